@@ -1,0 +1,1 @@
+"""pulsewire firmware: everything that runs on the board."""

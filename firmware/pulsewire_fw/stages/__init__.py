@@ -1,0 +1,1 @@
+"""The signal stages. None of them touches hardware, files or clocks."""

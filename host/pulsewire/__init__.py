@@ -1,0 +1,1 @@
+"""Heartbeats from ECG and PPG, through the pulsewire firmware."""
