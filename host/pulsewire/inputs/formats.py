@@ -1,0 +1,68 @@
+"""Opening a file: find its format, run that format's reader, and settle the result."""
+
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from pulsewire.errors import InputError
+from pulsewire.inputs.recording import Column, Polarity, Recording
+from pulsewire.inputs.selection import Request
+from pulsewire.inputs.wfdb_format import read_wfdb
+
+# A reader returns the selected channels, the ECG first, and appends its guesses to the notes.
+Reader = Callable[[Path, Request, list[str]], list[Column]]
+
+_READERS: dict[str, Reader] = {".hea": read_wfdb}  # any other suffix is read as text
+
+
+def _locate(path: Path) -> Path:
+    """The file to read. A WFDB record may be given without a suffix, or by its signal file."""
+    if path.suffix == ".dat" and path.with_suffix(".hea").is_file():
+        return path.with_suffix(".hea")
+    if path.is_file():
+        return path
+    if (header := Path(f"{path}.hea")).is_file():
+        return header
+    if path.is_dir():
+        raise InputError("this is a folder; give one recording")
+    raise InputError("not a regular file" if path.exists() else "no such file")
+
+
+def open_recording(
+    path: str | os.PathLike[str],
+    ecg: str | int | None = None,
+    ppg: str | int | Sequence[str | int] | None = (),
+    fs: float | None = None,
+    seconds: float | None = None,
+    *,
+    polarity: Polarity = None,
+) -> Recording:
+    """Read a WFDB record or a text file.
+
+    Parameters
+    ----------
+    ecg, ppg
+        Channels, by name or by column number from 1. Naming any selects only the named ones;
+        otherwise they are recognised by their names.
+    fs
+        The sampling rate in Hz. Needed if the file has no clock, and overrides one that it has.
+    seconds
+        Read only this much from the start.
+    polarity
+        1 if PPG pulses point up, -1 if down, or one such value per PPG channel. None infers it.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or a guess would be unsafe.
+    """
+    request = Request(ecg, (ppg,) if isinstance(ppg, str | int) else tuple(ppg or ()), fs, seconds)
+    notes: list[str] = []
+    try:
+        file = _locate(Path(path))
+        columns = _READERS[file.suffix.lower()](file, request, notes)
+        return Recording.from_columns(file.stem, columns, notes, request, polarity)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}") from error
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error

@@ -1,0 +1,106 @@
+"""Which of a file's columns to read, and as what."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from pulsewire.errors import InputError
+from pulsewire.inputs.names import Kind, is_other, kind_of, short_name
+from pulsewire_fw.constants import MAX_PPG
+
+_MAX_LISTED = 40
+_RATE_TOLERANCE = 0.001
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options of `open_recording` that a reader acts on."""
+
+    ecg: str | int | None = None
+    ppg: Sequence[str | int] = ()
+    fs: float | None = None
+    seconds: float | None = None
+
+    def __post_init__(self) -> None:
+        for flag, value in (("--fs", self.fs), ("--seconds", self.seconds)):
+            if value is not None and not 0 < value < math.inf:
+                raise InputError(f"{flag} must be a positive number, not {value:g}")
+
+    def rate_hz(self, file_hz: float, notes: list[str]) -> float:
+        """The rate to use: `fs` where given, with a note if the file says otherwise."""
+        if self.fs is None:
+            return file_hz
+        if abs(self.fs / file_hz - 1) > _RATE_TOLERANCE:
+            notes.append(
+                f"Rate mismatch: --fs says {self.fs:g} Hz, but the file's clock gives "
+                f"{file_hz:.5g} Hz. Using {self.fs:g} Hz; leave out --fs to follow the file."
+            )
+        return self.fs
+
+
+def ask_for_channels(problem: str, names: Sequence[str]) -> InputError:
+    """An error that lists the channels there are and the flags that choose among them."""
+    listed = [f"{n} {name[:60]!r}" for n, name in enumerate(names[:_MAX_LISTED], 1)]
+    more = ", ..." if len(names) > _MAX_LISTED else ""
+    return InputError(
+        f"{problem}. The channels are: {', '.join(listed)}{more}. "
+        "Pass --ecg or --ppg with a name or number."
+    )
+
+
+def _find(wanted: str | int, flag: str, names: Sequence[str]) -> int:
+    text = str(wanted).strip()
+    for matches in (
+        [i for i, name in enumerate(names) if name == text],
+        [i for i, name in enumerate(names) if name.casefold() == text.casefold()],
+        [i for i, name in enumerate(names) if short_name(name).casefold() == text.casefold()],
+    ):
+        if len(matches) > 1:
+            raise ask_for_channels(f"{flag} {text!r} fits {len(matches)} channels", names)
+        if matches and isinstance(wanted, str):
+            return matches[0]
+    if text.isdecimal() and len(text) < 6 and 1 <= int(text) <= len(names):
+        return int(text) - 1
+    raise ask_for_channels(f"no channel {text!r} for {flag}", names)
+
+
+def _named(names: Sequence[str], request: Request) -> dict[int, Kind]:
+    if len(request.ppg) > MAX_PPG:
+        raise InputError(f"--ppg is given {len(request.ppg)} times; the limit is {MAX_PPG}")
+    chosen: dict[int, Kind] = {}
+    if request.ecg is not None:
+        chosen[_find(request.ecg, "--ecg", names)] = "ecg"
+    for wanted in request.ppg:
+        index = _find(wanted, "--ppg", names)
+        if index in chosen:
+            raise ask_for_channels(f"channel {names[index]!r} is named twice", names)
+        chosen[index] = "ppg"
+    return chosen
+
+
+def select(
+    names: Sequence[str], request: Request, notes: list[str], signals: Sequence[int] | None = None
+) -> dict[int, Kind | None]:
+    """Map column indices to kinds, the ECG first.
+
+    `signals` limits recognition to those columns. A lone signal whose name says nothing gets the
+    kind None, for its waveform to settle.
+    """
+    if request.ecg is not None or request.ppg:
+        return dict(_named(names, request))
+    candidates = range(len(names)) if signals is None else signals
+    ecgs = [i for i in candidates if kind_of(names[i]) == "ecg"]
+    ppgs = [i for i in candidates if kind_of(names[i]) == "ppg"]
+    chosen: dict[int, Kind | None] = {}
+    chosen.update(dict.fromkeys(ecgs[:1], "ecg"))
+    chosen.update(dict.fromkeys(ppgs[:MAX_PPG], "ppg"))
+    if not chosen:
+        if len(candidates) == 1 and not is_other(names[candidates[0]]):
+            return {candidates[0]: None}
+        raise ask_for_channels("no channel has a usual ECG or PPG name", names)
+    found = ", ".join(f"{names[i]!r} as {str(kind).upper()}" for i, kind in chosen.items())
+    notes.append(f"Recognised by name: {found}.")
+    if spare := ecgs[1:] + ppgs[MAX_PPG:]:
+        unused = ", ".join(repr(names[i]) for i in spare)
+        notes.append(f"Not used: {unused}. Choose other channels with --ecg and --ppg.")
+    return chosen
