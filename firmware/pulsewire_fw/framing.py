@@ -1,0 +1,249 @@
+"""Frames to and from bytes, without allocating or blocking. protocol.py has the layout."""
+
+from array import array
+
+from pulsewire_fw.interfaces import Port
+from pulsewire_fw.native import ptr8, ptr16, ptr32, viper
+from pulsewire_fw.protocol import (
+    CHECK_BYTES,
+    COUNT_MASK,
+    EPOCH_MASK,
+    FRAME_END,
+    FRAME_START,
+    HEADER_BYTES,
+    HELLO_WORDS,
+    MAX_BODY_BYTES,
+    MSG_BEAT,
+    MSG_PROBE,
+    MSG_SAMPLES,
+    MSG_STATUS,
+    NARROW_BYTES,
+    PROTOCOL_VERSION,
+    SEQUENCE_MASK,
+    WIDE,
+    WIDE_BYTES,
+)
+
+QUEUE_BYTES = 4096
+# As the queue fills, samples and probes give way first, then beats. Answers may use all of it.
+_BULK_LIMIT = 2560
+_BEAT_LIMIT = 3392
+ROOMY_BYTES = _BULK_LIMIT - MAX_BODY_BYTES - 2  # with no more than this queued, any message fits
+
+_CHUNK_BYTES = 256
+_POLYNOMIAL = 0x1021
+
+SEND_FIRST = 0  # the first byte not yet written to the port
+SEND_END = 1
+SEND_SEQUENCE = 2
+SEND_EPOCH = 3
+SEND_DROPPED = 4
+
+RECEIVE_VERSION = 0  # this slot and the next three describe the last request
+RECEIVE_MESSAGE = 1
+RECEIVE_SEQUENCE = 2
+RECEIVE_COUNT = 3
+RECEIVE_DAMAGED = 4
+_NEXT = 5  # the next byte of the chunk to look at
+_FILLED = 6
+_LENGTH = 7  # of the body gathered so far, or -1 between frames
+
+
+def _crc_entry(byte: int) -> int:
+    value = byte << 8
+    for _ in range(8):
+        value = ((value << 1) ^ (_POLYNOMIAL if value & 0x8000 else 0)) & 0xFFFF
+    return value
+
+
+_crc_table = array("H", (_crc_entry(byte) for byte in range(256)))
+
+
+@viper
+def _crc(buffer: bytearray, start: int, stop: int) -> int:
+    data = ptr8(buffer)
+    table = ptr16(_crc_table)
+    value = 0xFFFF
+    while start < stop:
+        value = ((value & 0xFF) << 8) ^ table[(value >> 8) ^ data[start]]
+        start += 1
+    return value
+
+
+class Sender:
+    """The transmit queue. A message goes in whole, or is dropped and counted."""
+
+    def __init__(self, port: Port) -> None:
+        self.port = port
+        self.queue = bytearray(QUEUE_BYTES)
+        self.fields = array("i", (0 for _ in range(HELLO_WORDS)))  # hello has the most
+        self.state = array("i", (0, 0, 0, 0, 0))
+        self.waiting = 0  # bytes queued
+
+    def begin(self, epoch: int) -> None:
+        """Number messages, and count drops, afresh. What is queued still goes out."""
+        self.state[SEND_EPOCH] = epoch & EPOCH_MASK
+        self.state[SEND_SEQUENCE] = 0
+        self.state[SEND_DROPPED] = 0
+
+    @viper
+    def send(self, message: int, fields: int, tail: "array[int]", offset: int, count: int) -> None:
+        """Queue the first ``fields`` words of ``self.fields``, then ``count`` words of ``tail``.
+
+        A dropped message still takes a sequence number, which is how the host sees the loss.
+        """
+        state = ptr32(self.state)
+        queue = ptr8(self.queue)
+        sequence = state[SEND_SEQUENCE]
+        state[SEND_SEQUENCE] = (sequence + 1) & SEQUENCE_MASK
+        width = NARROW_BYTES
+        if message & WIDE:
+            width = WIDE_BYTES
+        limit = QUEUE_BYTES
+        if message == MSG_SAMPLES or message == MSG_PROBE:
+            limit = _BULK_LIMIT
+        elif message == MSG_BEAT or message == MSG_STATUS:
+            limit = _BEAT_LIMIT
+        size = (fields + count) * width + HEADER_BYTES + CHECK_BYTES + 2
+        if state[SEND_END] - state[SEND_FIRST] + size > limit:
+            state[SEND_DROPPED] = (state[SEND_DROPPED] + 1) & COUNT_MASK
+            return
+        if state[SEND_END] + size > QUEUE_BYTES:
+            self._compact()
+        start = state[SEND_END]
+        queue[start] = FRAME_START
+        queue[start + 1] = PROTOCOL_VERSION | 0x80
+        queue[start + 2] = message | 0x80
+        queue[start + 3] = state[SEND_EPOCH] | 0x80
+        queue[start + 4] = (sequence & 0x7F) | 0x80
+        queue[start + 5] = ((sequence >> 7) & 0x7F) | 0x80
+        queue[start + 6] = (sequence >> 14) | 0x80
+        at = start + 1 + HEADER_BYTES
+        words = ptr32(self.fields)
+        index = 0
+        stop = fields
+        parts = 2
+        while parts:
+            while index < stop:
+                value = words[index]
+                queue[at] = (value & 0x7F) | 0x80
+                queue[at + 1] = ((value >> 7) & 0x7F) | 0x80
+                queue[at + 2] = ((value >> 14) & 0x7F) | 0x80
+                if width == WIDE_BYTES:
+                    queue[at + 3] = ((value >> 21) & 0x7F) | 0x80
+                    queue[at + 4] = ((value >> 28) & 0x7F) | 0x80
+                at += width
+                index += 1
+            words = ptr32(tail)
+            index = offset
+            stop = offset + count
+            parts -= 1
+        value = int(_crc(self.queue, start + 1, at))
+        queue[at] = (value & 0x7F) | 0x80
+        queue[at + 1] = ((value >> 7) & 0x7F) | 0x80
+        queue[at + 2] = (value >> 14) | 0x80
+        queue[at + 3] = FRAME_END
+        state[SEND_END] = start + size
+        self.waiting = start + size - state[SEND_FIRST]
+
+    def flush(self) -> int:
+        """Offer the queue to the port; return how many bytes it took."""
+        state = self.state
+        sent = self.port.write(self.queue, state[SEND_FIRST], self.waiting)
+        self.waiting -= sent
+        if self.waiting:
+            state[SEND_FIRST] += sent
+        else:
+            state[SEND_FIRST] = 0
+            state[SEND_END] = 0
+        return sent
+
+    @viper
+    def _compact(self) -> None:
+        state = ptr32(self.state)
+        queue = ptr8(self.queue)
+        first = state[SEND_FIRST]
+        size = state[SEND_END] - first
+        index = 0
+        while index < size:
+            queue[index] = queue[first + index]
+            index += 1
+        state[SEND_FIRST] = 0
+        state[SEND_END] = size
+
+
+class Receiver:
+    """Finds requests in the bytes from the host. Requests have narrow words only."""
+
+    def __init__(self, port: Port) -> None:
+        self.port = port
+        self.chunk = bytearray(_CHUNK_BYTES)
+        self.body = bytearray(MAX_BODY_BYTES)
+        self.words = array("i", (0 for _ in range(MAX_BODY_BYTES // NARROW_BYTES)))
+        self.state = array("i", (0, 0, 0, 0, 0, 0, 0, -1))
+
+    @viper
+    def receive(self) -> int:
+        """Read one chunk at most. Return 1 for a request, 0 if idle, or -1 for "call again".
+
+        The request is described by ``state``, and its fields and tail are in ``words``.
+        """
+        state = ptr32(self.state)
+        body = ptr8(self.body)
+        at = state[_NEXT]
+        filled = state[_FILLED]
+        if at == filled:
+            filled = int(self.port.read(self.chunk))
+            if filled == 0:
+                return 0
+            state[_FILLED] = filled
+            at = 0
+        chunk = ptr8(self.chunk)
+        length = state[_LENGTH]
+        result = -1
+        while at < filled:
+            byte = chunk[at]
+            at += 1
+            if byte > 0x7F and length >= 0 and length < MAX_BODY_BYTES:
+                body[length] = byte
+                length += 1
+                continue
+            if length >= 0:
+                if byte == FRAME_END and int(self._unpack(length)) == 1:
+                    length = -1
+                    result = 1
+                    break
+                state[RECEIVE_DAMAGED] = (state[RECEIVE_DAMAGED] + 1) & COUNT_MASK
+            length = -1
+            if byte == FRAME_START:
+                length = 0
+        state[_NEXT] = at
+        state[_LENGTH] = length
+        return result
+
+    @viper
+    def _unpack(self, length: int) -> int:
+        state = ptr32(self.state)
+        body = ptr8(self.body)
+        words = ptr32(self.words)
+        stop = length - CHECK_BYTES
+        if stop < HEADER_BYTES:
+            return 0
+        check = (body[stop] - 0x80) | ((body[stop + 1] - 0x80) << 7)
+        check |= (body[stop + 2] - 0x80) << 14
+        if check != int(_crc(self.body, 0, stop)):
+            return 0
+        state[RECEIVE_VERSION] = body[0] - 0x80
+        state[RECEIVE_MESSAGE] = body[1] - 0x80
+        sequence = (body[3] - 0x80) | ((body[4] - 0x80) << 7) | ((body[5] - 0x80) << 14)
+        state[RECEIVE_SEQUENCE] = sequence & SEQUENCE_MASK
+        at = HEADER_BYTES
+        count = 0
+        stop -= NARROW_BYTES
+        while at <= stop:
+            # One constant takes off the three marker bits and extends the sign.
+            words[count] = body[at] + (body[at + 1] << 7) + ((body[at + 2] ^ 0x40) << 14) - 0x304080
+            at += NARROW_BYTES
+            count += 1
+        state[RECEIVE_COUNT] = count
+        return 1

@@ -1,0 +1,118 @@
+"""The wire protocol's one table. The firmware, the host and docs/protocol.md all follow it.
+
+A message ``MSG_X`` holds the integer fields ``X_*`` in the order of their values, ``X_WORDS`` of
+them, and then a tail of further integers. Being plain constants, the table costs a board no memory.
+"""
+
+PROTOCOL_VERSION = 1
+
+# A frame is START, header, words, check, END. Each byte in between has its top bit set and
+# carries seven bits, lowest group first, so no control character can appear inside a frame.
+FRAME_START = 0x1E
+FRAME_END = 0x1F
+HEADER_BYTES = 6  # version, message, epoch, then a narrow word: the sequence number
+CHECK_BYTES = 3  # CRC-16/CCITT-FALSE of the header and words as they are on the wire
+NARROW_BYTES = 3  # a signed 21-bit word
+WIDE_BYTES = 5  # a signed 35-bit word
+MAX_TAIL_WORDS = 288  # one hop of nine channels
+MAX_BODY_BYTES = 900  # between START and END
+
+SEQUENCE_MASK = (1 << 20) - 1  # sequence, hop, beat and position numbers wrap here
+COUNT_MASK = (1 << 28) - 1  # and loss counters here
+EPOCH_MASK = 0x7F
+
+# Bits of a message's code.
+WIDE = 0x20
+TO_BOARD = 0x40
+
+# The board's identity and layout: sent when a run begins, and on request.
+MSG_HELLO = 0x01
+HELLO_REQUEST = 0  # the sequence number of the request that this answers, or NO_REQUEST
+HELLO_BOOT = 1  # random at each start-up
+HELLO_SOURCE = 2
+HELLO_RATE_HZ = 3
+HELLO_HOP_FRAMES = 4
+HELLO_HAS_ECG = 5
+HELLO_PPG_COUNT = 6
+HELLO_HOPS = 7  # hops done in this run
+HELLO_FEED_WORDS = 8  # the most samples that one feed message may carry
+HELLO_WORDS = 9  # tail: delay, low rail, high rail of each channel; then text, a byte a word
+
+MSG_REPLY = 0x02
+REPLY_REQUEST = 0
+REPLY_RESULT = 1
+REPLY_WORDS = 2
+
+MSG_BEAT = 0x03
+BEAT_HOPS = 0
+BEAT_NUMBER = 1  # events before this one in the run
+BEAT_WORDS = 2  # tail: one event, as laid out in constants.py
+
+MSG_SAMPLES = 0x04
+SAMPLES_HOPS = 0
+SAMPLES_WORDS = 1  # tail: the hop's interleaved frames
+
+MSG_STATUS = WIDE | 0x01
+STATUS_HOPS = 0
+STATUS_BOOT = 1
+STATUS_CLOCK_MS = 2
+STATUS_BEATS = 3  # events so far in the run
+STATUS_LOST_FRAMES = 4  # sample frames that the front end missed
+STATUS_DROPPED = 5  # messages that found the transmit queue full
+STATUS_DAMAGED = 6  # frames from the host that failed their check
+STATUS_WORDS = 7  # tail: signal state and fault bits of each channel
+
+MSG_PROBE = WIDE | 0x02
+PROBE_HOPS = 0
+PROBE_STAGE = 1
+PROBE_CHANNEL = 2
+PROBE_WORDS = 3  # tail: the stage's output for the hop
+
+# Ask for a hello, and change nothing.
+MSG_IDENTIFY = TO_BOARD | 0x01
+IDENTIFY_WORDS = 0
+
+# Begin a run that samples the front end. Answered by a hello.
+MSG_LIVE = TO_BOARD | 0x02
+LIVE_OPTIONS = 0
+LIVE_WORDS = 1
+
+# Begin a run that takes its samples from the host. Answered by a hello.
+MSG_HOSTED = TO_BOARD | 0x03
+HOSTED_OPTIONS = 0
+HOSTED_HAS_ECG = 1
+HOSTED_PPG_COUNT = 2
+HOSTED_WORDS = 3
+
+# Answered only after everything that these samples caused has been queued.
+MSG_FEED = TO_BOARD | 0x04
+FEED_POSITION = 0  # frames fed before these
+FEED_WORDS = 1  # tail: interleaved frames
+
+MSG_SET = TO_BOARD | 0x05
+SET_KEY = 0
+SET_CHANNEL = 1
+SET_WORDS = 2  # tail: the value
+
+NO_REQUEST = -1
+MAX_FEED_FRAMES = 128
+MAX_DELAY_TICKS = 1000
+STATUS_EVERY = 8  # hops between status messages; with OPTION_PROBES there is one every hop
+HOSTED_TIMEOUT_MS = 10_000  # a hosted run without a request for this long is abandoned
+
+SOURCE_NONE = 0
+SOURCE_LIVE = 1
+SOURCE_HOST = 2
+
+OPTION_SAMPLES = 1
+OPTION_PROBES = 2
+
+KEY_OPTIONS = 1
+KEY_DELAY = 2
+KEY_LOWPASS = 3
+
+RESULT_OK = 0
+RESULT_UNKNOWN = 1  # no such message or setting
+RESULT_REFUSED = 2  # a wrong length, or a value out of range
+RESULT_NOT_HOSTED = 3
+RESULT_OUT_OF_ORDER = 4

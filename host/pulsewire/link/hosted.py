@@ -1,0 +1,81 @@
+"""A hosted run: the host feeds samples, and gets back everything they cause or an error."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pulsewire.errors import LinkError
+from pulsewire.link.codec import Message, counted_since
+from pulsewire.link.session import Session
+from pulsewire_fw import protocol
+from pulsewire_fw.constants import FLUSH_HOPS, GAP, HOP, SAMPLE_MAX
+
+Frames = NDArray[np.int32]  # [frames, channels]
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A pipeline's layout and settings. ``delays`` (ticks) and ``lowpass`` (taps) go by channel."""
+
+    has_ecg: bool
+    channels: int
+    delays: Mapping[int, int] = field(default_factory=dict)
+    lowpass: Mapping[int, Sequence[int]] = field(default_factory=dict)
+
+
+def padded(blocks: Iterable[Frames], channels: int) -> Iterator[Frames]:
+    """The blocks within the sample range, then gaps to end the hop and flush pending beats."""
+    frames = 0
+    for block in blocks:
+        frames += len(block)
+        yield np.clip(block, GAP, SAMPLE_MAX).astype(np.int32)
+    yield np.full((-frames % HOP + FLUSH_HOPS * HOP, channels), GAP, np.int32)
+
+
+def run_hosted(
+    session: Session, setup: Setup, blocks: Iterable[Frames], options: int = 0
+) -> Iterator[tuple[int, Message]]:
+    """Feed blocks to a board; yield its messages, each with the unwrapped count of hops done.
+
+    One feed message is in flight at a time, and is sent again if its answer does not come. Output
+    cannot be asked for again, so losing any is a LinkError. The board goes back to live sampling
+    when the run ends, however it ends.
+    """
+    hello = session.begin_hosted(setup.has_ecg, setup.channels - setup.has_ecg, options)
+    try:
+        for channel, ticks in setup.delays.items():
+            session.set_delay(channel, ticks)
+        for channel, taps in setup.lowpass.items():
+            session.set_lowpass(channel, taps)
+        step = min(protocol.MAX_FEED_FRAMES, hello.feed_words // setup.channels)
+        position = hops = 0
+        for block in blocks:
+            for start in range(0, len(block), step):
+                piece = block[start : start + step]
+                for message in _feed(session, piece, position):
+                    if "hops" in message.fields:
+                        hops += counted_since(message.fields["hops"], hops)
+                        yield hops, message
+                position += len(piece)
+    finally:
+        with suppress(LinkError):
+            session.tell(protocol.MSG_LIVE, options=0)
+
+
+def _feed(session: Session, piece: Frames, position: int) -> list[Message]:
+    answer = session.request(protocol.MSG_FEED, piece, position=position & protocol.SEQUENCE_MASK)
+    messages = [*session.inbox, answer]
+    session.inbox.clear()
+    if any(message.restarted for message in messages):
+        raise LinkError(f"the board on {session.name} reset, or gave up waiting for samples")
+    if lost := session.decoder.losses.lost_messages:
+        raise LinkError(
+            f"{lost} message(s) from the board on {session.name} were lost, so the result would "
+            "be incomplete; check the cable and try again"
+        )
+    if answer.fields.get("result") != protocol.RESULT_OK:
+        raise session.refusal(protocol.MSG_FEED, answer)
+    return messages
