@@ -7,6 +7,7 @@ from pathlib import Path
 from pulsewire.errors import InputError
 from pulsewire.inputs.recording import Column, Polarity, Recording
 from pulsewire.inputs.selection import Request
+from pulsewire.inputs.text import read_text
 from pulsewire.inputs.wfdb_format import read_wfdb
 
 # A reader returns the selected channels, the ECG first, and appends its guesses to the notes.
@@ -60,7 +61,7 @@ def open_recording(
     notes: list[str] = []
     try:
         file = _locate(Path(path))
-        columns = _READERS[file.suffix.lower()](file, request, notes)
+        columns = _READERS.get(file.suffix.lower(), read_text)(file, request, notes)
         return Recording.from_columns(file.stem, columns, notes, request, polarity)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}") from error

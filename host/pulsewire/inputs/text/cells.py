@@ -1,0 +1,116 @@
+"""One cell's text as a number or a time."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime
+
+PADDING = " \t\xa0\"'[];"
+_MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "!"}
+_DIGITS = r"(?:\d+(?:[.,]\d+|[ '’]\d{3}(?!\d))*\.?|[.,]\d+)(?:[eE][-+]?\d+)?"  # noqa: RUF001
+_NUMBER = re.compile(rf"[-+]?{_DIGITS}|\({_DIGITS}\)|{_DIGITS}-", re.ASCII)
+_GROUPED = re.compile(r"[-+(]?[1-9]\d{0,2}([.,]\d{3})+[-)]?")
+_STAMP = re.compile(
+    r"(?:(?P<date>\d[\w./ -]{4,16}\d|[A-Za-z]{3,9} \d\d?,? \d{4})(?:T|_|,? ))?"
+    r"(?:(?P<hours>\d{1,3}):)?(?P<minutes>\d{1,4}):(?P<seconds>\d\d)(?:[.,:](?P<fraction>\d+))?"
+    r" ?(?P<half>[AaPp][Mm])? ?(?:Z|UTC|GMT)?(?P<zone>[-+]\d\d:?\d\d)?"
+    r"(?: (?P<late_date>\d\d/\d\d/\d{4}))?",
+    re.ASCII,
+)
+_DATE_FORMATS = (
+    *("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%y %m %d", "%Y%m%d"),
+    *("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y"),
+)
+DAY_S = 86_400
+
+
+def tidy(cell: str) -> str:
+    """Strip padding, and turn typographic digits, spaces and minus signs into plain ones."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u2013", "-")
+    return cell.strip(PADDING)
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def is_stamp(cell: str) -> bool:
+    return ":" in cell and bool(_STAMP.fullmatch(cell))
+
+
+def decimal_mark(numbers: Sequence[str]) -> str | None:
+    """The decimal mark that these numbers prove, if any. `1,234` alone proves nothing."""
+    votes = {".": 0, ",": 0}
+    for number in numbers:
+        if marks := re.findall("[.,]", number):
+            if len(marks) > 1 and len(set(marks)) == 1:
+                votes["." if marks[0] == "," else ","] += 1
+            elif len(marks) > 1 or not _GROUPED.fullmatch(number):
+                votes[marks[-1]] += 1
+    return max(votes, key=votes.__getitem__) if any(votes.values()) else None
+
+
+def parse_number(cell: str, decimal: str) -> float:
+    """A tidied cell's value, or NaN."""
+    if not is_number(cell):
+        return math.nan
+    if cell[-1] in ")-":
+        cell = "-" + cell.strip("()-")
+    whole, _, fraction = re.sub("[ '\u2019]", "", cell).partition(decimal)
+    group = "," if decimal == "." else "."
+    if group in whole:
+        if not _GROUPED.fullmatch(whole):
+            return math.nan
+        whole = whole.replace(group, "")
+    try:
+        return float(f"{whole}.{fraction}" if fraction else whole)
+    except ValueError:
+        return math.nan
+
+
+def _readings(date: str) -> dict[str, int]:
+    """The day number under each format that fits."""
+    days = {}
+    for form in _DATE_FORMATS:
+        with suppress(ValueError):
+            days[form] = datetime.strptime(re.sub(r"[-./, ]+", " ", date), form).toordinal()
+    return days
+
+
+class StampParser:
+    """Turns a column of dates and times into seconds from its first midnight.
+
+    Only differences between dates matter, so day-first or month-first is settled by whichever
+    puts consecutive dates closer together.
+    """
+
+    def __init__(self) -> None:
+        self._date = ""
+        self._day = 0
+
+    def __call__(self, cell: str) -> float:
+        match = _STAMP.fullmatch(cell)
+        if not match:
+            return math.nan
+        date, hours, minutes, seconds, fraction, half, zone, late_date = match.groups()
+        date = date or late_date
+        if date and date != self._date:
+            old, new = _readings(self._date), _readings(date)
+            self._day += min((new[f] - old[f] for f in new if f in old), key=abs, default=0)
+            self._date = date
+        if date and hours is None:  # beside a date, 16:34 is a time of day
+            hours, minutes, seconds = minutes, seconds, "0"
+        hour = int(hours or 0)
+        if half:
+            hour = hour % 12 + 12 * (half.lower() == "pm")
+        minute = 60 * hour + int(minutes)
+        if zone:
+            minute -= 60 * int(zone[:3]) + int(zone[0] + zone[-2:])
+        return DAY_S * self._day + 60 * minute + float(f"{seconds}.{fraction or 0}")

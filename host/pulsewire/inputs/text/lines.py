@@ -1,0 +1,83 @@
+"""A file's lines, whatever its encoding and line ends."""
+
+import codecs
+from collections.abc import Generator
+from pathlib import Path
+from typing import NamedTuple
+
+from pulsewire.errors import InputError
+
+MAX_FILE_BYTES = 16 << 30
+MAX_LINE_CHARS = 1 << 16
+_BLOCK_CHARS = 1 << 20
+_BOMS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_SIGNATURES = {
+    b"PK\x03\x04": "a spreadsheet or zip archive; save or unpack it as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
+    b"\x1f\x8b": "compressed with gzip; unpack it",
+    b"MATLAB": "a MATLAB file; save it as CSV",
+}
+_CONTROL_BYTES = bytes([*range(9), *range(14, 26), *range(28, 32)])
+
+
+class Lines(NamedTuple):
+    """Consecutive lines without their ends."""
+
+    first_number: int
+    texts: list[str]
+    unfinished: bool = False  # the file stops here without a line end, so this line may be cut
+
+
+def detect_encoding(path: Path, notes: list[str]) -> str:
+    """Name the file's encoding, or refuse a file that is not text."""
+    if path.stat().st_size > MAX_FILE_BYTES:
+        raise InputError(f"a text file is limited to {MAX_FILE_BYTES >> 30} GiB")
+    with path.open("rb") as file:
+        head = file.read(MAX_LINE_CHARS)
+    if not head:
+        raise InputError("the file is empty")
+    for mark, encoding in _BOMS:
+        if head.startswith(mark):
+            return encoding
+    for signature, meaning in _SIGNATURES.items():
+        if head.startswith(signature):
+            raise InputError(f"this file is {meaning}")
+    head = head.rstrip(b"\0") or head  # a power cut leaves zeros at the end
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > 0.4 * len(head) and min(even, odd) < 0.02 * len(head):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    if len(head.translate(None, _CONTROL_BYTES)) < 0.98 * len(head):
+        raise InputError("this is a binary file, not a text table or a WFDB header (.hea)")
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        notes.append("The text is not UTF-8; read as Windows-1252, which affects only names.")
+        return "cp1252"
+    return "utf-8"
+
+
+def read_lines(path: Path, encoding: str) -> Generator[Lines, None, None]:
+    """Yield the file in blocks of whole lines."""
+    number, rest = 1, ""
+    with path.open(encoding=encoding, errors="replace") as file:
+        while block := file.read(_BLOCK_CHARS):
+            for invisible in "\0\x1a\ufeff":
+                block = block.replace(invisible, "")
+            texts = (rest + block).split("\n")
+            if max(map(len, texts)) > MAX_LINE_CHARS:
+                raise InputError(
+                    f"a line is longer than the limit of {MAX_LINE_CHARS:,} characters; "
+                    "the file should have one row per sample"
+                )
+            rest = texts.pop()
+            if texts:
+                yield Lines(number, texts)
+            number += len(texts)
+    if rest:
+        yield Lines(number, [rest], unfinished=True)

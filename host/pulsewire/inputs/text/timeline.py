@@ -1,0 +1,130 @@
+"""From time stamps to the instants at which the samples were really taken.
+
+Stamps are rounded, jittered, or bunched by the PC that received the samples, so they are fitted:
+one rate for the whole file, and one start for each stretch between gaps. A clock is followed
+only where it strays from that line by more than its own noise explains.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from pulsewire.errors import InputError
+from pulsewire.inputs.series import CHUNK, Floats, Series
+from pulsewire.inputs.text.clock import typical_step
+
+_CATCH_UP_S = 5.0  # a delay that is made up within this time lost no samples
+_JITTER_ROWS = 8
+_KNOT_S = 2.0
+_MAX_LATENCY_S = 1.0  # bunched stamps further than this from the line show a real change of rate
+_MAX_GAPS = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Rows `start` to `stop`, with no gap. Between knots, time is linear in the row number."""
+
+    start: int
+    stop: int
+    knot_rows: Floats
+    knot_s: Floats
+
+
+@dataclass(frozen=True)
+class Timeline:
+    rate_hz: float
+    stretches: list[Stretch]
+    precise: bool  # each row has its own time, as opposed to a bunch's
+    wanders: bool  # the rate varies, and the knots follow it
+
+
+def _lateness(times_s: Floats, period_s: float, rows: int) -> tuple[Floats, Floats]:
+    """How late each row is on an even clock, and the least lateness of the next `rows`."""
+    from scipy.ndimage import minimum_filter1d  # slow to import, so only when needed
+
+    late_s = times_s - period_s * np.arange(len(times_s))
+    return late_s, minimum_filter1d(late_s, rows, mode="nearest", origin=-(rows // 2))
+
+
+def _find_gaps(times_s: Series, head: Floats, period_s: float, precise: bool) -> list[int]:
+    """The rows after which lateness rises for good. A stall that is caught up is no gap."""
+    reach = min(max(round(_CATCH_UP_S / period_s), _JITTER_ROWS), CHUNK)
+    late_s, least_s = _lateness(head, period_s, _JITTER_ROWS if precise else reach)
+    bunch_ends = np.diff(head) > period_s / 2
+    jitter_s = np.quantile((late_s - least_s)[:-1][bunch_ends], 0.95) if bunch_ends.any() else 0
+    threshold_s = max(0.6 * period_s, 2.5 * jitter_s) if precise else 2 * period_s + 2.5 * jitter_s
+    gaps: list[int] = []
+    for start in range(0, len(times_s) - 1, CHUNK):
+        part = times_s[start : start + CHUNK + reach]
+        steps = np.diff(part)
+        stalls = not precise or steps.min() < period_s / 4
+        _, least_s = _lateness(part, period_s, reach if stalls else 2)
+        found = (np.diff(least_s) > threshold_s) & (steps > period_s + threshold_s)
+        gaps += (np.flatnonzero(found[:CHUNK]) + start + 1).tolist()
+        if len(gaps) > _MAX_GAPS:
+            raise InputError(f"the times have more than {_MAX_GAPS:,} gaps")
+    return gaps
+
+
+def _pieces(times_s: Series, start: int, stop: int, period_s: float, precise: bool) -> Floats:
+    """Rows of count, mean row, mean time and two centred sums, for each 2 s of a stretch."""
+    size = min(max(round(_KNOT_S / period_s), 2), CHUNK)
+    parts = []
+    for first in range(start, stop, CHUNK // size * size):
+        last = min(first + CHUNK // size * size, stop)
+        part = times_s[first : min(last + 1, stop)]
+        # The last row of a bunch waited least. The final bunch of a stretch may be incomplete.
+        used = np.append(np.diff(part) > period_s / 2, False)[: last - first] | precise
+        if last == stop and not parts and not used.any():
+            used[-1] = True
+        rows = np.flatnonzero(used)
+        _, piece, count = np.unique(rows // size, return_inverse=True, return_counts=True)
+        mean_row, mean_s = np.bincount(piece, rows) / count, np.bincount(piece, part[rows]) / count
+        across, later = rows - mean_row[piece], part[rows] - mean_s[piece]
+        sums = np.bincount(piece, across * across), np.bincount(piece, across * later)
+        parts.append(np.column_stack([count, first + mean_row, mean_s, *sums]))
+    return np.concatenate(parts)
+
+
+def _centre(pieces: Floats) -> Floats:
+    return np.average(pieces[:, 1:3], axis=0, weights=pieces[:, 0])
+
+
+def _fit_rate_hz(stretches: list[Floats], rows: int, fallback_s: float) -> float:
+    spread = advance = 0.0
+    for pieces in stretches:
+        across, later = (pieces[:, 1:3] - _centre(pieces)).T
+        spread += pieces[:, 3].sum() + np.dot(pieces[:, 0], across * across)
+        advance += pieces[:, 4].sum() + np.dot(pieces[:, 0], across * later)
+    rate_hz = float(spread / advance) if advance > 0 else 1 / fallback_s
+    # Prefer a whole number where that moves no sample by a tenth of a period.
+    return float(round(rate_hz)) if abs(round(rate_hz) / rate_hz - 1) * rows < 0.1 else rate_hz
+
+
+def fit_timeline(times_s: Series) -> Timeline:
+    """Fit the rate, the gaps and each stretch's start to one time per row."""
+    head = times_s[:CHUNK]
+    period_s = typical_step(head)
+    if not period_s:
+        raise InputError("the times do not increase")
+    steps = np.diff(head)
+    ordinary = np.abs(steps - np.median(steps)) < 0.51 * np.median(steps)
+    if precise := bool(ordinary.mean() > 0.9 and np.median(steps) > 0.7 * period_s):
+        period_s = float(steps[ordinary].mean())
+    bounds = list(pairwise([0, *_find_gaps(times_s, head, period_s, precise), len(times_s)]))
+    fits = [_pieces(times_s, start, stop, period_s, precise) for start, stop in bounds]
+    rate_hz = _fit_rate_hz(fits, len(times_s), period_s)
+
+    tolerance_s = 1.5 / rate_hz + 3 * steps[ordinary].std() if precise else _MAX_LATENCY_S
+    stretches, wanders = [], False
+    for (start, stop), pieces in zip(bounds, fits, strict=True):
+        knots = _centre(pieces)[None]
+        strays_s = pieces[:, 2] - knots[0, 1] - (pieces[:, 1] - knots[0, 0]) / rate_hz
+        if np.abs(strays_s).max() > tolerance_s and (np.diff(pieces[:, 2]) > 0).all():
+            knots, wanders = pieces[:, 1:3], True
+        before, after = knots[0, 0] - start + 1, stop - knots[-1, 0]
+        rows = np.concatenate([[start - 1], knots[:, 0], [stop]])
+        ends_s = knots[0, 1] - before / rate_hz, knots[-1, 1] + after / rate_hz
+        stretches.append(Stretch(start, stop, rows, np.r_[ends_s[0], knots[:, 1], ends_s[1]]))
+    return Timeline(rate_hz, stretches, precise, wanders)
