@@ -1,0 +1,1 @@
+"""The thin layers between the device loop and each runtime."""

@@ -1,0 +1,29 @@
+"""The main loop, with MicroPython's heap locked.
+
+Locking is not a test mode: a board always runs this way, so an allocation cannot go unnoticed or
+bring a collection pause. It raises MemoryError, and the traceback names the line.
+"""
+
+import gc
+from collections.abc import Callable
+
+import micropython
+
+from pulsewire_fw.device import Device
+
+# Bytes of heap: in use when the loop began, and taken since. Read it at the prompt after Ctrl-C.
+heap = {"used": 0, "allocated": 0}
+
+
+def serve(device: Device, idle: Callable[[], None]) -> None:
+    """Poll ``device`` until an exception, Ctrl-C included; call ``idle`` when it has no work."""
+    gc.collect()
+    used = heap["used"] = gc.mem_alloc()  # type: ignore[attr-defined]
+    micropython.heap_lock()
+    try:
+        while True:
+            if not device.poll():
+                idle()
+    finally:
+        micropython.heap_unlock()
+        heap["allocated"] = gc.mem_alloc() - used  # type: ignore[attr-defined]

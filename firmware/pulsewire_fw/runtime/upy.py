@@ -1,0 +1,45 @@
+"""The entry point on MicroPython boards."""
+
+import time
+from binascii import hexlify
+from os import urandom
+from typing import Protocol
+
+import machine
+import micropython
+
+from pulsewire_fw.device import Device
+from pulsewire_fw.interfaces import IDLE_MS, FrontEnd
+from pulsewire_fw.runtime.locked import serve
+from pulsewire_fw.runtime.stdio import StdioPort
+
+_TRACEBACK_BYTES = 200
+
+
+class PacedFrontEnd(FrontEnd, Protocol):
+    """A front end that knows when it next needs the CPU."""
+
+    def idle_ms(self) -> int:
+        """How long the loop may sleep before calling ``fill``; -1 while stopped."""
+
+
+def run(board: str, front_end: PacedFrontEnd) -> None:
+    """Run the firmware until Ctrl-C."""
+    port = StdioPort()
+
+    def idle() -> None:
+        # Waking costs thousands of cycles, so a live run does it once a hop, as the hop ends.
+        sleep_ms = front_end.idle_ms()
+        if sleep_ms < 0:
+            port.wait(1 if device.sender.waiting else IDLE_MS)
+        elif sleep_ms:
+            time.sleep_ms(sleep_ms)  # type: ignore[attr-defined]
+
+    micropython.alloc_emergency_exception_buf(_TRACEBACK_BYTES)
+    uid = hexlify(machine.unique_id()).decode()
+    boot_id = int.from_bytes(urandom(3), "little")
+    try:
+        device = Device(port, time, front_end, board, uid, boot_id)  # type: ignore[arg-type]
+        serve(device, idle)
+    finally:
+        front_end.stop()

@@ -1,0 +1,66 @@
+"""Gather the modules that a board needs, and compile them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from pulsewire.bundle.compiler import compile_mpy
+from pulsewire.bundle.sources import PACKAGE, Patch, Sources
+from pulsewire.bundle.transform import transform
+from pulsewire.profiles import Profile, load_profile
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """Files by their path on the board, in an order that is safe to install: ``main.py`` last."""
+
+    files: dict[str, bytes]
+
+    def write(self, folder: Path) -> None:
+        """Lay the files out under ``folder`` as they lie on the board."""
+        for name, content in self.files.items():
+            path = folder / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+
+
+def build_modules(
+    roots: Iterable[str],
+    arch: str | None,
+    *,
+    compiled: bool = True,
+    patches: Iterable[Patch] = (),
+) -> Bundle:
+    """Build the firmware modules ``roots`` and all that they import, under ``lib/``.
+
+    Kernels become viper code for the ``mpy-cross`` architecture ``arch``, or bytecode if it is
+    None. Without ``compiled`` the files are source text, for a runtime with its own .mpy format.
+    """
+    sources = Sources(patches)
+    texts: dict[str, str] = {}
+    # Constants are folded away, but programs that use the stages as a library want their names.
+    waiting = [*roots, f"{PACKAGE}.constants"]
+    while waiting:
+        module = waiting.pop()
+        if module and module not in texts:
+            result = transform(sources, module, native=arch is not None)
+            texts[module] = result.text
+            waiting += [*result.imports, module.rpartition(".")[0]]
+    files = {}
+    for module, text in sorted(texts.items()):
+        stem = module.replace(".", "/") + ("/__init__" if sources.is_package(module) else "")
+        if compiled:
+            files[f"lib/{stem}.mpy"] = compile_mpy(text, f"{stem}.py", arch)
+        else:
+            files[f"lib/{stem}.py"] = text.encode()
+    return Bundle(files)
+
+
+def build_bundle(
+    profile: Profile | str = "pico", *, native: bool = True, patches: Iterable[Patch] = ()
+) -> Bundle:
+    """Everything that a board needs to run a profile, with viper kernels unless not ``native``."""
+    if isinstance(profile, str):
+        profile = load_profile(profile)
+    library = build_modules(profile.modules, profile.arch if native else None, patches=patches)
+    return Bundle({**library.files, "main.py": profile.main_source().encode()})

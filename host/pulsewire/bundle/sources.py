@@ -1,0 +1,122 @@
+"""The firmware's source texts and their constants, read without importing them.
+
+Board-only modules import ``machine`` or ``rp2``, so importing them on the host is not possible.
+"""
+
+import ast
+import builtins
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import pulsewire_fw
+from pulsewire.errors import PulsewireError
+
+PACKAGE = pulsewire_fw.__name__
+_PURE_FUNCTIONS = ("abs", "int", "len", "max", "min", "ord", "range", "round", "sum", "tuple")
+_PURE = {name: getattr(builtins, name) for name in _PURE_FUNCTIONS}
+
+
+class BundleError(PulsewireError):
+    """The firmware source cannot be turned into board modules."""
+
+
+@dataclass(frozen=True)
+class Patch:
+    """Replace the single occurrence of ``old`` in a module's source before it is built."""
+
+    module: str
+    old: str
+    new: str
+
+
+def in_package(module: str | None) -> bool:
+    """Whether a dotted name lies in the firmware package."""
+    return module is not None and module.partition(".")[0] == PACKAGE
+
+
+def assigned_names(statement: ast.stmt) -> list[str]:
+    """The plain names that an assignment binds; none for any other statement."""
+    if isinstance(statement, ast.AnnAssign) and statement.value is not None:
+        target: ast.expr = statement.target
+    elif isinstance(statement, ast.Assign) and len(statement.targets) == 1:
+        target = statement.targets[0]
+    else:
+        return []
+    parts = target.elts if isinstance(target, ast.Tuple) else [target]
+    names = [part.id for part in parts if isinstance(part, ast.Name)]
+    return names if len(names) == len(parts) else []
+
+
+class Sources:
+    """The firmware package under ``root`` (by default the installed one), with patches applied."""
+
+    def __init__(self, patches: Iterable[Patch] = (), root: Path | None = None) -> None:
+        self._root = root or Path(pulsewire_fw.__file__).parent
+        self._patched: dict[str, str] = {}
+        self._constants: dict[str, dict[str, object]] = {}
+        for patch in patches:
+            text = self.text(patch.module)
+            if (count := text.count(patch.old)) != 1:
+                raise BundleError(f"{patch.module} holds {patch.old!r} {count} times, not once")
+            self._patched[patch.module] = text.replace(patch.old, patch.new)
+
+    def path(self, module: str) -> Path | None:
+        """The file of a dotted module name, or None if it names no firmware module."""
+        if not in_package(module):
+            return None
+        stem = self._root.joinpath(*module.split(".")[1:])
+        for path in (stem / "__init__.py", stem.with_suffix(".py")):
+            # Listing the folder keeps a class ``Ring`` from matching ring.py on macOS and Windows.
+            if path.is_file() and path.name in (entry.name for entry in path.parent.iterdir()):
+                return path
+        return None
+
+    def is_package(self, module: str) -> bool:
+        """Whether a module is a folder's ``__init__``."""
+        path = self.path(module)
+        return path is not None and path.name == "__init__.py"
+
+    def text(self, module: str) -> str:
+        """A module's source."""
+        if module in self._patched:
+            return self._patched[module]
+        path = self.path(module)
+        if path is None:
+            raise BundleError(f"the firmware has no module {module}")
+        return path.read_text(encoding="utf-8")
+
+    def parse(self, module: str) -> ast.Module:
+        """A fresh syntax tree of a module."""
+        try:
+            return ast.parse(self.text(module))
+        except SyntaxError as error:
+            raise BundleError(f"{module}, line {error.lineno}: {error.msg}") from error
+
+    def integers(self, module: str) -> dict[str, int]:
+        """A module's UPPER_CASE integer constants, its imported ones included."""
+        return {k: v for k, v in self._values(module).items() if type(v) is int}
+
+    def _values(self, module: str) -> dict[str, object]:
+        if module not in self._constants:
+            values = self._constants[module] = {}
+            for statement in self.parse(module).body:
+                values.update(self._bound_by(statement, values))
+        return self._constants[module]
+
+    def _bound_by(self, statement: ast.stmt, known: dict[str, object]) -> dict[str, object]:
+        if isinstance(statement, ast.ImportFrom) and in_package(statement.module):
+            theirs = self._values(str(statement.module))
+            return {a.asname or a.name: theirs[a.name] for a in statement.names if a.name in theirs}
+        names = assigned_names(statement)
+        if not names or not all(name.isupper() for name in names):
+            return {}
+        scope = {"__builtins__": _PURE, "__annotations__": {}, **known}
+        if isinstance(statement, ast.AnnAssign) and statement.value is not None:
+            statement = ast.Assign([statement.target], statement.value)
+        code = compile(ast.fix_missing_locations(ast.Module([statement], [])), "constant", "exec")
+        try:
+            exec(code, scope)
+        except NameError:  # it needs more than constants, so the board works it out
+            return {}
+        return {name: scope[name] for name in names}

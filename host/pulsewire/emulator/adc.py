@@ -1,0 +1,34 @@
+"""The emulated ADC, with signals on its pins."""
+
+from collections.abc import Callable
+
+from rp2040py.peripherals.adc import CS_AINSEL_MASK, CS_AINSEL_SHIFT, RPADC
+from rp2040py.rp2040 import RP2040
+
+FIRST_PIN = 26
+FULL_SCALE_V = 3.3
+_CODES = 4096
+_BUS_SLOT = 0x4004C
+
+
+class Adc(RPADC):
+    """An ideal 12-bit converter. ``signals`` maps a GPIO number to volts as a function of time."""
+
+    def __init__(self, chip: RP2040) -> None:
+        super().__init__(chip, "ADC")
+        self.signals: dict[int, Callable[[float], float]] = {}
+        chip.adc = chip.peripherals[_BUS_SLOT] = self
+
+    @property
+    def _active_channel(self) -> int:
+        return (self.cs >> CS_AINSEL_SHIFT) & CS_AINSEL_MASK
+
+    @_active_channel.setter
+    def _active_channel(self, channel: int) -> None:
+        # rp2040py masks the channel with the shift, which breaks round-robin sampling.
+        self.cs = self.cs & ~(CS_AINSEL_MASK << CS_AINSEL_SHIFT) | channel << CS_AINSEL_SHIFT
+
+    def _on_sample_alarm(self) -> None:
+        signal = self.signals.get(FIRST_PIN + self.current_channel)
+        volts = signal(self.rp2040.clock.nanos / 1e9) if signal else 0.0
+        self.complete_adc_read(min(max(int(volts / FULL_SCALE_V * _CODES), 0), _CODES - 1), False)
