@@ -2,6 +2,7 @@
 
 from array import array
 
+from pulsewire_fw import VERSION
 from pulsewire_fw.constants import EVENT_WORDS, HOP, MAX_PPG, MAX_PROBE_WORDS, RATE_HZ
 from pulsewire_fw.framing import RECEIVE_DAMAGED, SEND_DROPPED, Receiver, Sender
 from pulsewire_fw.interfaces import CLOCK_MASK, FrontEnd
@@ -50,7 +51,6 @@ from pulsewire_fw.protocol import (
 )
 from pulsewire_fw.settings import Settings
 
-FIRMWARE_VERSION = "0.1.0"
 _TEXT_BYTES = 160
 _CHANNEL_WORDS = 3
 
@@ -81,7 +81,7 @@ class Reporter:
 
     def identify(self, board: str, uid: str, boot_id: int, feed_words: int) -> None:
         """Set what hello says of this board. Allocates, so it belongs to start-up."""
-        parts = [FIRMWARE_VERSION, board, uid]
+        parts = [VERSION, board, uid]
         if self.front_end is not None:
             parts.extend(self.front_end.names)
         self.text = ",".join(part.replace(",", " ") for part in parts).encode()[:_TEXT_BYTES]

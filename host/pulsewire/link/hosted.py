@@ -1,6 +1,6 @@
 """A hosted run: the host feeds samples, and gets back everything they cause or an error."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -37,7 +37,7 @@ def padded(blocks: Iterable[Frames], channels: int) -> Iterator[Frames]:
 
 def run_hosted(
     session: Session, setup: Setup, blocks: Iterable[Frames], options: int = 0
-) -> Iterator[tuple[int, Message]]:
+) -> Generator[tuple[int, Message], None, None]:
     """Feed blocks to a board; yield its messages, each with the unwrapped count of hops done.
 
     One feed message is in flight at a time, and is sent again if its answer does not come. Output

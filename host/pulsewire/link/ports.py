@@ -43,7 +43,7 @@ def find_port() -> str:
     return found[0]
 
 
-def open_serial(name: str) -> serial.SerialBase:
+def open_serial(name: str) -> serial.Serial:
     """Open a device or pyserial URL for our use alone."""
     try:
         return serial.serial_for_url(

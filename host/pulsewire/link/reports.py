@@ -1,5 +1,6 @@
 """What a board says about itself, as typed records."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pulsewire.link.codec import Message
@@ -87,3 +88,11 @@ class Status:
             tuple(name for bit, name in FAULT_NAMES.items() if bits & bit) for bits in tail[1::2]
         )
         return cls(time_s, signals, faults, message.fields["clock_ms"])
+
+    def describe(self, names: Sequence[str]) -> str:
+        """Each channel's faults or, without any, its signal state."""
+        states = zip(names, self.signals, self.faults, strict=True)
+        return "; ".join(
+            f"{name} {', '.join(faults or [signal]).replace('_', ' ')}"
+            for name, signal, faults in states
+        )

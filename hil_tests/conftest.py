@@ -1,0 +1,71 @@
+"""One set of test bodies for every target.
+
+pytest hil_tests                     the firmware under CPython, and on the emulated Pico
+pytest hil_tests --target python     one of those
+pytest hil_tests --port PORT         a real board
+"""
+
+import numpy as np
+import pytest
+
+from pulsewire.emulator import unavailable_reason
+from pulsewire.inputs import to_feed
+from pulsewire.link.hosted import Setup
+from pulsewire.simulation import simulate
+from pulsewire.targets import BoardTarget, open_session
+from pulsewire.targets.reference import ReferenceTarget
+from pulsewire.verification import first_difference
+
+BUILT_IN = ("python", "rp2040")
+
+
+def pytest_addoption(parser):
+    group = parser.getgroup("pulsewire")
+    group.addoption("--port", help="run on the board at this serial port or pyserial URL")
+    group.addoption("--target", action="append", choices=BUILT_IN, help="run on this target")
+
+
+def pytest_generate_tests(metafunc):
+    if "target" in metafunc.fixturenames:
+        port = metafunc.config.getoption("--port", None)
+        names = [*(metafunc.config.getoption("--target", None) or []), *([port] if port else [])]
+        metafunc.parametrize("target", names or BUILT_IN, indirect=True, scope="session")
+
+
+@pytest.fixture(scope="session")
+def target(request):
+    """An open BoardTarget. Every run on it starts the pipeline afresh."""
+    if request.param == "rp2040" and (reason := unavailable_reason()):
+        pytest.skip(reason)
+    with open_session(request.param) as session:
+        session.identify()
+        yield BoardTarget(session)
+
+
+@pytest.fixture
+def scaled(target):
+    """Pick the size of a test: the emulator is far slower than a board."""
+    return lambda usual, emulated: emulated if target.name == "rp2040" else usual
+
+
+@pytest.fixture(scope="session")
+def wearer():
+    """Make the [frames, channels] samples of a simulated wearer."""
+    return lambda seconds, **how: to_feed(simulate(seconds, **how).recording).samples()
+
+
+@pytest.fixture
+def assert_exact(target):
+    """Hold the target to the reference on these samples; return the reference's trace."""
+
+    def check(samples, has_ecg=True, cuts=(), **settings):
+        setup = Setup(has_ecg, samples.shape[1], **settings)
+        expected = ReferenceTarget().trace(setup, [samples])
+        actual = target.trace(setup, np.split(samples, cuts))
+        names = [str(channel) for channel in range(setup.channels)]
+        difference = first_difference(expected, actual, names)
+        assert difference is None, str(difference)
+        assert expected.stages
+        return expected
+
+    return check

@@ -1,0 +1,5 @@
+"""``python -m pulsewire``."""
+
+from pulsewire.cli import main
+
+raise SystemExit(main())

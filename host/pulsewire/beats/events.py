@@ -1,0 +1,88 @@
+"""The firmware's integer events, as records in real units."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from pulsewire.link.table import names_by_value
+from pulsewire_fw import constants as c
+
+HOP_S = c.HOP / c.RATE_HZ
+_RHYTHMS = names_by_value(c, "RHYTHM_")
+
+
+@dataclass(frozen=True, slots=True)
+class Beat:
+    """An R peak or a pulse: one row of the beats table. None is unknown."""
+
+    kind: str  # "r" or "pulse"
+    channel: str
+    time_s: float
+    foot_s: float | None = None
+    accel_s: float | None = None
+    peak_s: float | None = None
+    interval_ms: float | None = None
+    pat_ms: float | None = None
+    ptt_ms: float | None = None
+    rhythm: str = "unknown"
+    irregular: bool | None = None
+    quality: int | None = None
+    reported_s: float | None = None
+    pat_ambiguous: bool | None = None  # another R peak could have caused this pulse
+    next_from_s: float | None = None  # the window in which the next beat is due
+    next_to_s: float | None = None
+
+    @property
+    def trusted(self) -> bool:
+        """Whether the beat is good enough to count toward a rate or a PAT."""
+        return self.quality is not None and self.quality >= c.TRUSTED_QUALITY
+
+
+@dataclass(frozen=True, slots=True)
+class Overdue:
+    """The window for a channel's next beat ended at ``time_s`` without one."""
+
+    channel: str
+    time_s: float
+    reported_s: float
+
+
+def parse_event(
+    words: Sequence[int], hops: int, names: Sequence[str], origin_s: float = 0.0
+) -> Beat | Overdue:
+    """Read an event that was emitted after ``hops`` hops of a run that began at ``origin_s``."""
+    ticks = hops * c.HOP_TICKS - words[c.EVENT_AGE]
+    channel = names[words[c.EVENT_CHANNEL]]
+    time_s = origin_s + ticks / c.TICKS_PER_S
+    reported_s = origin_s + hops * c.HOP / c.RATE_HZ
+    if words[c.EVENT_KIND] == c.KIND_OVERDUE:
+        return Overdue(channel, time_s, reported_s)
+
+    def moment_s(word: int) -> float | None:
+        if words[word] == c.UNKNOWN:
+            return None
+        return origin_s + (ticks + words[word]) / c.TICKS_PER_S
+
+    def span_ms(word: int) -> float | None:
+        return None if words[word] == c.UNKNOWN else 1000 * words[word] / c.TICKS_PER_S
+
+    def flag(word: int) -> bool | None:
+        return None if words[word] == c.UNKNOWN else bool(words[word])
+
+    return Beat(
+        kind="r" if words[c.EVENT_KIND] == c.KIND_R else "pulse",
+        channel=channel,
+        time_s=time_s,
+        foot_s=moment_s(c.EVENT_FOOT),
+        accel_s=moment_s(c.EVENT_ACCEL),
+        peak_s=moment_s(c.EVENT_PEAK),
+        interval_ms=span_ms(c.EVENT_INTERVAL),
+        pat_ms=span_ms(c.EVENT_PAT),
+        ptt_ms=span_ms(c.EVENT_PTT),
+        rhythm=_RHYTHMS.get(words[c.EVENT_RHYTHM], "unknown"),
+        irregular=flag(c.EVENT_IRREGULAR),
+        quality=None if words[c.EVENT_QUALITY] == c.UNKNOWN else words[c.EVENT_QUALITY],
+        reported_s=reported_s,
+        pat_ambiguous=flag(c.EVENT_AMBIGUOUS),
+        next_from_s=moment_s(c.EVENT_DUE_FROM),
+        next_to_s=moment_s(c.EVENT_DUE_TO),
+    )

@@ -1,0 +1,49 @@
+"""The ``pulsewire`` command. Each subcommand is a module with ``add_parser`` and ``run``."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from pulsewire.cli import demo, replay, stream, verify
+from pulsewire.errors import PulsewireError
+from pulsewire_fw import VERSION
+
+_COMMANDS = (demo, replay, verify, stream)
+_INTERRUPTED = 130  # as a shell reports Ctrl-C
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """The parser of the whole command line."""
+    parser = argparse.ArgumentParser(
+        prog="pulsewire",
+        description="Heartbeats and pulse arrival time from ECG and PPG. Not a medical device.",
+        epilog="Start with `pulsewire demo`. Each command has its own --help, with examples.",
+    )
+    parser.add_argument("--version", action="version", version=f"pulsewire {VERSION}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for command in _COMMANDS:
+        command.add_parser(commands).set_defaults(run=command.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the console cannot show
+    arguments = build_parser().parse_args(argv)
+    try:
+        status: int = arguments.run(arguments)
+        sys.stdout.flush()
+    except PulsewireError as error:
+        print(f"pulsewire: {error}", file=sys.stderr)
+        return error.exit_status
+    except KeyboardInterrupt:
+        print("pulsewire: interrupted", file=sys.stderr)
+        return _INTERRUPTED
+    except BrokenPipeError:
+        # The reader has what it wanted. Python would complain when it flushes again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    return status

@@ -1,0 +1,52 @@
+"""``pulsewire demo``."""
+
+import argparse
+
+from pulsewire.cli import options
+from pulsewire.cli.display import print_beat
+from pulsewire.errors import InputError
+
+
+def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
+    """Declare the command."""
+    parser = options.add_command(
+        commands,
+        "demo",
+        "run a simulated wearer through the firmware; needs no board and no data",
+        "demo",
+        "demo --seconds 60 -o beats.csv",
+    )
+    parser.add_argument(
+        "--seconds", metavar="N", type=options.positive, default=15.0, help="default 15"
+    )
+    parser.add_argument("--seed", metavar="N", type=int, default=0, help="picks the wearer")
+    options.add_target(parser)
+    options.add_output(parser)
+    return parser
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Print the beats, their summary, and the truth to hold it against."""
+    from pulsewire.replaying import demo
+
+    if arguments.output == "-":
+        raise InputError("demo prints its beats already; give -o the name of a file")
+    print(
+        f"The wearer is simulated: {arguments.seconds:g} s of ECG and PPG go through the "
+        f"firmware (target {arguments.target}).\n"
+    )
+    result, wearer = demo(
+        arguments.seconds,
+        arguments.seed,
+        arguments.target,
+        output=arguments.output,
+        on_beat=print_beat,
+    )
+    print(f"\n{result.summary}")
+    if len(wearer.r_s) > 1:
+        rate_bpm = 60 * (len(wearer.r_s) - 1) / (wearer.r_s[-1] - wearer.r_s[0])
+        print(
+            f"\nThe simulated truth: {len(wearer.r_s)} heartbeats at {rate_bpm:.1f} bpm, "
+            f"PAT {wearer.pulses[0].pat_ms.mean():.1f} ms."
+        )
+    return 0

@@ -1,0 +1,54 @@
+"""What commands show on a terminal."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pulsewire.beats import Beat
+
+_QUIET_S = 0.5  # work that ends sooner shows nothing
+_REDRAW_S = 0.2
+_BAR = 24
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """Yield a function that shows the share done, if standard error is a terminal."""
+    started = time.monotonic()
+    due = started + _QUIET_S if sys.stderr.isatty() else float("inf")
+    width = 0
+
+    def show(share: float) -> None:
+        nonlocal due, width
+        if (now := time.monotonic()) < due:
+            return
+        due = now + _REDRAW_S
+        line = f"{label} [{'#' * int(share * _BAR):<{_BAR}}] {share:4.0%}"
+        if share > 0.01:
+            line += f", {(now - started) * (1 - share) / share:.0f} s left"
+        width = max(width, len(line))
+        print(f"\r{line:<{width}}", end="", file=sys.stderr, flush=True)
+
+    try:
+        yield show
+    finally:
+        if width:
+            print(f"\r{'':<{width}}\r", end="", file=sys.stderr, flush=True)
+
+
+def print_beat(beat: "Beat") -> None:
+    """One readable line."""
+    from pulsewire.beats.summary import printable
+
+    kind = "R peak" if beat.kind == "r" else "pulse"
+    rate = f"{60_000 / beat.interval_ms:.0f}" if beat.trusted and beat.interval_ms else "-"
+    line = f"{beat.time_s:9.3f} s  {printable(beat.channel):<6} {kind:<6}  {rate:>3} bpm"
+    line += f"  quality {beat.quality:>3}"
+    if beat.trusted and beat.pat_ms is not None:
+        line += f"  PAT {beat.pat_ms:.1f} ms{' (ambiguous)' if beat.pat_ambiguous else ''}"
+    if beat.rhythm in ("early", "late"):
+        line += f"  {beat.rhythm}"
+    print(line, flush=True)

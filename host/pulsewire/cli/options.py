@@ -1,0 +1,77 @@
+"""Arguments that several commands share."""
+
+import argparse
+import math
+import sys
+from typing import TYPE_CHECKING, TypeAlias
+
+if TYPE_CHECKING:
+    from pulsewire.inputs import Recording
+
+Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
+
+
+def add_command(
+    commands: Commands, name: str, text: str, *examples: str
+) -> argparse.ArgumentParser:
+    """Add a subcommand whose help ends with examples."""
+    return commands.add_parser(
+        name,
+        help=text,
+        description=f"{text[0].upper()}{text[1:]}.",
+        epilog="examples:\n" + "\n".join(f"  pulsewire {example}" for example in examples),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+
+
+def positive(text: str) -> float:
+    """A finite number above zero."""
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not 0 < value < math.inf:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0")
+    return value
+
+
+def add_input(parser: argparse.ArgumentParser) -> None:
+    """FILE, and the flags that say how to read it."""
+    parser.add_argument("file", metavar="FILE", help="a WFDB record or a CSV file")
+    group = parser.add_argument_group(
+        "input",
+        "Naming any channel selects only the named ones; otherwise names are recognised.",
+    )
+    group.add_argument("--ecg", metavar="NAME", help="the ECG's name, or its column from 1")
+    group.add_argument(
+        "--ppg", metavar="NAME", action="append", default=[], help="a PPG channel; repeatable"
+    )
+    group.add_argument("--fs", metavar="HZ", type=positive, help="the sampling rate")
+    group.add_argument("--seconds", metavar="N", type=positive, help="read only the first N s")
+
+
+def read_input(arguments: argparse.Namespace) -> "Recording":
+    """Open the file that ``add_input``'s arguments describe, and print every guess made."""
+    from pulsewire.inputs import open_recording
+
+    recording = open_recording(
+        arguments.file, arguments.ecg, arguments.ppg, arguments.fs, arguments.seconds
+    )
+    for note in recording.notes:
+        print(f"note: {note}", file=sys.stderr)
+    return recording
+
+
+def add_target(parser: argparse.ArgumentParser) -> None:
+    """--target."""
+    parser.add_argument(
+        "--target",
+        metavar="T",
+        default="python",
+        help="python (default), reference, rp2040 (emulated), a serial port or a pyserial URL",
+    )
+
+
+def add_output(parser: argparse.ArgumentParser) -> None:
+    """-o."""
+    parser.add_argument("-o", "--output", metavar="BEATS.csv", help="write the beats table here")

@@ -1,0 +1,53 @@
+"""``pulsewire replay``."""
+
+import argparse
+import sys
+from contextlib import ExitStack
+
+from pulsewire.cli import options
+from pulsewire.cli.display import progress_bar
+
+
+def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
+    """Declare the command."""
+    parser = options.add_command(
+        commands,
+        "replay",
+        "run a recording through the firmware, and summarise its beats",
+        "replay 0009.hea -o beats.csv",
+        "replay walk.csv --fs 125 --ecg II --ppg finger --ppg toe",
+        "replay 0009.hea --target /dev/ttyACM0 --seconds 60",
+        "replay 0009.hea -o - | head",
+    )
+    options.add_input(parser)
+    options.add_target(parser)
+    options.add_output(parser)
+    return parser
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Print the summary, and write the table if asked."""
+    from pulsewire.beats import BeatWriter, open_table
+    from pulsewire.replaying import replay
+
+    recording = options.read_input(arguments)
+    output = arguments.output
+    with ExitStack() as stack:
+        table = BeatWriter(sys.stdout) if output == "-" else None
+        if output not in (None, "-"):
+            table = stack.enter_context(open_table(output, source=arguments.file))
+        result = replay(
+            recording,
+            arguments.target,
+            on_beat=table.write if table else lambda beat: None,
+            progress=stack.enter_context(progress_bar("replaying")),
+        )
+    lines = [
+        f"{recording.name}: {recording.duration_s:.1f} s through target {arguments.target}",
+        str(result.summary),
+    ]
+    if output not in (None, "-"):
+        count = sum(channel.beats for channel in result.summary.channels.values())
+        lines.append(f"Wrote {count} beats to {output}")
+    print("\n".join(lines), file=sys.stderr if output == "-" else sys.stdout)
+    return 0

@@ -1,0 +1,90 @@
+"""Recordings, real or simulated, through the firmware."""
+
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+
+from pulsewire.beats import Beat, Summary, open_table
+from pulsewire.beats.table import StrPath
+from pulsewire.inputs import Recording, open_recording, to_feed
+from pulsewire.link.hosted import Setup
+from pulsewire.link.reports import Status
+from pulsewire.simulation import Simulation, simulate
+from pulsewire.targets import Target, open_target
+from pulsewire.targets.base import Progress, tracked
+from pulsewire_fw.constants import RATE_HZ
+
+OnBeat = Callable[[Beat], None]
+
+
+@dataclass(frozen=True)
+class Replay:
+    """What the firmware made of a recording."""
+
+    recording: Recording
+    summary: Summary
+    beats: list[Beat]  # in the order of emission; empty if they went to ``on_beat``
+
+
+def as_recording(source: Recording | StrPath) -> Recording:
+    """The recording itself, or the one in a file, with its channels recognised by name."""
+    return source if isinstance(source, Recording) else open_recording(source)
+
+
+def replay(
+    source: Recording | StrPath,
+    target: str | Target = "python",
+    *,
+    output: StrPath | None = None,
+    on_beat: OnBeat | None = None,
+    progress: Progress | None = None,
+) -> Replay:
+    """Run a recording through the firmware.
+
+    Parameters
+    ----------
+    source
+        A file, or a Recording from ``open_recording`` or ``Recording.from_arrays``.
+    target
+        ``reference``, ``python``, ``rp2040``, a serial port, a pyserial URL or an open target.
+    output
+        Where to write the beats table.
+    on_beat
+        Takes each beat as it comes. The beats are then not kept, so memory stays bounded.
+    progress
+        Takes the share of the recording that is done.
+    """
+    recording = as_recording(source)
+    feed = to_feed(recording)
+    result = Replay(recording, Summary(feed.names, feed.has_ecg), [])
+    takers = [on_beat or result.beats.append]
+    with ExitStack() as stack:
+        if output is not None:
+            path = None if isinstance(source, Recording) else source
+            takers.append(stack.enter_context(open_table(output, source=path)).write)
+        updates = stack.enter_context(open_target(target)).updates(
+            Setup(feed.has_ecg, len(feed.names)),
+            tracked(feed.blocks(), feed.frame_count, progress),
+            feed.names,
+        )
+        for update in stack.enter_context(closing(updates)):
+            if isinstance(update, Status) and update.time_s * RATE_HZ > feed.frame_count:
+                continue  # it describes the padding
+            result.summary.add(update)
+            if isinstance(update, Beat):
+                for take in takers:
+                    take(update)
+    return result
+
+
+def demo(
+    seconds: float = 15.0,
+    seed: int = 0,
+    target: str | Target = "python",
+    *,
+    output: StrPath | None = None,
+    on_beat: OnBeat | None = None,
+) -> tuple[Replay, Simulation]:
+    """Run a simulated wearer through the firmware; return the result, and the truth."""
+    wearer = simulate(seconds, seed, pat_swing_ms=5, drift=0.1, hum=0.05)
+    return replay(wearer.recording, target, output=output, on_beat=on_beat), wearer

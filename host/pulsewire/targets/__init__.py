@@ -1,0 +1,47 @@
+"""The places where the pipeline can run, behind one interface."""
+
+import re
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
+from pulsewire.errors import InputError
+from pulsewire.link.ports import open_serial
+from pulsewire.link.session import Session
+from pulsewire.targets.base import Target
+from pulsewire.targets.board import BoardTarget
+
+__all__ = ["BoardTarget", "Target", "open_session", "open_target"]
+
+_PORT_LIKE = re.compile(r"[/\\]|^COM\d+$", re.IGNORECASE)
+
+
+def open_session(name: str) -> Session:
+    """Connect to ``python``, ``rp2040``, a serial port or a pyserial URL."""
+    if name == "python":
+        from pulsewire.targets.python_port import PythonPort
+
+        return Session(PythonPort(), name)
+    if name == "rp2040":
+        from pulsewire.emulator import open_port
+
+        return Session(open_port(), name)
+    return Session(open_serial(name), name)
+
+
+@contextmanager
+def open_target(target: str | Target) -> Iterator[Target]:
+    """Open a target by name, and close it afterwards. One that is already open is left so."""
+    if not isinstance(target, str):
+        yield target
+    elif target == "reference":
+        from pulsewire.targets.reference import ReferenceTarget
+
+        yield ReferenceTarget()
+    elif target in ("python", "rp2040") or _PORT_LIKE.search(target):
+        with closing(open_session(target)) as session:
+            yield BoardTarget(session)
+    else:
+        raise InputError(
+            f"unknown target {target!r}: give reference, python, rp2040, a serial port such as "
+            "/dev/ttyACM0 or COM3, or a pyserial URL"
+        )

@@ -1,0 +1,58 @@
+"""A target at the far end of a link: the firmware under CPython, emulated, or on a board."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from contextlib import closing
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pulsewire.beats.events import HOP_S, parse_event
+from pulsewire.link.hosted import Frames, Setup, padded, run_hosted
+from pulsewire.link.reports import Status
+from pulsewire.link.session import Session
+from pulsewire.targets.base import Updates
+from pulsewire_fw import protocol
+from pulsewire_fw.constants import EVENT_WORDS, STAGE_NAMES
+
+if TYPE_CHECKING:
+    from pulsewire.reference import Trace
+
+
+class BoardTarget:
+    """Runs the pipeline as hosted runs over a session."""
+
+    def __init__(self, session: Session) -> None:
+        self.session = session
+        self.name = session.name
+
+    def updates(self, setup: Setup, blocks: Iterable[Frames], names: Sequence[str]) -> Updates:
+        """See ``Target``. Memory does not grow with the input."""
+        with closing(run_hosted(self.session, setup, padded(blocks, setup.channels))) as run:
+            for hops, message in run:
+                if message.code == protocol.MSG_BEAT:
+                    yield parse_event(message.tail.tolist(), hops, names)
+                elif message.code == protocol.MSG_STATUS:
+                    yield Status.parse(message, hops * HOP_S)
+
+    def trace(self, setup: Setup, blocks: Iterable[Frames]) -> "Trace":
+        """See ``Target``."""
+        from pulsewire.reference import Trace
+
+        stages: dict[tuple[str, int], list[NDArray[np.int32]]] = defaultdict(list)
+        events, signal = [], []
+        frames = padded(blocks, setup.channels)
+        for hops, message in run_hosted(self.session, setup, frames, protocol.OPTION_PROBES):
+            if message.code == protocol.MSG_PROBE:
+                stage = STAGE_NAMES[message.fields["stage"]]
+                stages[stage, message.fields["channel"]].append(message.tail.astype(np.int32))
+            elif message.code == protocol.MSG_BEAT:
+                events.append([hops - 1, *message.tail.tolist()])
+            elif message.code == protocol.MSG_STATUS:
+                signal.append(message.tail[::2].tolist())
+        return Trace(
+            stages={key: np.array(rows) for key, rows in stages.items()},
+            events=np.array(events, np.int64).reshape(-1, 1 + EVENT_WORDS),
+            signal=np.array(signal, np.int64),
+        )
