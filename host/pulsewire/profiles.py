@@ -23,14 +23,9 @@ class _Driver:
     module: str
     class_name: str
     pins: tuple[int, ...]
-    options: dict[str, tuple[int, ...]]  # the allowed values of each, its default first
 
 
-_DRIVERS = {
-    "rp2_adc": _Driver(
-        "pulsewire_fw.frontends.rp2_adc", "Rp2Adc", (26, 27, 28), {"oversample": (4, 8)}
-    ),
-}
+_DRIVERS = {"rp2_adc": _Driver("pulsewire_fw.frontends.rp2_adc", "Rp2Adc", (26, 27, 28))}
 
 
 @dataclass(frozen=True)
@@ -53,7 +48,6 @@ class Profile:
     chip: str
     runtime: str
     front_end: str
-    options: dict[str, int]
     channels: tuple[Channel, ...]
 
     @property
@@ -75,7 +69,6 @@ class Profile:
             "pins": tuple(c.pin for c in self.channels),
             "signs": tuple(-1 if c.invert else 1 for c in self.channels),
             "delays": tuple(round(c.delay_ms * TICKS_PER_S / 1000) for c in self.channels),
-            **self.options,
         }
         listed = "".join(f"    {key}={value!r},\n" for key, value in arguments.items())
         return (
@@ -121,8 +114,8 @@ class _Table:
             raise self.fault(key, f"must be of type {kind.__name__}, not {value!r}")
         return value
 
-    def choose(self, key: str, allowed: tuple[Any, ...], default: object = _REQUIRED) -> Any:
-        value = self.take(key, type(allowed[0]), default)
+    def choose(self, key: str, allowed: tuple[Any, ...]) -> Any:
+        value = self.take(key, type(allowed[0]))
         if value not in allowed:
             raise self.fault(key, f"must be {' or '.join(map(repr, allowed))}, not {value!r}")
         return value
@@ -146,7 +139,6 @@ def _parse(top: _Table) -> Profile:
     front_end = _Table(top.take("front_end", dict), "front_end: ")
     kind = front_end.choose("kind", tuple(_DRIVERS))
     driver = _DRIVERS[kind]
-    options = {key: front_end.choose(key, ok, ok[0]) for key, ok in driver.options.items()}
     front_end.finish()
     channels = [
         _channel(_Table(values, f"channel {number}: "), driver)
@@ -159,7 +151,6 @@ def _parse(top: _Table) -> Profile:
         chip=top.choose("chip", tuple(_ARCHES)),
         runtime=top.choose("runtime", tuple(_RUNTIMES)),
         front_end=kind,
-        options=options,
         channels=tuple(sorted(channels, key=lambda channel: channel.kind != "ecg")),
     )
     top.finish()

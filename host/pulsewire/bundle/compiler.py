@@ -37,7 +37,7 @@ def _explain(report: str, text: str) -> str:
     """Quote the line at fault, since its number is that of the rewritten text."""
     message = report.rpartition("\n")[2]
     lines = text.splitlines()
-    where = re.search(r"line (\d+)", report)
+    where = re.search(r"line (\d+)(, in \w+)?", report)
     if where and 0 < int(where[1]) <= len(lines):
-        return f"{message}, near `{lines[int(where[1]) - 1].strip()}`"
+        return f"{message}{where[2] or ''}, near `{lines[int(where[1]) - 1].strip()}`"
     return message

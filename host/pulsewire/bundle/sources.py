@@ -8,6 +8,7 @@ import builtins
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from types import SimpleNamespace
 
 import pulsewire_fw
 from pulsewire.errors import PulsewireError
@@ -94,8 +95,12 @@ class Sources:
             raise BundleError(f"{module}, line {error.lineno}: {error.msg}") from error
 
     def integers(self, module: str) -> dict[str, int]:
-        """A module's UPPER_CASE integer constants, its imported ones included."""
-        return {k: v for k, v in self._values(module).items() if type(v) is int}
+        """The UPPER_CASE integer constants that a module sees, as ``NAME`` or ``other.NAME``."""
+        values = dict(self._values(module))
+        for alias, value in self._values(module).items():
+            if isinstance(value, SimpleNamespace):
+                values.update({f"{alias}.{name}": item for name, item in vars(value).items()})
+        return {name: value for name, value in values.items() if type(value) is int}
 
     def _values(self, module: str) -> dict[str, object]:
         if module not in self._constants:
@@ -106,7 +111,10 @@ class Sources:
 
     def _bound_by(self, statement: ast.stmt, known: dict[str, object]) -> dict[str, object]:
         if isinstance(statement, ast.ImportFrom) and in_package(statement.module):
-            theirs = self._values(str(statement.module))
+            theirs = dict(self._values(str(statement.module)))
+            for alias in statement.names:
+                if self.path(module := f"{statement.module}.{alias.name}"):
+                    theirs[alias.name] = SimpleNamespace(**self._values(module))
             return {a.asname or a.name: theirs[a.name] for a in statement.names if a.name in theirs}
         names = assigned_names(statement)
         if not names or not all(name.isupper() for name in names):
@@ -117,6 +125,6 @@ class Sources:
         code = compile(ast.fix_missing_locations(ast.Module([statement], [])), "constant", "exec")
         try:
             exec(code, scope)
-        except NameError:  # it needs more than constants, so the board works it out
+        except (NameError, AttributeError):  # it needs more than constants: the board's job
             return {}
         return {name: scope[name] for name in names}

@@ -22,7 +22,7 @@ def transform(sources: Sources, module: str, *, native: bool) -> BoardModule:
     """Fold constants, strip typing, and mark kernels as viper or, if not ``native``, bytecode."""
     tree = sources.parse(module)
     tree = _StripTyping().visit(tree)
-    tree = _FoldConstants(sources, module, tree).visit(tree)
+    tree = _FoldConstants(sources, module).visit(tree)
     tree = _Kernels(module, native).visit(tree)
     pruner = _PruneImports(sources, module, tree)
     tree = pruner.visit(tree)
@@ -82,16 +82,9 @@ class _StripTyping(ast.NodeTransformer):
 class _FoldConstants(ast.NodeTransformer):
     """Put each constant's value where it is used: a global is a slow object to viper."""
 
-    def __init__(self, sources: Sources, module: str, tree: ast.Module) -> None:
+    def __init__(self, sources: Sources, module: str) -> None:
         self._module = module
         self._values = sources.integers(module)
-        self._modules = {
-            alias.asname or alias.name: sources.integers(f"{node.module}.{alias.name}")
-            for node in tree.body
-            if isinstance(node, ast.ImportFrom)
-            for alias in node.names
-            if sources.path(f"{node.module}.{alias.name}")
-        }
 
     def visit_Module(self, node: ast.Module) -> ast.AST:
         body: list[ast.stmt] = []
@@ -117,9 +110,8 @@ class _FoldConstants(ast.NodeTransformer):
         return _literal(self._values[node.id])
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
-        if isinstance(node.value, ast.Name) and node.attr in self._modules.get(node.value.id, ()):
-            return _literal(self._modules[node.value.id][node.attr])
-        return self.generic_visit(node)
+        value = self._values.get(ast.unparse(node))
+        return self.generic_visit(node) if value is None else _literal(value)
 
 
 def _literal(value: int) -> ast.expr:
@@ -173,6 +165,9 @@ class _PruneImports(ast.NodeTransformer):
         self._sources = sources
         self._module = module
         self._used = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
+        for statement in tree.body:
+            if isinstance(statement, ast.Assign) and assigned_names(statement) == ["__all__"]:
+                self._used.update(ast.literal_eval(statement.value))
         self.imports: set[str] = set()
 
     def _keep_used(self, node: ast.Import | ast.ImportFrom) -> bool:

@@ -1,5 +1,6 @@
 """An emulated Raspberry Pi Pico that runs only when it is asked to, so runs are repeatable."""
 
+import random
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import ArrayLike
 from rp2040py.device.bootrom import BOOTROM_B1
 from rp2040py.device.load_flash import load_uf2
 from rp2040py.execute_batch import execute_batch
+from rp2040py.peripherals.peripheral import UnimplementedPeripheral
 from rp2040py.rp2040 import RP2040
 from rp2040py.simulator import Simulator
 from rp2040py.utils.logging import ConsoleLogger, LogLevel
@@ -20,6 +22,23 @@ CLOCK_HZ = 125_000_000
 _BOOT_LIMIT_S = 5.0
 _SLICE_S = 0.001
 _TICK_BATCH = 64  # instructions per update of the clock; alarms still fire on time
+
+
+class _RingOscillator(UnimplementedPeripheral):
+    """Seeded noise for ``os.urandom``; rp2040py's constant would give every boot the same id."""
+
+    _BUS_SLOT = 0x40060
+    _RANDOM_BIT = 0x1C
+
+    def __init__(self, chip: RP2040) -> None:
+        super().__init__(chip, "ROSC_BASE")
+        self._noise = random.Random(0)
+        chip.peripherals[self._BUS_SLOT] = self
+
+    def read_uint32(self, offset: int) -> int:
+        if offset == self._RANDOM_BIT:
+            return self._noise.getrandbits(1)
+        return super().read_uint32(offset)
 
 
 class Pico:
@@ -37,6 +56,7 @@ class Pico:
         self.chip.flash[FILE_SYSTEM_OFFSET : FILE_SYSTEM_OFFSET + len(disk)] = disk
         self.usb = UsbHost(self.chip.usb_ctrl)
         self.adc = Adc(self.chip)
+        _RingOscillator(self.chip)
         self._simulator = Simulator(rp2040=self.chip)
         # This alarm also keeps time moving: a sleeping core's clock only jumps to the next alarm.
         self._deadline = self._simulator.clock.create_alarm(self._simulator.stop)
