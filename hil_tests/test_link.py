@@ -6,6 +6,7 @@ import pytest
 from pulsewire.errors import InputError
 from pulsewire.link.codec import encode
 from pulsewire.link.hosted import Setup, run_hosted
+from pulsewire.streaming import Samples, stream
 from pulsewire_fw import VERSION, protocol
 from pulsewire_fw.constants import GAP, HOP, RATE_HZ, SAMPLE_MAX
 
@@ -83,3 +84,14 @@ def test_bad_requests_are_refused_and_harm_nothing(target):
     assert result(protocol.MSG_FEED, [1, 2], position=0) == protocol.RESULT_OK
     session.begin_live()
     assert result(protocol.MSG_FEED, [1, 2], position=0) == protocol.RESULT_NOT_HOSTED
+
+
+def test_live_samples_arrive_without_loss(target, scaled):
+    if target.session.begin_live().source != "live":
+        pytest.skip("this target has no sensors")
+    seconds = scaled(5, 2)
+    with stream(target.session, seconds, raw=True) as live:
+        hops = [update for update in live.updates() if isinstance(update, Samples)]
+    target.session.begin_live()
+    assert sum(len(hop.frames) for hop in hops) >= seconds * RATE_HZ
+    assert str(live.losses) == "none"

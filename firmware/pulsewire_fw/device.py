@@ -4,7 +4,7 @@ A live run never waits for the host: what does not fit the queue is dropped and 
 run does the opposite, and takes no further step until the last one's output has found room.
 """
 
-from pulsewire_fw.constants import MAX_PPG, STAGE_NAMES
+from pulsewire_fw.constants import MAX_PPG
 from pulsewire_fw.framing import (
     RECEIVE_COUNT,
     RECEIVE_MESSAGE,
@@ -35,8 +35,6 @@ from pulsewire_fw.protocol import (
     MSG_LIVE,
     MSG_SET,
     NO_REQUEST,
-    OPTION_PROBES,
-    OPTION_SAMPLES,
     PROTOCOL_VERSION,
     RESULT_NOT_HOSTED,
     RESULT_OK,
@@ -49,9 +47,8 @@ from pulsewire_fw.protocol import (
     SOURCE_HOST,
     SOURCE_LIVE,
     SOURCE_NONE,
-    STATUS_EVERY,
 )
-from pulsewire_fw.reporter import Reporter
+from pulsewire_fw.reporter import REPORT_PAUSED, REPORT_STATUS_DUE, RUN_OPTIONS, Reporter
 from pulsewire_fw.ring import Ring
 from pulsewire_fw.settings import Settings
 
@@ -85,7 +82,6 @@ class Device:
         self.settings = Settings(self.pipeline)
         self.reporter = Reporter(self.sender, self.receiver, self.settings, front_end)
         self.reporter.identify(board, uid, boot_id, feed_words)
-        self.options = 0  # OPTION_* bits
         self.hosted = False
         self.sampling = False
         self.position = 0  # frames fed in a hosted run
@@ -94,10 +90,7 @@ class Device:
         self.answer_due = False  # and whether the host has yet to be told
         self.request_ms = 0
         self.status_ms = 0
-        self.offset = -1  # in the ring, of the hop whose output is being queued; else -1
-        self.events = 0  # that hop's events,
-        self.outputs = 0  # its events and probes,
-        self.output = 0  # and the next of them to queue
+        self.events = -1  # of the hosted hop whose report is paused, if there is one
         if front_end is not None:
             for channel in range(int(front_end.has_ecg) + front_end.ppg_count):
                 self.settings.keep_delay(channel, front_end.delays[channel])
@@ -108,19 +101,23 @@ class Device:
         """Do a hop's work at most, without blocking. True means that more may be waiting."""
         if self.hosted:
             return self._poll_hosted()
+        # Every call here costs thousands of cycles, so an ordinary hop makes as few as it can.
+        ring = self.ring
         if self.front_end is not None:
-            self.front_end.fill(self.ring)
+            self.front_end.fill(ring)
         busy = False
-        if self.ring.peek() >= 0:
-            self._step()
-            self._report()
-            busy = self.ring.peek() >= 0
+        offset = ring.peek()
+        if offset >= 0:
+            result = self.pipeline.step(ring.samples, offset)
+            if self.reporter.report(ring.samples, offset, result) == REPORT_STATUS_DUE:
+                self._status()
+            busy = ring.pop() > 0
         elif (self.clock.ticks_ms() - self.status_ms) & CLOCK_MASK > _QUIET_MS:
             self._status()
-        received = self.receiver.receive()
-        if received:
+        result = self.receiver.receive()
+        if result:
             busy = True
-            if received > 0:
+            if result > 0:
                 self._handle()
                 self._answer()
         if self.sender.waiting and self.sender.flush() and self.sender.waiting:
@@ -135,11 +132,8 @@ class Device:
         busy = True
         if self.sender.waiting > ROOMY_BYTES:
             busy = False
-        elif self.offset >= 0:
-            self._report()
         elif self.ring.peek() >= 0:
-            self._step()
-            self._report()
+            self._hosted_hop(self.ring.peek())
         elif self.answer_due:
             self._answer()
         else:
@@ -153,32 +147,15 @@ class Device:
             return True
         return busy
 
-    def _step(self) -> None:
-        self.offset = self.ring.peek()
-        self.events = self.outputs = self.pipeline.step(self.ring.samples, self.offset)
-        self.output = 0
-        if self.options & OPTION_PROBES:
-            self.outputs += len(STAGE_NAMES) * self.reporter.channels
-        self.reporter.hops = (self.reporter.hops + 1) & SEQUENCE_MASK
-
-    def _report(self) -> None:
-        """Queue the hop's output. A hosted run stops while the queue is full, and comes back."""
-        reporter = self.reporter
-        while self.output < self.outputs:
-            probe = self.output - self.events
-            if probe < 0:
-                reporter.beat(self.output)
-            else:
-                reporter.probe(probe // reporter.channels, probe % reporter.channels)
-            self.output += 1
-            if self.hosted and self.sender.waiting > ROOMY_BYTES:
-                return
-        if self.options & OPTION_SAMPLES:
-            reporter.samples(self.ring.samples, self.offset)
-        if reporter.hops % STATUS_EVERY == 0 or self.options & OPTION_PROBES:
+    def _hosted_hop(self, offset: int) -> None:
+        if self.events < 0:
+            self.events = self.pipeline.step(self.ring.samples, offset)
+        result = self.reporter.report(self.ring.samples, offset, self.events)
+        if result == REPORT_STATUS_DUE:
             self._status()
-        self.ring.pop()
-        self.offset = -1
+        if result != REPORT_PAUSED:
+            self.ring.pop()
+            self.events = -1
 
     def _status(self) -> None:
         self.status_ms = self.clock.ticks_ms() & CLOCK_MASK
@@ -236,7 +213,7 @@ class Device:
             return RESULT_REFUSED
         if words[SET_KEY] != KEY_OPTIONS:
             return self.settings.change(words, count)
-        self.options = words[SET_WORDS]
+        self.reporter.state[RUN_OPTIONS] = words[SET_WORDS]
         return RESULT_OK
 
     def _go_hosted(self) -> int:
@@ -246,12 +223,12 @@ class Device:
         if has_ecg >> 1 or ppg_count < 1 - has_ecg or ppg_count > MAX_PPG:
             return RESULT_REFUSED
         self._begin(SOURCE_HOST, has_ecg, ppg_count)
-        self.options = words[HOSTED_OPTIONS]
+        self.reporter.state[RUN_OPTIONS] = words[HOSTED_OPTIONS]
         return _ANSWER_HELLO
 
     def _go_live(self, options: int) -> None:
         front_end = self.front_end
-        self.options = options
+        self.reporter.state[RUN_OPTIONS] = options
         if front_end is None:
             self._begin(SOURCE_NONE, 0, 0)
             return
@@ -272,5 +249,5 @@ class Device:
         self.ring.reset(has_ecg + ppg_count)
         self.reporter.begin(source, has_ecg, ppg_count)
         self.position = 0
-        self.offset = -1
+        self.events = -1
         self.status_ms = self.clock.ticks_ms() & CLOCK_MASK

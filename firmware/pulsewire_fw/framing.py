@@ -64,6 +64,12 @@ def _crc(buffer: bytearray, start: int, stop: int) -> int:
     data = ptr8(buffer)
     table = ptr16(_crc_table)
     value = 0xFFFF
+    last = stop - 3
+    while start <= last:  # a loop's test costs viper as much as a byte's work
+        value = ((value & 0xFF) << 8) ^ table[(value >> 8) ^ data[start]]
+        value = ((value & 0xFF) << 8) ^ table[(value >> 8) ^ data[start + 1]]
+        value = ((value & 0xFF) << 8) ^ table[(value >> 8) ^ data[start + 2]]
+        start += 3
     while start < stop:
         value = ((value & 0xFF) << 8) ^ table[(value >> 8) ^ data[start]]
         start += 1
@@ -146,13 +152,16 @@ class Sender:
         state[SEND_END] = start + size
         self.waiting = start + size - state[SEND_FIRST]
 
+    @viper
     def flush(self) -> int:
         """Offer the queue to the port; return how many bytes it took."""
-        state = self.state
-        sent = self.port.write(self.queue, state[SEND_FIRST], self.waiting)
-        self.waiting -= sent
-        if self.waiting:
-            state[SEND_FIRST] += sent
+        state = ptr32(self.state)
+        first = state[SEND_FIRST]
+        waiting = state[SEND_END] - first
+        sent = int(self.port.write(self.queue, first, waiting))
+        self.waiting = waiting - sent
+        if sent < waiting:
+            state[SEND_FIRST] = first + sent
         else:
             state[SEND_FIRST] = 0
             state[SEND_END] = 0
@@ -189,7 +198,6 @@ class Receiver:
         The request is described by ``state``, and its fields and tail are in ``words``.
         """
         state = ptr32(self.state)
-        body = ptr8(self.body)
         at = state[_NEXT]
         filled = state[_FILLED]
         if at == filled:
@@ -199,6 +207,7 @@ class Receiver:
             state[_FILLED] = filled
             at = 0
         chunk = ptr8(self.chunk)
+        body = ptr8(self.body)
         length = state[_LENGTH]
         result = -1
         while at < filled:

@@ -97,7 +97,7 @@ SET_WORDS = 2  # tail: the value
 NO_REQUEST = -1
 MAX_FEED_FRAMES = 128
 MAX_DELAY_TICKS = 1000
-STATUS_EVERY = 8  # hops between status messages; with OPTION_PROBES there is one every hop
+STATUS_EVERY = 8  # hops between status messages, a power of two; 1 with OPTION_PROBES
 HOSTED_TIMEOUT_MS = 10_000  # a hosted run without a request for this long is abandoned
 
 SOURCE_NONE = 0

@@ -3,9 +3,10 @@
 from array import array
 
 from pulsewire_fw import VERSION
-from pulsewire_fw.constants import EVENT_WORDS, HOP, MAX_PPG, MAX_PROBE_WORDS, RATE_HZ
-from pulsewire_fw.framing import RECEIVE_DAMAGED, SEND_DROPPED, Receiver, Sender
+from pulsewire_fw.constants import EVENT_WORDS, HOP, MAX_PPG, MAX_PROBE_WORDS, RATE_HZ, STAGE_NAMES
+from pulsewire_fw.framing import RECEIVE_DAMAGED, ROOMY_BYTES, SEND_DROPPED, Receiver, Sender
 from pulsewire_fw.interfaces import CLOCK_MASK, FrontEnd
+from pulsewire_fw.native import ptr32, viper
 from pulsewire_fw.pipeline import Pipeline
 from pulsewire_fw.protocol import (
     BEAT_HOPS,
@@ -28,6 +29,8 @@ from pulsewire_fw.protocol import (
     MSG_REPLY,
     MSG_SAMPLES,
     MSG_STATUS,
+    OPTION_PROBES,
+    OPTION_SAMPLES,
     PROBE_CHANNEL,
     PROBE_HOPS,
     PROBE_STAGE,
@@ -38,13 +41,14 @@ from pulsewire_fw.protocol import (
     SAMPLES_HOPS,
     SAMPLES_WORDS,
     SEQUENCE_MASK,
+    SOURCE_HOST,
     SOURCE_LIVE,
-    SOURCE_NONE,
     STATUS_BEATS,
     STATUS_BOOT,
     STATUS_CLOCK_MS,
     STATUS_DAMAGED,
     STATUS_DROPPED,
+    STATUS_EVERY,
     STATUS_HOPS,
     STATUS_LOST_FRAMES,
     STATUS_WORDS,
@@ -53,6 +57,21 @@ from pulsewire_fw.settings import Settings
 
 _TEXT_BYTES = 160
 _CHANNEL_WORDS = 3
+
+# Slots of ``Reporter.state``.
+RUN_HOPS = 0
+RUN_BEATS = 1
+RUN_OPTIONS = 2
+_CHANNELS = 3
+_SOURCE = 4
+_BOOT = 5
+_QUEUED = 6  # how many of the present hop's events and probes have been dealt with
+_SLOTS = 7
+
+# What ``Reporter.report`` returns.
+REPORT_PAUSED = 0
+REPORT_DONE = 1
+REPORT_STATUS_DUE = 2
 
 
 class Reporter:
@@ -67,17 +86,15 @@ class Reporter:
         self.settings = settings
         self.pipeline: Pipeline = settings.pipeline
         self.front_end = front_end
+        self.faults = array("i", (0,)) if front_end is None else front_end.faults
         words = max(MAX_PROBE_WORDS, _CHANNEL_WORDS * (MAX_PPG + 1) + _TEXT_BYTES)
         self.tail = array("i", (0 for _ in range(words)))
         self.text = b""
-        self.boot = 0
+        self.state = array("i", (0 for _ in range(_SLOTS)))
         self.epoch = 0
         self.feed_words = MAX_TAIL_WORDS
-        self.source = SOURCE_NONE
         self.has_ecg = 0
         self.channels = 0
-        self.hops = 0
-        self.beats = 0
 
     def identify(self, board: str, uid: str, boot_id: int, feed_words: int) -> None:
         """Set what hello says of this board. Allocates, so it belongs to start-up."""
@@ -85,17 +102,15 @@ class Reporter:
         if self.front_end is not None:
             parts.extend(self.front_end.names)
         self.text = ",".join(part.replace(",", " ") for part in parts).encode()[:_TEXT_BYTES]
-        self.boot = boot_id & SEQUENCE_MASK
-        self.epoch = self.boot
+        self.epoch = self.state[_BOOT] = boot_id & SEQUENCE_MASK
         self.feed_words = feed_words
 
     def begin(self, source: int, has_ecg: int, ppg_count: int) -> None:
         """Begin a run: a new epoch, in which every number starts from zero."""
-        self.source = source
         self.has_ecg = has_ecg
-        self.channels = has_ecg + ppg_count
-        self.hops = 0
-        self.beats = 0
+        self.channels = self.state[_CHANNELS] = has_ecg + ppg_count
+        self.state[_SOURCE] = source
+        self.state[RUN_HOPS] = self.state[RUN_BEATS] = self.state[_QUEUED] = 0
         self.epoch = (self.epoch + 1) & SEQUENCE_MASK
         self.sender.begin(self.epoch)
         self.receiver.state[RECEIVE_DAMAGED] = 0
@@ -104,13 +119,13 @@ class Reporter:
         """Send the board's identity and the run's layout."""
         fields = self.fields
         fields[HELLO_REQUEST] = request
-        fields[HELLO_BOOT] = self.boot
-        fields[HELLO_SOURCE] = self.source
+        fields[HELLO_BOOT] = self.state[_BOOT]
+        fields[HELLO_SOURCE] = self.state[_SOURCE]
         fields[HELLO_RATE_HZ] = RATE_HZ
         fields[HELLO_HOP_FRAMES] = HOP
         fields[HELLO_HAS_ECG] = self.has_ecg
         fields[HELLO_PPG_COUNT] = self.channels - self.has_ecg
-        fields[HELLO_HOPS] = self.hops
+        fields[HELLO_HOPS] = self.state[RUN_HOPS]
         fields[HELLO_FEED_WORDS] = self.feed_words
         count = self._describe()
         self.sender.send(MSG_HELLO, HELLO_WORDS, self.tail, 0, count)
@@ -121,45 +136,72 @@ class Reporter:
         self.fields[REPLY_RESULT] = result
         self.sender.send(MSG_REPLY, REPLY_WORDS, self.tail, 0, 0)
 
-    def beat(self, row: int) -> None:
-        """Send one of the last hop's events."""
-        self.fields[BEAT_HOPS] = self.hops
-        self.fields[BEAT_NUMBER] = self.beats
-        self.beats = (self.beats + 1) & SEQUENCE_MASK
-        self.sender.send(MSG_BEAT, BEAT_WORDS, self.pipeline.events, row * EVENT_WORDS, EVENT_WORDS)
+    @viper
+    def report(self, samples: "array[int]", offset: int, events: int) -> int:
+        """Send the output of the hop at ``offset``, just stepped; return a REPORT_*.
 
-    def samples(self, samples: "array[int]", offset: int) -> None:
-        """Send the last hop's input."""
-        self.fields[SAMPLES_HOPS] = self.hops
-        self.sender.send(MSG_SAMPLES, SAMPLES_WORDS, samples, offset, HOP * self.channels)
+        A hosted run pauses when the queue is full: call again, with the same arguments.
+        """
+        state = ptr32(self.state)
+        queued = state[_QUEUED]
+        if queued == 0:
+            state[RUN_HOPS] = (state[RUN_HOPS] + 1) & SEQUENCE_MASK
+        options = state[RUN_OPTIONS]
+        outputs = events
+        if options & OPTION_PROBES:
+            outputs += int(len(STAGE_NAMES)) * state[_CHANNELS]
+        while queued < outputs:
+            if queued < events:
+                fields = ptr32(self.fields)
+                fields[BEAT_HOPS] = state[RUN_HOPS]
+                fields[BEAT_NUMBER] = state[RUN_BEATS]
+                state[RUN_BEATS] = (state[RUN_BEATS] + 1) & SEQUENCE_MASK
+                row = queued * EVENT_WORDS
+                self.sender.send(MSG_BEAT, BEAT_WORDS, self.pipeline.events, row, EVENT_WORDS)
+            else:
+                self._probe(queued - events)
+            queued += 1
+            if state[_SOURCE] == SOURCE_HOST and int(self.sender.waiting) > ROOMY_BYTES:
+                state[_QUEUED] = queued
+                return REPORT_PAUSED
+        state[_QUEUED] = 0
+        if options & OPTION_SAMPLES:
+            fields = ptr32(self.fields)
+            fields[SAMPLES_HOPS] = state[RUN_HOPS]
+            self.sender.send(MSG_SAMPLES, SAMPLES_WORDS, samples, offset, HOP * state[_CHANNELS])
+        if (state[RUN_HOPS] & (STATUS_EVERY - 1)) == 0 or options & OPTION_PROBES:
+            return REPORT_STATUS_DUE
+        return REPORT_DONE
 
-    def probe(self, stage: int, channel: int) -> None:
-        """Send a stage's output for the last hop, if the channel has that stage."""
-        count = self.pipeline.probe(stage, channel, self.tail)
-        if count:
-            self.fields[PROBE_HOPS] = self.hops
-            self.fields[PROBE_STAGE] = stage
-            self.fields[PROBE_CHANNEL] = channel
-            self.sender.send(MSG_PROBE, PROBE_WORDS, self.tail, 0, count)
-
+    @viper
     def status(self, now_ms: int, lost_frames: int) -> None:
         """Send the loss counters and the state of each channel."""
-        fields = self.fields
-        fields[STATUS_HOPS] = self.hops
-        fields[STATUS_BOOT] = self.boot
+        state = ptr32(self.state)
+        fields = ptr32(self.fields)
+        fields[STATUS_HOPS] = state[RUN_HOPS]
+        fields[STATUS_BOOT] = state[_BOOT]
         fields[STATUS_CLOCK_MS] = now_ms & CLOCK_MASK
-        fields[STATUS_BEATS] = self.beats
+        fields[STATUS_BEATS] = state[RUN_BEATS]
         fields[STATUS_LOST_FRAMES] = lost_frames
-        fields[STATUS_DROPPED] = self.sender.state[SEND_DROPPED]
-        fields[STATUS_DAMAGED] = self.receiver.state[RECEIVE_DAMAGED]
-        self._list_states()
-        self.sender.send(MSG_STATUS, STATUS_WORDS, self.tail, 0, 2 * self.channels)
+        fields[STATUS_DROPPED] = ptr32(self.sender.state)[SEND_DROPPED]
+        fields[STATUS_DAMAGED] = ptr32(self.receiver.state)[RECEIVE_DAMAGED]
+        tail = ptr32(self.tail)
+        signal = ptr32(self.pipeline.signal)
+        faults = ptr32(self.faults)
+        channel = 0
+        while channel < state[_CHANNELS]:
+            tail[2 * channel] = signal[channel]
+            tail[2 * channel + 1] = faults[channel] if state[_SOURCE] == SOURCE_LIVE else 0
+            channel += 1
+        self.sender.send(MSG_STATUS, STATUS_WORDS, self.tail, 0, 2 * channel)
 
-    def _list_states(self) -> None:
-        front_end = self.front_end if self.source == SOURCE_LIVE else None
-        for channel in range(self.channels):
-            self.tail[2 * channel] = self.pipeline.signal[channel]
-            self.tail[2 * channel + 1] = 0 if front_end is None else front_end.faults[channel]
+    def _probe(self, index: int) -> None:
+        self.fields[PROBE_HOPS] = self.state[RUN_HOPS]
+        self.fields[PROBE_STAGE] = index // self.channels
+        self.fields[PROBE_CHANNEL] = index % self.channels
+        count = self.pipeline.probe(index // self.channels, index % self.channels, self.tail)
+        if count:
+            self.sender.send(MSG_PROBE, PROBE_WORDS, self.tail, 0, count)
 
     def _describe(self) -> int:
         for channel in range(self.channels):
@@ -171,7 +213,7 @@ class Reporter:
 
     def _describe_channel(self, channel: int) -> None:
         at = _CHANNEL_WORDS * channel
-        if self.front_end is not None and self.source == SOURCE_LIVE:
+        if self.front_end is not None and self.state[_SOURCE] == SOURCE_LIVE:
             self.tail[at] = self.settings.delay(channel)
             self.tail[at + 1] = self.front_end.rails[2 * channel]
             self.tail[at + 2] = self.front_end.rails[2 * channel + 1]

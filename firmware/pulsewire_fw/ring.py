@@ -108,9 +108,10 @@ class Ring:
         return ((state[_WRITE] - state[_HELD]) & (RING_FRAMES - 1)) * state[_CHANNELS]
 
     @viper
-    def pop(self) -> None:
-        """Release the hop that ``peek`` gave."""
+    def pop(self) -> int:
+        """Release the hop that ``peek`` gave; return how many whole hops are left."""
         state = ptr32(self.state)
         state[_HELD] = state[_HELD] - HOP
         if state[_OWED]:
             self.skip(0)
+        return state[_HELD] // HOP

@@ -15,6 +15,7 @@ from pulsewire.targets.reference import ReferenceTarget
 from pulsewire_fw import framing, protocol
 from pulsewire_fw.constants import HOP, MAX_PPG, RATE_HZ
 from pulsewire_fw.interfaces import CLOCK_MASK, FAULT_LEADS_OFF
+from pulsewire_fw.reporter import RUN_BEATS, RUN_HOPS
 
 
 def expected_beats(session, seconds, **settings):
@@ -120,12 +121,13 @@ def test_every_counter_may_wrap(board):
     near = protocol.SEQUENCE_MASK - 7
     with stream(session) as live:
         device = session.port.device
+        run = device.reporter.state
         # Both ends as they would be after 37 hours.
-        device.reporter.hops = device.reporter.beats = live._events = near
+        run[RUN_HOPS] = run[RUN_BEATS] = live._events = near
         device.sender.state[framing.SEND_SEQUENCE] = near
         session.decoder._last = (device.sender.state[framing.SEND_EPOCH], near - 1)
         beats = [beat for _, beat in zip(range(20), live, strict=False)]
-    assert device.reporter.hops < near
+    assert run[RUN_HOPS] < near
     for beat, expected in zip(beats, expected_beats(session, 20), strict=False):
         assert beat.time_s == pytest.approx(expected.time_s + near * HOP / RATE_HZ, abs=1e-6)
     assert str(live.losses) == "none"
