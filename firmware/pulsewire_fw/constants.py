@@ -58,4 +58,5 @@ MAX_PROBE_WORDS = HOP
 
 LOWPASS_RATE_DIVISOR = 4  # the PPG low-pass runs at RATE_HZ / 4
 LOWPASS_HALF_TAPS = 7  # its 13 symmetric taps, outermost first, centre last
-LOWPASS_UNITY = 1 << 10  # the sum of all 13; their magnitudes may sum to twice this
+LOWPASS_BITS = 10
+LOWPASS_UNITY = 1 << LOWPASS_BITS  # the sum of all 13; their magnitudes may sum to twice this

@@ -1,0 +1,176 @@
+"""One channel's stages, wired together: from its samples to its events."""
+
+from array import array
+from typing import TypeAlias
+
+from pulsewire_fw import constants as c
+from pulsewire_fw import tuning as t
+from pulsewire_fw.native import ptr32, viper
+from pulsewire_fw.stages.arrival import Arrival, History
+from pulsewire_fw.stages.baseline import STEP_HISTORY, Baseline
+from pulsewire_fw.stages.clamp import Clamp
+from pulsewire_fw.stages.envelope import Envelope
+from pulsewire_fw.stages.fir import CELL_HISTORY, Decimator, Lowpass, MainsFir
+from pulsewire_fw.stages.landmarks import Landmarks
+from pulsewire_fw.stages.predictor import DEADLINE, Predictor
+from pulsewire_fw.stages.quality import Quality
+from pulsewire_fw.stages.rpeaks import RPeaks
+from pulsewire_fw.stages.segmenter import Segmenter
+from pulsewire_fw.stages.selector import BEAT_AGE, BEAT_TAG, PERIOD, SINCE_PREVIOUS, Selector
+from pulsewire_fw.stages.templates import Templates
+
+# Where a stage's output for the last hop lies: its array, its length, and either its fixed start
+# or, for a ring, -1.
+Probe: TypeAlias = tuple["array[int]", int, int]
+
+
+class Channel:
+    """What ECG and PPG share: everything after the candidates."""
+
+    def __init__(
+        self, kind: int, tuning: tuple[int, ...], baseline: Baseline, templates: Templates
+    ) -> None:
+        self.kind = kind
+        self.number = 0  # its place in a frame
+        self.delay = 0  # of its front end, in ticks
+        self.baseline = baseline
+        self.selector = Selector(tuning, baseline, templates)
+        self.predictor = Predictor()
+        self.quality = Quality(baseline, self.selector)
+        self.probes: dict[str, Probe] = {"baseline": (baseline.steps, c.HOP, STEP_HISTORY)}
+
+    def reset(self) -> None:
+        """Start afresh."""
+        self.baseline.reset()
+        self.selector.reset()
+        self.predictor.reset()
+        self.quality.reset()
+
+    def complete(self, events: "array[int]", row: int, cell: int) -> None:
+        """Add to a beat's event what only this kind of channel knows."""
+        raise NotImplementedError
+
+    @viper
+    def report(self, events: "array[int]", row: int, cell: int, hold: int) -> int:
+        """Write the hop's events from word ``row`` on; return the word after them."""
+        selector = self.selector
+        beat = ptr32(selector.table)
+        while int(selector.choose(cell, hold)):
+            age = beat[BEAT_AGE]
+            self._begin(events, row, int(self.kind), age)
+            event = ptr32(events)
+            interval = ptr32(selector.state)[SINCE_PREVIOUS]
+            if interval <= t.LONGEST:  # noqa: SIM102 - the second test needs the first
+                if int(self.baseline.holes_between(age + interval, age, cell)) == 0:
+                    event[row + c.EVENT_INTERVAL] = interval
+            event[row + c.EVENT_QUALITY] = int(self.quality.rate())
+            self.predictor.step(events, row)
+            self.complete(events, row, cell)
+            row += c.EVENT_WORDS
+
+        predictor = ptr32(self.predictor.state)
+        overdue = beat[BEAT_AGE] - predictor[DEADLINE]
+        if predictor[DEADLINE] > 0 and overdue >= ptr32(selector.tuning)[t.T_WAIT]:
+            predictor[DEADLINE] = 0
+            if int(self.baseline.holes_between(beat[BEAT_AGE], overdue, cell)) == 0:
+                self._begin(events, row, c.KIND_OVERDUE, overdue)
+                row += c.EVENT_WORDS
+        return row
+
+    @viper
+    def _begin(self, events: "array[int]", row: int, kind: int, age: int) -> None:
+        event = ptr32(events)
+        for i in range(c.EVENT_WORDS):
+            event[row + i] = c.UNKNOWN
+        event[row + c.EVENT_KIND] = kind
+        event[row + c.EVENT_CHANNEL] = int(self.number)
+        event[row + c.EVENT_AGE] = age + int(self.delay)
+
+
+class EcgChannel(Channel):
+    """Finds R peaks, and notes them in ``r_peaks`` for the PPG channels."""
+
+    def __init__(self, r_peaks: History) -> None:
+        baseline = Baseline()
+        self.fir = MainsFir(baseline.steps)
+        slopes = self.fir.slopes
+        start = t.ECG_LAG + t.QRS_SHAPE_START
+        templates = Templates(slopes, c.TICK_BITS, start, t.QRS_SHAPE_STRIDE)
+        super().__init__(c.KIND_R, t.ECG_TUNING, baseline, templates)
+        self.envelope = Envelope(slopes)
+        self.finder = RPeaks(slopes, self.envelope.values, self.selector)
+        self.r_peaks = r_peaks
+        self.probes["fir"] = (slopes, c.HOP, -1)
+        self.probes["envelope"] = (self.envelope.values, t.HOP_CELLS, -1)
+
+    def reset(self) -> None:
+        """Start afresh."""
+        Channel.reset(self)
+        self.fir.reset()
+        self.envelope.reset()
+        self.finder.reset()
+
+    @viper
+    def step(self, samples: "array[int]", at: int, stride: int, cell: int) -> None:
+        """Take a hop's samples as far as the candidates."""
+        self.baseline.step(samples, at, stride, cell)
+        self.fir.step(cell)
+        self.selector.advance(self.envelope.step(cell))
+        self.finder.step(cell)
+
+    @viper
+    def complete(self, events: "array[int]", row: int, cell: int) -> None:
+        """Pass the beat on."""
+        self.finder.vote(ptr32(self.selector.table)[BEAT_TAG])
+        self.r_peaks.add(ptr32(events)[row + c.EVENT_AGE])
+
+
+class PpgChannel(Channel):
+    """Finds pulses, and times them against ``r_peaks`` and ``first_site``."""
+
+    def __init__(self, r_peaks: History, first_site: History, is_first: bool) -> None:
+        baseline = Baseline()
+        self.decimator = Decimator(baseline.steps)
+        self.lowpass = Lowpass(self.decimator.slopes)
+        slopes = self.lowpass.slopes
+        start = t.PPG_LAG + t.PULSE_SHAPE_START
+        templates = Templates(slopes, t.CELL_BITS, start, t.PULSE_SHAPE_STRIDE)
+        super().__init__(c.KIND_PULSE, t.PPG_TUNING, baseline, templates)
+        self.clamp = Clamp(slopes)
+        self.segmenter = Segmenter(self.clamp.heights)
+        self.landmarks = Landmarks(self.clamp, self.segmenter.starts, baseline, self.selector)
+        self.arrival = Arrival(r_peaks, first_site)
+        self.is_first = is_first
+        self.probes["fir"] = (self.decimator.slopes, t.HOP_CELLS, CELL_HISTORY)
+        self.probes["lowpass"] = (slopes, t.HOP_CELLS, -1)
+        self.probes["clamp"] = (self.clamp.heights, t.HOP_CELLS, -1)
+        self.probes["segmenter"] = (self.segmenter.starts, t.HOP_CELLS, -1)
+
+    def reset(self) -> None:
+        """Start afresh."""
+        Channel.reset(self)
+        self.decimator.reset()
+        self.lowpass.reset()
+        self.clamp.reset()
+        self.segmenter.reset()
+        self.arrival.reset()
+
+    @viper
+    def step(self, samples: "array[int]", at: int, stride: int, cell: int) -> None:
+        """Take a hop's samples as far as the candidates."""
+        self.baseline.step(samples, at, stride, cell)
+        self.decimator.step()
+        self.lowpass.step(cell)
+        self.selector.advance(self.clamp.step(cell))
+        self.segmenter.step(cell)
+        self.landmarks.step(cell)
+
+    @viper
+    def complete(self, events: "array[int]", row: int, cell: int) -> None:
+        """Add the landmarks, PAT and PTT."""
+        self.landmarks.measure(events, row, cell)
+        self.arrival.pair(events, row)
+        if self.is_first:
+            self.arrival.first_site.add(ptr32(events)[row + c.EVENT_AGE])
+        else:
+            self.arrival.transit(events, row, ptr32(self.selector.state)[PERIOD])

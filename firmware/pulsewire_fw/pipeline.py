@@ -1,0 +1,120 @@
+"""Every channel's stages behind one call: a hop of frames in, events out.
+
+The pipeline always works in hops of HOP frames, so its results cannot depend on how the input was
+cut into blocks. It holds no clock: events are dated back from the end of their hop.
+"""
+
+from array import array
+
+from pulsewire_fw import constants as c
+from pulsewire_fw import tuning as t
+from pulsewire_fw.channels import EcgChannel, PpgChannel
+from pulsewire_fw.coefficients import LOWPASS
+from pulsewire_fw.native import ptr32, viper
+from pulsewire_fw.stages.arrival import History
+from pulsewire_fw.stages.memory import clear, words
+
+
+class Pipeline:
+    """One ECG channel or none, then ``ppg_count`` PPG channels.
+
+    All storage is made here, for ``capacity`` PPG channels if that is more. No method allocates.
+    """
+
+    def __init__(self, has_ecg: bool, ppg_count: int, capacity: int = 0) -> None:
+        capacity = max(capacity, ppg_count)
+        if capacity > c.MAX_PPG:
+            raise ValueError("a pipeline takes at most eight PPG channels")
+        self.r_peaks = History()
+        self.first_site = History()
+        self.ecg = EcgChannel(self.r_peaks)
+        self.ppg = [PpgChannel(self.r_peaks, self.first_site, i == 0) for i in range(capacity)]
+        self.events = words((1 + capacity) * c.MAX_EVENTS * c.EVENT_WORDS)
+        self.signal = words(1 + capacity)
+        self.cell = 0  # where the last hop starts in the stages' rings
+        self.has_ecg = has_ecg
+        self.ppg_count = ppg_count
+        self.channels = 0
+        self.configure(has_ecg, ppg_count)
+
+    def configure(self, has_ecg: bool, ppg_count: int) -> None:
+        """Lay the channels out anew, with no delays and the default low-pass, and reset."""
+        if not 0 <= ppg_count <= len(self.ppg) or not (has_ecg or ppg_count):
+            raise ValueError("a pipeline needs a channel, and no more than it was made for")
+        self.has_ecg = has_ecg
+        self.ppg_count = ppg_count
+        self.channels = int(has_ecg) + ppg_count
+        self.ecg.delay = 0
+        for i in range(ppg_count):
+            self.ppg[i].number = int(has_ecg) + i
+            self.ppg[i].delay = 0
+            self.ppg[i].lowpass.set_taps(LOWPASS)
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the signal so far. Delays and filters stay as they were set."""
+        self.cell = t.CURSOR_MASK + 1 - t.HOP_CELLS
+        clear(self.signal)
+        self.r_peaks.reset()
+        self.first_site.reset()
+        self.ecg.reset()
+        for i in range(self.ppg_count):
+            self.ppg[i].reset()
+
+    def set_delay(self, channel: int, ticks: int) -> None:
+        """Take a front end's known delay out of a channel's times, and so out of PAT and PTT."""
+        self._channel(channel).delay = ticks
+
+    def set_lowpass(self, channel: int, taps: "array[int] | tuple[int, ...]") -> bool:
+        """Replace a PPG channel's low-pass. False if it is no PPG channel or the taps are unsafe."""
+        site = channel - int(self.has_ecg)
+        return 0 <= site < self.ppg_count and self.ppg[site].lowpass.set_taps(taps)
+
+    @viper
+    def step(self, samples: "array[int]", offset: int) -> int:
+        """Take HOP interleaved frames from word ``offset``; return how many events they gave."""
+        cell = (int(self.cell) + t.HOP_CELLS) & t.CURSOR_MASK
+        self.cell = cell
+        signal = ptr32(self.signal)
+        stride = int(self.channels)
+        events = self.events
+        row = 0
+        number = 0
+        if self.has_ecg:
+            ecg = self.ecg
+            self.r_peaks.step()
+            ecg.step(samples, offset, stride, cell)
+            row = int(ecg.report(events, row, cell, 0))
+            signal[0] = int(ecg.quality.step())
+            number = 1
+        sites = stride - number
+        if sites > 1:
+            self.first_site.step()
+        hold = 0
+        for site in range(sites):
+            ppg = self.ppg[site]
+            ppg.step(samples, offset + number, stride, cell)
+            row = int(ppg.report(events, row, cell, hold))
+            signal[number] = int(ppg.quality.step())
+            number += 1
+            # The other sites wait a little for a pulse that the first has yet to report.
+            hold = ptr32(self.first_site.ages)[0] - t.SITE_LEAD
+        return row // c.EVENT_WORDS
+
+    def probe(self, stage: int, channel: int, out: "array[int]") -> int:
+        """Copy the last hop's output of STAGE_NAMES[stage] to ``out``; return how many words."""
+        probe = self._channel(channel).probes.get(c.STAGE_NAMES[stage])
+        if probe is None:
+            return 0
+        source, count, start = probe
+        if start < 0:
+            start = (self.cell // t.HOP_CELLS * count) % len(source)
+        for i in range(count):
+            out[i] = source[start + i]
+        return count
+
+    def _channel(self, channel: int) -> EcgChannel | PpgChannel:
+        if not 0 <= channel < self.channels:
+            raise IndexError("no such channel")
+        site = channel - int(self.has_ecg)
+        return self.ecg if site < 0 else self.ppg[site]

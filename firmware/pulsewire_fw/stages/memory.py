@@ -1,0 +1,38 @@
+"""Storage for the stages: made once, then only overwritten."""
+
+from array import array
+
+from pulsewire_fw.native import ptr32, viper
+
+
+def words(count: int) -> "array[int]":
+    """An array of ``count`` signed 32-bit zeros."""
+    return array("i", bytearray(4 * count))
+
+
+@viper
+def clear(buffer: "array[int]") -> None:
+    """Fill with zeros."""
+    target = ptr32(buffer)
+    for i in range(int(len(buffer))):  # noqa: RUF046 - viper needs the cast
+        target[i] = 0
+
+
+@viper
+def grow_older(ages: "array[int]", count: int, by: int, limit: int) -> None:
+    """Add ``by`` to the first ``count`` ages, saturating at ``limit``."""
+    target = ptr32(ages)
+    for i in range(count):
+        age = target[i] + by
+        target[i] = age if age < limit else limit
+
+
+@viper
+def push_front(values: "array[int]", count: int, value: int) -> None:
+    """Put ``value`` before the first ``count`` values, dropping the last of them."""
+    target = ptr32(values)
+    i = count - 1
+    while i > 0:
+        target[i] = target[i - 1]
+        i -= 1
+    target[0] = value

@@ -1,0 +1,284 @@
+"""Chooses the beats among a channel's candidates.
+
+A candidate earns evidence from its level, its contrast with the background and its shape; a step
+from one to the next earns more from the rhythm. The chain with the most evidence wins. Its beats
+are reported as soon as one is sure, and after LONGEST_WAIT at the latest.
+
+Levels are below 2^10, ages at most FAR and periods at most LONGEST_PERIOD, so no product reaches
+2^29. Nothing here counts up for ever: every time is an age. Memory: PENDING candidates.
+"""
+
+from array import array
+
+from pulsewire_fw import tuning as t
+from pulsewire_fw.constants import HOP_TICKS
+from pulsewire_fw.native import ptr32, viper
+from pulsewire_fw.stages.baseline import CLEAR_HOPS, DEAD_HOPS, Baseline
+from pulsewire_fw.stages.gain import level_of
+from pulsewire_fw.stages.memory import clear, words
+from pulsewire_fw.stages.templates import Templates
+
+# A row of the table. The first row is the last beat, and the candidates follow.
+BEAT_AGE = 0
+BEAT_LEVEL = 1
+BEAT_CONTRAST = 2
+BEAT_LIKENESS = 3
+BEAT_TAG = 4  # the nominating stage's own
+_SCORE = 5  # of the best chain that ends here,
+_BEFORE = 6  # and the row before this one in it
+_ROW = 7
+_END = (t.PENDING + 1) * _ROW
+
+_USED = 0  # words of the table
+_BEATS = 1  # so far, up to 2
+_LEVEL = 2  # of recent beats, with four more bits
+_EXPECTED = 3  # the same, lowered by a long silence
+_BACKGROUND = 4  # likewise with four more bits
+PERIOD = 5
+_JITTER = 6
+SINCE_PREVIOUS = 7  # from the beat before the last one to the last
+_SILENCE = 8  # since the last beat or hole
+
+_NO_CHAIN = -(1 << 20)
+
+
+class Selector:
+    """Each hop: ``advance``, ``offer`` the new candidates, then ``choose`` until it returns 0."""
+
+    def __init__(self, tuning: tuple[int, ...], baseline: Baseline, templates: Templates) -> None:
+        self.tuning = array("i", tuning)
+        self.baseline = baseline
+        self.templates = templates
+        self.table = words(_END)
+        self.state = words(_SILENCE + 1)
+        self.reset()
+
+    def reset(self) -> None:
+        """Start afresh."""
+        clear(self.table)
+        clear(self.state)
+        self.table[BEAT_AGE] = t.FAR
+        self.state[_USED] = _ROW
+        self.state[PERIOD] = t.FIRST_PERIOD
+        self.state[_JITTER] = t.FIRST_JITTER
+
+    @viper
+    def advance(self, background: int) -> None:
+        """Let a hop pass, in which the signal between beats had the size ``background``."""
+        table = ptr32(self.table)
+        state = ptr32(self.state)
+        row = 0
+        while row < state[_USED]:
+            table[row + BEAT_AGE] += HOP_TICKS
+            row += _ROW
+        if table[BEAT_AGE] > t.FAR:
+            table[BEAT_AGE] = t.FAR
+        clear_hops = ptr32(self.baseline.state)[CLEAR_HOPS]
+        silence = clear_hops * HOP_TICKS
+        state[_SILENCE] = silence if silence < table[BEAT_AGE] else table[BEAT_AGE]
+        if clear_hops >= 2:
+            level = int(level_of(background)) << 4
+            if state[_BACKGROUND] == 0:
+                state[_BACKGROUND] = level
+            state[_BACKGROUND] += (level - state[_BACKGROUND]) >> 2
+
+    @viper
+    def offer(self, age: int, level: int, standing: int, tag: int, cell: int) -> None:
+        """Consider a candidate. ``standing`` is its level on the background's scale."""
+        table = ptr32(self.table)
+        state = ptr32(self.state)
+        tuning = ptr32(self.tuning)
+        if table[BEAT_AGE] - age < tuning[t.T_REFRACTORY]:
+            return
+        contrast = standing - (state[_BACKGROUND] >> 4)
+        if contrast > tuning[t.T_CONTRAST_MAX]:
+            contrast = tuning[t.T_CONTRAST_MAX]
+        weaker = (state[_LEVEL] >> 4) - level
+        if weaker > 0 and table[BEAT_AGE] <= tuning[t.T_LOST]:
+            evidence = tuning[t.T_BIAS] + tuning[t.T_CONTRAST] * contrast
+            if evidence - tuning[t.T_WEAKER] * weaker <= tuning[t.T_HOPELESS]:
+                return
+        near = int(
+            self.baseline.holes_between(age + 4 * t.CELL_TICKS, age - 4 * t.CELL_TICKS, cell)
+        )
+        if near >= 3 or (near > 0 and int(self.baseline.holes_between(age, age, cell)) > 0):
+            return
+
+        used = state[_USED]
+        if used == _END:
+            faintest = _ROW
+            row = 2 * _ROW
+            while row < used:
+                if table[row + BEAT_LEVEL] < table[faintest + BEAT_LEVEL]:
+                    faintest = row
+                row += _ROW
+            used -= _ROW
+            while faintest < used:
+                table[faintest] = table[faintest + _ROW]
+                faintest += 1
+        likeness = t.LIKENESS_UNKNOWN
+        if state[_BEATS]:
+            likeness = int(self.templates.compare(age, cell, tuning[t.T_ODD]))
+        table[used + BEAT_AGE] = age
+        table[used + BEAT_LEVEL] = level
+        table[used + BEAT_CONTRAST] = contrast
+        table[used + BEAT_LIKENESS] = likeness
+        table[used + BEAT_TAG] = tag
+        state[_USED] = used + _ROW
+
+    @viper
+    def choose(self, cell: int, hold: int) -> int:
+        """Return 1 if the table's first row is now a new beat.
+
+        A beat younger than ``hold`` waits SITE_WAIT longer than it would.
+        """
+        state = ptr32(self.state)
+        used = state[_USED]
+        if used == _ROW:
+            return 0
+        table = ptr32(self.table)
+        tuning = ptr32(self.tuning)
+        ending = ptr32(self.baseline.state)[DEAD_HOPS] >= t.SILENT_HOPS
+        row = int(self._best_chain())
+        first = 0
+        due = ending
+        while row:
+            first = row
+            row = table[first + _BEFORE]
+            age = table[first + BEAT_AGE]
+            wait = tuning[t.T_WAIT] + (t.SITE_WAIT if age < hold else 0)
+            sure = table[first + _SCORE] - table[row + _SCORE] >= tuning[t.T_SURE]
+            if age >= t.LONGEST_WAIT or (sure and age >= wait and state[_BEATS] > 0):
+                due = True
+        oldest = t.LONGEST_WAIT - 1
+        if not due:
+            first = 0
+        if first:
+            self._accept(first, cell)
+            oldest = table[BEAT_AGE] - tuning[t.T_REFRACTORY]
+        kept = _ROW
+        row = _ROW
+        while row < used:
+            if table[row + BEAT_AGE] <= oldest:
+                if kept != row:
+                    for i in range(_SCORE):
+                        table[kept + i] = table[row + i]
+                kept += _ROW
+            row += _ROW
+        state[_USED] = kept
+        return 1 if first else 0
+
+    @viper
+    def _best_chain(self) -> int:
+        """Score every chain; return the last row of the best, or 0 if no chain beats silence."""
+        table = ptr32(self.table)
+        state = ptr32(self.state)
+        tuning = ptr32(self.tuning)
+        used = state[_USED]
+        period = state[PERIOD]
+
+        expected = 0
+        row = _ROW
+        while row < used:
+            if table[row + BEAT_LEVEL] > expected:
+                expected = table[row + BEAT_LEVEL]
+            row += _ROW
+        expected <<= 4
+        if state[_BEATS]:
+            lowest = state[_BACKGROUND] + tuning[t.T_FLOOR] * 16
+            if lowest > expected:
+                expected = lowest
+            lost = state[_SILENCE] - tuning[t.T_LOST] - (period >> 1)
+            lowest = state[_LEVEL] - ((lost * tuning[t.T_FADE]) >> 5)
+            if lowest > expected:
+                expected = lowest
+            if expected > state[_LEVEL]:
+                expected = state[_LEVEL]
+        state[_EXPECTED] = expected
+
+        steady = tuning[t.T_STEADY] * period
+        on_time = tuning[t.T_ON_TIME] * steady // (steady + (state[_JITTER] << 6))
+        width = ((period * tuning[t.T_ON_TIME_WIDTH]) >> 6) + state[_JITTER]
+        early = (period * tuning[t.T_EARLY]) >> 6 if state[_BEATS] == 2 else 0
+        echo = tuning[t.T_ECHO] + ((period * tuning[t.T_ECHO_PERIOD]) >> 6)
+        winner = 0
+        row = _ROW
+        while row < used:
+            level = table[row + BEAT_LEVEL]
+            likeness = table[row + BEAT_LIKENESS]
+            weak = tuning[t.T_WEAK_MARGIN] + ((tuning[t.T_WEAK_SHAPE] * (64 - likeness)) >> 5)
+            best = _NO_CHAIN
+            table[row + _BEFORE] = 0
+            before = 0
+            while before < row:
+                apart = table[before + BEAT_AGE] - table[row + BEAT_AGE]
+                if apart >= tuning[t.T_REFRACTORY]:
+                    score = table[before + _SCORE]
+                    off = apart - period if apart > period else period - apart
+                    if off < width:
+                        score += on_time * (width - off) // width
+                    weakness = table[before + BEAT_LEVEL] - level + weak
+                    if weakness < 0:
+                        weakness = 0
+                    elif weakness > 32:
+                        weakness = 32
+                    if apart < early:
+                        cost = tuning[t.T_EARLY_COST] + tuning[t.T_EARLY_WEAK] * weakness
+                        score -= cost * (early - apart) // period
+                    if apart < echo:
+                        score -= tuning[t.T_ECHO_COST] * weakness * (echo - apart) // echo
+                    if score > best:
+                        best = score
+                        table[row + _BEFORE] = before
+                before += _ROW
+            level -= expected >> 4
+            if level < 0:
+                best += tuning[t.T_WEAKER] * level
+            else:
+                best += tuning[t.T_STRONGER] * (level if level < 32 else 32)
+            best += tuning[t.T_BIAS] + tuning[t.T_LIKENESS] * likeness
+            best += tuning[t.T_CONTRAST] * table[row + BEAT_CONTRAST]
+            table[row + _SCORE] = best
+            if best > table[winner + _SCORE]:
+                winner = row
+            row += _ROW
+        return winner
+
+    @viper
+    def _accept(self, row: int, cell: int) -> None:
+        """Make a candidate the last beat, and learn its level, shape and period."""
+        table = ptr32(self.table)
+        state = ptr32(self.state)
+        apart = table[BEAT_AGE] - table[row + BEAT_AGE]
+        for i in range(_SCORE):
+            table[i] = table[row + i]
+        state[SINCE_PREVIOUS] = apart
+        if state[_SILENCE] > table[BEAT_AGE]:
+            state[_SILENCE] = table[BEAT_AGE]
+        beats = state[_BEATS]
+        self.templates.compare(table[BEAT_AGE], cell, 0)
+        self.templates.learn(1 if beats == 0 else 0)
+
+        level = table[BEAT_LEVEL] << 4
+        expected = state[_EXPECTED] if beats else level
+        change = level - expected
+        if change > t.LEVEL_STEP << 4:
+            change = t.LEVEL_STEP << 4
+        elif change < 0 - (t.LEVEL_STEP << 4):
+            change = 0 - (t.LEVEL_STEP << 4)
+        state[_LEVEL] = expected + ((change * 5) >> 4)
+
+        if beats == 0:
+            state[_BEATS] = 1
+        elif apart < t.LONGEST_PERIOD:
+            if beats == 1:
+                state[PERIOD] = apart
+                state[_BEATS] = 2
+            change = apart - state[PERIOD]
+            most = state[PERIOD] // 3
+            if change > most:
+                change = most
+            elif change < 0 - most:
+                change = 0 - most
+            state[PERIOD] += change >> 3
+            state[_JITTER] += ((change if change > 0 else 0 - change) - state[_JITTER]) >> 3

@@ -1,0 +1,38 @@
+"""Write the firmware's filter coefficients from their design: python tools/make_coefficients.py"""
+
+from pathlib import Path
+
+import numpy as np
+
+from pulsewire.filter_design import DEFAULT_CUTOFF_HZ, lowpass_taps
+from pulsewire_fw.constants import LOWPASS_RATE_DIVISOR, RATE_HZ
+
+TARGET = Path(__file__).parents[1] / "firmware" / "pulsewire_fw" / "coefficients.py"
+
+
+def source() -> str:
+    """The text of the coefficient module."""
+    box = RATE_HZ // 50  # a moving sum over one cycle cancels 50 Hz and its harmonics
+    outer = 8  # the smallest scale at which the 60 Hz notch rounds to within 0.02 Hz
+    centre = round(-2 * outer * np.cos(2 * np.pi * 60 / RATE_HZ))
+    mains = np.convolve(np.ones(box, int), [outer, centre, outer])
+    decimator = np.convolve(mains, np.ones(LOWPASS_RATE_DIVISOR, int))
+    lines = [
+        '"""Filter coefficients. Written by tools/make_coefficients.py: change the design there."""',
+        "",
+        "# The ECG's mains filter: a moving sum that cancels 50 Hz, then a 60 Hz notch.",
+        f"MAINS_BOX = {box}",
+        f"NOTCH_OUTER = {outer}",
+        f"NOTCH_CENTRE = {centre}",
+        "",
+        "# The PPG's decimator: the mains filter and a sum of four. Half its taps, outermost first.",
+        *(f"DECIMATOR_{i} = {tap}" for i, tap in enumerate(decimator[: len(decimator) // 2])),
+        "",
+        f"# The PPG's default low-pass, {DEFAULT_CUTOFF_HZ:g} Hz. Outermost tap first, centre last.",
+        f"LOWPASS = {lowpass_taps(DEFAULT_CUTOFF_HZ)}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+if __name__ == "__main__":
+    TARGET.write_text(source(), encoding="utf-8")
