@@ -1,0 +1,36 @@
+"""Array helpers that the stages share."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+
+def causal(signal: Ints, taps: Sequence[int] | Ints) -> Ints:
+    """Convolve, with zeros before the start."""
+    return np.convolve(signal, np.asarray(taps, np.int64))[: len(signal)]
+
+
+def gather(signal: Ints, indices: Ints) -> Ints:
+    """``signal[indices]``, with zeros outside it."""
+    inside = (indices >= 0) & (indices < len(signal))
+    return np.where(inside, signal.take(indices, mode="clip"), 0)
+
+
+def windows(signal: Ints, starts: Ints, length: int) -> Ints:
+    """One row of ``length`` values from each start."""
+    return gather(signal, starts[:, None] + np.arange(length))
+
+
+def run_lengths(flags: Flags) -> Ints:
+    """For each element, how many true ones in a row end there."""
+    places = np.arange(1, len(flags) + 1)
+    return places - np.maximum.accumulate(np.where(flags, 0, places))
+
+
+def clip(value: int, lowest: int, highest: int) -> int:
+    """Limit one integer."""
+    return max(lowest, min(highest, value))
