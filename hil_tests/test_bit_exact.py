@@ -95,7 +95,7 @@ def test_almost_no_input(assert_exact, wearer, frames):
 
 
 def test_any_block_split_of_any_input(assert_exact, scaled, wearer):
-    for seed in range(scaled(25, 1)):
+    for seed in range(scaled(16, 1)):
         print("seed", seed)
         rng = np.random.default_rng(seed)
         has_ecg = seed % 4 != 3

@@ -1,8 +1,17 @@
 """A deliberately wrong coefficient is caught, and blamed on the right stage."""
 
+import pytest
+
+from pulsewire import simulate, verify
+from pulsewire.bundle import Patch
+from pulsewire.emulator import open_port
 from pulsewire.link.hosted import Setup
+from pulsewire.link.session import Session
+from pulsewire.targets import BoardTarget
 from pulsewire.targets.reference import ReferenceTarget
 from pulsewire.verification import first_difference
+from pulsewire_fw.coefficients import NOTCH_OUTER
+from pulsewire_fw.stages import fir
 
 TAPS = [0, 0, 0, 16, 96, 240, 320]
 WRONG_TAPS = [0, 0, 0, 17, 95, 240, 320]
@@ -21,3 +30,17 @@ def test_a_hosted_runs_settings_do_not_outlast_it(target, assert_exact, wearer):
     samples = wearer(1)
     target.trace(Setup(True, 2, delays={0: 50}, lowpass={1: WRONG_TAPS}), [samples[:1]])
     assert_exact(samples)
+
+
+def test_a_build_with_a_wrong_fir_coefficient_is_caught(target, monkeypatch):
+    if target.name == "python":
+        monkeypatch.setattr(fir, "NOTCH_OUTER", NOTCH_OUTER + 1)
+    elif target.name == "rp2040":
+        right, wrong = (f"NOTCH_OUTER = {value}" for value in (NOTCH_OUTER, NOTCH_OUTER + 1))
+        port = open_port(patches=[Patch("pulsewire_fw.coefficients", right, wrong)])
+        target = BoardTarget(Session(port, "rp2040"))
+    else:
+        pytest.skip("these tests do not reflash a real board")
+    result = verify(simulate(1, sites=0).recording, target)
+    assert not result
+    assert (result.difference.stage, result.difference.channel) == ("fir", "ECG")

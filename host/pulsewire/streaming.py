@@ -86,6 +86,7 @@ class LiveStream:
     def updates(self) -> Iterator[Update]:
         """Yield what the board reports, as it comes. A board that falls silent is a LinkError."""
         session = self._session
+        status_s = None
         while self.time_s < self._seconds + _REPORT_DELAY_S:
             message = session.receive(session.timeout_s)
             if message is None:
@@ -93,19 +94,17 @@ class LiveStream:
             if message.restarted or message.fields.get("boot", self.hello.boot) != self.hello.boot:
                 yield self._rejoin(message)
             self._heard = session.now()
-            before_s = self.time_s
             update = self._read(message)
             if update is not None and update.time_s <= self._seconds:
                 self.summary.add(update)
                 yield update
             if isinstance(update, Status):
-                stalled, self._status_s = before_s == self._status_s == self.time_s, self.time_s
-                if stalled and self._heard - self._started > self._seconds:
-                    return
+                if self.time_s == status_s and self._heard - self._started > self._seconds:
+                    return  # the samples have stopped, so only the host's clock can end the run
+                status_s = self.time_s
 
     def _begin_run(self, origin_s: float) -> None:
         self._origin_s = origin_s
-        self._status_s: float = origin_s
         self._hops = self._events = self._lost_frames = self._dropped = 0
 
     def _rejoin(self, message: Message) -> Restart:

@@ -123,7 +123,7 @@ def test_every_counter_may_wrap(board):
         device = session.port.device
         run = device.reporter.state
         # Both ends as they would be after 37 hours.
-        run[RUN_HOPS] = run[RUN_BEATS] = live._events = near
+        run[RUN_HOPS] = run[RUN_BEATS] = live._hops = live._events = near
         device.sender.state[framing.SEND_SEQUENCE] = near
         session.decoder._last = (device.sender.state[framing.SEND_EPOCH], near - 1)
         beats = [beat for _, beat in zip(range(20), live, strict=False)]
