@@ -1,6 +1,7 @@
 """What a signal's shape says about it: which way its pulses point, and whether it is an ECG."""
 
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 
@@ -11,8 +12,9 @@ _WINDOW_S = 6.0
 _MAX_WINDOWS = 120
 _PULSE_BAND_HZ = (0.4, 8.0)
 _QRS_BAND_HZ = (10.0, 35.0)
-_CLEAR_SKEW = 0.25
+_CLEAR_SKEW = 0.4
 _CLEAR_SHARE = 0.8
+_MIN_WEIGHT = 0.02  # a window's; noise has about this much by chance
 _RAW_LEVEL_COUNTS = 5000  # above anything that a 12-bit converter gives
 _RAW_PULSE_SHARE = 0.1
 
@@ -59,21 +61,24 @@ def _periodicity(values: Floats, rate_hz: float) -> float:
 def infer_polarity(name: str, series: Series, rate_hz: float) -> tuple[int, str]:
     """Return 1 if a PPG's pulses point up or -1 if down, and the reason.
 
-    A pulse rises faster than it falls, so its slope is skewed in the direction it points.
+    A pulse rises faster than it falls, and its peak is narrower than its trough, so both its slope
+    and its level are skewed in the direction it points. The level decides for AC-coupled sensors,
+    whose pulses fall as fast as they rise.
     """
     skews, weights, raw = [], [], []
     for values in _windows(series, rate_hz):
         pulses = _band(values, rate_hz, _PULSE_BAND_HZ)
         slope = np.diff(pulses)
-        skews.append(_moment(slope, 3))
+        skews.append((_moment(slope, 3), _moment(pulses, 3)))
         # One step or knock is skewed too, but does not repeat.
         weights.append(max(_periodicity(slope, rate_hz), 0.0) ** 2)
         level = np.median(values)
         raw.append(level > _RAW_LEVEL_COUNTS and np.ptp(pulses) < _RAW_PULSE_SHARE * level)
-    for sign in (1, -1):
-        agreeing = np.dot(weights, sign * np.array(skews) > _CLEAR_SKEW)
-        if agreeing > _CLEAR_SHARE * sum(weights):
-            return sign, f"its steep edges {'rise' if sign > 0 else 'fall'}"
+    slope_skews, level_skews = np.reshape(skews, (-1, 2)).T
+    for evidence, sign in product((slope_skews + level_skews, slope_skews), (1, -1)):
+        agreeing = np.dot(weights, sign * evidence > _CLEAR_SKEW)
+        if agreeing > max(_CLEAR_SHARE * sum(weights), _MIN_WEIGHT * len(weights)):
+            return sign, f"its pulses point {'up' if sign > 0 else 'down'}"
     if is_optical(name):
         return -1, "its shape is unclear, but its name is that of raw optical counts"
     if 2 * sum(raw) > len(raw):
@@ -89,11 +94,11 @@ def infer_kind(series: Series, rate_hz: float) -> Kind | None:
         slope = np.diff(_band(values, rate_hz, _PULSE_BAND_HZ))
         spikes = _band(values, rate_hz, _QRS_BAND_HZ)
         sharpness = spikes.std() / (slope.std() * rate_hz or np.inf)
-        if sharpness > 0.02 and _moment(spikes, 4) > 6:
+        if sharpness > 0.012 and _moment(spikes, 4) > 6:
             ecg += _periodicity(_band(np.abs(spikes), rate_hz, (0.4, 4.0)), rate_hz) > 0.4
-        elif sharpness < 0.01:
+        elif sharpness < 0.007:
             crossings_hz = np.count_nonzero(np.diff(slope > 0)) * rate_hz / len(slope)
-            ppg += crossings_hz > 1 and _periodicity(slope, rate_hz) > 0.5
+            ppg += bool(crossings_hz > 1 and _periodicity(slope, rate_hz) > 0.5)
     if max(ecg, ppg) <= max(0.4 * total, 5 * min(ecg, ppg)):
         return None
     return "ecg" if ecg > ppg else "ppg"

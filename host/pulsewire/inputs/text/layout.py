@@ -91,7 +91,7 @@ def _header_cells(line: str, splitter: Separated, width: int) -> list[str]:
 def _find_header(above: Sequence[list[str]], width: int) -> tuple[list[str], list[str]]:
     """The names and the units among the lines above the data, either of which may be empty."""
     units: list[str] = []
-    candidates = []
+    candidates: list[list[str]] = []
     for cells in above[: -_HEADER_REACH - 1 : -1]:
         if not candidates and len(above) > 1 and all(_UNIT.fullmatch(cell) for cell in cells):
             units = [cell.strip("()[]") for cell in cells]

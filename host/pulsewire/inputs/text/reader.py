@@ -54,7 +54,8 @@ def read_text(path: Path, request: Request, notes: list[str]) -> list[Column]:
     values = spools[: len(chosen)]
     # With only slow channels selected, --fs still means the rate of the file's fastest.
     filled = np.count_nonzero(~np.isnan(head), axis=0)
-    speedup = filled[roles.signals].max() / max(filled[list(chosen)].max(), 1)
+    speedup = filled[roles.signals].max(initial=1) / filled[list(chosen)].max(initial=1)
+    speedup = round(speedup) if abs(round(speedup) / speedup - 1) < 0.02 else speedup
     timed, scale = _time_columns(layout, roles, spools, len(values), speedup, request, notes)
     origin_s = min(edges_s(timeline.stretches[0])[0] for _, timeline in timed)
     columns = []

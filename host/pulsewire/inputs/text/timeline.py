@@ -16,7 +16,9 @@ from pulsewire.inputs.text.clock import typical_step
 
 _CATCH_UP_S = 5.0  # a delay that is made up within this time lost no samples
 _JITTER_ROWS = 8
-_KNOT_S = 2.0
+_KNOT_S = 0.4
+_BUNCHED_KNOT_S = 4.0
+_WALK_ROWS = 100
 _MAX_LATENCY_S = 1.0  # bunched stamps further than this from the line show a real change of rate
 _MAX_GAPS = 200_000
 
@@ -64,18 +66,29 @@ def _find_gaps(times_s: Series, head: Floats, period_s: float, precise: bool) ->
         gaps += (np.flatnonzero(found[:CHUNK]) + start + 1).tolist()
         if len(gaps) > _MAX_GAPS:
             raise InputError(f"the times have more than {_MAX_GAPS:,} gaps")
-    return gaps
+    if precise:
+        return gaps
+    # A bunch cut short, by a gap or by the end of the file, looks late although nothing is lost.
+    bunch_s = 1.5 * np.quantile(np.diff(head)[np.diff(head) > 0], 0.9)
+
+    def is_short_bunch(start: int, stop: int) -> bool:
+        before_s, first_s = times_s[start - 1 : start + 1]
+        span_s = times_s[stop - 1 : stop][0] - first_s
+        return bool(first_s - before_s < bunch_s and span_s < (stop - start) * period_s / 2)
+
+    return [row for row, stop in pairwise([*gaps, len(times_s)]) if not is_short_bunch(row, stop)]
 
 
 def _pieces(times_s: Series, start: int, stop: int, period_s: float, precise: bool) -> Floats:
-    """Rows of count, mean row, mean time and two centred sums, for each 2 s of a stretch."""
-    size = min(max(round(_KNOT_S / period_s), 2), CHUNK)
-    parts = []
+    """Rows of count, mean row, mean time and two centred sums, for each knot of a stretch."""
+    size = min(max(round((_KNOT_S if precise else _BUNCHED_KNOT_S) / period_s), 2), CHUNK)
+    parts: list[Floats] = []
     for first in range(start, stop, CHUNK // size * size):
         last = min(first + CHUNK // size * size, stop)
         part = times_s[first : min(last + 1, stop)]
         # The last row of a bunch waited least. The final bunch of a stretch may be incomplete.
-        used = np.append(np.diff(part) > period_s / 2, False)[: last - first] | precise
+        final = precise and (len(part) < 2 or part[-1] - part[-2] > period_s / 2)
+        used = np.append(np.diff(part) > period_s / 2, final)[: last - first]
         if last == stop and not parts and not used.any():
             used[-1] = True
         rows = np.flatnonzero(used)
@@ -102,6 +115,16 @@ def _fit_rate_hz(stretches: list[Floats], rows: int, fallback_s: float) -> float
     return float(round(rate_hz)) if abs(round(rate_hz) / rate_hz - 1) * rows < 0.1 else rate_hz
 
 
+def _unevenness_adds_up(head: Floats) -> bool:
+    """Whether uneven steps are real. Errors in stamps cancel; lost or late samples add up."""
+    steps = np.diff(head)
+    if len(steps) < 4 * _WALK_ROWS or np.quantile(steps, 0.02) < 0.15 * np.median(steps):
+        return False
+    near = np.ptp(np.quantile(steps, [0.05, 0.95]))
+    far = np.ptp(np.quantile(head[_WALK_ROWS:] - head[:-_WALK_ROWS], [0.25, 0.75]))
+    return bool(far > 1.5 * near)
+
+
 def fit_timeline(times_s: Series) -> Timeline:
     """Fit the rate, the gaps and each stretch's start to one time per row."""
     head = times_s[:CHUNK]
@@ -110,7 +133,8 @@ def fit_timeline(times_s: Series) -> Timeline:
         raise InputError("the times do not increase")
     steps = np.diff(head)
     ordinary = np.abs(steps - np.median(steps)) < 0.51 * np.median(steps)
-    if precise := bool(ordinary.mean() > 0.9 and np.median(steps) > 0.7 * period_s):
+    even = bool(ordinary.mean() > 0.9 and np.median(steps) > 0.7 * period_s)
+    if precise := bool(ordinary.any()) and (even or _unevenness_adds_up(head)):
         period_s = float(steps[ordinary].mean())
     bounds = list(pairwise([0, *_find_gaps(times_s, head, period_s, precise), len(times_s)]))
     fits = [_pieces(times_s, start, stop, period_s, precise) for start, stop in bounds]
@@ -123,8 +147,9 @@ def fit_timeline(times_s: Series) -> Timeline:
         strays_s = pieces[:, 2] - knots[0, 1] - (pieces[:, 1] - knots[0, 0]) / rate_hz
         if np.abs(strays_s).max() > tolerance_s and (np.diff(pieces[:, 2]) > 0).all():
             knots, wanders = pieces[:, 1:3], True
+        periods_s = np.diff(knots[:, 1]) / np.diff(knots[:, 0]) if len(knots) > 1 else [1 / rate_hz]
         before, after = knots[0, 0] - start + 1, stop - knots[-1, 0]
         rows = np.concatenate([[start - 1], knots[:, 0], [stop]])
-        ends_s = knots[0, 1] - before / rate_hz, knots[-1, 1] + after / rate_hz
+        ends_s = knots[0, 1] - before * periods_s[0], knots[-1, 1] + after * periods_s[-1]
         stretches.append(Stretch(start, stop, rows, np.r_[ends_s[0], knots[:, 1], ends_s[1]]))
     return Timeline(rate_hz, stretches, precise, wanders)
