@@ -23,6 +23,7 @@ from pulsewire_fw.protocol import (
     WIDE,
     WIDE_BYTES,
 )
+from pulsewire_fw.stages.memory import words as zeros
 
 QUEUE_BYTES = 4096
 # As the queue fills, samples and probes give way first, then beats. Answers may use all of it.
@@ -49,14 +50,19 @@ _FILLED = 6
 _LENGTH = 7  # of the body gathered so far, or -1 between frames
 
 
-def _crc_entry(byte: int) -> int:
-    value = byte << 8
-    for _ in range(8):
-        value = ((value << 1) ^ (_POLYNOMIAL if value & 0x8000 else 0)) & 0xFFFF
-    return value
+@viper
+def _fill_crc_table(entries: "array[int]") -> None:
+    table = ptr16(entries)
+    value = 0
+    for byte in range(256):
+        value = byte << 8
+        for _ in range(8):
+            value = ((value << 1) ^ ((value >> 15) * _POLYNOMIAL)) & 0xFFFF
+        table[byte] = value
 
 
-_crc_table = array("H", (_crc_entry(byte) for byte in range(256)))
+_crc_table = array("H", bytearray(2 * 256))
+_fill_crc_table(_crc_table)
 
 
 @viper
@@ -82,7 +88,7 @@ class Sender:
     def __init__(self, port: Port) -> None:
         self.port = port
         self.queue = bytearray(QUEUE_BYTES)
-        self.fields = array("i", (0 for _ in range(HELLO_WORDS)))  # hello has the most
+        self.fields = zeros(HELLO_WORDS)  # hello has the most
         self.state = array("i", (0, 0, 0, 0, 0))
         self.waiting = 0  # bytes queued
 
@@ -188,7 +194,7 @@ class Receiver:
         self.port = port
         self.chunk = bytearray(_CHUNK_BYTES)
         self.body = bytearray(MAX_BODY_BYTES)
-        self.words = array("i", (0 for _ in range(MAX_BODY_BYTES // NARROW_BYTES)))
+        self.words = zeros(MAX_BODY_BYTES // NARROW_BYTES)
         self.state = array("i", (0, 0, 0, 0, 0, 0, 0, -1))
 
     @viper

@@ -54,6 +54,7 @@ from pulsewire_fw.protocol import (
     STATUS_WORDS,
 )
 from pulsewire_fw.settings import Settings
+from pulsewire_fw.stages.memory import words as zeros
 
 _TEXT_BYTES = 160
 _CHANNEL_WORDS = 3
@@ -88,9 +89,9 @@ class Reporter:
         self.front_end = front_end
         self.faults = array("i", (0,)) if front_end is None else front_end.faults
         words = max(MAX_PROBE_WORDS, _CHANNEL_WORDS * (MAX_PPG + 1) + _TEXT_BYTES)
-        self.tail = array("i", (0 for _ in range(words)))
+        self.tail = zeros(words)
         self.text = b""
-        self.state = array("i", (0 for _ in range(_SLOTS)))
+        self.state = zeros(_SLOTS)
         self.epoch = 0
         self.feed_words = MAX_TAIL_WORDS
         self.has_ecg = 0

@@ -8,6 +8,7 @@ from array import array
 
 from pulsewire_fw.constants import GAP, HOP, MAX_PPG, SAMPLE_MAX
 from pulsewire_fw.native import ptr32, viper
+from pulsewire_fw.stages.memory import words as zeros
 
 RING_FRAMES = 256  # a second of signal; a power of two and a multiple of HOP
 LOST_MASK = (1 << 28) - 1  # counts of lost frames wrap here
@@ -24,8 +25,8 @@ class Ring:
     """Interleaved frames on their way from a front end, or the host, to the pipeline."""
 
     def __init__(self, channels: int, capacity: int = MAX_PPG + 1) -> None:
-        self.samples = array("i", (0 for _ in range(RING_FRAMES * capacity)))
-        self.state = array("i", (0 for _ in range(_SLOTS)))
+        self.samples = zeros(RING_FRAMES * capacity)
+        self.state = zeros(_SLOTS)
         self.reset(channels)
 
     def reset(self, channels: int) -> None:

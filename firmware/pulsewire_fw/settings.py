@@ -15,6 +15,7 @@ from pulsewire_fw.protocol import (
     SET_KEY,
     SET_WORDS,
 )
+from pulsewire_fw.stages.memory import words as zeros
 
 _DELAY = 0
 _HAS_LOWPASS = 1
@@ -28,8 +29,8 @@ class Settings:
     def __init__(self, pipeline: Pipeline) -> None:
         self.pipeline = pipeline
         self.keep = True
-        self.table = array("i", (0 for _ in range(_ROW * (MAX_PPG + 1))))
-        self.taps = array("i", (0 for _ in range(LOWPASS_HALF_TAPS)))
+        self.table = zeros(_ROW * (MAX_PPG + 1))
+        self.taps = zeros(LOWPASS_HALF_TAPS)
 
     def delay(self, channel: int) -> int:
         """The remembered front-end delay of a channel, in ticks."""

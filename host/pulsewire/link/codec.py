@@ -13,6 +13,7 @@ from pulsewire_fw.protocol import CHECK_BYTES, HEADER_BYTES, MAX_BODY_BYTES, SEQ
 
 _START, _END = bytes([protocol.FRAME_START]), bytes([protocol.FRAME_END])
 _FRAME = re.compile(_START + rb"([\x80-\xff]{0,%d})(%s)?" % (MAX_BODY_BYTES, _END))
+_CONSOLE_BYTES = 2048
 _SHIFTS = 7 * np.arange(protocol.WIDE_BYTES, dtype=np.int64)
 
 
@@ -88,6 +89,7 @@ class Decoder:
 
     def __init__(self) -> None:
         self.losses = WireLosses()
+        self.console = b""  # the latest bytes outside any frame: boot text, or a traceback
         self._partial = b""
         self._last: tuple[int, int] | None = None  # epoch and sequence number
 
@@ -104,7 +106,9 @@ class Decoder:
                 messages.append(message)
             else:
                 self.losses.damaged_frames += 1
-        self.losses.junk_bytes += len(data) - framed
+        if framed < len(data):
+            self.losses.junk_bytes += len(data) - framed
+            self.console = (self.console + _FRAME.sub(b"", data))[-_CONSOLE_BYTES:]
         return messages
 
     def _decode(self, frame: bytes) -> Message | None:

@@ -1,6 +1,7 @@
 """Requests and their answers over one port. Every other message is passed on in order."""
 
 import random
+import re
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -18,6 +19,7 @@ from pulsewire_fw import constants, protocol
 
 DEFAULT_TIMEOUT_S = 4.0
 _TRIES = 4  # a request is sent this many times within the timeout
+_CRASH = re.compile(rb'(File "[ -~]+)\r?\n(\w[ -~]*)\r?\n')  # the end of a traceback
 _RESULT_NAMES = names_by_value(protocol, "RESULT_")
 
 
@@ -89,6 +91,7 @@ class Session:
             while message := self._read(deadline):
                 if message.fields.get("request") == self._sequence:
                     self.answered = True
+                    self.decoder.console = b""
                     return message
                 self.inbox.append(message)
         raise self.silence()
@@ -103,6 +106,9 @@ class Session:
 
     def silence(self) -> LinkError:
         """The error for a board that has said nothing useful for too long."""
+        if crashes := _CRASH.findall(self.decoder.console):
+            where, what = (part.decode() for part in crashes[-1])
+            return LinkError(f"the program on {self.name} stopped with {what} ({where}); reset it")
         if self.answered:
             return LinkError(f"the board on {self.name} stopped answering")
         return LinkError(

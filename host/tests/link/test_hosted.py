@@ -75,3 +75,14 @@ def test_another_protocol_version_is_named(board):
     session.port.cable.to_host += encode(protocol.MSG_REPLY, 0, version=7, request=0, result=0)
     with pytest.raises(LinkError, match="protocol version 7"):
         session.identify()
+
+
+def test_a_crash_on_the_board_is_quoted(board):
+    session = board()
+    session.port.cable.outward = lambda data: b""
+    session.port.cable.to_host += (
+        b'Traceback (most recent call last):\r\n  File "main.py", line 3, in <module>\r\n'
+        b'  File "fir.py", line 9, in step\r\nMemoryError: heap is locked\r\nMicroPython\r\n>>> '
+    )
+    with pytest.raises(LinkError, match=r'MemoryError: heap is locked \(File "fir.py", line 9'):
+        session.identify()
