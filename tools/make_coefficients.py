@@ -18,17 +18,17 @@ def source() -> str:
     mains = np.convolve(np.ones(box, int), [outer, centre, outer])
     decimator = np.convolve(mains, np.ones(LOWPASS_RATE_DIVISOR, int))
     lines = [
-        '"""Filter coefficients. Written by tools/make_coefficients.py: change the design there."""',
+        '"""Filter coefficients. tools/make_coefficients.py writes this file."""',
         "",
         "# The ECG's mains filter: a moving sum that cancels 50 Hz, then a 60 Hz notch.",
         f"MAINS_BOX = {box}",
         f"NOTCH_OUTER = {outer}",
         f"NOTCH_CENTRE = {centre}",
         "",
-        "# The PPG's decimator: the mains filter and a sum of four. Half its taps, outermost first.",
+        "# The PPG's decimator: the mains filter and a sum of four. Outer half of its taps.",
         *(f"DECIMATOR_{i} = {tap}" for i, tap in enumerate(decimator[: len(decimator) // 2])),
         "",
-        f"# The PPG's default low-pass, {DEFAULT_CUTOFF_HZ:g} Hz. Outermost tap first, centre last.",
+        f"# The PPG's default low-pass, {DEFAULT_CUTOFF_HZ:g} Hz. Outermost tap first.",
         f"LOWPASS = {lowpass_taps(DEFAULT_CUTOFF_HZ)}",
     ]
     return "\n".join(lines) + "\n"

@@ -66,7 +66,7 @@ class Pipeline:
         self._channel(channel).delay = ticks
 
     def set_lowpass(self, channel: int, taps: "array[int] | tuple[int, ...]") -> bool:
-        """Replace a PPG channel's low-pass. False if it is no PPG channel or the taps are unsafe."""
+        """Replace a PPG channel's low-pass. False for another channel or unsafe taps."""
         site = channel - int(self.has_ecg)
         return 0 <= site < self.ppg_count and self.ppg[site].lowpass.set_taps(taps)
 

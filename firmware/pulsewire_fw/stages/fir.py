@@ -4,7 +4,8 @@
 within +-2^24. Delay: 3 samples. Memory: 2 s.
 
 ``Decimator`` (PPG): the same zeros and one at 62.5 Hz, gain 300, one output per cell. The sum stays
-within +-2^29; the output saturates at +-PPG_SLOPE_MAX, or 14,000 counts a sample. Delay: 4.5 samples.
+within +-2^29; the output saturates at +-PPG_SLOPE_MAX, or 14,000 counts a sample.
+Delay: 4.5 samples.
 
 ``Lowpass`` (PPG): 13 settable taps per cell, whose magnitudes sum to 2^11 at most. The sum stays
 within +-2^30 and the output within +-2^20. Delay: 6 cells. Memory: 4 s.

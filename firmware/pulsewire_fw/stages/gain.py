@@ -12,7 +12,7 @@ from pulsewire_fw.tuning import SHAPE_POINTS
 
 @viper
 def level_of(size: int) -> int:
-    """The base-2 logarithm of ``size + 1`` in 16ths, linear within an octave. Takes 0 to 2^30 - 2."""
+    """The base-2 logarithm of ``size + 1`` in 16ths, linear within an octave. Takes up to 2^29."""
     size += 1
     level = 48
     while size >= 256:
@@ -29,7 +29,7 @@ def level_of(size: int) -> int:
 
 @viper
 def normalise(shape: "array[int]") -> None:
-    """Remove the mean of SHAPE_POINTS values within +-2^24, and scale their sizes to sum to 1024."""
+    """Remove the mean of SHAPE_POINTS values within +-2^24, and make their sizes sum to 1024."""
     points = ptr32(shape)
     mean = 0
     for i in range(SHAPE_POINTS):

@@ -94,7 +94,7 @@ class Landmarks:
         upslope = ((cell + HOP_CELLS) << CELL_BITS) - age + PPG_LAG
         top = (upslope + _HALF_CELL) >> CELL_BITS
 
-        # The foot is the lowest point within a fifth of a period; the first slope after it is `low`.
+        # The foot is the lowest point within a fifth of a period; `low` is the slope after it.
         reach = ptr32(self.selector.state)[PERIOD] // (5 * CELL_TICKS)
         if reach < FOOT_FEWEST_CELLS:
             reach = FOOT_FEWEST_CELLS

@@ -14,7 +14,7 @@ def words(count: int) -> "array[int]":
 def clear(buffer: "array[int]") -> None:
     """Fill with zeros."""
     target = ptr32(buffer)
-    for i in range(int(len(buffer))):  # noqa: RUF046 - viper needs the cast
+    for i in range(int(len(buffer))):
         target[i] = 0
 
 

@@ -256,7 +256,9 @@ class Selector:
         if state[_SILENCE] > table[BEAT_AGE]:
             state[_SILENCE] = table[BEAT_AGE]
         beats = state[_BEATS]
-        self.templates.compare(table[BEAT_AGE], cell, 0)
+        likeness = int(self.templates.compare(table[BEAT_AGE], cell, ptr32(self.tuning)[t.T_ODD]))
+        if beats:
+            table[BEAT_LIKENESS] = likeness  # the templates may be newer than the candidate
         self.templates.learn(1 if beats == 0 else 0)
 
         level = table[BEAT_LEVEL] << 4

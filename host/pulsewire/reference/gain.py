@@ -7,7 +7,7 @@ from pulsewire_fw.tuning import SHAPE_POINTS
 
 
 def _bit_lengths(values: Ints) -> Ints:
-    return np.frexp(values.astype(float))[1].astype(np.int64)
+    return np.asarray(np.frexp(values.astype(float))[1], np.int64)
 
 
 def level_of(sizes: Ints) -> Ints:

@@ -76,4 +76,5 @@ def _turning_points(slopes: Ints, near: Ints) -> Ints:
     slope = gather(slopes, near)
     fall = slope - gather(slopes, near + 1)
     fraction = np.where(fall == 0, 0, slope * TICKS // np.where(fall == 0, 1, fall))
-    return near * TICKS + np.clip(fraction, -TICKS, 2 * TICKS)
+    positions: Ints = near * TICKS + np.clip(fraction, -TICKS, 2 * TICKS)
+    return positions

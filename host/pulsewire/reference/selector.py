@@ -165,6 +165,7 @@ class Selector:
         if self._templates is None:
             self._templates, self._level = Templates(beat.shape), 16 * beat.level
             return
+        beat.likeness = self._templates.likeness(beat.shape, self.tuning[t.T_ODD])
         self._templates.learn(beat.shape)
         step = 16 * t.LEVEL_STEP
         self._level = expected + clip(16 * beat.level - expected, -step, step) * 5 // 16
