@@ -67,6 +67,7 @@ def test_typing_leaves_no_trace(rewrite):
         from pulsewire_fw.shared import Ring
         if TYPE_CHECKING:
             import numpy
+        Taps = tuple[int, ...] | None
         class Port(Protocol):
             def read(self) -> int: ...
         class Stage:
@@ -103,6 +104,10 @@ def test_a_bytecode_kernel_is_plain_python(rewrite):
 def test_the_miscompiled_negation_is_refused(rewrite, expression):
     with pytest.raises(BundleError, match=r"line 3: .* write `0 - x`"):
         rewrite(f"@viper\ndef f(x: int) -> int:\n    return {expression}\n")
+
+
+def test_a_method_call_in_an_assignment_target_is_bracketed(rewrite):
+    assert rewrite("a.f(1).x = a.g().y\n").text == "(a.f(1)).x = a.g().y\n"
 
 
 def test_safe_negations_are_accepted(rewrite):

@@ -1,11 +1,13 @@
 """Rewrite one typed CPython module as the text that a board's compiler takes."""
 
 import ast
+import re
 from dataclasses import dataclass
 
 from pulsewire.bundle.sources import PACKAGE, BundleError, Sources, assigned_names, in_package
 
 _CASTS = {"int", "ptr8", "ptr16", "ptr32"}
+_TYPE_NAME = re.compile(r"_?[A-Z][a-z]\w*")
 _NATIVE = f"{PACKAGE}.native"
 _HOST_ONLY = {"__future__", "collections.abc", "typing"}
 
@@ -27,10 +29,21 @@ def transform(sources: Sources, module: str, *, native: bool) -> BoardModule:
     pruner = _PruneImports(sources, module, tree)
     tree = pruner.visit(tree)
     for node in ast.walk(tree):
+        _bracket_calls_in_target(node)
         if not isinstance(node, ast.Module) and getattr(node, "body", None) == []:
             setattr(node, "body", [ast.Pass()])  # noqa: B010 - any node with a block
     text = ast.unparse(ast.fix_missing_locations(tree)) + "\n"
     return BoardModule(text, frozenset(pruner.imports))
+
+
+def _bracket_calls_in_target(node: ast.AST) -> None:
+    """Write ``a.f().x = 1`` as ``(a.f()).x = 1``, or MicroPython allocates a bound method."""
+    is_target = isinstance(getattr(node, "ctx", None), ast.Store)
+    if is_target and isinstance(node, ast.Attribute | ast.Subscript):
+        for part in ast.walk(node.value):
+            if isinstance(part, ast.Call) and isinstance(part.func, ast.Attribute):
+                node.value = ast.Name(f"({ast.unparse(node.value)})")  # a tree has no brackets
+                return
 
 
 def _is_name(node: ast.AST | None, *names: str) -> bool:
@@ -58,6 +71,12 @@ class _StripTyping(ast.NodeTransformer):
     def visit_ClassDef(self, node: ast.ClassDef) -> ast.AST | None:
         is_protocol = any(_is_name(base, "Protocol") for base in node.bases)
         return None if is_protocol else self.generic_visit(node)
+
+    def visit_Assign(self, node: ast.Assign) -> ast.AST | None:
+        names = assigned_names(node)
+        is_type = isinstance(node.value, ast.Subscript | ast.BinOp)
+        is_alias = is_type and len(names) == 1 and _TYPE_NAME.fullmatch(names[0])
+        return None if is_alias else self.generic_visit(node)
 
     def visit_AnnAssign(self, node: ast.AnnAssign) -> ast.AST | None:
         if node.value is None or _is_name(node.annotation, "TypeAlias"):

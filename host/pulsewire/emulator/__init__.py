@@ -5,8 +5,11 @@ from collections.abc import Iterable
 from pulsewire.bundle import Bundle, Patch, build_bundle
 from pulsewire.emulator.image import require_emulator, unavailable_reason
 from pulsewire.emulator.port import EmulatedPort
+from pulsewire.errors import LinkError
 
 __all__ = ["EmulatedPort", "open_port", "unavailable_reason"]
+
+_GREETING_S = 0.2
 
 
 def open_port(
@@ -25,4 +28,10 @@ def open_port(
 
     pico = Pico((bundle or build_bundle(patches=patches)).files)
     pico.boot()
-    return EmulatedPort(pico, timeout)
+    port = EmulatedPort(pico, timeout)
+    pico.run(_GREETING_S, lambda: pico.usb.received)
+    if pico.usb.received.startswith(b"Traceback"):
+        pico.run(_GREETING_S)
+        text = pico.usb.received.decode(errors="replace").partition("\r\nMicroPython v")[0]
+        raise LinkError(f"the firmware failed to start on the emulated Pico:\n{text}")
+    return port

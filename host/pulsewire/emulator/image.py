@@ -15,6 +15,7 @@ FILE_SYSTEM_OFFSET = 0xA0000
 _BLOCK_BYTES = 4096
 _BLOCKS = 352
 _LITTLEFS_2_0 = 0x00020000
+_NO_INLINE_FILES = 0xFFFFFFFF
 
 
 def image_path() -> Path:
@@ -50,7 +51,9 @@ def file_system(files: Mapping[str, bytes]) -> bytes:
         context=context,
         block_size=_BLOCK_BYTES,
         block_count=_BLOCKS,
-        prog_size=256,
+        # One write fills a block, so each folder stays a compact list, which imports read fastest.
+        prog_size=_BLOCK_BYTES,
+        inline_max=_NO_INLINE_FILES,
         disk_version=_LITTLEFS_2_0,
     )
     for name, content in files.items():
