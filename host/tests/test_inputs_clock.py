@@ -93,7 +93,7 @@ def test_arrival_times_do_not_bend_the_signal(read, clock, gap):
 def test_uneven_sampling_follows_the_clock(read):
     times_s = np.r_[0, np.cumsum(0.002 + 0.006 * RANDOM)]
     times_s *= 30 / times_s[-1]
-    assert_true_time(read({"time": times_s, "ECG": times_s}).ecg, 0.025)
+    assert_true_time(read({"time": times_s, "ECG": times_s}).ecg, 0.008)
 
 
 @pytest.mark.parametrize("share", [0.01, 0.2])

@@ -125,6 +125,12 @@ def test_a_bad_cell_is_one_missing_sample(read, row, note):
     assert note is None or note in " ".join(recording.notes)
 
 
+@pytest.mark.parametrize("cell", ["NaN", "#N/A", "#DIV/0!", "inf"])
+def test_missing_first_samples_keep_their_place(read, cell):
+    samples = read("ECG\n" + f"{cell}\n" * 20 + lines("{1}"), fs=250).ecg.samples
+    np.testing.assert_array_equal(samples, np.r_[np.full(20, np.nan), ECG])
+
+
 def test_a_run_of_blank_rows_is_a_gap(read):
     rows = [row[1:] for row in ROWS]
     rows[500:750] = [("", "")] * 250

@@ -8,7 +8,8 @@ from contextlib import suppress
 from datetime import datetime
 
 PADDING = " \t\xa0\"'[];"
-_MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "!"}
+_MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"}
+_FAILED = re.compile(r"[-+]?(inf(inity)?|ovf|#[a-z/0]+[!?])", re.IGNORECASE)
 _DIGITS = r"(?:\d+(?:[.,]\d+|[ '’]\d{3}(?!\d))*\.?|[.,]\d+)(?:[eE][-+]?\d+)?"  # noqa: RUF001
 _NUMBER = re.compile(rf"[-+]?{_DIGITS}|\({_DIGITS}\)|{_DIGITS}-", re.ASCII)
 _GROUPED = re.compile(r"[-+(]?[1-9]\d{0,2}([.,]\d{3})+[-)]?")
@@ -35,6 +36,11 @@ def tidy(cell: str) -> str:
 
 def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
+
+
+def is_failed(cell: str) -> bool:
+    """Whether a cell is what a spreadsheet or a board prints for a calculation gone wrong."""
+    return bool(_FAILED.fullmatch(cell))
 
 
 def is_number(cell: str) -> bool:

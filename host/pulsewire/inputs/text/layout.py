@@ -8,7 +8,14 @@ from dataclasses import dataclass
 
 from pulsewire.errors import InputError
 from pulsewire.inputs.names import kind_of, unit_in
-from pulsewire.inputs.text.cells import decimal_mark, is_missing, is_number, is_stamp, tidy
+from pulsewire.inputs.text.cells import (
+    decimal_mark,
+    is_failed,
+    is_missing,
+    is_number,
+    is_stamp,
+    tidy,
+)
 from pulsewire.inputs.text.splitting import (
     MONITOR_TIME,
     Labelled,
@@ -46,7 +53,7 @@ class Layout:
 
 
 def _cell_type(cell: str) -> str | None:
-    if is_missing(cell):
+    if is_missing(cell) or is_failed(cell):
         return None
     return "number" if is_number(cell) else STAMP if is_stamp(cell) else TEXT
 
@@ -68,7 +75,12 @@ def _first_data_row(rows: Sequence[Row], types: Sequence[str | None], min_cells:
             for found, expected in zip(map(_cell_type, cells), types, strict=False)
             if found and expected in ("number", STAMP)
         ]
-        return len(cells) >= min_cells and 2 * sum(matches) > len(matches)
+        if not matches:  # a row of NaN is a sample; a row of dashes is a rule under the header
+            return len(cells) >= min_cells and all(
+                cell.strip("-") and not _cell_type(cell) for cell in cells[:min_cells]
+            )
+        # On a tie the first cell decides: a title such as "Gain,24" begins with its label.
+        return len(cells) >= min_cells and 2 * sum(matches) + matches[0] > len(matches)
 
     fitting = [fits(cells) for _, cells in rows]
     for index, fit in enumerate(fitting):
@@ -158,6 +170,8 @@ def find_layout(head: Sequence[str], notes: list[str]) -> Layout:
         first_line = rows[start][0]
         above = [_header_cells(head[number - 1], splitter, width) for number, _ in rows[:start]]
         names, units = _find_header(above, width)
+        if titles := start - bool(names) - bool(units):
+            notes.append(f"The samples start at line {first_line}; title lines skipped: {titles}.")
         rows = rows[start:]
         if names and len(names) < width:
             raise InputError(

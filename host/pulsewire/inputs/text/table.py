@@ -13,6 +13,7 @@ from pulsewire.errors import InputError
 from pulsewire.inputs.series import Floats
 from pulsewire.inputs.text.cells import (
     StampParser,
+    is_failed,
     is_missing,
     is_number,
     is_stamp,
@@ -173,14 +174,12 @@ def _plain_numbers(cells: list[str], notation: str) -> Floats | None:
 
 def _is_text(filled: Sequence[str], width: int) -> bool:
     """Whether a line is a message or a summary, not a sample."""
-    if not filled or filled[0].lower().lstrip("-") in ("inf", "ovf"):
+    if not filled or is_failed(filled[0]) or is_missing(filled[0]):
         return False
-    if _SUMMARY.match(filled[0]) or re.match(r"#(?![A-Z/0]+[!?]?$)|//", filled[0]):
+    if _SUMMARY.match(filled[0]) or filled[0].startswith(("#", "//")):
         return True
-    if filled[0].startswith("#"):  # a spreadsheet's error value
-        return False
     if width > 1 and len(filled) == 1 and re.search(r"[A-Za-z]{3}", filled[0]):
-        return not is_stamp(filled[0]) and not is_missing(filled[0])
+        return not is_stamp(filled[0])
     return not any(is_number(cell) or is_stamp(cell) or is_missing(cell) for cell in filled)
 
 

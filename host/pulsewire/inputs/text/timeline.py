@@ -18,6 +18,8 @@ _CATCH_UP_S = 5.0  # a delay that is made up within this time lost no samples
 _JITTER_ROWS = 8
 _KNOT_S = 0.4
 _BUNCHED_KNOT_S = 4.0
+_UNEVEN_KNOT_S = 0.02
+_MAX_KNOTS = 250_000
 _WALK_ROWS = 100
 _MAX_LATENCY_S = 1.0  # bunched stamps further than this from the line show a real change of rate
 _MAX_GAPS = 200_000
@@ -79,9 +81,11 @@ def _find_gaps(times_s: Series, head: Floats, period_s: float, precise: bool) ->
     return [row for row, stop in pairwise([*gaps, len(times_s)]) if not is_short_bunch(row, stop)]
 
 
-def _pieces(times_s: Series, start: int, stop: int, period_s: float, precise: bool) -> Floats:
+def _pieces(
+    times_s: Series, start: int, stop: int, period_s: float, precise: bool, knot_s: float
+) -> Floats:
     """Rows of count, mean row, mean time and two centred sums, for each knot of a stretch."""
-    size = min(max(round((_KNOT_S if precise else _BUNCHED_KNOT_S) / period_s), 2), CHUNK)
+    size = min(max(round(knot_s / period_s), len(times_s) // _MAX_KNOTS, 2), CHUNK)
     parts: list[Floats] = []
     for first in range(start, stop, CHUNK // size * size):
         last = min(first + CHUNK // size * size, stop)
@@ -137,7 +141,8 @@ def fit_timeline(times_s: Series) -> Timeline:
     if precise := bool(ordinary.any()) and (even or _unevenness_adds_up(head)):
         period_s = float(steps[ordinary].mean())
     bounds = list(pairwise([0, *_find_gaps(times_s, head, period_s, precise), len(times_s)]))
-    fits = [_pieces(times_s, start, stop, period_s, precise) for start, stop in bounds]
+    knot_s = _KNOT_S if even else _UNEVEN_KNOT_S if precise else _BUNCHED_KNOT_S
+    fits = [_pieces(times_s, start, stop, period_s, precise, knot_s) for start, stop in bounds]
     rate_hz = _fit_rate_hz(fits, len(times_s), period_s)
 
     tolerance_s = 1.5 / rate_hz + 3 * steps[ordinary].std() if precise else _MAX_LATENCY_S
