@@ -30,6 +30,7 @@ def run(board: str, front_end: PacedFrontEnd) -> None:
     def idle() -> None:
         # Waking costs thousands of cycles, so a live run does it once a hop, as the hop ends.
         sleep_ms = front_end.idle_ms()
+        port.patient = sleep_ms < 0
         if sleep_ms < 0:
             port.wait(1 if device.sender.waiting else IDLE_MS)
         elif sleep_ms:
