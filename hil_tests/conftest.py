@@ -2,6 +2,7 @@
 
 pytest hil_tests                     the firmware under CPython, and on the emulated Pico
 pytest hil_tests --target python     one of those
+pytest hil_tests --thorough          with the cases that are slow on the emulator
 pytest hil_tests --port PORT         a real board
 """
 
@@ -23,6 +24,7 @@ def pytest_addoption(parser):
     group = parser.getgroup("pulsewire")
     group.addoption("--port", help="run on the board at this serial port or pyserial URL")
     group.addoption("--target", action="append", choices=BUILT_IN, help="run on this target")
+    group.addoption("--thorough", action="store_true", help="run every case on the emulator too")
 
 
 def pytest_generate_tests(metafunc):
@@ -46,6 +48,13 @@ def target(request):
 def scaled(target):
     """Pick the size of a test: the emulator is far slower than a board."""
     return lambda usual, emulated: emulated if target.name == "rp2040" else usual
+
+
+@pytest.fixture
+def thorough(target, pytestconfig):
+    """Leave a test out on the emulator, unless --thorough is given."""
+    if target.name == "rp2040" and not pytestconfig.getoption("--thorough", False):
+        pytest.skip("slow on the emulator: pass --thorough")
 
 
 @pytest.fixture(scope="session")

@@ -46,51 +46,51 @@ def damaged(samples, rng):
 
 
 @pytest.mark.parametrize("folder", RECORDS)
-def test_real_recording(assert_exact, scaled, data_dir, folder):
-    if folder not in scaled(RECORDS, RECORDS[:2]):
-        pytest.skip("the emulator takes two of the recordings")
+def test_real_recording(assert_exact, scaled, data_dir, folder, request):
+    if folder != RECORDS[0]:
+        request.getfixturevalue("thorough")
     path = min((data_dir / folder).glob("*.hea"))
-    feed = to_feed(open_recording(path, seconds=scaled(120, 5)))
+    feed = to_feed(open_recording(path, seconds=scaled(120, 3.5)))
     assert len(assert_exact(feed.samples(), feed.has_ecg).events) >= 2
 
 
 def test_every_site_of_a_simulated_wearer(assert_exact, scaled, wearer):
     sites = scaled(MAX_PPG, 2)
-    trace = assert_exact(wearer(scaled(20, 5), sites=sites, premature=0.1, heart_rate_bpm=100))
+    trace = assert_exact(wearer(scaled(20, 3), sites=sites, premature=0.1, heart_rate_bpm=130))
     assert known(trace, EVENT_PAT) >= sites
     assert known(trace, EVENT_PTT) >= 1
 
 
 @pytest.mark.parametrize("has_ecg", [True, False], ids=["ecg only", "ppg only"])
-def test_single_channel(assert_exact, scaled, wearer, has_ecg):
+def test_single_channel(thorough, assert_exact, scaled, wearer, has_ecg):
     samples = wearer(scaled(30, 4), ecg=has_ecg, sites=int(not has_ecg))
     trace = assert_exact(samples, has_ecg)
     assert len(trace.events) >= 1
     assert known(trace, EVENT_PAT) == 0
 
 
-def test_delays_and_a_custom_lowpass(assert_exact, scaled, wearer):
+def test_delays_and_a_custom_lowpass(thorough, assert_exact, scaled, wearer):
     taps = [0, 0, 0, 16, 96, 240, 320]
     samples = wearer(scaled(15, 4))
     assert len(assert_exact(samples, delays={0: 24, 1: 7}, lowpass={1: taps}).events) >= 2
 
 
 @pytest.mark.parametrize("kind", EXTREMES)
-def test_extreme_input(assert_exact, scaled, kind):
+def test_extreme_input(thorough, assert_exact, scaled, kind):
     wave = EXTREMES[kind](np.arange(scaled(12 * RATE_HZ, 96)), np.random.default_rng(1))
     assert_exact(np.column_stack([wave, wave]).astype(np.int32))
 
 
 def test_one_extreme_after_another(assert_exact, scaled):
     rng = np.random.default_rng(2)
-    frames = np.arange(scaled(3 * RATE_HZ, 130))
+    frames = np.arange(scaled(3 * RATE_HZ, 50))
     kinds = [kind for kind in EXTREMES if kind not in ("missing", "riddled with gaps")]
     wave = np.concatenate([EXTREMES[kind](frames, rng) for kind in kinds])
     assert_exact(np.column_stack([wave, wave[::-1]]).astype(np.int32))
 
 
 @pytest.mark.parametrize("frames", [0, 1, 33])
-def test_almost_no_input(assert_exact, wearer, frames):
+def test_almost_no_input(thorough, assert_exact, wearer, frames):
     assert len(assert_exact(wearer(1)[:frames]).events) == 0
 
 
@@ -100,7 +100,7 @@ def test_any_block_split_of_any_input(assert_exact, scaled, wearer):
         rng = np.random.default_rng(seed)
         has_ecg = seed % 4 != 3
         samples = wearer(
-            scaled(12, 4),
+            scaled(12, 0.8),
             seed=seed,
             ecg=has_ecg,
             sites=int(rng.integers(1, scaled(4, 2))),

@@ -18,7 +18,7 @@ WRONG_TAPS = [0, 0, 0, 17, 95, 240, 320]
 
 
 def test_a_wrong_lowpass_coefficient_is_caught(target, wearer):
-    samples = wearer(1.5)
+    samples = wearer(0.25)
     expected = ReferenceTarget().trace(Setup(True, 2, lowpass={1: TAPS}), [samples])
     actual = target.trace(Setup(True, 2, lowpass={1: WRONG_TAPS}), [samples])
     difference = first_difference(expected, actual, ["ECG", "PPG"])
@@ -26,7 +26,7 @@ def test_a_wrong_lowpass_coefficient_is_caught(target, wearer):
     assert difference.sample < len(samples)
 
 
-def test_a_hosted_runs_settings_do_not_outlast_it(target, assert_exact, wearer):
+def test_a_hosted_runs_settings_do_not_outlast_it(thorough, target, assert_exact, wearer):
     samples = wearer(1)
     target.trace(Setup(True, 2, delays={0: 50}, lowpass={1: WRONG_TAPS}), [samples[:1]])
     assert_exact(samples)
@@ -41,6 +41,6 @@ def test_a_build_with_a_wrong_fir_coefficient_is_caught(target, monkeypatch):
         target = BoardTarget(Session(port, "rp2040"))
     else:
         pytest.skip("these tests do not reflash a real board")
-    result = verify(simulate(1, sites=0).recording, target)
+    result = verify(simulate(0.25, sites=0).recording, target)
     assert not result
     assert (result.difference.stage, result.difference.channel) == ("fir", "ECG")

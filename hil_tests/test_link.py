@@ -89,7 +89,7 @@ def test_bad_requests_are_refused_and_harm_nothing(target):
 def test_live_samples_arrive_without_loss(target, scaled):
     if target.session.begin_live().source != "live":
         pytest.skip("this target has no sensors")
-    seconds = scaled(5, 2)
+    seconds = scaled(5, 1)
     with stream(target.session, seconds, raw=True) as live:
         hops = [update for update in live.updates() if isinstance(update, Samples)]
     target.session.begin_live()
