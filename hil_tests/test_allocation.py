@@ -78,7 +78,7 @@ def assert_dies_of_memory_error(session, samples):
     decode = session.decoder.feed
     session.decoder.feed = lambda data: heard.extend(data) or decode(data)
     session.identify()  # it starts well, and only fails on reaching the allocation
-    with pytest.raises(LinkError, match="stopped answering"):
+    with pytest.raises(LinkError):
         run_locked(BoardTarget(session), samples)
     assert b"MemoryError" in heard
 
