@@ -77,6 +77,7 @@ class Rp2Adc:
         pins: tuple[int, ...],
         signs: tuple[int, ...],
         delays: tuple[int, ...],
+        rp2350: bool = False,
     ) -> None:
         count = len(pins)
         codes = count * _OVERSAMPLE

@@ -1,0 +1,43 @@
+"""The MAX30102's ``I2cDevice`` on MicroPython.
+
+A failed transfer raises OSError. Under the locked heap MicroPython builds that in its static
+emergency exception, so catching it allocates nothing. ``writeto_mem`` is avoided: it joins the
+address and the data on the heap.
+"""
+
+from time import sleep_us  # type: ignore[attr-defined]
+
+from machine import I2C, Pin
+
+_ADDRESS = 0x57
+_RATE_HZ = 400_000
+_TIMEOUT_US = 5000  # the longest transfer takes 1.2 ms
+_HALF_CLOCK_US = 5
+
+
+class MachineI2c:
+    """A hardware I2C controller on the pins ``sda`` and ``scl``."""
+
+    def __init__(self, bus: int, sda: int, scl: int) -> None:
+        # A reset in the middle of a read leaves the sensor holding SDA until it is clocked out.
+        data = Pin(sda, Pin.IN, Pin.PULL_UP)
+        clock = Pin(scl, Pin.OPEN_DRAIN, Pin.PULL_UP, value=1)
+        for edge in range(18):
+            clock.value(edge & 1)
+            sleep_us(_HALF_CLOCK_US)
+        self._bus = I2C(bus, sda=data, scl=clock, freq=_RATE_HZ, timeout=_TIMEOUT_US)
+
+    def write(self, data: bytearray) -> bool:
+        """Send a register's address and then values."""
+        try:
+            return bool(self._bus.writeto(_ADDRESS, data) == len(data))
+        except OSError:
+            return False
+
+    def read(self, register: int, into: "bytearray | memoryview") -> bool:
+        """Fill ``into`` from ``register`` on."""
+        try:
+            self._bus.readfrom_mem_into(_ADDRESS, register, into)
+        except OSError:
+            return False
+        return True

@@ -1,0 +1,43 @@
+"""The ``main.py`` of an RP2040 or RP2350 under MicroPython."""
+
+from pulsewire.profiles.model import Profile
+from pulsewire.profiles.script import (
+    Script,
+    add_lead_off,
+    add_max30102,
+    add_metronome,
+    channel_values,
+    machine_i2c,
+)
+
+
+def write_main(profile: Profile, script: Script) -> None:
+    """DMA samples the ADC's pins and the MCP3208."""
+    if own := [channel for channel in profile.channels if channel.pin is not None]:
+        script.build(
+            "rp2_adc",
+            "Rp2Adc",
+            has_ecg=own[0].kind == "ecg",
+            pins=tuple(channel.pin for channel in own),
+            rp2350=profile.chip == "rp2350",
+            **channel_values(own),
+        )
+    else:
+        add_metronome(script, script.use("time", "ticks_ms"))
+    add_lead_off(
+        profile, script, lambda pin: f"{script.use('machine', 'Pin')}({pin}, Pin.IN, Pin.PULL_DOWN)"
+    )
+    if spi := profile.mcp3208:
+        external = [channel for channel in profile.channels if channel.input is not None]
+        script.build(
+            "rp2_mcp3208",
+            "Rp2Mcp3208",
+            "front_end",
+            bus=spi.bus,
+            pins=(spi.sck, spi.mosi, spi.miso, spi.cs),
+            inputs=tuple(channel.input for channel in external),
+            rp2350=profile.chip == "rp2350",
+            **channel_values(external),
+        )
+    add_max30102(profile, script, lambda sensor: machine_i2c(script, sensor))
+    script.add(f"{script.use('pulsewire_fw.runtime.upy', 'run')}({profile.name!r}, front_end)")
