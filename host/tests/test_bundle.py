@@ -142,6 +142,8 @@ def test_only_needed_modules_are_included():
         "__init__.py",
         "constants.py",
         "ring.py",
+        "stages/__init__.py",
+        "stages/memory.py",
     }
     assert b"HOP = 32" in files["lib/pulsewire_fw/constants.py"]
 

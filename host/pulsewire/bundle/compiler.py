@@ -7,11 +7,12 @@ from functools import lru_cache
 from pathlib import Path
 
 from pulsewire.bundle.sources import BundleError
+from pulsewire.bundle.thumb import tidy_mpy
 from pulsewire.errors import InputError
 
 
 @lru_cache(maxsize=256)
-def compile_mpy(text: str, name: str, arch: str | None) -> bytes:
+def compile_mpy(text: str, name: str, arch: str | None, tidy: bool = True) -> bytes:
     """The .mpy of ``text``, called ``name`` in tracebacks; ``arch`` is needed for viper code."""
     try:
         import mpy_cross
@@ -30,7 +31,7 @@ def compile_mpy(text: str, name: str, arch: str | None) -> bytes:
         report = process.communicate()[0].strip()
         if process.returncode:
             raise BundleError(f"mpy-cross refused {name}: {_explain(report, text)}")
-        return output.read_bytes()
+        return tidy_mpy(output.read_bytes()) if tidy else output.read_bytes()
 
 
 def _explain(report: str, text: str) -> str:
