@@ -1,8 +1,6 @@
-"""The RP2040's own ADC, paced by its divider and drained by DMA, so sampling needs no CPU.
+"""The RP2's own ADC, paced by its divider and drained by DMA, so sampling needs no CPU.
 
-The ADC visits the pins in turn, four times a frame. One DMA channel fills a two-second buffer and
-a second one points it back at the start, for ever. Unlike DMA's address wrapping, this needs no
-aligned memory, fits three channels, and has no transfer count to run out.
+The ADC visits the pins in turn, four times a frame, and DMA fills a two-second buffer.
 
 Range: a frame's four 12-bit codes are summed and scaled to signed 16 bits.
 Memory: 4 KiB a channel.
@@ -10,21 +8,20 @@ Memory: 4 KiB a channel.
 
 from array import array
 from time import ticks_ms  # type: ignore[attr-defined]
+from typing import cast
 
-from machine import ADC, Pin
-from rp2 import DMA
-from uctypes import addressof, bytearray_at
+from machine import ADC, Pin, mem32
+from uctypes import bytearray_at
 
 from pulsewire_fw.constants import HOP, RATE_HZ, TICKS
+from pulsewire_fw.frontends.contracts import Sink
+from pulsewire_fw.frontends.rp2_dma import BUFFER_FRAMES, HALF_WORDS, REMAINING, DmaLoop
 from pulsewire_fw.interfaces import CLOCK_MASK, FAULT_AT_RAIL
 from pulsewire_fw.native import ptr16, ptr32, viper
 from pulsewire_fw.protocol import STATUS_EVERY
-from pulsewire_fw.ring import Ring
 
 _FRAME_MS = 1000 // RATE_HZ
-# A host that stops reading can hold one USB write for 1.5 s, and the buffer must outlast that.
-_BUFFER_FRAMES = 16 * HOP
-_SAFE_FRAMES = _BUFFER_FRAMES - 2 * HOP  # older frames may be overwritten while they are read
+_SAFE_FRAMES = BUFFER_FRAMES - 2 * HOP  # older frames may be overwritten while they are read
 
 _FIRST_PIN = 26
 _OVERSAMPLE = 4
@@ -34,11 +31,12 @@ _SCALE = 1 << 16 - _SUM_BITS
 _MIDDLE = 1 << 15
 _RAIL_MARGIN = _OVERSAMPLE * 24  # a real converter's offset keeps it off its last codes
 
-# Registers are given as word indices.
-_ADC_BASE = 0x4004C000
+# Registers are given as word indices. Their fields lie alike on both chips.
+_RP2040_BASE = 0x4004C000
+_RP2040_DREQ = 36
+_RP2350_BASE = 0x400A0000
+_RP2350_DREQ = 48
 _ADC_CLOCK_HZ = 48_000_000
-_ADC_DREQ = 36
-_CS = 0
 _FCS = 2
 _FIFO = 3
 _DIV = 4
@@ -51,9 +49,6 @@ _FCS_TO_DMA = 1 << 0 | 1 << 3 | 1 << 24  # FIFO on, request DMA at one entry
 _FCS_EMPTY = 1 << 8
 _FCS_OVERFLOW = 1 << 11
 _DIV_INTEGER_SHIFT = 8
-_DMA_HALF_WORDS = 1
-_DMA_REMAINING = 2
-_DMA_WRITE_AND_TRIGGER = 11
 
 _RUNNING = 0
 _COUNT = 1  # of channels
@@ -89,7 +84,7 @@ class Rp2Adc:
         self.faults = array("i", bytes(4 * count))
         self._state = array("i", (0, count, 0, 0, 0))
         self._hop = array("i", bytes(4 * HOP * count))
-        self._codes = bytearray(2 * _BUFFER_FRAMES * codes)
+        self._codes = bytearray(2 * BUFFER_FRAMES * codes)
         self._run_bits = min(pins) - _FIRST_PIN << _CS_FIRST_SHIFT | _CS_ENABLE
         for channel, pin in enumerate(pins):
             ADC(Pin(pin))  # powers the ADC and takes the digital load off the pad
@@ -101,59 +96,48 @@ class Rp2Adc:
             # A frame is dated by its last conversion, and each channel's four centre before that.
             self.delays[channel] += (codes + count - 2 - 2 * turn) * TICKS // (2 * codes)
         self._divider = _ADC_CLOCK_HZ // (RATE_HZ * codes) - 1 << _DIV_INTEGER_SHIFT
-        self._adc = bytearray_at(_ADC_BASE, 4 * (_DIV + 1))
-        self._claim_dma()
-
-    def _claim_dma(self) -> None:
-        self._drain = DMA()
-        self._rewind = DMA()
+        base = _RP2350_BASE if rp2350 else _RP2040_BASE
+        self._adc = bytearray_at(base, 4 * (_DIV + 1))
+        # These are no small ints, so they cannot be worked out once the heap is locked.
+        self._cs, self._fcs, self._fifo, self._div = (base + 4 * i for i in (0, _FCS, _FIFO, _DIV))
+        request = _RP2350_DREQ if rp2350 else _RP2040_DREQ
+        self._drain = DmaLoop(self._codes, self._fifo, HALF_WORDS, request, False)
         self._drain_registers = self._drain.registers
-        self._start_address = array("I", [addressof(self._codes)])
-        self._drain.config(
-            read=_ADC_BASE + 4 * _FIFO,
-            count=len(self._codes) // 2,
-            ctrl=self._drain.pack_ctrl(
-                size=_DMA_HALF_WORDS,
-                inc_read=False,
-                treq_sel=_ADC_DREQ,
-                chain_to=self._rewind.channel,
-            ),
-        )
-        self._rewind.config(
-            read=self._start_address,
-            write=addressof(self._drain_registers) + 4 * _DMA_WRITE_AND_TRIGGER,
-            count=1,
-            ctrl=self._rewind.pack_ctrl(inc_read=False, inc_write=False),
-        )
 
-    @viper
     def start(self) -> None:
         """Begin sampling afresh."""
         self.stop()
-        self._rewind.active(1)
-        state = ptr32(self._state)
-        state[_READ] = 0
-        state[_BACKLOG] = 0
+        self._drain.start()
+        state = self._state
+        state[_READ] = state[_BACKLOG] = 0
         state[_RUNNING] = 1
-        state[_LOOKED_MS] = int(ticks_ms())
-        adc = ptr32(self._adc)
-        adc[_DIV] = int(self._divider)
-        adc[_FCS] = _FCS_TO_DMA | _FCS_OVERFLOW  # writing the overflow flag clears it
-        adc[_CS] = int(self._run_bits)
-        adc[_CS] = int(self._run_bits) | _CS_FREE_RUN
+        state[_LOOKED_MS] = ticks_ms()
+        mem32[self._div] = self._divider
+        mem32[self._fcs] = _FCS_TO_DMA | _FCS_OVERFLOW  # writing the overflow flag clears it
+        mem32[self._cs] = self._run_bits
+        mem32[self._cs] = self._run_bits | _CS_FREE_RUN
 
-    @viper
     def stop(self) -> None:
         """Stop sampling. DMA must not outlive the program, or it would write over the heap."""
-        ptr32(self._state)[_RUNNING] = 0
-        adc = ptr32(self._adc)
-        adc[_CS] = _CS_ENABLE
-        while not adc[_CS] & _CS_READY:  # a conversion takes 2 us
+        self._state[_RUNNING] = 0
+        mem32[self._cs] = _CS_ENABLE
+        while not mem32[self._cs] & _CS_READY:  # a conversion takes 2 us
             pass
-        adc[_FCS] = 0
-        self._drain.active(0)
-        while not adc[_FCS] & _FCS_EMPTY:
-            _ = adc[_FIFO]
+        mem32[self._fcs] = 0
+        self._drain.stop()
+        while not mem32[self._fcs] & _FCS_EMPTY:
+            _ = mem32[self._fifo]
+
+    def age(self) -> int:
+        """Ticks since the last frame handed over, to within half a conversion."""
+        state = self._state
+        codes = state[_COUNT] * _OVERSAMPLE
+        lap = BUFFER_FRAMES * codes
+        ahead = (-self._drain_registers[REMAINING] - state[_READ] * codes) % lap
+        since_ms = min((ticks_ms() - state[_LOOKED_MS]) & CLOCK_MASK, 1 << 20)
+        expected = (state[_BACKLOG] + since_ms // _FRAME_MS) * codes
+        ahead += (expected - ahead + lap // 2) // lap * lap
+        return cast(int, (2 * ahead + 1) * TICKS // (2 * codes))
 
     @viper
     def idle_ms(self) -> int:
@@ -166,7 +150,7 @@ class Rp2Adc:
         return due_ms + 1 if due_ms > 0 else 0
 
     @viper
-    def fill(self, ring: Ring) -> None:
+    def fill(self, ring: Sink) -> None:
         """Hand over a hop if one is whole. The device takes one a poll; the rest wait here."""
         state = ptr32(self._state)
         if not state[_RUNNING]:
@@ -180,10 +164,10 @@ class Rp2Adc:
             return
         # The DMA's place is exact but repeats every lap; the clock says which lap it is on.
         codes = state[_COUNT] * _OVERSAMPLE
-        written = (_BUFFER_FRAMES * codes - ptr32(self._drain_registers)[_DMA_REMAINING]) // codes
+        written = (BUFFER_FRAMES * codes - ptr32(self._drain_registers)[REMAINING]) // codes
         read = state[_READ]
-        backlog = (written - read) & (_BUFFER_FRAMES - 1)
-        backlog += (expected - backlog + _BUFFER_FRAMES // 2) & -_BUFFER_FRAMES
+        backlog = (written - read) & (BUFFER_FRAMES - 1)
+        backlog += (expected - backlog + BUFFER_FRAMES // 2) & -BUFFER_FRAMES
         frames = 0
         if backlog > _SAFE_FRAMES:
             frames = (backlog - _SAFE_FRAMES + HOP - 1) & -HOP
@@ -192,7 +176,7 @@ class Rp2Adc:
             frames = HOP
             self._decimate(read * codes, 0)
             ring.push(self._hop, 0, HOP)
-        state[_READ] = (read + frames) & (_BUFFER_FRAMES - 1)
+        state[_READ] = (read + frames) & (BUFFER_FRAMES - 1)
         state[_BACKLOG] = backlog - frames
 
     @viper

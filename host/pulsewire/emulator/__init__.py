@@ -5,9 +5,10 @@ from collections.abc import Iterable
 from pulsewire.bundle import Bundle, Patch, build_bundle
 from pulsewire.emulator.image import require_emulator, unavailable_reason
 from pulsewire.emulator.port import EmulatedPort
+from pulsewire.emulator.wearing import Worn, wear
 from pulsewire.errors import LinkError
 
-__all__ = ["EmulatedPort", "open_port", "unavailable_reason"]
+__all__ = ["EmulatedPort", "Worn", "open_port", "unavailable_reason", "wear"]
 
 _GREETING_S = 0.2
 

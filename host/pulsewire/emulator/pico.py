@@ -3,7 +3,6 @@
 import random
 from collections.abc import Callable, Mapping
 
-import numpy as np
 from numpy.typing import ArrayLike
 from rp2040py.device.bootrom import BOOTROM_B1
 from rp2040py.device.load_flash import load_uf2
@@ -14,8 +13,10 @@ from rp2040py.simulator import Simulator
 from rp2040py.utils.logging import ConsoleLogger, LogLevel
 
 from pulsewire.emulator.adc import Adc
+from pulsewire.emulator.buses import mend_dma_timer
 from pulsewire.emulator.image import FILE_SYSTEM_OFFSET, file_system, image_path
 from pulsewire.emulator.usb import UsbHost
+from pulsewire.emulator.wearing import interpolated
 from pulsewire.errors import InputError, LinkError
 
 CLOCK_HZ = 125_000_000
@@ -57,6 +58,7 @@ class Pico:
         self.usb = UsbHost(self.chip.usb_ctrl)
         self.adc = Adc(self.chip)
         _RingOscillator(self.chip)
+        mend_dma_timer(self.chip)
         self._simulator = Simulator(rp2040=self.chip)
         # This alarm also keeps time moving: a sleeping core's clock only jumps to the next alarm.
         self._deadline = self._simulator.clock.create_alarm(self._simulator.stop)
@@ -104,14 +106,4 @@ class Pico:
 
     def play(self, pin: int, volts: ArrayLike, rate_hz: float) -> None:
         """Play samples into an ADC pin from now on, interpolated; the last one is then held."""
-        values: list[float] = np.asarray(volts, dtype=float).tolist()
-        start_s, last = self.time_s, len(values) - 1
-
-        def voltage(time_s: float) -> float:
-            position = (time_s - start_s) * rate_hz
-            index = int(position)
-            if index >= last:
-                return values[last]
-            return values[index] + (values[index + 1] - values[index]) * (position - index)
-
-        self.adc.signals[pin] = voltage
+        self.adc.signals[pin] = interpolated(volts, rate_hz, self.time_s)

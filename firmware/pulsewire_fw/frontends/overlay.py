@@ -1,0 +1,99 @@
+"""The base of a wrapper that adds PPG channels to a source's frames."""
+
+from array import array
+from typing import cast
+
+from pulsewire_fw.constants import HOP
+from pulsewire_fw.frontends.contracts import Sink, Source
+from pulsewire_fw.native import ptr32, viper
+from pulsewire_fw.ring import _LOST, LOST_MASK, Ring
+
+
+class Overlay:
+    """A subclass gives ``_sample`` and ``_pass``. Its channels' values lie from ``low`` to ``high``.
+
+    A frame in which an added channel is missing counts as lost, though the others go on.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        names: tuple[str, ...],
+        signs: tuple[int, ...],
+        delays: list[int],
+        low: int,
+        high: int,
+    ) -> None:
+        self.has_ecg = source.has_ecg
+        self.ppg_count = source.ppg_count + len(names)
+        self.names = source.names + names
+        self.delays = array("i", list(source.delays) + delays)
+        self.rails = array("i", list(source.rails))
+        for sign in signs:
+            self.rails.extend(array("i", sorted((low * sign, high * sign))))
+        self.faults = array("i", [0] * len(self.names))
+        self.age = source.age
+        self.missed = 0  # frames, in this call of ``fill``
+        self._source = source
+        self._signs = array("i", signs)
+        self._first = len(source.names)  # of the added channels
+        self._width = len(self.names)
+        self._frames = array("i", bytearray(4 * HOP * self._width))
+        self._ring: Sink = self
+
+    def _sample(self, frames: int) -> int:
+        """Write the added channels of the next frames to ``_frames``; return how many lack one."""
+        raise NotImplementedError
+
+    def _pass(self, frames: int) -> None:
+        """Let frames go by unsampled."""
+        raise NotImplementedError
+
+    def fill(self, ring: Sink) -> None:
+        """Hand over the source's frames, widened."""
+        self._draw(ring)
+
+    def _draw(self, ring: Sink) -> None:
+        self._ring = ring
+        self.missed = 0
+        self._source.fill(self)
+        for channel in range(self._first):
+            self.faults[channel] = self._source.faults[channel]
+        if isinstance(ring, Overlay):
+            ring.missed = max(ring.missed, self.missed)
+        elif self.missed:
+            state = cast(Ring, ring).state
+            state[_LOST] = (state[_LOST] + self.missed) & LOST_MASK
+
+    def space(self) -> int:
+        """As the ring's."""
+        return self._ring.space()
+
+    def skip(self, frames: int) -> None:
+        """As the ring's."""
+        self._pass(frames)
+        self._ring.skip(frames)
+
+    def push(self, source: "array[int]", offset: int, frames: int) -> int:
+        """Widen frames and pass them on, a hop at most at a time."""
+        taken = 0
+        while frames > 0:
+            count = min(frames, HOP)
+            self._spread(source, offset, count)
+            missing = self._sample(count)
+            fitted = self._ring.push(self._frames, 0, count)
+            self.missed += min(missing, fitted)  # the ring has counted the rest
+            taken += fitted
+            offset += count * self._first
+            frames -= count
+        return taken
+
+    @viper
+    def _spread(self, source: "array[int]", offset: int, count: int) -> None:
+        words = ptr32(source)
+        frames = ptr32(self._frames)
+        first = int(self._first)
+        width = int(self._width)
+        for frame in range(count):
+            for channel in range(first):
+                frames[frame * width + channel] = words[offset + frame * first + channel]

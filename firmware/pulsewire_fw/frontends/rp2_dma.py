@@ -1,0 +1,77 @@
+"""DMA that runs for ever on the RP2040 and RP2350.
+
+One channel moves a block and a second one points it back at the start. Unlike DMA's address
+wrapping, this needs no aligned memory, fits any length, and has no transfer count to run out.
+"""
+
+from array import array
+from typing import Any
+
+from rp2 import DMA
+from uctypes import addressof
+
+from pulsewire_fw.constants import HOP
+
+# A host that stops reading can hold one USB write for 1.5 s, and a buffer must outlast that.
+BUFFER_FRAMES = 16 * HOP
+
+BYTES = 0
+HALF_WORDS = 1
+WORDS = 2
+UNPACED = 0x3F
+
+# A channel's registers, as word indices.
+REMAINING = 2
+_CONTROL = 4
+_WRITE_AND_TRIGGER = 11
+READ_AND_TRIGGER = 15
+
+
+def control(channel: Any, size: int, request: int, then: Any, reads: bool, writes: bool) -> int:
+    """A control word that steps through memory where it ``reads`` or ``writes``, then chains.
+
+    Every field is given, because MicroPython 1.24's default has the RP2040's layout on both chips.
+    """
+    word: int = channel.pack_ctrl(
+        default=0,
+        enable=True,
+        irq_quiet=True,
+        size=size,
+        treq_sel=request,
+        chain_to=then.channel,
+        inc_read=reads,
+        inc_write=writes,
+    )
+    return word
+
+
+class DmaLoop:
+    """Fills ``buffer`` from ``register`` again and again, or ``sends`` it there."""
+
+    def __init__(
+        self, buffer: bytearray, register: int, size: int, request: int, sends: bool
+    ) -> None:
+        mover = self._mover = DMA()
+        rewind = self._rewind = DMA()
+        self.registers = mover.registers
+        self._rewind_registers = rewind.registers
+        self._buffer = buffer  # DMA holds only its address, which would not keep it alive
+        self._start = array("I", [addressof(buffer)])
+        self._moving = control(mover, size, request, rewind, sends, not sends)
+        self._rewinding = control(rewind, WORDS, UNPACED, rewind, False, False)
+        mover.config(read=register, write=register, count=len(buffer) >> size)
+        trigger = READ_AND_TRIGGER if sends else _WRITE_AND_TRIGGER
+        rewind.config(read=self._start, write=addressof(self.registers) + 4 * trigger, count=1)
+
+    def start(self) -> None:
+        """Begin at the start of the buffer. It must be stopped."""
+        self.registers[_CONTROL] = self._moving
+        self._rewind_registers[_CONTROL] = self._rewinding
+        self._rewind.active(1)
+
+    def stop(self) -> None:
+        """Stop. Both are disabled first: on the RP2350 an abort can set off the chain."""
+        self._rewind_registers[_CONTROL] = self._rewinding & ~1
+        self.registers[_CONTROL] = self._moving & ~1
+        self._rewind.active(0)
+        self._mover.active(0)

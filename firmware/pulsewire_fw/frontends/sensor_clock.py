@@ -1,0 +1,80 @@
+"""Follows a free-running sensor's clock from the number of samples that it has given.
+
+A count says only that the newest sample is between 0 and 1 periods old. Counts taken at scattered
+times are fitted with a straight line, at first over all of them and then over a fading 12 s.
+
+Positions are in the sensor's samples, with FRACTION_BITS, and 0 is when the newest sample came.
+With ages up to MAX_AGE they stay within +-2^29.
+"""
+
+from pulsewire_fw.constants import RATE_HZ, TICK_BITS, TICKS
+
+SENSOR_HZ = 100
+FRACTION_BITS = 20
+ONE = 1 << FRACTION_BITS
+MAX_AGE = 576 * TICKS
+
+_NOMINAL = ONE * SENSOR_HZ // RATE_HZ
+_TOLERANCE = _NOMINAL // 50  # the datasheet's 1.5 %, and a margin for the estimate
+_PULL = _NOMINAL // 8
+_MEMORY = 256  # counts
+_PRIOR = 400  # keeps the first few counts from swinging the rate by more than a clock could be off
+_SURE = 48  # counts after which the rate is known to 0.1 %
+_SHORTEST_WAIT = 8 * TICKS  # waits are one to two of these,
+_MEAN_FRAMES = 12
+_SLIP = 16  # a slip is remembered for this many counts
+
+
+class SensorClock:
+    """``position`` is that of the last frame handed over, and ``step`` its advance in a frame."""
+
+    def __init__(self) -> None:
+        self.position = 0
+        self.step = _NOMINAL
+        self.counts = 0  # in the fit; at 0, the next one sets the phase
+        self._slips = 0
+        self._off_rate = False
+        self._noise = 1
+
+    def wait(self) -> int:
+        """Ticks until the next count. Even waits would beat with the sensor's period."""
+        self._noise = self._noise * 75 % 65537
+        return _SHORTEST_WAIT + self._noise % _SHORTEST_WAIT
+
+    def now(self, age: int) -> int:
+        """The position ``age`` ticks after the last frame."""
+        return self.position + age * (self.step >> TICK_BITS)
+
+    def advance(self, frames: int) -> None:
+        """Move on by frames."""
+        self.position = min(self.position + min(frames, 1024) * self.step, 64 * ONE)
+
+    def arrived(self, samples: int) -> None:
+        """Take note of new samples."""
+        self.position = max(self.position - samples * ONE, -384 * ONE)
+
+    def count(self, age: int) -> None:
+        """All the samples that there were at ``age`` have been noted: correct the fit."""
+        error = ONE // 2 - self.now(age)
+        if self.counts and abs(error) > 2 * ONE:
+            self.counts = 0
+            self._slips = min(self._slips + _SLIP, 4 * _SLIP)
+        elif self._slips:
+            self._slips -= 1
+        n = self.counts = min(self.counts + 1, _MEMORY)
+        if n == 1:
+            self.position += error
+            return
+        # The gains of least squares: 6 / n^2 for the rate, and 4 / n in all for the phase.
+        weight = n * n + _PRIOR // n
+        change = (12 * error // (weight * _MEAN_FRAMES) + 1) >> 1
+        step = max(_NOMINAL - _PULL, min(self.step + change, _NOMINAL + _PULL))
+        self.position += error // n + 3 * error // weight * n
+        self.position -= (step - self.step) * (age >> TICK_BITS)  # the line turns about now
+        self.step = step
+        if n >= _SURE:
+            self._off_rate = abs(step - _NOMINAL) > _TOLERANCE
+
+    def off_rate(self) -> bool:
+        """Whether the sensor's rate is beyond tolerance, or too far off to be followed."""
+        return self._off_rate or self._slips > _SLIP
