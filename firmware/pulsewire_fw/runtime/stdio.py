@@ -77,6 +77,11 @@ class StdioPort:
             return self._output.write(buffer, start, min(count, _WRITE_BYTES)) or 0
         return 0
 
+    def wait_for_room(self, timeout_ms: int) -> None:
+        """Sleep until a byte can be written or the time is up."""
+        for _ in self._writable(timeout_ms):
+            pass
+
     def wait(self, timeout_ms: int) -> None:
         """Sleep until input comes or the time is up."""
         for _ in self._readable(timeout_ms):

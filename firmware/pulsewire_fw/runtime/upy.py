@@ -3,6 +3,7 @@
 import time
 from binascii import hexlify
 from os import urandom
+from time import sleep_ms  # type: ignore[attr-defined]
 from typing import Protocol
 
 import machine
@@ -29,18 +30,23 @@ def run(board: str, front_end: PacedFrontEnd) -> None:
 
     def idle() -> None:
         # Waking costs thousands of cycles, so a live run does it once a hop, as the hop ends.
-        sleep_ms = front_end.idle_ms()
-        port.patient = sleep_ms < 0
-        if sleep_ms < 0:
-            port.wait(1 if device.sender.waiting else IDLE_MS)
-        elif sleep_ms:
-            time.sleep_ms(sleep_ms)  # type: ignore[attr-defined]
+        wait_ms = front_end.idle_ms()
+        if wait_ms < 0:
+            port.patient = True
+            port.wait(1 if sender.waiting else IDLE_MS)
+            return
+        port.patient = False
+        if sender.waiting:  # a hop of many raw channels is more than the FIFO holds
+            port.wait_for_room(wait_ms)
+        else:
+            sleep_ms(wait_ms)
 
     micropython.alloc_emergency_exception_buf(_TRACEBACK_BYTES)
     uid = hexlify(machine.unique_id()).decode()
     boot_id = int.from_bytes(urandom(3), "little")
     try:
         device = Device(port, time, front_end, board, uid, boot_id)  # type: ignore[arg-type]
+        sender = device.sender
         serve(device, idle)
     finally:
         front_end.stop()

@@ -8,11 +8,12 @@ from pulsewire.bundle.compiler import compile_mpy
 from pulsewire.bundle.sources import PACKAGE, Patch, Sources
 from pulsewire.bundle.transform import transform
 from pulsewire.profiles import Profile, load_profile
+from pulsewire.profiles.main_circuitpython import boot_source
 
 
 @dataclass(frozen=True)
 class Bundle:
-    """Files by their path on the board, in an order that is safe to install: ``main.py`` last."""
+    """Files by their path on the board, in an order that is safe to install: the program last."""
 
     files: dict[str, bytes]
 
@@ -29,12 +30,14 @@ def build_modules(
     arch: str | None,
     *,
     compiled: bool = True,
+    paced: bool = False,
     patches: Iterable[Patch] = (),
 ) -> Bundle:
     """Build the firmware modules ``roots`` and all that they import, under ``lib/``.
 
     Kernels become viper code for the ``mpy-cross`` architecture ``arch``, or bytecode if it is
     None. Without ``compiled`` the files are source text, for a runtime with its own .mpy format.
+    ``paced`` is for a board that samples by software, and must go on doing so while it works.
     """
     sources = Sources(patches)
     texts: dict[str, str] = {}
@@ -43,7 +46,7 @@ def build_modules(
     while waiting:
         module = waiting.pop()
         if module and module not in texts:
-            result = transform(sources, module, native=arch is not None)
+            result = transform(sources, module, native=arch is not None, paced=paced)
             texts[module] = result.text
             waiting += [*result.imports, module.rpartition(".")[0]]
     files = {}
@@ -59,8 +62,17 @@ def build_modules(
 def build_bundle(
     profile: Profile | str = "pico", *, native: bool = True, patches: Iterable[Patch] = ()
 ) -> Bundle:
-    """Everything that a board needs to run a profile, with viper kernels unless not ``native``."""
+    """Everything that a board needs to run a profile, with viper kernels unless not ``native``.
+
+    CircuitPython has no viper and rejects MicroPython's .mpy, so it always gets source text.
+    """
     if isinstance(profile, str):
         profile = load_profile(profile)
-    library = build_modules(profile.modules, profile.arch if native else None, patches=patches)
-    return Bundle({**library.files, "main.py": profile.main_source().encode()})
+    compiled = profile.runtime == "micropython"
+    arch = profile.arch if native and compiled else None
+    paced = profile.platform != "rp2" and bool(profile.sampled)
+    library = build_modules(profile.modules, arch, compiled=compiled, paced=paced, patches=patches)
+    program = profile.main_source().encode()
+    if compiled:
+        return Bundle({**library.files, "main.py": program})
+    return Bundle({**library.files, "boot.py": boot_source(profile).encode(), "code.py": program})

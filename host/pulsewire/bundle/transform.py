@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 
 from pulsewire.bundle.sources import PACKAGE, BundleError, Sources, assigned_names, in_package
+from pulsewire.bundle.weave import weave
 
 _CASTS = {"int", "ptr8", "ptr16", "ptr32"}
 _TYPE_NAME = re.compile(r"_?[A-Z][a-z]\w*")
@@ -20,20 +21,29 @@ class BoardModule:
     imports: frozenset[str]
 
 
-def transform(sources: Sources, module: str, *, native: bool) -> BoardModule:
-    """Fold constants, strip typing, and mark kernels as viper or, if not ``native``, bytecode."""
+def transform(sources: Sources, module: str, *, native: bool, paced: bool = False) -> BoardModule:
+    """Fold constants, strip typing, and mark kernels as viper or, if not ``native``, bytecode.
+
+    ``paced`` weaves in the check that keeps a board sampling while it works.
+    """
     tree = sources.parse(module)
     tree = _StripTyping().visit(tree)
     tree = _FoldConstants(sources, module).visit(tree)
     tree = _Kernels(module, native).visit(tree)
+    if paced:
+        weave(tree, module, loops=not native)
     pruner = _PruneImports(sources, module, tree)
     tree = pruner.visit(tree)
+    return BoardModule(board_text(tree), frozenset(pruner.imports))
+
+
+def board_text(tree: ast.Module) -> str:
+    """A tree as text that means the same on a board, and allocates no more than it must."""
     for node in ast.walk(tree):
         _bracket_calls_in_target(node)
         if not isinstance(node, ast.Module) and getattr(node, "body", None) == []:
             setattr(node, "body", [ast.Pass()])  # noqa: B010 - any node with a block
-    text = ast.unparse(ast.fix_missing_locations(tree)) + "\n"
-    return BoardModule(text, frozenset(pruner.imports))
+    return ast.unparse(ast.fix_missing_locations(tree)) + "\n"
 
 
 def _bracket_calls_in_target(node: ast.AST) -> None:

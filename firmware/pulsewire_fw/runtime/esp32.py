@@ -1,0 +1,87 @@
+"""The entry point on the ESP32, ESP32-S3 and ESP32-C3 under MicroPython, and their pins."""
+
+import time
+from binascii import hexlify
+from collections.abc import Callable
+from os import urandom
+from time import sleep_us, ticks_ms  # type: ignore[attr-defined]
+
+import micropython
+from machine import ADC, SPI, Pin, Timer, unique_id
+
+from pulsewire_fw.device import Device
+from pulsewire_fw.frontends.contracts import Source
+from pulsewire_fw.frontends.paced_hook import SAMPLE, pace
+from pulsewire_fw.runtime.esp32_console import FEED_WORDS, Esp32Console
+from pulsewire_fw.runtime.locked import serve
+from pulsewire_fw.runtime.pacing import rest
+
+_TRACEBACK_BYTES = 200
+_TIMER_ID = 0  # the only one that every chip and version has
+_SPI_HZ = 1_000_000
+_INPUT_ONLY = range(34, 40)  # on the first ESP32, where these have no pull resistors
+
+
+def adc_reader(pin: int) -> Callable[[], int]:
+    """Read a pin over the widest range, which is not the default before MicroPython 1.26."""
+    reader: Callable[[], int] = ADC(Pin(pin), atten=ADC.ATTN_11DB).read_u16
+    return reader
+
+
+def input_pin(pin: int, pull: int) -> Pin:
+    """An input, pulled to a level where the pin can be."""
+    return Pin(pin, Pin.IN) if pin in _INPUT_ONLY else Pin(pin, Pin.IN, pull)
+
+
+class Spi:
+    """An ``SpiDevice`` on the hardware controller ``bus``."""
+
+    def __init__(self, bus: int, sck: int, mosi: int, miso: int, cs: int) -> None:
+        self._select = Pin(cs, Pin.OUT, value=1)
+        reply = input_pin(miso, Pin.PULL_UP)
+        self._bus = SPI(bus, _SPI_HZ, sck=Pin(sck), mosi=Pin(mosi), miso=reply)
+
+    def exchange(self, out: bytearray, into: bytearray) -> None:
+        """One transfer, within chip select."""
+        self._select.value(0)
+        self._bus.write_readinto(out, into)
+        self._select.value(1)
+
+
+class _Backstop:
+    """Samples from a soft timer, the only code that runs while a USB CDC write blocks."""
+
+    def __init__(self) -> None:
+        self.interrupted = False
+
+    def sample(self, _: object) -> None:
+        try:
+            pace[SAMPLE]()
+        except KeyboardInterrupt:  # the scheduler would swallow it, and lock mpremote out
+            self.interrupted = True
+
+
+def run(board: str, front_end: Source, usb_cdc: bool) -> None:
+    """Run the firmware until Ctrl-C. ``usb_cdc`` says that the chip's console may be USB CDC."""
+    port = Esp32Console()
+    backstop = _Backstop()
+
+    def idle() -> None:
+        if backstop.interrupted:
+            raise KeyboardInterrupt
+        port.patient = front_end.idle_ms() < 0
+        rest(front_end, device.sender.waiting, ticks_ms, sleep_us)
+
+    micropython.alloc_emergency_exception_buf(_TRACEBACK_BYTES)
+    uid = hexlify(unique_id()).decode()
+    boot_id = int.from_bytes(urandom(3), "little")
+    timer = Timer(_TIMER_ID) if usb_cdc else None
+    try:
+        if timer:
+            timer.init(mode=Timer.PERIODIC, period=1, callback=backstop.sample)
+        device = Device(port, time, front_end, board, uid, boot_id, FEED_WORDS)  # type: ignore[arg-type]
+        serve(device, idle)
+    finally:
+        if timer:
+            timer.deinit()
+        front_end.stop()

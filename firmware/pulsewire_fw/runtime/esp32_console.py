@@ -1,0 +1,45 @@
+"""The ESP32's console as a port that does not hold up sampling.
+
+POLLOUT is always true there, so nothing says whether a write would block. Builds for every chip
+copy output to a 115,200-baud UART, and a write that fills its FIFO sleeps for up to 10 ms. So this
+port keeps its own account of the FIFO, and never offers more than fits.
+"""
+
+from time import ticks_ms  # type: ignore[attr-defined]
+
+from pulsewire_fw.interfaces import CLOCK_MASK
+from pulsewire_fw.runtime.stdio import StdioPort
+
+FEED_WORDS = 80  # input beyond 259 waiting bytes is lost, and a request is 14 + 3 a word
+
+_BYTES_PER_MS = 11  # of 11.52
+_FIFO_BYTES = 128 - 12  # less what the clock's rounding can hide
+_PACKET_BYTES = 64  # USB Serial/JTAG waits for the host between packets
+_SMALLEST_BYTES = 32
+_STALL_MS = 100
+_HOLD_MS = 1000
+
+
+class Esp32Console(StdioPort):
+    """After a write that USB held up, writes wait a second, so that the hops behind get done."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._room = 0  # the FIFO may still hold start-up text
+        self._room_ms = ticks_ms()
+
+    def write(self, buffer: bytearray, start: int, count: int) -> int:
+        """Send some of ``buffer[start:start + count]``; return how many bytes went."""
+        now = ticks_ms()
+        passed_ms = min((now - self._room_ms) & CLOCK_MASK, 2 * _HOLD_MS)
+        self._room_ms = now
+        self._room = room = min(self._room + passed_ms * _BYTES_PER_MS, _FIFO_BYTES)
+        if room < min(count, _SMALLEST_BYTES):
+            return 0
+        count = min(count, room, _PACKET_BYTES)
+        sent = self._output.write(buffer, start, count) or 0
+        self._room_ms = ticks_ms()
+        self._room -= count
+        if (self._room_ms - now) & CLOCK_MASK > _STALL_MS:
+            self._room = -_HOLD_MS * _BYTES_PER_MS
+        return sent
