@@ -4,6 +4,10 @@ A live run never waits for the host: what does not fit the queue is dropped and 
 run does the opposite, and takes no further step until the last one's output has found room.
 """
 
+import sys
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
 from pulsewire_fw.constants import MAX_PPG
 from pulsewire_fw.framing import (
     RECEIVE_COUNT,
@@ -17,6 +21,7 @@ from pulsewire_fw.framing import (
 from pulsewire_fw.interfaces import CLOCK_MASK, Clock, FrontEnd, Port
 from pulsewire_fw.pipeline import Pipeline
 from pulsewire_fw.protocol import (
+    ANSWER_UPKEEP,
     FEED_POSITION,
     FEED_WORDS,
     HOSTED_HAS_ECG,
@@ -29,13 +34,16 @@ from pulsewire_fw.protocol import (
     LIVE_WORDS,
     MAX_FEED_FRAMES,
     MAX_TAIL_WORDS,
+    MSG_CALIBRATE,
     MSG_FEED,
     MSG_HOSTED,
     MSG_IDENTIFY,
     MSG_LIVE,
     MSG_SET,
+    MSG_STORE,
     NO_REQUEST,
     PROTOCOL_VERSION,
+    RESULT_NO_MEMORY,
     RESULT_NOT_HOSTED,
     RESULT_OK,
     RESULT_OUT_OF_ORDER,
@@ -52,8 +60,20 @@ from pulsewire_fw.reporter import REPORT_PAUSED, REPORT_STATUS_DUE, RUN_OPTIONS,
 from pulsewire_fw.ring import Ring
 from pulsewire_fw.settings import Settings
 
+if TYPE_CHECKING:
+    from pulsewire_fw.settings import Storage
+    from pulsewire_fw.upkeep.requests import Upkeep
+
 _QUIET_MS = 1500  # a live run sends a status at least this often, even without samples
 _ANSWER_HELLO = -1  # in place of a RESULT_*
+
+
+def _unload_upkeep() -> None:
+    """Give a board back the heap that loading the settings took."""
+    if sys.implementation.name != "cpython":
+        for name in [name for name in sys.modules if name.startswith("pulsewire_fw.upkeep")]:
+            del sys.modules[name]
+        delattr(sys.modules["pulsewire_fw"], "upkeep")
 
 
 class Device:
@@ -61,6 +81,9 @@ class Device:
 
     ``feed_words`` limits the samples in one message from the host. A port that loses input beyond
     a small buffer needs a value for which ``3 * feed_words + 14`` bytes fit that buffer.
+
+    Settings are kept in ``storage``. Only calibrating, saving and starting a hosted run allocate:
+    a runtime that locks the heap sets ``pause``, which gets True before each and False after.
     """
 
     def __init__(
@@ -72,10 +95,14 @@ class Device:
         uid: str = "",
         boot_id: int = 0,
         feed_words: int = MAX_TAIL_WORDS,
+        storage: "Storage | None" = None,
     ) -> None:
         self.clock = clock
+        self.storage = storage
+        self.pause: Callable[[bool], object] = bool
+        self.upkeep: Upkeep | None = None
         self.front_end = front_end
-        self.pipeline = Pipeline(True, 1, capacity=MAX_PPG)
+        self.pipeline = Pipeline(True, front_end.ppg_count if front_end else 1)
         self.ring = Ring(self.pipeline.channels)
         self.sender = Sender(port)
         self.receiver = Receiver(port)
@@ -94,6 +121,11 @@ class Device:
         if front_end is not None:
             for channel in range(int(front_end.has_ecg) + front_end.ppg_count):
                 self.settings.keep_delay(channel, front_end.delays[channel])
+            if storage is not None:
+                from pulsewire_fw.upkeep.stored import Store
+
+                Store(storage, self.settings, front_end).load()
+                _unload_upkeep()
         self._go_live(0)
         self.reporter.hello(NO_REQUEST)
 
@@ -178,6 +210,8 @@ class Device:
         self.answer_due = False
         if self.result == _ANSWER_HELLO:
             self.reporter.hello(self.request)
+        elif self.result == ANSWER_UPKEEP and self.upkeep is not None:
+            self.upkeep.answer(self.request)
         else:
             self.reporter.reply(self.request, self.result)
 
@@ -193,7 +227,22 @@ class Device:
                 return RESULT_REFUSED
             self._go_live(self.receiver.words[LIVE_OPTIONS])
             return _ANSWER_HELLO
+        if message == MSG_CALIBRATE or message == MSG_STORE:
+            return self._upkeep(message, count)
         return _ANSWER_HELLO if message == MSG_IDENTIFY else RESULT_UNKNOWN
+
+    def _upkeep(self, message: int, count: int) -> int:
+        self.pause(True)
+        try:
+            if self.upkeep is None:
+                from pulsewire_fw.upkeep.requests import Upkeep
+
+                self.upkeep = Upkeep(self)
+            return self.upkeep.carry_out(message, count)
+        except MemoryError:
+            return RESULT_NO_MEMORY
+        finally:
+            self.pause(False)
 
     def _feed(self, count: int) -> int:
         if not self.hosted:
@@ -222,6 +271,15 @@ class Device:
         ppg_count = words[HOSTED_PPG_COUNT]
         if has_ecg >> 1 or ppg_count < 1 - has_ecg or ppg_count > MAX_PPG:
             return RESULT_REFUSED
+        self.pause(True)
+        try:
+            self.receiver.make_room()
+            self.settings.pipeline.make_room(ppg_count)
+            self.ring.make_room(has_ecg + ppg_count)
+        except MemoryError:
+            return RESULT_NO_MEMORY
+        finally:
+            self.pause(False)
         self._begin(SOURCE_HOST, has_ecg, ppg_count)
         self.reporter.state[RUN_OPTIONS] = words[HOSTED_OPTIONS]
         return _ANSWER_HELLO
@@ -242,6 +300,8 @@ class Device:
         if self.sampling and self.front_end is not None:
             self.front_end.stop()
         self.sampling = False
+        self.upkeep = None
+        self.pipeline = self.settings.pipeline  # a capture stands in for it
         self.hosted = source == SOURCE_HOST
         self.settings.keep = source == SOURCE_LIVE
         if source != SOURCE_NONE:

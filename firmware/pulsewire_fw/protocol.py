@@ -52,6 +52,12 @@ MSG_SAMPLES = 0x04
 SAMPLES_HOPS = 0
 SAMPLES_WORDS = 1  # tail: the hop's interleaved frames
 
+# What is stored, and the settings in force.
+MSG_STORED = 0x05
+STORED_REQUEST = 0
+STORED_STATE = 1  # a KEPT_*
+STORED_WORDS = 2  # tail: each channel's delay, 1 if it has its own low-pass, and the taps
+
 MSG_STATUS = WIDE | 0x01
 STATUS_HOPS = 0
 STATUS_BOOT = 1
@@ -67,6 +73,18 @@ PROBE_HOPS = 0
 PROBE_STAGE = 1
 PROBE_CHANNEL = 2
 PROBE_WORDS = 3  # tail: the stage's output for the hop
+
+# One step of the noise-band search. Frequencies are in eighths of a hertz, and 0 until known.
+MSG_BAND = WIDE | 0x03
+BAND_REQUEST = 0
+BAND_FIRST_HOP = 1  # hops done before the capture began
+BAND_FOUND = 2  # a FOUND_*
+BAND_CUTOFF = 3
+BAND_CHANGES = 4
+BAND_POWER = 5
+BAND_EDGE = 6
+BAND_HALF_POWER = 7
+BAND_WORDS = 8
 
 # Ask for a hello, and change nothing.
 MSG_IDENTIFY = TO_BOARD | 0x01
@@ -94,7 +112,18 @@ SET_KEY = 0
 SET_CHANNEL = 1
 SET_WORDS = 2  # tail: the value
 
+# Capture a stretch of every PPG channel, or take one step of a channel's search. Answered by band.
+MSG_CALIBRATE = TO_BOARD | 0x06
+CALIBRATE_CHANNEL = 0  # or CAPTURE_ALL
+CALIBRATE_WORDS = 1
+
+# Answered by stored.
+MSG_STORE = TO_BOARD | 0x07
+STORE_ACTION = 0
+STORE_WORDS = 1
+
 NO_REQUEST = -1
+CAPTURE_ALL = -1
 MAX_FEED_FRAMES = 128
 MAX_DELAY_TICKS = 1000
 STATUS_EVERY = 8  # hops between status messages, a power of two; 1 with OPTION_PROBES
@@ -116,3 +145,27 @@ RESULT_UNKNOWN = 1  # no such message or setting
 RESULT_REFUSED = 2  # a wrong length, or a value out of range
 RESULT_NOT_HOSTED = 3
 RESULT_OUT_OF_ORDER = 4
+RESULT_NO_ULAB = 5
+RESULT_NO_MEMORY = 6
+RESULT_NO_STORAGE = 7
+RESULT_FULL = 8
+RESULT_WRITE_FAILED = 9
+ANSWER_UPKEEP = -2  # within the firmware, in place of a RESULT_*
+
+ACTION_INSPECT = 0
+ACTION_SAVE = 1
+ACTION_RESET = 2
+
+KEPT_NONE = 0
+KEPT_USABLE = 1
+KEPT_DAMAGED = 2
+KEPT_NEWER = 3
+KEPT_OTHER_LAYOUT = 4
+
+FOUND_NOT_YET = 0
+FOUND_BAND = 1
+FOUND_GAP = 2
+FOUND_FLAT = 3
+FOUND_HUM = 4
+FOUND_ONLY_NOISE = 5
+FOUND_NO_NOISE = 6

@@ -17,10 +17,13 @@ from pulsewire_fw.protocol import (
 )
 from pulsewire_fw.stages.memory import words as zeros
 
-_DELAY = 0
-_HAS_LOWPASS = 1
-_LOWPASS = 2
-_ROW = _LOWPASS + LOWPASS_HALF_TAPS
+Storage = str | bytearray  # a file's path, or CircuitPython's ``microcontroller.nvm``
+SETTINGS_FILE = "/pulsewire.cfg"
+
+ROW_DELAY = 0
+ROW_HAS_LOWPASS = 1
+ROW_LOWPASS = 2
+ROW_WORDS = ROW_LOWPASS + LOWPASS_HALF_TAPS
 
 
 class Settings:
@@ -29,16 +32,16 @@ class Settings:
     def __init__(self, pipeline: Pipeline) -> None:
         self.pipeline = pipeline
         self.keep = True
-        self.table = zeros(_ROW * (MAX_PPG + 1))
+        self.table = zeros(ROW_WORDS * (MAX_PPG + 1))
         self.taps = zeros(LOWPASS_HALF_TAPS)
 
     def delay(self, channel: int) -> int:
         """The remembered front-end delay of a channel, in ticks."""
-        return self.table[channel * _ROW + _DELAY]
+        return self.table[channel * ROW_WORDS + ROW_DELAY]
 
     def keep_delay(self, channel: int, ticks: int) -> None:
         """Remember a front-end delay for ``restore``."""
-        self.table[channel * _ROW + _DELAY] = ticks
+        self.table[channel * ROW_WORDS + ROW_DELAY] = ticks
 
     def change(self, words: "array[int]", count: int) -> int:
         """Carry out the set message in ``words``; return a RESULT_*."""
@@ -61,8 +64,8 @@ class Settings:
     def restore(self, channel: int) -> None:
         """Give a newly configured pipeline the remembered settings of a channel."""
         self.pipeline.set_delay(channel, self.delay(channel))
-        if self.table[channel * _ROW + _HAS_LOWPASS]:
-            self._load_taps(self.table, channel * _ROW + _LOWPASS)
+        if self.table[channel * ROW_WORDS + ROW_HAS_LOWPASS]:
+            self._load_taps(self.table, channel * ROW_WORDS + ROW_LOWPASS)
             self.pipeline.set_lowpass(channel, self.taps)
 
     def _change_lowpass(self, channel: int, words: "array[int]") -> int:
@@ -70,9 +73,9 @@ class Settings:
         if not self.pipeline.set_lowpass(channel, self.taps):
             return RESULT_REFUSED
         if self.keep:
-            self.table[channel * _ROW + _HAS_LOWPASS] = 1
+            self.table[channel * ROW_WORDS + ROW_HAS_LOWPASS] = 1
             for tap in range(LOWPASS_HALF_TAPS):
-                self.table[channel * _ROW + _LOWPASS + tap] = self.taps[tap]
+                self.table[channel * ROW_WORDS + ROW_LOWPASS + tap] = self.taps[tap]
         return RESULT_OK
 
     def _load_taps(self, source: "array[int]", offset: int) -> None:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from pulsewire.beats import Beat
+    from pulsewire.calibration import calibrate
     from pulsewire.errors import InputError, LinkError, PulsewireError
     from pulsewire.inputs import Recording, open_recording
     from pulsewire.replaying import demo, replay
@@ -18,6 +19,7 @@ __all__ = [
     "LinkError",
     "PulsewireError",
     "Recording",
+    "calibrate",
     "demo",
     "open_recording",
     "replay",
@@ -33,6 +35,7 @@ _HOMES = {
     "LinkError": "errors",
     "PulsewireError": "errors",
     "Recording": "inputs",
+    "calibrate": "calibration",
     "demo": "replaying",
     "open_recording": "inputs",
     "replay": "replaying",

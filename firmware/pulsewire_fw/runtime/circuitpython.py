@@ -10,7 +10,7 @@ from typing import Any, cast
 
 import supervisor
 import usb_cdc
-from microcontroller import cpu, delay_us
+from microcontroller import cpu, delay_us, nvm
 
 from pulsewire_fw.device import Device
 from pulsewire_fw.frontends.contracts import Source
@@ -41,7 +41,9 @@ def run(board: str, front_end: Source) -> None:
     uid = hexlify(cpu.uid).decode()
     boot_id = int.from_bytes(urandom(3), "little")
     try:
-        device = Device(DataPort(usb_cdc.data), supervisor, front_end, board, uid, boot_id)
+        device = Device(
+            DataPort(usb_cdc.data), supervisor, front_end, board, uid, boot_id, storage=nvm
+        )
         gc.collect()
         while True:
             if not device.poll():

@@ -15,6 +15,7 @@ from pulsewire_fw.frontends.paced_hook import SAMPLE, pace
 from pulsewire_fw.runtime.esp32_console import FEED_WORDS, Esp32Console
 from pulsewire_fw.runtime.locked import serve
 from pulsewire_fw.runtime.pacing import rest
+from pulsewire_fw.settings import SETTINGS_FILE
 
 _TRACEBACK_BYTES = 200
 _TIMER_ID = 0  # the only one that every chip and version has
@@ -79,7 +80,7 @@ def run(board: str, front_end: Source, usb_cdc: bool) -> None:
     try:
         if timer:
             timer.init(mode=Timer.PERIODIC, period=1, callback=backstop.sample)
-        device = Device(port, time, front_end, board, uid, boot_id, FEED_WORDS)  # type: ignore[arg-type]
+        device = Device(port, time, front_end, board, uid, boot_id, FEED_WORDS, SETTINGS_FILE)  # type: ignore[arg-type]
         serve(device, idle)
     finally:
         if timer:

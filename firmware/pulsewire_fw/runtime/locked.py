@@ -15,10 +15,21 @@ from pulsewire_fw.device import Device
 heap = {"used": 0, "allocated": 0}
 
 
+def _pause(begins: bool) -> None:
+    """Unlock the heap to calibrate or save, and then start the count afresh."""
+    if begins:
+        micropython.heap_unlock()
+        return
+    gc.collect()
+    heap["used"] = gc.mem_alloc()  # type: ignore[attr-defined]
+    micropython.heap_lock()
+
+
 def serve(device: Device, idle: Callable[[], None]) -> None:
     """Poll ``device`` until an exception, Ctrl-C included; call ``idle`` when it has no work."""
+    device.pause = _pause
     gc.collect()
-    used = heap["used"] = gc.mem_alloc()  # type: ignore[attr-defined]
+    heap["used"] = gc.mem_alloc()  # type: ignore[attr-defined]
     micropython.heap_lock()
     try:
         while True:
@@ -26,4 +37,4 @@ def serve(device: Device, idle: Callable[[], None]) -> None:
                 idle()
     finally:
         micropython.heap_unlock()
-        heap["allocated"] = gc.mem_alloc() - used  # type: ignore[attr-defined]
+        heap["allocated"] = gc.mem_alloc() - heap["used"]  # type: ignore[attr-defined]

@@ -13,6 +13,7 @@ from pulsewire_fw.device import Device
 from pulsewire_fw.interfaces import IDLE_MS, FrontEnd
 from pulsewire_fw.runtime.locked import serve
 from pulsewire_fw.runtime.stdio import StdioPort
+from pulsewire_fw.settings import SETTINGS_FILE
 
 _TRACEBACK_BYTES = 200
 
@@ -45,7 +46,7 @@ def run(board: str, front_end: PacedFrontEnd) -> None:
     uid = hexlify(machine.unique_id()).decode()
     boot_id = int.from_bytes(urandom(3), "little")
     try:
-        device = Device(port, time, front_end, board, uid, boot_id)  # type: ignore[arg-type]
+        device = Device(port, time, front_end, board, uid, boot_id, storage=SETTINGS_FILE)  # type: ignore[arg-type]
         sender = device.sender
         serve(device, idle)
     finally:

@@ -38,6 +38,11 @@ def positive(text: str) -> float:
 def add_input(parser: argparse.ArgumentParser) -> None:
     """FILE, and the flags that say how to read it."""
     parser.add_argument("file", metavar="FILE", help="a WFDB record or a CSV file")
+    add_input_flags(parser)
+
+
+def add_input_flags(parser: argparse.ArgumentParser) -> None:
+    """The flags that say how to read a file."""
     group = parser.add_argument_group(
         "input",
         "Naming any channel selects only the named ones; otherwise names are recognised.",

@@ -1,0 +1,1 @@
+"""Calibration and stored settings: loaded on demand, and free to allocate."""

@@ -1,0 +1,145 @@
+"""The ``calibrate`` and ``store`` requests. Each is one short pause, with the heap unlocked."""
+
+from array import array
+from typing import TYPE_CHECKING, Any
+
+from pulsewire_fw import protocol as p
+from pulsewire_fw.coefficients import LOWPASS
+from pulsewire_fw.constants import HOP
+from pulsewire_fw.reporter import RUN_HOPS
+from pulsewire_fw.settings import ROW_WORDS
+from pulsewire_fw.upkeep.capture import Stretch
+
+if TYPE_CHECKING:
+    from pulsewire_fw.device import Device
+
+
+class Tap:
+    """Stands in for the device's pipeline during a capture, so other runs pay nothing for it."""
+
+    def __init__(self, device: "Device") -> None:
+        self.device = device
+        self.pipeline = device.settings.pipeline
+        self.stretches = [Stretch() for _ in range(self.pipeline.ppg_count)]
+
+    def step(self, samples: "array[int]", offset: int) -> int:
+        """See ``Pipeline.step``. Allocates nothing."""
+        pipeline = self.pipeline
+        first = offset + pipeline.channels - pipeline.ppg_count
+        for site in range(pipeline.ppg_count):
+            self.stretches[site].add(samples, first + site, pipeline.channels, HOP)
+        if self.stretches[0].is_whole():
+            self.device.pipeline = pipeline
+        return pipeline.step(samples, offset)
+
+
+class Upkeep:
+    """Lives from the first of these requests until the run ends."""
+
+    def __init__(self, device: "Device") -> None:
+        self.device = device
+        self.tap: Tap | None = None
+        self.first_hop = 0
+        self.site = -1
+        self.search: Any = None
+        self.message = 0
+        self.fields: list[int] = []
+        self.tail_words = 0
+
+    def carry_out(self, message: int, count: int) -> int:
+        """Return a RESULT_*, or ANSWER_UPKEEP if ``answer`` is to be sent."""
+        words = self.device.receiver.words
+        if message == p.MSG_STORE:
+            return (
+                self._store(words[p.STORE_ACTION]) if count == p.STORE_WORDS else p.RESULT_REFUSED
+            )
+        if count != p.CALIBRATE_WORDS:
+            return p.RESULT_REFUSED
+        try:
+            if words[p.CALIBRATE_CHANNEL] == p.CAPTURE_ALL:
+                return self._capture()
+            return self._search(words[p.CALIBRATE_CHANNEL])
+        except MemoryError:
+            self.search = None
+            self.site = -1
+            return p.RESULT_NO_MEMORY
+
+    def answer(self, request: int) -> None:
+        """Send the last answer, perhaps again. Allocates nothing."""
+        sender = self.device.sender
+        sender.fields[0] = request
+        for index in range(len(self.fields)):
+            sender.fields[index + 1] = self.fields[index]
+        table = self.device.settings.table
+        sender.send(self.message, len(self.fields) + 1, table, 0, self.tail_words)
+
+    def _prepare(self, message: int, fields: list[int], tail_words: int = 0) -> int:
+        self.message, self.fields, self.tail_words = message, fields, tail_words
+        return p.ANSWER_UPKEEP
+
+    def _drop_capture(self) -> None:
+        self.device.pipeline = self.device.settings.pipeline
+        self.tap = self.search = None
+        self.site = -1
+
+    def _capture(self) -> int:
+        device = self.device
+        if not device.reporter.channels or not device.settings.pipeline.ppg_count:
+            return p.RESULT_REFUSED
+        if _ulab_numpy() is None:
+            return p.RESULT_NO_ULAB
+        self._drop_capture()
+        self.tap = Tap(device)
+        device.pipeline = self.tap  # type: ignore[assignment]
+        self.first_hop = device.reporter.state[RUN_HOPS]
+        return self._prepare(p.MSG_BAND, [self.first_hop, p.FOUND_NOT_YET, 0, 0, 0, 0, 0])
+
+    def _search(self, channel: int) -> int:
+        from pulsewire_fw.upkeep.noise_band import Search
+
+        site = channel - self.device.reporter.has_ecg
+        if self.tap is None or not 0 <= site < len(self.tap.stretches):
+            return p.RESULT_REFUSED
+        if not self.tap.stretches[site].is_whole():
+            return p.RESULT_OUT_OF_ORDER
+        if site != self.site:
+            self.search = None  # frees the last channel's arrays first
+            self.search = Search(_ulab_numpy(), self.tap.stretches[site])
+            self.site = site
+        elif self.search.found == p.FOUND_NOT_YET:
+            self.search.step()
+        s = self.search
+        fields = [self.first_hop, s.found, s.cutoff, s.changes, s.power, s.edge, s.half_power]
+        return self._prepare(p.MSG_BAND, fields)
+
+    def _store(self, action: int) -> int:
+        from pulsewire_fw.upkeep.media import NO_SPACE
+        from pulsewire_fw.upkeep.stored import Store
+
+        device = self.device
+        if device.storage is None or device.front_end is None:
+            return p.RESULT_NO_STORAGE
+        if device.hosted or not p.ACTION_INSPECT <= action <= p.ACTION_RESET:
+            return p.RESULT_REFUSED
+        store = Store(device.storage, device.settings, device.front_end)
+        try:
+            if action == p.ACTION_SAVE:
+                store.save()
+            elif action == p.ACTION_RESET:
+                try:
+                    store.reset()
+                finally:
+                    for channel in range(store.channels):
+                        device.settings.pipeline.set_lowpass(channel, LOWPASS)
+                        device.settings.restore(channel)
+        except OSError as error:
+            return p.RESULT_FULL if error.args[0] == NO_SPACE else p.RESULT_WRITE_FAILED
+        return self._prepare(p.MSG_STORED, [store.inspect()[0]], store.channels * ROW_WORDS)
+
+
+def _ulab_numpy() -> Any:
+    try:
+        from ulab import numpy
+    except ImportError:
+        return None
+    return numpy
