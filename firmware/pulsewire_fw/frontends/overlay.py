@@ -10,7 +10,7 @@ from pulsewire_fw.ring import _LOST, LOST_MASK, Ring
 
 
 class Overlay:
-    """A subclass gives ``_sample`` and ``_pass``. Its channels' values lie from ``low`` to ``high``.
+    """A subclass gives ``_sample`` and ``_pass``. Its samples lie from ``low`` to ``high``.
 
     A frame in which an added channel is missing counts as lost, though the others go on.
     """

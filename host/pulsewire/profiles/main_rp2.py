@@ -13,6 +13,8 @@ from pulsewire.profiles.script import (
 
 def write_main(profile: Profile, script: Script) -> None:
     """DMA samples the ADC's pins and the MCP3208."""
+    # Buffers placed among the garbage of the imports would leave no long stretch of heap free.
+    script.add(f"{script.use('gc', 'collect')}()")
     if own := [channel for channel in profile.channels if channel.pin is not None]:
         script.build(
             "rp2_adc",
