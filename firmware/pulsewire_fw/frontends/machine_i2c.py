@@ -1,8 +1,8 @@
 """The MAX30102's ``I2cDevice`` on MicroPython.
 
 A failed transfer raises OSError. Under the locked heap MicroPython builds that in its static
-emergency exception, so catching it allocates nothing. ``writeto_mem`` is avoided: it joins the
-address and the data on the heap.
+emergency exception, so catching it allocates nothing. The ``*_mem`` methods are avoided: they
+join the register's address and the data on the heap, in writes everywhere and in reads on ESP32.
 """
 
 from time import sleep_us  # type: ignore[attr-defined]
@@ -26,6 +26,7 @@ class MachineI2c:
             clock.value(edge & 1)
             sleep_us(_HALF_CLOCK_US)
         self._bus = I2C(bus, sda=data, scl=clock, freq=_RATE_HZ, timeout=_TIMEOUT_US)
+        self._register = bytearray(1)
 
     def write(self, data: bytearray) -> bool:
         """Send a register's address and then values."""
@@ -36,8 +37,11 @@ class MachineI2c:
 
     def read(self, register: int, into: "bytearray | memoryview") -> bool:
         """Fill ``into`` from ``register`` on."""
+        self._register[0] = register
+        if not self.write(self._register):
+            return False
         try:
-            self._bus.readfrom_mem_into(_ADDRESS, register, into)
+            self._bus.readfrom_into(_ADDRESS, into)
         except OSError:
             return False
         return True

@@ -138,10 +138,13 @@ class Max30102(Overlay):
 
     def _set_up(self) -> int:
         """Write the settings and read them back; return a fault, or 0."""
-        device, found = self._device, self._registers
+        device = self._device
+        found = self._registers
         if not device.read(_PART, self._part) or self._part[0] != _PART_ID:
             return FAULT_NO_SENSOR
         self._held = self._empty = self.clock.counts = 0
+        for led in range(len(self._dark)):
+            self._dark[led] = self._bright[led] = 0
         if not device.read(_STATUS, found):  # clears _POWER_READY
             return FAULT_NO_SENSOR
         for data in self._setup:
@@ -164,7 +167,8 @@ class Max30102(Overlay):
 
     def _read(self, timed: bool) -> None:
         """Empty the FIFO into the history; if ``timed``, let the clock learn from the count."""
-        found, clock = self._registers, self.clock
+        found = self._registers
+        clock = self.clock
         if not self._device.read(_STATUS, found) or found[_STATUS] & _POWER_READY:
             self._down = FAULT_NO_SENSOR
             return
@@ -198,7 +202,9 @@ class Max30102(Overlay):
 
     def _store(self, start: int) -> None:
         """Append the sample at byte ``start`` of the last burst, or a lost one for -1."""
-        data, dark, bright = self._data, self._dark, self._bright
+        data = self._data
+        dark = self._dark
+        bright = self._bright
         place = self._newest = (self._newest + 1) & (_HISTORY - 1)
         if self._held < _HISTORY:
             self._held += 1

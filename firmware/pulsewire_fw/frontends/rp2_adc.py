@@ -110,6 +110,8 @@ class Rp2Adc:
         self._drain.start()
         state = self._state
         state[_READ] = state[_BACKLOG] = 0
+        for channel in range(state[_COUNT]):
+            state[_ROWS + channel * _ROW + _RAIL_HOPS] = 0
         state[_RUNNING] = 1
         state[_LOOKED_MS] = ticks_ms()
         mem32[self._div] = self._divider

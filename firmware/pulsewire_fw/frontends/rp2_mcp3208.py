@@ -35,6 +35,7 @@ from pulsewire_fw.protocol import STATUS_EVERY
 
 _SPI_HZ = 1_000_000
 _TRANSFER_US = 50  # twice what three bytes take
+_START_TICKS = 1  # from the source's start to the first slot
 _REPLY_BYTES = 3
 _SCALE = 16
 _MIDDLE = 1 << 15
@@ -60,7 +61,7 @@ class Rp2Mcp3208(Overlay):
         delays: tuple[int, ...],
     ) -> None:
         # The ADC dates a frame by its last conversion, and it makes four of each pin.
-        date = TICKS - (4 // len(source.names) if source.names else 0)
+        date = TICKS - _START_TICKS - (4 // len(source.names) if source.names else 0)
         ticks = [delay + date - slot for slot, delay in enumerate(delays)]
         super().__init__(source, names, signs, ticks, -_MIDDLE, 4095 * _SCALE - _MIDDLE)
         self.idle_ms = source.idle_ms
@@ -95,6 +96,8 @@ class Rp2Mcp3208(Overlay):
         """Begin sampling afresh."""
         self.stop()
         self._read = 0
+        for added in range(len(self._holds)):
+            self._holds[added] = 0
         self._drain.start()
         self._source.start()
         self._pacer.start()

@@ -1,0 +1,131 @@
+"""Recordings through models of the MAX30102 and MCP3208 on the emulated Pico's buses.
+
+The heap is locked throughout, so every path taken here, errors included, allocates nothing.
+"""
+
+import numpy as np
+import pytest
+
+from pulsewire import emulator, replay
+from pulsewire.bundle import build_bundle
+from pulsewire.inputs import Recording, open_recording
+from pulsewire.link.reports import Status
+from pulsewire.link.session import Session
+from pulsewire.simulation import simulate
+from pulsewire.streaming import Samples, stream
+from pulsewire_fw.constants import GAP, RATE_HZ
+
+
+@pytest.fixture(scope="module")
+def recording(request):
+    """A real recording where there is one, and else a simulated wearer."""
+    try:
+        return open_recording(request.getfixturevalue("data_dir") / "capnobase/0009", seconds=20)
+    except pytest.skip.Exception:
+        return simulate(20, fs=500, heart_rate_bpm=95).recording
+
+
+@pytest.fixture
+def wearing(target, recording):
+    """Boot a profile, start a stream, and play the recording into it from that moment."""
+    if target.name != "rp2040":
+        pytest.skip("needs the emulator's hold on the buses")
+
+    def start(profile, seconds, played=recording, **how):
+        port = emulator.open_port(build_bundle(profile))
+        worn = emulator.wear(port.pico, profile, played, **how)
+        return worn, stream(Session(port, "rp2040"), seconds, raw=True)
+
+    return start
+
+
+def follow(live, script):
+    """Read to the end, calling each of ``script``'s actions at its time."""
+    updates = []
+    with live:
+        for update in live.updates():
+            updates.append(update)
+            for time_s in [time_s for time_s in script if time_s <= live.time_s]:
+                script.pop(time_s)()
+    frames = np.concatenate([u.frames for u in updates if isinstance(u, Samples)])
+    faults = [u.faults for u in updates if isinstance(u, Status)]
+    return [u for u in updates if hasattr(u, "pat_ms")], frames, faults
+
+
+def assert_same_beats(beats, recording, channels, from_s, to_s):
+    """The stream has the R peaks and the PAT that the recording itself gives, in this stretch."""
+    truth = replay(recording, target="reference").beats
+    true_r = np.array([b.time_s for b in truth if b.kind == "r"])
+    r = np.array([b.time_s for b in beats if b.kind == "r" and from_s < b.time_s < to_s])
+    true_r = true_r[np.abs(true_r - r[0]).argmin() :][: len(r)]
+    assert len(r) >= 3
+    assert np.diff(r) == pytest.approx(np.diff(true_r), abs=0.002)
+    shift_s = np.mean(true_r - r)  # the stream began a moment after the recording
+    assert 0 < shift_s < 0.2
+    pulses = [b for b in truth if b.kind == "pulse" and from_s < b.time_s - shift_s < to_s]
+    for channel in channels:
+        got = [b.pat_ms for b in beats if b.channel == channel and from_s < b.time_s < to_s]
+        print(channel, np.subtract(got, [b.pat_ms for b in pulses]).round(2))
+        assert got == pytest.approx([b.pat_ms for b in pulses], abs=2)
+
+
+def test_the_max30102_gives_the_recordings_pat_and_survives_being_unplugged(wearing, recording):
+    worn, live = wearing("pico-max30102", 12, clock_error=0.015)
+    sensor = worn.max30102
+    beats, frames, faults = follow(live, {7.5: sensor.unplug, 8.7: sensor.plug})
+
+    assert_same_beats(beats, recording, ["PPG"], 4, 7)
+    assert_same_beats(beats, recording, [], 7, 11)
+    assert faults[0] == faults[-1] == ((), ())
+    assert ((), ("no_sensor",)) in faults
+    gaps = np.count_nonzero(frames[64:] == GAP, axis=0)
+    assert gaps[0] == 0
+    assert RATE_HZ < live.losses.sample_frames == gaps[1] < 2 * RATE_HZ
+    assert any(b.kind == "pulse" and b.time_s > 9 for b in beats)
+
+
+def test_the_mcp3208_gives_the_recordings_pat_and_its_faults_are_reported(wearing, recording):
+    worn, live = wearing("pico-mcp3208", 9.4)
+    pico, converter = worn.pico, worn.mcp3208
+    cycles, start_s = pico.busy_cycles, pico.time_s
+    script = {
+        6.6: converter.unplug,
+        6.8: lambda: worn.set_leads_off(True),
+        7.2: converter.plug,
+        7.5: lambda: worn.set_leads_off(False),
+    }
+    beats, frames, faults = follow(live, script)
+    print((pico.busy_cycles - cycles) / (pico.time_s - start_s) / 125e6)
+
+    assert_same_beats(beats, recording, live.names[1:], 3.5, 6)
+    assert (("leads_off",), *[("no_sensor",)] * 8) in faults
+    assert faults[-1] == ((),) * 9
+    assert (frames[-1] != GAP).all()
+    assert (frames[7 * RATE_HZ : 8 * RATE_HZ, 0] == GAP).all()
+    assert 0 < live.losses.sample_frames == pytest.approx(np.sum(frames[:, 1] == GAP), abs=1)
+
+
+def test_the_mcp3208_stays_in_step_when_the_adc_starts_afresh(thorough, wearing):
+    ramp = np.linspace(0, 1, 2 * RATE_HZ)
+    worn, live = wearing(
+        "pico-mcp3208", 1.2, Recording.from_arrays(RATE_HZ, ramp, ramp, polarity=1)
+    )
+
+    def overflow():
+        worn.pico.adc.fcs |= 1 << 11
+
+    _, frames, _ = follow(live, {0.3: overflow})
+    sampled = frames[frames[:, 0] != GAP]
+    assert 0 < live.losses.sample_frames == len(frames) - len(sampled)
+    assert np.ptp(sampled[:, 1] - sampled[:, 0]) < 40  # half a frame of the ramp
+
+
+def test_the_max30102_alone_gives_the_recordings_pulses(wearing, recording, thorough):
+    _, live = wearing("pico-max30102-only", 7, clock_error=-0.015)
+    beats, _, _ = follow(live, {})
+    truth = [b for b in replay(recording, target="reference").beats if b.kind == "pulse"]
+    late = [b for b in beats if b.time_s > 4]
+    same = [min(truth, key=lambda true, b=b: abs(true.time_s - b.time_s)) for b in late]
+    assert len(late) >= 3
+    assert [b.interval_ms for b in late] == pytest.approx([b.interval_ms for b in same], abs=2)
+    assert str(live.losses) == "none"
