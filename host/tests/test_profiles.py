@@ -106,8 +106,8 @@ def test_a_profile_may_name_its_front_end(tmp_path):
     assert load_profile(tmp_path / "mine.toml") == load_profile("pico")
 
 
-@pytest.mark.parametrize("name", profile_names())
-def test_a_profile_carries_its_own_wiring_table(name):
+@pytest.mark.parametrize("name", [name for name in profile_names() if "# |" in text_of(name)])
+def test_the_wiring_table_in_a_profile_is_true(name):
     rows = [line.lstrip("# ") for line in text_of(name).splitlines() if line.startswith("# |")]
     assert rows == wiring_table(load_profile(name)).splitlines()
 

@@ -100,7 +100,7 @@ class Max30102(Overlay):
         self._source.start()
         self._started = True
         self._grace = _GRACE_FRAMES
-        self._due = self.clock.wait()
+        self._due = self.clock.wait(0)
         self._show_faults()
 
     def stop(self) -> None:
@@ -125,7 +125,7 @@ class Max30102(Overlay):
             self._down = self._down or FAULT_NO_SENSOR
             self._held = self._due = 0
         elif age >= self._due:
-            wait = self.clock.wait()
+            wait = self.clock.wait(age)
             if not self._down:
                 self._read(True)
             else:

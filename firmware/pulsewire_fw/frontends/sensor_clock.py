@@ -20,8 +20,9 @@ _PULL = _NOMINAL // 8
 _MEMORY = 256  # counts
 _PRIOR = 400  # keeps the first few counts from swinging the rate by more than a clock could be off
 _SURE = 48  # counts after which the rate is known to 0.1 %
-_SHORTEST_WAIT = 8 * TICKS  # waits are one to two of these,
-_MEAN_FRAMES = 12
+_SHORTEST_WAIT = 172  # ticks; a wait is up to one of the sensor's periods longer
+_MEAN_FRAMES = 12  # in a wait
+_GOLDEN = ONE * 618 // 1000
 _SLIP = 16  # a slip is remembered for this many counts
 
 
@@ -34,12 +35,17 @@ class SensorClock:
         self.counts = 0  # in the fit; at 0, the next one sets the phase
         self._slips = 0
         self._off_rate = False
-        self._noise = 1
+        self._aim = 0
 
-    def wait(self) -> int:
-        """Ticks until the next count. Even waits would beat with the sensor's period."""
-        self._noise = self._noise * 75 % 65537
-        return _SHORTEST_WAIT + self._noise % _SHORTEST_WAIT
+    def wait(self, age: int) -> int:
+        """Ticks from ``age`` to the next count.
+
+        Counts are aimed to cover the sensor's period evenly, so that their errors cancel. Equal
+        waits would beat with that period.
+        """
+        self._aim = (self._aim + _GOLDEN) & (ONE - 1)
+        further = (self._aim - self.now(age + _SHORTEST_WAIT)) & (ONE - 1)
+        return _SHORTEST_WAIT + further // (self.step >> TICK_BITS)
 
     def now(self, age: int) -> int:
         """The position ``age`` ticks after the last frame."""

@@ -26,8 +26,9 @@ def test_samples_keep_their_time_to_a_millisecond_whatever_the_clock(bench, cloc
     bench.optical(RAMP, clock_error, ecg=ecg)
     bench.run(55)
     settled = errors_ms(bench)[5 * RATE_HZ :]
-    assert np.sqrt(np.mean(settled**2)) < 0.7
-    assert np.abs(settled).max() < 1.6
+    print(np.sqrt(np.mean(settled**2)), np.abs(settled).max())
+    assert np.sqrt(np.mean(settled**2)) < 0.5
+    assert np.abs(settled).max() < 1
     assert (bench.faults, bench.ring.lost(), gaps_after_start(bench)) == ({0}, 0, 0)
 
 
@@ -36,7 +37,7 @@ def test_a_clock_that_drifts_as_it_warms_is_followed(bench):
     for second in range(55):
         sensor.clock_error = 2e-5 * second
         bench.run(1)
-    assert np.abs(errors_ms(bench)[5 * RATE_HZ :]).max() < 1.6
+    assert np.abs(errors_ms(bench)[5 * RATE_HZ :]).max() < 1
 
 
 @pytest.mark.parametrize("clock_error", [-0.5, -0.03, 0.03, 1])
@@ -60,7 +61,7 @@ def test_a_stall_that_overflows_the_fifo_gives_counted_gaps_and_true_times(bench
     assert bench.ring.lost() == gaps_after_start(bench) >= (stall_s - 0.33) * RATE_HZ
     assert bench.ring.lost() < (stall_s + 0.2) * RATE_HZ
     assert np.nanmax(np.abs(errors)) < 11
-    assert np.abs(errors[-5 * RATE_HZ :]).max() < 1.6
+    assert np.abs(errors[-5 * RATE_HZ :]).max() < 1
     if stall_s < 1.6:
         assert bench.front_end.overflows == (bench.ring.lost() > 0)
         assert (bench.frames[:, 0] == 7).all()
@@ -76,7 +77,7 @@ def test_an_unplugged_sensor_is_a_counted_fault_and_is_set_up_again(bench):
     sensor.plug()
     bench.run(10)
     assert 3.2 * RATE_HZ < bench.ring.lost() == gaps_after_start(bench) < 3.7 * RATE_HZ
-    assert np.abs(errors_ms(bench)[-5 * RATE_HZ :]).max() < 1.6
+    assert np.abs(errors_ms(bench)[-5 * RATE_HZ :]).max() < 1
     assert (bench.frames[:, 0] == 7).all()
     assert bench.front_end.faults[1] == 0
 
