@@ -97,7 +97,7 @@ class Rp2Adc:
             self.delays[channel] += (codes + count - 2 - 2 * turn) * TICKS // (2 * codes)
         self._divider = _ADC_CLOCK_HZ // (RATE_HZ * codes) - 1 << _DIV_INTEGER_SHIFT
         base = _RP2350_BASE if rp2350 else _RP2040_BASE
-        self._adc = bytearray_at(base, 4 * (_DIV + 1))
+        self._adc = cast("array[int]", bytearray_at(base, 4 * (_DIV + 1)))
         # These are no small ints, so they cannot be worked out once the heap is locked.
         self._cs, self._fcs, self._fifo, self._div = (base + 4 * i for i in (0, _FCS, _FIFO, _DIV))
         request = _RP2350_DREQ if rp2350 else _RP2040_DREQ
@@ -113,7 +113,7 @@ class Rp2Adc:
         for channel in range(state[_COUNT]):
             state[_ROWS + channel * _ROW + _RAIL_HOPS] = 0
         state[_RUNNING] = 1
-        state[_LOOKED_MS] = ticks_ms()
+        state[_LOOKED_MS] = cast(int, ticks_ms())
         mem32[self._div] = self._divider
         mem32[self._fcs] = _FCS_TO_DMA | _FCS_OVERFLOW  # writing the overflow flag clears it
         mem32[self._cs] = self._run_bits
@@ -136,7 +136,7 @@ class Rp2Adc:
         codes = state[_COUNT] * _OVERSAMPLE
         lap = BUFFER_FRAMES * codes
         ahead = (-self._drain_registers[REMAINING] - state[_READ] * codes) % lap
-        since_ms = min((ticks_ms() - state[_LOOKED_MS]) & CLOCK_MASK, 1 << 20)
+        since_ms = min((cast(int, ticks_ms()) - state[_LOOKED_MS]) & CLOCK_MASK, 1 << 20)
         expected = (state[_BACKLOG] + since_ms // _FRAME_MS) * codes
         ahead += (expected - ahead + lap // 2) // lap * lap
         return cast(int, (2 * ahead + 1) * TICKS // (2 * codes))
@@ -147,7 +147,7 @@ class Rp2Adc:
         state = ptr32(self._state)
         if not state[_RUNNING]:
             return -1
-        since_ms = (int(ticks_ms()) - state[_LOOKED_MS]) & CLOCK_MASK
+        since_ms = (int(cast(int, ticks_ms())) - state[_LOOKED_MS]) & CLOCK_MASK
         due_ms = (HOP - state[_BACKLOG]) * _FRAME_MS - since_ms
         return due_ms + 1 if due_ms > 0 else 0
 
@@ -157,7 +157,7 @@ class Rp2Adc:
         state = ptr32(self._state)
         if not state[_RUNNING]:
             return
-        now_ms = int(ticks_ms())
+        now_ms = int(cast(int, ticks_ms()))
         expected = state[_BACKLOG] + ((now_ms - state[_LOOKED_MS]) & CLOCK_MASK) // _FRAME_MS
         state[_LOOKED_MS] = now_ms
         if ptr32(self._adc)[_FCS] & _FCS_OVERFLOW:  # codes carry no tag, so their order is lost

@@ -5,7 +5,7 @@ wrapping, this needs no aligned memory, fits any length, and has no transfer cou
 """
 
 from array import array
-from typing import Any
+from typing import Any, cast
 
 from rp2 import DMA
 from uctypes import addressof
@@ -53,8 +53,8 @@ class DmaLoop:
     ) -> None:
         mover = self._mover = DMA()
         rewind = self._rewind = DMA()
-        self.registers = mover.registers
-        self._rewind_registers = rewind.registers
+        self.registers = cast(Any, mover).registers  # the stubs lack it
+        self._rewind_registers = cast(Any, rewind).registers
         self._buffer = buffer  # DMA holds only its address, which would not keep it alive
         self._start = array("I", [addressof(buffer)])
         self._moving = control(mover, size, request, rewind, sends, not sends)

@@ -11,6 +11,7 @@ step. Range: 12-bit codes scaled to signed 16 bits. Memory: 1.5 KiB an input.
 
 from array import array
 from time import sleep_us  # type: ignore[attr-defined]
+from typing import Any, cast
 
 from machine import SPI, Pin, freq, mem32
 from rp2 import DMA
@@ -85,7 +86,7 @@ class Rp2Mcp3208(Overlay):
         sending = control(send, BYTES, UNPACED, send, True, False)
         send.config(write=self._data, count=_REPLY_BYTES, ctrl=sending)
         slots = [addressof(out) for out in self._commands] + [0] * (TICKS - len(inputs))
-        trigger = addressof(send.registers) + 4 * READ_AND_TRIGGER
+        trigger = addressof(cast(Any, send).registers) + 4 * READ_AND_TRIGGER
         self._pacer = DmaLoop(bytearray(array("I", slots)), trigger, WORDS, _TIMER_0, True)
         period, rest = divmod(freq(), TICKS_PER_S)
         if rest or period >> 16:
