@@ -1,6 +1,6 @@
 """One set of test bodies for every target.
 
-pytest hil_tests                     the firmware under CPython, and on the emulated Pico
+pytest hil_tests                     the firmware under CPython, 32-bit MicroPython and the emulator
 pytest hil_tests --target python     one of those
 pytest hil_tests --thorough          with the cases that are slow on the emulator
 pytest hil_tests --port PORT         a real board
@@ -8,8 +8,8 @@ pytest hil_tests --port PORT         a real board
 
 import numpy as np
 import pytest
+from runtimes import RUNTIMES, open_runtime
 
-from pulsewire.emulator import unavailable_reason
 from pulsewire.inputs import to_feed
 from pulsewire.link.hosted import Setup
 from pulsewire.simulation import simulate
@@ -17,7 +17,7 @@ from pulsewire.targets import BoardTarget, open_session
 from pulsewire.targets.reference import ReferenceTarget
 from pulsewire.verification import first_difference
 
-BUILT_IN = ("python", "rp2040")
+BUILT_IN = ("python", "wasm32", "rp2040")
 
 
 def pytest_addoption(parser):
@@ -37,9 +37,8 @@ def pytest_generate_tests(metafunc):
 @pytest.fixture(scope="session")
 def target(request):
     """An open BoardTarget. Every run on it starts the pipeline afresh."""
-    if request.param == "rp2040" and (reason := unavailable_reason()):
-        pytest.skip(reason)
-    with open_session(request.param) as session:
+    name = request.param
+    with open_runtime(request.config, name) if name in RUNTIMES else open_session(name) as session:
         session.identify()
         yield BoardTarget(session)
 

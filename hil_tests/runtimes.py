@@ -12,12 +12,16 @@ RUNTIMES = {
 }
 
 
-def open_runtime(config, name, **how):
-    """A session with a fresh runtime. Skips if it is absent, or other targets were asked for."""
-    unavailable_reason, open_port = RUNTIMES[name]
+def require_runtime(config, name):
+    """Skip the test if the runtime is absent, or other targets were asked for."""
     chosen = config.getoption("--target", None) or []
     if name not in chosen and (chosen or config.getoption("--port", None)):
         pytest.skip(f"runs on {name} only")
-    if reason := unavailable_reason():
+    if reason := RUNTIMES[name][0]():
         pytest.skip(reason)
-    return Session(open_port(**how), name)
+
+
+def open_runtime(config, name, **how):
+    """A session with a fresh runtime, if the test can have one."""
+    require_runtime(config, name)
+    return Session(RUNTIMES[name][1](**how), name)

@@ -1,12 +1,11 @@
 """A deliberately wrong coefficient is caught, and blamed on the right stage."""
 
 import pytest
+from runtimes import RUNTIMES, open_runtime
 
 from pulsewire import simulate, verify
 from pulsewire.bundle import Patch
-from pulsewire.emulator import open_port
 from pulsewire.link.hosted import Setup
-from pulsewire.link.session import Session
 from pulsewire.targets import BoardTarget
 from pulsewire.targets.reference import ReferenceTarget
 from pulsewire.verification import first_difference
@@ -32,13 +31,15 @@ def test_a_hosted_runs_settings_do_not_outlast_it(thorough, target, assert_exact
     assert_exact(samples)
 
 
-def test_a_build_with_a_wrong_fir_coefficient_is_caught(target, monkeypatch):
+def test_a_build_with_a_wrong_fir_coefficient_is_caught(target, monkeypatch, request):
     if target.name == "python":
         monkeypatch.setattr(fir, "NOTCH_OUTER", NOTCH_OUTER + 1)
-    elif target.name == "rp2040":
+    elif target.name in RUNTIMES:
         right, wrong = (f"NOTCH_OUTER = {value}" for value in (NOTCH_OUTER, NOTCH_OUTER + 1))
-        port = open_port(patches=[Patch("pulsewire_fw.coefficients", right, wrong)])
-        target = BoardTarget(Session(port, "rp2040"))
+        patch = Patch("pulsewire_fw.coefficients", right, wrong)
+        session = open_runtime(request.config, target.name, patches=[patch])
+        request.addfinalizer(session.close)
+        target = BoardTarget(session)
     else:
         pytest.skip("these tests do not reflash a real board")
     result = verify(simulate(0.25, sites=0).recording, target)

@@ -94,7 +94,7 @@ class Paced:
         """Begin sampling afresh."""
         self._running = False
         self._read = self._next
-        self._due_ms = (self._ticks_ms() + _FRAME_MS) & CLOCK_MASK
+        self._due_ms = ((self._ticks_ms() & CLOCK_MASK) + _FRAME_MS) & CLOCK_MASK
         self._running = True
 
     def stop(self) -> None:
@@ -128,7 +128,7 @@ class Paced:
         self._busy = True  # a timer must not move one of the two between the readings
         due_ms = self._due_ms - (((self._next - self._read) & _NUMBER_MASK) + 1) * _FRAME_MS
         self._busy = False
-        return (self._ticks_ms() - due_ms) & CLOCK_MASK
+        return (self._ticks_ms() - (due_ms & CLOCK_MASK)) & CLOCK_MASK
 
     def age(self) -> int:
         """Ticks since the last frame handed over; the clock's reading is half a step behind."""

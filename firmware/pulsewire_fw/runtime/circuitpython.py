@@ -40,9 +40,10 @@ def run(board: str, front_end: Source) -> None:
         raise RuntimeError("boot.py has not added the data port yet: unplug and replug the board")
     uid = hexlify(cpu.uid).decode()
     boot_id = int.from_bytes(urandom(3), "little")
+    storage = cast(bytearray, nvm)
     try:
         device = Device(
-            DataPort(usb_cdc.data), supervisor, front_end, board, uid, boot_id, storage=nvm
+            DataPort(usb_cdc.data), supervisor, front_end, board, uid, boot_id, storage=storage
         )
         gc.collect()
         while True:

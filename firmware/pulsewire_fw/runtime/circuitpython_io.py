@@ -1,6 +1,7 @@
 """CircuitPython's pins and buses, as the drivers take them. Pins are given by GPIO number."""
 
 from collections.abc import Callable
+from typing import Any, cast
 
 import microcontroller
 from analogio import AnalogIn
@@ -14,7 +15,8 @@ _I2C_FAULTS = (OSError, RuntimeError)  # the latter: no sensor, so no pull-ups a
 
 
 def _gpio(number: int) -> "microcontroller.Pin":
-    pin: microcontroller.Pin = getattr(microcontroller.pin, "GPIO" + str(number))
+    # The stubs lack ``microcontroller.pin``, whose names depend on the chip.
+    pin: microcontroller.Pin = getattr(cast(Any, microcontroller).pin, "GPIO" + str(number))
     return pin
 
 

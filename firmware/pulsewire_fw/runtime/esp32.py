@@ -4,7 +4,7 @@ import time
 from binascii import hexlify
 from collections.abc import Callable
 from os import urandom
-from time import sleep_us, ticks_ms  # type: ignore[attr-defined]
+from time import sleep_us  # type: ignore[attr-defined]
 
 import micropython
 from machine import ADC, SPI, Pin, Timer, unique_id
@@ -12,7 +12,7 @@ from machine import ADC, SPI, Pin, Timer, unique_id
 from pulsewire_fw.device import Device
 from pulsewire_fw.frontends.contracts import Source
 from pulsewire_fw.frontends.paced_hook import SAMPLE, pace
-from pulsewire_fw.runtime.esp32_console import FEED_WORDS, Esp32Console
+from pulsewire_fw.runtime.esp32_console import FEED_WORDS, Esp32Console, clock_ms
 from pulsewire_fw.runtime.locked import serve
 from pulsewire_fw.runtime.pacing import rest
 from pulsewire_fw.settings import SETTINGS_FILE
@@ -71,7 +71,7 @@ def run(board: str, front_end: Source, usb_cdc: bool) -> None:
         if backstop.interrupted:
             raise KeyboardInterrupt
         port.patient = front_end.idle_ms() < 0
-        rest(front_end, device.sender.waiting, ticks_ms, sleep_us)
+        rest(front_end, device.sender.waiting, clock_ms, sleep_us)
 
     micropython.alloc_emergency_exception_buf(_TRACEBACK_BYTES)
     uid = hexlify(unique_id()).decode()

@@ -5,7 +5,9 @@ copy output to a 115,200-baud UART, and a write that fills its FIFO sleeps for u
 port keeps its own account of the FIFO, and never offers more than fits.
 """
 
-from time import ticks_ms  # type: ignore[attr-defined]
+import time
+from collections.abc import Callable
+from typing import cast
 
 from pulsewire_fw.interfaces import CLOCK_MASK
 from pulsewire_fw.runtime.stdio import StdioPort
@@ -19,6 +21,9 @@ _SMALLEST_BYTES = 32
 _STALL_MS = 100
 _HOLD_MS = 1000
 
+# The stubs make ticks opaque, for the sake of the wrap that CLOCK_MASK deals with here.
+clock_ms = cast("Callable[[], int]", time.ticks_ms)  # type: ignore[attr-defined]
+
 
 class Esp32Console(StdioPort):
     """After a write that USB held up, writes wait a second, so that the hops behind get done."""
@@ -26,11 +31,11 @@ class Esp32Console(StdioPort):
     def __init__(self) -> None:
         super().__init__()
         self._room = 0  # the FIFO may still hold start-up text
-        self._room_ms = ticks_ms()
+        self._room_ms = clock_ms()
 
     def write(self, buffer: bytearray, start: int, count: int) -> int:
         """Send some of ``buffer[start:start + count]``; return how many bytes went."""
-        now = ticks_ms()
+        now = clock_ms()
         passed_ms = min((now - self._room_ms) & CLOCK_MASK, 2 * _HOLD_MS)
         self._room_ms = now
         self._room = room = min(self._room + passed_ms * _BYTES_PER_MS, _FIFO_BYTES)
@@ -38,7 +43,7 @@ class Esp32Console(StdioPort):
             return 0
         count = min(count, room, _PACKET_BYTES)
         sent = self._output.write(buffer, start, count) or 0
-        self._room_ms = ticks_ms()
+        self._room_ms = clock_ms()
         self._room -= count
         if (self._room_ms - now) & CLOCK_MASK > _STALL_MS:
             self._room = -_HOLD_MS * _BYTES_PER_MS
