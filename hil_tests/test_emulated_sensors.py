@@ -3,6 +3,8 @@
 The heap is locked throughout, so every path taken here, errors included, allocates nothing.
 """
 
+from contextlib import ExitStack
+
 import numpy as np
 import pytest
 
@@ -34,19 +36,19 @@ def wearing(target, recording):
     def start(profile, seconds, played=recording, **how):
         port = emulator.open_port(build_bundle(profile))
         worn = emulator.wear(port.pico, profile, played, **how)
-        return worn, stream(Session(port, "rp2040"), seconds, raw=True)
+        return worn, stack.enter_context(stream(Session(port, "rp2040"), seconds, raw=True))
 
-    return start
+    with ExitStack() as stack:
+        yield start
 
 
 def follow(live, script):
     """Read to the end, calling each of ``script``'s actions at its time."""
     updates = []
-    with live:
-        for update in live.updates():
-            updates.append(update)
-            for time_s in [time_s for time_s in script if time_s <= live.time_s]:
-                script.pop(time_s)()
+    for update in live.updates():
+        updates.append(update)
+        for time_s in [time_s for time_s in script if time_s <= live.time_s]:
+            script.pop(time_s)()
     frames = np.concatenate([u.frames for u in updates if isinstance(u, Samples)])
     faults = [u.faults for u in updates if isinstance(u, Status)]
     return [u for u in updates if hasattr(u, "pat_ms")], frames, faults
@@ -65,8 +67,7 @@ def assert_same_beats(beats, recording, channels, from_s, to_s):
     pulses = [b for b in truth if b.kind == "pulse" and from_s < b.time_s - shift_s < to_s]
     for channel in channels:
         got = [b.pat_ms for b in beats if b.channel == channel and from_s < b.time_s < to_s]
-        print(channel, np.subtract(got, [b.pat_ms for b in pulses]).round(2))
-        assert got == pytest.approx([b.pat_ms for b in pulses], abs=2)
+        assert got == pytest.approx([b.pat_ms for b in pulses], abs=1)
 
 
 def test_the_max30102_gives_the_recordings_pat_and_survives_being_unplugged(wearing, recording):
@@ -86,8 +87,7 @@ def test_the_max30102_gives_the_recordings_pat_and_survives_being_unplugged(wear
 
 def test_the_mcp3208_gives_the_recordings_pat_and_its_faults_are_reported(wearing, recording):
     worn, live = wearing("pico-mcp3208", 9.4)
-    pico, converter = worn.pico, worn.mcp3208
-    cycles, start_s = pico.busy_cycles, pico.time_s
+    converter = worn.mcp3208
     script = {
         6.6: converter.unplug,
         6.8: lambda: worn.set_leads_off(True),
@@ -95,7 +95,6 @@ def test_the_mcp3208_gives_the_recordings_pat_and_its_faults_are_reported(wearin
         7.5: lambda: worn.set_leads_off(False),
     }
     beats, frames, faults = follow(live, script)
-    print((pico.busy_cycles - cycles) / (pico.time_s - start_s) / 125e6)
 
     assert_same_beats(beats, recording, live.names[1:], 3.5, 6)
     assert (("leads_off",), *[("no_sensor",)] * 8) in faults
