@@ -2,9 +2,9 @@
 
 Every runtime gives the same bits, because nothing is ever rounded in floating point. Samples and
 taps are integers whose products sum to under 2^24, which float32 holds exactly. Values leave the
-arrays only once they are under 2^22, which CircuitPython's 30-bit floats hold.
+arrays as 16-bit integers, so they never pass through CircuitPython's 30-bit floats.
 
-Cut-offs are in eighths of a hertz. Memory: about 16 KiB while a step runs.
+Cut-offs are in eighths of a hertz. No buffer is larger than 4 KiB.
 """
 
 from array import array
@@ -151,4 +151,4 @@ class Search:
         np = self.np
         taps, unity = residue_taps(cutoff)
         sums = np.convolve(self._steps, np.array(taps) * 1.0)[len(taps) - 1 : len(self._steps)]
-        return array("h", (int(value) for value in np.floor(sums / unity)))
+        return array("h", np.array(np.floor(sums / unity), dtype=np.int16).tobytes())

@@ -85,18 +85,19 @@ def test_a_gap_in_a_boards_stretch_is_named():
 
 
 class Float32Double:
-    """numpy with float32 arrays, whose values leave them as CircuitPython's 30-bit floats."""
+    """numpy with the float32 arrays that ulab has on a board."""
 
+    int16 = np.int16
     convolve = staticmethod(np.convolve)
 
     @staticmethod
-    def array(values):
-        return np.array(values, np.float32)
+    def array(values, dtype=np.float32):
+        return np.array(values, dtype)
 
     @staticmethod
     def floor(values):
         assert values.dtype == np.float32
-        return (np.floor(values).view(np.uint32) & ~np.uint32(3)).view(np.float32)
+        return np.floor(values)
 
 
 def test_short_floats_give_the_same_curve():
