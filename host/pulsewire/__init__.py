@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from pulsewire.beats import Beat
     from pulsewire.calibration import calibrate
+    from pulsewire.diagnosis import doctor
     from pulsewire.errors import InputError, LinkError, PulsewireError
+    from pulsewire.flashing import flash
     from pulsewire.inputs import Recording, open_recording
     from pulsewire.replaying import demo, replay
     from pulsewire.simulation import simulate
@@ -21,6 +23,8 @@ __all__ = [
     "Recording",
     "calibrate",
     "demo",
+    "doctor",
+    "flash",
     "open_recording",
     "replay",
     "simulate",
@@ -37,6 +41,8 @@ _HOMES = {
     "Recording": "inputs",
     "calibrate": "calibration",
     "demo": "replaying",
+    "doctor": "diagnosis",
+    "flash": "flashing",
     "open_recording": "inputs",
     "replay": "replaying",
     "simulate": "simulation",

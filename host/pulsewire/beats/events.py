@@ -30,6 +30,7 @@ class Beat:
     pat_ambiguous: bool | None = None  # another R peak could have caused this pulse
     next_from_s: float | None = None  # the window in which the next beat is due
     next_to_s: float | None = None
+    after_gap: bool = False  # a live stream may have lost this channel's beats just before
 
     @property
     def trusted(self) -> bool:

@@ -51,4 +51,6 @@ def print_beat(beat: "Beat") -> None:
         line += f"  PAT {beat.pat_ms:.1f} ms{' (ambiguous)' if beat.pat_ambiguous else ''}"
     if beat.rhythm in ("early", "late"):
         line += f"  {beat.rhythm}"
+    if beat.after_gap:
+        line += "  after a gap"
     print(line, flush=True)

@@ -22,6 +22,12 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "port", metavar="PORT", nargs="?", help="a serial port or pyserial URL; default: find it"
     )
     parser.add_argument("--seconds", metavar="N", type=options.positive, help="stop after N s")
+    parser.add_argument(
+        "--no-reconnect",
+        dest="reconnect",
+        action="store_false",
+        help="fail when the board goes away, instead of waiting for it",
+    )
     options.add_output(parser)
     return parser
 
@@ -31,9 +37,12 @@ def run(arguments: argparse.Namespace) -> int:
     from pulsewire.beats import Beat, BeatWriter, open_table
     from pulsewire.beats.summary import printable
     from pulsewire.link.reports import Status
-    from pulsewire.streaming import Restart, stream
+    from pulsewire.streaming import Connection, Gap, stream
 
-    with stream(arguments.port, arguments.seconds) as live, ExitStack() as stack:
+    with ExitStack() as stack:
+        live = stack.enter_context(
+            stream(arguments.port, arguments.seconds, reconnect=arguments.reconnect)
+        )
         takers = []
         if arguments.output not in (None, "-"):
             takers.append(stack.enter_context(open_table(arguments.output, live=True)).write)
@@ -53,10 +62,8 @@ def run(arguments: argparse.Namespace) -> int:
                 if isinstance(update, Beat):
                     for take in (*takers, show):
                         take(update)
-                elif isinstance(update, Restart):
-                    _say(
-                        f"the board restarted: gap from {update.from_s:.1f} to {update.to_s:.1f} s"
-                    )
+                elif isinstance(update, Gap | Connection):
+                    _say(printable(str(update)))
                 elif isinstance(update, Status) and states != update.describe(live.names):
                     states = update.describe(live.names)
                     _say(printable(f"{update.time_s:9.3f} s  {states}"))

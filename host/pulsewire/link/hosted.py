@@ -66,7 +66,13 @@ def run_hosted(
 
 
 def _feed(session: Session, piece: Frames, position: int) -> list[Message]:
-    answer = session.request(protocol.MSG_FEED, piece, position=position & protocol.SEQUENCE_MASK)
+    position &= protocol.SEQUENCE_MASK
+    try:
+        answer = session.request(protocol.MSG_FEED, piece, position=position)
+    except LinkError:  # a board that has started afresh has no room to read samples
+        if not any(message.restarted for message in session.inbox):
+            raise
+        answer = session.inbox[-1]
     messages = [*session.inbox, answer]
     session.inbox.clear()
     if any(message.restarted for message in messages):

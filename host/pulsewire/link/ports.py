@@ -1,6 +1,7 @@
 """Finding and opening serial ports, with one clear message for each way that it fails."""
 
 import errno
+import os
 from contextlib import suppress
 from typing import Protocol
 
@@ -12,8 +13,18 @@ from pulsewire.errors import InputError, LinkError
 BAUD = 115_200
 READ_TIMEOUT_S = 0.05
 _WRITE_TIMEOUT_S = 3.0
+_CP210X = 0x10C4
 # Raspberry Pi, Espressif, Adafruit, and the CP210x and CH340 bridges on ESP32 boards.
-_VENDORS = {0x2E8A, 0x303A, 0x239A, 0x10C4, 0x1A86}
+_VENDORS = {0x2E8A, 0x303A, 0x239A, _CP210X, 0x1A86}
+_UNIQUE_ID_DIGITS = 12
+
+
+class NoBoardError(LinkError):
+    """No serial port looks like a board's."""
+
+
+class BusyPortError(LinkError):
+    """Another program has the port open."""
 
 
 class BytePort(Protocol):
@@ -33,11 +44,22 @@ class BytePort(Protocol):
         """Release the port."""
 
 
+def board_ports() -> dict[str, str]:
+    """Every attached port that could be a board's, with its USB serial number or ""."""
+    ports = sorted(list_ports.comports(), key=lambda port: (port.location or "", port))
+    return {p.device: (p.serial_number or "").lower() for p in ports if p.vid in _VENDORS}
+
+
 def find_port() -> str:
-    """The one attached port that could be a board."""
-    found = sorted(port.device for port in list_ports.comports() if port.vid in _VENDORS)
+    """The port of the one attached board. Of CircuitPython's two, it is the later: the data."""
+    # Bridge chips share short serial numbers such as 0001, which tell nothing.
+    boards = {
+        number if len(number) >= _UNIQUE_ID_DIGITS else name: name
+        for name, number in board_ports().items()
+    }
+    found = sorted(boards.values())
     if not found:
-        raise LinkError("no board found: plug one in with a data cable, or name its port")
+        raise NoBoardError("no board found: plug one in with a data cable, or name its port")
     if len(found) > 1:
         raise InputError(f"more than one board is attached; name one of {', '.join(found)}")
     return found[0]
@@ -46,13 +68,34 @@ def find_port() -> str:
 def open_serial(name: str) -> serial.Serial:
     """Open a device or pyserial URL for our use alone."""
     try:
-        return serial.serial_for_url(
-            name, BAUD, timeout=READ_TIMEOUT_S, write_timeout=_write_timeout(name), exclusive=True
+        port = serial.serial_for_url(
+            name,
+            BAUD,
+            timeout=READ_TIMEOUT_S,
+            write_timeout=_write_timeout(name),
+            exclusive=True,
+            do_not_open=True,
         )
+        # Windows' CP210x driver raises RTS before DTR on opening, which resets an ESP32.
+        in_order = os.name == "nt" and any(
+            (found.device, found.vid) == (name, _CP210X) for found in list_ports.comports()
+        )
+        if in_order:
+            port.dtr = port.rts = False
+        port.open()
+        if in_order:
+            port.dtr = True
+            port.rts = True
     except ValueError as error:
         raise InputError(f"{name} is not a serial port or pyserial URL: {error}") from error
     except OSError as error:
+        # On Windows pyserial gives the cause only as text.
+        if error.errno in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in str(error):
+            raise BusyPortError(
+                f"port {name} is busy: close the program that has it open"
+            ) from error
         raise LinkError(_why_not_open(name, error)) from error
+    return port
 
 
 def close_port(port: BytePort) -> None:
@@ -69,9 +112,7 @@ def _write_timeout(name: str) -> float | None:
 
 
 def _why_not_open(name: str, error: OSError) -> str:
-    text = str(error)  # on Windows pyserial gives the cause only as text
-    if error.errno in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in text:
-        return f"port {name} is busy: close the program that has it open"
+    text = str(error)
     if error.errno in (errno.ENOENT, errno.ENODEV, errno.ENXIO) or "FileNotFoundError" in text:
         others = ", ".join(sorted(port.device for port in list_ports.comports() if port.vid))
         hint = f"USB serial ports here: {others}" if others else "is the board plugged in?"

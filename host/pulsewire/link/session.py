@@ -23,6 +23,14 @@ _CRASH = re.compile(rb'(File "[ -~]+)\r?\n(\w[ -~]*)\r?\n')  # the end of a trac
 _RESULT_NAMES = names_by_value(protocol, "RESULT_")
 
 
+class WrongFirmwareError(LinkError):
+    """The board runs a pulsewire firmware that this host cannot work with."""
+
+
+class BrokenPortError(LinkError):
+    """The port itself has gone."""
+
+
 class Session:
     """A conversation with one board. It owns the port, and closes it on leaving a ``with``."""
 
@@ -104,11 +112,19 @@ class Session:
         """The next message, or None if there is none within ``wait_s``."""
         return self.inbox.popleft() if self.inbox else self._read(self.now() + wait_s)
 
+    def press(self, keys: bytes) -> None:
+        """Send bytes that are meant for the runtime's prompt."""
+        self._write(keys)
+
+    def crash(self) -> str | None:
+        """The error and place in the last traceback that the board printed, if there is one."""
+        crashes = _CRASH.findall(self.decoder.console)
+        return f"{crashes[-1][1].decode()} ({crashes[-1][0].decode()})" if crashes else None
+
     def silence(self) -> LinkError:
         """The error for a board that has said nothing useful for too long."""
-        if crashes := _CRASH.findall(self.decoder.console):
-            where, what = (part.decode() for part in crashes[-1])
-            return LinkError(f"the program on {self.name} stopped with {what} ({where}); reset it")
+        if crash := self.crash():
+            return LinkError(f"the program on {self.name} stopped with {crash}; reset it")
         if self.answered:
             return LinkError(f"the board on {self.name} stopped answering")
         return LinkError(
@@ -142,7 +158,7 @@ class Session:
     def _hello(self, answer: Message) -> Hello:
         hello = Hello.parse(answer)
         if (hello.rate_hz, hello.hop_frames) != (constants.RATE_HZ, constants.HOP):
-            raise LinkError(
+            raise WrongFirmwareError(
                 f"the board on {self.name} runs at {hello.rate_hz} Hz in hops of "
                 f"{hello.hop_frames}, not {constants.RATE_HZ} Hz and {constants.HOP}: "
                 "install the firmware that came with this pulsewire"
@@ -177,7 +193,7 @@ class Session:
                     self._unread.append(message)
         message = self._unread.popleft()
         if message.version != protocol.PROTOCOL_VERSION:
-            raise LinkError(
+            raise WrongFirmwareError(
                 f"the board on {self.name} speaks protocol version {message.version} and this "
                 f"host version {protocol.PROTOCOL_VERSION}: install the firmware that came with "
                 "this pulsewire"
@@ -187,4 +203,6 @@ class Session:
     def _broken(self, error: OSError) -> LinkError:
         if "timeout" in str(error).lower():
             return self.silence()
-        return LinkError(f"the connection to {self.name} broke; was the cable pulled? ({error})")
+        return BrokenPortError(
+            f"the connection to {self.name} broke; was the cable pulled? ({error})"
+        )

@@ -5,12 +5,13 @@ from itertools import count
 
 import numpy as np
 import pytest
+from board_doubles import assert_only_gaps_differ
 
 from pulsewire import Beat, LinkError, stream
 from pulsewire.link.hosted import Setup
 from pulsewire.link.ports import BAUD
 from pulsewire.link.reports import Status
-from pulsewire.streaming import Restart, Samples
+from pulsewire.streaming import Connection, Gap, Restart, Samples
 from pulsewire.targets.reference import ReferenceTarget
 from pulsewire_fw import framing, protocol
 from pulsewire_fw.constants import HOP, MAX_PPG, RATE_HZ
@@ -54,7 +55,7 @@ def test_detection_goes_on_while_the_host_does_not_read(board):
         beats = list(live)
     expected = expected_beats(session, 50)
     assert [b for b in beats if b.time_s > 42] == [b for b in expected if b.time_s > 42]
-    assert set(beats) < set(expected)
+    assert_only_gaps_differ(beats, expected)
     assert live.losses.events == len(expected) - len(beats)
     assert live.losses.messages == live.losses.dropped_by_board > live.losses.events
     assert live.losses.sample_frames == live.losses.damaged_frames == 0
@@ -75,7 +76,7 @@ def test_corrupted_bytes_are_counted_and_never_become_beats(board):
         )
         beats = list(live)
     expected = expected_beats(session, 30)
-    assert set(beats) < set(expected)
+    assert_only_gaps_differ(beats, expected)
     assert live.losses.events == len(expected) - len(beats)
     assert live.losses.messages == live.losses.damaged_frames > 0
 
@@ -154,8 +155,81 @@ def test_live_settings_outlast_a_hosted_run(board):
     assert live.hello.channels[0] == replace(live.hello.channels[0], delay_ms=6.0)
 
 
-def test_a_board_that_falls_silent_is_an_error(board):
+def test_a_board_that_falls_silent_can_be_an_error(board):
     session = board()
-    with stream(session) as live, pytest.raises(LinkError, match="stopped answering"):
+    with (
+        stream(session, reconnect=False) as live,
+        pytest.raises(LinkError, match="stopped answering"),
+    ):
         session.port.cable.outward = lambda data: b""
         list(live)
+
+
+def test_a_silent_board_is_waited_for_and_its_losses_are_one_gap(board):
+    session, updates = board(), []
+    cable = session.port.cable
+    with stream(session, 30) as live:
+        cable.outward = lambda data: b"" if 8000 < cable.time_ms < 20_000 else data
+        updates = list(live.updates())
+    assert [u.connected for u in updates if isinstance(u, Connection)] == [False, True]
+    (gap,) = [u for u in updates if isinstance(u, Gap)]
+    assert (gap.from_s, gap.to_s) == pytest.approx((8, 20), abs=1)
+    beats, expected = [u for u in updates if isinstance(u, Beat)], expected_beats(session, 30)
+    assert_only_gaps_differ(beats, expected)
+    assert live.losses.events == len(expected) - len(beats)
+
+
+def test_a_timed_stream_ends_while_the_board_is_silent(board):
+    session = board()
+    with stream(session, 100) as live:
+        session.port.cable.outward = lambda data: b""
+        *_, last = live.updates()
+    assert last == Gap(0, 100, "the board did not come back")
+    assert 100 <= session.now() < 102
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_random_damage_is_counted_exactly(board, seed):
+    session, rng = board(), np.random.default_rng(seed)
+
+    def damage(data):
+        data = np.frombuffer(data, np.uint8).copy()
+        hit = rng.random(len(data)) < 0.002
+        data[hit] = rng.integers(0, 256, hit.sum())
+        return data[rng.random(len(data)) > 0.002].tobytes()
+
+    with stream(session, 40, raw=True) as live:
+        session.port.cable.outward = lambda data: damage(data) if live.time_s < 35 else data
+        beats = list(live)
+    expected = expected_beats(session, 40)
+    assert_only_gaps_differ(beats, expected)
+    assert live.losses.events == len(expected) - len(beats)
+
+
+def test_resets_while_the_host_is_not_reading_keep_the_time_true(board):
+    session = board()
+    with stream(session, 30) as live:
+        for _ in range(2):
+            session.port.run(6)
+            session.port.reboot()
+        session.port.run(6)
+        beats = list(live)
+    assert live.time_s == pytest.approx(session.now(), abs=0.3)
+    for name in live.names:
+        times = [beat.time_s for beat in beats if beat.channel == name]
+        assert times == sorted(times)
+    assert beats[-1].time_s > 29
+
+
+def test_memory_stays_bounded_through_resets_and_junk(board):
+    session, sizes = board(), []
+    with stream(session) as live:
+        for update in live.updates():
+            if isinstance(update, Status):
+                session.port.cable.to_host += b"junk" * 1000
+                session.port.reboot()
+                sizes.append(len(repr([vars(part) for part in (live, session, session.decoder)])))
+            if len(sizes) == 100:
+                break
+    assert live.losses.restarts == 99
+    assert max(sizes[50:]) < max(sizes[:10]) + 200

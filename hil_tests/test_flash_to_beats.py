@@ -1,0 +1,72 @@
+"""From stock MicroPython to live beats, on the emulated Pico."""
+
+import numpy as np
+import pytest
+from runtimes import open_runtime
+
+from pulsewire import Beat, open_recording, replay, simulate, stream
+from pulsewire.bundle import Bundle
+from pulsewire.cli import main
+from pulsewire.emulator import wear
+from pulsewire.flashing.repl import Repl
+from pulsewire.streaming import Connection, Gap, Restart
+
+USERS_MAIN = b"import time\nwhile True:\n    time.sleep(1)\n"
+SECONDS, WARM_UP_S, RESET_S = 15, 3, 10
+
+
+@pytest.fixture
+def recording(request):
+    try:
+        folder = request.getfixturevalue("data_dir")
+    except pytest.skip.Exception:
+        return simulate(SECONDS + 5).recording
+    return open_recording(folder / "capnobase" / "0009.hea", seconds=SECONDS + 5)
+
+
+def test_flash_then_a_recording_on_the_pins_streams_its_beats_through_a_reset(
+    pytestconfig, recording, capsys
+):
+    session = open_runtime(pytestconfig, "rp2040", bundle=Bundle({"main.py": USERS_MAIN}))
+    pico = session.port.pico
+    with session.port.served() as url:
+        status = main(["flash", "--board", "pico", "--port", url, "--wait", "300"])
+    out, err = capsys.readouterr()
+    assert status == 0, err
+    assert "kept your main.py as pulsewire_kept/1/main.py" in out
+    assert "bytecode" not in out
+
+    updates, reset_s = [], RESET_S
+    with stream(session, SECONDS) as live:
+        wear(pico, "pico", recording)
+        for update in live.updates():
+            updates.append(update)
+            if live.time_s > reset_s:
+                reset_s = np.inf
+                pico.reset()
+    (gap,) = [u for u in updates if isinstance(u, Gap | Connection)]
+    assert isinstance(gap, Restart)
+    assert live.losses.sample_frames == live.losses.events == 0
+
+    truth = replay(recording, "reference").beats
+    for kind in ("r", "pulse"):
+        beats = [u for u in updates if isinstance(u, Beat) and u.kind == kind]
+        found, expected = (
+            [b for b in source if b.kind == kind and WARM_UP_S < b.time_s < RESET_S - 1]
+            for source in (beats, truth)
+        )
+        assert len(expected) >= 6
+        assert [b.time_s for b in found] == pytest.approx([b.time_s for b in expected], abs=0.02)
+        after = [beat for beat in beats if beat.reported_s > gap.to_s]
+        assert (after[0].after_gap, after[0].interval_ms) == (True, None)
+        true_s = np.array([b.time_s for b in truth if b.kind == kind])
+        assert np.abs(true_s - after[-1].time_s).min() < 0.2  # the host's clock spans the gap
+    assert all(beat.pat_ms for beat in expected)
+    assert [b.pat_ms for b in found] == pytest.approx([b.pat_ms for b in expected], abs=4)
+
+    with session.port.served() as url:
+        repl = Repl(url, 300)
+        repl.enter()
+        kept = repl.read("pulsewire_kept/1/main.py")
+        repl.close()
+    assert kept == USERS_MAIN

@@ -1,0 +1,43 @@
+"""Everything that the doctor can find. docs/troubleshooting.md lists the same codes."""
+
+from dataclasses import dataclass
+
+_FLASH = "Run `pulsewire flash --board NAME`; `pulsewire boards` lists the names."
+_WIRING = "Check its supply, ground and signal wires against `pulsewire boards NAME`."
+REMEDIES = {
+    "no_board": "Use a data cable, without a hub. A new board needs `pulsewire flash`.",
+    "busy_port": "Close Thonny, mpremote, any serial monitor and any other pulsewire command.",
+    "no_firmware": _FLASH,
+    "wrong_firmware": _FLASH,
+    "crash": "Flash again, to mend damaged files. If it still stops, report this message.",
+    "stopped": "Nothing more is needed. Reset the board after using its prompt.",
+    "link": "Try another cable and port, without a hub, and close programs that load the computer.",
+    "no_samples": "Reset the board. If that does not help, flash it again.",
+    "wrong_rate": "Remove any change of clock from boot.py, and flash the profile for this chip.",
+    "lost_samples": "Stop whatever else runs on the board, such as Wi-Fi, or use fewer channels.",
+    "no_sensor": _WIRING,
+    "sensor_rate": "Check the sensor's supply. If that is sound, replace the sensor.",
+    "leads_off": "Attach all three electrodes to clean skin, and push the plug fully in.",
+    "no_finger": "Rest a warm finger lightly on the sensor, keep still, and shade it from light.",
+    "flat": _WIRING,
+    "clipping": "Keep still, press less or move the electrodes closer; give the sensor 3.3 V.",
+    "hum": "Run the computer from its battery, keep off mains cables, and use new electrodes.",
+    "noise": "Keep still, relax the muscles under the electrodes, and use new ones.",
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One problem. ``code`` is a key of REMEDIES, and ``channel`` is None for the whole board."""
+
+    code: str
+    problem: str
+    channel: str | None = None
+
+    @property
+    def remedy(self) -> str:
+        """What to do about it."""
+        return REMEDIES[self.code]
+
+    def __str__(self) -> str:
+        return f"{self.channel}: {self.problem}" if self.channel else self.problem
