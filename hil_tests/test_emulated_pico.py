@@ -119,7 +119,7 @@ def test_a_wearer_played_into_the_pins_gives_its_beats(session, pico):
 
 def test_mpremote_gets_in_and_a_reset_brings_the_firmware_back(session):
     before = session.identify()
-    code = "from pulsewire_fw.runtime.locked import heap; print(heap)"
+    code = "from pulsewire_fw.linked import heap; print(heap)"
     with session.port.served() as url:
         command = [sys.executable, "-m", "mpremote", "connect", url, "resume", "exec", code]
         result = subprocess.run(command, capture_output=True, text=True, timeout=120)

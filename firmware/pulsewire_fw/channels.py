@@ -7,10 +7,10 @@ from pulsewire_fw import constants as c
 from pulsewire_fw import tuning as t
 from pulsewire_fw.native import ptr32, viper
 from pulsewire_fw.stages.arrival import Arrival, History
-from pulsewire_fw.stages.baseline import STEP_HISTORY, Baseline
+from pulsewire_fw.stages.baseline import Baseline
 from pulsewire_fw.stages.clamp import Clamp
 from pulsewire_fw.stages.envelope import Envelope
-from pulsewire_fw.stages.fir import CELL_HISTORY, Decimator, Lowpass, MainsFir
+from pulsewire_fw.stages.fir import Decimator, Lowpass, MainsFir
 from pulsewire_fw.stages.landmarks import Landmarks
 from pulsewire_fw.stages.predictor import DEADLINE, Predictor
 from pulsewire_fw.stages.quality import Quality
@@ -19,9 +19,8 @@ from pulsewire_fw.stages.segmenter import Segmenter
 from pulsewire_fw.stages.selector import BEAT_AGE, BEAT_TAG, PERIOD, SINCE_PREVIOUS, Selector
 from pulsewire_fw.stages.templates import Templates
 
-# Where a stage's output for the last hop lies: its array, its length, and either its fixed start
-# or, for a ring, -1.
-Probe: TypeAlias = tuple["array[int]", int, int]
+# The array of each of STAGE_NAMES, or None where a channel has no such stage.
+Outputs: TypeAlias = tuple["array[int] | None", ...]
 
 
 class Channel:
@@ -37,7 +36,6 @@ class Channel:
         self.selector = Selector(tuning, baseline, templates)
         self.predictor = Predictor()
         self.quality = Quality(baseline, self.selector)
-        self.probes: dict[str, Probe] = {"baseline": (baseline.steps, c.HOP, STEP_HISTORY)}
 
     def reset(self) -> None:
         """Start afresh."""
@@ -96,12 +94,11 @@ class EcgChannel(Channel):
         slopes = self.fir.slopes
         start = t.ECG_LAG + t.QRS_SHAPE_START
         templates = Templates(slopes, c.TICK_BITS, start, t.QRS_SHAPE_STRIDE)
-        super().__init__(c.KIND_R, t.ECG_TUNING, baseline, templates)
+        Channel.__init__(self, c.KIND_R, t.ECG_TUNING, baseline, templates)
         self.envelope = Envelope(slopes)
         self.finder = RPeaks(slopes, self.envelope.values, self.selector)
         self.r_peaks = r_peaks
-        self.probes["fir"] = (slopes, c.HOP, -1)
-        self.probes["envelope"] = (self.envelope.values, t.HOP_CELLS, -1)
+        self.outputs: Outputs = (baseline.steps, slopes, None, None, None, self.envelope.values)
 
     def reset(self) -> None:
         """Start afresh."""
@@ -135,16 +132,21 @@ class PpgChannel(Channel):
         slopes = self.lowpass.slopes
         start = t.PPG_LAG + t.PULSE_SHAPE_START
         templates = Templates(slopes, t.CELL_BITS, start, t.PULSE_SHAPE_STRIDE)
-        super().__init__(c.KIND_PULSE, t.PPG_TUNING, baseline, templates)
+        Channel.__init__(self, c.KIND_PULSE, t.PPG_TUNING, baseline, templates)
         self.clamp = Clamp(slopes)
         self.segmenter = Segmenter(self.clamp.heights)
         self.landmarks = Landmarks(self.clamp, self.segmenter.starts, baseline, self.selector)
         self.arrival = Arrival(r_peaks, first_site)
         self.is_first = is_first
-        self.probes["fir"] = (self.decimator.slopes, t.HOP_CELLS, CELL_HISTORY)
-        self.probes["lowpass"] = (slopes, t.HOP_CELLS, -1)
-        self.probes["clamp"] = (self.clamp.heights, t.HOP_CELLS, -1)
-        self.probes["segmenter"] = (self.segmenter.starts, t.HOP_CELLS, -1)
+        heights, starts = self.clamp.heights, self.segmenter.starts
+        self.outputs: Outputs = (
+            baseline.steps,
+            self.decimator.slopes,
+            slopes,
+            heights,
+            starts,
+            None,
+        )
 
     def reset(self) -> None:
         """Start afresh."""

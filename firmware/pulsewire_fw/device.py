@@ -4,6 +4,7 @@ A live run never waits for the host: what does not fit the queue is dropped and 
 run does the opposite, and takes no further step until the last one's output has found room.
 """
 
+import os
 import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING
@@ -19,6 +20,7 @@ from pulsewire_fw.framing import (
     Sender,
 )
 from pulsewire_fw.interfaces import CLOCK_MASK, Clock, FrontEnd, Port
+from pulsewire_fw.native import unlocked
 from pulsewire_fw.pipeline import Pipeline
 from pulsewire_fw.protocol import (
     ANSWER_UPKEEP,
@@ -58,7 +60,7 @@ from pulsewire_fw.protocol import (
 )
 from pulsewire_fw.reporter import REPORT_PAUSED, REPORT_STATUS_DUE, RUN_OPTIONS, Reporter
 from pulsewire_fw.ring import Ring
-from pulsewire_fw.settings import Settings
+from pulsewire_fw.settings import DRAFT_SUFFIX, Settings
 
 if TYPE_CHECKING:
     from pulsewire_fw.settings import Storage
@@ -68,10 +70,24 @@ _QUIET_MS = 1500  # a live run sends a status at least this often, even without 
 _ANSWER_HELLO = -1  # in place of a RESULT_*
 
 
+def _may_hold_settings(storage: "Storage") -> bool:
+    """False if neither the file nor a draft of it exists. Merely loading the reader costs heap."""
+    if not isinstance(storage, str):
+        return True
+    for path in (storage, storage + DRAFT_SUFFIX):
+        try:
+            os.stat(path)
+        except OSError:
+            continue
+        return True
+    return False
+
+
 def _unload_upkeep() -> None:
     """Give a board back the heap that loading the settings took."""
     if sys.implementation.name != "cpython":
         for name in [name for name in sys.modules if name.startswith("pulsewire_fw.upkeep")]:
+            sys.modules[name].__dict__.clear()  # a deleted entry's value would stay alive
             del sys.modules[name]
         delattr(sys.modules["pulsewire_fw"], "upkeep")
 
@@ -104,7 +120,7 @@ class Device:
         self.front_end = front_end
         self.pipeline = Pipeline(True, front_end.ppg_count if front_end else 1)
         self.ring = Ring(self.pipeline.channels)
-        self.sender = Sender(port)
+        self.sender = Sender(port, self.pipeline.channels)
         self.receiver = Receiver(port)
         self.settings = Settings(self.pipeline)
         self.reporter = Reporter(self.sender, self.receiver, self.settings, front_end)
@@ -121,7 +137,7 @@ class Device:
         if front_end is not None:
             for channel in range(int(front_end.has_ecg) + front_end.ppg_count):
                 self.settings.keep_delay(channel, front_end.delays[channel])
-            if storage is not None:
+            if storage is not None and _may_hold_settings(storage):
                 from pulsewire_fw.upkeep.stored import Store
 
                 Store(storage, self.settings, front_end).load()
@@ -156,6 +172,7 @@ class Device:
             return True
         return busy
 
+    @unlocked
     def _poll_hosted(self) -> bool:
         if (self.clock.ticks_ms() - self.request_ms) & CLOCK_MASK > HOSTED_TIMEOUT_MS:
             self._go_live(0)
@@ -179,6 +196,7 @@ class Device:
             return True
         return busy
 
+    @unlocked
     def _hosted_hop(self, offset: int) -> None:
         if self.events < 0:
             self.events = self.pipeline.step(self.ring.samples, offset)
@@ -217,7 +235,7 @@ class Device:
 
     def _carry_out(self, message: int, count: int) -> int:
         if message == MSG_FEED:
-            return self._feed(count - FEED_WORDS)
+            return self._feed(count - FEED_WORDS) if self.hosted else RESULT_NOT_HOSTED
         if message == MSG_SET:
             return self._set(count)
         if message == MSG_HOSTED:
@@ -232,8 +250,8 @@ class Device:
         return _ANSWER_HELLO if message == MSG_IDENTIFY else RESULT_UNKNOWN
 
     def _upkeep(self, message: int, count: int) -> int:
-        self.pause(True)
         try:
+            self.pause(True)
             if self.upkeep is None:
                 from pulsewire_fw.upkeep.requests import Upkeep
 
@@ -244,9 +262,8 @@ class Device:
         finally:
             self.pause(False)
 
+    @unlocked
     def _feed(self, count: int) -> int:
-        if not self.hosted:
-            return RESULT_NOT_HOSTED
         frames = count // self.reporter.channels
         if count < 0 or count % self.reporter.channels or frames > MAX_FEED_FRAMES:
             return RESULT_REFUSED
@@ -271,8 +288,9 @@ class Device:
         ppg_count = words[HOSTED_PPG_COUNT]
         if has_ecg >> 1 or ppg_count < 1 - has_ecg or ppg_count > MAX_PPG:
             return RESULT_REFUSED
-        self.pause(True)
         try:
+            self.pause(True)
+            self.sender.make_room()
             self.receiver.make_room()
             self.settings.pipeline.make_room(ppg_count)
             self.ring.make_room(has_ecg + ppg_count)

@@ -16,6 +16,14 @@ def viper(kernel: _Kernel) -> _Kernel:
     return kernel
 
 
+def unlocked(function: _Kernel) -> _Kernel:
+    """Mark a method that a live run never calls: it is for start-up, or follows a pause.
+
+    Like a constructor, it takes no heap on a board until the first pause.
+    """
+    return function
+
+
 def ptr8(buffer: bytearray) -> bytearray:
     """View a buffer as unsigned bytes."""
     return buffer

@@ -10,7 +10,7 @@ from pulsewire_fw import constants as c
 from pulsewire_fw import tuning as t
 from pulsewire_fw.channels import EcgChannel, PpgChannel
 from pulsewire_fw.coefficients import LOWPASS
-from pulsewire_fw.native import ptr32, viper
+from pulsewire_fw.native import ptr32, unlocked, viper
 from pulsewire_fw.stages.arrival import History
 from pulsewire_fw.stages.memory import clear, words
 
@@ -18,29 +18,37 @@ from pulsewire_fw.stages.memory import clear, words
 class Pipeline:
     """One ECG channel or none, then ``ppg_count`` PPG channels.
 
-    All storage is made here, for ``capacity`` PPG channels if that is more. No method allocates.
+    All storage is made here. No method but ``make_room`` allocates.
     """
 
-    def __init__(self, has_ecg: bool, ppg_count: int, capacity: int = 0) -> None:
-        capacity = max(capacity, ppg_count)
-        if capacity > c.MAX_PPG:
-            raise ValueError("a pipeline takes at most eight PPG channels")
+    def __init__(self, has_ecg: bool, ppg_count: int) -> None:
         self.r_peaks = History()
         self.first_site = History()
         self.ecg = EcgChannel(self.r_peaks)
-        self.ppg = [PpgChannel(self.r_peaks, self.first_site, i == 0) for i in range(capacity)]
-        self.events = words((1 + capacity) * c.MAX_EVENTS * c.EVENT_WORDS)
-        self.signal = words(1 + capacity)
+        self.ppg: list[PpgChannel] = []
+        self.events = words(c.MAX_EVENTS * c.EVENT_WORDS)
+        self.signal = words(1 + c.MAX_PPG)
         self.cell = 0  # where the last hop starts in the stages' rings
         self.has_ecg = has_ecg
         self.ppg_count = ppg_count
         self.channels = 0
+        self.make_room(ppg_count)
         self.configure(has_ecg, ppg_count)
+
+    @unlocked
+    def make_room(self, ppg_count: int) -> None:
+        """Allocate what is still lacking for ``ppg_count`` PPG channels."""
+        if ppg_count > c.MAX_PPG:
+            raise ValueError("a pipeline takes at most eight PPG channels")
+        if ppg_count > len(self.ppg):
+            self.events = words((1 + ppg_count) * c.MAX_EVENTS * c.EVENT_WORDS)
+        while ppg_count > len(self.ppg):
+            self.ppg.append(PpgChannel(self.r_peaks, self.first_site, not self.ppg))
 
     def configure(self, has_ecg: bool, ppg_count: int) -> None:
         """Lay the channels out anew, with no delays and the default low-pass, and reset."""
         if not 0 <= ppg_count <= len(self.ppg) or not (has_ecg or ppg_count):
-            raise ValueError("a pipeline needs a channel, and no more than it was made for")
+            raise ValueError("a pipeline needs a channel, and no more than it has room for")
         self.has_ecg = has_ecg
         self.ppg_count = ppg_count
         self.channels = int(has_ecg) + ppg_count
@@ -101,13 +109,16 @@ class Pipeline:
             hold = ptr32(self.first_site.ages)[0] - t.SITE_LEAD
         return row // c.EVENT_WORDS
 
+    @unlocked
     def probe(self, stage: int, channel: int, out: "array[int]") -> int:
         """Copy the last hop's output of STAGE_NAMES[stage] to ``out``; return how many words."""
-        probe = self._channel(channel).probes.get(c.STAGE_NAMES[stage])
-        if probe is None:
+        source = self._channel(channel).outputs[stage]
+        if source is None:
             return 0
-        source, count, start = probe
-        if start < 0:
+        is_ecg = self.has_ecg and channel == 0
+        count = c.HOP if stage <= int(is_ecg) else t.HOP_CELLS  # the first stages run per sample
+        start = len(source) - count
+        if len(source) % count == 0:  # a ring; the others have some history before the hop
             start = (self.cell // t.HOP_CELLS * count) % len(source)
         for i in range(count):
             out[i] = source[start + i]

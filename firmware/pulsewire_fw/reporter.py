@@ -6,7 +6,7 @@ from pulsewire_fw import VERSION
 from pulsewire_fw.constants import EVENT_WORDS, HOP, MAX_PPG, MAX_PROBE_WORDS, RATE_HZ, STAGE_NAMES
 from pulsewire_fw.framing import RECEIVE_DAMAGED, ROOMY_BYTES, SEND_DROPPED, Receiver, Sender
 from pulsewire_fw.interfaces import CLOCK_MASK, FrontEnd
-from pulsewire_fw.native import ptr32, viper
+from pulsewire_fw.native import ptr32, unlocked, viper
 from pulsewire_fw.pipeline import Pipeline
 from pulsewire_fw.protocol import (
     BEAT_HOPS,
@@ -88,8 +88,7 @@ class Reporter:
         self.pipeline: Pipeline = settings.pipeline
         self.front_end = front_end
         self.faults = array("i", (0,)) if front_end is None else front_end.faults
-        words = max(MAX_PROBE_WORDS, _CHANNEL_WORDS * (MAX_PPG + 1) + _TEXT_BYTES)
-        self.tail = zeros(words)
+        self.tail = zeros(MAX_PROBE_WORDS)
         self.text = b""
         self.state = zeros(_SLOTS)
         self.epoch = 0
@@ -97,12 +96,14 @@ class Reporter:
         self.has_ecg = 0
         self.channels = 0
 
+    @unlocked
     def identify(self, board: str, uid: str, boot_id: int, feed_words: int) -> None:
         """Set what hello says of this board. Allocates, so it belongs to start-up."""
         parts = [VERSION, board, uid]
         if self.front_end is not None:
             parts.extend(self.front_end.names)
         self.text = ",".join(part.replace(",", " ") for part in parts).encode()[:_TEXT_BYTES]
+        self.tail = zeros(max(MAX_PROBE_WORDS, _CHANNEL_WORDS * (MAX_PPG + 1) + len(self.text)))
         self.epoch = self.state[_BOOT] = boot_id & SEQUENCE_MASK
         self.feed_words = feed_words
 
@@ -148,6 +149,8 @@ class Reporter:
         if queued == 0:
             state[RUN_HOPS] = (state[RUN_HOPS] + 1) & SEQUENCE_MASK
         options = state[RUN_OPTIONS]
+        if state[_SOURCE] != SOURCE_HOST:
+            options &= OPTION_SAMPLES
         outputs = events
         if options & OPTION_PROBES:
             outputs += int(len(STAGE_NAMES)) * state[_CHANNELS]
@@ -196,6 +199,7 @@ class Reporter:
             channel += 1
         self.sender.send(MSG_STATUS, STATUS_WORDS, self.tail, 0, 2 * channel)
 
+    @unlocked
     def _probe(self, index: int) -> None:
         self.fields[PROBE_HOPS] = self.state[RUN_HOPS]
         self.fields[PROBE_STAGE] = index // self.channels

@@ -6,8 +6,8 @@ in place. It is not interrupt-safe: push from the main loop only.
 
 from array import array
 
-from pulsewire_fw.constants import GAP, HOP, MAX_PPG, SAMPLE_MAX
-from pulsewire_fw.native import ptr32, viper
+from pulsewire_fw.constants import GAP, HOP, SAMPLE_MAX
+from pulsewire_fw.native import ptr32, unlocked, viper
 from pulsewire_fw.stages.memory import words as zeros
 
 RING_FRAMES = 256  # a second of signal; a power of two and a multiple of HOP
@@ -24,10 +24,16 @@ _SLOTS = 5
 class Ring:
     """Interleaved frames on their way from a front end, or the host, to the pipeline."""
 
-    def __init__(self, channels: int, capacity: int = MAX_PPG + 1) -> None:
-        self.samples = zeros(RING_FRAMES * capacity)
+    def __init__(self, channels: int) -> None:
+        self.samples = zeros(RING_FRAMES * channels)
         self.state = zeros(_SLOTS)
         self.reset(channels)
+
+    @unlocked
+    def make_room(self, channels: int) -> None:
+        """Allocate for more channels, if need be. What the ring holds is then void."""
+        if len(self.samples) < RING_FRAMES * channels:
+            self.samples = zeros(RING_FRAMES * channels)
 
     def reset(self, channels: int) -> None:
         """Empty the ring, zero its count of losses and lay it out for ``channels``."""

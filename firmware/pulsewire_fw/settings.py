@@ -19,6 +19,7 @@ from pulsewire_fw.stages.memory import words as zeros
 
 Storage = str | bytearray  # a file's path, or CircuitPython's ``microcontroller.nvm``
 SETTINGS_FILE = "/pulsewire.cfg"
+DRAFT_SUFFIX = ".new"
 
 ROW_DELAY = 0
 ROW_HAS_LOWPASS = 1

@@ -7,6 +7,7 @@ import os
 from errno import ENOENT
 from typing import TYPE_CHECKING
 
+from pulsewire_fw.settings import DRAFT_SUFFIX
 from pulsewire_fw.upkeep.record import MAGIC, whole_at
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ class FileMedium:
 
     def __init__(self, path: str) -> None:
         self.path = path
-        self.draft = path + ".new"
+        self.draft = path + DRAFT_SUFFIX
 
     def read(self) -> bytes | None:
         """See the module."""

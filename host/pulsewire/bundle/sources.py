@@ -14,6 +14,7 @@ import pulsewire_fw
 from pulsewire.errors import PulsewireError
 
 PACKAGE = pulsewire_fw.__name__
+UNLOCKED = "unlocked"  # the decorator in native.py
 _PURE_FUNCTIONS = ("abs", "int", "len", "max", "min", "ord", "range", "round", "sum", "tuple")
 _PURE = {name: getattr(builtins, name) for name in _PURE_FUNCTIONS}
 
