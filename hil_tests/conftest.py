@@ -44,9 +44,10 @@ def target(request):
 
 
 @pytest.fixture
-def scaled(target):
-    """Pick the size of a test: the emulator is far slower than a board."""
-    return lambda usual, emulated: emulated if target.name == "rp2040" else usual
+def scaled(target, pytestconfig):
+    """Pick the size of a test: the emulator is far slower than a board, and wasm32 somewhat."""
+    slow = ("rp2040",) if pytestconfig.getoption("--thorough", False) else RUNTIMES
+    return lambda usual, emulated: emulated if target.name in slow else usual
 
 
 @pytest.fixture
