@@ -1,15 +1,18 @@
-"""From stock MicroPython to live beats, on the emulated Pico."""
+"""From stock MicroPython to live beats, and through a bad cable, on the emulated Pico."""
 
 import numpy as np
 import pytest
 from runtimes import open_runtime
 
 from pulsewire import Beat, open_recording, replay, simulate, stream
+from pulsewire.beats.events import HOP_S
 from pulsewire.bundle import Bundle
 from pulsewire.cli import main
 from pulsewire.emulator import wear
 from pulsewire.flashing.repl import Repl
-from pulsewire.streaming import Connection, Gap, Restart
+from pulsewire.link.reports import Status
+from pulsewire.streaming import Connection, Gap, Restart, Samples
+from pulsewire_fw.protocol import STATUS_EVERY
 
 USERS_MAIN = b"import time\nwhile True:\n    time.sleep(1)\n"
 SECONDS, WARM_UP_S, RESET_S = 15, 3, 10
@@ -70,3 +73,37 @@ def test_flash_then_a_recording_on_the_pins_streams_its_beats_through_a_reset(
         kept = repl.read("pulsewire_kept/1/main.py")
         repl.close()
     assert kept == USERS_MAIN
+
+
+def test_an_outage_and_damaged_bytes_cost_messages_that_are_counted_exactly(target, wearer):
+    if target.name != "rp2040":
+        pytest.skip("needs the emulator's hold on the cable")
+    pico = target.session.port.pico
+    deliver, rng = pico.usb.on_serial_data, np.random.default_rng(0)
+
+    def cable(data):
+        since_s = pico.time_s - worn.start_s
+        if since_s < 1.5 and rng.random() < 0.1:
+            deliver(bytes([data[0] ^ 1, *data[1:]]) if data else data)
+        elif not 2 < since_s < 6.5:
+            deliver(data)
+
+    with stream(target.session, 9, raw=True) as live:
+        worn = wear(pico, "pico", wearer(11))
+        pico.usb.on_serial_data = cable
+        try:
+            updates = []
+            for update in live.updates():
+                updates.append(update)
+                if isinstance(update, Status) and update.time_s > 8:
+                    break
+        finally:
+            pico.usb.on_serial_data = deliver
+    hops = round(live.time_s / HOP_S)
+    periodic = sum(isinstance(update, Samples | Status) for update in updates)
+    losses = live.losses
+    assert losses.messages == hops + hops // STATUS_EVERY - periodic + losses.events
+    assert losses.events >= 6 and losses.damaged_frames > 0
+    assert (losses.disconnections, losses.restarts, losses.sample_frames) == (1, 0, 0)
+    after = [u for u in updates if isinstance(u, Beat) and u.reported_s > 6.5]
+    assert after[0].after_gap and after[-1].trusted

@@ -7,11 +7,12 @@ import pytest
 from pulsewire.errors import LinkError
 from pulsewire.flashing.drives import Drive
 from pulsewire.flashing.install import KEPT_FOLDER, MANIFEST, install
+from pulsewire_fw.settings import SETTINGS_FILE
 
 LIB = "lib/pulsewire_fw"
 OLD = {f"{LIB}/a.mpy": b"a1", f"{LIB}/b.mpy": b"b", f"{LIB}/x/gone.mpy": b"g", "main.py": b"go"}
 NEW = {f"{LIB}/a.mpy": b"a2", f"{LIB}/b.mpy": b"b", f"{LIB}/c.mpy": b"cc", "main.py": b"go"}
-BYSTANDERS = {"boot_out.txt": b"x", "boot.py": b"wifi", "pulsewire.settings": b"taps"}
+BYSTANDERS = {"boot_out.txt": b"x", "boot.py": b"wifi", SETTINGS_FILE.lstrip("/"): b"taps"}
 
 
 class CutDrive(Drive):
