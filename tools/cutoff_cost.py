@@ -1,10 +1,10 @@
 """What each calibrated frequency costs on capnobase: python tools/cutoff_cost.py FOLDER.
 
-Timing is that of each pulse's steepest upslope. `shift` and `spread` compare it with the same pulse
-under the default low-pass. `jitter` needs no such yardstick: it is the spread of the change from one pulse
-to the next in the time since the labelled R peak. `foot` is the shift of the foot. Each is the
-median over the records. The board's filter stops at 4 Hz, so the last row applies the 3 dB
-frequency in full, with the search's own filter, ahead of the default one.
+Timing is that of each pulse's steepest upslope. `shift` and `spread` compare it with the same
+pulse under the default low-pass. `jitter` needs no such yardstick: it is the spread of the change
+from one pulse to the next in the time since the labelled R peak. `foot` is the shift of the foot.
+Each is the median over the records. The board's filter stops at 4 Hz, so the last row applies the
+3 dB frequency in full, with a filter like the search's own, ahead of the default one.
 """
 
 import argparse

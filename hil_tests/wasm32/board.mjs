@@ -6,7 +6,12 @@ import { pathToFileURL } from "node:url";
 
 const [runtime, folder, script] = process.argv.slice(2);
 const { loadMicroPython } = await import(pathToFileURL(runtime));
-const python = await loadMicroPython({ stdout: console.error, heapsize: 4 << 20 });
+// A file `variant` in the folder names another build, such as micropython-ulab.wasm.
+const variant = `${folder}/variant`;
+const url = fs.existsSync(variant)
+  ? runtime.replace("micropython.mjs", fs.readFileSync(variant, "utf8"))
+  : undefined;
+const python = await loadMicroPython({ url, stdout: console.error, heapsize: 4 << 20 });
 const { FS } = python;
 
 let input = Buffer.alloc(0);

@@ -4,7 +4,6 @@
 """
 
 import os
-from errno import ENOENT
 from typing import TYPE_CHECKING
 
 from pulsewire_fw.settings import DRAFT_SUFFIX
@@ -54,13 +53,12 @@ class FileMedium:
 
 
 def _contents(path: str) -> bytes | None:
-    try:
-        with open(path, "rb") as file:
-            return file.read(_MAX_FILE_BYTES)
-    except OSError as error:
-        if error.args[0] != ENOENT:
-            raise
+    # The listing tells a missing file from an unreadable one; error numbers differ between ports.
+    folder = max(path.rfind("/"), path.rfind("\\")) + 1
+    if path[folder:] not in os.listdir(path[:folder] or "."):
         return None
+    with open(path, "rb") as file:
+        return file.read(_MAX_FILE_BYTES)
 
 
 class NvmMedium:

@@ -4,7 +4,6 @@ import itertools
 import zlib
 from array import array
 from contextlib import contextmanager, suppress
-from errno import ENOENT
 from types import SimpleNamespace
 
 import pytest
@@ -50,8 +49,6 @@ class DiskDouble(Supply):
     @contextmanager
     def open(self, path, mode):
         if mode == "rb":
-            if path not in self.files:
-                raise OSError(ENOENT)
             yield SimpleNamespace(read=lambda size: self.files[path][:size])
             return
         self.use()
@@ -62,6 +59,9 @@ class DiskDouble(Supply):
             self.use()
             if self.is_fat or count == len(data):
                 self.files[path] = bytes(data[:count])
+
+    def listdir(self, folder):
+        return [path.removeprefix(folder) for path in self.files]
 
     def rename(self, old, new):
         if self.is_fat:
