@@ -5,12 +5,10 @@ import ast
 import pytest
 
 from pulsewire.bundle import build_bundle
-from pulsewire.profiles import load_profile, profile_names
+from pulsewire.profiles import load_profile
 from pulsewire_fw.constants import GAP, HOP
 from pulsewire_fw.frontends import paced
 from pulsewire_fw.ring import Ring
-
-PACED = [name for name in profile_names() if load_profile(name).platform != "rp2"]
 
 
 class SmallInt(int):
@@ -81,7 +79,7 @@ def test_the_time_between_a_frames_readings_goes_into_the_delays():
     assert list(Rig(channels=3, read_ms=0.5).source.delays) == [4, 2, 0]
 
 
-@pytest.mark.parametrize("name", PACED)
+@pytest.mark.parametrize("name", ["esp32", "esp32-c3", "pico-circuitpython"])
 def test_bundles_are_what_their_runtime_loads(name):
     profile, files = load_profile(name), build_bundle(name).files
     if profile.runtime == "circuitpython":

@@ -14,15 +14,18 @@ _CHECK = f"if _pace[{CLOCK}]() != _pace[{SEEN}]: _pace[{SAMPLE}]()"
 # Start-up, and the sampling itself.
 _PLAIN_FUNCTIONS = {"__init__", "sample", "exchange"}
 _PLAIN_MODULES = {paced_hook.__name__, f"{PACKAGE}.frontends.mcp3208", f"{PACKAGE}.runtime.pacing"}
+# These go through a whole message byte by byte, which takes long even in native code.
+_LONG_LOOP_MODULES = {f"{PACKAGE}.framing"}
 
 
 def weave(tree: ast.Module, module: str, *, loops: bool) -> None:
     """Begin every function with the check and, with ``loops``, every round of its loops too.
 
-    Native code is quick enough to need none in its loops.
+    Native code is quick enough to need none in most of its loops.
     """
     if module in _PLAIN_MODULES:
         return
+    loops = loops or module in _LONG_LOOP_MODULES
     blocks: dict[int, list[ast.stmt]] = {}  # by identity: a nested function is met twice
     for function in ast.walk(tree):
         if isinstance(function, ast.FunctionDef) and function.name not in _PLAIN_FUNCTIONS:
