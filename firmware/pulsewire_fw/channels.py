@@ -115,11 +115,10 @@ class EcgChannel(Channel):
         self.selector.advance(self.envelope.step(cell))
         self.finder.step(cell)
 
-    @viper
     def complete(self, events: "array[int]", row: int, cell: int) -> None:
         """Pass the beat on."""
-        self.finder.vote(ptr32(self.selector.table)[BEAT_TAG])
-        self.r_peaks.add(ptr32(events)[row + c.EVENT_AGE])
+        self.finder.vote(self.selector.table[BEAT_TAG])
+        self.r_peaks.add(events[row + c.EVENT_AGE])
 
 
 class PpgChannel(Channel):
@@ -167,12 +166,11 @@ class PpgChannel(Channel):
         self.segmenter.step(cell)
         self.landmarks.step(cell)
 
-    @viper
     def complete(self, events: "array[int]", row: int, cell: int) -> None:
         """Add the landmarks, PAT and PTT."""
         self.landmarks.measure(events, row, cell)
         self.arrival.pair(events, row)
         if self.is_first:
-            self.arrival.first_site.add(ptr32(events)[row + c.EVENT_AGE])
+            self.arrival.first_site.add(events[row + c.EVENT_AGE])
         else:
-            self.arrival.transit(events, row, ptr32(self.selector.state)[PERIOD])
+            self.arrival.transit(events, row, self.selector.state[PERIOD])

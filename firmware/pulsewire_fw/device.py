@@ -70,28 +70,6 @@ _QUIET_MS = 1500  # a live run sends a status at least this often, even without 
 _ANSWER_HELLO = -1  # in place of a RESULT_*
 
 
-def _may_hold_settings(storage: "Storage") -> bool:
-    """False if neither the file nor a draft of it exists. Merely loading the reader costs heap."""
-    if not isinstance(storage, str):
-        return True
-    for path in (storage, storage + DRAFT_SUFFIX):
-        try:
-            os.stat(path)
-        except OSError:
-            continue
-        return True
-    return False
-
-
-def _unload_upkeep() -> None:
-    """Give a board back the heap that loading the settings took."""
-    if sys.implementation.name != "cpython":
-        for name in [name for name in sys.modules if name.startswith("pulsewire_fw.upkeep")]:
-            sys.modules[name].__dict__.clear()  # a deleted entry's value would stay alive
-            del sys.modules[name]
-        delattr(sys.modules["pulsewire_fw"], "upkeep")
-
-
 class Device:
     """The firmware, less its runtime. Everything is allocated here, and nothing in ``poll``.
 
@@ -137,13 +115,31 @@ class Device:
         if front_end is not None:
             for channel in range(int(front_end.has_ecg) + front_end.ppg_count):
                 self.settings.keep_delay(channel, front_end.delays[channel])
-            if storage is not None and _may_hold_settings(storage):
-                from pulsewire_fw.upkeep.stored import Store
-
-                Store(storage, self.settings, front_end).load()
-                _unload_upkeep()
+            if storage is not None:
+                self._load_settings(storage, front_end)
         self._go_live(0)
         self.reporter.hello(NO_REQUEST)
+
+    @unlocked
+    def _load_settings(self, storage: "Storage", front_end: FrontEnd) -> None:
+        """The reader costs heap, so it is imported only if needed, and then let go."""
+        if isinstance(storage, str):
+            for path in (storage, storage + DRAFT_SUFFIX):
+                try:
+                    os.stat(path)
+                    break
+                except OSError:
+                    pass
+            else:
+                return
+        from pulsewire_fw.upkeep.stored import Store
+
+        Store(storage, self.settings, front_end).load()
+        if sys.implementation.name != "cpython":
+            for name in [name for name in sys.modules if name.startswith("pulsewire_fw.upkeep")]:
+                sys.modules[name].__dict__.clear()  # a deleted entry's value would stay alive
+                del sys.modules[name]
+            delattr(sys.modules["pulsewire_fw"], "upkeep")
 
     def poll(self) -> bool:
         """Do a hop's work at most, without blocking. True means that more may be waiting."""

@@ -3,7 +3,7 @@
 from array import array
 
 from pulsewire_fw.interfaces import Port
-from pulsewire_fw.native import ptr8, ptr16, ptr32, unlocked, viper
+from pulsewire_fw.native import ptr8, ptr32, unlocked, viper
 from pulsewire_fw.protocol import (
     CHECK_BYTES,
     COUNT_MASK,
@@ -34,7 +34,6 @@ ROOMY_BYTES = QUEUE_BYTES * _BULK_SHARE // 64 - MAX_BODY_BYTES - 2  # then any m
 
 _CHUNK_BYTES = 256
 _SHORT_BODY_BYTES = 64  # enough for any request but feed
-_POLYNOMIAL = 0x1021
 
 SEND_FIRST = 0  # the first byte not yet written to the port
 SEND_END = 1
@@ -53,25 +52,15 @@ _FILLED = 6
 _LENGTH = 7  # of the body gathered so far, or -1 between frames
 
 
-_crc_table = array("H", bytearray(2 * 256))
-for _byte in range(1, 256):  # each entry is the one at half its index, shifted once more
-    _half = _crc_table[_byte >> 1]
-    _crc_table[_byte] = (_half << 1 & 0xFFFF) ^ _POLYNOMIAL * (_half >> 15 ^ _byte & 1)
-
-
 @viper
 def _crc(buffer: bytearray, start: int, stop: int) -> int:
+    """The polynomial, x^16 + x^12 + x^5 + 1, is sparse enough to need no table."""
     data = ptr8(buffer)
-    table = ptr16(_crc_table)
     value = 0xFFFF
-    last = stop - 3
-    while start <= last:  # a loop's test costs viper as much as a byte's work
-        value = ((value & 0xFF) << 8) ^ table[(value >> 8) ^ data[start]]
-        value = ((value & 0xFF) << 8) ^ table[(value >> 8) ^ data[start + 1]]
-        value = ((value & 0xFF) << 8) ^ table[(value >> 8) ^ data[start + 2]]
-        start += 3
     while start < stop:
-        value = ((value & 0xFF) << 8) ^ table[(value >> 8) ^ data[start]]
+        top = (value >> 8) ^ data[start]
+        top ^= top >> 4
+        value = ((value << 8) ^ (top << 12) ^ (top << 5) ^ top) & 0xFFFF
         start += 1
     return value
 

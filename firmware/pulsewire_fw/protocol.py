@@ -124,7 +124,7 @@ STORE_WORDS = 1
 
 NO_REQUEST = -1
 CAPTURE_ALL = -1
-MAX_FEED_FRAMES = 128
+MAX_FEED_FRAMES = 96
 MAX_DELAY_TICKS = 1000
 STATUS_EVERY = 8  # hops between status messages, a power of two; 1 with OPTION_PROBES
 HOSTED_TIMEOUT_MS = 10_000  # a hosted run without a request for this long is abandoned

@@ -10,7 +10,7 @@ from pulsewire_fw.constants import GAP, HOP, SAMPLE_MAX
 from pulsewire_fw.native import ptr32, unlocked, viper
 from pulsewire_fw.stages.memory import words as zeros
 
-RING_FRAMES = 256  # a second of signal; a power of two and a multiple of HOP
+RING_FRAMES = 4 * HOP  # a power of two; each front end keeps its own backlog
 LOST_MASK = (1 << 28) - 1  # counts of lost frames wrap here
 
 _WRITE = 0  # the next frame to write

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from pulsewire.beats import Beat
+    from pulsewire.benchmark import bench
     from pulsewire.calibration import calibrate
     from pulsewire.diagnosis import doctor
     from pulsewire.errors import InputError, LinkError, PulsewireError
@@ -21,6 +22,7 @@ __all__ = [
     "LinkError",
     "PulsewireError",
     "Recording",
+    "bench",
     "calibrate",
     "demo",
     "doctor",
@@ -39,6 +41,7 @@ _HOMES = {
     "LinkError": "errors",
     "PulsewireError": "errors",
     "Recording": "inputs",
+    "bench": "benchmark",
     "calibrate": "calibration",
     "demo": "replaying",
     "doctor": "diagnosis",

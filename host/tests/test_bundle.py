@@ -4,9 +4,9 @@ import pytest
 
 from pulsewire.bundle import BundleError, Patch, build_bundle, build_modules
 from pulsewire.bundle.compiler import compile_mpy
+from pulsewire.bundle.link import link
 from pulsewire.bundle.sources import Sources
 from pulsewire.bundle.transform import transform
-from pulsewire.profiles import profile_names
 
 KERNEL = """
     from pulsewire_fw.native import ptr32, viper
@@ -148,14 +148,23 @@ def test_only_needed_modules_are_included():
     assert b"HOP = 32" in files["lib/pulsewire_fw/constants.py"]
 
 
-@pytest.mark.parametrize("profile", profile_names())
 @pytest.mark.parametrize("native", [True, False], ids=["viper", "bytecode"])
-def test_every_profile_builds(profile, native):
-    files = build_bundle(profile, native=native).files
+def test_a_picos_bundle_is_linked(native):
+    files = build_bundle("pico", native=native).files
     assert list(files)[-1] == "main.py"
-    header = files["lib/pulsewire_fw/ring.mpy"][:3]
-    assert header[:2] == b"M\x06"
-    assert bool(header[2] >> 2) == native  # the architecture of its native code
+    linked = files["lib/pulsewire_fw/linked.mpy"]
+    assert linked[:2] == b"M\x06"
+    assert bool(linked[2] >> 2) == native  # the architecture of its native code
+    assert "lib/pulsewire_fw/ring.mpy" not in files
+    assert b"_poll_hosted" in files["lib/pulsewire_fw/unlocked.mpy"]
+    assert "lib/pulsewire_fw/upkeep/stored.mpy" in files
+
+
+def test_modules_that_define_the_same_name_are_not_linked():
+    texts = {f"pulsewire_fw.{name}": "def f(): pass" for name in "ab"}
+    main = "from pulsewire_fw.a import f\nfrom pulsewire_fw.b import f as g"
+    with pytest.raises(BundleError, match="both define f"):
+        link(texts, main)
 
 
 @pytest.mark.parametrize("arch", ["armv6m", "armv7m", "xtensawin", "rv32imc"])

@@ -1,9 +1,9 @@
 """The RP2's own ADC, paced by its divider and drained by DMA, so sampling needs no CPU.
 
-The ADC visits the pins in turn, four times a frame, and DMA fills a two-second buffer.
+The ADC visits the pins in turn, three times a frame, and DMA fills a two-second buffer.
 
-Range: a frame's four 12-bit codes are summed and scaled to signed 16 bits.
-Memory: 4 KiB a channel.
+Range: a frame's three 12-bit codes are summed, centred and scaled to within signed 16 bits.
+Memory: 3 KiB a channel.
 """
 
 from array import array
@@ -24,11 +24,10 @@ _FRAME_MS = 1000 // RATE_HZ
 _SAFE_FRAMES = BUFFER_FRAMES - 2 * HOP  # older frames may be overwritten while they are read
 
 _FIRST_PIN = 26
-_OVERSAMPLE = 4
-_SUM_BITS = 14
+_OVERSAMPLE = 3  # the least at which one pin reaches the ADC's slowest rate
 _SUM_MAX = _OVERSAMPLE * 4095
-_SCALE = 1 << 16 - _SUM_BITS
-_MIDDLE = 1 << 15
+_SCALE = 5
+_MIDDLE = _OVERSAMPLE * 2048 * _SCALE
 _RAIL_MARGIN = _OVERSAMPLE * 24  # a real converter's offset keeps it off its last codes
 
 # Registers are given as word indices. Their fields lie alike on both chips.
@@ -93,7 +92,7 @@ class Rp2Adc:
             self._state.extend(array("i", (turn, sign, 0)))
             ends = (-_MIDDLE * sign, (_SUM_MAX * _SCALE - _MIDDLE) * sign)
             self.rails.extend(array("i", sorted(ends)))
-            # A frame is dated by its last conversion, and each channel's four centre before that.
+            # A frame is dated by its last conversion, and each channel's centre before that.
             self.delays[channel] += (codes + count - 2 - 2 * turn) * TICKS // (2 * codes)
         self._divider = _ADC_CLOCK_HZ // (RATE_HZ * codes) - 1 << _DIV_INTEGER_SHIFT
         base = _RP2350_BASE if rp2350 else _RP2040_BASE
@@ -197,7 +196,7 @@ class Rp2Adc:
             bias = state[row + _SIGN] * _MIDDLE
             read = first + state[row + _TURN]
             write = channel
-            spread = 0  # gains a bit above _SUM_BITS if a sum comes near either rail
+            spread = 0  # turns negative if a sum comes near either rail
             while write < end:
                 total = codes[read]
                 read += count
@@ -205,11 +204,9 @@ class Rp2Adc:
                 read += count
                 total += codes[read]
                 read += count
-                total += codes[read]
-                read += count
                 hop[write] = total * gain - bias
-                spread |= (total + _RAIL_MARGIN) | (total - _RAIL_MARGIN)
+                spread |= (_SUM_MAX - _RAIL_MARGIN - total) | (total - _RAIL_MARGIN)
                 write += count
-            held = STATUS_EVERY if spread >> _SUM_BITS else state[row + _RAIL_HOPS]
+            held = STATUS_EVERY if spread < 0 else state[row + _RAIL_HOPS]
             faults[channel] = FAULT_AT_RAIL if held else 0
             state[row + _RAIL_HOPS] = held - 1 if held else 0

@@ -61,8 +61,8 @@ class Rp2Mcp3208(Overlay):
         signs: tuple[int, ...],
         delays: tuple[int, ...],
     ) -> None:
-        # The ADC dates a frame by its last conversion, and it makes four of each pin.
-        date = TICKS - _START_TICKS - (4 // len(source.names) if source.names else 0)
+        # The ADC dates a frame by its last conversion, and it makes three of each pin.
+        date = TICKS - _START_TICKS - (TICKS // (3 * len(source.names)) if source.names else 0)
         ticks = [delay + date - slot for slot, delay in enumerate(delays)]
         super().__init__(source, names, signs, ticks, -_MIDDLE, 4095 * _SCALE - _MIDDLE)
         self.idle_ms = source.idle_ms

@@ -18,7 +18,7 @@ from pulsewire_fw.constants import (
     UNKNOWN,
 )
 from pulsewire_fw.native import ptr32, viper
-from pulsewire_fw.stages.memory import clear, grow_older, push_front, words
+from pulsewire_fw.stages.memory import clear, push_front, words
 
 _COST_BITS = 4  # costs are sums over about 2^4 pulses
 _WORST_COST = t.TRACK_ERROR_MAX << _COST_BITS
@@ -40,9 +40,11 @@ class History:
     @viper
     def step(self) -> None:
         """Let a hop pass."""
-        grow_older(self.ages, t.BEAT_HISTORY, HOP_TICKS, t.FAR)
+        ages = ptr32(self.ages)
+        for i in range(t.BEAT_HISTORY):
+            age = ages[i] + HOP_TICKS
+            ages[i] = age if age < t.FAR else t.FAR
 
-    @viper
     def add(self, age: int) -> None:
         """Note a beat."""
         push_front(self.ages, t.BEAT_HISTORY, age)
@@ -74,12 +76,10 @@ class Arrival:
         """Start afresh."""
         clear(self.delays)
 
-    @viper
     def transit(self, events: "array[int]", row: int, period: int) -> None:
         """Write the PTT of a pulse at any site but the first."""
-        event = ptr32(events)
-        reach = period >> 1 if period >> 1 < t.LONGEST_PTT else t.LONGEST_PTT
-        event[row + EVENT_PTT] = int(self.first_site.nearest(event[row + EVENT_AGE], reach))
+        reach = min(period >> 1, t.LONGEST_PTT)
+        events[row + EVENT_PTT] = self.first_site.nearest(events[row + EVENT_AGE], reach)
 
     @viper
     def pair(self, events: "array[int]", row: int) -> None:

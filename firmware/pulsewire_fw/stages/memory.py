@@ -10,21 +10,10 @@ def words(count: int) -> "array[int]":
     return array("i", bytearray(4 * count))
 
 
-@viper
 def clear(buffer: "array[int]") -> None:
     """Fill with zeros."""
-    target = ptr32(buffer)
-    for i in range(int(len(buffer))):
-        target[i] = 0
-
-
-@viper
-def grow_older(ages: "array[int]", count: int, by: int, limit: int) -> None:
-    """Add ``by`` to the first ``count`` ages, saturating at ``limit``."""
-    target = ptr32(ages)
-    for i in range(count):
-        age = target[i] + by
-        target[i] = age if age < limit else limit
+    for i in range(len(buffer)):
+        buffer[i] = 0
 
 
 @viper

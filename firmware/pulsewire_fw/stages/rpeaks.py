@@ -130,10 +130,9 @@ class RPeaks:
         level = (standing + int(level_of(before + after + 2 * steepest))) >> 1
         self.selector.offer(age, level, standing, own, cell)
 
-    @viper
     def vote(self, polarity: int) -> None:
         """Count a beat's own polarity. The channel's follows only a lasting majority."""
-        state = ptr32(self.state)
+        state = self.state
         votes = state[_VOTES] + polarity
         if votes * polarity >= POLARITY_VOTES:
             votes = POLARITY_VOTES * polarity

@@ -6,6 +6,7 @@ What cannot run while the heap is locked goes into a further one, which runtime/
 """
 
 import ast
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
@@ -117,8 +118,8 @@ def _is_news(statement: ast.stmt, module: str, meanings: dict[str, str]) -> bool
     else:
         is_plain = isinstance(statement, ast.Assign) and isinstance(statement.value, ast.Name)
         bound = dict.fromkeys(_defined(statement), ast.unparse(statement) if is_plain else module)
-        if isinstance(statement, ast.Assign) and isinstance(statement.value, ast.Constant):
-            return True  # folded into its users already, so a clash does no harm
+        if re.fullmatch(r"[A-Z]\w* = -?\d+", ast.unparse(statement)):
+            return False  # folded into its users already
     repeated = bool(bound) and all(meanings.get(n) == m != module for n, m in bound.items())
     for name, meaning in bound.items():
         if meanings.setdefault(name, meaning) != meaning:

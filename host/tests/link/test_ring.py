@@ -28,10 +28,14 @@ def test_blocks_of_any_size_come_out_as_the_same_hops():
 def test_overflow_is_counted_and_keeps_later_samples_at_their_time():
     ring = Ring(1)
     assert ring.push(array("i", range(300)), 0, 300) == RING_FRAMES
-    assert (ring.lost(), ring.space()) == (44, 0)
+    assert (ring.lost(), ring.space()) == (300 - RING_FRAMES, 0)
     out = drain(ring)
     ring.push(array("i", range(300, 320)), 0, 20)
-    assert out + drain(ring) == [*range(RING_FRAMES), *[GAP] * 44, *range(300, 320)]
+    assert out + drain(ring) == [
+        *range(RING_FRAMES),
+        *[GAP] * (300 - RING_FRAMES),
+        *range(300, 320),
+    ]
 
 
 def test_a_skip_longer_than_the_ring_becomes_gaps():

@@ -1,0 +1,50 @@
+"""``pulsewire bench``."""
+
+import argparse
+import json
+from dataclasses import asdict
+
+from pulsewire.cli import options
+from pulsewire.cli.display import progress_bar
+
+
+def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
+    """Declare the command."""
+    parser = options.add_command(
+        commands,
+        "bench",
+        "measure the firmware's cycles and heap on the emulated Pico, or a target's speed",
+        "bench --target rp2040",
+        "bench --target rp2040 --board pico-mcp3208 --json",
+        "bench --target reference --recording 0009.hea",
+    )
+    add = parser.add_argument
+    add("--target", metavar="T", default="python", help="python (default), reference or rp2040")
+    add("--board", metavar="NAME", default="pico", help="the profile; default pico")
+    add("--recording", metavar="FILE", help="play this in place of a simulated wearer")
+    add("--seconds", metavar="N", type=options.positive, help="how much signal to measure")
+    add("--bytecode", action="store_true", help="on rp2040, build without viper")
+    add("--raw", action="store_true", help="on rp2040, send the samples too")
+    add("--no-stages", action="store_true", help="on rp2040, skip the run that times each stage")
+    add("--json", action="store_true", help="print the figures as JSON")
+    return parser
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Print the figures."""
+    from pulsewire.benchmark import bench
+    from pulsewire.inputs import open_recording
+
+    with progress_bar("measuring") as progress:
+        cost = bench(
+            arguments.target,
+            arguments.board,
+            recording=open_recording(arguments.recording) if arguments.recording else None,
+            seconds=arguments.seconds,
+            bytecode=arguments.bytecode,
+            raw=arguments.raw,
+            stages=not arguments.no_stages,
+            progress=progress,
+        )
+    print(json.dumps(asdict(cost), indent=2) if arguments.json else cost)
+    return 0
