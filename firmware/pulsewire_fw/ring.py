@@ -16,7 +16,7 @@ LOST_MASK = (1 << 28) - 1  # counts of lost frames wrap here
 _WRITE = 0  # the next frame to write
 _HELD = 1  # frames written and not yet popped
 _OWED = 2  # lost frames whose gaps have not found room yet
-_LOST = 3
+LOST_FRAMES = 3
 _CHANNELS = 4
 _SLOTS = 5
 
@@ -47,7 +47,7 @@ class Ring:
 
     def lost(self) -> int:
         """Frames skipped or pushed without room since the reset, modulo LOST_MASK + 1."""
-        return self.state[_LOST]
+        return self.state[LOST_FRAMES]
 
     @viper
     def push(self, source: "array[int]", offset: int, frames: int) -> int:
@@ -90,7 +90,7 @@ class Ring:
         """Count ``frames`` (at most LOST_MASK) as lost, and put gaps in their place."""
         state = ptr32(self.state)
         samples = ptr32(self.samples)
-        state[_LOST] = (state[_LOST] + frames) & LOST_MASK
+        state[LOST_FRAMES] = (state[LOST_FRAMES] + frames) & LOST_MASK
         owed = state[_OWED] + frames
         if owed > LOST_MASK:
             owed = LOST_MASK

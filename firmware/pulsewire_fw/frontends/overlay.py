@@ -6,7 +6,7 @@ from typing import cast
 from pulsewire_fw.constants import HOP
 from pulsewire_fw.frontends.contracts import Sink, Source
 from pulsewire_fw.native import ptr32, viper
-from pulsewire_fw.ring import _LOST, LOST_MASK, Ring
+from pulsewire_fw.ring import LOST_FRAMES, LOST_MASK, Ring
 
 
 class Overlay:
@@ -63,7 +63,7 @@ class Overlay:
             ring.missed = max(ring.missed, self.missed)
         elif self.missed:
             state = cast(Ring, ring).state
-            state[_LOST] = (state[_LOST] + self.missed) & LOST_MASK
+            state[LOST_FRAMES] = (state[LOST_FRAMES] + self.missed) & LOST_MASK
 
     def space(self) -> int:
         """As the ring's."""

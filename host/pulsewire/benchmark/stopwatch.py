@@ -38,7 +38,7 @@ Reporter.hello = hello
 """
 _TIMER = """
 def timed{count}(method, slot):
-    def call({arguments}):
+    def call({arguments}, method=method, slot=slot):  # calling a closure would allocate
         began = ticks_us()
         result = method({arguments})
         took = ticks_diff(ticks_us(), began)

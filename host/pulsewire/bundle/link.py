@@ -69,7 +69,7 @@ def _take_unlocked(body: list[ast.stmt], global_names: set[str]) -> str:
 
 
 def _shorten_arguments(joined: ast.Module, callers: list[ast.Module]) -> None:
-    """Bytecode keeps every argument's name, in case of a call by keyword. Share a few short ones."""
+    """Bytecode keeps every argument's name, for calls by keyword. Share a few short ones."""
     nodes = [node for tree in (joined, *callers) for node in ast.walk(tree)]
     kept = {"self", *(node.arg for node in nodes if isinstance(node, ast.keyword))}
     for function in ast.walk(joined):

@@ -54,9 +54,17 @@ def board_text(tree: ast.Module) -> str:
     """A tree as text that means the same on a board, and allocates no more than it must."""
     for node in ast.walk(tree):
         _bracket_calls_in_target(node)
+        _unbracket_swap(node)
         if not isinstance(node, ast.Module) and getattr(node, "body", None) == []:
             setattr(node, "body", [ast.Pass()])  # noqa: B010 - any node with a block
     return ast.unparse(ast.fix_missing_locations(tree)) + "\n"
+
+
+def _unbracket_swap(node: ast.AST) -> None:
+    """Keep ``a, b = x, y`` bare: in brackets, the right side is a tuple that MicroPython builds."""
+    if isinstance(node, ast.Assign) and isinstance(node.targets[0], ast.Tuple):  # noqa: SIM102
+        if isinstance(node.value, ast.Tuple) and len(node.value.elts) > 1:
+            node.value = ast.Name(", ".join(map(ast.unparse, node.value.elts)))
 
 
 def _bracket_calls_in_target(node: ast.AST) -> None:
