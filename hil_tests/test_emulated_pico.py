@@ -15,7 +15,7 @@ from pulsewire.streaming import Samples, stream
 from pulsewire_fw.constants import GAP, HOP, RATE_HZ
 
 ECG_PIN, PPG_PIN = 26, 27
-COUNTS_PER_V = 65536 / 3.3
+COUNTS_PER_V = 3 * 5 * 4096 / 3.3  # three conversions, scaled by five
 RAMP_V_PER_S = 0.25
 FCS_OVERFLOW = 1 << 11
 

@@ -24,6 +24,9 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "--library", action="store_true", help="install only the stages, for your own program"
     )
     parser.add_argument(
+        "--bytecode", action="store_true", help="no native code: slower, but needs less memory"
+    )
+    parser.add_argument(
         "--wait", metavar="N", type=options.positive, help="give the board N s for each step"
     )
     return parser
@@ -43,6 +46,7 @@ def run(arguments: argparse.Namespace) -> int:
             arguments.port,
             drive=arguments.drive,
             library=arguments.library,
+            bytecode=arguments.bytecode,
             wait_s=arguments.wait or WAIT_S,
             say=say,
             progress=progress,

@@ -50,6 +50,7 @@ class Flashed:
 @dataclass(frozen=True)
 class _Job:
     library: bool
+    bytecode: bool
     wait_s: float
     say: Callable[[str], None]
     progress: Callable[[float], None]
@@ -61,6 +62,7 @@ def flash(
     *,
     drive: str | Path | None = None,
     library: bool = False,
+    bytecode: bool = False,
     wait_s: float = WAIT_S,
     say: Callable[[str], None] = lambda text: None,
     progress: Callable[[float], None] = lambda share: None,
@@ -83,7 +85,7 @@ def flash(
     if board is None and (drive or not library):
         raise InputError("name the board's profile with --board; `pulsewire boards` lists them")
     profile = board if board is None or isinstance(board, Profile) else load_profile(board)
-    job = _Job(library, wait_s, say, progress)
+    job = _Job(library, bytecode, wait_s, say, progress)
     if profile and profile.runtime == "circuitpython":
         return _flash_drive(profile, Drive(Path(drive or find_drive(profile))), port, job)
     if profile and drive:
@@ -126,12 +128,12 @@ def _flash_prompt(profile: Profile | None, name: str, job: _Job) -> Flashed:
         repl.enter()
         loads = native_architectures(repl.value("getattr(sys.implementation, '_mpy', 0)"))
         if profile is None or job.library:
-            native = bool(loads)
+            native = bool(loads) and not job.bytecode
             bundle = build_modules(LIBRARY, loads[-1] if native else None)
         else:
-            native = profile.arch in loads
+            native = profile.arch in loads and not job.bytecode
             bundle = build_bundle(profile, native=native)
-        if not native:
+        if not native and not job.bytecode:
             job.say("this MicroPython cannot load our native code; installing slower bytecode")
         changes = install(repl, bundle.files, job.say, job.progress)
         if job.library:
