@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from pulsewire.flashing import flash
     from pulsewire.inputs import Recording, open_recording
     from pulsewire.replaying import demo, replay
+    from pulsewire.scoring import score
     from pulsewire.simulation import simulate
     from pulsewire.streaming import stream
     from pulsewire.verification import verify
@@ -29,6 +30,7 @@ __all__ = [
     "flash",
     "open_recording",
     "replay",
+    "score",
     "simulate",
     "stream",
     "verify",
@@ -48,6 +50,7 @@ _HOMES = {
     "flash": "flashing",
     "open_recording": "inputs",
     "replay": "replaying",
+    "score": "scoring",
     "simulate": "simulation",
     "stream": "streaming",
     "verify": "verification",

@@ -6,11 +6,22 @@ import os
 import sys
 from collections.abc import Sequence
 
-from pulsewire.cli import bench, boards, calibrate, demo, doctor, flash, replay, stream, verify
+from pulsewire.cli import (
+    bench,
+    boards,
+    calibrate,
+    demo,
+    doctor,
+    flash,
+    replay,
+    score,
+    stream,
+    verify,
+)
 from pulsewire.errors import PulsewireError
 from pulsewire_fw import VERSION
 
-_COMMANDS = (demo, replay, verify, boards, flash, stream, doctor, calibrate, bench)
+_COMMANDS = (demo, replay, verify, score, boards, flash, stream, doctor, calibrate, bench)
 _INTERRUPTED = 130  # as a shell reports Ctrl-C
 
 

@@ -67,13 +67,14 @@ def read_input(arguments: argparse.Namespace) -> "Recording":
     return recording
 
 
-def add_target(parser: argparse.ArgumentParser) -> None:
+def add_target(parser: argparse.ArgumentParser, default: str = "python") -> None:
     """--target."""
     parser.add_argument(
         "--target",
         metavar="T",
-        default="python",
-        help="python (default), reference, rp2040 (emulated), a serial port or a pyserial URL",
+        default=default,
+        help="python, reference, rp2040 (emulated), a serial port or a pyserial URL "
+        "(default: %(default)s)",
     )
 
 

@@ -1,6 +1,23 @@
 """Scoring detections against labelled beats."""
 
+from pulsewire.scoring.figures import Detection, Score, Share
 from pulsewire.scoring.labels import Labels, find_labels, read_labels
 from pulsewire.scoring.matching import Comparison, Counts, compare
+from pulsewire.scoring.report import RecordScore, Report
+from pulsewire.scoring.running import score, score_recording
 
-__all__ = ["Comparison", "Counts", "Labels", "compare", "find_labels", "read_labels"]
+__all__ = [
+    "Comparison",
+    "Counts",
+    "Detection",
+    "Labels",
+    "RecordScore",
+    "Report",
+    "Score",
+    "Share",
+    "compare",
+    "find_labels",
+    "read_labels",
+    "score",
+    "score_recording",
+]

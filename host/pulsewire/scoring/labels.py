@@ -4,7 +4,7 @@ import csv
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -37,10 +37,15 @@ class Labels:
     skip_ppg: Floats = field(default_factory=_no_spans)
     af: Floats = field(default_factory=_no_spans)
 
+    def until(self, end_s: float) -> "Labels":
+        """Without the beats after ``end_s``."""
+        r_s, pulse_s = self.r_s[self.r_s <= end_s], self.pulse_s[self.pulse_s <= end_s]
+        return replace(self, r_s=r_s, symbols=self.symbols[: len(r_s)], pulse_s=pulse_s)
+
 
 def find_labels(record: Path) -> Path | None:
     """The label file beside a recording: NAME.ref.csv, else NAME.atr."""
-    stems = (record.with_suffix(""), record)
+    stems = (record, record.with_suffix(""))
     names = (Path(f"{stem}{suffix}") for suffix in (TABLE_SUFFIX, ".atr") for stem in stems)
     return next((name for name in names if name.is_file()), None)
 

@@ -1,0 +1,83 @@
+"""``pulsewire score``."""
+
+import argparse
+import json
+import os
+import sys
+from collections import defaultdict
+
+from pulsewire.cli import options
+from pulsewire.cli.display import progress_bar
+from pulsewire.errors import InputError
+
+_MAX_NAMED = 3
+_DEFAULT_JOBS = min(os.cpu_count() or 1, 8)
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or not 1 <= int(text) <= 61:  # the most that Windows allows
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 to 61")
+    return int(text)
+
+
+def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
+    """Declare the command."""
+    parser = options.add_command(
+        commands,
+        "score",
+        "score the firmware against labelled recordings",
+        "score mitdb capnobase --per-record",
+        "score mitdb --peers --cache peers --plot worst",
+        "score walk.csv --fs 125 --labels walk_beats.csv --json",
+    )
+    add = parser.add_argument
+    add(
+        "paths",
+        metavar="PATH",
+        nargs="+",
+        help="a recording with NAME.ref.csv or NAME.atr beside it, or a folder of them: a set",
+    )
+    add("--labels", metavar="FILE", help="one recording's labels: kind,time_s or WFDB annotations")
+    add("--peers", action="store_true", help="also score sleepecg, NeuroKit2 and wfdb xqrs")
+    add("--cache", metavar="DIR", help="keep the peers' detections here, for a quick rerun")
+    add("--plot", metavar="DIR", help="draw each record's worst stretches here")
+    add("--per-record", action="store_true", help="a row for each record too")
+    add("--json", action="store_true", help="print every figure as JSON")
+    add("--jobs", metavar="N", type=_count, default=_DEFAULT_JOBS, help="records to score at once")
+    options.add_target(parser, "reference")
+    options.add_input_flags(parser)
+    return parser
+
+
+def _some(names: list[str]) -> str:
+    more = len(names) - _MAX_NAMED
+    return ", ".join(names[:_MAX_NAMED]) + (f" and {more} more" if more > 0 else "")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Print the scores. A record that could not be scored is named, and makes the status 2."""
+    from pulsewire.beats.summary import printable
+    from pulsewire.scoring import score
+
+    passed = ("labels", "peers", "cache", "plot", "jobs", "ecg", "ppg", "fs", "seconds")
+    with progress_bar("scoring") as progress:
+        flags = {name: getattr(arguments, name) for name in passed}
+        report = score(arguments.paths, arguments.target, progress=progress, **flags)
+    noted = defaultdict(list)
+    for record in report.records:
+        for note in record.notes:
+            noted[note].append(record.path.stem)
+    if report.unlabelled:
+        noted["No labels, so left out."] = [path.name for path in report.unlabelled]
+    lines = [f"note: {_some(names)}: {note}" for note, names in noted.items()]
+    if arguments.plot:
+        count = sum(len(record.plots) for record in report.records)
+        lines.append(f"Plots in {arguments.plot}: {count}, one for each channel with errors")
+    errors = [f"pulsewire: {record.error}" for record in report.records if record.error]
+    for line in lines + errors:
+        print(printable(line), file=sys.stderr)
+    if arguments.json:
+        print(json.dumps(report.as_dict(), indent=2))
+    elif text := report.text(arguments.per_record):
+        print(text)
+    return InputError.exit_status if errors else 0

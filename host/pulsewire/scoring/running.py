@@ -1,0 +1,172 @@
+"""Labelled recordings through the firmware, one or many at a time."""
+
+import os
+import signal
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from pulsewire.beats.table import StrPath
+from pulsewire.errors import InputError, PulsewireError
+from pulsewire.inputs import Recording, open_recording
+from pulsewire.replaying import replay
+from pulsewire.scoring import plots
+from pulsewire.scoring.figures import Score
+from pulsewire.scoring.finding import find_sets
+from pulsewire.scoring.labels import TABLE_SUFFIX, Labels, find_labels, read_labels
+from pulsewire.scoring.peers import peer_versions
+from pulsewire.scoring.record import measure, tracks
+from pulsewire.scoring.report import RecordScore, Report
+from pulsewire.targets import Target, open_target
+from pulsewire.targets.base import Progress
+
+_PARALLEL_TARGETS = ("reference", "python")
+
+
+def score_recording(
+    recording: Recording,
+    labels: Labels,
+    target: str | Target = "reference",
+    *,
+    peers: bool = False,
+    cache: Path | None = None,
+) -> Score:
+    """Score a recording that is already open. Labels beyond its end are left out."""
+    labels = labels.until(recording.duration_s)
+    found = tracks(recording, labels, replay(recording, target).beats)
+    return measure(recording.name, labels, found, [], peers, cache)
+
+
+@dataclass(frozen=True)
+class _Job:
+    """What to do with each record."""
+
+    read: Callable[[Path], Recording]
+    seconds: float | None
+    labels: Path | None
+    target: str | Target
+    peers: bool
+    cache: Path | None
+    plot: Path | None
+
+    def __call__(self, set_name: str, path: Path, progress: Progress | None = None) -> RecordScore:
+        try:
+            return self._score(set_name, path, progress)
+        except (InputError, OSError) as error:
+            text = str(error)
+            return RecordScore(path, error=text if str(path) in text else f"{path}: {text}")
+
+    def _score(self, set_name: str, path: Path, progress: Progress | None) -> RecordScore:
+        recording = self.read(path)
+        notes = list(recording.notes)
+        if len(recording.ppg) > 1:
+            notes.append(f"Only the first PPG, {recording.ppg[0].name!r}, is scored.")
+        labels = self._labels(path, recording.duration_s, notes)
+        found = tracks(recording, labels, replay(recording, self.target, progress=progress).beats)
+        result = measure(recording.name, labels, found, notes, self.peers, self.cache)
+        drawn = []
+        for track in found:
+            if self.plot:
+                file = self.plot / f"{set_name}-{path.stem}-{track.kind}.png"
+                if plots.plot(track, f"{set_name}, {path.stem}", file):
+                    drawn.append(file)
+        return RecordScore(path, result, tuple(notes), tuple(drawn))
+
+    def _labels(self, path: Path, duration_s: float, notes: list[str]) -> Labels:
+        file = self.labels or find_labels(path)
+        if file is None:
+            raise InputError(
+                f"no labels: put {path.stem}{TABLE_SUFFIX} or {path.stem}.atr beside it, or pass "
+                "--labels FILE"
+            )
+        labels = read_labels(file)
+        late = np.concatenate([labels.r_s, labels.pulse_s]) > duration_s
+        if late.any() and (self.seconds is None or duration_s < self.seconds - 1):
+            text = f"{late.sum()} of the {len(late)} labels lie after its end at {duration_s:.1f} s"
+            if late.mean() > 0.5:
+                raise InputError(f"{text}. Times in {file} must be seconds from the first sample.")
+            notes.append(f"{text}, and are left out.")
+        return labels.until(duration_s)
+
+
+def score(
+    paths: StrPath | Iterable[StrPath],
+    target: str | Target = "reference",
+    *,
+    labels: StrPath | None = None,
+    peers: bool = False,
+    cache: StrPath | None = None,
+    plot: StrPath | None = None,
+    jobs: int = 1,
+    progress: Progress | None = None,
+    ecg: str | int | None = None,
+    ppg: str | int | Sequence[str | int] | None = (),
+    fs: float | None = None,
+    seconds: float | None = None,
+) -> Report:
+    """Score the firmware on labelled recordings. A bad record gets an ``error``; the rest go on.
+
+    Parameters
+    ----------
+    paths
+        Recordings with NAME.ref.csv or NAME.atr beside them, or folders: each folder is a set.
+    labels
+        The label file of a single recording, if it is elsewhere.
+    peers, cache
+        Score the desktop detectors too, and keep their detections in this folder.
+    plot
+        A folder for pictures of each record's worst stretches.
+    jobs
+        Records to score at once, with the ``reference`` and ``python`` targets.
+    ecg, ppg, fs, seconds
+        As in ``open_recording``.
+    """
+    given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    if labels is not None and (len(given) != 1 or Path(given[0]).is_dir()):
+        raise InputError("--labels goes with one recording; others need their labels beside them")
+    sets, unlabelled = find_sets(map(Path, given))
+    work = [(name, path) for name, files in sets.items() for path in files]
+    label_file, cache_dir, plot_dir = (Path(p) if p else None for p in (labels, cache, plot))
+    if peers:
+        peer_versions()
+    if plot_dir:
+        plots.prepare(plot_dir)
+    read = partial(open_recording, ecg=ecg, ppg=ppg, fs=fs, seconds=seconds)
+    report = Report(target if isinstance(target, str) else target.name, {}, unlabelled)
+    with ExitStack() as stack:
+        if target not in _PARALLEL_TARGETS:
+            target, jobs = stack.enter_context(open_target(target)), 1
+        job = _Job(read, seconds, label_file, target, peers, cache_dir, plot_dir)
+        results = _results(job, work, min(jobs, len(work)), progress or (lambda share: None))
+        for (name, _), result in zip(work, results, strict=True):
+            report.sets.setdefault(name, []).append(result)
+    return report
+
+
+def _results(
+    job: _Job, work: list[tuple[str, Path]], jobs: int, progress: Progress
+) -> Iterator[RecordScore]:
+    def advance(done: int, share: float) -> None:
+        progress((done + share) / len(work))
+
+    if jobs <= 1:
+        for done, (name, path) in enumerate(work):
+            yield job(name, path, partial(advance, done))
+        return
+    # Ctrl-C reaches the workers too. It should end them at once, and without a traceback.
+    quiet = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    pool = ProcessPoolExecutor(jobs, initializer=quiet)
+    try:
+        for done, result in enumerate(pool.map(job, *zip(*work, strict=True))):
+            advance(done, 1)
+            yield result
+    except BrokenProcessPool as error:
+        raise PulsewireError("a worker was killed, perhaps for memory: try --jobs 1") from error
+    finally:
+        pool.shutdown(cancel_futures=True)
