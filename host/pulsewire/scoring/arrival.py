@@ -10,7 +10,7 @@ from pulsewire.beats import Beat
 from pulsewire.inputs import Channel
 from pulsewire.inputs.series import Floats
 from pulsewire.scoring.labels import Labels
-from pulsewire.scoring.matching import Comparison, within
+from pulsewire.scoring.matching import Comparison, nearest, within
 from pulsewire.scoring.peers import bridged
 
 CUTOFF_HZ = 10.0
@@ -62,6 +62,6 @@ def pat_errors(
     hit, time_s, pat_s = np.array(rows).T
     true_s = upslopes(channel, labels.pulse_s, cutoff_hz)[hit.astype(np.intp)]
     due_s = true_s - np.median(pat_s)
-    r_s = labels.r_s[np.searchsorted((labels.r_s[1:] + labels.r_s[:-1]) / 2, due_s)]
+    r_s = nearest(labels.r_s, due_s)
     kept = ~within(due_s, labels.skip_ecg) & (due_s <= labels.r_s[-1] + _LONGEST_RISE_S / 2)
     return PatErrors(1000 * (time_s - true_s)[kept], 1000 * (time_s - pat_s - r_s)[kept])

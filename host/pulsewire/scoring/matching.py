@@ -95,11 +95,28 @@ def _counted(times_s: Floats, skips_s: Floats) -> NDArray[np.bool_]:
     return (times_s >= WARM_UP_S) & ~within(times_s, skips_s)
 
 
+def nearest(sorted_s: Floats, times_s: Floats) -> Floats:
+    """For each time, the closest of ``sorted_s``, which must not be empty."""
+    return sorted_s[np.searchsorted((sorted_s[1:] + sorted_s[:-1]) / 2, times_s)]
+
+
+def best_lag(labels_s: Floats, found_s: Floats) -> float:
+    """The lag with the least mean distance from label to detection, each capped at TOLERANCE_S.
+
+    Taking the lag with the most hits instead would flatter a detector by fitting its errors.
+    """
+    if not len(found_s):
+        return 0.0
+    due_s = labels_s + _LAGS_S[:, None]
+    distances_s = np.minimum(np.abs(nearest(np.sort(found_s), due_s) - due_s), TOLERANCE_S)
+    return float(_LAGS_S[distances_s.mean(axis=1).round(9).argmin()])
+
+
 def compare(labels_s: Floats, found_s: Floats, skips_s: Floats, lagged: bool = False) -> Comparison:
     """Match, leaving out the warm-up, the skipped spans and whatever follows the last label.
 
     With ``lagged``, the labels are R peaks and the detections pulses: each block of about 300
-    labels is matched at the lag that suits it best. No detection counts in two blocks.
+    labels is matched at its ``best_lag``. No detection counts in two blocks.
     """
     scored = np.zeros(len(found_s), bool)
     partners = np.full(len(found_s), -1, np.intp)
@@ -109,13 +126,11 @@ def compare(labels_s: Floats, found_s: Floats, skips_s: Floats, lagged: bool = F
     done_s = -np.inf  # detections up to here belong to earlier blocks
     for block in blocks if len(wanted) else ():
         last_s = labels_s[-1] if block is blocks[-1] else labels_s[block[-1]]
-        near = np.flatnonzero((found_s > done_s) & (found_s < last_s + 2))
-        trials = []
-        for lag_s in _LAGS_S if lagged else (0.0,):
-            shifted_s = found_s[near] - lag_s
-            mine = _counted(shifted_s, skips_s) & (shifted_s <= last_s + TOLERANCE_S)
-            trials.append((lag_s, near[mine], match(labels_s[block], shifted_s[mine])))
-        lag_s, counted, hits = max(trials, key=lambda trial: np.sum(trial[2] >= 0))
+        lag_s = best_lag(labels_s[block], found_s) if lagged else 0.0
+        shifted_s = found_s - lag_s
+        mine = (found_s > done_s) & (shifted_s <= last_s + TOLERANCE_S)
+        counted = np.flatnonzero(mine & _counted(shifted_s, skips_s))
+        hits = match(labels_s[block], shifted_s[counted])
         scored[counted] = True
         partners[counted] = np.where(hits >= 0, block[hits], -1)
         missed_s.append(np.delete(labels_s[block], hits[hits >= 0]) + lag_s)
