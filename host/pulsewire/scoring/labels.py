@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -76,7 +77,7 @@ def _table_rows(path: Path) -> Iterator[_Row]:
             separator = separator if names else max(",;\t|", key=line.count)
             reader = csv.reader([line], delimiter=separator, skipinitialspace=True)
             cells = [tidy(cell) for cell in next(reader, [])]
-            lowered = [cell.lower() for cell in cells]
+            lowered = ["_".join(re.findall("[a-z]+", cell.lower())) for cell in cells]  # Time (s)
             if {"kind", "time_s"} <= set(lowered):
                 names = lowered
             elif names and any(cells) and not line.startswith("#"):

@@ -19,9 +19,9 @@ _CACHE_FORMAT = 1  # raise it when the way a peer is called changes
 
 
 def _sleepecg(samples: Floats, rate_hz: float) -> Any:
-    import sleepecg
+    from sleepecg.heartbeats import detect_heartbeats
 
-    return sleepecg.detect_heartbeats(samples, rate_hz)
+    return detect_heartbeats(samples, rate_hz)
 
 
 def _neurokit_ecg(samples: Floats, rate_hz: float) -> Any:
@@ -102,7 +102,7 @@ def detect(peer: Peer, channel: Channel, cache: Path | None, notes: list[str]) -
     rate_hz = int(channel.rate_hz) if channel.rate_hz.is_integer() else channel.rate_hz
     try:
         with warnings.catch_warnings(action="ignore"):
-            found_s = np.sort(np.asarray(peer.find(samples, rate_hz), float)) / rate_hz
+            found_s: Floats = np.sort(np.asarray(peer.find(samples, rate_hz), float)) / rate_hz
     except Exception as error:  # other people's code, on any signal
         notes.append(f"{peer.name} failed on {channel.name!r}, so it found nothing: {error}")
         return np.zeros(0)

@@ -1,0 +1,47 @@
+"""The parts of tools/accuracy.py that a table's truth rests on."""
+
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pytest
+import wfdb
+
+from pulsewire.errors import InputError
+from pulsewire.inputs import Recording
+
+TIMES_S = np.arange(6000) / 300
+WAVE = np.cos(2 * np.pi * 2 * TIMES_S)
+RECORDING = Recording.from_arrays(300, WAVE, WAVE, polarity=1)
+
+
+@pytest.fixture
+def tool(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).resolve().parents[3] / "tools")
+    return import_module("accuracy")
+
+
+def test_only_the_marked_text_is_rewritten(tool):
+    text = "a\n<!-- x -->\nold\n<!-- end -->\nb\n<!-- y -->\nkept\n<!-- end -->\n"
+    assert tool.rewritten(text, {"x": "new"}) == text.replace("old\n", "\nnew\n\n")
+    with pytest.raises(InputError, match="markers"):
+        tool.rewritten(text, {"z": "new"})
+
+
+def test_a_missed_target_is_marked(tool):
+    assert [tool.target(value, 90) for value in (90, 89.999)] == ["90", "90 (missed)"]
+    assert [tool.target(value, 4, at_most=True) for value in (3, 5)] == ["4", "4 (missed)"]
+
+
+def test_the_added_delay_is_exact(tool):
+    delayed = tool.variants.with_delayed_ppg(RECORDING, 0.7).ppg[1].samples
+    expected = np.cos(2 * np.pi * 2 * (TIMES_S - 0.0007))
+    np.testing.assert_allclose(delayed[300:-300], expected[300:-300], atol=1e-4)
+
+
+def test_noise_is_added_at_the_stated_ratio(tool, tmp_path):
+    noise = np.random.default_rng(0).normal(size=(7000, 2))
+    wfdb.wrsamp("em", 300, ["mV"] * 2, ["n1", "n2"], noise, fmt=["16"] * 2, write_dir=str(tmp_path))
+    for channel in tool.variants.with_noise(RECORDING, tmp_path / "em", 6).channels:
+        snr_db = 10 * np.log10(WAVE.var() / (channel.samples - WAVE).var())
+        assert snr_db == pytest.approx(6, abs=0.2)

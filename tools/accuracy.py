@@ -1,0 +1,193 @@
+"""Score the firmware and its peers on the public sets, and rewrite docs/accuracy.md's tables."""
+
+import argparse
+import os
+import re
+import sys
+from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import accuracy_variants as variants
+import numpy as np
+
+from pulsewire.cli.display import progress_bar
+from pulsewire.errors import InputError, PulsewireError
+from pulsewire.scoring import Report, Score, score
+from pulsewire.scoring.figures import KINDS
+from pulsewire.scoring.peers import peer_versions
+from pulsewire.scoring.report import Row, detection_rows, figure, trust_rows
+
+ROOT = Path(__file__).resolve().parents[1]
+F1_TARGETS = {
+    "r": {"mitdb": 99.8, "nstdb": 90, "capnobase": 99.96, "wrist": 97.5},
+    "pulse": {"capnobase": 99.97, "bidmc": 98.6, "mimic_perform": 98, "wrist": 63},
+}
+SHARE_TARGETS = (
+    ("Premature beats flagged", "mitdb", "premature_flagged", 80),
+    ("Normal beats not flagged", "mitdb", "normal_not_flagged", 97),
+    ("Pulses called irregular in fibrillation", "mimic_perform", "irregular_in_af", 97),
+    ("Pulses called regular in the other records", "mimic_perform", "regular_elsewhere", 97),
+    ("Pulses with a rhythm verdict", "mimic_perform", "with_verdict", 90),
+)
+PAT_TARGET_MS, FOLLOWING_TARGET_MS, REPORT_TARGET_MS = 4, 1, 500
+WORST = 8
+
+
+def markdown(rows: Sequence[Row]) -> str:
+    """A table whose first row is its header."""
+    lines = [f"| {' | '.join(row)} |" for row in rows]
+    return "\n".join([lines[0], "|---" * len(rows[0]) + "|", *lines[1:]])
+
+
+def rewritten(text: str, tables: dict[str, str]) -> str:
+    """Put each table between `<!-- NAME -->` and the next `<!-- end -->`."""
+    for name, table in tables.items():
+        found = re.search(f"<!-- {name} -->\n(.*?)<!-- end -->", text, re.DOTALL)
+        if not found:
+            raise InputError(f"the manual has no <!-- {name} --> ... <!-- end --> markers")
+        text = f"{text[: found.start(1)]}\n{table}\n\n{text[found.end(1) :]}"
+    return text
+
+
+def target(value: float | None, goal: float, unit: str = "", at_most: bool = False) -> str:
+    """A target, marked if the value misses it."""
+    met = value is not None and (value <= goal if at_most else value >= goal)
+    return f"{goal:g}{unit}{'' if met else ' (missed)'}"
+
+
+def _sets(report: Report, kind: str) -> list[tuple[str, Score]]:
+    return [(f"`{name}`", report.pooled(name)) for name in F1_TARGETS[kind]]
+
+
+def f1_table(report: Report, kind: str) -> str:
+    """The firmware beside its peers."""
+    header, *rows = detection_rows(_sets(report, kind), kind)
+    for row, (name, goal) in zip(rows, F1_TARGETS[kind].items(), strict=True):
+        row.append(target(report.pooled(name).detections[kind].counts.f1, goal))
+    return markdown([[header[0], "pulsewire", *header[2:], "Target"], *rows])
+
+
+def measures_table(report: Report) -> str:
+    """Rhythm, PAT and the delay to a report."""
+    rows = [["Measure", "Set", "Result", "Target"]]
+    for text, name, key, goal in SHARE_TARGETS:
+        value = report.pooled(name).percent(key)
+        rows.append([text, f"`{name}`", f"{figure(value)} %", target(value, goal, " %")])
+    pooled = report.pooled("capnobase")
+    rms_ms = pooled.median_pat_rms_ms
+    for text, result, aim in (
+        ("Pulses with a PAT", f"{figure(pooled.percent('with_pat'))} %", ""),
+        (
+            "RMS error of PAT, median record",
+            f"{figure(rms_ms)} ms",
+            target(rms_ms, PAT_TARGET_MS, " ms", at_most=True),
+        ),
+        ("RMS error of PAT, worst record", f"{figure(max(pooled.pat_rms_ms))} ms", ""),
+    ):
+        rows.append([text, "`capnobase`", result, aim])
+    return markdown(rows)
+
+
+def trust_table(report: Report, kind: str) -> str:
+    """Precision by trust, and the delay to a report."""
+    header, *rows = trust_rows(_sets(report, kind), kind)
+    for row, name in zip(rows, F1_TARGETS[kind], strict=True):
+        delay_ms = report.pooled(name).detections[kind].median_delay_ms
+        row.append(target(delay_ms, REPORT_TARGET_MS, at_most=True))
+    return markdown([[*header, "Target ms"], *rows])
+
+
+def worst_table(report: Report, kind: str) -> str:
+    """The records with the most errors: of all sets, then each other set's worst."""
+    ranked = sorted(
+        (-found.counts.misses - found.counts.extras, name, record.path.stem, record.score)
+        for name in F1_TARGETS[kind]
+        for record in report.sets[name]
+        if (found := record.score.detections.get(kind))
+    )
+    named, seen = [], set()
+    for rank, (errors, name, stem, result) in enumerate(ranked):
+        if errors and (rank < WORST or name not in seen):
+            named.append((f"`{name}/{stem}`", result))
+            seen.add(name)
+    header, *rows = detection_rows(named, kind)
+    return markdown([[header[0], "pulsewire", *header[2:]], *rows])
+
+
+def robustness_tables(data: Path, cache: Path, jobs: int) -> dict[str, str]:
+    """Rates, amplitudes, noise and known delays."""
+    files = [(name, path) for name in variants.EVERY for path in variants.subset(data, name)]
+    pooled: dict[tuple[str, str], Score] = {}
+    with ProcessPoolExecutor(jobs) as pool, progress_bar("altered records") as progress:
+        work = partial(variants.scores, noises=data / "nstdb", cache=cache)
+        for done, scores in enumerate(pool.map(work, [path for _, path in files])):
+            for change, result in scores.items():
+                key = change, files[done][0]
+                pooled[key] = pooled.get(key, Score()) + result
+            progress((done + 1) / len(files))
+        followed = list(pool.map(variants.following, variants.subset(data, "capnobase")))
+
+    columns = (("mitdb", "r"), ("capnobase", "r"), ("capnobase", "pulse"))
+    titles = [f"`{name}` {KINDS[kind]}" for name, kind in columns]
+    inputs = [["Input", *titles, "PAT error ms"]]
+    for change in variants.INPUTS:
+        f1s = [pooled[change, name].detections[kind].counts.f1 for name, kind in columns]
+        rms_ms = pooled[change, "capnobase"].median_pat_rms_ms
+        inputs.append([change, *map(figure, f1s), figure(rms_ms)])
+    noise = []
+    for title, (name, kind) in zip(titles, columns, strict=True):
+        named = [(change, pooled[change, name]) for change in variants.NOISES]
+        header, *rows = detection_rows(named, kind)
+        noise.append(markdown([[title, "pulsewire", *header[2:]], *rows]))
+    delays = [["Added delay ms", "Measure", "Pulses", "Mean error ms", "95 % within ms", "Target"]]
+    for delay_ms, measure in followed[0]:
+        errors_ms = np.concatenate([record[delay_ms, measure] for record in followed])
+        bound_ms = float(np.percentile(np.abs(errors_ms), 95))
+        cells = [f"{len(errors_ms):,}", figure(errors_ms.mean()), figure(bound_ms)]
+        aim = target(bound_ms, FOLLOWING_TARGET_MS, at_most=True)
+        delays.append([f"{delay_ms:g}", measure, *cells, aim])
+    return {"inputs": markdown(inputs), "noise": "\n\n".join(noise), "delays": markdown(delays)}
+
+
+def make_tables(data: Path, cache: Path, jobs: int) -> dict[str, str]:
+    """Every table, by its marker."""
+    folders = [data / name for name in F1_TARGETS["r"] | F1_TARGETS["pulse"]]
+    with progress_bar("whole sets") as progress:
+        report = score(folders, peers=True, cache=cache, jobs=jobs, progress=progress)
+    if errors := [record.error for record in report.records if record.error]:
+        raise InputError("\n".join(errors))
+    for record in report.records:
+        for note in record.notes:
+            if " failed on " in note:
+                print(f"note: {record.path}: {note}", file=sys.stderr)
+    versions = ", ".join(f"{name} {version}" for name, version in peer_versions().items())
+    tables = {"versions": f"Peers: {versions}.", "measures": measures_table(report)}
+    for name, table in (("f1", f1_table), ("trust", trust_table), ("worst", worst_table)):
+        tables[name] = "\n\n".join(table(report, kind) for kind in KINDS)
+    return tables | robustness_tables(data, cache, jobs)
+
+
+def main() -> int:
+    """Rewrite the manual, and print the tables."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    data = os.environ.get("PULSEWIRE_DATA") or ROOT.parent / "shared" / "data"
+    cache = Path.home() / ".cache" / "pulsewire" / "peers"
+    parser.add_argument("--data", type=Path, default=data, help="the folder of the sets")
+    parser.add_argument("--cache", type=Path, default=cache, help="for the peers' detections")
+    parser.add_argument("--jobs", type=int, default=os.cpu_count() or 1)
+    arguments = parser.parse_args()
+    manual = ROOT / "docs" / "accuracy.md"
+    try:
+        tables = make_tables(arguments.data, arguments.cache, max(arguments.jobs, 1))
+        manual.write_text(rewritten(manual.read_text(encoding="utf-8"), tables), encoding="utf-8")
+    except PulsewireError as error:
+        print(f"accuracy: {error}", file=sys.stderr)
+        return error.exit_status
+    print("\n\n".join(tables.values()))
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
