@@ -56,11 +56,12 @@ PEAK_MOST_CELLS = 24
 
 # Shapes. Likeness runs from 0 to 64, where 64 is the template itself.
 SHAPE_POINTS = 16
-LIKENESS_UNKNOWN = 18
 LIKENESS_USUAL = 42  # a beat below this teaches the second template
+STRAYS = 2  # after this many in a row that match only the second, it becomes the first
 
 # The selector.
 PENDING = 12
+FIRST_WAIT = 1500 * MS  # the strongest candidate by then is the first template
 LONGEST_WAIT = 1700 * MS
 FIRST_PERIOD = 800 * MS
 FIRST_JITTER = 200 * MS
@@ -94,23 +95,25 @@ T_WAIT = 21  # once it is this old
 T_LOST = 22  # after this silence, plus half a period,
 T_FADE = 23  # the expected level drops by this much per hop,
 T_FLOOR = 24  # to no less than the background plus this
-T_MERIT_LIKENESS = 25  # a beat's merit is this many times its likeness,
-T_MERIT_CONTRAST = 26  # plus its contrast up to this
-T_TRUST_OWN = 27  # quality 50 needs this merit of the beat,
-T_TRUST_RECENT = 28  # and this of the recent ones
+T_GAP_CELLS = 25  # no beat where three of the cells this far either way have holes
+T_FAINTEST = 26  # a beat below this level may be one flickering count, and has no merit
+T_MERIT_LIKENESS = 27  # a beat's merit is this many times its likeness,
+T_MERIT_CONTRAST = 28  # plus its contrast up to this
+T_TRUST_OWN = 29  # quality 50 needs this merit of the beat,
+T_TRUST_RECENT = 30  # and this of the recent ones
 
 # fmt: off
 ECG_TUNING = (
-    -240, 22, -3, 10, 66, 5, 16, -640, 227 * MS,
-    270, 20, 30, 34, 150, 4, 297 * MS, 14, 26, 7, 4,
-    290, 314 * MS, 1200 * MS, 2, 24,
-    1, 56, 54, 88,
+    -264, 16, -1, 8, 61, 5, 12, -800, 220 * MS,
+    356, 34, 20, 34, 198, 4, 206 * MS, 16, 43, 5, 4,
+    394, 314 * MS, 1888 * MS, 7, 29,
+    5, 116, 1, 56, 54, 88,
 )
 PPG_TUNING = (
-    150, 4, 0, 5, 0, 4, 13, -512, 235 * MS,
-    320, 27, 10, 36, 288, 48, 342 * MS, 16, 40, 0, 6,
-    384, 394 * MS, 1000 * MS, 6, -12,
-    2, 0, 76, 90,
+    152, 6, -2, 4, -4, 4, 14, -512, 240 * MS,
+    351, 19, 17, 35, 312, 44, 287 * MS, 15, 76, -3, 6,
+    486, 394 * MS, 905 * MS, 7, -7,
+    7, 72, 2, 0, 76, 90,
 )
 # fmt: on
 
@@ -127,7 +130,7 @@ LONGEST_RHYTHM = 3000 * MS
 
 # Quality.
 MERIT_DOUBT = 8  # recent merit starts this far below T_TRUST_RECENT
-RESIDUE_LEVELS = 80  # a "beat" five octaves below the raw activity is what the filter left of hum
+RESIDUE_LEVELS = 42  # a "beat" this far below the raw activity is what the filter left of hum
 GOOD_HOPS = 24
 SEARCH_HOPS = 64
 

@@ -160,6 +160,8 @@ def test_stream_and_verify_over_a_serial_port(terminal, recording, tmp_path, cap
 def test_stream_ends_cleanly(terminal, ending):
     far, name = terminal
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    # A shell's background jobs ignore Ctrl-C, and a child would inherit that.
+    pipes["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     with firmware_behind(far), subprocess.Popen([*COMMAND, "stream", name], **pipes) as process:
         try:
             assert process.stdout.readline().startswith("kind,")

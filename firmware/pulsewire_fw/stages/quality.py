@@ -60,7 +60,8 @@ class Quality:
         if contrast > tuning[t.T_MERIT_CONTRAST]:
             contrast = tuning[t.T_MERIT_CONTRAST]
         merit = tuning[t.T_MERIT_LIKENESS] * beat[BEAT_LIKENESS] + (contrast if contrast > 0 else 0)
-        if int(level_of(state[_ACTIVITY] >> 3)) - beat[BEAT_LEVEL] > t.RESIDUE_LEVELS:
+        residue = int(level_of(state[_ACTIVITY] >> 3)) - t.RESIDUE_LEVELS
+        if beat[BEAT_LEVEL] < residue or beat[BEAT_LEVEL] < tuning[t.T_FAINTEST]:
             merit = 0
         recent = state[_MERIT]
         if ptr32(self.selector.state)[SINCE_PREVIOUS] > t.LONGEST:

@@ -127,7 +127,9 @@ class RPeaks:
             fraction = 0 - TICKS
         age = ((cell + HOP_CELLS) << CELL_BITS) - (at << TICK_BITS) - fraction + ECG_LAG
         standing = int(level_of(top))
-        level = (standing + int(level_of(before + after + 2 * steepest))) >> 1
+        feature = int(level_of(before + after + 2 * steepest))
+        # The wave's height speaks for wide beats, which the band-pass and the slopes slight.
+        level = (standing + 2 * feature + int(level_of(up + down)) + 32) >> 2
         self.selector.offer(age, level, standing, own, cell)
 
     def vote(self, polarity: int) -> None:

@@ -30,7 +30,7 @@ _ROW = 7
 _END = (t.PENDING + 1) * _ROW
 
 _USED = 0  # words of the table
-_BEATS = 1  # so far, up to 2
+_KNOWN = 1  # 0 at first; 1 with a template and a level; 2 with a period too
 _LEVEL = 2  # of recent beats, with four more bits
 _EXPECTED = 3  # the same, lowered by a long silence
 _BACKGROUND = 4  # likewise with four more bits
@@ -98,9 +98,8 @@ class Selector:
             evidence = tuning[t.T_BIAS] + tuning[t.T_CONTRAST] * contrast
             if evidence - tuning[t.T_WEAKER] * weaker <= tuning[t.T_HOPELESS]:
                 return
-        near = int(
-            self.baseline.holes_between(age + 4 * t.CELL_TICKS, age - 4 * t.CELL_TICKS, cell)
-        )
+        reach = tuning[t.T_GAP_CELLS] * t.CELL_TICKS
+        near = int(self.baseline.holes_between(age + reach, age - reach, cell))
         if near >= 3 or (near > 0 and int(self.baseline.holes_between(age, age, cell)) > 0):
             return
 
@@ -116,13 +115,10 @@ class Selector:
             while faintest < used:
                 table[faintest] = table[faintest + _ROW]
                 faintest += 1
-        likeness = t.LIKENESS_UNKNOWN
-        if state[_BEATS]:
-            likeness = int(self.templates.compare(age, cell, tuning[t.T_ODD]))
         table[used + BEAT_AGE] = age
         table[used + BEAT_LEVEL] = level
         table[used + BEAT_CONTRAST] = contrast
-        table[used + BEAT_LIKENESS] = likeness
+        table[used + BEAT_LIKENESS] = int(self.templates.compare(age, cell, tuning[t.T_ODD]))
         table[used + BEAT_TAG] = tag
         state[_USED] = used + _ROW
 
@@ -139,6 +135,10 @@ class Selector:
         table = ptr32(self.table)
         tuning = ptr32(self.tuning)
         ending = ptr32(self.baseline.state)[DEAD_HOPS] >= t.SILENT_HOPS
+        if state[_KNOWN] == 0:
+            if table[_ROW + BEAT_AGE] < t.FIRST_WAIT and not ending:
+                return 0
+            self._begin(cell)
         row = int(self._best_chain())
         first = 0
         due = ending
@@ -148,7 +148,7 @@ class Selector:
             age = table[first + BEAT_AGE]
             wait = tuning[t.T_WAIT] + (t.SITE_WAIT if age < hold else 0)
             sure = table[first + _SCORE] - table[row + _SCORE] >= tuning[t.T_SURE]
-            if age >= t.LONGEST_WAIT or (sure and age >= wait and state[_BEATS] > 0):
+            if age >= t.LONGEST_WAIT or (sure and age >= wait):
                 due = True
         oldest = t.LONGEST_WAIT - 1
         if not due:
@@ -168,6 +168,20 @@ class Selector:
         state[_USED] = kept
         return 1 if first else 0
 
+    def _begin(self, cell: int) -> None:
+        """Take the strongest candidate so far as the model of a beat."""
+        table = self.table
+        strongest = _ROW
+        for row in range(_ROW, self.state[_USED], _ROW):
+            if table[row + BEAT_LEVEL] > table[strongest + BEAT_LEVEL]:
+                strongest = row
+        self.templates.compare(table[strongest + BEAT_AGE], cell, 0)
+        self.templates.begin()
+        for row in range(_ROW, self.state[_USED], _ROW):
+            table[row + BEAT_LIKENESS] = self.templates.compare(table[row + BEAT_AGE], cell, 0)
+        self.state[_LEVEL] = table[strongest + BEAT_LEVEL] << 4
+        self.state[_KNOWN] = 1
+
     @viper
     def _best_chain(self) -> int:
         """Score every chain; return the last row of the best, or 0 if no chain beats silence."""
@@ -184,22 +198,24 @@ class Selector:
                 expected = table[row + BEAT_LEVEL]
             row += _ROW
         expected <<= 4
-        if state[_BEATS]:
-            lowest = state[_BACKGROUND] + tuning[t.T_FLOOR] * 16
-            if lowest > expected:
-                expected = lowest
-            lost = state[_SILENCE] - tuning[t.T_LOST] - (period >> 1)
-            lowest = state[_LEVEL] - ((lost * tuning[t.T_FADE]) >> 5)
-            if lowest > expected:
-                expected = lowest
-            if expected > state[_LEVEL]:
-                expected = state[_LEVEL]
+        lowest = state[_BACKGROUND] + tuning[t.T_FLOOR] * 16
+        if lowest > expected:
+            expected = lowest
+        lost = state[_SILENCE] - tuning[t.T_LOST] - (period >> 1)
+        lowest = state[_LEVEL] - ((lost * tuning[t.T_FADE]) >> 5)
+        if lowest > expected:
+            expected = lowest
+        if expected > state[_LEVEL]:
+            expected = state[_LEVEL]
         state[_EXPECTED] = expected
 
         steady = tuning[t.T_STEADY] * period
         on_time = tuning[t.T_ON_TIME] * steady // (steady + (state[_JITTER] << 6))
         width = ((period * tuning[t.T_ON_TIME_WIDTH]) >> 6) + state[_JITTER]
-        early = (period * tuning[t.T_EARLY]) >> 6 if state[_BEATS] == 2 else 0
+        early = (period * tuning[t.T_EARLY]) >> 6
+        if state[_KNOWN] < 2:
+            on_time = 0
+            early = 0
         echo = tuning[t.T_ECHO] + ((period * tuning[t.T_ECHO_PERIOD]) >> 6)
         winner = 0
         row = _ROW
@@ -255,14 +271,12 @@ class Selector:
         state[SINCE_PREVIOUS] = apart
         if state[_SILENCE] > table[BEAT_AGE]:
             state[_SILENCE] = table[BEAT_AGE]
-        beats = state[_BEATS]
-        likeness = int(self.templates.compare(table[BEAT_AGE], cell, ptr32(self.tuning)[t.T_ODD]))
-        if beats:
-            table[BEAT_LIKENESS] = likeness  # the templates may be newer than the candidate
-        self.templates.learn(1 if beats == 0 else 0)
+        forfeit = ptr32(self.tuning)[t.T_ODD]  # the templates may be newer than the candidate
+        table[BEAT_LIKENESS] = int(self.templates.compare(table[BEAT_AGE], cell, forfeit))
+        self.templates.learn()
 
         level = table[BEAT_LEVEL] << 4
-        expected = state[_EXPECTED] if beats else level
+        expected = state[_EXPECTED]
         change = level - expected
         if change > t.LEVEL_STEP << 4:
             change = t.LEVEL_STEP << 4
@@ -270,14 +284,12 @@ class Selector:
             change = 0 - (t.LEVEL_STEP << 4)
         state[_LEVEL] = expected + ((change * 5) >> 4)
 
-        if beats == 0:
-            state[_BEATS] = 1
-        elif apart < t.LONGEST_PERIOD:
-            if beats == 1:
+        if apart < t.LONGEST_PERIOD:
+            if state[_KNOWN] == 1:
                 state[PERIOD] = apart
-                state[_BEATS] = 2
+                state[_KNOWN] = 2
             change = apart - state[PERIOD]
-            most = state[PERIOD] // 3
+            most = state[PERIOD] >> 1
             if change > most:
                 change = most
             elif change < 0 - most:

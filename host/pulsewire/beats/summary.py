@@ -11,7 +11,7 @@ from pulsewire.link.reports import Status
 _DASH = "-"
 _STATE_TEXT = {
     "searching": "no steady beat found",
-    "missing": "samples are missing",
+    "missing": "the signal is flat or missing",
     "flat": "the signal is flat",
     "noise": "the signal is noise",
     "hum": "mains hum hides the signal",

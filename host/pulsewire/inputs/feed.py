@@ -20,6 +20,7 @@ from pulsewire_fw.constants import GAP, HOP, RATE_HZ, SAMPLE_MAX
 BEAT_COUNTS = 1 << 13
 BLOCK_FRAMES = 512 * HOP
 _MIN_BEAT_COUNTS = 1 << 7  # below this, rounding would cost more than saturation
+_MAX_STEP_COUNTS = 16  # as on a board, so that a converter's last bit cannot pass for a beat
 _RANGE_SHARE = 0.9  # leaves room for the peaks between input samples
 
 
@@ -75,6 +76,8 @@ def _prepare(channel: Channel) -> FeedChannel:
     if levels.beat:
         fitting = 2 * _RANGE_SHARE * SAMPLE_MAX / (levels.high - levels.low)
         gain = min(BEAT_COUNTS / levels.beat, max(fitting, _MIN_BEAT_COUNTS / levels.beat))
+    if levels.count:
+        gain = min(gain, _MAX_STEP_COUNTS / levels.count)
     resampler = Resampler(series, rate_hz, RATE_HZ)
     return FeedChannel(
         channel.name, resampler, gain * channel.polarity, (levels.low + levels.high) / 2

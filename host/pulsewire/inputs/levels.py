@@ -22,6 +22,7 @@ class Levels:
     high: float
     minimum: float  # the range of everything
     maximum: float
+    count: float = 0.0  # the smallest step between samples
 
 
 def _describe(windows: Floats) -> Floats:
@@ -44,10 +45,12 @@ def _describe(windows: Floats) -> Floats:
 def measure_levels(series: Series, rate_hz: float) -> Levels:
     """Measure in 2 s windows and take the median, leaving out flat and noise-only windows."""
     width = max(round(_WINDOW_S * rate_hz), 2)
-    parts = [np.empty((0, 5))]
+    parts, count = [np.empty((0, 5))], np.inf
     for _, values in chunks(series, max(CHUNK // width, 1) * width):
         padded = np.pad(values, (0, -len(values) % width), constant_values=np.nan)
         parts.append(_describe(padded.reshape(-1, width)))
+        steps = np.abs(np.diff(values))
+        count = min(count, float(steps[steps > 0].min(initial=np.inf)))
     low, high, span, roughness, filled = np.concatenate(parts).T
     if not len(low):
         return Levels(0.0, 0.0, 0.0, 0.0, 0.0)
@@ -64,4 +67,4 @@ def measure_levels(series: Series, rate_hz: float) -> Levels:
 
     bursts = span > _BURST_FACTOR * beat
     kept = moving if bursts.sum() > max(2, _MAX_BURST_SHARE * moving.sum()) else moving & ~bursts
-    return Levels(beat, float(low[kept].min()), float(high[kept].max()), *extremes)
+    return Levels(beat, float(low[kept].min()), float(high[kept].max()), *extremes, count)

@@ -8,7 +8,7 @@ from pulsewire.inputs.levels import Levels
 from pulsewire.inputs.series import Floats, Series, chunks
 
 _ALWAYS_STUCK_S = 2.5  # longer than the pause between beats at 30 a minute
-_STUCK_WITH_JUMP_S = 0.4
+_SHORTEST_S = 0.4
 _MAX_CLIPPING_S = 1.5
 _JUMP_BEAT_SHARE = 0.1
 _JUMP_STEP_FACTOR = 2.5
@@ -38,9 +38,14 @@ def _jump(outward: Floats, beat: float) -> float:
 
 
 def find_stuck(series: Series, rate_hz: float, levels: Levels) -> list[tuple[int, int]]:
-    """The [start, stop) of every stuck stretch, in order."""
+    """The [start, stop) of every stuck stretch, in order.
+
+    Clipping is not stuck, and nor is the flat part of a noise-free wave, which has no jump at
+    either end and comes again with the next beat.
+    """
+    runs = list(_constant_runs(series, max(round(_SHORTEST_S * rate_hz), 2)))
     spans = []
-    for start, stop in _constant_runs(series, max(round(_STUCK_WITH_JUMP_S * rate_hz), 2)):
+    for index, (start, stop) in enumerate(runs):
         duration_s = (stop - start) / rate_hz
         if duration_s < _ALWAYS_STUCK_S:
             before = series[max(start - _EDGE_SAMPLES, 0) : start + 1][::-1]
@@ -48,7 +53,11 @@ def find_stuck(series: Series, rate_hz: float, levels: Levels) -> list[tuple[int
             jump = max(_jump(before, levels.beat), _jump(after, levels.beat))
             at_extreme = after[0] in (levels.minimum, levels.maximum)
             clipping = at_extreme and duration_s < _MAX_CLIPPING_S and jump <= levels.beat
-            if not jump or clipping:
+            neighbours = runs[max(index - 1, 0) : index + 2]
+            recurs = any(
+                0 < abs(other - start) < _ALWAYS_STUCK_S * rate_hz for other, _ in neighbours
+            )
+            if clipping or (recurs and not jump):
                 continue
         spans.append((start, stop))
     return spans

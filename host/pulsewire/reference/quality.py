@@ -33,7 +33,7 @@ class Quality:
         tuning = self._tuning
         merit = tuning[t.T_MERIT_LIKENESS] * beat.likeness
         merit += clip(beat.contrast, 0, tuning[t.T_MERIT_CONTRAST])
-        if self._activity_before[hop] > beat.level + t.RESIDUE_LEVELS:
+        if beat.level < max(self._activity_before[hop] - t.RESIDUE_LEVELS, tuning[t.T_FAINTEST]):
             merit = 0
         self._recent += (16 * (merit - tuning[t.T_TRUST_RECENT]) - self._recent) * 3 // 16
         if since_previous > t.LONGEST:

@@ -26,7 +26,6 @@ class RPeaks:
         window = windows(slopes, starts, t.QRS_WINDOW)
         standing = level_of(envelope[cells])
         self._standing: list[int] = standing.tolist()
-        self._levels: list[int] = ((standing + level_of(_feature(window))) // 2).tolist()
 
         wave = (window - window.sum(axis=1, keepdims=True) // t.QRS_WINDOW).cumsum(axis=1)
         self._sides: dict[int, tuple[list[int], Ints]] = {}
@@ -39,6 +38,8 @@ class RPeaks:
             shapes = shapes_at(slopes, turns + t.QRS_SHAPE_START, TICKS, t.QRS_SHAPE_STRIDE)
             self._sides[sign] = (turns - t.ECG_LAG).tolist(), shapes
         up, down = sizes[1], sizes[-1]
+        levels = standing + 2 * level_of(_feature(window)) + level_of(up + down) + 32
+        self._levels: list[int] = (levels // 4).tolist()
         upward = np.where(places[1] <= places[-1], 2 * down <= 3 * up, 2 * up > 3 * down)
         self._own: list[int] = np.where(upward, 1, -1).tolist()
         self._lopsided: list[bool] = ((up > 3 * down) | (down > 3 * up)).tolist()

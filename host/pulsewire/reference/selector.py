@@ -20,7 +20,7 @@ class Candidate:
     shape: Ints
     tag: int = 0
     contrast: int = 0
-    likeness: int = t.LIKENESS_UNKNOWN
+    likeness: int = 0
 
 
 @dataclass(slots=True)
@@ -76,7 +76,8 @@ class Selector:
         if hopeless and hop_end(hop) - last <= tuning[t.T_LOST]:
             return
         holes = self._baseline.holes_between
-        near = holes(time - 4 * t.CELL_TICKS, time + 4 * t.CELL_TICKS, hop)
+        reach = tuning[t.T_GAP_CELLS] * t.CELL_TICKS
+        near = holes(time - reach, time + reach, hop)
         if near >= 3 or (near and holes(time, time, hop)):
             return
         if len(self._pending) == t.PENDING:
@@ -91,26 +92,33 @@ class Selector:
         if not self._pending:
             return None
         now, tuning = hop_end(hop), self.tuning
+        due = self._dead_hops[hop] >= t.SILENT_HOPS
+        if self._templates is None:
+            if not due and now - self._pending[0].time < t.FIRST_WAIT:
+                return None
+            model = max(self._pending, key=lambda candidate: candidate.level)
+            self._templates, self._level = Templates(model.shape), 16 * model.level
+            for candidate in self._pending:
+                candidate.likeness = self._templates.likeness(candidate.shape, 0)
         expected = self._expected_level(hop)
         chain = self._best_chain(hop, expected // 16)
-        due = self._dead_hops[hop] >= t.SILENT_HOPS
         for beat, evidence in chain.beats:
             held = hold_after is not None and beat.time > hold_after
             ripe = now - beat.time >= tuning[t.T_WAIT] + held * t.SITE_WAIT
-            sure = self.last is not None and evidence >= tuning[t.T_SURE]
+            sure = evidence >= tuning[t.T_SURE]
             due = due or (ripe and sure) or now - beat.time >= t.LONGEST_WAIT
         if not (due and chain.beats):
             self._pending = [c for c in self._pending if now - c.time < t.LONGEST_WAIT]
             return None
         beat = chain.beats[0][0]
+        beat.likeness = self._templates.likeness(beat.shape, tuning[t.T_ODD])
+        self._templates.learn(beat.shape)
         self._accept(hop, beat, expected)
         self._pending = [c for c in self._pending if c.time - beat.time >= tuning[t.T_REFRACTORY]]
         return beat
 
     def _expected_level(self, hop: int) -> int:
         strongest = 16 * max(candidate.level for candidate in self._pending)
-        if self.last is None:
-            return strongest
         tuning = self.tuning
         silence = min(hop_end(hop) - self._last_time(hop), self._clear_hops[hop] * HOP_TICKS)
         lost = silence - tuning[t.T_LOST] - self.period // 2
@@ -121,7 +129,7 @@ class Selector:
     def _best_chain(self, hop: int, expected: int) -> _Chain:
         tuning, period = self.tuning, self.period
         steady = tuning[t.T_STEADY] * period
-        on_time = tuning[t.T_ON_TIME] * steady // (steady + 64 * self._jitter)
+        on_time = tuning[t.T_ON_TIME] * steady // (steady + 64 * self._jitter) * self._period_known
         width = period * tuning[t.T_ON_TIME_WIDTH] // 64 + self._jitter
         early = period * tuning[t.T_EARLY] // 64 if self._period_known else 0
         echo = tuning[t.T_ECHO] + period * tuning[t.T_ECHO_PERIOD] // 64
@@ -162,16 +170,11 @@ class Selector:
     def _accept(self, hop: int, beat: Candidate, expected: int) -> None:
         apart = self.since_previous = beat.time - self._last_time(hop)
         self.last = beat
-        if self._templates is None:
-            self._templates, self._level = Templates(beat.shape), 16 * beat.level
-            return
-        beat.likeness = self._templates.likeness(beat.shape, self.tuning[t.T_ODD])
-        self._templates.learn(beat.shape)
         step = 16 * t.LEVEL_STEP
         self._level = expected + clip(16 * beat.level - expected, -step, step) * 5 // 16
         if apart < t.LONGEST_PERIOD:
             if not self._period_known:
                 self.period, self._period_known = apart, True
-            change = clip(apart - self.period, -(self.period // 3), self.period // 3)
+            change = clip(apart - self.period, -(self.period // 2), self.period // 2)
             self.period += change // 8
             self._jitter += (abs(change) - self._jitter) // 8

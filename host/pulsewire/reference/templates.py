@@ -4,7 +4,7 @@ import numpy as np
 
 from pulsewire.reference.arrays import Ints, gather
 from pulsewire.reference.gain import normalise
-from pulsewire_fw.tuning import LIKENESS_USUAL, SHAPE_POINTS
+from pulsewire_fw.tuning import LIKENESS_USUAL, SHAPE_POINTS, STRAYS
 
 
 def shapes_at(slopes: Ints, positions: Ints, ticks_per_entry: int, stride: int) -> Ints:
@@ -20,6 +20,7 @@ class Templates:
 
     def __init__(self, first: Ints) -> None:
         self._both = np.stack([first, first])
+        self._strays = 0
 
     def _likenesses(self, shape: Ints) -> list[int]:
         return [64 - apart // 256 for apart in np.abs(self._both - shape).sum(axis=1).tolist()]
@@ -31,6 +32,9 @@ class Templates:
 
     def learn(self, shape: Ints) -> None:
         """Move toward a beat's shape."""
-        is_usual = self._likenesses(shape)[0] > LIKENESS_USUAL
+        is_usual, is_known = (each > LIKENESS_USUAL for each in self._likenesses(shape))
+        self._strays = self._strays + 1 if is_known and not is_usual else 0
         shares = np.array([[10], [0]] if is_usual else [[5], [32]])
         self._both += (shape - self._both) * shares // 64
+        if self._strays >= STRAYS:
+            self._both[0] = self._both[1]
