@@ -84,7 +84,7 @@ class Report:
 
 def figure(value: float | None, places: int = 2) -> str:
     """A number, or a dash for none."""
-    return "-" if value is None else f"{value:.{places}f}"
+    return "-" if value is None else f"{value:z.{places}f}"
 
 
 def _having(named: Named, kind: str) -> list[tuple[str, Detection]]:

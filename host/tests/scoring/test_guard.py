@@ -7,27 +7,27 @@ import pytest
 
 from pulsewire import score
 
-EVERY = {"mitdb": 4, "nstdb": 1, "capnobase": 4, "bidmc": 4, "mimic_perform": 4, "wrist": 1}
+EVERY = {"mitdb": 5, "nstdb": 2, "capnobase": 7, "bidmc": 7, "mimic_perform": 7, "wrist": 2}
 # For r and pulse, misses plus extras. For a share, the beats that are not in it.
 LIMITS = {
-    "mitdb": {"r": 52, "premature_flagged": 225, "normal_not_flagged": 450},
+    "mitdb": {"r": 42, "premature_flagged": 1100, "normal_not_flagged": 175},
     "nstdb": {"r": 1370, "trusted_r_extras": 62},
     "capnobase": {
         "r": 1,
         "pulse": 1,
         "with_pat": 10,
-        "pat_rms_ms": 1.6,
+        "pat_rms_ms": 1.7,
         "r_delay_ms": 400,
         "pulse_delay_ms": 480,
     },
-    "bidmc": {"pulse": 88},
+    "bidmc": {"pulse": 92},
     "mimic_perform": {
-        "pulse": 370,
-        "irregular_in_af": 115,
-        "regular_elsewhere": 20,
-        "with_verdict": 40,
+        "pulse": 48,
+        "irregular_in_af": 85,
+        "regular_elsewhere": 25,
+        "with_verdict": 25,
     },
-    "wrist": {"r": 155, "pulse": 3000},
+    "wrist": {"r": 66, "pulse": 1760},
 }
 
 

@@ -9,6 +9,8 @@ import wfdb
 
 from pulsewire.errors import InputError
 from pulsewire.inputs import Recording
+from pulsewire.link.hosted import Setup
+from pulsewire_fw.constants import GAP, SAMPLE_MAX
 
 TIMES_S = np.arange(6000) / 300
 WAVE = np.cos(2 * np.pi * 2 * TIMES_S)
@@ -45,3 +47,10 @@ def test_noise_is_added_at_the_stated_ratio(tool, tmp_path):
     for channel in tool.variants.with_noise(RECORDING, tmp_path / "em", 6).channels:
         snr_db = 10 * np.log10(WAVE.var() / (channel.samples - WAVE).var())
         assert snr_db == pytest.approx(6, abs=0.2)
+
+
+def test_the_firmware_gets_the_amplified_counts(tool, monkeypatch):
+    fed = []
+    monkeypatch.setattr("pulsewire.reference.run", lambda samples, *rest: fed.append(samples))
+    tool.variants.Amplified(10).trace(Setup(True, 1), [np.array([[7], [GAP], [-SAMPLE_MAX]])])
+    assert fed[0][:3, 0].tolist() == [70, GAP, -SAMPLE_MAX]
