@@ -44,8 +44,8 @@ class Channel:
         self.predictor.reset()
         self.quality.reset()
 
-    def complete(self, events: "array[int]", row: int, cell: int) -> None:
-        """Add to a beat's event what only this kind of channel knows."""
+    def complete(self, events: "array[int]", row: int, cell: int) -> bool:
+        """Add what only this kind of channel knows; return whether to doubt it."""
         raise NotImplementedError
 
     @viper
@@ -61,9 +61,8 @@ class Channel:
             if interval <= t.LONGEST:  # noqa: SIM102 - the second test needs the first
                 if int(self.baseline.holes_between(age + interval, age, cell)) == 0:
                     event[row + c.EVENT_INTERVAL] = interval
-            event[row + c.EVENT_QUALITY] = int(self.quality.rate())
             self.predictor.step(events, row)
-            self.complete(events, row, cell)
+            event[row + c.EVENT_QUALITY] = int(self.quality.rate(self.complete(events, row, cell)))
             row += c.EVENT_WORDS
 
         predictor = ptr32(self.predictor.state)
@@ -115,16 +114,19 @@ class EcgChannel(Channel):
         self.selector.advance(self.envelope.step(cell))
         self.finder.step(cell)
 
-    def complete(self, events: "array[int]", row: int, cell: int) -> None:
+    def complete(self, events: "array[int]", row: int, cell: int) -> bool:
         """Pass the beat on."""
         self.finder.vote(self.selector.table[BEAT_TAG])
         self.r_peaks.add(events[row + c.EVENT_AGE])
+        return False
 
 
 class PpgChannel(Channel):
     """Finds pulses, and times them against ``r_peaks`` and ``first_site``."""
 
-    def __init__(self, r_peaks: History, first_site: History, is_first: bool) -> None:
+    def __init__(
+        self, r_peaks: History, first_site: History, is_first: bool, signal: "array[int]"
+    ) -> None:
         baseline = Baseline()
         self.decimator = Decimator(baseline.steps)
         self.lowpass = Lowpass(self.decimator.slopes)
@@ -137,6 +139,7 @@ class PpgChannel(Channel):
         self.landmarks = Landmarks(self.clamp, self.segmenter.starts, baseline, self.selector)
         self.arrival = Arrival(r_peaks, first_site)
         self.is_first = is_first
+        self.signal = signal  # every channel's state, the ECG's first
         heights, starts = self.clamp.heights, self.segmenter.starts
         self.outputs: Outputs = (
             baseline.steps,
@@ -166,11 +169,11 @@ class PpgChannel(Channel):
         self.segmenter.step(cell)
         self.landmarks.step(cell)
 
-    def complete(self, events: "array[int]", row: int, cell: int) -> None:
-        """Add the landmarks, PAT and PTT."""
+    def complete(self, events: "array[int]", row: int, cell: int) -> bool:
+        """Add the landmarks, PAT and PTT. Doubt pulses that do not follow a good ECG's beats."""
         self.landmarks.measure(events, row, cell)
-        self.arrival.pair(events, row)
         if self.is_first:
             self.arrival.first_site.add(events[row + c.EVENT_AGE])
         else:
             self.arrival.transit(events, row, self.selector.state[PERIOD])
+        return self.arrival.pair(events, row) == 1 and self.signal[0] == c.SIGNAL_GOOD

@@ -43,7 +43,7 @@ class Pipeline:
         if ppg_count > len(self.ppg):
             self.events = words((1 + ppg_count) * c.MAX_EVENTS * c.EVENT_WORDS)
         while ppg_count > len(self.ppg):
-            self.ppg.append(PpgChannel(self.r_peaks, self.first_site, not self.ppg))
+            self.ppg.append(PpgChannel(self.r_peaks, self.first_site, not self.ppg, self.signal))
 
     def configure(self, has_ecg: bool, ppg_count: int) -> None:
         """Lay the channels out anew, with no delays and the default low-pass, and reset."""

@@ -110,10 +110,10 @@ ECG_TUNING = (
     5, 116, 1, 56, 54, 88,
 )
 PPG_TUNING = (
-    152, 6, -2, 4, -4, 4, 14, -512, 240 * MS,
-    351, 19, 17, 35, 312, 44, 287 * MS, 15, 76, -3, 6,
-    486, 394 * MS, 905 * MS, 7, -7,
-    7, 72, 2, 0, 76, 90,
+    176, 6, -1, 4, -6, 3, 13, -512, 240 * MS,
+    297, 19, 18, 34, 346, 39, 262 * MS, 17, 82, -5, 8,
+    400, 378 * MS, 950 * MS, 7, -3,
+    7, 72, 2, 0, 76, 94,
 )
 # fmt: on
 
@@ -122,10 +122,10 @@ PERIODS = 32
 FEWEST_PERIODS = 4  # for a window
 FEWEST_CHANGES = 11  # for a verdict on the rhythm as a whole
 TOLERANCE = 677  # k = 2.52, times 1.05 to turn a median successive difference into s
-NARROWEST_WINDOW = 26
-WIDEST_WINDOW = 38
+NARROWEST_WINDOW = 24
+WIDEST_WINDOW = 35
 IRREGULAR_SHARE = 18
-LASTING_CHANGE = 6  # this many periods in a row on one side of the window are the new rate
+LASTING_CHANGE = 16  # this many periods in a row on one side of the window are the new rate
 LONGEST_RHYTHM = 3000 * MS
 
 # Quality.
@@ -141,6 +141,7 @@ SHORTEST_PAT = 80 * MS
 LONGEST_PAT = 1400 * MS
 TRACK_REACH = 100 * MS
 TRACK_ERROR_MAX = 60 * MS
+TRACK_ADRIFT = 40 * MS  # pulses that stray this far from every track follow no heartbeat
 TRACK_FIRST_COST = 20 * MS
 LONGEST_PTT = 300 * MS
 SITE_LEAD = 200 * MS  # a pulse later than this after the first site's last may belong to its next

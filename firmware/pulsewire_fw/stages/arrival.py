@@ -82,8 +82,11 @@ class Arrival:
         events[row + EVENT_PTT] = self.first_site.nearest(events[row + EVENT_AGE], reach)
 
     @viper
-    def pair(self, events: "array[int]", row: int) -> None:
-        """Write a pulse's PAT, and whether another R peak would do as well."""
+    def pair(self, events: "array[int]", row: int) -> int:
+        """Write a pulse's PAT, and whether another R peak would do as well.
+
+        Return 1 if recent pulses keep to no delay at all, as those of movement do not.
+        """
         event = ptr32(events)
         delays = ptr32(self.delays)
         costs = ptr32(self.costs)
@@ -103,6 +106,7 @@ class Arrival:
         if chosen >= 0 and found[chosen] > 0:
             event[row + EVENT_PAT] = found[chosen]
             event[row + EVENT_AMBIGUOUS] = 1 if rivals > 1 else 0
+        return 1 if rivals > 0 and least > t.TRACK_ADRIFT << _COST_BITS else 0
 
     @viper
     def _follow(self, age: int) -> None:

@@ -26,11 +26,10 @@ from pulsewire_fw.stages.memory import clear, push_front, words
 _PERIODS = 0  # how many count toward the mean
 _CHANGES = 1  # how many successive differences are known
 _PREVIOUS = 2  # the last period, or 0 after a break
-_MEAN = 3
-_FROM = 4  # the window, or 0 while there is none
-_TO = 5
-_RUN = 6  # periods in a row after the window (positive) or before it (negative)
-DEADLINE = 7  # the window's end, until that has been announced; then 0
+_FROM = 3  # the window, or 0 while there is none
+_TO = 4
+_RUN = 5  # periods in a row after the window (positive) or before it (negative)
+DEADLINE = 6  # the window's end, until that has been announced; then 0
 
 
 class Predictor:
@@ -77,7 +76,6 @@ class Predictor:
                 state[_PERIODS] += 1
             if run == t.LASTING_CHANGE or run == 0 - t.LASTING_CHANGE:
                 state[_PERIODS] = t.LASTING_CHANGE
-                state[_MEAN] = 0
                 run = 0
         state[_RUN] = run
 
@@ -85,10 +83,9 @@ class Predictor:
         if count < t.FEWEST_PERIODS or state[_CHANGES] == 0:
             return
         periods = ptr32(self.periods)
-        longest = state[_MEAN] + (state[_MEAN] >> 1) if state[_MEAN] else t.LONGEST_RHYTHM
         total = 0
         for i in range(count):
-            total += periods[i] if periods[i] < longest else longest  # pauses are not the rate
+            total += periods[i]
         mean = total // count
         typical = ptr32(self.ranked)[state[_CHANGES] >> 1]
         half = typical * t.TOLERANCE
@@ -96,7 +93,6 @@ class Predictor:
             half = mean * t.NARROWEST_WINDOW
         elif half > mean * t.WIDEST_WINDOW:
             half = mean * t.WIDEST_WINDOW
-        state[_MEAN] = mean
         state[_FROM] = mean - (half >> 8)
         state[_TO] = mean + (half >> 8)
         state[DEADLINE] = state[_TO]

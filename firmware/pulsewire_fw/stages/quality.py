@@ -51,8 +51,8 @@ class Quality:
         self.state[_SINCE_RAIL] = t.GOOD_HOPS
 
     @viper
-    def rate(self) -> int:
-        """Score the selector's last beat, from 0 to 100."""
+    def rate(self, doubted: int) -> int:
+        """Score the selector's last beat, from 0 to 100. A ``doubted`` one has no merit."""
         state = ptr32(self.state)
         beat = ptr32(self.selector.table)
         tuning = ptr32(self.selector.tuning)
@@ -61,7 +61,7 @@ class Quality:
             contrast = tuning[t.T_MERIT_CONTRAST]
         merit = tuning[t.T_MERIT_LIKENESS] * beat[BEAT_LIKENESS] + (contrast if contrast > 0 else 0)
         residue = int(level_of(state[_ACTIVITY] >> 3)) - t.RESIDUE_LEVELS
-        if beat[BEAT_LEVEL] < residue or beat[BEAT_LEVEL] < tuning[t.T_FAINTEST]:
+        if doubted or beat[BEAT_LEVEL] < residue or beat[BEAT_LEVEL] < tuning[t.T_FAINTEST]:
             merit = 0
         recent = state[_MERIT]
         if ptr32(self.selector.state)[SINCE_PREVIOUS] > t.LONGEST:

@@ -60,6 +60,11 @@ class Arrival:
             return UNKNOWN, UNKNOWN
         return chosen.found, int(len(rivals) > 1)
 
+    def is_adrift(self) -> bool:
+        """Whether recent pulses keep to no delay at all."""
+        costs = (track.cost for track in self._tracks if track.delay)
+        return min(costs, default=0) > 16 * t.TRACK_ADRIFT
+
     def _follow(self, delays: list[int]) -> None:
         costs = [track.cost for track in self._tracks if track.delay]
         first_cost = max([16 * t.TRACK_FIRST_COST, *costs])

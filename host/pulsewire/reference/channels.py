@@ -1,6 +1,6 @@
 """One channel's stages, wired together."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -39,10 +39,15 @@ class Channel:
         event[c.EVENT_AGE] = hop_end(hop) - time + self._delay
         return event
 
-    def _beats(
-        self, kind: int, selector: Selector, finder: RPeaks | Landmarks, leader: History | None
-    ) -> Iterator[tuple[int, Candidate, list[int]]]:
-        """Yield each beat's hop, candidate and event, for the caller to complete."""
+    def _follow(
+        self,
+        kind: int,
+        selector: Selector,
+        finder: RPeaks | Landmarks,
+        leader: History | None,
+        complete: Callable[[int, Candidate, list[int]], bool],
+    ) -> None:
+        """Find the beats. ``complete`` adds to each one's event, and says whether to doubt it."""
         predictor, quality = Predictor(), Quality(selector.tuning, self.baseline)
         holes = self.baseline.holes_between
         found = 0
@@ -59,12 +64,12 @@ class Channel:
                 apart = selector.since_previous
                 if apart <= t.LONGEST and not holes(beat.time - apart, beat.time, hop):
                     event[c.EVENT_INTERVAL] = apart
-                event[c.EVENT_QUALITY] = quality.rate(hop, beat, apart)
                 event[c.EVENT_RHYTHM] = predictor.step(event[c.EVENT_INTERVAL])
                 due_from, due_to, event[c.EVENT_IRREGULAR] = predictor.forecast
                 event[c.EVENT_DUE_FROM], event[c.EVENT_DUE_TO] = due_from, due_to
                 awaited = None if due_to == c.UNKNOWN else (beat.time, beat.time + due_to)
-                yield hop, beat, event
+                doubted = complete(hop, beat, event)
+                event[c.EVENT_QUALITY] = quality.rate(hop, beat, apart, doubted)
                 self.events.append([hop, *event])
                 self.history.add(hop, beat.time - self._delay)
             if awaited and hop_end(hop) - awaited[1] >= selector.tuning[t.T_WAIT]:
@@ -79,11 +84,15 @@ class Channel:
         sizes = self.stages["envelope"] = envelope(slopes)
         finder = RPeaks(slopes, sizes)
         selector = Selector(t.ECG_TUNING, self.baseline, sizes.reshape(-1, t.HOP_CELLS).min(axis=1))
-        for _, beat, _ in self._beats(c.KIND_R, selector, finder, None):
+
+        def complete(hop: int, beat: Candidate, event: list[int]) -> bool:
             finder.vote(beat.tag)
+            return False
+
+        self._follow(c.KIND_R, selector, finder, None, complete)
 
     def find_pulses(
-        self, taps: Sequence[int], r_peaks: History, first_site: History | None
+        self, taps: Sequence[int], ecg: "Channel | None", first_site: History | None
     ) -> None:
         """Treat the channel as a PPG; ``first_site`` is None if it is the first itself."""
         self.stages["fir"] = fir.decimate(self.baseline.steps)
@@ -95,7 +104,9 @@ class Channel:
         movement = np.abs(level_slopes).reshape(-1, t.HOP_CELLS).sum(axis=1)
         selector = Selector(t.PPG_TUNING, self.baseline, movement)
         holes = self.baseline.holes_between
-        for hop, beat, event in self._beats(c.KIND_PULSE, selector, finder, first_site):
+        r_peaks = ecg.history if ecg else History()
+
+        def complete(hop: int, beat: Candidate, event: list[int]) -> bool:
             foot, accel, peak = finder.measure(hop, beat.time, selector.period)
             if not holes(beat.time + foot, beat.time, hop):
                 event[c.EVENT_FOOT], event[c.EVENT_ACCEL] = foot, accel
@@ -105,3 +116,6 @@ class Channel:
             event[c.EVENT_PAT], event[c.EVENT_AMBIGUOUS] = arrival.pair(time, r_peaks.known_at(hop))
             if first_site:
                 event[c.EVENT_PTT] = transit(time, first_site.known_at(hop), selector.period)
+            return bool(ecg and ecg.signal[hop] == c.SIGNAL_GOOD and arrival.is_adrift())
+
+        self._follow(c.KIND_PULSE, selector, finder, first_site, complete)

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pulsewire.reference.arrays import Ints
-from pulsewire.reference.arrival import History
 from pulsewire.reference.channels import Channel
 from pulsewire_fw.coefficients import LOWPASS
 from pulsewire_fw.constants import EVENT_WORDS, HOP
@@ -36,16 +35,16 @@ def run(
     hops, rest = divmod(len(samples), HOP)
     if rest or not hops:
         raise ValueError(f"{len(samples)} frames are not a whole number of hops of {HOP}")
-    r_peaks, first_site = History(), None
+    ecg, first_site = None, None
     stages, events, signal = {}, [], []
     for number in range(samples.shape[1]):
         delay = int(delays[number]) if delays is not None else 0
         channel = Channel(samples[:, number].astype(np.int64), number, delay)
         if has_ecg and number == 0:
             channel.find_r_peaks()
-            r_peaks = channel.history
+            ecg = channel
         else:
-            channel.find_pulses((lowpass or {}).get(number, LOWPASS), r_peaks, first_site)
+            channel.find_pulses((lowpass or {}).get(number, LOWPASS), ecg, first_site)
             first_site = first_site or channel.history
         for name, output in channel.stages.items():
             stages[name, number] = output.reshape(hops, -1)

@@ -25,7 +25,6 @@ class Predictor:
         self._changes: deque[int] = deque(maxlen=t.PERIODS)
         self._verdicts: list[int] = []  # the latest run of equal ones
         self._previous: int | None = None
-        self._longest = t.LONGEST_RHYTHM
 
     def step(self, period: int) -> int:
         """Judge a period, which may be UNKNOWN, and renew the forecast."""
@@ -35,8 +34,7 @@ class Predictor:
         else:
             self._remember(period, rhythm)
         if len(self._periods) >= t.FEWEST_PERIODS and self._changes:
-            mean = sum(min(p, self._longest) for p in self._periods) // len(self._periods)
-            self._longest = mean * 3 // 2
+            mean = sum(self._periods) // len(self._periods)
             typical = sorted(self._changes)[len(self._changes) // 2]
             half = clip(typical * t.TOLERANCE, mean * t.NARROWEST_WINDOW, mean * t.WIDEST_WINDOW)
             enough = len(self._changes) >= t.FEWEST_CHANGES
@@ -62,4 +60,4 @@ class Predictor:
         )
         if len(self._verdicts) == t.LASTING_CHANGE:
             self._periods = deque(list(self._periods)[-t.LASTING_CHANGE :], t.PERIODS)
-            self._verdicts, self._longest = [], t.LONGEST_RHYTHM
+            self._verdicts = []

@@ -28,12 +28,13 @@ class Quality:
         self._trusted = np.zeros(len(self._activity), bool)
         self._recent = 0
 
-    def rate(self, hop: int, beat: Candidate, since_previous: int) -> int:
+    def rate(self, hop: int, beat: Candidate, since_previous: int, doubted: bool) -> int:
         """From 0 to 100."""
         tuning = self._tuning
         merit = tuning[t.T_MERIT_LIKENESS] * beat.likeness
         merit += clip(beat.contrast, 0, tuning[t.T_MERIT_CONTRAST])
-        if beat.level < max(self._activity_before[hop] - t.RESIDUE_LEVELS, tuning[t.T_FAINTEST]):
+        faintest = max(self._activity_before[hop] - t.RESIDUE_LEVELS, tuning[t.T_FAINTEST])
+        if doubted or beat.level < faintest:
             merit = 0
         self._recent += (16 * (merit - tuning[t.T_TRUST_RECENT]) - self._recent) * 3 // 16
         if since_previous > t.LONGEST:

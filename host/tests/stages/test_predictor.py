@@ -30,15 +30,15 @@ def test_premature_beats_do_not_widen_the_window():
 
 
 def test_the_window_is_the_tolerance_interval():
-    events = predict(np.random.default_rng(0).normal(1000, 48, 3000))[40:]
+    events = predict(np.random.default_rng(0).normal(1000, 45, 3000))[40:]
     half_ms = np.median(events[:, c.EVENT_DUE_TO] - events[:, c.EVENT_DUE_FROM]) / 2 / MS
-    assert abs(half_ms - 2.52 * 48) < 8
+    assert abs(half_ms - 2.52 * 45) < 8
     assert np.mean(events[:, c.EVENT_RHYTHM] == c.RHYTHM_NORMAL) > 0.95
 
 
 def test_the_window_follows_a_lasting_change():
-    rhythm = predict([1000] * 40 + [600] * 20)[40:, c.EVENT_RHYTHM]
-    assert rhythm.tolist() == [c.RHYTHM_EARLY] * 6 + [c.RHYTHM_NORMAL] * 14
+    rhythm = predict([1000] * 40 + [600] * 30)[40:, c.EVENT_RHYTHM]
+    assert rhythm.tolist() == [c.RHYTHM_EARLY] * 16 + [c.RHYTHM_NORMAL] * 14
 
 
 def test_an_irregular_rhythm_is_told_from_a_regular_one():
