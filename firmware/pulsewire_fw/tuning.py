@@ -42,6 +42,7 @@ POLARITY_VOTES = 8
 
 # Pulses.
 DRIFT_BITS = 7
+DRIFT_LIMIT = 32  # a drift sum beyond this many times a hop's summed slope is a jump's, and halves
 LEAK_BITS = 2
 SEGMENT_SHORTEST = 5  # cells
 SEGMENT_LONGEST = 188

@@ -9,7 +9,7 @@ from array import array
 
 from pulsewire_fw.native import ptr32, viper
 from pulsewire_fw.stages.memory import clear, words
-from pulsewire_fw.tuning import CELL_MASK, DRIFT_BITS, HOP_CELLS, LEAK_BITS
+from pulsewire_fw.tuning import CELL_MASK, DRIFT_BITS, DRIFT_LIMIT, HOP_CELLS, LEAK_BITS
 
 CLAMP_MASK = 31
 
@@ -39,9 +39,11 @@ class Clamp:
         drift = state[_DRIFT]
         height = state[_HEIGHT]
         moved = 0
+        sloped = 0
         end = cell + HOP_CELLS
         while cell < end:
             slope = slopes[cell & CELL_MASK]
+            sloped += slope if slope > 0 else 0 - slope
             drift += slope - (drift >> DRIFT_BITS)
             slope -= drift >> DRIFT_BITS
             moved += slope if slope > 0 else 0 - slope
@@ -50,6 +52,8 @@ class Clamp:
                 height = 0
             heights[cell & CLAMP_MASK] = height >> 1
             cell += 1
+        if (drift if drift > 0 else 0 - drift) > sloped * DRIFT_LIMIT:
+            drift >>= 1
         state[_DRIFT] = drift
         state[_HEIGHT] = height
         return moved

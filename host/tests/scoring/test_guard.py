@@ -10,7 +10,7 @@ from pulsewire import score
 EVERY = {"mitdb": 5, "nstdb": 2, "capnobase": 7, "bidmc": 7, "mimic_perform": 7, "wrist": 2}
 # For r and pulse, misses plus extras. For a share, the beats that are not in it.
 LIMITS = {
-    "mitdb": {"r": 42, "premature_flagged": 1100, "normal_not_flagged": 175},
+    "mitdb": {"r": 35, "premature_flagged": 240, "normal_not_flagged": 145},
     "nstdb": {"r": 1370, "trusted_r_extras": 62},
     "capnobase": {
         "r": 1,
@@ -20,14 +20,14 @@ LIMITS = {
         "r_delay_ms": 400,
         "pulse_delay_ms": 480,
     },
-    "bidmc": {"pulse": 92},
+    "bidmc": {"pulse": 88},
     "mimic_perform": {
-        "pulse": 48,
+        "pulse": 44,
         "irregular_in_af": 85,
         "regular_elsewhere": 25,
         "with_verdict": 25,
     },
-    "wrist": {"r": 66, "pulse": 1760},
+    "wrist": {"r": 60, "pulse": 1760},
 }
 
 
