@@ -14,3 +14,11 @@ def data_dir():
     if not folder.is_dir():
         pytest.skip(f"needs the public recordings: set PULSEWIRE_DATA (no folder {folder})")
     return folder
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """In a parallel run, one worker gets all that shares an open target, or else a file."""
+    for item in items:
+        target = getattr(getattr(item, "callspec", None), "params", {}).get("target")
+        item.add_marker(pytest.mark.xdist_group(target or item.path.stem))

@@ -1,6 +1,5 @@
 """Pictures of the stretches with the most errors."""
 
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +14,7 @@ _STRETCHES = 3
 
 
 def prepare(folder: Path) -> None:
-    """Make the folder. Raises InputError if plots cannot be made."""
-    if not find_spec("matplotlib"):
-        raise InputError("--plot needs matplotlib: pip install 'pulsewire[plot]'")
+    """Make the folder. Raises InputError if that fails."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
