@@ -5,10 +5,10 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass
 
 from pulsewire.beats import Beat, Summary, open_table
-from pulsewire.beats.table import StrPath
 from pulsewire.inputs import Recording, open_recording, to_feed
 from pulsewire.link.hosted import Setup
 from pulsewire.link.reports import Status
+from pulsewire.outputs import StrPath
 from pulsewire.simulation import Simulation, simulate
 from pulsewire.targets import Target, open_target
 from pulsewire.targets.base import Progress, tracked

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from pulsewire.beats.table import StrPath
 from pulsewire.inputs import Recording, to_feed
 from pulsewire.link.hosted import Setup
 from pulsewire.link.table import names_by_value
+from pulsewire.outputs import StrPath
 from pulsewire.reference import Trace
 from pulsewire.replaying import as_recording
 from pulsewire.targets import Target, open_target

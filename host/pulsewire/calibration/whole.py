@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
-from pulsewire.beats.table import StrPath
 from pulsewire.calibration.board import calibrate_board
 from pulsewire.calibration.search import NoiseBand, calibrate_recording
 from pulsewire.calibration.stored import Stored, apply_cutoffs, read_settings
@@ -12,6 +11,7 @@ from pulsewire.errors import InputError, LinkError
 from pulsewire.inputs import Recording
 from pulsewire.link.ports import find_port
 from pulsewire.link.session import Session
+from pulsewire.outputs import StrPath
 from pulsewire.replaying import as_recording
 from pulsewire.targets import open_session
 

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from pulsewire.beats.table import StrPath
 from pulsewire.errors import InputError, PulsewireError
 from pulsewire.inputs import Recording, open_recording
+from pulsewire.outputs import StrPath
 from pulsewire.replaying import replay
 from pulsewire.scoring import plots
 from pulsewire.scoring.figures import Score

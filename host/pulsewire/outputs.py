@@ -1,0 +1,119 @@
+"""Writing files: whole or not at all, and never over a recording unasked."""
+
+import json
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TextIO
+
+from pulsewire.errors import InputError
+
+StrPath = str | os.PathLike[str]
+Sources = StrPath | Iterable[StrPath] | None
+
+_RECORDING_SUFFIXES = {".hea", ".dat", ".atr", ".edf", ".bdf", ".pwr"}
+
+
+def spreadsheet_text(text: str) -> str:
+    """The text, behind an apostrophe if a spreadsheet would run it as a formula."""
+    risky = text.startswith(("\t", "\r")) or text.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{text}" if risky else text
+
+
+@contextmanager
+def writing(name: StrPath) -> Iterator[None]:
+    """Turn a failure to write into an InputError that names the file."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot write {name}: {error.strerror or error}") from error
+
+
+def _refuse_inputs(path: Path, source: Sources) -> None:
+    if path.is_dir():
+        raise InputError(f"cannot write {path}: it is a folder")
+    sources = [source] if isinstance(source, str | os.PathLike) else source or ()
+    if path.is_file() and any(os.path.exists(one) and path.samefile(one) for one in sources):
+        raise InputError(f"{path} is the input; choose another name for the output")
+
+
+def check_result(path: StrPath, source: Sources = None) -> None:
+    """Refuse to put a result, which can be made again, over an input or a recording."""
+    file = Path(path)
+    with writing(path):
+        _refuse_inputs(file, source)
+        if file.is_file() and file.resolve().suffix.lower() in _RECORDING_SUFFIXES:
+            raise InputError(f"{file} is part of a recording; choose another name for the output")
+
+
+def check_recording(path: StrPath, source: Sources = None, force: bool = False) -> None:
+    """Refuse to put a recording over an input, or over any file without ``force``."""
+    file = Path(path)
+    with writing(path):
+        _refuse_inputs(file, source)
+        if file.is_file() and not force:
+            raise InputError(f"{file} exists; choose another name, or pass --force to replace it")
+
+
+@contextmanager
+def drafted(path: StrPath) -> Iterator[Path]:
+    """Yield the name of an empty draft, which replaces ``path`` if the block ends well.
+
+    A device or a pipe cannot be replaced, so its own name is yielded.
+    """
+    final = Path(path)
+    with writing(path):
+        in_place = final.exists() and not final.is_file()
+    if in_place:
+        yield final
+        return
+    with writing(path):
+        final = final.resolve()
+        draft = final.with_name(f".{final.name}.{os.getpid()}.part")
+        draft.touch()
+    try:
+        yield draft
+        with writing(path):
+            draft.replace(final)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def _opened(place: StrPath, name: StrPath) -> Iterator[TextIO]:
+    with writing(name):
+        file = open(place, "w", encoding="utf-8", newline="")  # noqa: SIM115 - closed below
+    try:
+        yield file
+        with writing(name):
+            file.close()
+    finally:
+        with suppress(OSError):  # a full disk fails again, and would hide the first error
+            file.close()
+
+
+@contextmanager
+def open_result(path: StrPath, source: Sources = None, *, live: bool = False) -> Iterator[TextIO]:
+    """Open a UTF-8 result. Open it before the work, so that a bad name wastes none.
+
+    An earlier file is replaced only once the new one is whole. A ``live`` one is written in place
+    instead, so that it holds all that was flushed however the program ends. Write to it inside
+    ``writing(path)``.
+    """
+    check_result(path, source)
+    if live:
+        with _opened(path, path) as file:
+            yield file
+    else:
+        with drafted(path) as draft, _opened(draft, path) as file:
+            yield file
+
+
+def dump_json(content: object, file: TextIO, name: StrPath) -> None:
+    """Write strict JSON to an open result."""
+    with writing(name):
+        json.dump(content, file, indent=1, ensure_ascii=False, allow_nan=False)
+        file.write("\n")
