@@ -1,0 +1,1 @@
+"""Offline analysis: typed functions over arrays, in floating point and with no delay."""
