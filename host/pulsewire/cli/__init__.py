@@ -15,13 +15,14 @@ from pulsewire.cli import (
     flash,
     replay,
     score,
+    simulate,
     stream,
     verify,
 )
 from pulsewire.errors import PulsewireError
 from pulsewire_fw import VERSION
 
-_COMMANDS = (demo, replay, verify, score, boards, flash, stream, doctor, calibrate, bench)
+_COMMANDS = (demo, replay, verify, score, simulate, boards, flash, stream, doctor, calibrate, bench)
 _INTERRUPTED = 130  # as a shell reports Ctrl-C
 
 

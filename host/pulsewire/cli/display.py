@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from pulsewire.beats import Beat
+    from pulsewire.exports import Saved
 
 _QUIET_S = 0.5  # work that ends sooner shows nothing
 _REDRAW_S = 0.2
@@ -54,3 +55,10 @@ def print_beat(beat: "Beat") -> None:
     if beat.after_gap:
         line += "  after a gap"
     print(line, flush=True)
+
+
+def report_saved(saved: "Saved") -> None:
+    """Name the files, and what their format changed."""
+    for note in saved.notes:
+        print(f"note: {note}", file=sys.stderr)
+    print(f"Wrote {', '.join(map(str, saved.files))}")

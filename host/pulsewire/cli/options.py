@@ -81,3 +81,11 @@ def add_target(parser: argparse.ArgumentParser, default: str = "python") -> None
 def add_output(parser: argparse.ArgumentParser) -> None:
     """-o."""
     parser.add_argument("-o", "--output", metavar="BEATS.csv", help="write the beats table here")
+
+
+def add_recording_output(parser: argparse.ArgumentParser) -> None:
+    """-o for a command that writes a recording, and --force."""
+    parser.add_argument(
+        "-o", "--output", metavar="FILE", required=True, help="NAME.csv, or NAME.hea for WFDB"
+    )
+    parser.add_argument("--force", action="store_true", help="replace files that exist")
