@@ -1,0 +1,171 @@
+"""The coherent average of a PPG's pulses, without those that movement has spoiled."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage, signal
+
+from pulsewire.analysis.contour import Wave, find_waves
+from pulsewire.analysis.pulses import MIN_PULSES, Pulses, find_pulses, levelled
+from pulsewire.analysis.samples import Flags, smoothed
+from pulsewire.analysis.scatter import Scatter
+from pulsewire.errors import InputError
+from pulsewire.inputs.series import Floats
+
+ELLIPSE_SIZE = 4.0
+_PASSES = 2
+_EXTREMES_HZ = 15.0  # so that hum and hiss do not set an extreme
+_BASELINE_PULSES = 15
+_LEAST_SIGMA = 0.01  # of the typical height
+_SHIFT_SHARE = 0.15  # of the typical pulse, either way
+_NO_REFLECTION = "the averaged pulse falls without a second peak or a shoulder"
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """Aligned pulses and their average. Heights are in the PPG's unit, above the feet."""
+
+    fs: float
+    average: Floats  # the mean of the accepted rows, foot to foot; both ends are 0
+    pulses: Floats  # an aligned row for every pulse, the rejected ones too
+    accepted: Flags
+    start_s: Floats  # the time in the recording of each row's first sample
+    minima: Scatter
+    maxima: Scatter
+    direct: Wave
+    reflected: Wave | None
+
+    @property
+    def time_s(self) -> Floats:
+        """The time of each of the average's samples."""
+        return np.arange(len(self.average), dtype=np.float64) / self.fs
+
+    @property
+    def spread(self) -> Floats:
+        """The standard deviation of the accepted pulses at each sample."""
+        return np.asarray(self.pulses[self.accepted].std(axis=0))
+
+    @property
+    def amplitude(self) -> float:
+        """The height of the direct wave."""
+        return self.direct.height
+
+    @property
+    def reflection_index(self) -> float | None:
+        """The reflected wave's height over the direct one's (a ratio), if there is one."""
+        return self.reflected.height / self.amplitude if self.reflected else None
+
+    @property
+    def reflection_reason(self) -> str | None:
+        """Why there is no reflection index, or None if there is one."""
+        return None if self.reflected else _NO_REFLECTION
+
+
+def ensemble_average(
+    ppg: ArrayLike, fs: float, *, ellipse_size: float | None = ELLIPSE_SIZE
+) -> Ensemble:
+    """Cut a PPG at its minima, drop the stray pulses, and align and average the rest.
+
+    Parameters
+    ----------
+    ppg
+        Samples whose pulses point up (``channel.samples * channel.polarity``), NaN where missing.
+    fs
+        The sampling rate in Hz.
+    ellipse_size
+        The half-axes of the scatter ellipses, in standard deviations. None keeps every pulse.
+
+    Raises
+    ------
+    InputError
+        If the PPG is too short, flat or all noise, or too few of its pulses are alike.
+    """
+    return average_pulses(find_pulses(ppg, fs), ellipse_size=ellipse_size)
+
+
+def average_pulses(pulses: Pulses, *, ellipse_size: float | None = ELLIPSE_SIZE) -> Ensemble:
+    """As ``ensemble_average``, for pulses that ``find_pulses`` has already cut."""
+    if ellipse_size is not None and not 0 < ellipse_size < math.inf:
+        raise InputError(f"the ellipse's size must be a number above 0, not {ellipse_size}")
+    _require(len(pulses), len(pulses))
+    smooth = smoothed(pulses.samples, pulses.fs, _EXTREMES_HZ)
+    minima, maxima = _extremes(pulses, smooth)
+    accepted = np.ones(len(pulses), bool)
+    least_sigma = _LEAST_SIGMA * float(np.median(maxima.points))
+    if ellipse_size is not None:
+        for _ in range(_PASSES):
+            minima = minima.refined(accepted, ellipse_size, least_sigma)
+            maxima = maxima.refined(accepted, ellipse_size, least_sigma)
+            accepted = minima.inside & maxima.inside
+            _require(int(accepted.sum()), len(pulses))
+
+    rows, shifts = _aligned(pulses, smooth, accepted)
+    mean = rows[accepted].mean(axis=0)
+    average = levelled(mean)
+    rows -= mean - average
+    start_s = (pulses.start + shifts) / pulses.fs
+    waves = find_waves(average, pulses.fs)
+    return Ensemble(pulses.fs, average, rows, accepted, start_s, minima, maxima, *waves)
+
+
+def _require(count: int, total: int) -> None:
+    if count < MIN_PULSES:
+        raise InputError(
+            f"only {count} of {total} pulses are alike enough to average, and at least "
+            f"{MIN_PULSES} are needed: use a longer or quieter recording, or a larger ellipse"
+        )
+
+
+def _extremes(pulses: Pulses, smooth: Floats) -> tuple[Scatter, Scatter]:
+    """Minima about the running median of the feet, and maxima above each pulse's own feet.
+
+    Taken as recorded, both would scatter with the drift, and the ellipses would hold anything.
+    """
+    feet = np.column_stack([smooth[pulses.start], smooth[pulses.stop]])
+    baseline = ndimage.median_filter(feet.mean(axis=1), _BASELINE_PULSES, mode="nearest")
+    spans = zip(pulses.start, pulses.stop, strict=True)
+    heights = np.array([levelled(smooth[start : stop + 1]).max() for start, stop in spans])
+    following = np.append(heights[1:], heights[-2])  # the last pulse has only the one before
+    return Scatter(feet - baseline[:, None], ()), Scatter(np.column_stack([heights, following]), ())
+
+
+def _aligned(pulses: Pulses, smooth: Floats, accepted: Flags) -> tuple[Floats, Floats]:
+    """Rows of the typical length, each moved to differ least from their mean; and the moves.
+
+    A row is 0 beyond its own pulse, so that an early next beat does not enter the average.
+    """
+    length = int(np.median((pulses.stop - pulses.start)[accepted])) + 1
+    reach = max(round(_SHIFT_SHARE * length), 1)
+    padded = np.zeros((len(pulses), length + 2 * reach))
+    for row, start, stop in zip(padded, pulses.start, pulses.stop, strict=True):
+        line = np.linspace(smooth[start], smooth[stop], stop - start + 1)
+        values = (pulses.samples[start : stop + 1] - line)[: length + reach]
+        row[reach : reach + len(values)] = values
+
+    rows = padded[:, reach : reach + length].copy()
+    shifts = np.zeros(len(pulses))
+    places = np.arange(padded.shape[1])
+    for _ in range(_PASSES):  # the first mean is blurred by the errors of the feet
+        template = rows[accepted].mean(axis=0)
+        shifts = np.array([_best_offset(row, template) for row in padded]) - reach
+        shifts -= np.median(shifts[accepted])
+        for row, source, shift in zip(rows, padded, shifts, strict=True):
+            row[:] = np.interp(places[:length] + reach + shift, places, source)
+    return rows, shifts
+
+
+def _best_offset(values: Floats, template: Floats) -> float:
+    """Where in ``values`` the template differs least in RMS, between samples.
+
+    The template counts as 0 beyond its ends, so the squares of both sum to the same at every
+    offset, and the least difference is the greatest correlation.
+    """
+    method = "direct" if len(template) < 2000 else "fft"
+    scores = signal.correlate(values, template, "valid", method)
+    best = int(scores.argmax())
+    if best in (0, len(scores) - 1):
+        return best
+    left, middle, right = scores[best - 1 : best + 2]
+    return float(best + (right - left) / (2 * (2 * middle - left - right)))
