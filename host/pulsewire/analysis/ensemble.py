@@ -18,7 +18,7 @@ ELLIPSE_SIZE = 4.0
 _PASSES = 2
 _EXTREMES_HZ = 15.0  # so that hum and hiss do not set an extreme
 _BASELINE_PULSES = 15
-_LEAST_SIGMA = 0.01  # of the typical height
+_LEAST_SIGMA = 0.02  # of the typical height
 _SHIFT_SHARE = 0.15  # of the typical pulse, either way
 _NO_REFLECTION = "the averaged pulse falls without a second peak or a shoulder"
 

@@ -2,7 +2,7 @@
 
 The firmware's detector finds the upstrokes. It also fires on noise, and trusts noise that is
 confined to the heart's band, so each stretch must show what Gaussian noise cannot: pulses that
-rise faster than they fall, or that keep their height from one to the next.
+rise faster than they fall, have a narrow peak, or keep their height from one to the next.
 """
 
 from collections.abc import Iterator
@@ -28,6 +28,7 @@ _STRETCH_PULSES = 31
 # The median skew of the slope stays under 0.3 in noise of any band, with a chance excess that
 # falls as the root of the count. Fingers give 0.5 to 2.2.
 _NOISE_SKEW, _CHANCE_SKEW = 0.3, 0.7
+_NARROW_FACTOR = 2.0  # on that limit, for the skew of the level, which AC-coupled sensors keep
 _STEADY_CHANGE = 0.07  # in height, from pulse to pulse; a narrow band of noise has 0.15 and more
 _STEP_SHARE = 0.8  # of its range; a wave that ends this far from its start is a step, not a pulse
 
@@ -114,7 +115,7 @@ def find_pulses(ppg: ArrayLike, fs: float) -> Pulses:
     kept = whole[_clear(shape, start[whole], stop[whole], quality[whole] >= TRUSTED_QUALITY)]
     if len(kept) < MIN_PULSES:
         raise InputError(
-            "the PPG is all noise or movement: nowhere do its waves have a pulse's steep rise "
+            "the PPG is all noise or movement: nowhere do its waves have a pulse's shape "
             "or steady height"
         )
     return Pulses(
@@ -133,18 +134,23 @@ def _feet(smooth: Floats, fs: float, upslope_s: Floats, foot_s: Floats) -> Indic
     return np.asarray(np.clip(feet, 0, len(smooth) - 1), np.intp)
 
 
-def _describe(values: Floats) -> tuple[float, float, float]:
-    """The skew of a wave's slope, its height, and how far it ends from its start."""
+def _skew(values: Floats) -> float:
+    centred = values - values.mean()
+    return float(np.mean(centred**3) / (np.mean(centred**2) ** 1.5 or 1.0))
+
+
+def _describe(values: Floats) -> tuple[float, float, float, float]:
+    """The skews of a wave's slope and level, its height, and how far it ends from its start."""
     span = np.ptp(values) or 1.0
-    slope = np.diff(levelled(values)) / span
-    skew = np.mean(slope**3) / (np.mean(slope**2) ** 1.5 or 1.0)
-    return skew, np.ptp(slope.cumsum()) * span or span, abs(values[-1] - values[0]) / span
+    wave = levelled(values) / span
+    step = abs(values[-1] - values[0]) / span
+    return _skew(np.diff(wave)), _skew(wave), np.ptp(wave) * span or span, step
 
 
 def _clear(smooth: Floats, start: Indices, stop: Indices, trusted: Flags) -> Flags:
     """Whether the stretch around each wave is made of pulses."""
     waves = (smooth[first : last + 1] for first, last in zip(start, stop, strict=True))
-    skew, height, step = np.array([_describe(wave) for wave in waves]).T
+    slope_skew, level_skew, height, step = np.array([_describe(wave) for wave in waves]).T
     change = np.abs(np.diff(np.log(height)))
     count = min(_STRETCH_PULSES, len(start))
 
@@ -152,9 +158,9 @@ def _clear(smooth: Floats, start: Indices, stop: Indices, trusted: Flags) -> Fla
         medians = np.median(sliding_window_view(values, count), axis=1)
         return np.pad(medians, ((count - 1) // 2, count // 2), "edge")
 
-    steep = typical(skew) > _NOISE_SKEW + _CHANCE_SKEW / np.sqrt(count)
-    steady = typical(np.append(change, change[-1])) < _STEADY_CHANGE * np.sqrt(
-        count / _STRETCH_PULSES
-    )
+    limit = _NOISE_SKEW + _CHANCE_SKEW / np.sqrt(count)
+    shaped = (typical(slope_skew) > limit) | (typical(level_skew) > _NARROW_FACTOR * limit)
+    least_change = _STEADY_CHANGE * np.sqrt(count / _STRETCH_PULSES)
+    steady = typical(np.append(change, change[-1])) < least_change
     steady &= typical(trusted.astype(np.float64)) > 0
-    return np.asarray((steep | steady) & (typical(step) < _STEP_SHARE))
+    return np.asarray((shaped | steady) & (typical(step) < _STEP_SHARE))
