@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from pulsewire.analysis.model import identify
     from pulsewire.beats import Beat
     from pulsewire.benchmark import bench
     from pulsewire.calibration import calibrate
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
     from pulsewire.flashing import flash
     from pulsewire.inputs import Recording, open_recording
     from pulsewire.replaying import demo, replay
+    from pulsewire.reporting import report
     from pulsewire.scoring import score
     from pulsewire.simulation import simulate
     from pulsewire.streaming import stream
@@ -28,8 +30,10 @@ __all__ = [
     "demo",
     "doctor",
     "flash",
+    "identify",
     "open_recording",
     "replay",
+    "report",
     "score",
     "simulate",
     "stream",
@@ -48,8 +52,10 @@ _HOMES = {
     "demo": "replaying",
     "doctor": "diagnosis",
     "flash": "flashing",
+    "identify": "analysis.model",
     "open_recording": "inputs",
     "replay": "replaying",
+    "report": "reporting",
     "score": "scoring",
     "simulate": "simulation",
     "stream": "streaming",

@@ -1,12 +1,28 @@
-"""Boards and ports for the tests of the commands. No test sees this computer's own."""
+"""Boards, ports and a browser for the tests of the commands. No test sees this computer's own."""
 
 import os
+import shutil
 
 import pytest
 from board_doubles import usb_port
 from serial.tools import list_ports
 
 from pulsewire.flashing import drives
+
+BROWSERS = ("chromium", "chromium-browser", "google-chrome")
+BROWSER_FLAGS = (
+    "--headless",
+    "--window-size=1200,900",
+    "--disable-gpu",
+    "--disable-dev-shm-usage",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--no-proxy-server",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+)
 
 
 @pytest.fixture(autouse=True)
@@ -42,3 +58,23 @@ def attach(tmp_path, usb_ports):
     yield plug
     for board in boards:
         board.close()
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    """Headless Chromium or Chrome, which can look up no name and so reaches only loopback."""
+    binary = next(filter(None, map(shutil.which, BROWSERS)), None)
+    driver = shutil.which("chromedriver")
+    if not (binary and driver):
+        pytest.skip("needs Chromium or Chrome, and chromedriver, on the PATH")
+    webdriver = pytest.importorskip("selenium.webdriver")
+    options = webdriver.ChromeOptions()
+    options.binary_location = binary
+    flags = [*BROWSER_FLAGS, f"--user-data-dir={tmp_path_factory.mktemp('browser')}"]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags.append("--no-sandbox")  # it will not start as root otherwise
+    for flag in flags:
+        options.add_argument(flag)
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as opened:
+        yield opened

@@ -170,7 +170,8 @@ class Summary:
             for channel, signal, faults in states:
                 channel.states[faults[0] if faults else signal] += 1
 
-    def __str__(self) -> str:
+    def rows(self) -> list[tuple[str, ...]]:
+        """A header and a row for each channel, without the columns that cannot apply."""
         channels = list(self.channels.values())
         sites = sum(not channel.is_ecg for channel in channels)
         rows = [
@@ -195,11 +196,17 @@ class Summary:
             del columns[8]
         if sites in (0, len(channels)):
             del columns[7]
+        return list(zip(*columns, strict=True))
+
+    def remarks(self) -> list[str]:
+        """Every channel's remarks, each behind its name."""
+        channels = self.channels.values()
+        return [f"{printable(one.name)}: {remark}" for one in channels for remark in one.remarks()]
+
+    def __str__(self) -> str:
         aligned = [
             [format(cell, f"{'<' if index < 2 else '>'}{max(map(len, column))}") for cell in column]
-            for index, column in enumerate(columns)
+            for index, column in enumerate(zip(*self.rows(), strict=True))
         ]
         lines = ["  ".join(cells).rstrip() for cells in zip(*aligned, strict=True)]
-        for channel in channels:
-            lines += [f"{printable(channel.name)}: {remark}" for remark in channel.remarks()]
-        return "\n".join(lines)
+        return "\n".join([*lines, *self.remarks()])

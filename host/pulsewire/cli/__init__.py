@@ -13,7 +13,9 @@ from pulsewire.cli import (
     demo,
     doctor,
     flash,
+    identify,
     replay,
+    report,
     score,
     simulate,
     stream,
@@ -22,7 +24,21 @@ from pulsewire.cli import (
 from pulsewire.errors import PulsewireError
 from pulsewire_fw import VERSION
 
-_COMMANDS = (demo, replay, verify, score, simulate, boards, flash, stream, doctor, calibrate, bench)
+_COMMANDS = (
+    demo,
+    replay,
+    verify,
+    score,
+    identify,
+    report,
+    simulate,
+    boards,
+    flash,
+    stream,
+    doctor,
+    calibrate,
+    bench,
+)
 _INTERRUPTED = 130  # as a shell reports Ctrl-C
 
 

@@ -1,0 +1,42 @@
+"""``pulsewire report``."""
+
+import argparse
+import sys
+
+from pulsewire.cli import options
+from pulsewire.cli.display import progress_bar
+
+
+def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
+    """Declare the command."""
+    parser = options.add_command(
+        commands,
+        "report",
+        "draw a recording's beats, PAT, pulse shape and model on one HTML page",
+        "report 0009.hea",
+        "report walk.csv --ppg finger --seconds 120 -o walk.html",
+    )
+    options.add_input(parser)
+    options.add_target(parser)
+    parser.add_argument(
+        "-o", "--output", metavar="REPORT.html", help="default: NAME.report.html, in this folder"
+    )
+    return parser
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Write the page, and name it."""
+    from pulsewire.outputs import check_result
+    from pulsewire.reporting import report
+
+    recording = options.read_input(arguments)
+    output = arguments.output or f"{recording.name}.report.html"
+    check_result(output, arguments.file)
+    with progress_bar("replaying") as progress:
+        saved = None if output == "-" else output
+        html = report(recording, saved, target=arguments.target, progress=progress)
+    if saved:
+        print(f"Wrote {saved}; open it in a browser.")
+    else:
+        sys.stdout.buffer.write(html.encode())
+    return 0
