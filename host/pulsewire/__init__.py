@@ -4,7 +4,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from pulsewire.analysis.ensemble import ensemble_average
     from pulsewire.analysis.model import identify
+    from pulsewire.analysis.pulses import find_pulses
+    from pulsewire.analysis.wavelets import (
+        build_masks,
+        compare_masks,
+        denoise,
+        load_masks,
+        pulse_signature,
+        save_masks,
+    )
     from pulsewire.beats import Beat
     from pulsewire.benchmark import bench
     from pulsewire.calibration import calibrate
@@ -26,14 +36,22 @@ __all__ = [
     "PulsewireError",
     "Recording",
     "bench",
+    "build_masks",
     "calibrate",
+    "compare_masks",
     "demo",
+    "denoise",
     "doctor",
+    "ensemble_average",
+    "find_pulses",
     "flash",
     "identify",
+    "load_masks",
     "open_recording",
+    "pulse_signature",
     "replay",
     "report",
+    "save_masks",
     "score",
     "simulate",
     "stream",
@@ -48,14 +66,22 @@ _HOMES = {
     "PulsewireError": "errors",
     "Recording": "inputs",
     "bench": "benchmark",
+    "build_masks": "analysis.wavelets",
     "calibrate": "calibration",
+    "compare_masks": "analysis.wavelets",
     "demo": "replaying",
+    "denoise": "analysis.wavelets",
     "doctor": "diagnosis",
+    "ensemble_average": "analysis.ensemble",
+    "find_pulses": "analysis.pulses",
     "flash": "flashing",
     "identify": "analysis.model",
+    "load_masks": "analysis.wavelets",
     "open_recording": "inputs",
+    "pulse_signature": "analysis.wavelets",
     "replay": "replaying",
     "report": "reporting",
+    "save_masks": "analysis.wavelets",
     "score": "scoring",
     "simulate": "simulation",
     "stream": "streaming",

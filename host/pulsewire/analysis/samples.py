@@ -1,5 +1,7 @@
 """Checks on the arrays that the analyses take, and the stretches between their gaps."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from numbers import Real
 
 import numpy as np
@@ -7,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import signal
 
 from pulsewire.errors import InputError
-from pulsewire.inputs import Recording
+from pulsewire.inputs import Channel, Recording
 from pulsewire.inputs.series import Floats
 
 Flags = NDArray[np.bool_]
@@ -15,6 +17,22 @@ Indices = NDArray[np.intp]
 
 MIN_DURATION_S = 3.0
 _FLAT_SHARE = 1e-12  # of the level; a change below this is rounding
+
+
+@contextmanager
+def naming(subject: str) -> Iterator[None]:
+    """Put the name of a file or channel before the text of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{subject}: {error}") from error
+
+
+def ppg_channels(recording: Recording) -> tuple[Channel, ...]:
+    """The recording's PPG channels, of which there must be one."""
+    if not recording.ppg:
+        raise InputError(f"{recording.name} has no PPG channel; name one with --ppg")
+    return recording.ppg
 
 
 def checked_ppg(ppg: ArrayLike, fs: float) -> Floats:
@@ -56,10 +74,16 @@ def bridged(samples: Floats) -> Floats:
     return filled
 
 
-def smoothed(samples: Floats, fs: float, cutoff_hz: float, order: int = 4) -> Floats:
-    """A Butterworth low-pass, run both ways. Gaps are bridged."""
+def smoothed(
+    samples: Floats, fs: float, cutoff_hz: float, order: int = 4, *, mirror: bool = False
+) -> Floats:
+    """A Butterworth low-pass, run both ways. Gaps are bridged.
+
+    The ends keep their values and slopes, unless ``mirror`` lets them be smoothed too.
+    """
     if cutoff_hz >= 0.45 * fs:
         return bridged(samples)
     sections = signal.butter(order, cutoff_hz, fs=fs, output="sos")
     padding = min(round(3 * fs / cutoff_hz), len(samples) - 1)
-    return np.asarray(signal.sosfiltfilt(sections, bridged(samples), padlen=padding))
+    kind = "even" if mirror else "odd"
+    return np.asarray(signal.sosfiltfilt(sections, bridged(samples), padtype=kind, padlen=padding))

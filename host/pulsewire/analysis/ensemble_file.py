@@ -1,0 +1,50 @@
+"""Ensembles as files: everything as JSON, or the averaged pulses as CSV."""
+
+import csv
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+
+from pulsewire.analysis.ensemble import Ensemble
+from pulsewire.analysis.scatter import Scatter
+from pulsewire.outputs import Sources, StrPath, dump_json, open_result, spreadsheet_text, writing
+
+FORMAT_VERSION = 1
+_COLUMNS = ("channel", "time_s", "average", "spread", "format_version")
+
+
+def save_ensembles(
+    ensembles: Mapping[str, Ensemble], path: StrPath, source: Sources = None
+) -> None:
+    """Write each named channel's ensemble: as CSV if the name ends in .csv, else as JSON."""
+    with open_result(path, source) as file, writing(path):
+        if Path(path).suffix.lower() != ".csv":
+            channels = [{"name": name, **_describe(each)} for name, each in ensembles.items()]
+            dump_json({"format_version": FORMAT_VERSION, "channels": channels}, file, path)
+            return
+        table = csv.writer(file, lineterminator="\n")
+        table.writerow(_COLUMNS)
+        for name, each in ensembles.items():
+            for row in zip(each.time_s, each.average, each.spread, strict=True):
+                table.writerow([spreadsheet_text(name), *(f"{x:.8g}" for x in row), FORMAT_VERSION])
+
+
+def _describe(ensemble: Ensemble) -> dict[str, object]:
+    return {
+        "rate_hz": ensemble.fs,
+        "amplitude": ensemble.amplitude,
+        "reflection_index": ensemble.reflection_index,
+        "reflection_reason": ensemble.reflection_reason,
+        "direct": asdict(ensemble.direct),
+        "reflected": asdict(ensemble.reflected) if ensemble.reflected else None,
+        "average": ensemble.average.tolist(),
+        "spread": ensemble.spread.tolist(),
+        "start_s": ensemble.start_s.round(5).tolist(),
+        "accepted": ensemble.accepted.tolist(),
+        "minima": _scatter(ensemble.minima),
+        "maxima": _scatter(ensemble.maxima),
+    }
+
+
+def _scatter(scatter: Scatter) -> dict[str, object]:
+    return {"points": scatter.points.tolist(), "ellipses": [*map(asdict, scatter.ellipses)]}

@@ -1,0 +1,92 @@
+"""``pulsewire denoise``."""
+
+import argparse
+
+from pulsewire.cli import options
+from pulsewire.cli.display import progress_bar, report_saved
+from pulsewire.errors import InputError
+
+# Each method's own arguments of `denoise`, and their flags.
+_FLAGS = {
+    "threshold": {"wavelet": "--wavelet", "rule": "--rule"},
+    "search": {"level": "--level", "snr_limit_db": "--snr-limit"},
+}
+
+
+def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
+    """Declare the command."""
+    parser = options.add_command(
+        commands,
+        "denoise",
+        "write a recording with its PPG's noise and drift removed by wavelets",
+        "denoise 0009.hea -o clean.csv",
+        "denoise walk.csv -o clean.hea --wavelet db6 --rule soft --drift 0.3",
+        "denoise 0009.hea -o clean.csv --method search --snr-limit 25",
+    )
+    options.add_input(parser)
+    options.add_recording_output(parser)
+    parser.add_argument("--method", choices=_FLAGS, default="threshold", help="default: threshold")
+    drift = parser.add_mutually_exclusive_group()
+    drift.add_argument(
+        "--drift",
+        metavar="HZ",
+        type=options.positive,
+        default=0.5,
+        help="remove everything slower (default: %(default)s)",
+    )
+    drift.add_argument("--keep-drift", action="store_true", help="remove only the noise")
+    parser.add_argument("--anyway", action="store_true", help="filter even a PPG with no pulses")
+    group = parser.add_argument_group("--method threshold")
+    group.add_argument("--wavelet", metavar="NAME", help="any orthogonal one (default: sym4)")
+    group.add_argument("--rule", choices=("hard", "garrote", "soft"), help="default: hard")
+    group = parser.add_argument_group("--method search")
+    group.add_argument(
+        "--level", metavar="N", type=int, help="zero details 1 to N (default: those above 7.5 Hz)"
+    )
+    group.add_argument(
+        "--snr-limit",
+        dest="snr_limit_db",
+        metavar="DB",
+        type=float,
+        help="take the first wavelet that reaches this (default: 30)",
+    )
+    return parser
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Write the recording, and say what each channel lost."""
+    from pulsewire.analysis.wavelets import denoise_recording
+    from pulsewire.beats.summary import printable
+    from pulsewire.exports import check_destination, save_recording
+
+    settings = {}
+    for method, flags in _FLAGS.items():
+        for name, flag in flags.items():
+            if (value := getattr(arguments, name)) is not None:
+                if method != arguments.method:
+                    raise InputError(f"{flag} goes with --method {method}")
+                settings[name] = value
+    source = [arguments.file, f"{arguments.file}.hea"]  # a WFDB record may be named without it
+    check_destination(arguments.output, source=source, force=arguments.force)
+    recording = options.read_input(arguments)
+    with progress_bar("denoising") as progress:
+        cleaned, results = denoise_recording(
+            recording,
+            arguments.method,
+            progress=progress,
+            drift_hz=None if arguments.keep_drift else arguments.drift,
+            require_pulses=not arguments.anyway,
+            **settings,
+        )
+    with progress_bar("writing") as progress:
+        saved = save_recording(
+            cleaned, arguments.output, source=source, force=arguments.force, progress=progress
+        )
+    for name, result in results.items():
+        print(f"{printable(name)}: {result.wavelet}, signal to noise {result.snr_db:.1f} dB")
+        if result.tried_db:
+            print("  tried " + ", ".join(f"{w} {db:.1f} dB" for w, db in result.tried_db.items()))
+        if result.limit_reached is False:
+            print("  none reached the limit, so the best is used")
+    report_saved(saved)
+    return 0

@@ -1,0 +1,84 @@
+"""``pulsewire ensemble``."""
+
+import argparse
+import sys
+from typing import TYPE_CHECKING
+
+from pulsewire.cli import options
+from pulsewire.cli.display import progress_bar
+from pulsewire.errors import InputError
+
+if TYPE_CHECKING:
+    from pulsewire.analysis.ensemble import Ensemble
+
+
+def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
+    """Declare the command."""
+    parser = options.add_command(
+        commands,
+        "ensemble",
+        "average each PPG's pulses, and measure the direct and reflected waves",
+        "ensemble 0009.hea",
+        "ensemble walk.csv --ppg finger -o ensemble.json",
+        "ensemble 0009.hea --no-rejection -o average.csv",
+    )
+    options.add_input(parser)
+    parser.add_argument(
+        "-o", "--output", metavar="FILE", help="NAME.json for everything, NAME.csv for the averages"
+    )
+    rejection = parser.add_mutually_exclusive_group()
+    rejection.add_argument(
+        "--ellipse",
+        metavar="SIZE",
+        type=options.positive,
+        help="in standard deviations; a smaller one rejects more pulses (default: 4)",
+    )
+    rejection.add_argument("--no-rejection", action="store_true", help="average every pulse")
+    return parser
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Print each channel's figures. One without pulses does not stop the rest."""
+    from pulsewire.analysis.ensemble import ELLIPSE_SIZE, ensemble_average
+    from pulsewire.analysis.ensemble_file import save_ensembles
+    from pulsewire.analysis.samples import ppg_channels
+    from pulsewire.beats.summary import printable
+    from pulsewire.outputs import check_result
+
+    if arguments.output:
+        check_result(arguments.output, arguments.file)
+    channels = ppg_channels(options.read_input(arguments))
+    size = None if arguments.no_rejection else arguments.ellipse or ELLIPSE_SIZE
+    ensembles, failures = {}, []
+    with progress_bar("averaging") as progress:
+        for done, channel in enumerate(channels, 1):
+            try:
+                ensembles[channel.name] = ensemble_average(
+                    channel.samples * channel.polarity, channel.rate_hz, ellipse_size=size
+                )
+            except InputError as error:
+                failures.append(f"pulsewire: channel {channel.name!r}: {error}")
+            progress(done / len(channels))
+    for channel in channels:
+        if channel.name in ensembles:
+            _show(printable(channel.name), printable(channel.unit), ensembles[channel.name])
+    for failure in failures:
+        print(failure, file=sys.stderr)
+    if arguments.output and ensembles:
+        save_ensembles(ensembles, arguments.output, arguments.file)
+        print(f"Wrote {arguments.output}")
+    return InputError.exit_status if failures else 0
+
+
+def _show(name: str, unit: str, ensemble: "Ensemble") -> None:
+    kept, total = ensemble.accepted.sum(), len(ensemble.accepted)
+    print(f"{name}: {kept} of {total} pulses averaged, {total - kept} rejected")
+    for title, wave in (("direct wave", ensemble.direct), ("reflected wave", ensemble.reflected)):
+        if wave:
+            height = f"{wave.height:.5g} {unit}".strip()
+            print(
+                f"  {title:<17} {height}, a {wave.form} {1000 * wave.time_s:.0f} ms after the foot"
+            )
+    index = ensemble.reflection_index
+    verdict = f"none: {ensemble.reflection_reason}" if index is None else f"{index:.3f}"
+    print(f"  reflection index  {verdict}")
