@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 _QUIET_S = 0.5  # work that ends sooner shows nothing
 _REDRAW_S = 0.2
 _BAR = 24
+_MAX_NAMED = 3
 
 
 @contextmanager
@@ -62,3 +63,9 @@ def report_saved(saved: "Saved") -> None:
     for note in saved.notes:
         print(f"note: {note}", file=sys.stderr)
     print(f"Wrote {', '.join(map(str, saved.files))}")
+
+
+def some_names(names: list[str]) -> str:
+    """The first few names, and a count of the rest."""
+    more = len(names) - _MAX_NAMED
+    return ", ".join(names[:_MAX_NAMED]) + (f" and {more} more" if more > 0 else "")

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import os
 import sys
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -89,3 +90,15 @@ def add_recording_output(parser: argparse.ArgumentParser) -> None:
         "-o", "--output", metavar="FILE", required=True, help="NAME.csv, or NAME.hea for WFDB"
     )
     parser.add_argument("--force", action="store_true", help="replace files that exist")
+
+
+def _job_count(text: str) -> int:
+    if not text.isdecimal() or not 1 <= int(text) <= 61:  # the most that Windows allows
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 to 61")
+    return int(text)
+
+
+def add_jobs(parser: argparse.ArgumentParser, text: str) -> None:
+    """--jobs."""
+    default = min(os.cpu_count() or 1, 8)
+    parser.add_argument("--jobs", metavar="N", type=_job_count, default=default, help=text)

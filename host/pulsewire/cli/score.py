@@ -2,22 +2,12 @@
 
 import argparse
 import json
-import os
 import sys
 from collections import defaultdict
 
 from pulsewire.cli import options
-from pulsewire.cli.display import progress_bar
+from pulsewire.cli.display import progress_bar, some_names
 from pulsewire.errors import InputError
-
-_MAX_NAMED = 3
-_DEFAULT_JOBS = min(os.cpu_count() or 1, 8)
-
-
-def _count(text: str) -> int:
-    if not text.isdecimal() or not 1 <= int(text) <= 61:  # the most that Windows allows
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 to 61")
-    return int(text)
 
 
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
@@ -43,15 +33,10 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     add("--plot", metavar="DIR", help="draw each record's worst stretches here")
     add("--per-record", action="store_true", help="a row for each record too")
     add("--json", action="store_true", help="print every figure as JSON")
-    add("--jobs", metavar="N", type=_count, default=_DEFAULT_JOBS, help="records to score at once")
+    options.add_jobs(parser, "records to score at once")
     options.add_target(parser, "reference")
     options.add_input_flags(parser)
     return parser
-
-
-def _some(names: list[str]) -> str:
-    more = len(names) - _MAX_NAMED
-    return ", ".join(names[:_MAX_NAMED]) + (f" and {more} more" if more > 0 else "")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -69,7 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
             noted[note].append(record.path.stem)
     if report.unlabelled:
         noted["No labels, so left out."] = [path.name for path in report.unlabelled]
-    lines = [f"note: {_some(names)}: {note}" for note, names in noted.items()]
+    lines = [f"note: {some_names(names)}: {note}" for note, names in noted.items()]
     if arguments.plot:
         count = sum(len(record.plots) for record in report.records)
         lines.append(f"Plots in {arguments.plot}: {count}, one for each channel with errors")

@@ -35,6 +35,17 @@ def _recordings(folder: str, names: Iterable[str]) -> list[Path]:
     return list(by_stem.values())
 
 
+def find_recordings(path: Path) -> list[Path]:
+    """The recording that a file stands for, or all in a folder at any depth, labelled or not."""
+    if not os.path.isdir(path):
+        return [_record(path)]
+    found = []
+    for folder, inner, names in os.walk(path):
+        inner[:] = sorted(name for name in inner if not name.startswith("."))
+        found += _recordings(folder, names)
+    return found
+
+
 def find_sets(paths: Iterable[Path]) -> tuple[dict[str, list[Path]], list[Path]]:
     """The records of each set by its name, and the recordings in folders that have no labels.
 

@@ -1,7 +1,7 @@
 """One pulse as an impulse response: order 12, its truncation, and the refitted formula."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import partial
 from itertools import combinations
 
@@ -93,8 +93,8 @@ class PulseModel(Formula):
     def at_limit(self) -> bool:
         """Whether a limit holds T1 and T2. Then only the sum of the two exponentials is known."""
         merged = self.T1 / self.T2 < starts.MIN_RATIO * _NEAR
-        longest_s = starts.MAX_MEAN_PULSES * self.duration_s
-        return merged or self.T1 * self.T2 * _NEAR > longest_s**2
+        mean_s = (self.T1 * self.T2) ** 0.5
+        return merged or bool(mean_s * _NEAR > starts.MAX_MEAN_PULSES * self.duration_s)
 
     @property
     def undersampled(self) -> bool:
@@ -103,15 +103,10 @@ class PulseModel(Formula):
 
     def as_dict(self) -> Json:
         """As in MODEL.json."""
-        names = [
-            *(
-                f"{a}_{b}"
-                for a in ("error", "correlation")
-                for b in ("order12", "reduced", "fitted")
-            ),
-            *("fits_form", "reason", "at_limit", "undersampled", "duration_s"),
-            *Formula.__dataclass_fields__,
-        ]
+        names = ["error_order12", "error_reduced", "error_fitted"]
+        names += ["correlation_order12", "correlation_reduced", "correlation_fitted"]
+        names += ["fits_form", "reason", "at_limit", "undersampled", "duration_s"]
+        names += [field.name for field in fields(Formula)]
         content = {name: getattr(self, name) for name in names}
         return content | {"order12": self.full.as_dict(), "reduced": self.reduced.as_dict()}
 

@@ -98,7 +98,7 @@ def _linearise(batch: Batch, shapes: Floats, order: int) -> tuple[Floats, Floats
     diagonal = np.einsum("bii->bi", gram)
     ridge = _RIDGE * diagonal + (diagonal == 0)
     diagonal += ridge
-    weights = np.linalg.solve(gram, basis @ batch.values[..., None])[..., 0]
+    weights = np.asarray(np.linalg.solve(gram, basis @ batch.values[..., None])[..., 0])
     residual = batch.values - (weights[:, None] @ basis)[:, 0]
     cost = np.einsum("bn,bn->b", residual, residual)
 

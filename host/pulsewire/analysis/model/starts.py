@@ -19,13 +19,14 @@ _MIN_OMEGA = 0.05
 _MAX_OMEGA = 0.9 * np.pi * BINS
 _ANY_ZETA = (0.002, 30.0)
 _OSCILLATION_ZETA = (0.002, 0.99)
+_MIN_OSCILLATION_OMEGA = np.pi  # a slower one would swap roles with the exponentials
 # Left free, the exponentials of most pulses merge or flatten, and k₁ and −k₂ grow without end.
 MIN_RATIO = 1.5  # T₁ / T₂
 MAX_MEAN_PULSES = 2.0  # √(T₁T₂), in pulse lengths
 _EXPONENTIALS_ZETA = ((1 + MIN_RATIO) / (2 * MIN_RATIO**0.5), 30.0)
 
 _GRID_RATES = np.geomspace(0.1, 40, 12)
-_GRID_OMEGAS = np.geomspace(2.5, 40, 18)
+_GRID_OMEGAS = np.geomspace(_MIN_OSCILLATION_OMEGA, 60, 21)
 _GRID_ZETAS = np.array([0.03, 0.12, 0.22, 0.35, 0.5, 0.7, 0.9])
 _GRID_BANDS = 3  # of ω: each gives a start, as the local minima differ mostly in frequency
 
@@ -50,7 +51,7 @@ def limits(pulses: list[Floats], order: int, *, with_form: bool) -> Floats:
     box[..., 1] = np.array(_ANY_ZETA)[:, None]
     if with_form:
         box[:, :, 0, 1], box[:, :, 1, 1] = _EXPONENTIALS_ZETA, _OSCILLATION_ZETA
-        box[:, 0, 0, 0] = 1 / MAX_MEAN_PULSES
+        box[:, 0, :2, 0] = 1 / MAX_MEAN_PULSES, _MIN_OSCILLATION_OMEGA
     if order % 2:
         box[:, :, -1, 1] = 1
     return np.log(box)
@@ -59,7 +60,7 @@ def limits(pulses: list[Floats], order: int, *, with_form: bool) -> Floats:
 def shape_of(first: Floats, second: Floats) -> Floats:
     """(log ω, log ζ) of the section with two decay rates, which are real or conjugate."""
     omega = np.sqrt(np.abs(first * second))
-    return np.log(np.stack([omega, (first + second).real / (2 * omega)], axis=-1))
+    return np.asarray(np.log(np.stack([omega, (first + second).real / (2 * omega)], axis=-1)))
 
 
 @cache
@@ -83,10 +84,10 @@ def form_starts(sketches: Batch) -> Floats:
     return np.asarray(shapes[best])
 
 
-def harmonics(first: int, count: int) -> Floats:
+def harmonics(first: float, count: int) -> Floats:
     """Damped oscillations near successive harmonics of the pulse."""
     omegas = 2 * np.pi * (first + 1.3 * np.arange(count))
-    return np.log(np.stack([omegas, np.minimum(4 / omegas, 0.9)], axis=-1))
+    return np.asarray(np.log(np.stack([omegas, np.minimum(4 / omegas, 0.9)], axis=-1)))
 
 
 def hankel(sketches: Batch) -> tuple[Floats, Floats]:

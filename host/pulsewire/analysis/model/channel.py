@@ -1,0 +1,98 @@
+"""Every pulse of one PPG, and their average."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from pulsewire.analysis.ensemble import average_pulses
+from pulsewire.analysis.model.batching import MIN_SAMPLES
+from pulsewire.analysis.model.orders import OrderFit, fit_orders, highest_order, order_test
+from pulsewire.analysis.model.pulse import PulseModel, identify_pulses
+from pulsewire.analysis.model.results import AverageModel, BeatModel, ChannelModels
+from pulsewire.analysis.pulses import Pulses, find_pulses
+from pulsewire.errors import InputError
+from pulsewire.inputs import Channel
+from pulsewire.inputs.series import Floats
+from pulsewire.targets.base import Progress
+
+_CHUNK_PULSES = 256  # to a task
+_FLAT_SHARE = 1e-9  # of the level
+
+Fits = list[tuple[PulseModel, OrderFit | None]]
+Mapper = Callable[[Callable[[list[Floats]], Fits], Iterable[list[Floats]]], Iterator[Fits]]
+
+
+@dataclass(frozen=True)
+class Extras:
+    """What to work out besides order 12 and the formula."""
+
+    order: int | None = None
+    test_orders: bool = False
+
+
+def identify_channel(
+    channel: Channel, extras: Extras, mapper: Mapper, progress: Progress
+) -> ChannelModels:
+    """Model each pulse, in chunks that `mapper` may run anywhere. A bad channel gets an `error`."""
+    described = partial(ChannelModels, channel.name, channel.rate_hz, channel.unit)
+    notes: list[str] = []
+    try:
+        pulses = find_pulses(channel.samples * channel.polarity, channel.rate_hz)
+        kept = _usable(pulses, notes)
+    except InputError as error:
+        return described(error=str(error))
+    shapes = [pulses.pulse(index) for index in kept]
+    chunks = [shapes[at : at + _CHUNK_PULSES] for at in range(0, len(kept), _CHUNK_PULSES)]
+    fits: Fits = []
+    for some in mapper(partial(_fit, fs=pulses.fs, order=extras.order), chunks):
+        fits += some
+        progress(len(fits) / len(kept))
+    places = (
+        values[kept].tolist() for values in (pulses.upslope_s, pulses.start_s, pulses.quality)
+    )
+    beats = tuple(
+        BeatModel(channel.name, time_s, foot_s, quality, *fit)
+        for time_s, foot_s, quality, fit in zip(*places, fits, strict=True)
+    )
+    if count := sum(model.undersampled for model, _ in fits):
+        notes.append(f"Pulses with so few samples that order 12's error means little: {count}.")
+    if extras.order and (count := sum(fit is None for _, fit in fits)):
+        notes.append(f"Pulses with too few samples for order {extras.order}: {count}.")
+    try:
+        average = _average(pulses, extras)
+    except InputError as error:
+        average = None
+        notes.append(f"There is no averaged pulse: {error}.")
+    return described(beats, average, tuple(notes))
+
+
+def _usable(pulses: Pulses, notes: list[str]) -> list[int]:
+    counts = pulses.stop - pulses.start + 1
+    least = _FLAT_SHARE * np.abs(pulses.samples[pulses.start])
+    heights = np.array([np.ptp(pulse) for pulse in pulses])
+    kept: list[int] = np.flatnonzero((counts >= MIN_SAMPLES) & (heights > least)).tolist()
+    if np.median(counts) < MIN_SAMPLES or not kept:
+        raise InputError(
+            f"at {pulses.fs:g} Hz a pulse has about {np.median(counts):.0f} samples, and a model "
+            f"needs {MIN_SAMPLES}: record at a higher rate"
+        )
+    if count := len(pulses) - len(kept):
+        notes.append(f"Pulses left out, as flat or under {MIN_SAMPLES} samples long: {count}.")
+    return kept
+
+
+def _fit(pulses: list[Floats], fs: float, order: int | None) -> Fits:
+    at_order: dict[int, OrderFit] = {}
+    if order:
+        able = [index for index, pulse in enumerate(pulses) if highest_order(len(pulse)) >= order]
+        at_order = dict(zip(able, fit_orders([pulses[i] for i in able], fs, order), strict=True))
+    return [(model, at_order.get(i)) for i, model in enumerate(identify_pulses(pulses, fs))]
+
+
+def _average(pulses: Pulses, extras: Extras) -> AverageModel:
+    ensemble = average_pulses(pulses)
+    (fit,) = _fit([ensemble.average], ensemble.fs, extras.order)
+    test = order_test(ensemble.average, ensemble.fs) if extras.test_orders else None
+    return AverageModel(int(ensemble.accepted.sum()), *fit, test)

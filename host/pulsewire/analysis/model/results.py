@@ -1,0 +1,184 @@
+"""The models of whole recordings, and MODEL.json."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from pulsewire.analysis.model.forms import Json
+from pulsewire.analysis.model.orders import OrderFit, OrderTest
+from pulsewire.analysis.model.pulse import PulseModel
+from pulsewire.errors import InputError
+from pulsewire.outputs import StrPath, open_result, writing
+
+FORMAT_VERSION = 1
+ERRORS = ("error_order12", "error_reduced", "error_fitted")
+
+
+@dataclass(frozen=True, eq=False)
+class BeatModel:
+    """One pulse's model. `time_s` is its steepest upslope; the model's t = 0 is at `foot_s`."""
+
+    channel: str
+    time_s: float
+    foot_s: float
+    quality: int
+    model: PulseModel
+    at_order: OrderFit | None = None  # if an order was asked for, and the pulse can bear it
+
+    def as_dict(self) -> Json:
+        """As in MODEL.json."""
+        place = {name: getattr(self, name) for name in ("channel", "time_s", "foot_s", "quality")}
+        return place | self.model.as_dict() | {"at_order": _maybe(self.at_order)}
+
+
+@dataclass(frozen=True, eq=False)
+class AverageModel:
+    """The model of the coherent average of `pulse_count` pulses."""
+
+    pulse_count: int
+    model: PulseModel
+    at_order: OrderFit | None = None
+    order_test: OrderTest | None = None
+
+    def as_dict(self) -> Json:
+        """As in MODEL.json."""
+        return (
+            {"pulse_count": self.pulse_count}
+            | self.model.as_dict()
+            | {"at_order": _maybe(self.at_order), "order_test": _maybe(self.order_test)}
+            | {"pulse": self.model.pulse.tolist()}
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelModels:
+    """One PPG's models, or the `error` that says why it has none."""
+
+    name: str
+    fs: float
+    unit: str
+    beats: tuple[BeatModel, ...] = ()
+    average: AverageModel | None = None
+    notes: tuple[str, ...] = ()
+    error: str | None = None
+
+    def as_dict(self) -> Json:
+        """As in MODEL.json, where the beats are listed with the record."""
+        content = {name: getattr(self, name) for name in ("name", "fs", "unit", "error")}
+        content |= {"notes": list(self.notes), "summary": summarise(self.beats)}
+        return content | {"average": _maybe(self.average)}
+
+
+@dataclass(frozen=True, eq=False)
+class RecordModels:
+    """One recording's models, or the `error` that says why it has none."""
+
+    name: str
+    path: Path | None
+    channels: tuple[ChannelModels, ...] = ()
+    notes: tuple[str, ...] = ()
+    error: str | None = None
+
+    @property
+    def beats(self) -> list[BeatModel]:
+        """Every channel's beats, in time order within a channel."""
+        return [beat for channel in self.channels for beat in channel.beats]
+
+    def heading(self) -> Json:
+        """As in MODEL.json, without the beats."""
+        return {
+            "name": self.name,
+            "path": str(self.path) if self.path else None,
+            "error": self.error,
+            "notes": list(self.notes),
+            "channels": [channel.as_dict() for channel in self.channels],
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Identification:
+    """What `identify` found: a record for each recording, in the order given."""
+
+    records: tuple[RecordModels, ...]
+
+    @property
+    def beats(self) -> list[BeatModel]:
+        """The beats of every record."""
+        return [beat for record in self.records for beat in record.beats]
+
+    @property
+    def errors(self) -> list[str]:
+        """Why each record without a model has none."""
+        return [record.error for record in self.records if record.error]
+
+    def write(self, file: TextIO) -> None:
+        """Write MODEL.json, a beat to a line, so that a day's beats are never all text at once."""
+        heading = {"format_version": FORMAT_VERSION, "summary": summarise(self.beats)}
+        file.write(_opening(heading, "records"))
+        for index, record in enumerate(self.records):
+            file.write(f"{',' if index else ''}\n {_opening(record.heading(), 'beats')}")
+            for number, beat in enumerate(record.beats):
+                file.write(f"{',' if number else ''}\n  {_dumps(beat.as_dict())}")
+            file.write("]}")
+        file.write("]}\n")
+
+    def save(self, path: StrPath) -> None:
+        """Write MODEL.json to a file, whole or not at all, and never over a recording."""
+        inputs = [record.path for record in self.records if record.path]
+        with open_result(path, inputs) as file, writing(path):
+            self.write(file)
+
+
+def _dumps(content: Json) -> str:
+    return json.dumps(content, allow_nan=False)
+
+
+def _opening(content: Json, key: str) -> str:
+    """An object that ends in a list under `key`, up to that list's opening bracket."""
+    return _dumps(content | {key: []}).removesuffix("]}")
+
+
+def _maybe(part: OrderFit | OrderTest | AverageModel | None) -> Json | None:
+    return part.as_dict() if part else None
+
+
+def summarise(beats: Sequence[BeatModel]) -> Json:
+    """Counts, and each error's median and 95th percentile over all beats, fitting or not."""
+    errors = {name: [getattr(beat.model, name) for beat in beats] for name in ERRORS}
+    errors["error_at_order"] = [beat.at_order.error for beat in beats if beat.at_order]
+    summary: Json = {"pulses": len(beats)}
+    for name in ("fits_form", "at_limit", "undersampled"):
+        summary[name] = sum(getattr(beat.model, name) for beat in beats)
+    for name, values in errors.items():
+        figures = np.percentile(values, [50, 95]).tolist() if values else None
+        summary[name] = figures and dict(zip(("median", "p95"), figures, strict=True))
+    return summary
+
+
+def read_models(path: StrPath) -> Json:
+    """The content of a MODEL.json.
+
+    Raises
+    ------
+    InputError
+        If it is not one, or is of a newer format.
+    """
+    try:
+        content = json.loads(Path(path).read_bytes())
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}") from error
+    except ValueError as error:
+        raise InputError(f"{path} is not JSON: {error}") from error
+    version = content.get("format_version") if isinstance(content, dict) else None
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} is of format {version}, and this pulsewire reads up to {FORMAT_VERSION}: "
+            "upgrade pulsewire"
+        )
+    if not isinstance(version, int) or not isinstance(content.get("records"), list):
+        raise InputError(f"{path} is not a file that `pulsewire identify` wrote")
+    return dict(content)

@@ -1,0 +1,94 @@
+"""The readable summary of an identification."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from pulsewire.analysis.model.orders import HANKEL_PERCENT, OrderTest
+from pulsewire.analysis.model.results import (
+    ERRORS,
+    AverageModel,
+    BeatModel,
+    Identification,
+    summarise,
+)
+from pulsewire.beats.summary import printable
+
+_FORMULA = "y = k1 exp(-t/T1) + k2 exp(-t/T2) + k3 exp(-t/T3) sin(2 pi f0 sqrt(1-zeta^2) t + phi)"
+_PARAMETERS = ("k1", "T1 s", "k2", "T2 s", "k3", "T3 s", "f0 Hz", "zeta", "phi rad")
+
+
+def describe(result: Identification) -> str:
+    """Tables of the errors, the averaged pulses and any order tests; empty without a model."""
+    uses = Counter(record.name for record in result.records)
+    channels = []
+    for record in result.records:
+        label = record.path if record.path and uses[record.name] > 1 else record.name
+        channels += [(printable(f"{label} {c.name}"), c) for c in record.channels if c.beats]
+    if not channels:
+        return ""
+    groups: list[tuple[str, Sequence[BeatModel]]] = [(name, one.beats) for name, one in channels]
+    if len(groups) > 1:
+        groups.append(("all", result.beats))
+    averages = [(name, one.average) for name, one in channels if one.average]
+    parts = [_errors(groups)]
+    if averages:
+        parts.append(_averages(averages))
+    parts += [_orders(name, one.order_test) for name, one in averages if one.order_test]
+    return "\n\n".join("\n".join(lines) for lines in parts)
+
+
+def _table(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
+    ]
+
+
+def _errors(groups: list[tuple[str, Sequence[BeatModel]]]) -> list[str]:
+    beats = groups[-1][1]
+    titles = dict(zip(ERRORS, ("order 12", "truncated", "formula"), strict=True))
+    if fit := next((beat.at_order for beat in beats if beat.at_order), None):
+        titles["error_at_order"] = f"free order {fit.model.order}"
+    rows = [["", "pulses", "fit the form", *titles.values()]]
+    for name, some in groups:
+        summary = summarise(some)
+        row = [name, str(len(some)), f"{100 * summary['fits_form'] / len(some):.1f} %"]
+        errors = (summary[key] for key in titles)
+        rows.append(row + [f"{e['median']:.2f} ({e['p95']:.2f})" if e else "-" for e in errors])
+    reasons = Counter(beat.model.reason for beat in beats if beat.model.reason)
+    return [
+        "Error per pulse, in %: median (95th percentile)",
+        *_table(rows),
+        *(
+            f"Not of the form, {count} of {len(beats)}: {why}"
+            for why, count in reasons.most_common()
+        ),
+    ]
+
+
+def _averages(averages: list[tuple[str, AverageModel]]) -> list[str]:
+    rows = [["", *_PARAMETERS, "error %", "correlation"]]
+    below = []
+    for name, average in averages:
+        model = average.model
+        values = [f"{getattr(model, title.split()[0]):.3g}" for title in _PARAMETERS]
+        fit = [f"{model.error_fitted:.2f}", f"{model.correlation_fitted:.4f}"]
+        rows.append([name + " *" * model.at_limit, *values, *fit])
+        if model.reason:
+            below.append(f"{name} is not of the form: {model.reason}")
+    if any(average.model.at_limit for _, average in averages):
+        below.append("* A limit holds T1 and T2: read only the sum of the two exponentials.")
+    return [f"Averaged pulse: {_FORMULA}", *_table(rows), *below]
+
+
+def _orders(name: str, test: OrderTest) -> list[str]:
+    rows = [["order", "error %", "AIC", "MDL", "Hankel %"]]
+    for order, error, aic, mdl, held in test.rows:
+        rows.append([str(order), f"{error:.2f}", f"{aic:.0f}", f"{mdl:.0f}", f"{held:.3f}"])
+    hankel = test.by_hankel or f"over {len(test.rows)}"
+    return [
+        f"Order tests on the averaged pulse of {name}",
+        *_table(rows),
+        f"Order by Hankel energy ({HANKEL_PERCENT:g} %): {hankel}; by MDL: {test.by_mdl}; "
+        f"by AIC: {test.by_aic}",
+    ]
