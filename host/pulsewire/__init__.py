@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from pulsewire.analysis.ensemble import ensemble_average
     from pulsewire.analysis.model import identify
     from pulsewire.analysis.pulses import find_pulses
+    from pulsewire.analysis.timing import analyze
     from pulsewire.analysis.wavelets import (
         build_masks,
         compare_masks,
@@ -35,6 +36,7 @@ __all__ = [
     "LinkError",
     "PulsewireError",
     "Recording",
+    "analyze",
     "bench",
     "build_masks",
     "calibrate",
@@ -65,6 +67,7 @@ _HOMES = {
     "LinkError": "errors",
     "PulsewireError": "errors",
     "Recording": "inputs",
+    "analyze": "analysis.timing",
     "bench": "benchmark",
     "build_masks": "analysis.wavelets",
     "calibrate": "calibration",

@@ -23,6 +23,7 @@ MIN_PULSES = 3
 _DURATION_S = (0.2, 2.5)  # 300 to 24 a minute
 _FOOT_HZ = 15.0
 _FOOT_REACH_S = 0.3  # before the upslope
+_UPSLOPE_REACH_S = 0.05
 _SHAPE_HZ = 10.0
 _STRETCH_PULSES = 31
 # The median skew of the slope stays under 0.3 in noise of any band, with a chance excess that
@@ -96,7 +97,9 @@ def find_pulses(ppg: ArrayLike, fs: float) -> Pulses:
     beats = replay(Recording.from_arrays(fs, ppg=samples, polarity=1), "reference").beats
     rows = [(b.time_s, b.foot_s or b.time_s, b.quality or 0, b.interval_ms or 0) for b in beats]
     upslope_s, foot_s, quality, interval_ms = np.array(rows, np.float64).reshape(-1, 4).T
-    feet = _feet(smoothed(samples, fs, _FOOT_HZ), fs, upslope_s, foot_s)
+    smooth = smoothed(samples, fs, _FOOT_HZ)
+    upslope_s = _steepest(smooth, fs, upslope_s)
+    feet = _feet(smooth, fs, upslope_s, foot_s)
     start, stop = feet[:-1], feet[1:]
     gaps = np.flatnonzero(np.isnan(samples))
     whole = np.flatnonzero(
@@ -111,8 +114,8 @@ def find_pulses(ppg: ArrayLike, fs: float) -> Pulses:
             f"the PPG has {len(whole)} whole pulses in {len(samples) / fs:.1f} s, and at least "
             f"{MIN_PULSES} are needed: it is too short, too broken by gaps, or only noise or hum"
         )
-    shape = smoothed(samples, fs, _SHAPE_HZ, order=2)
-    kept = whole[_clear(shape, start[whole], stop[whole], quality[whole] >= TRUSTED_QUALITY)]
+    smooth = smoothed(samples, fs, _SHAPE_HZ, order=2)
+    kept = whole[made_of_pulses(smooth, start[whole], stop[whole], quality[whole] >= TRUSTED_QUALITY)]
     if len(kept) < MIN_PULSES:
         raise InputError(
             "the PPG is all noise or movement: nowhere do its waves have a pulse's shape "
@@ -121,6 +124,18 @@ def find_pulses(ppg: ArrayLike, fs: float) -> Pulses:
     return Pulses(
         float(fs), samples, start[kept], stop[kept], upslope_s[kept], quality[kept].astype(np.intp)
     )
+
+
+def _steepest(smooth: Floats, fs: float, near_s: Floats) -> Floats:
+    """The steepest point near each time, between samples. The detector's first one can be off."""
+    reach = max(round(_UPSLOPE_REACH_S * fs), 1)
+    places = np.rint(near_s * fs).astype(np.intp)[:, None] + np.arange(-reach, reach + 1)
+    places = np.clip(places, 2, len(smooth) - 3)
+    tops = places[np.arange(len(places)), (smooth[places + 1] - smooth[places - 1]).argmax(axis=1)]
+    left, middle, right = (smooth[tops + at + 1] - smooth[tops + at - 1] for at in (-1, 0, 1))
+    bend = 2 * middle - left - right
+    between = np.divide(right - left, 2 * bend, out=np.zeros(len(tops)), where=bend > 0)
+    return np.asarray((tops + np.clip(between, -0.5, 0.5)) / fs)
 
 
 def _feet(smooth: Floats, fs: float, upslope_s: Floats, foot_s: Floats) -> Indices:
@@ -147,7 +162,7 @@ def _describe(values: Floats) -> tuple[float, float, float, float]:
     return _skew(np.diff(wave)), _skew(wave), np.ptp(wave) * span or span, step
 
 
-def _clear(smooth: Floats, start: Indices, stop: Indices, trusted: Flags) -> Flags:
+def made_of_pulses(smooth: Floats, start: Indices, stop: Indices, trusted: Flags) -> Flags:
     """Whether the stretch around each wave is made of pulses."""
     waves = (smooth[first : last + 1] for first, last in zip(start, stop, strict=True))
     slope_skew, level_skew, height, step = np.array([_describe(wave) for wave in waves]).T

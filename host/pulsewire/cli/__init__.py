@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from pulsewire.cli import (
+    analyze,
     bench,
     boards,
     calibrate,
@@ -32,6 +33,7 @@ _COMMANDS = (
     replay,
     verify,
     score,
+    analyze,
     identify,
     ensemble,
     denoise,

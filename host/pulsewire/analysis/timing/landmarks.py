@@ -1,0 +1,130 @@
+"""Step 6: from the estimates of overlapping windows to each pulse's landmarks and quality."""
+
+import numpy as np
+from scipy import ndimage
+
+from pulsewire.analysis.pulses import made_of_pulses
+from pulsewire.analysis.samples import Indices, smoothed
+from pulsewire.analysis.timing.filtering import PPG_DETAILS, keep_details
+from pulsewire.analysis.timing.peaks import around, levelling, trimmed_mean
+from pulsewire.analysis.timing.pieces import Piece
+from pulsewire.analysis.timing.template import (
+    PART,
+    WINDOW,
+    find_train,
+    make_template,
+    place_template,
+)
+from pulsewire.inputs.series import Floats
+from pulsewire_fw.constants import RATE_HZ, TRUSTED_QUALITY
+
+_SMOOTH_DETAILS = (5, 8)
+_SHAPE_DETAILS = (4, 10)  # a cut at 0.5 Hz bends the foot and the peak of a slow pulse
+_HISS_DETAILS = (3, 3)  # above the pulse, so they show how much noise is within it
+_FOOT, _ACCEL, _PEAK, _LIKENESS, _PERIOD, _COLUMNS = range(1, 7)  # after the upslope
+_GROUP = 30  # samples
+_TRIM = 0.15
+_EDGE = 100  # samples at each end of a window, where it cannot see a pulse's neighbours
+_LEAST_SLOPE = 1e-3  # of the largest step nearby; anything less has leaked through the filter
+_FOOT_REACH = (0.2, 30)  # of the period, and at least this many samples
+_PEAK_REACH = 100
+_SEEN = 10  # samples to each side of an upslope, without which it cannot be timed
+_EVEN_HISS = 0.06  # of the steepest slope; here a pulse's own ends are as good as the template's
+_NEIGHBOURS = 9
+_SHAPE_HZ = 10.0
+_SPIKY = 0.45  # a pulse keeps more than this share of its slope below 8 Hz
+_DOUBTED = 25
+_TRUSTED_OWN, _TRUSTED_NEARBY = 0.8, 0.92  # likeness to the template
+
+
+def _estimates(slope: Floats, smooth: Floats) -> tuple[Floats, Indices]:
+    """Every window's pulses in time order, and how many windows looked at each sample."""
+    last = max(len(slope) - WINDOW, 0)
+    found, looks = [np.zeros((0, _COLUMNS))], np.zeros(len(slope), np.intp)
+    for start in (*range(0, last, PART), last):
+        part = slice(start, start + WINDOW)
+        template = make_template(slope[part], smooth[part])
+        if template is None or not len(tops := find_train(smooth[part], template)):
+            continue
+        rows = place_template(slope[part], smooth[part], template, tops)
+        rows[:, :_LIKENESS] += start
+        low = start + _EDGE if start else 0
+        high = part.stop - _EDGE if start < last else len(slope)
+        looks[low:high] += 1
+        found.append(rows[(rows[:, 0] >= low) & (rows[:, 0] < high)])
+    rows = np.concatenate(found)
+    return rows[rows[:, 0].argsort()], looks
+
+
+def _agreed(rows: Floats, looks: Indices) -> Floats:
+    """The trimmed mean of each group of estimates that at least half of its windows found."""
+    means, start = [], 0
+    ends = np.searchsorted(rows[:, 0], rows[:, 0] + _GROUP).tolist()
+    while start < len(rows):
+        group = rows[start : ends[start]]
+        if 2 * len(group) > looks[int(group[0, 0])]:
+            means.append(trimmed_mean(group, _TRIM))
+        start = ends[start]
+    return np.reshape(means, (-1, _COLUMNS))
+
+
+def _ends(shape: Floats, hiss: Floats, rows: Floats) -> tuple[Floats, Floats]:
+    """Each pulse's foot and peak: its own where it is clean, and the template's as noise grows."""
+    tops = np.rint(rows[:, 0]).astype(np.intp)
+    reach = np.maximum(_FOOT_REACH[0] * rows[:, _PERIOD], _FOOT_REACH[1])
+    foot = tops - levelling(around(shape, tops, -RATE_HZ // 2, 1)[:, ::-1], reach)
+    peak = tops + levelling(around(shape, tops, 0, _PEAK_REACH), np.append(foot[1:], np.inf) - tops)
+    noise = np.median(np.abs(around(hiss, tops, -RATE_HZ // 2, RATE_HZ // 2)), axis=1)
+    clean = (_EVEN_HISS * shape[tops]) ** 2
+    own = clean / np.maximum(clean + noise**2, 1e-30)
+    return own * foot + (1 - own) * rows[:, _FOOT], own * peak + (1 - own) * rows[:, _PEAK]
+
+
+def _quality(level: Floats, feet: Floats, likeness: Floats, fullness: Floats) -> Floats:
+    """A pulse is as good as the worse of its own likeness and its neighbours'.
+
+    Noise in the heart's band also resembles its own average, and so does a train of spikes.
+    Neither is trusted.
+    """
+    nearby = ndimage.median_filter(likeness, _NEIGHBOURS, mode="mirror")
+    marks = (0, TRUSTED_QUALITY, 100)
+    own = np.interp(likeness, (2 * _TRUSTED_OWN - 1, _TRUSTED_OWN, 1), marks)
+    usual = np.interp(nearby, (2 * _TRUSTED_NEARBY - 1, _TRUSTED_NEARBY, 1), marks)
+    quality = np.minimum(own, usual).round()
+    starts = np.rint(feet).clip(0).astype(np.intp)
+    waves = np.flatnonzero(np.diff(starts) > _SEEN)
+    if len(waves) < 2:
+        return 0 * quality
+    shape = smoothed(level, RATE_HZ, _SHAPE_HZ, order=2)
+    clear = made_of_pulses(shape, starts[waves], starts[waves + 1], quality[waves] >= marks[1])
+    clear = clear.take(np.searchsorted(waves, np.arange(len(feet))), mode="clip")
+    clear &= ndimage.median_filter(fullness, _NEIGHBOURS, mode="mirror") > _SPIKY
+    return np.where(clear, quality, np.minimum(quality, _DOUBTED))
+
+
+def locate_pulses(piece: Piece) -> Floats:
+    """A row for each pulse: its upslope, foot, sharpest bend and peak as places, and its quality.
+
+    A landmark that a gap hides is NaN.
+    """
+    level = piece.steadied()
+    slope, smooth, shape, hiss = (
+        np.gradient(keep_details(level, *details)) * ~np.isnan(piece.values)
+        for details in (PPG_DETAILS, _SMOOTH_DETAILS, _SHAPE_DETAILS, _HISS_DETAILS)
+    )
+    rows = _agreed(*_estimates(slope, smooth))
+    rows = rows[piece.is_whole(rows[:, 0] - _SEEN, rows[:, 0] + _SEEN)]
+    tops = np.rint(rows[:, 0]).astype(np.intp)
+    steps = np.abs(around(np.diff(level), tops, -_GROUP, _GROUP)).max(axis=1)
+    real = (smooth[tops] > _LEAST_SLOPE * steps) & (steps > 0)
+    if not real.any():
+        return np.zeros((0, 5))
+    rows, tops = rows[real], tops[real]
+    upslope = rows[:, 0]
+    foot, peak = _ends(shape, hiss, rows)
+    accel = np.maximum(rows[:, _ACCEL], foot)
+    fullness = smooth[tops] / np.maximum(slope[tops], smooth[tops])
+    quality = _quality(level, foot, rows[:, _LIKENESS], fullness)
+    foot, accel = np.where(piece.is_whole(foot - 1, upslope), [foot, accel], np.nan)
+    peak = np.where(piece.is_whole(upslope, peak + 1), peak, np.nan)
+    return np.column_stack([upslope, foot, accel, peak, quality])

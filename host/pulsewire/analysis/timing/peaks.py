@@ -1,0 +1,52 @@
+"""Maxima between samples, and stretches cut around places."""
+
+import numpy as np
+
+from pulsewire.analysis.samples import Indices
+from pulsewire.inputs.series import Floats
+
+_LEVEL_SHARE = 0.03  # of the steepest slope
+
+
+def around(values: Floats, places: Indices, start: int, stop: int) -> Floats:
+    """A row for each place, from ``start`` to ``stop`` samples after it; the ends are held."""
+    return values.take(places[:, None] + np.arange(start, stop), mode="clip")
+
+
+def summits(rows: Floats, tops: Indices | None = None) -> Floats:
+    """The place of each row's maximum (or of the one at ``tops``), from a parabola through it."""
+    tops = rows[:, 1:-1].argmax(axis=1) + 1 if tops is None else tops
+    each = np.arange(len(rows))
+    before, top, after = rows[each, tops - 1], rows[each, tops], rows[each, tops + 1]
+    bend = np.maximum(2 * top - before - after, 1e-30)
+    return np.asarray(tops + np.minimum(np.maximum((after - before) / (2 * bend), -0.5), 0.5))
+
+
+def maxima(values: Floats, floor: float | Floats) -> Indices:
+    """The local maxima that are above a floor."""
+    rising = values[1:] > values[:-1]
+    return np.flatnonzero(rising[:-1] & ~rising[1:] & (values > floor)[1:-1]) + 1
+
+
+def trimmed_mean(values: Floats, share: float) -> Floats:
+    """The mean along the first axis, less a share of the values at each end.
+
+    A value that straddles a cut counts in part, so that even three values are trimmed.
+    """
+    bounds = np.arange(len(values) + 1) / len(values)
+    bounds = np.minimum(np.maximum(bounds, share), 1 - share)
+    return np.asarray((bounds[1:] - bounds[:-1]) @ np.sort(values, axis=0) / (1 - 2 * share))
+
+
+def levelling(slopes: Floats, reach: Floats) -> Floats:
+    """How far along each row its slope has died away, or else is least, within its reach.
+
+    A flat foot or a clipped peak has no single extreme, and a low-pass pushes a sharp one away
+    from the rise. So a rise ends just before its slope reaches zero.
+    """
+    excess = slopes - _LEVEL_SHARE * slopes[:, :1]
+    excess[np.arange(slopes.shape[1]) > np.maximum(reach, 1)[:, None]] = np.inf
+    ends = np.maximum(excess[:, 1:], 0).argmin(axis=1) + 1
+    before, after = (excess[np.arange(len(ends)), at] for at in (ends - 1, ends))
+    crosses = (after <= 0) & (before > 0)
+    return np.asarray(ends + np.divide(after, before - after, out=0 * after, where=crosses))

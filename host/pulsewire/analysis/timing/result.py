@@ -1,0 +1,189 @@
+"""``analyze``: a recording's beats, summary and timing table."""
+
+import heapq
+import math
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pulsewire.analysis.timing.sites import Site, pair_sites
+from pulsewire.analysis.timing.table import (
+    LANDMARKS,
+    Distances,
+    TimingTable,
+    make_table,
+    path_lengths,
+)
+from pulsewire.analysis.timing.tracks import Track, find_tracks
+from pulsewire.beats import Beat, Summary, open_table
+from pulsewire.errors import InputError
+from pulsewire.inputs import Recording, open_recording
+from pulsewire.inputs.series import Floats
+from pulsewire.link.table import names_by_value
+from pulsewire.outputs import StrPath, open_result
+from pulsewire.reference.predictor import Predictor
+from pulsewire.targets.base import Progress
+from pulsewire_fw import constants as c
+
+_RHYTHMS = names_by_value(c, "RHYTHM_")
+
+
+def _beats(track: Track, pat_ms: Floats, ptt_ms: Floats, ambiguous: ArrayLike) -> Iterator[Beat]:
+    """One channel's rows, with the rhythm as the firmware's predictor judges it."""
+    predictor = Predictor()
+    times_s = (track.time_s, track.foot_s, track.accel_s, track.peak_s)
+    spans_ms = np.round([track.interval_ms, pat_ms, ptt_ms], 2)
+    for row in np.column_stack([*times_s, *spans_ms, track.quality, ambiguous]):
+        time_s, *rest, quality, doubt = row.tolist()
+        foot_s, accel_s, peak_s, interval, pat, ptt = (None if math.isnan(x) else x for x in rest)
+        ticks = c.UNKNOWN if interval is None else round(interval * c.TICKS_PER_S / 1000)
+        rhythm = _RHYTHMS[predictor.step(ticks)]
+        due_from, due_to, irregular = predictor.forecast
+        yield Beat(
+            track.kind,
+            track.name,
+            time_s,
+            foot_s=foot_s,
+            accel_s=accel_s,
+            peak_s=peak_s,
+            interval_ms=interval,
+            pat_ms=pat,
+            ptt_ms=ptt,
+            rhythm=rhythm,
+            irregular=None if irregular == c.UNKNOWN else bool(irregular),
+            quality=round(quality),
+            pat_ambiguous=None if pat is None else bool(doubt),
+            next_from_s=None if due_to == c.UNKNOWN else time_s + due_from / c.TICKS_PER_S,
+            next_to_s=None if due_to == c.UNKNOWN else time_s + due_to / c.TICKS_PER_S,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """What ``analyze`` found. ``str()`` gives the summary, and any pulse wave velocity."""
+
+    recording: Recording
+    summary: Summary
+    table: TimingTable
+    ecg: Track | None
+    sites: tuple[Site, ...]
+
+    @cached_property
+    def beats(self) -> list[Beat]:
+        """Every channel's beats, in time order."""
+        return list(self.iter_beats())
+
+    def iter_beats(self) -> Iterator[Beat]:
+        """The same beats one at a time, which saves memory on a long recording."""
+        channels, r_s = [], np.zeros(0)
+        if self.ecg is not None:
+            r_s, unknown = self.ecg.time_s, np.full(len(self.ecg), np.nan)
+            channels.append(_beats(self.ecg, unknown, unknown, unknown))
+        for site in self.sites:
+            pat_ms = 1000 * (site.track.time_s - site.r.pick(r_s))
+            ptt_ms = 1000 * (site.track.time_s - site.first.pick(self.sites[0].track.time_s))
+            channels.append(_beats(site.track, pat_ms, ptt_ms, site.r.ambiguous))
+        return heapq.merge(*channels, key=lambda beat: beat.time_s)
+
+    def __str__(self) -> str:
+        return "\n".join([str(self.summary), *self.table.velocity_lines()])
+
+
+def _recording(
+    source: Recording | StrPath | None,
+    fs: float | None,
+    ecg: ArrayLike | None,
+    ppg: ArrayLike | Mapping[str, ArrayLike] | None,
+) -> Recording:
+    if source is None:
+        if fs is None:
+            raise InputError("give a file or a Recording, or arrays with their rate as fs")
+        return Recording.from_arrays(fs, ecg, ppg)
+    if isinstance(source, Recording):
+        if not (fs is None and ecg is None and ppg is None):
+            raise InputError("a Recording has its own channels and rate: leave out fs, ecg and ppg")
+        return source
+    if not isinstance(source, str | os.PathLike):
+        raise InputError("give arrays by name, as in analyze(fs=500, ecg=ecg, ppg=ppg)")
+    names: Any = ppg
+    listed = [ecg, *(names if isinstance(names, list | tuple) else [names])]
+    if not all(isinstance(name, str | int | None) for name in listed):
+        raise InputError("with a file, ecg and ppg are channel names or numbers, not arrays")
+    return open_recording(source, listed[0], names, fs)
+
+
+def analyze(
+    source: Recording | StrPath | None = None,
+    *,
+    fs: float | None = None,
+    ecg: ArrayLike | None = None,
+    ppg: ArrayLike | Mapping[str, ArrayLike] | None = None,
+    distances_m: Distances = None,
+    landmark: str = "upslope",
+    output: StrPath | None = None,
+    table: StrPath | None = None,
+    progress: Progress | None = None,
+) -> Analysis:
+    """Time every beat of a recording offline, with zero-phase filters and the template method.
+
+    Parameters
+    ----------
+    source
+        A file or a Recording. Leave it out to give arrays.
+    fs, ecg, ppg
+        The rate and the arrays, as in ``Recording.from_arrays``; or, with a file, the rate and
+        the channels' names, as in ``open_recording``.
+    distances_m
+        Each PPG site's path length from the heart, by name or in order. The first site's may be
+        left out; the others are then measured from it.
+    landmark
+        The point of each pulse that the timing table uses: upslope, foot, accel or peak.
+    output, table
+        Where to write the beats, and the timing table.
+    progress
+        Takes the share of the work that is done.
+
+    Raises
+    ------
+    InputError
+        If the recording is too short, or every channel is flat or noise.
+
+    Examples
+    --------
+    >>> from pulsewire import simulate
+    >>> result = analyze(simulate(pat_ms=[200, 300]).recording, distances_m={"PPG2": 0.8})
+    >>> print(f"{result.table.median_pwv_m_s()[1]:.1f} m/s")
+    8.0 m/s
+    """
+    if landmark not in LANDMARKS:
+        raise InputError(f"landmark must be one of {', '.join(LANDMARKS)}, not {landmark!r}")
+    if output is not None and table is not None and Path(output).resolve() == Path(table).resolve():
+        raise InputError(f"the beats and the timing table cannot both go to {output}")
+    recording = _recording(source, fs, ecg, ppg)
+    path_m = path_lengths(distances_m, [channel.name for channel in recording.ppg])
+    path = None if isinstance(source, Recording) else source
+    with ExitStack() as stack:
+        rows = None if output is None else stack.enter_context(open_table(output, source=path))
+        file = None if table is None else stack.enter_context(open_result(table, path))
+        tracks = find_tracks(recording, progress)
+        r_peaks = tracks[0] if recording.ecg else None
+        sites = pair_sites(r_peaks, tracks[r_peaks is not None :])
+        summary = Summary([track.name for track in tracks], r_peaks is not None)
+        for track in tracks:
+            summary.channels[track.name].states.update(track.states)
+        timing = make_table(r_peaks, sites, landmark, path_m)
+        result = Analysis(recording, summary, timing, r_peaks, tuple(sites))
+        for beat in result.iter_beats():
+            summary.add(beat)
+            if rows:
+                rows.write(beat)
+        if file:
+            timing.write(file, str(table))
+    return result

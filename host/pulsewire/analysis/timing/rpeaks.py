@@ -1,0 +1,68 @@
+"""R peaks: the firmware's detector finds each QRS, and the db9-filtered ECG times it."""
+
+import numpy as np
+from scipy import ndimage
+
+from pulsewire.analysis.timing.filtering import ECG_DETAILS, joined, keep_details
+from pulsewire.analysis.timing.peaks import around, summits
+from pulsewire.analysis.timing.pieces import Piece
+from pulsewire.beats import Beat
+from pulsewire.inputs.series import Floats
+from pulsewire.link.hosted import Setup
+from pulsewire.targets.reference import ReferenceTarget
+from pulsewire_fw.constants import GAP, RATE_HZ, SAMPLE_MAX
+
+_REHEARSAL = 12 * RATE_HZ
+_REACH = 15  # samples to each side of the detector's time
+_BASELINE = 40
+_QRS_DETAILS = (3, 4)  # 8 to 31 Hz
+_NEIGHBOURS = 9
+_BLUNT = 0.1
+_DOUBTED = 25
+_UPRIGHT_FAVOUR = 2.0  # an R wave is timed unless the S or Q wave is this many times its size
+_OTHER_SHAPE = 3.0  # a beat whose waves' ratio is this far from the usual has another origin
+
+
+def _detect(values: Floats) -> Floats:
+    """Rows of place and quality."""
+    counts = np.nan_to_num(np.rint(values).clip(-SAMPLE_MAX, SAMPLE_MAX), nan=GAP)
+    updates = ReferenceTarget().updates(Setup(True, 1), [counts.astype(np.int32)[:, None]], ["ECG"])
+    rows = [(beat.time_s * RATE_HZ, beat.quality) for beat in updates if isinstance(beat, Beat)]
+    return np.array(rows, np.float64).reshape(-1, 2)
+
+
+def _lead_in(values: Floats) -> Floats:
+    """Whole beats from the start, on which the detector can settle before it meets the first."""
+    places = _detect(values[:_REHEARSAL])[:, 0]
+    length = round(places[-1] - places[1]) if len(places) > 3 else 0
+    lead = values[: length + 1]
+    return np.asarray(lead[:-1] + np.nan_to_num(values[0] - lead[-1]))
+
+
+def locate_r_peaks(piece: Piece) -> Floats:
+    """A row for each R peak, laid out as a pulse's: its place, three NaNs, and its quality."""
+    lead = _lead_in(piece.values) if piece.first == 0 else np.zeros(0)
+    rows = _detect(np.concatenate([lead, piece.values]))
+    rows[:, 0] -= len(lead)
+    rough, quality = rows[piece.is_whole(rows[:, 0], rows[:, 0])].T
+    if not len(rough):
+        return np.zeros((0, 5))
+    centres = np.rint(rough).astype(np.intp)
+    level = joined(piece.values)
+    filtered = keep_details(level, *ECG_DETAILS)
+    waves = around(filtered, centres, -_REACH, _REACH + 1)
+    waves -= np.median(around(filtered, centres, -_BASELINE, _BASELINE + 1), axis=1)[:, None]
+    up, down = np.maximum([waves.max(axis=1), -waves.min(axis=1)], 1e-9)
+    # Beats of the usual shape are timed alike, not now by their R wave and now by their S wave.
+    lean = np.log(up / down)
+    usual = np.median(lean)
+    upright = np.where(np.abs(lean - usual) < np.log(_OTHER_SHAPE), usual, lean)
+    upright = upright > -np.log(_UPRIGHT_FAVOUR)
+    places = centres - _REACH + summits(np.where(upright[:, None], waves, -waves))
+    # The detector can trust noise that is smooth, which has none of a QRS's sharp part.
+    sharp = around(keep_details(level, *_QRS_DETAILS), centres, -_REACH, _REACH + 1)
+    sharpness = ndimage.median_filter(
+        np.ptp(sharp, axis=1) / (up + down), _NEIGHBOURS, mode="mirror"
+    )
+    quality = np.where(sharpness > _BLUNT, quality, np.minimum(quality, _DOUBTED))
+    return np.column_stack([places, np.full((len(places), 3), np.nan), quality])

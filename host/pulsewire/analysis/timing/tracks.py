@@ -1,0 +1,144 @@
+"""One channel's beats as arrays, gathered piece by piece."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pulsewire.analysis.samples import MIN_DURATION_S, Flags, checked_ppg
+from pulsewire.analysis.timing.landmarks import locate_pulses
+from pulsewire.analysis.timing.pieces import pieces
+from pulsewire.analysis.timing.rpeaks import locate_r_peaks
+from pulsewire.errors import InputError
+from pulsewire.inputs import Recording, to_feed
+from pulsewire.inputs.series import Floats
+from pulsewire.targets.base import Progress
+from pulsewire_fw.constants import RATE_HZ, TRUSTED_QUALITY
+
+_SEAM = 25  # samples; two pieces that time one beat differently must neither lose nor repeat it
+_FEWEST_TRUSTED = 3
+_GOOD_REACH_S = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """A channel's beats in time order. Each array has a value for each beat; NaN is unknown."""
+
+    name: str
+    kind: str  # "r" or "pulse"
+    time_s: Floats  # the R peak, or the steepest upslope
+    foot_s: Floats
+    accel_s: Floats
+    peak_s: Floats
+    interval_ms: Floats  # NaN across a gap
+    quality: Floats  # 0 to 100
+    states: Counter[str]  # the seconds that are good, missing (or flat) and noise
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    @property
+    def trusted(self) -> Flags:
+        """Which beats are good enough to count toward a rate or a PAT."""
+        return self.quality >= TRUSTED_QUALITY
+
+
+def _track(name: str, kind: str, rows: Floats, gaps_s: Floats, missing: Flags) -> Track:
+    time_s, foot_s, accel_s, peak_s = rows[:, :4].T / RATE_HZ
+    interval_ms = 1000 * np.diff(time_s, prepend=np.nan)
+    interval_ms[np.diff(np.searchsorted(gaps_s, time_s), prepend=0) > 0] = np.nan
+    good_s, seconds = time_s[rows[:, 4] >= TRUSTED_QUALITY], np.arange(len(missing))
+    first, last = np.searchsorted(good_s, [seconds - _GOOD_REACH_S, seconds + _GOOD_REACH_S])
+    states = Counter(np.select([missing, last > first], ["missing", "good"], "noise").tolist())
+    return Track(name, kind, time_s, foot_s, accel_s, peak_s, interval_ms, rows[:, 4], states)
+
+
+def _tracks(recording: Recording, progress: Progress) -> Iterator[Track]:
+    feed = to_feed(recording)
+    for number, channel in enumerate(feed.channels):
+        is_ecg = feed.has_ecg and number == 0
+        found, gaps, missing = [np.zeros((0, 5))], [], []
+        for piece in pieces(channel, feed.frame_count):
+            own, holes = piece.own, np.isnan(piece.values)
+            gaps.append(
+                piece.first + own.start + np.flatnonzero(np.diff(holes[own], prepend=False))
+            )
+            missing.append(holes[own][::RATE_HZ].copy())
+            if not holes.all():
+                rows = (locate_r_peaks if is_ecg else locate_pulses)(piece)
+                rows = rows[(rows[:, 0] > own.start - _SEAM) & (rows[:, 0] < own.stop + _SEAM)]
+                rows[:, :4] += piece.first
+                found.append(rows)
+            progress((number + (piece.first + own.stop) / feed.frame_count) / len(feed.channels))
+        rows = np.concatenate(found)
+        rows = rows[rows[:, 0].argsort(kind="stable")]
+        rows = rows[np.diff(rows[:, 0], prepend=-np.inf) > _SEAM]
+        kind = "r" if is_ecg else "pulse"
+        yield _track(
+            channel.name, kind, rows, np.concatenate(gaps) / RATE_HZ, np.concatenate(missing)
+        )
+
+
+def _trouble(track: Track) -> str:
+    if track.states["noise"] + track.states["good"] < MIN_DURATION_S:
+        return f"{track.name!r} is flat or missing"
+    if track.states["noise"] + track.states["good"] < 2 * MIN_DURATION_S:
+        return f"{track.name!r} is too short or too noisy"
+    return f"{track.name!r} is only noise, hum or movement"
+
+
+def find_tracks(recording: Recording, progress: Progress | None = None) -> list[Track]:
+    """Every channel's beats.
+
+    Raises
+    ------
+    InputError
+        If the recording is too short, or every channel is flat or noise.
+    """
+    if recording.duration_s < MIN_DURATION_S:
+        raise InputError(
+            f"the recording is too short: it has {recording.duration_s:.2f} s of samples, and at "
+            f"least {MIN_DURATION_S:g} s are needed"
+        )
+    tracks = list(_tracks(recording, progress or (lambda share: None)))
+    if all(track.trusted.sum() < _FEWEST_TRUSTED for track in tracks):
+        raise InputError(f"no heartbeat can be trusted: {'; '.join(map(_trouble, tracks))}")
+    return tracks
+
+
+def time_r_peaks(ecg: ArrayLike, fs: float) -> Track:
+    """Find an ECG's R peaks, between samples, whichever way its QRS points.
+
+    Parameters
+    ----------
+    ecg
+        Samples in any unit, NaN where missing.
+    fs
+        The sampling rate in Hz.
+
+    Raises
+    ------
+    InputError
+        If the ECG is too short, flat or all noise.
+    """
+    return find_tracks(Recording.from_arrays(fs, ecg=ecg))[0]
+
+
+def time_pulses(ppg: ArrayLike, fs: float) -> Track:
+    """Find a PPG's pulses and their landmarks by the template method.
+
+    Parameters
+    ----------
+    ppg
+        Samples whose pulses point up (``channel.samples * channel.polarity``), NaN where missing.
+    fs
+        The sampling rate in Hz.
+
+    Raises
+    ------
+    InputError
+        If the PPG is too short, flat or all noise.
+    """
+    return find_tracks(Recording.from_arrays(fs, ppg=checked_ppg(ppg, fs), polarity=1))[0]
