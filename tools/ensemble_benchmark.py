@@ -1,4 +1,4 @@
-"""The amplitude error of ensemble averaging under motion: python tools/ensemble_benchmark.py FOLDER.
+"""Ensemble averaging's amplitude error under motion: python tools/ensemble_benchmark.py FOLDER.
 
 Bursts of the test model's motion, 1.5 to 3.5 s long and one in every 15 s, are added to each
 record's PPG. The yardstick stands in for removal by hand: the plain average, with no ellipse, of

@@ -7,6 +7,7 @@ over the records. Last, masks are tried on the task of telling the records apart
 """
 
 import argparse
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -37,7 +38,7 @@ def clean_minute(path, ppg, fs):
             start_s = max(start_s, end_s + 1)
     pulses = find_pulses(ppg[int(start_s * fs) :][: int(SECONDS * fs)], fs)
     feet = np.union1d(pulses.start, pulses.stop)
-    parts = [levelled(pulses.samples[a : b + 1])[1:] for a, b in zip(feet, feet[1:], strict=False)]
+    parts = [levelled(pulses.samples[a : b + 1])[1:] for a, b in pairwise(feet)]
     clean = np.concatenate(parts)
     return clean - clean.mean()
 

@@ -102,9 +102,12 @@ def average_pulses(pulses: Pulses, *, ellipse_size: float | None = ELLIPSE_SIZE)
             _require(int(accepted.sum()), len(pulses))
 
     rows, shifts = _aligned(pulses, smooth, accepted)
-    mean = rows[accepted].mean(axis=0)
-    average = levelled(mean)
-    rows -= mean - average
+    # The mean's own end samples would tilt it by their noise, so they are only pinned to 0.
+    ends = [_heights(pulses, smooth, shifts + at)[accepted].mean() for at in (0, rows.shape[1] - 1)]
+    rows -= np.linspace(ends[0], ends[1], rows.shape[1])
+    rows[:, [0, -1]] -= rows[accepted][:, [0, -1]].mean(axis=0)
+    average = rows[accepted].mean(axis=0)
+    average[[0, -1]] = 0
     start_s = (pulses.start + shifts) / pulses.fs
     waves = find_waves(average, pulses.fs)
     return Ensemble(pulses.fs, average, rows, accepted, start_s, minima, maxima, *waves)
@@ -131,6 +134,14 @@ def _extremes(pulses: Pulses, smooth: Floats) -> tuple[Scatter, Scatter]:
     return Scatter(feet - baseline[:, None], ()), Scatter(np.column_stack([heights, following]), ())
 
 
+def _heights(pulses: Pulses, smooth: Floats, offsets: Floats) -> Floats:
+    """Each pulse's height above the line between its feet, so many samples after the first."""
+    places = np.clip(np.rint(pulses.start + offsets).astype(np.intp), pulses.start, pulses.stop)
+    shares = (places - pulses.start) / (pulses.stop - pulses.start)
+    line = (1 - shares) * smooth[pulses.start] + shares * smooth[pulses.stop]
+    return np.asarray(smooth[places] - line)
+
+
 def _aligned(pulses: Pulses, smooth: Floats, accepted: Flags) -> tuple[Floats, Floats]:
     """Rows of the typical length, each moved to differ least from their mean; and the moves.
 
@@ -146,13 +157,13 @@ def _aligned(pulses: Pulses, smooth: Floats, accepted: Flags) -> tuple[Floats, F
 
     rows = padded[:, reach : reach + length].copy()
     shifts = np.zeros(len(pulses))
-    places = np.arange(padded.shape[1])
     for _ in range(_PASSES):  # the first mean is blurred by the errors of the feet
-        template = rows[accepted].mean(axis=0)
+        # Unsmoothed, it would line up the hum, which would then survive the averaging.
+        template = smoothed(rows[accepted].mean(axis=0), pulses.fs, _EXTREMES_HZ, mirror=True)
         shifts = np.array([_best_offset(row, template) for row in padded]) - reach
         shifts -= np.median(shifts[accepted])
         for row, source, shift in zip(rows, padded, shifts, strict=True):
-            row[:] = np.interp(places[:length] + reach + shift, places, source)
+            row[:] = ndimage.shift(source, -shift)[reach : reach + length]
     return rows, shifts
 
 

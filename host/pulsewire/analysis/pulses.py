@@ -115,7 +115,9 @@ def find_pulses(ppg: ArrayLike, fs: float) -> Pulses:
             f"{MIN_PULSES} are needed: it is too short, too broken by gaps, or only noise or hum"
         )
     smooth = smoothed(samples, fs, _SHAPE_HZ, order=2)
-    kept = whole[made_of_pulses(smooth, start[whole], stop[whole], quality[whole] >= TRUSTED_QUALITY)]
+    kept = whole[
+        made_of_pulses(smooth, start[whole], stop[whole], quality[whole] >= TRUSTED_QUALITY)
+    ]
     if len(kept) < MIN_PULSES:
         raise InputError(
             "the PPG is all noise or movement: nowhere do its waves have a pulse's shape "

@@ -41,7 +41,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     group.add_argument("--rule", choices=("hard", "garrote", "soft"), help="default: hard")
     group = parser.add_argument_group("--method search")
     group.add_argument(
-        "--level", metavar="N", type=int, help="zero details 1 to N (default: those above 7.5 Hz)"
+        "--level", metavar="N", type=int, help="zero details 1 to N (default: those above 12 Hz)"
     )
     group.add_argument(
         "--snr-limit",

@@ -24,7 +24,6 @@ RULES = ("hard", "garrote", "soft")
 SEARCH_ORDER = ("haar", "db2", "db4", "db6", "db8")
 MIN_RATE_HZ = 20.0  # any slower, and even the finest details are mostly pulse
 _DRIFT_LIMITS_HZ = (0.05, 1.0)
-_SEARCH_KEEPS_HZ = 7.5
 _BRIDGED_S = 0.25
 
 
@@ -65,7 +64,7 @@ def denoise(
     wavelet, rule
         For thresholding: an orthogonal wavelet, and ``hard``, ``garrote`` or ``soft``.
     level, snr_limit_db
-        For the search: the deepest level to zero (default: the last above 7.5 Hz), and the limit.
+        For the search: the deepest level to zero (default: the last above 12 Hz), and the limit.
     drift_hz
         The top of the drift's band. None keeps the drift.
     require_pulses
@@ -88,7 +87,7 @@ def denoise(
         kept = apply(level_free, partial(filters.shrink, fs=fs, wavelet=wavelet, rule=rule))
         result = Denoised(fs, kept, drift, wavelet, _snr_db(level_free, kept))
     else:
-        level = level or max(filters.level_above(_SEARCH_KEEPS_HZ, fs), 1)
+        level = level or max(filters.level_above(filters.NOISE_ONLY_HZ, fs), 1)
         tried_db: dict[str, float] = {}
         for name in SEARCH_ORDER:
             kept = apply(level_free, partial(filters.approximate, wavelet=name, level=level))
@@ -100,11 +99,7 @@ def denoise(
     if drift_hz is None:
         result = replace(result, samples=result.samples + drift, drift=drift * 0)
     if require_pulses:
-        try:
-            find_pulses(samples, fs)
-        except InputError:
-            # Thresholding can shape pure noise, so the second look is through a linear filter.
-            find_pulses(level_free, fs)
+        _require_pulses(fs, result.samples, samples)
     return result
 
 
@@ -158,6 +153,17 @@ def _check(
     low, high = _DRIFT_LIMITS_HZ
     if drift_hz is not None and not low <= drift_hz <= high:
         raise InputError(f"the drift's band must end at {low:g} to {high:g} Hz, not {drift_hz:g}")
+
+
+def _require_pulses(fs: float, *versions: Floats) -> None:
+    for samples in versions:
+        try:
+            find_pulses(samples, fs)
+        except InputError as error:
+            reason = str(error)
+        else:
+            return
+    raise InputError(f"{reason}. To filter it regardless, pass --anyway (require_pulses=False).")
 
 
 def _spans(samples: Floats, fs: float) -> list[slice]:

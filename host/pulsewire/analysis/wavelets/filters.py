@@ -5,6 +5,7 @@ over every shift: a pulse then comes out the same wherever it lies on the dyadic
 """
 
 import math
+from itertools import pairwise
 
 import numpy as np
 import pywt
@@ -16,7 +17,7 @@ from pulsewire.inputs.series import Floats
 _DRIFT_WAVELET = "db16"  # long, because a slow heart is less than an octave above the drift
 _DRIFT_LEVEL = 3
 _LOWEST_SHRUNK_HZ = 1.0
-_NOISE_ONLY_HZ = 12.0
+NOISE_ONLY_HZ = 12.0
 _BLOCK_S = 60.0
 _MAD_TO_SIGMA = 1.4826
 
@@ -56,14 +57,14 @@ def find_drift(values: Floats, fs: float, drift_hz: float) -> Floats:
 
 
 def shrink(values: Floats, fs: float, wavelet: str, rule: str) -> Floats:
-    """Shrink the details at σ·√(2·ln M), in blocks of about a minute that each find their σ."""
+    """Shrink the details at sigma·√(2·ln M), in blocks of about a minute, each with its sigma."""
     level = level_above(_LOWEST_SHRUNK_HZ, fs)
     reach = _reach(wavelet, level)
     padded = np.pad(values, reach, "symmetric")
     count = max(round(len(values) / (_BLOCK_S * fs)), 1)
     edges = np.linspace(0, len(values), count + 1).astype(int)
     output = np.empty(len(values))
-    for start, stop in zip(edges[:-1], edges[1:], strict=True):
+    for start, stop in pairwise(edges):
         own = slice(reach, reach + stop - start)
         approximation, *details = _transform(padded[start : stop + 2 * reach], wavelet, level, 0)
         sigmas = _noise_sigmas([detail[own] for detail in details], fs)
@@ -74,11 +75,11 @@ def shrink(values: Floats, fs: float, wavelet: str, rule: str) -> Floats:
 
 
 def _noise_sigmas(details: list[Floats], fs: float) -> Floats:
-    """Each level's σ. Above the pulse's band it is the level's own, which also catches hum.
+    """Each level's sigma. Above the pulse's band it is the level's own, which also catches hum.
 
     Lower down that would measure the pulse, so those levels take the least of the upper ones.
     """
-    upper = details[-max(level_above(_NOISE_ONLY_HZ, fs), 1) :]
+    upper = details[-max(level_above(NOISE_ONLY_HZ, fs), 1) :]
     sigmas = [_MAD_TO_SIGMA * np.median(np.abs(detail)) for detail in upper]
     return np.array([min(sigmas)] * (len(details) - len(upper)) + sigmas)
 
