@@ -3,7 +3,7 @@
 import os
 import signal
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, as_completed
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, wait
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
@@ -19,6 +19,8 @@ from pulsewire.scoring.finding import find_recordings
 from pulsewire.targets.base import Progress
 
 Source = StrPath | Recording
+
+_REPORT_S = 0.5
 
 
 def _unwatched(share: float) -> None:
@@ -167,16 +169,19 @@ def identify(
 def _shared_out(
     job: _Job, work: list[Path | Recording], executor: Executor, progress: Progress
 ) -> list[RecordModels]:
-    futures = {executor.submit(job, source): source for source in work}
-    records = {}
+    futures = [executor.submit(job, source) for source in work]
     try:
-        for future in as_completed(futures):
-            try:
-                records[future] = future.result()
-            except Exception as error:  # the executor's own failure, such as a killed worker
-                records[future] = _failed(futures[future], error)
-            progress(len(records) / len(work))
+        waiting = set(futures)
+        while waiting:  # report on a timer, as the first long recording can take minutes
+            waiting = wait(waiting, _REPORT_S).not_done
+            progress(1 - len(waiting) / len(work))
     finally:
         for future in futures:
             future.cancel()
-    return [records[future] for future in futures]
+    records = []
+    for source, future in zip(work, futures, strict=True):
+        try:
+            records.append(future.result())
+        except Exception as error:  # the executor's own failure, such as a killed worker
+            records.append(_failed(source, error))
+    return records
