@@ -50,8 +50,8 @@ class Pairing:
         return np.append(values, np.nan)[self.index]
 
 
-def _costs(earlier_s: Floats, later_s: Floats) -> Floats:
-    """For each delay, how much it changes from one of these beats to the next."""
+def _costs(earlier_s: Floats, later_s: Floats) -> tuple[Floats, Floats]:
+    """For the pairs near each delay: how much their delay changes from beat to beat, and its size."""
     due_s = later_s - _DELAYS_S[:, None]
     first, last = np.searchsorted(earlier_s, [due_s.min(), due_s.max()])
     errors_s = due_s - nearest(earlier_s[max(first - 1, 0) : last + 1], due_s)
@@ -62,7 +62,8 @@ def _costs(earlier_s: Floats, later_s: Floats) -> Floats:
     inside = (due_s[:, :-1] > earlier_s[0] - _REACH_S) & (due_s[:, 1:] < earlier_s[-1] + _REACH_S)
     count = inside.sum(axis=1)
     means_s = (costs_s * inside).sum(axis=1) / np.maximum(count, 1)
-    return np.where(2 * count >= inside.shape[1], means_s, _WORST_S)
+    sizes_s = _DELAYS_S + np.median(errors_s, axis=1).clip(-_REACH_S, _REACH_S)
+    return np.where(2 * count >= inside.shape[1], means_s, _WORST_S), sizes_s
 
 
 def _best_path(costs: Floats) -> Indices:
@@ -111,8 +112,8 @@ def pair_beats(
     if len(earlier) < 2 or len(later) < 2:
         return Pairing(np.full(len(later), -1, np.intp), np.zeros(len(later), bool))
     blocks = np.array_split(later, max(len(later) // _BLOCK_BEATS, 1))
-    costs_s = np.array([_costs(earlier, block) for block in blocks])
-    costs = np.log(costs_s + _BEST_S)
+    costs_s, sizes_s = np.stack([_costs(earlier, block) for block in blocks], axis=1)
+    costs = np.log(np.where(sizes_s < range_s[0], _WORST_S, costs_s) + _BEST_S)
     path = _best_path(np.where(allowed, costs + _PER_SECOND * np.abs(_DELAYS_S), np.inf))
     each, delays_s = np.arange(len(blocks)), _DELAYS_S[path]
 
@@ -124,7 +125,7 @@ def pair_beats(
     rivals &= np.abs(_DELAYS_S - delays_s[:, None]) > _NEAR_S
     rivals &= (range_s[0] - _NEAR_S <= _DELAYS_S) & (range_s[1] >= _DELAYS_S)
     ambiguous = rivals.any(axis=1)
-    fits_s = costs_s[each, path]
+    fits_s = np.exp(costs[each, path]) - _BEST_S
     follows = np.minimum(fits_s, ndimage.median_filter(fits_s, _CONTEXT_BLOCKS)) < _ADRIFT_S
 
     sizes = [len(block) for block in blocks]
