@@ -97,9 +97,9 @@ def find_pulses(ppg: ArrayLike, fs: float) -> Pulses:
     beats = replay(Recording.from_arrays(fs, ppg=samples, polarity=1), "reference").beats
     rows = [(b.time_s, b.foot_s or b.time_s, b.quality or 0, b.interval_ms or 0) for b in beats]
     upslope_s, foot_s, quality, interval_ms = np.array(rows, np.float64).reshape(-1, 4).T
-    smooth = smoothed(samples, fs, _FOOT_HZ)
+    smooth = smoothed(samples, fs, _SHAPE_HZ, order=2)
     upslope_s = _steepest(smooth, fs, upslope_s)
-    feet = _feet(smooth, fs, upslope_s, foot_s)
+    feet = _feet(smoothed(samples, fs, _FOOT_HZ), fs, upslope_s, foot_s)
     start, stop = feet[:-1], feet[1:]
     gaps = np.flatnonzero(np.isnan(samples))
     whole = np.flatnonzero(
@@ -114,7 +114,6 @@ def find_pulses(ppg: ArrayLike, fs: float) -> Pulses:
             f"the PPG has {len(whole)} whole pulses in {len(samples) / fs:.1f} s, and at least "
             f"{MIN_PULSES} are needed: it is too short, too broken by gaps, or only noise or hum"
         )
-    smooth = smoothed(samples, fs, _SHAPE_HZ, order=2)
     kept = whole[
         made_of_pulses(smooth, start[whole], stop[whole], quality[whole] >= TRUSTED_QUALITY)
     ]

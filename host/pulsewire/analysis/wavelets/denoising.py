@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -25,6 +26,7 @@ SEARCH_ORDER = ("haar", "db2", "db4", "db6", "db8")
 MIN_RATE_HZ = 20.0  # any slower, and even the finest details are mostly pulse
 _DRIFT_LIMITS_HZ = (0.05, 1.0)
 _BRIDGED_S = 0.25
+_CONVINCING_PULSES = 10  # thresholding can give a few waves of noise a pulse's shape
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,15 +157,15 @@ def _check(
         raise InputError(f"the drift's band must end at {low:g} to {high:g} Hz, not {drift_hz:g}")
 
 
-def _require_pulses(fs: float, *versions: Floats) -> None:
-    for samples in versions:
-        try:
-            find_pulses(samples, fs)
-        except InputError as error:
-            reason = str(error)
-        else:
+def _require_pulses(fs: float, denoised: Floats, recorded: Floats) -> None:
+    with suppress(InputError):
+        if len(find_pulses(denoised, fs)) >= _CONVINCING_PULSES:
             return
-    raise InputError(f"{reason}. To filter it regardless, pass --anyway (require_pulses=False).")
+    try:
+        find_pulses(recorded, fs)
+    except InputError as error:
+        hint = "To filter it regardless, pass --anyway (require_pulses=False)."
+        raise InputError(f"{error}. {hint}") from error
 
 
 def _spans(samples: Floats, fs: float) -> list[slice]:
