@@ -42,7 +42,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "paths",
         metavar="PATH",
         nargs="+",
-        help="a recording, or a folder of labelled ones; NAME.ref.csv beside it gives alpha and beta",
+        help="a recording, or a folder of labelled ones; labels in NAME.ref.csv give alpha, beta",
     )
     add("-o", "--output", metavar="STARTS.csv", help="write one recording's starts here")
     add(

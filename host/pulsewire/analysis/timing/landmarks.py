@@ -19,7 +19,7 @@ from pulsewire.inputs.series import Floats
 from pulsewire_fw.constants import RATE_HZ, TRUSTED_QUALITY
 
 _SMOOTH_DETAILS = (5, 8)
-_SHAPE_DETAILS = (4, 10)  # a cut at 0.5 Hz bends the foot and the peak of a slow pulse
+_SHAPE_DETAILS = (4, 10)  # for the peak, which drift moves less than a cut at 0.5 Hz does
 _HISS_DETAILS = (3, 3)  # above the pulse, so they show how much noise is within it
 _FOOT, _ACCEL, _PEAK, _LIKENESS, _PERIOD, _COLUMNS = range(1, 7)  # after the upslope
 _GROUP = 30  # samples
@@ -68,11 +68,11 @@ def _agreed(rows: Floats, looks: Indices) -> Floats:
     return np.reshape(means, (-1, _COLUMNS))
 
 
-def _ends(shape: Floats, hiss: Floats, rows: Floats) -> tuple[Floats, Floats]:
+def _ends(slope: Floats, shape: Floats, hiss: Floats, rows: Floats) -> tuple[Floats, Floats]:
     """Each pulse's foot and peak: its own where it is clean, and the template's as noise grows."""
     tops = np.rint(rows[:, 0]).astype(np.intp)
     reach = np.maximum(_FOOT_REACH[0] * rows[:, _PERIOD], _FOOT_REACH[1])
-    foot = tops - levelling(around(shape, tops, -RATE_HZ // 2, 1)[:, ::-1], reach)
+    foot = tops - levelling(around(slope, tops, -RATE_HZ // 2, 1)[:, ::-1], reach)
     peak = tops + levelling(around(shape, tops, 0, _PEAK_REACH), np.append(foot[1:], np.inf) - tops)
     noise = np.median(np.abs(around(hiss, tops, -RATE_HZ // 2, RATE_HZ // 2)), axis=1)
     clean = (_EVEN_HISS * shape[tops]) ** 2
@@ -94,12 +94,12 @@ def _quality(level: Floats, feet: Floats, likeness: Floats, fullness: Floats) ->
     starts = np.rint(feet).clip(0).astype(np.intp)
     waves = np.flatnonzero(np.diff(starts) > _SEEN)
     if len(waves) < 2:
-        return 0 * quality
+        return np.zeros(len(feet))
     shape = smoothed(level, RATE_HZ, _SHAPE_HZ, order=2)
     clear = made_of_pulses(shape, starts[waves], starts[waves + 1], quality[waves] >= marks[1])
     clear = clear.take(np.searchsorted(waves, np.arange(len(feet))), mode="clip")
     clear &= ndimage.median_filter(fullness, _NEIGHBOURS, mode="mirror") > _SPIKY
-    return np.where(clear, quality, np.minimum(quality, _DOUBTED))
+    return np.asarray(np.where(clear, quality, np.minimum(quality, _DOUBTED)))
 
 
 def locate_pulses(piece: Piece) -> Floats:
@@ -121,7 +121,7 @@ def locate_pulses(piece: Piece) -> Floats:
         return np.zeros((0, 5))
     rows, tops = rows[real], tops[real]
     upslope = rows[:, 0]
-    foot, peak = _ends(shape, hiss, rows)
+    foot, peak = _ends(slope, shape, hiss, rows)
     accel = np.maximum(rows[:, _ACCEL], foot)
     fullness = smooth[tops] / np.maximum(slope[tops], smooth[tops])
     quality = _quality(level, foot, rows[:, _LIKENESS], fullness)

@@ -51,7 +51,7 @@ class Pairing:
 
 
 def _costs(earlier_s: Floats, later_s: Floats) -> tuple[Floats, Floats]:
-    """For the pairs near each delay: how much their delay changes from beat to beat, and its size."""
+    """For the pairs near each delay: how much it changes from beat to beat, and its size."""
     due_s = later_s - _DELAYS_S[:, None]
     first, last = np.searchsorted(earlier_s, [due_s.min(), due_s.max()])
     errors_s = due_s - nearest(earlier_s[max(first - 1, 0) : last + 1], due_s)
@@ -133,5 +133,5 @@ def pair_beats(
     index = np.full(len(later), -1, np.intp)
     index[kept] = match(earlier, (later - np.repeat(delays_s, sizes))[kept])
     if range_s[0] > 0:
-        index[later <= earlier[index]] = -1
+        index[later - earlier[index] < range_s[0] / 2] = -1
     return Pairing(index, np.repeat(ambiguous, sizes) & (index >= 0))

@@ -113,7 +113,7 @@ def _recording(
     if not isinstance(source, str | os.PathLike):
         raise InputError("give arrays by name, as in analyze(fs=500, ecg=ecg, ppg=ppg)")
     names: Any = ppg
-    listed = [ecg, *(names if isinstance(names, list | tuple) else [names])]
+    listed: list[Any] = [ecg, *(names if isinstance(names, list | tuple) else [names])]
     if not all(isinstance(name, str | int | None) for name in listed):
         raise InputError("with a file, ecg and ppg are channel names or numbers, not arrays")
     return open_recording(source, listed[0], names, fs)

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
+from pulsewire.analysis.samples import Indices
 from pulsewire.analysis.timing.filtering import ECG_DETAILS, joined, keep_details
 from pulsewire.analysis.timing.peaks import around, summits
 from pulsewire.analysis.timing.pieces import Piece
@@ -16,6 +17,9 @@ _REHEARSAL = 12 * RATE_HZ
 _REACH = 15  # samples to each side of the detector's time
 _BASELINE = 40
 _QRS_DETAILS = (3, 4)  # 8 to 31 Hz
+_EDGE_DETAILS = (3, 3)
+_PR = (28, 60)  # samples from a P wave to its QRS
+_SHARPER = 1.3
 _NEIGHBOURS = 9
 _BLUNT = 0.1
 _DOUBTED = 25
@@ -39,6 +43,17 @@ def _lead_in(values: Floats) -> Floats:
     return np.asarray(lead[:-1] + np.nan_to_num(values[0] - lead[-1]))
 
 
+def _past_p_waves(level: Floats, places: Indices) -> Indices:
+    """Where beat after beat is followed by something sharper, that is the QRS."""
+    edges = np.abs(keep_details(level, *_EDGE_DETAILS))
+    here = around(edges, places, -_REACH, _REACH + 1).max(axis=1)
+    after = around(edges, places, *_PR)
+    ratio = after.max(axis=1) / np.maximum(here, 1e-9)
+    moves = np.minimum(ratio, ndimage.median_filter(ratio, _NEIGHBOURS, mode="mirror")) > _SHARPER
+    moves &= np.diff(places, append=np.inf) > _PR[1] + _REACH
+    return np.where(moves, places + _PR[0] + after.argmax(axis=1), places)
+
+
 def locate_r_peaks(piece: Piece) -> Floats:
     """A row for each R peak, laid out as a pulse's: its place, three NaNs, and its quality."""
     lead = _lead_in(piece.values) if piece.first == 0 else np.zeros(0)
@@ -47,8 +62,8 @@ def locate_r_peaks(piece: Piece) -> Floats:
     rough, quality = rows[piece.is_whole(rows[:, 0], rows[:, 0])].T
     if not len(rough):
         return np.zeros((0, 5))
-    centres = np.rint(rough).astype(np.intp)
     level = joined(piece.values)
+    centres = _past_p_waves(level, np.rint(rough).astype(np.intp))
     filtered = keep_details(level, *ECG_DETAILS)
     waves = around(filtered, centres, -_REACH, _REACH + 1)
     waves -= np.median(around(filtered, centres, -_BASELINE, _BASELINE + 1), axis=1)[:, None]

@@ -24,7 +24,9 @@ def _pair(earlier: Track | None, later: Track, range_s: tuple[float, float]) -> 
     """A channel with no trusted beat is noise, which would pair only by chance."""
     if earlier is None or not (earlier.trusted.any() and later.trusted.any()):
         return pair_beats([], later.time_s)
-    return pair_beats(earlier.time_s, later.time_s, range_s)
+    pairs = pair_beats(earlier.time_s, later.time_s, range_s)
+    # A partner that is not trusted may be an artefact beside the true one.
+    return Pairing(pairs.index, pairs.ambiguous | np.append(~earlier.trusted, False)[pairs.index])
 
 
 def _further_site(ecg: Track | None, first: Site, track: Track) -> Site:
@@ -42,7 +44,9 @@ def _further_site(ecg: Track | None, first: Site, track: Track) -> Site:
     pulse_of_r[first.r.index] = np.arange(len(first.track))
     pulse_of_r[-1] = -1
     partners = np.where((index >= 0) & (borrowed >= 0), pulse_of_r[index], link.index)
-    return Site(track, Pairing(index, own.ambiguous), Pairing(partners, link.ambiguous))
+    return Site(
+        track, Pairing(index, own.ambiguous & (index >= 0)), Pairing(partners, link.ambiguous)
+    )
 
 
 def pair_sites(ecg: Track | None, tracks: Sequence[Track]) -> list[Site]:

@@ -64,12 +64,12 @@ def find_upstrokes(smooth: Floats, period: float) -> Indices:
     largest = np.maximum.reduceat(power, np.arange(0, len(power), PART))
     tops = maxima(power, _UPSTROKE * np.repeat(largest, PART)[: len(power)])
     near = np.abs(tops[:, None] - tops) < min(max(0.6 * period, SHORTEST), _WAKE)
-    return tops[~(near & (power[tops] > power[tops, None])).any(axis=1)]
+    return np.asarray(tops[~(near & (power[tops] > power[tops, None])).any(axis=1)])
 
 
 def _median(rows: Floats) -> Floats:
     ordered = np.sort(rows, axis=0)
-    return np.asarray(ordered[len(rows) // 2] + ordered[(len(rows) - 1) // 2]) / 2
+    return np.asarray((ordered[len(rows) // 2] + ordered[(len(rows) - 1) // 2]) / 2)
 
 
 def _shifts(values: Floats, places: Indices, shape: Floats, start: int, reach: int) -> Floats:
