@@ -8,6 +8,7 @@ import numpy as np
 
 from pulsewire.beats import Beat, BeatWriter
 from pulsewire.exports.layout import Layout
+from pulsewire.inputs.names import unit_in
 from pulsewire.outputs import spreadsheet_text
 
 BEATS_SUFFIX = ".beats.csv"
@@ -23,7 +24,10 @@ def write(path: Path, drafts: Sequence[Path], layout: Layout, beats: Sequence[Be
     rows_per_frame = max(layout.per_frame)
     row_hz = layout.frame_hz * rows_per_frame
     row_count = max(round(channel.duration_s * row_hz) for channel in layout.channels)
-    names = [f"{c.name} ({c.unit})" if c.unit else c.name for c in layout.channels]
+    names = [
+        f"{c.name} ({c.unit})" if c.unit not in ("", unit_in(c.name)) else c.name
+        for c in layout.channels
+    ]
     with drafts[0].open("w", encoding="utf-8", newline="") as file:
         csv.writer(file, lineterminator="\n").writerow(["time_s", *map(spreadsheet_text, names)])
         line = "%.6f" + ",%.10g" * len(names) + "\n"
