@@ -59,6 +59,9 @@ def _study(channel: Channel, band: NoiseBand, beats: Sequence[Beat]) -> Site:
         model = identify_pulse(ensemble.average, ensemble.fs)
     except InputError as error:
         return Site(channel, band, span_s, ensemble, None, str(error))
+    if not any(beat.trusted for beat in beats if beat.channel == channel.name):
+        problem = "the firmware trusts none of its pulses: it is too short, or noise or movement"
+        return Site(channel, band, span_s, None, None, problem)
     return Site(channel, band, span_s, ensemble, model, "")
 
 

@@ -13,7 +13,7 @@ from pulsewire.analysis.scatter import Scatter
 from pulsewire.calibration.search import RANDOM_SHARE, NoiseBand
 from pulsewire.inputs.series import Floats
 from pulsewire.reporting import drawing
-from pulsewire.reporting.drawing import BLUE, GREEN, GREY, INK, ORANGE, RED, SKY
+from pulsewire.reporting.drawing import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY
 
 MAX_DRAWN = 60  # pulses of each sort
 _AFTER_FOOT = "Time from the foot (ms)"
@@ -83,19 +83,20 @@ def _scatter(axes: Axes, scatter: Scatter, accepted: Flags, label: str) -> None:
 
 def model(fit: PulseModel, unit: str) -> Figure:
     """The pulse with its models, and the formula's three terms."""
-    figure, (left, right) = drawing.panels(1, 2, height_in=2.7, sharex=True)
+    figure, (left, middle, right) = drawing.panels(1, 3, height_in=2.7, sharex=True)
     time_ms = 1000 * fit.t
     left.plot(time_ms, fit.pulse, color="#cccccc", linewidth=5, label="averaged pulse")
     left.plot(time_ms, fit.curve_order12, ":", color=BLUE, label="order 12")
-    right.axhline(0, color="#dddddd", linewidth=1)
-    terms = (
-        ("slow exponential", GREEN, (0, (6, 2))),
-        ("fast exponential", ORANGE, "-."),
-        ("damped oscillation", RED, (0, (2, 1))),
-    )
-    for values, (label, colour, dashes) in zip(fit.components(fit.t), terms, strict=True):
-        right.plot(time_ms, values, color=colour, linestyle=dashes, label=label)
-    for axes, title in ((left, "Fit"), (right, "The three terms, and their sum")):
+    slow, fast, wave = fit.components(fit.t)
+    middle.plot(time_ms, slow, color=GREEN, linestyle=(0, (6, 2)), label="slow exponential")
+    middle.plot(time_ms, fast, color=ORANGE, linestyle="-.", label="fast exponential")
+    # The exponentials often dwarf the pulse and nearly cancel, so their sum is shown too.
+    both = "both exponentials"
+    right.plot(time_ms, slow + fast, color=PURPLE, linestyle=(0, (8, 2, 1, 2, 1, 2)), label=both)
+    for axes in (middle, right):
+        axes.axhline(0, color="#dddddd", linewidth=1, zorder=0)
+        axes.plot(time_ms, wave, color=RED, linestyle=(0, (2, 1)), label="damped oscillation")
+    for axes, title in ((left, "Fit"), (middle, "The three terms"), (right, "Exponentials summed")):
         axes.plot(time_ms, fit.curve_fitted, color=INK, linewidth=1.2, label="fitted formula")
         axes.set(title=title, xlabel=_AFTER_FOOT, ylabel=f"Height ({unit})")
     drawing.legend(figure)
