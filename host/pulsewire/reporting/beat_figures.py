@@ -52,9 +52,7 @@ def signals(tracks: Tracks, start_s: float, title: str) -> Figure:
         axes.plot(time_s, values, color=INK, linewidth=0.8)
         if len(values):
             _mark(axes, [b for b in beats if start_s - 3 < b.time_s < end_s], time_s, values)
-        axes.set(
-            xlim=(start_s, end_s), ylabel=f"{drawing.name_of(channel)} ({drawing.unit_of(channel)})"
-        )
+        axes.set(xlim=(start_s, end_s), ylabel=drawing.axis_label(channel))
         axes.margins(y=0.12)
         axes.yaxis.set_inverted(channel.polarity < 0)
     rows[0].set_title(title)

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from pulsewire.beats.summary import printable
 from pulsewire.inputs import Channel
+from pulsewire.inputs.names import unit_in
 
 # Okabe and Ito's palette for colour-blind readers.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
@@ -87,6 +88,11 @@ def name_of(channel: Channel) -> str:
 def unit_of(channel: Channel) -> str:
     """A channel's unit; "a.u." if the file names none."""
     return "a.u." if channel.unit in ("", "NU") else printable(channel.unit)
+
+
+def axis_label(channel: Channel) -> str:
+    """A channel's name with its unit, which the name may hold already."""
+    return name_of(channel) if unit_in(channel.name) else f"{name_of(channel)} ({unit_of(channel)})"
 
 
 def to_svg(figure: Figure) -> bytes:
