@@ -150,6 +150,15 @@ def test_the_result_does_not_depend_on_where_pieces_end(monkeypatch):
     np.testing.assert_allclose(cut.pat_ms, whole.pat_ms, atol=0.1)
 
 
+@pytest.mark.parametrize("seed", [1, 2])
+def test_the_filters_ringing_is_not_trusted_when_the_sensor_comes_off(seed):
+    (ppg,) = samples(simulate(60, seed, ecg=False))
+    ppg[5000:9000] = 0.005 * np.random.default_rng(seed).normal(size=4000)
+    track = time_pulses(ppg, 250)
+    assert not track.trusted[(track.time_s > 20.2) & (track.time_s < 35.8)].any()
+    assert track.trusted.sum() > 48
+
+
 def test_movement_is_not_trusted():
     wearer = simulate(60, 1, ecg=False, motion=2)
     track = time_pulses(*samples(wearer), 250)

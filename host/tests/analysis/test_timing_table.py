@@ -133,6 +133,7 @@ def test_a_further_site_that_comes_sooner_has_no_velocity(channels):
     ("arguments", "cause"),
     [
         ({"fs": None}, "rate"),
+        ({"fs": "fast"}, "number"),
         ({"fs": 0}, "Hz|fs"),
         ({"source": np.zeros(9)}, "by name"),
         ({"source": "a.csv"}, "not arrays"),

@@ -33,6 +33,7 @@ _EVEN_HISS = 0.06  # of the steepest slope; here a pulse's own ends are as good 
 _NEIGHBOURS = 9
 _SHAPE_HZ = 10.0
 _SPIKY = 0.45  # a pulse keeps more than this share of its slope below 8 Hz
+_ECHO = 0.03  # of its neighbours' slope; the filter rings this much after pulses stop
 _DOUBTED = 25
 _TRUSTED_OWN, _TRUSTED_NEARBY = 0.8, 0.92  # likeness to the template
 
@@ -125,6 +126,8 @@ def locate_pulses(piece: Piece) -> Floats:
     accel = np.maximum(rows[:, _ACCEL], foot)
     fullness = smooth[tops] / np.maximum(slope[tops], smooth[tops])
     quality = _quality(level, foot, rows[:, _LIKENESS], fullness)
+    echo = smooth[tops] < _ECHO * ndimage.maximum_filter1d(smooth[tops], _NEIGHBOURS)
+    quality[echo] = np.minimum(quality[echo], _DOUBTED)
     foot, accel = np.where(piece.is_whole(foot - 1, upslope), [foot, accel], np.nan)
     peak = np.where(piece.is_whole(upslope, peak + 1), peak, np.nan)
     return np.column_stack([upslope, foot, accel, peak, quality])

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -102,6 +103,8 @@ def _recording(
     ecg: ArrayLike | None,
     ppg: ArrayLike | Mapping[str, ArrayLike] | None,
 ) -> Recording:
+    if not (fs is None or isinstance(fs, Real)):
+        raise InputError(f"fs must be a number of samples a second, not {fs!r}")
     if source is None:
         if fs is None:
             raise InputError("give a file or a Recording, or arrays with their rate as fs")
