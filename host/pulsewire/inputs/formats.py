@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from pulsewire.errors import InputError
+from pulsewire.inputs.board_format import is_board_recording, read_board_recording
 from pulsewire.inputs.recording import Column, Polarity, Recording
 from pulsewire.inputs.selection import Request
 from pulsewire.inputs.text import read_text
@@ -61,6 +62,8 @@ def open_recording(
     notes: list[str] = []
     try:
         file = _locate(Path(path))
+        if is_board_recording(file):
+            return read_board_recording(file, request, polarity)
         columns = _READERS.get(file.suffix.lower(), read_text)(file, request, notes)
         return Recording.from_columns(file.stem, columns, notes, request, polarity)
     except OSError as error:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pulsewire.errors import InputError
+from pulsewire.inputs.board_log import BoardLog
 from pulsewire.inputs.names import Kind
 from pulsewire.inputs.selection import Request
 from pulsewire.inputs.series import Floats, Masked, Series, chunks
@@ -77,6 +78,7 @@ class Recording:
     name: str
     channels: tuple[Channel, ...]
     notes: tuple[str, ...] = ()
+    board: BoardLog | None = None  # if `stream --record` made it
 
     @property
     def ecg(self) -> Channel | None:
