@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -13,6 +14,8 @@ StrPath = str | os.PathLike[str]
 Sources = StrPath | Iterable[StrPath] | None
 
 _RECORDING_SUFFIXES = {".hea", ".dat", ".atr", ".edf", ".bdf", ".pwr"}
+_SNIFF_BYTES = 1 << 16
+_FEWEST_ROWS = 30
 
 
 def spreadsheet_text(text: str) -> str:
@@ -32,28 +35,45 @@ def writing(name: StrPath) -> Iterator[None]:
         raise InputError(f"cannot write {name}: {error.strerror or error}") from error
 
 
-def _refuse_inputs(path: Path, source: Sources) -> None:
+def _check_place(path: Path, source: Sources) -> None:
     if path.is_dir():
         raise InputError(f"cannot write {path}: it is a folder")
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {path.parent}")
     sources = [source] if isinstance(source, str | os.PathLike) else source or ()
     if path.is_file() and any(os.path.exists(one) and path.samefile(one) for one in sources):
         raise InputError(f"{path} is the input; choose another name for the output")
+
+
+def _holds_samples(path: Path) -> bool:
+    """Whether a file is rows of numbers, and not one of our results, which name their version."""
+    with path.open("rb") as file:
+        head = file.read(_SNIFF_BYTES).replace(b"\0", b"")  # UTF-16 then reads as ASCII
+    if b"# pulsewire recording" in head[:32]:
+        return True
+    if b"format_version" in head or head.lstrip().startswith((b"{", b"<")):
+        return False
+    rows = [line for line in head.splitlines() if line.strip()]
+    numeric = sum(bool(re.search(rb"\d", row)) for row in rows)
+    return numeric >= max(_FEWEST_ROWS, 0.8 * len(rows))
 
 
 def check_result(path: StrPath, source: Sources = None) -> None:
     """Refuse to put a result, which can be made again, over an input or a recording."""
     file = Path(path)
     with writing(path):
-        _refuse_inputs(file, source)
+        _check_place(file, source)
         if file.is_file() and file.resolve().suffix.lower() in _RECORDING_SUFFIXES:
             raise InputError(f"{file} is part of a recording; choose another name for the output")
+        if file.is_file() and _holds_samples(file):
+            raise InputError(f"{file} looks like a recording; choose another name, or delete it")
 
 
 def check_recording(path: StrPath, source: Sources = None, force: bool = False) -> None:
     """Refuse to put a recording over an input, or over any file without ``force``."""
     file = Path(path)
     with writing(path):
-        _refuse_inputs(file, source)
+        _check_place(file, source)
         if file.is_file() and not force:
             raise InputError(f"{file} exists; choose another name, or pass --force to replace it")
 

@@ -2,16 +2,16 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pulsewire.beats import Beat, Summary, open_table
-from pulsewire.inputs import Recording, open_recording, to_feed
-from pulsewire.link.hosted import Setup
+from pulsewire.beats.events import HOP_S, later
+from pulsewire.inputs import Feed, Recording, open_recording, to_feed
 from pulsewire.link.reports import Status
 from pulsewire.outputs import StrPath
 from pulsewire.simulation import Simulation, simulate
 from pulsewire.targets import Target, open_target
-from pulsewire.targets.base import Progress, tracked
+from pulsewire.targets.base import Progress, Updates, tracked
 from pulsewire_fw.constants import RATE_HZ
 
 OnBeat = Callable[[Beat], None]
@@ -29,6 +29,26 @@ class Replay:
 def as_recording(source: Recording | StrPath) -> Recording:
     """The recording itself, or the one in a file, with its channels recognised by name."""
     return source if isinstance(source, Recording) else open_recording(source)
+
+
+def _updates(feed: Feed, target: Target, progress: Progress | None) -> Updates:
+    if feed.board is None:
+        blocks = tracked(feed.blocks(), feed.frame_count, progress)
+        yield from target.updates(feed.setup(), blocks, feed.names)
+        return
+    # The detectors start afresh wherever the board's did, and stop where its reports did.
+    for run in feed.board.runs:
+        blocks = tracked(feed.blocks(run=run), feed.frame_count, progress, run.start)
+        broken = set(feed.names) if run.origin_s else set()
+        with closing(target.updates(feed.setup(run), blocks, feed.names)) as updates:
+            for update in (later(update, run.origin_s) for update in updates):
+                reported_s = getattr(update, "reported_s", update.time_s)
+                if update.time_s > feed.board.until_s or reported_s > run.heard_s + HOP_S / 2:
+                    continue
+                if isinstance(update, Beat) and update.channel in broken:
+                    broken.remove(update.channel)
+                    update = replace(update, after_gap=True)
+                yield update
 
 
 def replay(
@@ -62,11 +82,7 @@ def replay(
         if output is not None:
             path = None if isinstance(source, Recording) else source
             takers.append(stack.enter_context(open_table(output, source=path)).write)
-        updates = stack.enter_context(open_target(target)).updates(
-            Setup(feed.has_ecg, len(feed.names)),
-            tracked(feed.blocks(), feed.frame_count, progress),
-            feed.names,
-        )
+        updates = _updates(feed, stack.enter_context(open_target(target)), progress)
         for update in stack.enter_context(closing(updates)):
             if isinstance(update, Status) and update.time_s * RATE_HZ > feed.frame_count:
                 continue  # it describes the padding

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 
@@ -17,6 +17,7 @@ from pulsewire.link.reconnect import Tether
 from pulsewire.link.reports import Hello, Status
 from pulsewire.link.session import Session
 from pulsewire.link.updates import Connection, Gap, Losses, Restart, Samples
+from pulsewire.outputs import StrPath
 from pulsewire.targets import open_session
 from pulsewire_fw import protocol
 from pulsewire_fw.constants import FLUSH_HOPS
@@ -46,6 +47,8 @@ class LiveStream:
         reconnect: bool = True,
         reopen: bool = False,
     ) -> None:
+        self.seconds, self.raw = seconds, raw
+        self.listeners: list[Callable[[Update], None]] = []  # each gets every update first
         self._seconds = float("inf") if seconds is None else seconds
         self._options = protocol.OPTION_SAMPLES if raw else 0
         self._reconnect = reconnect
@@ -73,11 +76,24 @@ class LiveStream:
         """How far the board is known to have got."""
         return self._origin_s + self._hops * HOP_S
 
+    @property
+    def origin_s(self) -> float:
+        """When the board's present run began."""
+        return self._origin_s
+
     def __iter__(self) -> Iterator[Beat]:
         return (update for update in self.updates() if isinstance(update, Beat))
 
     def updates(self) -> Iterator[Update]:
         """Yield what the board reports, as it comes, and every gap in it."""
+        for update in self._follow():
+            for listener in self.listeners:
+                listener(update)
+            if not isinstance(update, Samples) or (self.raw and update.time_s <= self._seconds):
+                yield update
+
+    def _follow(self) -> Iterator[Update]:
+        """The samples go on past the end, as far as the last beats depend on them."""
         status_s = None
         while not self._ended and self.time_s < self._seconds + _REPORT_DELAY_S:
             try:
@@ -92,7 +108,7 @@ class LiveStream:
             update = self._read(message)
             self._follow_clock()
             yield from self._count(message)
-            if update is not None and update.time_s <= self._seconds:
+            if isinstance(update, Samples) or (update and update.time_s <= self._seconds):
                 update = self._mark(update) if isinstance(update, Beat) else update
                 self.summary.add(update)
                 yield update
@@ -225,6 +241,8 @@ def stream(
     *,
     raw: bool = False,
     reconnect: bool = True,
+    record: StrPath | None = None,
+    force: bool = False,
 ) -> Iterator[LiveStream]:
     """Read live beats from a board, whose detectors start afresh.
 
@@ -232,6 +250,7 @@ def stream(
     ----------
     port
         A serial port, a pyserial URL or an open session. None finds the one attached board.
+        ``"demo"`` is a simulated wearer.
     seconds
         Stop after this much signal.
     raw
@@ -239,6 +258,9 @@ def stream(
     reconnect
         Wait for the same board when it goes away or falls silent; else raise LinkError. The port
         of a session that is passed in is never opened again.
+    record, force
+        Save the samples, beats, gaps and the board's identity in this file, as they are read.
+        One that exists is replaced only with ``force``.
 
     Examples
     --------
@@ -250,12 +272,21 @@ def stream(
     """
     if seconds is not None and not seconds > 0:
         raise InputError(f"seconds must be more than 0, not {seconds}")
+    from pulsewire.live import recorder
+
+    if record is not None:
+        recorder.check_name(record, force)
     with ExitStack() as stack:
         reopen = False
         if not isinstance(port, Session):
             port = stack.enter_context(open_session(port or find_port()))
-            reopen = port.name not in ("python", "rp2040")
-        live = LiveStream(port, seconds, raw, reconnect, reopen)
+            reopen = port.name not in ("python", "rp2040", "demo")
+        lowpass = {} if record is None else recorder.own_lowpass(port)
+        live = LiveStream(port, seconds, raw or record is not None, reconnect, reopen)
         if reopen:
             stack.callback(lambda: live.session.close())
+        if record is not None:
+            saving = stack.enter_context(recorder.recording_to(record, live, lowpass, force))
+            live.listeners.append(saving.add)
+            live.raw = raw
         yield live

@@ -1,10 +1,16 @@
 """The firmware's integer events, as records in real units."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from pulsewire.link.table import names_by_value
 from pulsewire_fw import constants as c
+
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
+_Timed = TypeVar("_Timed", bound="DataclassInstance")
 
 HOP_S = c.HOP / c.RATE_HZ
 _RHYTHMS = names_by_value(c, "RHYTHM_")
@@ -45,6 +51,14 @@ class Overdue:
     channel: str
     time_s: float
     reported_s: float
+
+
+def later(event: _Timed, seconds: float) -> _Timed:
+    """A beat, an overdue notice or a status, with each of its times ``seconds`` later."""
+    times: dict[str, Any] = {
+        f.name: getattr(event, f.name) for f in fields(event) if f.name.endswith("_s")
+    }
+    return replace(event, **{name: seconds + at for name, at in times.items() if at is not None})
 
 
 def parse_event(

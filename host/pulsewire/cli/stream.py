@@ -1,11 +1,15 @@
 """``pulsewire stream``."""
 
 import argparse
+import os
+import stat
 import sys
 from contextlib import ExitStack, suppress
+from typing import TextIO
 
 from pulsewire.cli import options
-from pulsewire.cli.display import print_beat
+from pulsewire.cli.display import print_beat, until_stopped
+from pulsewire.errors import InputError
 
 
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
@@ -15,60 +19,99 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "stream",
         "read live beats from a board, until Ctrl-C",
         "stream",
-        "stream /dev/ttyACM0 --seconds 60 -o beats.csv",
+        "stream /dev/ttyACM0 --seconds 60 -o beats.csv --record session.pwr",
         "stream COM3 > beats.csv",
+        "stream demo --json",
     )
     parser.add_argument(
-        "port", metavar="PORT", nargs="?", help="a serial port or pyserial URL; default: find it"
+        "port",
+        metavar="PORT",
+        nargs="?",
+        help="a serial port, a pyserial URL, or demo for a simulated wearer; default: find it",
     )
     parser.add_argument("--seconds", metavar="N", type=options.positive, help="stop after N s")
+    options.add_output(parser)
+    parser.add_argument(
+        "--record", metavar="FILE", help="save the samples, beats, gaps and the board's identity"
+    )
+    parser.add_argument("--force", action="store_true", help="let --record replace a file")
+    shown = parser.add_mutually_exclusive_group()
+    shown.add_argument("--json", action="store_true", help="print every update as a JSON line")
+    shown.add_argument("--beats", action="store_true", help="print a readable line for each beat")
+    parser.add_argument("--raw", action="store_true", help="add the samples to --json")
     parser.add_argument(
         "--no-reconnect",
         dest="reconnect",
         action="store_false",
         help="fail when the board goes away, instead of waiting for it",
     )
-    options.add_output(parser)
     return parser
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Beats go to standard output, as a table when it is piped; the rest to standard error."""
-    from pulsewire.beats import Beat, BeatWriter, open_table
+    """A terminal gets the live status, and a pipe the beats. The rest goes to standard error."""
+    from pulsewire.beats import BeatWriter, open_table
     from pulsewire.beats.summary import printable
-    from pulsewire.link.reports import Status
-    from pulsewire.streaming import Connection, Gap, stream
+    from pulsewire.cli import listeners
+    from pulsewire.streaming import stream
 
+    _check(arguments)
+    saving = {"record": arguments.record, "force": arguments.force}
     with ExitStack() as stack:
         live = stack.enter_context(
-            stream(arguments.port, arguments.seconds, reconnect=arguments.reconnect)
-        )
-        takers = []
-        if arguments.output not in (None, "-"):
-            takers.append(stack.enter_context(open_table(arguments.output, live=True)).write)
-        readable = sys.stdout.isatty() and arguments.output != "-"
-        show = print_beat if readable else BeatWriter(sys.stdout, live=True).write
-        hello = live.hello
-        _say(
-            printable(
-                f"{hello.board}, firmware {hello.firmware_version}, {hello.rate_hz} Hz: "
-                + ", ".join(live.names)
+            stream(
+                arguments.port,
+                arguments.seconds,
+                raw=arguments.raw,
+                reconnect=arguments.reconnect,
+                **saving,
             )
         )
-        stack.callback(lambda: _say(f"{live.summary}\n{live.time_s:.1f} s; lost: {live.losses}"))
-        states = ""
-        with suppress(KeyboardInterrupt):
-            for update in live.updates():
-                if isinstance(update, Beat):
-                    for take in (*takers, show):
-                        take(update)
-                elif isinstance(update, Gap | Connection):
-                    _say(printable(str(update)))
-                elif isinstance(update, Status) and states != update.describe(live.names):
-                    states = update.describe(live.names)
-                    _say(printable(f"{update.time_s:9.3f} s  {states}"))
+        if arguments.output not in (None, "-"):
+            table = stack.enter_context(open_table(arguments.output, live=True))
+            live.listeners.append(listeners.for_beats(table.write))
+        hello = live.hello
+        identity = f"{hello.board}, firmware {hello.firmware_version}, {hello.rate_hz} Hz"
+        listeners.say(printable(f"{identity}: {', '.join(live.names)}"))
+        stack.callback(
+            lambda: listeners.say(f"{live.summary}\n{live.time_s:.1f} s; lost: {live.losses}")
+        )
+
+        terminal = sys.stderr if sys.stderr.isatty() and _is_file(sys.stdout) else None
+        if arguments.json:
+            live.listeners.append(listeners.json_lines(live))
+        elif arguments.beats:
+            live.listeners.append(listeners.for_beats(print_beat))
+        elif arguments.output == "-" or not sys.stdout.isatty():
+            live.listeners.append(listeners.for_beats(BeatWriter(sys.stdout, live=True).write))
+        else:
+            terminal = sys.stdout
+        live.listeners.append(
+            listeners.status_line(live, terminal, stack) if terminal else listeners.state_log(live)
+        )
+        with until_stopped():
+            for _ in live.updates():
+                pass
     return 0
 
 
-def _say(text: str) -> None:
-    print(text, file=sys.stderr)
+def _check(arguments: argparse.Namespace) -> None:
+    """Before the board is opened, so that a slip costs no recording."""
+    from pulsewire.outputs import check_result
+
+    if arguments.raw and not arguments.json:
+        raise InputError("--raw adds the samples to --json; to save them, use --record FILE")
+    if arguments.output == "-" and (arguments.json or arguments.beats):
+        raise InputError("-o - cannot share standard output with --json or --beats")
+    if arguments.output not in (None, "-"):
+        check_result(arguments.output)
+        if arguments.record and os.path.realpath(arguments.record) == os.path.realpath(
+            arguments.output
+        ):
+            raise InputError(f"-o and --record cannot both write {arguments.record}")
+
+
+def _is_file(output: TextIO) -> bool:
+    with suppress(OSError):
+        return stat.S_ISREG(os.fstat(output.fileno()).st_mode)
+    return False

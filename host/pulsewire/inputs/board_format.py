@@ -36,19 +36,11 @@ def is_board_recording(path: Path) -> bool:
 
 def _lines(path: Path, notes: list[str]) -> Iterator[str]:
     """Every line that is known to be whole."""
-    with path.open("rb") as file:
-        file.seek(-2, 2)
-        ended = file.read().rstrip(b"\0").endswith((b"\n", b"\r"))
-    held = None
     for block in read_lines(path, detect_encoding(path, [])):
-        for line in block.texts:
-            if held:
-                yield held
-            held = line.strip()
-    if held and ended:
-        yield held
-    elif held:
-        notes.append("Its last line was cut off, and is left out.")
+        if block.unfinished:
+            notes.append("Its last line was cut off, and is left out.")
+        else:
+            yield from filter(None, map(str.strip, block.texts))
 
 
 class _Reading:
@@ -103,7 +95,7 @@ class _Reading:
             for c in board["channels"]
         )
         known = {field.name: board[field.name] for field in fields(reports.Hello)}
-        hello = reports.Hello(**known | {"channels": channels})
+        hello = replace(reports.Hello(**known), channels=channels)
         lowpass = {name: tuple(map(int, taps)) for name, taps in entry["lowpass"].items()}
         origin_s = float(entry["origin_s"])
         if not channels or len(channels) != len(self.spools or channels):
@@ -111,7 +103,7 @@ class _Reading:
         self.flush()
         self.spools = self.spools or [Spool() for _ in channels]
         self._skip_to(round(origin_s * RATE_HZ))
-        self.runs.append(Run(origin_s, self.frames, self.frames, hello, lowpass))
+        self.runs.append(Run(origin_s, self.frames, self.frames, origin_s, hello, lowpass))
 
     def _skip_to(self, frame: int) -> int:
         count = int(max(min(frame, self.limit) - self.frames, 0))
@@ -162,7 +154,8 @@ class _Reading:
             for column, spool in enumerate(self.spools, 1):
                 spool.append(part[:, column])
             self.frames += len(part)
-        self.runs[-1] = replace(run, stop=self.frames)
+        heard_s = run.origin_s + (self.frames - run.start) / RATE_HZ
+        self.runs[-1] = replace(run, stop=self.frames, heard_s=heard_s)
 
 
 def _read(path: Path, request: Request, notes: list[str]) -> _Reading:

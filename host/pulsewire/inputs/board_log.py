@@ -18,6 +18,7 @@ class Run:
     origin_s: float
     start: int
     stop: int
+    heard_s: float  # what the board reported later is not in the file
     hello: Hello
     lowpass: Mapping[str, tuple[int, ...]]  # taps by channel, where they are not the default
 
@@ -32,3 +33,8 @@ class BoardLog:
     gaps: tuple[Gap, ...]
     until_s: float  # later beats were not asked for
     unsent_frames: int  # that the board worked on, and the file lacks
+
+    def delay_s(self, channel: str) -> float:
+        """How long the channel's front end delays its samples. The beats have it taken out."""
+        channels = self.runs[0].hello.channels
+        return next((one.delay_ms for one in channels if one.name == channel), 0.0) / 1000

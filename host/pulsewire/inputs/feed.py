@@ -10,12 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from pulsewire.inputs.board_log import BoardLog, Run
 from pulsewire.inputs.levels import measure_levels
 from pulsewire.inputs.recording import Channel, Recording
 from pulsewire.inputs.resample import Resampler
 from pulsewire.inputs.series import Masked
 from pulsewire.inputs.stuck import find_stuck
-from pulsewire_fw.constants import GAP, HOP, RATE_HZ, SAMPLE_MAX
+from pulsewire.link.hosted import Setup
+from pulsewire_fw.constants import GAP, HOP, RATE_HZ, SAMPLE_MAX, TICKS_PER_S
 
 BEAT_COUNTS = 1 << 13
 BLOCK_FRAMES = 512 * HOP
@@ -46,17 +48,35 @@ class Feed:
     channels: tuple[FeedChannel, ...]
     has_ecg: bool
     frame_count: int
+    board: BoardLog | None = None  # the frames are then the very ones that it worked on
 
     @property
     def names(self) -> tuple[str, ...]:
         """The channels' names, the ECG first."""
         return tuple(channel.name for channel in self.channels)
 
-    def blocks(self, frames: int = BLOCK_FRAMES) -> Iterator[NDArray[np.int32]]:
-        """Yield [frames, channels] arrays; the last may be shorter. May be called again."""
-        for start in range(0, self.frame_count, frames):
-            stop = min(start + frames, self.frame_count)
-            yield np.column_stack([channel.counts(start, stop) for channel in self.channels])
+    def frames(self, start: int, stop: int) -> NDArray[np.int32]:
+        """A [frames, channels] array."""
+        return np.column_stack([channel.counts(start, stop) for channel in self.channels])
+
+    def blocks(
+        self, frames: int = BLOCK_FRAMES, run: Run | None = None
+    ) -> Iterator[NDArray[np.int32]]:
+        """Yield everything, or one of a board's runs, in arrays of at most ``frames``."""
+        first, last = (run.start, run.stop) if run else (0, self.frame_count)
+        for start in range(first, last, frames):
+            yield self.frames(start, min(start + frames, last))
+
+    def setup(self, run: Run | None = None) -> Setup:
+        """The pipeline's layout and, for a board's run, the settings that it had."""
+        if run is None:
+            return Setup(self.has_ecg, len(self.channels))
+        known = {channel.name: channel.delay_ms for channel in run.hello.channels}
+        numbered = list(enumerate(self.names))
+        delays = {n: round(known.get(name, 0) * TICKS_PER_S / 1000) for n, name in numbered}
+        sites = numbered[self.has_ecg :]
+        lowpass = {n: run.lowpass[name] for n, name in sites if name in run.lowpass}
+        return Setup(self.has_ecg, len(self.channels), delays, lowpass)
 
     def samples(self) -> NDArray[np.int32]:
         """The whole feed as one [frames, channels] array."""
@@ -84,11 +104,21 @@ def _prepare(channel: Channel) -> FeedChannel:
     )
 
 
+def _as_counted(channel: Channel) -> FeedChannel:
+    resampler = Resampler(channel.series, channel.rate_hz, RATE_HZ)
+    return FeedChannel(channel.name, resampler, channel.polarity, 0.0)
+
+
 def to_feed(recording: Recording) -> Feed:
-    """Prepare a recording for the firmware, with a typical beat about 8,192 counts tall."""
+    """Prepare a recording for the firmware, with a typical beat about 8,192 counts tall.
+
+    A board's own recording keeps its counts.
+    """
+    prepare = _as_counted if recording.board else _prepare
     last_s = max((len(c.series) - 1) / c.rate_hz for c in recording.channels)
     return Feed(
-        channels=tuple(_prepare(channel) for channel in recording.channels),
+        channels=tuple(prepare(channel) for channel in recording.channels),
         has_ecg=recording.ecg is not None,
         frame_count=math.floor(last_s * RATE_HZ + 1e-6) + 1,
+        board=recording.board,
     )

@@ -89,10 +89,12 @@ class Status:
         )
         return cls(time_s, signals, faults, message.fields["clock_ms"])
 
+    @property
+    def states(self) -> tuple[str, ...]:
+        """Each channel's faults or, without any, its signal state, in words."""
+        pairs = zip(self.signals, self.faults, strict=True)
+        return tuple(", ".join(faults or [signal]).replace("_", " ") for signal, faults in pairs)
+
     def describe(self, names: Sequence[str]) -> str:
-        """Each channel's faults or, without any, its signal state."""
-        states = zip(names, self.signals, self.faults, strict=True)
-        return "; ".join(
-            f"{name} {', '.join(faults or [signal]).replace('_', ' ')}"
-            for name, signal, faults in states
-        )
+        """``states``, each behind its channel's name."""
+        return "; ".join(f"{name} {state}" for name, state in zip(names, self.states, strict=True))

@@ -16,11 +16,15 @@ _PORT_LIKE = re.compile(r"[/\\]|^COM\d+$", re.IGNORECASE)
 
 
 def open_session(name: str) -> Session:
-    """Connect to ``python``, ``rp2040``, a serial port or a pyserial URL."""
+    """Connect to ``python``, ``rp2040``, ``demo``, a serial port or a pyserial URL."""
     if name == "python":
         from pulsewire.targets.python_port import PythonPort
 
         return Session(PythonPort(), name)
+    if name == "demo":
+        from pulsewire.live.playback import play_demo
+
+        return play_demo()
     if name == "rp2040":
         from pulsewire.emulator import open_port
 

@@ -27,9 +27,10 @@ class Target(Protocol):
         """Every stage's output, every event and every signal state."""
 
 
-def tracked(blocks: Iterable[Frames], total: int, progress: Progress | None) -> Iterator[Frames]:
+def tracked(
+    blocks: Iterable[Frames], total: int, progress: Progress | None, done: int = 0
+) -> Iterator[Frames]:
     """The same frames in small blocks, telling ``progress`` as each is taken."""
-    done = 0
     for block in blocks:
         for start in range(0, len(block), MAX_FEED_FRAMES):
             if progress:

@@ -43,6 +43,8 @@ class Cable:
 class PythonPort(serial.SerialBase):
     """A serial port whose device runs while the host waits for it, on a simulated clock."""
 
+    board = "python"
+
     def __init__(self, front_end: FrontEnd | None = None, cable: Cable | None = None) -> None:
         self.front_end = front_end
         self.cable = cable or Cable()
@@ -52,7 +54,7 @@ class PythonPort(serial.SerialBase):
     def reboot(self) -> None:
         """Start the firmware afresh, as after a reset."""
         boot_id = random.SystemRandom().getrandbits(30)
-        self.device = Device(self.cable, self.cable, self.front_end, "python", "", boot_id)
+        self.device = Device(self.cable, self.cable, self.front_end, self.board, "", boot_id)
 
     def run(self, seconds: float) -> None:
         """Let the device run while the host reads nothing."""

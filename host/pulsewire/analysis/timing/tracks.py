@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -56,7 +56,7 @@ def _track(name: str, kind: str, rows: Floats, gaps_s: Floats, missing: Flags) -
 
 
 def _tracks(recording: Recording, progress: Progress) -> Iterator[Track]:
-    feed = to_feed(recording)
+    feed = to_feed(replace(recording, board=None))  # scaled like any other file
     for number, channel in enumerate(feed.channels):
         is_ecg = feed.has_ecg and number == 0
         found, gaps, missing = [np.zeros((0, 5))], [], []
@@ -75,6 +75,8 @@ def _tracks(recording: Recording, progress: Progress) -> Iterator[Track]:
         rows = np.concatenate(found)
         rows = rows[rows[:, 0].argsort(kind="stable")]
         rows = rows[np.diff(rows[:, 0], prepend=-np.inf) > _SEAM]
+        if recording.board:
+            rows[:, :4] -= RATE_HZ * recording.board.delay_s(channel.name)
         kind = "r" if is_ecg else "pulse"
         yield _track(
             channel.name, kind, rows, np.concatenate(gaps) / RATE_HZ, np.concatenate(missing)

@@ -1,0 +1,78 @@
+"""The ways in which ``stream`` shows a board's updates."""
+
+import json
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import asdict
+from typing import TextIO
+
+from pulsewire.beats import Beat
+from pulsewire.beats.summary import printable
+from pulsewire.cli.status import StatusLine, status_text
+from pulsewire.link.reports import Status
+from pulsewire.live.entries import FORMAT_VERSION, Entry, entry
+from pulsewire.live.vitals import Vitals
+from pulsewire.outputs import writing
+from pulsewire.streaming import Connection, Gap, LiveStream, Update
+
+Listener = Callable[[Update], None]
+
+
+def for_beats(take: Callable[[Beat], None]) -> Listener:
+    """Pass only the beats on."""
+    return lambda update: take(update) if isinstance(update, Beat) else None
+
+
+def json_lines(live: LiveStream) -> Listener:
+    """Print the board's identity now, and each update as it comes."""
+
+    def put(content: Entry) -> None:
+        with writing("standard output"):
+            print(json.dumps(content), flush=True)
+
+    def take(update: Update) -> None:
+        content = entry(update)
+        if content["type"] == "status":
+            content["losses"] = asdict(live.losses)
+        if content["type"] != "samples" or live.raw:
+            put(content)
+
+    put({"type": "hello", "format_version": FORMAT_VERSION, **asdict(live.hello)})
+    return take
+
+
+def status_line(live: LiveStream, terminal: TextIO, stack: ExitStack) -> Listener:
+    """Keep the status line, with gaps and lost links above it, until ``stack`` closes."""
+    vitals, line = Vitals(live.names), StatusLine(terminal)
+    stack.callback(line.clear)
+
+    def take(update: Update) -> None:
+        vitals.add(update)
+        if isinstance(update, Gap | Connection):
+            line.clear()
+            say(printable(str(update)))
+        if isinstance(update, Gap | Connection | Status):
+            line.show(status_text(live.time_s, vitals.read(live.time_s), live.losses))
+
+    return take
+
+
+def state_log(live: LiveStream) -> Listener:
+    """Say each gap, lost link and change of signal state."""
+    states = ""
+
+    def take(update: Update) -> None:
+        nonlocal states
+        if isinstance(update, Gap | Connection):
+            say(printable(str(update)))
+        elif isinstance(update, Status) and states != update.describe(live.names):
+            states = update.describe(live.names)
+            say(printable(f"{update.time_s:9.3f} s  {states}"))
+
+    return take
+
+
+def say(text: str) -> None:
+    """Print on standard error."""
+    print(text, file=sys.stderr)

@@ -1,0 +1,59 @@
+"""The live status: one line of a terminal, rewritten about once a second."""
+
+import shutil
+from typing import TextIO
+
+from pulsewire.beats.summary import printable
+from pulsewire.link.updates import Losses
+from pulsewire.live.vitals import ChannelVitals, Reading
+
+_NAME_CHARS = 10
+
+
+def _health(channel: ChannelVitals) -> str:
+    name = printable(channel.name)[:_NAME_CHARS]
+    if channel.state == "good" and channel.quality is not None:
+        return f"{name} {channel.quality}"
+    return f"{name} {'searching' if channel.state == 'good' else channel.state}"
+
+
+def status_text(time_s: float, reading: Reading, losses: Losses) -> str:
+    """Heart rate, PAT, rhythm, quality and link losses. Of many sites, the worst is named."""
+    minutes, seconds = divmod(int(time_s), 60)
+    parts = [f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"]
+    if reading.connected:
+        leader = reading.leader
+        parts.append(f"{leader.heart_rate_bpm:3.0f} bpm" if leader.heart_rate_bpm else "  - bpm")
+        timed = next((one for one in reading.channels if one.pat_ms is not None), None)
+        parts.append(f"PAT {timed.pat_ms:.0f}{'?' * timed.pat_ambiguous} ms" if timed else "PAT -")
+        parts.append(leader.rhythm or "rhythm -")
+        first, *others = reading.channels
+        worst = sorted(others, key=lambda one: (one.state == "good", one.quality or 0))[:1]
+        parts.append("quality " + ", ".join(map(_health, [first, *worst])))
+    else:
+        parts.append("waiting for the board")
+    lost = {"msg": losses.messages, "samples": losses.sample_frames, "restarts": losses.restarts}
+    parts.append("lost " + (", ".join(f"{n} {what}" for what, n in lost.items() if n) or "0"))
+    return "  ".join(parts)
+
+
+class StatusLine:
+    """Uses only the carriage return, which every terminal has."""
+
+    def __init__(self, terminal: TextIO) -> None:
+        self._terminal = terminal
+        self._width = 0
+
+    def show(self, text: str) -> None:
+        """Replace the line. It is cut to fit, since a wrapped one could not be replaced."""
+        room = shutil.get_terminal_size().columns - 1
+        text = text if len(text) <= room else text.replace("  ", " ").replace("quality ", "")
+        print(f"\r{text:<{self._width}}"[: 1 + room], end="", file=self._terminal, flush=True)
+        self._width = min(len(text), room)
+
+    def clear(self) -> None:
+        """Make way for a line that is to stay."""
+        if self._width:
+            self._width += len("^C")  # which the terminal may have added
+            self.show("")
+            print("\r", end="", file=self._terminal, flush=True)

@@ -1,0 +1,1 @@
+"""What is built on a live stream: present figures, JSON lines, recording and playback."""
