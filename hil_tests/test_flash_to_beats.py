@@ -107,3 +107,13 @@ def test_an_outage_and_damaged_bytes_cost_messages_that_are_counted_exactly(targ
     assert (losses.disconnections, losses.restarts, losses.sample_frames) == (1, 0, 0)
     after = [u for u in updates if isinstance(u, Beat) and u.reported_s > 6.5]
     assert after[0].after_gap and after[-1].trusted
+
+
+def test_a_recording_replays_to_the_beats_that_the_board_gave(target, recording, tmp_path):
+    if target.name != "rp2040":
+        pytest.skip("needs the emulator's hold on the pins")
+    with stream(target.session, 8, record=tmp_path / "session.pwr") as live:
+        wear(target.session.port.pico, "pico", recording)
+        beats = list(live)
+    assert sum(beat.pat_ms is not None for beat in beats) >= 5
+    assert replay(tmp_path / "session.pwr").beats == beats
