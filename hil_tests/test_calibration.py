@@ -1,13 +1,12 @@
 """The search on real ulab, with the heap locked between requests; and saving on a whole board."""
 
-from contextlib import closing
 from functools import cache
 
 import numpy as np
 import pytest
 import wasm32
+from runtimes import open_runtime
 
-from pulsewire import emulator
 from pulsewire.bundle import build_modules
 from pulsewire.calibration import (
     apply_cutoffs,
@@ -104,11 +103,7 @@ def test_a_live_search_runs_where_it_can_and_settings_are_saved(ulab, wearer):
 
 
 def test_a_setting_survives_a_reset_and_its_write_costs_no_samples(pytestconfig):
-    if reason := emulator.unavailable_reason():
-        pytest.skip(reason)
-    if "rp2040" not in (pytestconfig.getoption("--target", None) or ["rp2040"]):
-        pytest.skip("needs the emulated Pico")
-    with closing(Session(emulator.open_port(), "rp2040")) as session:
+    with open_runtime(pytestconfig, "rp2040") as session:
         pico = session.port.pico
         pico.play(27, [0.15, 3.15], 0.25)  # 60 counts a frame
         with stream(session, 2.5, raw=True) as live:

@@ -56,6 +56,12 @@ def test_without_a_native_emitter_bytecode_is_installed(attach, root):
     assert "bytecode" in said[1]
 
 
+def test_bytecode_can_be_asked_for(attach, root):
+    attach(PromptDouble(root))
+    assert main(["flash", "--board", "pico", "--bytecode"]) == 0
+    assert holds(root, build_bundle("pico", native=False))
+
+
 def test_the_library_leaves_the_users_program_alone(attach, root):
     attach(PromptDouble(root))
     done = flash(library=True)
