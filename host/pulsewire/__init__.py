@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from pulsewire.simulation import simulate
     from pulsewire.streaming import stream
     from pulsewire.verification import verify
+    from pulsewire.viewing import view
 
 __all__ = [
     "Beat",
@@ -58,6 +59,7 @@ __all__ = [
     "simulate",
     "stream",
     "verify",
+    "view",
 ]
 
 # Imported on first use, so that `pulsewire --help` need not wait for numpy.
@@ -89,6 +91,7 @@ _HOMES = {
     "simulate": "simulation",
     "stream": "streaming",
     "verify": "verification",
+    "view": "viewing",
 }
 
 

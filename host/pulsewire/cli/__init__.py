@@ -25,6 +25,7 @@ from pulsewire.cli import (
     simulate,
     stream,
     verify,
+    view,
 )
 from pulsewire.errors import PulsewireError
 from pulsewire_fw import VERSION
@@ -45,6 +46,7 @@ _COMMANDS = (
     boards,
     flash,
     stream,
+    view,
     doctor,
     calibrate,
     bench,

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from pulsewire.errors import InputError
 from pulsewire.inputs import Feed, to_feed
 from pulsewire.link.hosted import Frames
 from pulsewire.link.session import Session
@@ -15,6 +16,7 @@ from pulsewire_fw.constants import GAP, HOP, RATE_HZ, SAMPLE_MAX
 from pulsewire_fw.ring import Ring
 
 DEMO = "demo"  # in place of a port
+DEMO_BOARD = "simulated wearer"  # what its board calls itself
 _DEMO_S = 300
 _BLOCK_FRAMES = 64 * HOP
 _MAX_CATCH_UP_S = 1.0
@@ -56,6 +58,8 @@ class _PacedPort(PythonPort):
     board = "playback"
 
     def __init__(self, player: _Player, cable: Cable, speed: float) -> None:
+        if not speed > 0:
+            raise InputError(f"the speed must be more than 0, not {speed}")
         super().__init__(player, cable)
         self._speed = speed
         self._zero = time.monotonic()
@@ -69,7 +73,7 @@ class _PacedPort(PythonPort):
 
 
 class _DemoPort(_PacedPort):
-    board = "simulated wearer"
+    board = DEMO_BOARD
 
 
 def play(feed: Feed, speed: float = 1.0) -> Session:

@@ -1,0 +1,109 @@
+"""``pulsewire view``."""
+
+import argparse
+import sys
+from typing import TYPE_CHECKING
+
+from pulsewire.cli import options
+from pulsewire.cli.display import until_stopped
+from pulsewire.errors import InputError
+
+if TYPE_CHECKING:
+    from pulsewire.streaming import Update
+    from pulsewire.viewing.sources import Source
+
+_FILE_FLAGS = ("ecg", "ppg", "fs", "polarity")
+
+
+def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
+    """Declare the command."""
+    parser = options.add_command(
+        commands,
+        "view",
+        "watch ECG, PPG and beats scroll by in a browser, until Ctrl-C",
+        "view demo",
+        "view",
+        "view /dev/ttyACM0 --record session.pwr",
+        "view 0009.hea --speed 4",
+        "view walk.csv --fs 125 --no-browser --http-port 8000",
+    )
+    parser.add_argument(
+        "file",
+        metavar="SOURCE",
+        nargs="?",
+        help="a recording, a serial port, a pyserial URL, or demo; default: find the board",
+    )
+    parser.add_argument("--demo", action="store_true", help="show a simulated wearer")
+    parser.add_argument(
+        "--speed",
+        metavar="X",
+        type=options.positive,
+        help="play a recording or the demo X times as fast as life, from 0.1 to 100",
+    )
+    parser.add_argument(
+        "--http-port",
+        metavar="N",
+        type=int,
+        default=0,
+        help="the page's port on 127.0.0.1 (default: any free one)",
+    )
+    parser.add_argument("--no-browser", action="store_true", help="only print the page's address")
+    parser.add_argument("--record", metavar="FILE", help="also save the board, as stream does")
+    parser.add_argument("--force", action="store_true", help="let --record replace a file")
+    options.add_input_flags(parser)
+    return parser
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """The page's address goes to standard output, and the rest to standard error."""
+    from pulsewire.viewing import open_view
+
+    with (
+        until_stopped(),
+        open_view(
+            _source(arguments),
+            speed=arguments.speed,
+            seconds=arguments.seconds,
+            http_port=arguments.http_port,
+            record=arguments.record,
+            force=arguments.force,
+        ) as shown,
+    ):
+        print(shown.url, flush=True)
+        saving = f", and saving {arguments.record}" if arguments.record else ""
+        _say(f"Showing {shown.scene.caption.title}{saving}. Ctrl-C stops.")
+        if not arguments.no_browser:
+            shown.open_browser()
+        shown.live.listeners.append(_say_trouble)
+        shown.play()
+        _say("Ended. The last picture stays until Ctrl-C.")
+        shown.hold()
+    return 0
+
+
+def _source(arguments: argparse.Namespace) -> "Source":
+    from pulsewire.live.playback import DEMO
+    from pulsewire.viewing.sources import is_file
+
+    if arguments.demo and arguments.file not in (None, DEMO):
+        raise InputError(f"give either --demo or {arguments.file}, not both")
+    name: str | None = DEMO if arguments.demo else arguments.file
+    if is_file(name):
+        return options.read_input(arguments)
+    for flag in _FILE_FLAGS:
+        if getattr(arguments, flag, None):
+            raise InputError(f"--{flag} is for reading a recording, not a board or the demo")
+    return name
+
+
+def _say_trouble(update: "Update") -> None:
+    from pulsewire.streaming import Connection, Gap
+
+    if isinstance(update, Gap | Connection):
+        _say(str(update))
+
+
+def _say(text: str) -> None:
+    from pulsewire.beats.summary import printable
+
+    print(printable(text), file=sys.stderr)

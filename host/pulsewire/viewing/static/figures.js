@@ -1,0 +1,97 @@
+// The page's words and numbers. Names come from files and boards, so all of it is set as text.
+
+import { clockText } from "./clock.js";
+import { hasPat } from "./trend.js";
+
+const DASH = "–";
+const CALM_STATES = ["good", "searching", ""];
+const UNKNOWN = { state: "", quality: null, heart_rate_bpm: null, pat_ms: null, rhythm: null };
+
+/** Leaves unchanged text alone, so that it can be selected and is not read out again. */
+function put(element, text) {
+  if (element.textContent !== text) element.textContent = text;
+}
+
+function putFigure(id, text, note) {
+  put(document.getElementById(id), text ?? DASH);
+  put(document.getElementById(`${id}-note`), note);
+}
+
+function amount(value, unit) {
+  return value === null ? null : `${Math.round(value)} ${unit}`;
+}
+
+export function showSource(source) {
+  document.title = `${source.title} – pulsewire`;
+  put(document.getElementById("title"), source.title);
+  document.getElementById("simulated").hidden = !source.simulated;
+}
+
+export function showTime(source, nowS) {
+  const whole = source.duration_s === null ? "" : ` of ${clockText(source.duration_s)}`;
+  const speed = source.speed === 1 ? "" : `, speed ×${source.speed}`;
+  put(document.getElementById("time"), clockText(nowS) + whole + speed);
+}
+
+export function showNotice(source, phase, detail, paused) {
+  const ended = source?.kind === "recording" ? "The recording has ended." : "The stream has ended.";
+  const notices = {
+    running: "",
+    away: `The board is away: ${detail}.`,
+    stalled: "The board answers, but sends no samples.",
+    ended: `${ended} Ctrl-C in the terminal stops pulsewire.`,
+    gone: "pulsewire has stopped, or does not answer. This picture is no longer live.",
+  };
+  const pause = paused ? "Paused. Only the picture is held." : "";
+  put(document.getElementById("notice"), `${notices[phase]} ${pause}`.trim());
+}
+
+/** Without `figures`, nothing is known. */
+export function showFigures(source, figures, phase) {
+  const channels = source.traces.map(({ name }, channel) => ({
+    ...(figures?.channels[channel] ?? UNKNOWN),
+    ...(phase === "stalled" && { state: "no samples" }),
+    name,
+  }));
+  const leader = channels[figures?.leader ?? 0];
+  const rate = amount(leader.heart_rate_bpm, "bpm");
+  putFigure("rate", rate, rate ? `from ${leader.name}` : "");
+  showPat(source, channels);
+  putFigure("rhythm", leader.rhythm, leader.early ? `${leader.early} early in 10 s` : "");
+  showQuality(channels);
+  const lost = figures && figures.losses !== "none";
+  putFigure("losses", lost ? "some" : figures?.losses, lost ? figures.losses : "");
+  document.querySelectorAll(".lane").forEach((lane, channel) => showLane(lane, channels[channel]));
+}
+
+function showPat(source, channels) {
+  const timed = channels.find((channel) => channel.pat_ms !== null);
+  if (timed) {
+    const note = `${timed.pat_ambiguous ? "ambiguous, " : ""}to ${timed.name}`;
+    putFigure("pat", amount(timed.pat_ms, "ms"), note);
+  } else {
+    putFigure("pat", null, hasPat(source) ? "" : "needs ECG and PPG");
+  }
+}
+
+function showQuality(channels) {
+  const rated = channels.filter((channel) => channel.quality !== null);
+  const [worst] = rated.sort((one, other) => one.quality - other.quality);
+  const troubled = channels.find((channel) => !CALM_STATES.includes(channel.state));
+  const which = worst && channels.length > 1 ? `lowest: ${worst.name}` : "";
+  const note = troubled ? `${troubled.name}: ${troubled.state}` : which;
+  putFigure("quality", worst && `${worst.quality}/100`, note);
+}
+
+function showLane(lane, channel) {
+  const state = lane.querySelector(".state");
+  put(state, channel.state);
+  state.classList.toggle("trouble", !CALM_STATES.includes(channel.state));
+  const pat = amount(channel.pat_ms, "ms");
+  const parts = [
+    pat && `PAT ${pat}${channel.pat_ambiguous ? "?" : ""}`,
+    amount(channel.heart_rate_bpm, "bpm") ?? `${DASH} bpm`,
+    `quality ${channel.quality ?? DASH}`,
+  ];
+  put(lane.querySelector(".detail"), parts.filter(Boolean).join(" · "));
+}

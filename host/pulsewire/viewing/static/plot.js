@@ -1,0 +1,101 @@
+// A canvas with axes. Everything is in CSS pixels, whatever the screen's density.
+
+import { clockText } from "./clock.js";
+
+export const GUTTER = 68; // for the unit and the values, on the left
+const GRID = "#e6e6e6";
+const LABEL = "#5c5c5c";
+const TIME_STEPS_S = [1, 2, 5, 10, 15, 30, 60, 120];
+const TIME_LABEL_WIDTH = 64;
+
+export class Plot {
+  #key = "";
+
+  constructor(canvas) {
+    this.canvas = canvas;
+    this.pen = canvas.getContext("2d");
+  }
+
+  /** Clears it for a new picture, unless the size and `content` are those of the last. */
+  begin(...content) {
+    const { canvas, pen } = this;
+    [this.width, this.height] = [canvas.clientWidth, canvas.clientHeight];
+    const key = [this.width, this.height, devicePixelRatio, ...content].join();
+    if (key === this.#key || this.width <= GUTTER) return false;
+    this.#key = key;
+    const width = Math.round(this.width * devicePixelRatio);
+    const height = Math.round(this.height * devicePixelRatio);
+    if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+    pen.setTransform(width / this.width, 0, 0, height / this.height, 0, 0);
+    pen.clearRect(0, 0, this.width, this.height);
+    pen.font = "11px system-ui, sans-serif";
+    pen.lineJoin = "round";
+    return true;
+  }
+
+  setTimes(fromS, toS) {
+    [this.fromS, this.toS] = [fromS, toS];
+    this.x = (timeS) => GUTTER + ((timeS - fromS) / (toS - fromS)) * (this.width - GUTTER);
+  }
+
+  /** Rules and labels the round values from `bottom` to `top`, and returns the y of any value. */
+  drawValues(bottom, top, height = this.height) {
+    const { pen } = this;
+    const y = (value) => height * (1 - (value - bottom) / (top - bottom));
+    const step = roundStep((Math.abs(top - bottom) * Math.min(36, height / 4)) / height);
+    const first = Math.ceil(Math.min(bottom, top) / step);
+    pen.textAlign = "right";
+    pen.textBaseline = "middle";
+    for (let n = 0; n < height && (first + n) * step <= Math.max(bottom, top); n++) {
+      const value = (first + n) * step;
+      if (y(value) < 5 || y(value) > height - 5) continue;
+      pen.fillStyle = GRID;
+      pen.fillRect(GUTTER, Math.round(y(value)), this.width - GUTTER, 1);
+      pen.fillStyle = LABEL;
+      pen.fillText(valueText(value), GUTTER - 5, y(value), GUTTER - 22);
+    }
+    return y;
+  }
+
+  drawTimeGrid(height = this.height) {
+    this.pen.fillStyle = GRID;
+    for (const timeS of this.#roundTimes()) this.pen.fillRect(this.x(timeS) - 0.5, 0, 1, height);
+    this.pen.fillRect(GUTTER, height - 1, this.width - GUTTER, 1);
+  }
+
+  drawTimeLabels(y) {
+    Object.assign(this.pen, { fillStyle: LABEL, textAlign: "center", textBaseline: "top" });
+    for (const timeS of this.#roundTimes()) {
+      const [text, x] = [clockText(timeS), this.x(timeS)];
+      if (x + this.pen.measureText(text).width / 2 < this.width) this.pen.fillText(text, x, y);
+    }
+  }
+
+  /** Runs `draw`, keeping it out of the gutter. */
+  inside(draw) {
+    this.pen.save();
+    this.pen.beginPath();
+    this.pen.rect(GUTTER, 0, this.width - GUTTER, this.height);
+    this.pen.clip();
+    draw();
+    this.pen.restore();
+  }
+
+  *#roundTimes() {
+    const leastS = ((this.toS - this.fromS) * TIME_LABEL_WIDTH) / (this.width - GUTTER);
+    const stepS = TIME_STEPS_S.find((step) => step >= leastS) ?? TIME_STEPS_S.at(-1);
+    for (let n = Math.max(0, Math.ceil(this.fromS / stepS)); n * stepS <= this.toS; n++) {
+      yield n * stepS;
+    }
+  }
+}
+
+/** The least of 1, 2, 5, 10, 20... that is no smaller than `least`. */
+function roundStep(least) {
+  const power = 10 ** Math.floor(Math.log10(least));
+  return power * ([1, 2, 5].find((digit) => digit * power >= least) ?? 10);
+}
+
+function valueText(value) {
+  return String(Number(value.toPrecision(10))).replace("-", "−");
+}
