@@ -10,7 +10,6 @@ from pulsewire.errors import InputError
 
 if TYPE_CHECKING:
     from pulsewire.streaming import Update
-    from pulsewire.viewing.sources import Source
 
 _FILE_FLAGS = ("ecg", "ppg", "fs", "polarity")
 
@@ -67,6 +66,7 @@ def run(arguments: argparse.Namespace) -> int:
             http_port=arguments.http_port,
             record=arguments.record,
             force=arguments.force,
+            read=lambda _: options.read_input(arguments),
         ) as shown,
     ):
         print(shown.url, flush=True)
@@ -81,17 +81,15 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _source(arguments: argparse.Namespace) -> "Source":
+def _source(arguments: argparse.Namespace) -> str | None:
     from pulsewire.live.playback import DEMO
     from pulsewire.viewing.sources import is_file
 
     if arguments.demo and arguments.file not in (None, DEMO):
         raise InputError(f"give either --demo or {arguments.file}, not both")
     name: str | None = DEMO if arguments.demo else arguments.file
-    if is_file(name):
-        return options.read_input(arguments)
     for flag in _FILE_FLAGS:
-        if getattr(arguments, flag, None):
+        if getattr(arguments, flag) and not is_file(name):
             raise InputError(f"--{flag} is for reading a recording, not a board or the demo")
     return name
 

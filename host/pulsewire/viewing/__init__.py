@@ -13,7 +13,7 @@ from pulsewire.outputs import StrPath
 from pulsewire.streaming import LiveStream
 from pulsewire.viewing.scene import Scene
 from pulsewire.viewing.server import PageServer
-from pulsewire.viewing.sources import Source, open_source
+from pulsewire.viewing.sources import Read, Source, open_source
 
 __all__ = ["View", "open_view", "view"]
 
@@ -57,8 +57,11 @@ def open_view(
     http_port: int = 0,
     record: StrPath | None = None,
     force: bool = False,
+    read: Read | None = None,
 ) -> Iterator[View]:
     """Serve the page for the length of a ``with`` block. The arguments are those of ``view``.
+
+    ``read`` opens the source if that is a file, in place of ``open_recording``.
 
     Examples
     --------
@@ -71,7 +74,9 @@ def open_view(
     """
     # The HTTP port is taken first, so that a busy one disturbs no board and starts no file.
     with closing(PageServer(http_port)) as server, ExitStack() as opened:
-        live, caption = opened.enter_context(open_source(source, speed, seconds, record, force))
+        live, caption = opened.enter_context(
+            open_source(source, speed, seconds, record, force, read)
+        )
         scene = Scene(live, caption)
         live.listeners.append(scene.add)
         server.start(scene)

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +18,7 @@ from pulsewire.streaming import LiveStream, stream
 from pulsewire_fw.constants import RATE_HZ
 
 Source = Recording | Session | StrPath | None
+Read = Callable[[StrPath], Recording]
 
 _PORT_NAME = re.compile(r"COM\d+$|\\\\\.\\|\w+://", re.IGNORECASE)
 _SLOWEST, _FASTEST = 0.1, 100.0
@@ -61,17 +62,24 @@ def is_file(source: Source) -> bool:
 
 @contextmanager
 def open_source(
-    source: Source, speed: float | None, seconds: float | None, record: StrPath | None, force: bool
+    source: Source,
+    speed: float | None,
+    seconds: float | None,
+    record: StrPath | None,
+    force: bool,
+    read: Read | None,
 ) -> Iterator[tuple[LiveStream, Caption]]:
     """Start the stream, with its samples."""
     if speed is not None and not _SLOWEST <= speed <= _FASTEST:
         raise InputError(f"the speed must be from {_SLOWEST:g} to {_FASTEST:g}, not {speed:g}")
-    if isinstance(source, str | os.PathLike) and is_file(source):
-        source = open_recording(source, seconds=seconds)
+    if record is not None and (isinstance(source, Recording) or is_file(source)):
+        raise InputError("--record saves a board or the demo, not a recording")
     if isinstance(source, Recording):
-        if record is not None:
-            raise InputError("--record saves a board or the demo; this is a recording already")
-        opening = _open_recording(source, speed or 1.0, seconds)
+        opening = _open_recording(source, source.name == DEMO_BOARD, speed or 1.0, seconds)
+    elif isinstance(source, str | os.PathLike) and is_file(source):
+        recording = read(source) if read else open_recording(source, seconds=seconds)
+        has_truth = os.path.isfile(Path(source).with_name(f"{recording.name}.truth.json"))
+        opening = _open_recording(recording, has_truth, speed or 1.0, seconds)
     else:
         opening = _open_board(source, speed, seconds, record, force)
     with opening as opened:
@@ -80,16 +88,17 @@ def open_source(
 
 @contextmanager
 def _open_recording(
-    recording: Recording, speed: float, seconds: float | None
+    recording: Recording, simulated: bool, speed: float, seconds: float | None
 ) -> Iterator[tuple[LiveStream, Caption]]:
     feed = to_feed(recording)
     end_s = feed.frame_count / RATE_HZ
     end_s = end_s if seconds is None else min(seconds, end_s)
-    made_by = recording.board.runs[0].hello.board if recording.board else recording.name
+    if recording.board:
+        simulated = recording.board.runs[0].hello.board == DEMO_BOARD
     with play(feed, speed) as session, stream(session, end_s, raw=True) as live:
         traces = _recorded_traces(recording, feed)
         title = printable(recording.name)
-        yield live, Caption("recording", title, made_by == DEMO_BOARD, speed, end_s, traces)
+        yield live, Caption("recording", title, simulated, speed, end_s, traces)
 
 
 def _recorded_traces(recording: Recording, feed: Feed) -> tuple[Trace, ...]:

@@ -1,7 +1,7 @@
 // The scrolling traces: a lane for each channel, with its beats and their predicted windows.
 
-import { INK, MARKS, drawGap, drawMark, drawWindow } from "./marks.js";
-import { lookOf, markEntry, markOf, showLegend } from "./marks.js";
+import { markEntry, showLegend } from "./legend.js";
+import { MARKS, drawGap, drawMark, drawWindow, lookOf, markOf } from "./marks.js";
 import { GUTTER, Plot } from "./plot.js";
 
 const PIXELS_PER_S = 110;
@@ -10,6 +10,7 @@ const LONGEST_S = 15;
 const AHEAD_S = 1.2; // right of "now", where the next window is seen before its beat
 const MARGIN = 0.14; // of a trace's height, above it and below
 const LEAST_COUNTS = 32; // so that a flickering last bit does not fill the lane
+const SAME_S = 0.01;
 const GROWING_S = 0.1;
 const SHRINKING_S = 1;
 
@@ -33,12 +34,15 @@ export class Lanes {
     for (const lane of this.lanes) lane.draw(store, fromS, nowS, toS, elapsedS);
     if (axis.begin(nowS)) {
       axis.setTimes(fromS, toS);
-      axis.drawTimeLabels(3);
-      axis.pen.clearRect(axis.x(nowS) - 18, 0, 36, axis.height);
-      axis.pen.fillStyle = INK;
-      axis.pen.fillText("now", axis.x(nowS), 3);
+      axis.drawTimeLabels(3, nowS);
     }
   }
+}
+
+/** A notice can be overtaken by the report of a beat that came in time after all. */
+function stillStands(notice, beats) {
+  const before = beats.findLast((beat) => beat.time_s <= notice.time_s);
+  return before?.trusted && Math.abs(before.next_to_s - notice.time_s) < SAME_S;
 }
 
 class Lane {
@@ -82,7 +86,7 @@ class Lane {
       pen.fillRect(Math.round(x(nowS)), 0, 1, height);
       this.#drawTrace(stretches, y);
       for (const notice of store.overdue.filter(isShown)) {
-        drawMark(pen, MARKS.overdue, x(notice.time_s), 8, true);
+        if (stillStands(notice, beats)) drawMark(pen, MARKS.overdue, x(notice.time_s), 8, true);
       }
       for (const beat of beats) {
         if (beat.time_s < fromS) continue;

@@ -68,7 +68,7 @@ function drawFrame(timeMs) {
   frameMs = timeMs;
   if (!store) return;
   if (!paused) clock.advance(elapsedS, store.timeS, phase === "running");
-  lanes.draw(store, clock.nowS, paused ? 0 : elapsedS);
+  lanes.draw(store, clock.nowS, elapsedS);
   trend.draw(store);
   showTime(store.source, clock.nowS);
 }

@@ -92,24 +92,3 @@ export function drawGap(pen, left, right, height) {
   pen.stroke();
   pen.restore();
 }
-
-/** Fills a list from [label, draw] pairs. Each draws itself in a square of the size it is given. */
-export function showLegend(list, entries) {
-  const size = 16;
-  const density = 3;
-  const items = entries.map(([label, draw]) => {
-    const canvas = document.createElement("canvas");
-    canvas.width = canvas.height = size * density;
-    const pen = canvas.getContext("2d");
-    pen.scale(density, density);
-    draw(pen, size);
-    const item = document.createElement("li");
-    item.append(canvas, label);
-    return item;
-  });
-  list.replaceChildren(...items);
-}
-
-export function markEntry(label, mark) {
-  return [label, (pen, size) => drawMark(pen, mark, size / 2, size / 2)];
-}

@@ -7,6 +7,7 @@ const GRID = "#e6e6e6";
 const LABEL = "#5c5c5c";
 const TIME_STEPS_S = [1, 2, 5, 10, 15, 30, 60, 120];
 const TIME_LABEL_WIDTH = 64;
+const VALUE_HEIGHT = 28;
 
 export class Plot {
   #key = "";
@@ -42,13 +43,11 @@ export class Plot {
   drawValues(bottom, top, height = this.height) {
     const { pen } = this;
     const y = (value) => height * (1 - (value - bottom) / (top - bottom));
-    const step = roundStep((Math.abs(top - bottom) * Math.min(36, height / 4)) / height);
-    const first = Math.ceil(Math.min(bottom, top) / step);
     pen.textAlign = "right";
     pen.textBaseline = "middle";
-    for (let n = 0; n < height && (first + n) * step <= Math.max(bottom, top); n++) {
-      const value = (first + n) * step;
-      if (y(value) < 5 || y(value) > height - 5) continue;
+    const edge = ((top - bottom) * 5) / height; // a label there would be cut
+    const ends = [bottom + edge, top - edge];
+    for (const value of roundValues(Math.min(...ends), Math.max(...ends), height / VALUE_HEIGHT)) {
       pen.fillStyle = GRID;
       pen.fillRect(GUTTER, Math.round(y(value)), this.width - GUTTER, 1);
       pen.fillStyle = LABEL;
@@ -63,11 +62,16 @@ export class Plot {
     this.pen.fillRect(GUTTER, height - 1, this.width - GUTTER, 1);
   }
 
-  drawTimeLabels(y) {
-    Object.assign(this.pen, { fillStyle: LABEL, textAlign: "center", textBaseline: "top" });
+  /** Labels give way to the word "now", if there is a `nowS`. */
+  drawTimeLabels(y, nowS = -Infinity) {
+    const { pen } = this;
+    Object.assign(pen, { fillStyle: LABEL, textAlign: "center", textBaseline: "top" });
+    pen.fillText("now", this.x(nowS), y);
     for (const timeS of this.#roundTimes()) {
       const [text, x] = [clockText(timeS), this.x(timeS)];
-      if (x + this.pen.measureText(text).width / 2 < this.width) this.pen.fillText(text, x, y);
+      const half = pen.measureText(text).width / 2;
+      const isClear = Math.abs(x - this.x(nowS)) > half + 16 && x + half < this.width;
+      if (isClear) pen.fillText(text, x, y);
     }
   }
 
@@ -90,10 +94,17 @@ export class Plot {
   }
 }
 
-/** The least of 1, 2, 5, 10, 20... that is no smaller than `least`. */
-function roundStep(least) {
-  const power = 10 ** Math.floor(Math.log10(least));
-  return power * ([1, 2, 5].find((digit) => digit * power >= least) ?? 10);
+/** About `wanted` multiples of 1, 2 or 5 times a power of ten; always two, to give the scale. */
+function roundValues(low, high, wanted) {
+  const power = 10 ** Math.floor(Math.log10(high - low));
+  let values = [];
+  for (const step of [5, 2, 1, 0.5, 0.2, 0.1].map((share) => share * power)) {
+    const first = Math.ceil(low / step);
+    const length = Math.floor(high / step) - first + 1;
+    if (values.length >= 2 && length > wanted) break;
+    values = Array.from({ length }, (_, n) => (first + n) * step);
+  }
+  return values;
 }
 
 function valueText(value) {

@@ -1,6 +1,7 @@
 // The PAT of each trusted beat, over the last minutes. Points are not joined, so gaps stay gaps.
 
-import { INK, drawGap, drawMark, lookOf, markEntry, showLegend } from "./marks.js";
+import { markEntry, showLegend } from "./legend.js";
+import { INK, drawGap, drawMark, lookOf } from "./marks.js";
 import { Plot } from "./plot.js";
 
 const SHORTEST_S = 60;
