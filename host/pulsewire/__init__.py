@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from pulsewire.beats import Beat
     from pulsewire.benchmark import bench
     from pulsewire.calibration import calibrate
+    from pulsewire.converting import convert
     from pulsewire.diagnosis import doctor
     from pulsewire.errors import InputError, LinkError, PulsewireError
     from pulsewire.flashing import flash
@@ -42,6 +43,7 @@ __all__ = [
     "build_masks",
     "calibrate",
     "compare_masks",
+    "convert",
     "demo",
     "denoise",
     "doctor",
@@ -74,6 +76,7 @@ _HOMES = {
     "build_masks": "analysis.wavelets",
     "calibrate": "calibration",
     "compare_masks": "analysis.wavelets",
+    "convert": "converting",
     "demo": "replaying",
     "denoise": "analysis.wavelets",
     "doctor": "diagnosis",

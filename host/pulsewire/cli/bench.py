@@ -35,11 +35,14 @@ def run(arguments: argparse.Namespace) -> int:
     from pulsewire.benchmark import bench
     from pulsewire.inputs import open_recording
 
+    with progress_bar("reading") as progress:
+        file = arguments.recording
+        recording = open_recording(file, progress=progress) if file else None
     with progress_bar("measuring") as progress:
         cost = bench(
             arguments.target,
             arguments.board,
-            recording=open_recording(arguments.recording) if arguments.recording else None,
+            recording=recording,
             seconds=arguments.seconds,
             bytecode=arguments.bytecode,
             raw=arguments.raw,

@@ -58,6 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
     from pulsewire.analysis.wavelets import denoise_recording
     from pulsewire.beats.summary import printable
     from pulsewire.exports import check_destination, save_recording
+    from pulsewire.inputs import recording_files
 
     settings = {}
     for method, flags in _FLAGS.items():
@@ -66,7 +67,7 @@ def run(arguments: argparse.Namespace) -> int:
                 if method != arguments.method:
                     raise InputError(f"{flag} goes with --method {method}")
                 settings[name] = value
-    source = [arguments.file, f"{arguments.file}.hea"]  # a WFDB record may be named without it
+    source = recording_files(arguments.file)
     check_destination(arguments.output, source=source, force=arguments.force)
     recording = options.read_input(arguments)
     with progress_bar("denoising") as progress:

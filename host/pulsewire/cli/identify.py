@@ -28,7 +28,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "identify walk.csv --fs 125 --ppg finger --order 6 --test-orders",
     )
     add = parser.add_argument
-    add("paths", metavar="FILE", nargs="+", help="a recording, or a folder of them")
+    add("paths", metavar="FILE", nargs="+", help=f"{options.FILE_HELP}; or a folder of them")
     add("-o", "--output", metavar="MODEL.json", help="write every model here; - for stdout")
     add("--order", metavar="N", type=int, help="also fit G(z) of this order, from 1 to 24")
     add("--test-orders", action="store_true", help="compare orders 1 to 16 on each averaged pulse")
@@ -50,8 +50,8 @@ def run(arguments: argparse.Namespace) -> int:
 
     output = arguments.output
     paths = [path for path in gather(arguments.paths) if isinstance(path, os.PathLike)]
-    passed = ("order", "test_orders", "jobs", "ecg", "ppg", "fs", "seconds")
-    flags = {name: getattr(arguments, name) for name in passed}
+    passed = ("order", "test_orders", "jobs")
+    flags = {name: getattr(arguments, name) for name in passed} | options.input_flags(arguments)
     with ExitStack() as stack:
         file = sys.stdout if output == "-" else None
         if output not in (None, "-"):

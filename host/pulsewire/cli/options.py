@@ -4,12 +4,17 @@ import argparse
 import math
 import os
 import sys
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from pulsewire.cli.display import progress_bar
 
 if TYPE_CHECKING:
     from pulsewire.inputs import Recording
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
+
+FILE_HELP = "a recording: WFDB (.hea), EDF, EDF+ or BDF, CSV or other text, or .pwr"
+_SIGNS = {"up": 1, "1": 1, "+1": 1, "down": -1, "-1": -1, "auto": None}
 
 
 def add_command(
@@ -36,9 +41,18 @@ def positive(text: str) -> float:
     return value
 
 
+def _polarity(text: str) -> int | list[int | None] | None:
+    words = [word.strip() for word in text.lower().split(",")]
+    if not set(words) <= set(_SIGNS):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not up, down, auto or a list such as up,down"
+        )
+    return [_SIGNS[word] for word in words] if len(words) > 1 else _SIGNS[words[0]]
+
+
 def add_input(parser: argparse.ArgumentParser) -> None:
     """FILE, and the flags that say how to read it."""
-    parser.add_argument("file", metavar="FILE", help="a WFDB record or a CSV file")
+    parser.add_argument("file", metavar="FILE", help=FILE_HELP)
     add_input_flags(parser)
 
 
@@ -54,15 +68,26 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--fs", metavar="HZ", type=positive, help="the sampling rate")
     group.add_argument("--seconds", metavar="N", type=positive, help="read only the first N s")
+    group.add_argument(
+        "--polarity",
+        metavar="WAY",
+        type=_polarity,
+        help="where PPG pulses point in the file: up, down or auto (default), or one for each "
+        "channel, as in up,down",
+    )
+
+
+def input_flags(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The values of ``add_input_flags``, as the arguments of ``open_recording``."""
+    return {name: getattr(arguments, name) for name in ("ecg", "ppg", "fs", "seconds", "polarity")}
 
 
 def read_input(arguments: argparse.Namespace) -> "Recording":
     """Open the file that ``add_input``'s arguments describe, and print every guess made."""
     from pulsewire.inputs import open_recording
 
-    recording = open_recording(
-        arguments.file, arguments.ecg, arguments.ppg, arguments.fs, arguments.seconds
-    )
+    with progress_bar("reading") as progress:
+        recording = open_recording(arguments.file, **input_flags(arguments), progress=progress)
     for note in recording.notes:
         print(f"note: {note}", file=sys.stderr)
     return recording
@@ -87,7 +112,11 @@ def add_output(parser: argparse.ArgumentParser) -> None:
 def add_recording_output(parser: argparse.ArgumentParser) -> None:
     """-o for a command that writes a recording, and --force."""
     parser.add_argument(
-        "-o", "--output", metavar="FILE", required=True, help="NAME.csv, or NAME.hea for WFDB"
+        "-o",
+        "--output",
+        metavar="OUT",
+        required=True,
+        help="NAME.hea for WFDB, NAME.edf for EDF+, NAME.bdf for 24-bit BDF+, or NAME.csv",
     )
     parser.add_argument("--force", action="store_true", help="replace files that exist")
 

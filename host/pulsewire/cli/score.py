@@ -44,9 +44,9 @@ def run(arguments: argparse.Namespace) -> int:
     from pulsewire.beats.summary import printable
     from pulsewire.scoring import score
 
-    passed = ("labels", "peers", "cache", "plot", "jobs", "ecg", "ppg", "fs", "seconds")
+    passed = ("labels", "peers", "cache", "plot", "jobs")
     with progress_bar("scoring") as progress:
-        flags = {name: getattr(arguments, name) for name in passed}
+        flags = {name: getattr(arguments, name) for name in passed} | options.input_flags(arguments)
         report = score(arguments.paths, arguments.target, progress=progress, **flags)
     noted = defaultdict(list)
     for record in report.records:

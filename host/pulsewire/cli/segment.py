@@ -62,7 +62,8 @@ def _study(path: Path, arguments: argparse.Namespace, notes: dict[str, list[str]
     from pulsewire.inputs import open_recording
     from pulsewire.scoring import find_labels, read_labels
 
-    recording = open_recording(path, arguments.ecg, arguments.ppg, arguments.fs, arguments.seconds)
+    with progress_bar("reading") as progress:
+        recording = open_recording(path, **options.input_flags(arguments), progress=progress)
     said = list(recording.notes)
     if len(recording.ppg) > 1:
         said.append(f"Only the first PPG, {recording.ppg[0].name!r}, is cut; --ppg picks another.")

@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from pulsewire.beats import Beat, BeatWriter
-from pulsewire.exports.layout import Layout
+from pulsewire.exports.layout import Layout, Rules
 from pulsewire.inputs.names import unit_in
 from pulsewire.outputs import spreadsheet_text
 
 BEATS_SUFFIX = ".beats.csv"
+RULES = Rules(name_width=200, only_ascii=False, any_rates=False)
 
 
 def parts(path: Path, has_beats: bool) -> list[Path]:
@@ -29,7 +30,12 @@ def write(path: Path, drafts: Sequence[Path], layout: Layout, beats: Sequence[Be
         for c in layout.channels
     ]
     with drafts[0].open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerow(["time_s", *map(spreadsheet_text, names)])
+        # Quoted where a spreadsheet that splits at semicolons could find a formula inside.
+        risky = ";" in "".join(names)
+        header = csv.writer(
+            file, lineterminator="\n", quoting=csv.QUOTE_ALL if risky else csv.QUOTE_MINIMAL
+        )
+        header.writerow(["time_s", *map(spreadsheet_text, names)])
         line = "%.6f" + ",%.10g" * len(names) + "\n"
         for start, blocks in layout.blocks():
             table = np.full((len(blocks[0]) * rows_per_frame, 1 + len(blocks)), np.nan)

@@ -1,18 +1,30 @@
 """A recording cut into frames, each holding a whole number of samples of every channel."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 
 import numpy as np
 
+from pulsewire.exports.labels import fit_names, one_line
 from pulsewire.inputs import Channel, Recording
-from pulsewire.inputs.names import kind_of
 from pulsewire.inputs.resample import Resampler
 from pulsewire.inputs.series import CHUNK, Floats
+from pulsewire.inputs.waveform import infer_polarity
 
 _MAX_STRIDE = 64
+_MAX_FRAME_S = 5
 _RATE_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What a format can hold."""
+
+    name_width: int
+    only_ascii: bool
+    any_rates: bool  # otherwise each rate must divide the fastest
 
 
 @dataclass(frozen=True)
@@ -30,12 +42,11 @@ class _Resampled:
 
 @dataclass(frozen=True)
 class Layout:
-    """Channels whose rates all divide the fastest one, with the writers' remarks in ``notes``."""
+    """The channels as they will be written, with the writers' remarks in ``notes``."""
 
     channels: tuple[Channel, ...]
     frame_hz: float
     per_frame: tuple[int, ...]
-    numbers: dict[str, int]  # each channel's place, by the name that its beats carry
     notes: list[str]
     progress: Callable[[float], None]
 
@@ -45,40 +56,72 @@ class Layout:
         pairs = zip(self.channels, self.per_frame, strict=True)
         return max(math.ceil(len(channel.series) / count) for channel, count in pairs)
 
-    def blocks(self) -> Iterator[tuple[int, list[Floats]]]:
-        """Yield a first frame, and each channel's [frames, samples] from it, padded with NaN."""
-        size = max(CHUNK // 4 // max(self.per_frame), 1)
-        for start in range(0, self.frame_count, size):
-            frames = min(size, self.frame_count - start)
+    def blocks(self, multiple: int = 1) -> Iterator[tuple[int, list[Floats]]]:
+        """Yield a first frame, and each channel's [frames, samples] from it, padded with NaN.
+
+        The number of frames is always a multiple of ``multiple``.
+        """
+        size = max(CHUNK // 4 // max(self.per_frame) // multiple, 1) * multiple
+        total = math.ceil(self.frame_count / multiple) * multiple
+        for start in range(0, total, size):
+            frames = min(size, total - start)
             parts = []
             for channel, count in zip(self.channels, self.per_frame, strict=True):
                 values = channel.series[start * count : (start + frames) * count]
                 padding = (0, frames * count - len(values))
                 parts.append(np.pad(values, padding, constant_values=np.nan).reshape(-1, count))
             yield start, parts
-            self.progress((start + frames) / self.frame_count)
+            self.progress((start + frames) / total)
 
 
-def lay_out(recording: Recording, progress: Callable[[float], None]) -> Layout:
-    """Fit the channels into frames, and give each a name by which its kind is recognised."""
-    fastest_hz = max(channel.rate_hz for channel in recording.channels)
-    channels, strides, notes = [], [], []
-    for channel in recording.channels:
-        if kind_of(channel.name) != channel.kind:
-            name = f"{channel.kind.upper()} {channel.name}"
-            channel = replace(channel, name=name) if kind_of(name) == channel.kind else channel
-        stride = round(fastest_hz / channel.rate_hz)
-        if stride > _MAX_STRIDE or abs(stride * channel.rate_hz / fastest_hz - 1) > _RATE_TOLERANCE:
-            notes.append(
-                f"{channel.name!r} is resampled from {channel.rate_hz:.6g} Hz to "
-                f"{fastest_hz:.6g} Hz, to share the file's clock."
-            )
-            length = math.floor((len(channel.series) - 1) * fastest_hz / channel.rate_hz) + 1
-            series = _Resampled(Resampler(channel.series, channel.rate_hz, fastest_hz), length)
-            channel, stride = replace(channel, rate_hz=fastest_hz, series=series), 1
-        channels.append(channel)
-        strides.append(stride)
-    frame = math.lcm(*strides)
-    per_frame = tuple(frame // stride for stride in strides)
-    numbers = {channel.name: number for number, channel in enumerate(recording.channels)}
-    return Layout(tuple(channels), fastest_hz / frame, per_frame, numbers, notes, progress)
+def _own_rates(rates_hz: Sequence[float]) -> list[Fraction] | None:
+    """Each rate as a share of the fastest, if a frame of a few seconds holds them all."""
+    fastest_hz = max(rates_hz)
+    most = math.ceil(_MAX_FRAME_S * fastest_hz)
+    shares = [Fraction(rate_hz / fastest_hz).limit_denominator(most) for rate_hz in rates_hz]
+    exact = all(map(_is_close, (share * fastest_hz for share in shares), rates_hz))
+    return shares if exact and math.lcm(*(share.denominator for share in shares)) <= most else None
+
+
+def _is_close(one_hz: float, other_hz: float) -> bool:
+    return math.isclose(one_hz, other_hz, rel_tol=_RATE_TOLERANCE)
+
+
+def _on_clock(channel: Channel, fastest_hz: float, notes: list[str]) -> Channel:
+    """The channel, resampled unless its samples fall on every so many of the fastest one's."""
+    stride = round(fastest_hz / channel.rate_hz)
+    if stride <= _MAX_STRIDE and _is_close(stride * channel.rate_hz, fastest_hz):
+        return channel
+    notes.append(
+        f"{channel.name!r} is resampled from {channel.rate_hz:.6g} Hz to "
+        f"{fastest_hz:.6g} Hz, to share the file's clock."
+    )
+    length = math.floor((len(channel.series) - 1) * fastest_hz / channel.rate_hz) + 1
+    series = _Resampled(Resampler(channel.series, channel.rate_hz, fastest_hz), max(length, 0))
+    return replace(channel, rate_hz=fastest_hz, series=series)
+
+
+def _renamed(channel: Channel, name: str, notes: list[str]) -> Channel:
+    if name != channel.name:
+        notes.append(f"{channel.name!r} is written as {name!r}.")
+    # No format has a place for the sign, so a reader will infer it again.
+    sign = channel.polarity
+    if channel.kind == "ppg" and infer_polarity(name, channel.series, channel.rate_hz)[0] != sign:
+        way = "up" if sign > 0 else "down"
+        notes.append(f"The file cannot say that {name!r} points {way}; read it with --polarity.")
+    return replace(channel, name=name, unit=one_line(channel.unit))
+
+
+def lay_out(recording: Recording, rules: Rules, progress: Callable[[float], None]) -> Layout:
+    """Fit the channels into frames, and give each a name that the format can hold."""
+    notes: list[str] = []
+    names = fit_names(recording.channels, rules.name_width, rules.only_ascii)
+    channels = [_renamed(*pair, notes) for pair in zip(recording.channels, names, strict=True)]
+    fastest_hz = max(channel.rate_hz for channel in channels)
+    shares = _own_rates([channel.rate_hz for channel in channels]) if rules.any_rates else None
+    if shares is None:
+        channels = [_on_clock(channel, fastest_hz, notes) for channel in channels]
+        shares = [Fraction(1, round(fastest_hz / channel.rate_hz)) for channel in channels]
+    frame = math.lcm(*(share.denominator for share in shares))
+    per_frame = tuple(int(frame * share) for share in shares)
+    return Layout(tuple(channels), fastest_hz / frame, per_frame, notes, progress)

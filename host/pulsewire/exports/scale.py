@@ -1,63 +1,51 @@
-"""Samples as integers: the file's own steps where they fit, else the finest that do."""
+"""Samples as integers: the recording's own steps where they fit, else the finest that do."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pulsewire.inputs.series import Floats, Series, chunks
+from pulsewire.inputs.series import Series, chunks
 
-_ON_GRID = 1e-4  # of a step
+ON_GRID = 1e-3  # of a step
+_MAX_STEPS = 1 << 31
 
 
 @dataclass(frozen=True)
-class Scale:
-    """value = middle + step * digit. The lowest digit of the word marks a missing sample."""
+class Extent:
+    """A channel's lowest and highest samples, and the step that all lie on, if there is one."""
 
-    middle: float
-    step: float
-    bits: int
-    exact: bool  # every sample lies on a step
+    low: float
+    high: float
+    step: float | None
 
-    @property
-    def missing(self) -> int:
-        """The digit that stands for no sample."""
-        return -(1 << self.bits - 1)
-
-    def digits(self, values: Floats) -> NDArray[np.int32]:
-        """The nearest digits."""
-        top = -self.missing - 1
-        digits = np.clip(np.rint((values - self.middle) / self.step), -top, top)
-        return np.where(np.isnan(values), self.missing, digits).astype(np.int32)
-
-
-def _extent(series: Series) -> tuple[float, float, float]:
-    """The lowest and highest samples, and the smallest difference between any two."""
-    low, high, step = math.inf, -math.inf, math.inf
-    for _, values in chunks(series):
-        if len(levels := np.unique(values[~np.isnan(values)])):
-            low, high = min(low, levels[0]), max(high, levels[-1])
-            step = min(step, np.diff(levels).min(initial=math.inf))
-    return (float(low), float(high), float(step)) if low <= high else (0.0, 0.0, math.inf)
+    def fits(self, steps: int) -> bool:
+        """Whether that many steps hold every sample exactly."""
+        return self.step is not None and round((self.high - self.low) / self.step) <= steps
 
 
 def _on_grid(series: Series, origin: float, step: float) -> bool:
     counts = ((values - origin) / step for _, values in chunks(series))
-    return not any((np.abs(part - np.rint(part)) > _ON_GRID).any() for part in counts)
+    return not any((np.abs(part - np.rint(part)) > ON_GRID).any() for part in counts)
 
 
-def fit_scale(series: Series, bits: int) -> Scale:
-    """The scale that holds every sample in words of ``bits``."""
-    low, high, smallest = _extent(series)
-    room = (1 << bits) - 4
-    steps = [1.0]
-    if (high - low) / room <= smallest < math.inf:
-        steps.append(float(f"{(high - low) / round((high - low) / smallest):.12g}"))
-    for step in steps:
-        if high - low <= room * step and _on_grid(series, low, step):
-            # Zero stays at digit 0 where it can, so that the digits are the converter's own.
-            centred = max(-low, high) <= room / 2 * step and _on_grid(np.array([low]), 0, step)
-            middle = 0.0 if centred else low + step * round((high - low) / step / 2)
-            return Scale(middle, step, bits, True)
-    return Scale((low + high) / 2, (high - low) / room, bits, False)
+def measure_extent(series: Series) -> Extent:
+    """Find the range, and the converter's step or the last decimal place."""
+    low, high, smallest = math.inf, -math.inf, math.inf
+    for _, values in chunks(series):
+        if len(levels := np.unique(values[~np.isnan(values)])):
+            low, high = min(low, float(levels[0])), max(high, float(levels[-1]))
+            smallest = min(smallest, float(np.diff(levels).min(initial=math.inf)))
+    if low >= high:  # flat, or empty
+        level = low if low == high else 0.0
+        return Extent(level, level, abs(level) if level % 1 else 1.0)
+    span = high - low
+    smallest = min(smallest, span)
+    if span / smallest < _MAX_STEPS:
+        # In a short recording no two samples need be just one step apart.
+        places = math.floor(math.log10(smallest) + ON_GRID)
+        decimal = (10.0**power for power in range(places, places - 4, -1))
+        for step in (float(f"{span / round(span / smallest):.12g}"), *decimal):
+            if _on_grid(series, low, step):
+                return Extent(low, high, step)
+    return Extent(low, high, None)

@@ -4,31 +4,33 @@ The ``wfdb`` library writes the annotations. It writes signals only from memory,
 header are written here, a block at a time.
 """
 
+import math
 import re
 import shutil
 import tempfile
-import unicodedata
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pulsewire.beats import Beat
 from pulsewire.errors import InputError
-from pulsewire.exports.layout import Layout
-from pulsewire.exports.scale import Scale, fit_scale
-from pulsewire.inputs.series import Series
+from pulsewire.exports.labels import ascii_text, remark_on
+from pulsewire.exports.layout import Layout, Rules
+from pulsewire.exports.scale import ON_GRID, measure_extent
+from pulsewire.inputs.series import Floats, Series
 from pulsewire_fw import VERSION
+
+# Other rates would need long frames, and most programs average each frame to one sample.
+RULES = Rules(name_width=60, only_ascii=True, any_rates=False)
 
 _ANNOTATORS = {"r": ".qrs", "pulse": ".ppg"}  # not .atr, which stands for reference labels
 _NO_ANNOTATIONS = bytes(2)
-_MAX_BASELINE = (1 << 31) - 1
-
-
-def ascii_text(text: str) -> str:
-    """The nearest printable ASCII, which is all that WFDB and EDF headers may hold."""
-    letters = unicodedata.normalize("NFKD", re.sub("[µμ]", "u", text))
-    return re.sub("[^ -~]", "?", "".join(c for c in letters if not unicodedata.combining(c)))
+_MAX_SHORT = (1 << 15) - 1
+_MAX_DIGIT = 1 << 30
+_FINE_STEPS = 1 << 24  # more would only be noise
 
 
 def parts(path: Path, has_beats: bool) -> list[Path]:
@@ -41,26 +43,42 @@ def parts(path: Path, has_beats: bool) -> list[Path]:
     return [path.with_suffix(suffix) for suffix in suffixes]
 
 
-def _scale(series: Series, bits: int) -> Scale:
-    """A scale on which zero is a whole digit, as the header's baseline must be."""
-    scale = fit_scale(series, bits)
-    if not scale.exact and bits > 16:
-        scale = fit_scale(series, 24)  # more would be noise, and would overflow the baseline
-    step = max(scale.step, abs(scale.middle) / _MAX_BASELINE)
-    middle = step * round(scale.middle / step)
-    return Scale(middle, step, bits, scale.exact and abs(middle - scale.middle) < 1e-4 * step)
+@dataclass(frozen=True)
+class _Scale:
+    """value = step * (digit - baseline). The lowest digit of the word marks a missing sample."""
+
+    step: float
+    baseline: int
+    bits: int  # the fewest that will do
+
+    def digits(self, values: Floats, bits: int) -> NDArray[np.int32]:
+        digits = np.rint(values / self.step) + self.baseline
+        return np.where(np.isnan(values), -(1 << bits - 1), digits).astype(np.int32)
+
+
+def _scale(series: Series) -> _Scale:
+    """The recording's own steps if zero is one of them, since the baseline is a whole digit."""
+    extent = measure_extent(series)
+    step, peak = extent.step, max(-extent.low, extent.high)
+    if not (
+        step and peak / step < _MAX_DIGIT and abs(math.remainder(extent.low, step)) < ON_GRID * step
+    ):
+        step = max((extent.high - extent.low) / _FINE_STEPS, peak / _MAX_DIGIT)
+    low, high = round(extent.low / step), round(extent.high / step)
+    bits = 16 if high - low <= 2 * _MAX_SHORT else 32
+    # Zero stays at digit 0 where it can, so that the digits are the converter's own.
+    baseline = -((low + high) // 2) if bits == 16 and max(-low, high) > _MAX_SHORT else 0
+    return _Scale(step, baseline, bits)
 
 
 def write(path: Path, drafts: Sequence[Path], layout: Layout, beats: Sequence[Beat]) -> None:
     """Fill the drafts of ``parts``."""
-    scales = [_scale(channel.series, 16) for channel in layout.channels]
-    if not all(scale.exact for scale in scales):
-        scales = [_scale(channel.series, 32) for channel in layout.channels]
-    bits = scales[0].bits
+    scales = [_scale(channel.series) for channel in layout.channels]
+    bits = max(scale.bits for scale in scales)
     firsts, sums = [0] * len(scales), [0] * len(scales)
     with drafts[0].open("wb") as file:
         for start, blocks in layout.blocks():
-            digits = [scale.digits(block) for scale, block in zip(scales, blocks, strict=True)]
+            digits = [one.digits(block, bits) for one, block in zip(scales, blocks, strict=True)]
             firsts = firsts if start else [int(part[0, 0]) for part in digits]
             sums = [
                 old + int(part.sum(dtype=np.int64)) for old, part in zip(sums, digits, strict=True)
@@ -73,8 +91,8 @@ def write(path: Path, drafts: Sequence[Path], layout: Layout, beats: Sequence[Be
         gain = np.format_float_positional(1 / scale.step, 12, fractional=False, trim="-")
         lines.append(
             f"{path.stem}.dat {bits}{f'x{count}' if count > 1 else ''} "
-            f"{gain}({-round(scale.middle / scale.step)})/{unit} {bits} 0 {first} "
-            f"{(total + 0x8000) % 0x10000 - 0x8000} 0 {ascii_text(channel.name)}"
+            f"{gain}({scale.baseline})/{unit} {bits} 0 {first} "
+            f"{(total + 0x8000) % 0x10000 - 0x8000} 0 {channel.name}"
         )
     lines.append(f"# Written by pulsewire {VERSION}")
     drafts[-1].write_text("\n".join(lines) + "\n", "ascii", newline="\n")
@@ -82,16 +100,11 @@ def write(path: Path, drafts: Sequence[Path], layout: Layout, beats: Sequence[Be
         _annotate(draft, layout, [beat for beat in beats if beat.kind == kind])
 
 
-def remark_on(beat: Beat) -> str:
-    """What sets a beat apart from a normal, trusted one; often nothing."""
-    words = [beat.rhythm] if beat.rhythm in ("early", "late") else []
-    return " ".join(words if beat.trusted else [*words, "untrusted"])
-
-
 def _annotate(draft: Path, layout: Layout, beats: list[Beat]) -> None:
     import wfdb  # slow to import, so only when needed
 
-    beats = sorted((beat for beat in beats if beat.time_s >= 0), key=lambda beat: beat.time_s)
+    beats = sorted(beats, key=lambda beat: beat.time_s)
+    numbers = {channel.name: number for number, channel in enumerate(layout.channels)}
     if not beats:
         draft.write_bytes(_NO_ANNOTATIONS)
         return
@@ -102,7 +115,7 @@ def _annotate(draft: Path, layout: Layout, beats: list[Beat]) -> None:
             "ann",
             np.array([round(beat.time_s * rate_hz) for beat in beats]),
             symbol=["N"] * len(beats),
-            chan=np.array([layout.numbers[beat.channel] for beat in beats]),
+            chan=np.array([numbers[beat.channel] for beat in beats]),
             num=np.array([beat.quality or 0 for beat in beats]),
             aux_note=[remark_on(beat) for beat in beats],
             fs=rate_hz,

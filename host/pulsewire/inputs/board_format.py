@@ -34,9 +34,9 @@ def is_board_recording(path: Path) -> bool:
     return bool(re.match(re.escape(MARK.encode()) + rb"\d+ *([\r\n]|$)", start))
 
 
-def _lines(path: Path, notes: list[str]) -> Iterator[str]:
+def _lines(path: Path, request: Request, notes: list[str]) -> Iterator[str]:
     """Every line that is known to be whole."""
-    for block in read_lines(path, detect_encoding(path, [])):
+    for block in read_lines(path, detect_encoding(path, []), request.progress):
         if block.unfinished:
             notes.append("Its last line was cut off, and is left out.")
         else:
@@ -159,7 +159,7 @@ class _Reading:
 
 
 def _read(path: Path, request: Request, notes: list[str]) -> _Reading:
-    lines = _lines(path, notes)
+    lines = _lines(path, request, notes)
     version = next(lines, "").removeprefix(MARK)
     if version.isdecimal() and int(version) > FORMAT_VERSION:
         raise InputError(

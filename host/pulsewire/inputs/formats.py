@@ -2,19 +2,23 @@
 
 import os
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from pulsewire.errors import InputError
 from pulsewire.inputs.board_format import is_board_recording, read_board_recording
+from pulsewire.inputs.edf_format import read_edf
+from pulsewire.inputs.edf_header import is_edf
 from pulsewire.inputs.recording import Column, Polarity, Recording
-from pulsewire.inputs.selection import Request
+from pulsewire.inputs.selection import Request, unwatched
 from pulsewire.inputs.text import read_text
-from pulsewire.inputs.wfdb_format import read_wfdb
+from pulsewire.inputs.wfdb_format import read_wfdb, record_files
 
 # A reader returns the selected channels, the ECG first, and appends its guesses to the notes.
 Reader = Callable[[Path, Request, list[str]], list[Column]]
 
-_READERS: dict[str, Reader] = {".hea": read_wfdb}  # any other suffix is read as text
+_READERS: dict[str, Reader] = {".hea": read_wfdb, ".edf": read_edf, ".bdf": read_edf}
 
 
 def _locate(path: Path) -> Path:
@@ -30,6 +34,14 @@ def _locate(path: Path) -> Path:
     raise InputError("not a regular file" if path.exists() else "no such file")
 
 
+def recording_files(path: str | os.PathLike[str]) -> tuple[Path, ...]:
+    """Every file that ``open_recording(path)`` would read, so that no output replaces one."""
+    with suppress(InputError, OSError):  # opening it will say what is wrong
+        file = _locate(Path(path)).absolute()
+        return tuple(record_files(file)) if file.suffix.lower() == ".hea" else (file,)
+    return (Path(path),)
+
+
 def open_recording(
     path: str | os.PathLike[str],
     ecg: str | int | None = None,
@@ -38,8 +50,9 @@ def open_recording(
     seconds: float | None = None,
     *,
     polarity: Polarity = None,
+    progress: Callable[[float], None] | None = None,
 ) -> Recording:
-    """Read a WFDB record or a text file.
+    """Read a WFDB record, an EDF, EDF+ or BDF file, a text file, or what ``stream`` recorded.
 
     Parameters
     ----------
@@ -52,20 +65,26 @@ def open_recording(
         Read only this much from the start.
     polarity
         1 if PPG pulses point up, -1 if down, or one such value per PPG channel. None infers it.
+    progress
+        Takes the share of the file that is read.
 
     Raises
     ------
     InputError
         If the file cannot be read, or a guess would be unsafe.
     """
-    request = Request(ecg, (ppg,) if isinstance(ppg, str | int) else tuple(ppg or ()), fs, seconds)
+    sites = (ppg,) if isinstance(ppg, str | int) else tuple(ppg or ())
+    request = Request(ecg, sites, fs, seconds, progress or unwatched)
     notes: list[str] = []
     try:
         file = _locate(Path(path))
         if is_board_recording(file):
-            return read_board_recording(file, request, polarity)
-        columns = _READERS.get(file.suffix.lower(), read_text)(file, request, notes)
-        return Recording.from_columns(file.stem, columns, notes, request, polarity)
+            recording = read_board_recording(file, request, polarity)
+        else:
+            read = _READERS.get(file.suffix.lower(), read_edf if is_edf(file) else read_text)
+            columns = read(file, request, notes)
+            recording = Recording.from_columns(file.stem, columns, notes, request, polarity)
+        return replace(recording, files=recording_files(file))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}") from error
     except InputError as error:

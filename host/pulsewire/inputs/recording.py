@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 from pulsewire.errors import InputError
 from pulsewire.inputs.board_log import BoardLog
 from pulsewire.inputs.names import Kind
-from pulsewire.inputs.selection import Request
+from pulsewire.inputs.selection import Request, check_positive
 from pulsewire.inputs.series import Floats, Masked, Series, chunks
 from pulsewire.inputs.waveform import infer_kind, infer_polarity
 from pulsewire_fw.constants import MAX_PPG
@@ -79,6 +80,7 @@ class Recording:
     channels: tuple[Channel, ...]
     notes: tuple[str, ...] = ()
     board: BoardLog | None = None  # if `stream --record` made it
+    files: tuple[Path, ...] = ()  # that it was read from
 
     @property
     def ecg(self) -> Channel | None:
@@ -107,6 +109,10 @@ class Recording:
         `ppg` is one array, several (a list, or a 2-D array either way round), or a mapping from
         names to arrays. `polarity` is as in `open_recording`.
         """
+        if isinstance(fs, np.ndarray) and fs.size == 1:  # as a .mat or .npz file gives it
+            fs = fs.item()
+        check_positive("fs", fs)
+        fs = float(fs)
         columns = [] if ecg is None else [Column("ECG", "ecg", fs, "", _vector("ecg", ecg))]
         for site, values in _sites(ppg).items():
             columns.append(Column(site, "ppg", fs, "", _vector(site, values)))
@@ -137,7 +143,10 @@ class Recording:
             if sign is None:
                 sign, reason = infer_polarity(label, series, rate_hz)
                 verdict = "upright" if sign > 0 else "upside down, and turned over"
-                notes.append(f"{label!r} is taken as {verdict}: {reason}.")
+                notes.append(
+                    f"{label!r} is taken as {verdict}: {reason}. "
+                    f"--polarity {'down' if sign > 0 else 'up'} overrides that."
+                )
             while any(label == channel.name for channel in channels):
                 label += f" #{len(channels) + 1}"
             channels.append(Channel(label, kind, float(rate_hz), unit, series, sign))
@@ -179,8 +188,8 @@ def _signs(polarity: Polarity, count: int) -> list[int | None]:
     signs = list(polarity) if isinstance(polarity, Sequence) else [polarity] * count
     if len(signs) != count or any(sign not in (1, -1, None) for sign in signs):
         raise InputError(
-            f"polarity must be 1, -1, or one of those for each of the {count} PPG channels, "
-            f"not {polarity!r}"
+            f"polarity must be 1 (up), -1 (down), or one of those for each of the {count} PPG "
+            f"channels, not {polarity!r}"
         )
     return signs
 

@@ -1,8 +1,9 @@
 """Which of a file's columns to read, and as what."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from numbers import Real
 
 from pulsewire.errors import InputError
 from pulsewire.inputs.names import Kind, is_other, kind_of, short_name
@@ -10,6 +11,18 @@ from pulsewire_fw.constants import MAX_PPG
 
 _MAX_LISTED = 40
 _RATE_TOLERANCE = 0.001
+
+
+def unwatched(share: float) -> None:
+    """Progress that nobody is shown."""
+
+
+def check_positive(name: str, value: object) -> None:
+    """Refuse anything but a finite number above zero."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"{name} must be a positive number, not {value!r:.40}")
+    if not 0 < float(value) < math.inf:
+        raise InputError(f"{name} must be a positive number, not {float(value):g}")
 
 
 @dataclass(frozen=True)
@@ -20,11 +33,12 @@ class Request:
     ppg: Sequence[str | int] = ()
     fs: float | None = None
     seconds: float | None = None
+    progress: Callable[[float], None] = unwatched
 
     def __post_init__(self) -> None:
         for flag, value in (("--fs", self.fs), ("--seconds", self.seconds)):
-            if value is not None and not 0 < value < math.inf:
-                raise InputError(f"{flag} must be a positive number, not {value:g}")
+            if value is not None:
+                check_positive(flag, value)
 
     def rate_hz(self, file_hz: float, notes: list[str]) -> float:
         """The rate to use: `fs` where given, with a note if the file says otherwise."""

@@ -1,6 +1,8 @@
 """WFDB records, read in chunks through the `wfdb` library."""
 
 import math
+import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,6 +24,19 @@ def _explained(problem: str) -> Iterator[None]:
         raise InputError(f"the header names a file that is missing: {error.filename}") from error
     except Exception as error:  # wfdb raises bare Exception, and much else, on a damaged record
         raise InputError(f"{problem} ({error})") from error
+
+
+def record_files(header: Path, segments: bool = True) -> list[Path]:
+    """A header and the files that it names, which need not share its stem."""
+    with header.open("rb") as file:
+        text = file.read(_MAX_HEADER_BYTES).decode(errors="replace")
+    files = [header]
+    for name in dict.fromkeys(re.findall(r"^[ \t]*([^#\s\0]+)", text, re.MULTILINE)[1:]):
+        if segments and os.path.isfile(segment := header.parent / f"{name}.hea"):
+            files += record_files(segment, segments=False)
+        elif os.path.isfile(header.parent / name):
+            files.append(header.parent / name)
+    return files
 
 
 def read_wfdb(path: Path, request: Request, notes: list[str]) -> list[Column]:
@@ -53,12 +68,13 @@ def read_wfdb(path: Path, request: Request, notes: list[str]) -> list[Column]:
 
     spools = [Spool() for _ in chosen]
     units = [""] * len(chosen)
-    for start, stop in spans:
+    for number, (start, stop) in enumerate(spans, 1):
         with _explained("the signal file is shorter than its header says, or damaged"):
             part = wfdb.rdrecord(record, start, stop, list(chosen), smooth_frames=False)
             for spool, values in zip(spools, part.e_p_signal, strict=True):
                 spool.append(values)
             units = [old or new or "" for old, new in zip(units, part.units or units, strict=True)]
+        request.progress(number / len(spans))
     return [
         Column(labels[index], kind, frame_hz * (per_frame or 1), unit, spool)
         for (index, kind), per_frame, unit, spool in zip(

@@ -1,13 +1,19 @@
 """From files and folders to sets of records."""
 
 import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
 from pulsewire.errors import InputError
+from pulsewire.exports.csv_format import BEATS_SUFFIX
 from pulsewire.scoring.labels import TABLE_SUFFIX, find_labels
 
-_SUFFIXES = (".hea", ".csv", ".tsv", ".txt")  # of two files with one stem, the earlier is scored
+# Of two files with one stem, the earlier is scored.
+_SUFFIXES = (".hea", ".pwr", ".edf", ".bdf", ".csv", ".tsv", ".txt")
+# Every table of results has a format_version column, and beats and labels have a kind.
+_RESULT_HEADER = re.compile(rb"\bformat_version\b|^\W*kind\W+(channel\W+)?time_s\b")
+_MAX_HEADER_BYTES = 1 << 14
 
 
 def _record(path: Path) -> Path:
@@ -21,13 +27,24 @@ def _record(path: Path) -> Path:
     return next((file for file in candidates if file.is_file()), path)
 
 
+def _is_result(file: Path) -> bool:
+    """Whether this is a table that pulsewire wrote, or one of labels, under whatever name."""
+    if file.name.lower().endswith((TABLE_SUFFIX, BEATS_SUFFIX)):
+        return True
+    try:
+        with file.open("rb") as table:
+            return bool(_RESULT_HEADER.search(table.readline(_MAX_HEADER_BYTES)))
+    except OSError:
+        return False  # reading it as a recording will name the cause
+
+
 def _recordings(folder: str, names: Iterable[str]) -> list[Path]:
     files = [
         Path(folder, name)
         for name in names
         if Path(name).suffix.lower() in _SUFFIXES
         and not name.startswith(".")
-        and not name.endswith(TABLE_SUFFIX)
+        and not (Path(folder, name).is_file() and _is_result(Path(folder, name)))
     ]
     by_stem: dict[str, Path] = {}
     for file in sorted(files, key=lambda file: (file.stem, _SUFFIXES.index(file.suffix.lower()))):

@@ -14,6 +14,8 @@ import numpy as np
 
 from pulsewire.errors import InputError, PulsewireError
 from pulsewire.inputs import Recording, open_recording
+from pulsewire.inputs.recording import Polarity
+from pulsewire.inputs.selection import unwatched
 from pulsewire.outputs import StrPath
 from pulsewire.replaying import replay
 from pulsewire.scoring import plots
@@ -27,6 +29,7 @@ from pulsewire.targets import Target, open_target
 from pulsewire.targets.base import Progress
 
 _PARALLEL_TARGETS = ("reference", "python")
+_READ_SHARE = 0.2  # of a record's time, roughly
 
 
 def score_recording(
@@ -47,7 +50,7 @@ def score_recording(
 class _Job:
     """What to do with each record."""
 
-    read: Callable[[Path], Recording]
+    read: Callable[..., Recording]
     seconds: float | None
     labels: Path | None
     target: str | Target
@@ -63,12 +66,18 @@ class _Job:
             return RecordScore(path, error=text if str(path) in text else f"{path}: {text}")
 
     def _score(self, set_name: str, path: Path, progress: Progress | None) -> RecordScore:
-        recording = self.read(path)
+        show = progress or unwatched
+        recording = self.read(path, progress=lambda share: show(_READ_SHARE * share))
         notes = list(recording.notes)
         if len(recording.ppg) > 1:
             notes.append(f"Only the first PPG, {recording.ppg[0].name!r}, is scored.")
         labels = self._labels(path, recording.duration_s, notes)
-        found = tracks(recording, labels, replay(recording, self.target, progress=progress).beats)
+        replayed = replay(
+            recording,
+            self.target,
+            progress=lambda share: show(_READ_SHARE + (1 - _READ_SHARE) * share),
+        )
+        found = tracks(recording, labels, replayed.beats)
         result = measure(recording.name, labels, found, notes, self.peers, self.cache)
         drawn = []
         for track in found:
@@ -109,6 +118,7 @@ def score(
     ppg: str | int | Sequence[str | int] | None = (),
     fs: float | None = None,
     seconds: float | None = None,
+    polarity: Polarity = None,
 ) -> Report:
     """Score the firmware on labelled recordings. A bad record gets an ``error``; the rest go on.
 
@@ -124,7 +134,7 @@ def score(
         A folder for pictures of each record's worst stretches.
     jobs
         Records to score at once, with the ``reference`` and ``python`` targets.
-    ecg, ppg, fs, seconds
+    ecg, ppg, fs, seconds, polarity
         As in ``open_recording``.
     """
     given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
@@ -137,7 +147,7 @@ def score(
         peer_versions()
     if plot_dir:
         plots.prepare(plot_dir)
-    read = partial(open_recording, ecg=ecg, ppg=ppg, fs=fs, seconds=seconds)
+    read = partial(open_recording, ecg=ecg, ppg=ppg, fs=fs, seconds=seconds, polarity=polarity)
     report = Report(target if isinstance(target, str) else target.name, {}, unlabelled)
     with ExitStack() as stack:
         if target not in _PARALLEL_TARGETS:

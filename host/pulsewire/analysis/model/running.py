@@ -14,6 +14,7 @@ from pulsewire.analysis.model.orders import check_order
 from pulsewire.analysis.model.results import Identification, RecordModels
 from pulsewire.errors import InputError
 from pulsewire.inputs import Recording, open_recording
+from pulsewire.inputs.recording import Polarity
 from pulsewire.outputs import StrPath
 from pulsewire.scoring.finding import find_recordings
 from pulsewire.targets.base import Progress
@@ -47,7 +48,7 @@ def _failed(source: Path | Recording, error: Exception) -> RecordModels:
 class _Job:
     """What to do with each recording."""
 
-    read: Callable[[Path], Recording]
+    read: Callable[..., Recording]
     extras: Extras
 
     def __call__(
@@ -64,7 +65,8 @@ class _Job:
         path = source if isinstance(source, Path) else None
         if path and path.is_dir():
             raise InputError("there is no recording in this folder")
-        recording = self.read(source) if isinstance(source, Path) else source
+        reading = partial(_part, progress, 0, 100)  # brief beside the fits
+        recording = self.read(source, progress=reading) if isinstance(source, Path) else source
         if not recording.ppg:
             raise InputError("there is no PPG channel; name one with --ppg")
         count = len(recording.ppg)
@@ -112,6 +114,7 @@ def identify(
     ppg: str | int | Sequence[str | int] | None = (),
     fs: float | None = None,
     seconds: float | None = None,
+    polarity: Polarity = None,
 ) -> Identification:
     """Model every pulse of every PPG, and each PPG's averaged pulse.
 
@@ -130,7 +133,7 @@ def identify(
         They share out the recordings, or the pulses if there is only one recording.
     progress
         Called with the share done, from 0 to 1.
-    ecg, ppg, fs, seconds
+    ecg, ppg, fs, seconds, polarity
         As in ``open_recording``, for the files.
 
     Examples
@@ -144,7 +147,7 @@ def identify(
     if not isinstance(jobs, int) or jobs < 1:
         raise InputError(f"jobs must be a whole number from 1, not {jobs!r}")
     work = gather(sources)
-    read = partial(open_recording, ecg=ecg, ppg=ppg, fs=fs, seconds=seconds)
+    read = partial(open_recording, ecg=ecg, ppg=ppg, fs=fs, seconds=seconds, polarity=polarity)
     job = _Job(read, Extras(order, test_orders))
     progress = progress or _unwatched
     with ExitStack() as stack:

@@ -172,6 +172,8 @@ def find_layout(head: Sequence[str], notes: list[str]) -> Layout:
         names, units = _find_header(above, width)
         if titles := start - bool(names) - bool(units):
             notes.append(f"The samples start at line {first_line}; title lines skipped: {titles}.")
+        if names or not start:  # blank lines before the first number may be missing samples
+            first_line = rows[start - 1][0] + 1 if start else 1
         rows = rows[start:]
         if names and len(names) < width:
             raise InputError(

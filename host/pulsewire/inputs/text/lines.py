@@ -1,15 +1,18 @@
 """A file's lines, whatever its encoding and line ends."""
 
 import codecs
-from collections.abc import Generator
+import io
+from collections.abc import Callable, Generator
 from pathlib import Path
 from typing import NamedTuple
 
 from pulsewire.errors import InputError
+from pulsewire.inputs.selection import unwatched
 
 MAX_FILE_BYTES = 16 << 30
 MAX_LINE_CHARS = 1 << 16
 _BLOCK_CHARS = 1 << 20
+_PROBES = 32
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -53,7 +56,7 @@ def detect_encoding(path: Path, notes: list[str]) -> str:
     if max(even, odd) > 0.4 * len(head) and min(even, odd) < 0.02 * len(head):
         return "utf-16-le" if odd > even else "utf-16-be"
     if len(head.translate(None, _CONTROL_BYTES)) < 0.98 * len(head):
-        raise InputError("this is a binary file, not a text table or a WFDB header (.hea)")
+        raise InputError("this is a binary file, not a text table, EDF or a WFDB header (.hea)")
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
@@ -62,10 +65,24 @@ def detect_encoding(path: Path, notes: list[str]) -> str:
     return "utf-8"
 
 
-def read_lines(path: Path, encoding: str) -> Generator[Lines, None, None]:
+def estimate_line_count(path: Path) -> float:
+    """About how many lines a file has, from a few stretches spread through it."""
+    size = path.stat().st_size
+    ends = read = 0
+    with path.open("rb") as file:
+        for probe in range(_PROBES):
+            file.seek(size * probe // _PROBES)
+            part = file.read(MAX_LINE_CHARS)
+            ends, read = ends + (part.count(b"\n") or part.count(b"\r")), read + len(part)
+    return size * ends / max(read, 1)
+
+
+def read_lines(
+    path: Path, encoding: str, progress: Callable[[float], None] = unwatched
+) -> Generator[Lines, None, None]:
     """Yield the file in blocks of whole lines."""
-    number, rest = 1, ""
-    with path.open(encoding=encoding, errors="replace") as file:
+    number, rest, size = 1, "", path.stat().st_size
+    with path.open("rb") as raw, io.TextIOWrapper(raw, encoding, "replace") as file:
         while block := file.read(_BLOCK_CHARS):
             for invisible in "\0\x1a\ufeff":
                 block = block.replace(invisible, "")
@@ -79,5 +96,6 @@ def read_lines(path: Path, encoding: str) -> Generator[Lines, None, None]:
             if texts:
                 yield Lines(number, texts)
             number += len(texts)
+            progress(raw.tell() / max(size, raw.tell()))
     if rest:
         yield Lines(number, [rest], unfinished=True)

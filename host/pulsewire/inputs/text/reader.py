@@ -9,23 +9,25 @@ from pathlib import Path
 import numpy as np
 
 from pulsewire.errors import InputError
-from pulsewire.inputs.recording import Column, check_extent
+from pulsewire.inputs.recording import MAX_DURATION_S, MAX_SAMPLES, Column, check_extent
 from pulsewire.inputs.selection import Request, ask_for_channels, select
 from pulsewire.inputs.series import CHUNK, Floats, Series, Spool
 from pulsewire.inputs.text.clock import Roles, find_roles, seconds_per_unit, typical_step, unwrap
 from pulsewire.inputs.text.counter import restore_lost_rows
 from pulsewire.inputs.text.grid import edges_s, is_sparse, place, present_rows
 from pulsewire.inputs.text.layout import HEAD_LINES, STAMP, TEXT, Layout, find_layout
-from pulsewire.inputs.text.lines import Lines, detect_encoding, read_lines
+from pulsewire.inputs.text.lines import Lines, detect_encoding, estimate_line_count, read_lines
 from pulsewire.inputs.text.table import Table
 from pulsewire.inputs.text.timeline import Timeline, fit_timeline
 
 Timed = tuple[Series, Timeline]
 
+_ESTIMATE_MARGIN = 1.1
+
 
 def read_text(path: Path, request: Request, notes: list[str]) -> list[Column]:
     """Read a table or a serial monitor's log."""
-    with closing(read_lines(path, detect_encoding(path, notes))) as blocks:
+    with closing(read_lines(path, detect_encoding(path, notes), request.progress)) as blocks:
         seen: list[Lines] = []
         while sum(len(block.texts) for block in seen) < HEAD_LINES:
             if (block := next(blocks, None)) is None:
@@ -48,6 +50,11 @@ def read_text(path: Path, request: Request, notes: list[str]) -> list[Column]:
                 raise ask_for_channels(f"{layout.names[index]!r} holds no numbers", layout.names)
         if roles.time is None and not (request.fs or layout.stated_hz):
             raise InputError("there is no time column, so the rate is unknown. Pass --fs HZ.")
+        if request.fs or (roles.time is None and layout.stated_hz):
+            check_extent(request.fs or layout.stated_hz or 0, 0)
+        if request.seconds is None:
+            rows = estimate_line_count(path) * len(head) / len(texts)
+            _check_length(layout, roles, head, list(chosen), rows, request)
         limit = _row_limit(layout, roles, head, request)
         spools = _read_columns(layout, roles, list(chosen), chain(seen, blocks), limit, notes)
 
@@ -69,16 +76,31 @@ def read_text(path: Path, request: Request, notes: list[str]) -> list[Column]:
     return columns
 
 
+def _clock_hz(layout: Layout, roles: Roles, head: Floats) -> float:
+    """Rows a second by the first times: 0 without a time column, infinite if they do not say."""
+    if roles.time is None:
+        return 0.0
+    times = head[:, roles.time]
+    try:
+        return 1 / (typical_step(times) * seconds_per_unit(layout, roles.time, times, []))
+    except InputError:
+        return math.inf
+
+
+def _check_length(
+    layout: Layout, roles: Roles, head: Floats, chosen: list[int], rows: float, request: Request
+) -> None:
+    """Refuse at once a file that is plainly too long, since reading it would take minutes."""
+    filled = np.mean(~np.isnan(head[:, chosen]), axis=0).max()
+    rate_hz = request.fs or filled * _clock_hz(layout, roles, head) or layout.stated_hz or math.inf
+    if rows * filled > _ESTIMATE_MARGIN * min(MAX_SAMPLES, MAX_DURATION_S * rate_hz):
+        check_extent(rate_hz, float(f"{rows * filled:.3g}"))
+
+
 def _row_limit(layout: Layout, roles: Roles, head: Floats, request: Request) -> float:
     """A number of rows that surely covers the seconds asked for."""
     row_hz = (request.fs or layout.stated_hz or 0) * max(len(roles.signals), 1)
-    if roles.time is not None:
-        times = head[:, roles.time]
-        try:
-            row_hz += 1 / (typical_step(times) * seconds_per_unit(layout, roles.time, times, []))
-        except InputError:
-            return math.inf
-    return CHUNK + 2 * row_hz * (request.seconds or math.inf)
+    return CHUNK + 2 * (row_hz + _clock_hz(layout, roles, head)) * (request.seconds or math.inf)
 
 
 def _read_columns(
@@ -103,7 +125,7 @@ def _read_columns(
             spool.append(column)
         if len(spools[0]) > limit:
             break
-    table.report(notes)
+    table.report(notes, timed=roles.time is not None or roles.counter is not None)
     return spools
 
 

@@ -35,9 +35,9 @@ class _Tally:
     count: int = 0
     first: str = ""
 
-    def add(self, line_number: int, text: str) -> None:
-        self.first = self.first or f"line {line_number}: {text[:40]!r}"
-        self.count += 1
+    def add(self, line_number: int, text: str, count: int = 1) -> None:
+        self.first = self.first or f"line {line_number}" + (f": {text[:40]!r}" if text else "")
+        self.count += count
 
 
 class Table:
@@ -54,6 +54,7 @@ class Table:
         self._row_count = 0
         self._blank_run = 0
         self._skipped, self._damaged, self._cut = _Tally(), _Tally(), _Tally()
+        self._spacing, self._blanks = _Tally(), _Tally()
         self._unreadable = [_Tally() for _ in wanted]
 
     def arrays(self, blocks: Iterable[Lines]) -> Iterator[Floats]:
@@ -73,8 +74,13 @@ class Table:
             if len(values):
                 yield values
 
-    def report(self, notes: list[str]) -> None:
+    def report(self, notes: list[str], timed: bool) -> None:
         """Note what was left out, and refuse a column that is largely unreadable."""
+        for tally, meaning in ((self._spacing, "spacing"), (self._blanks, "missing samples")):
+            if tally.count and not timed:  # only then is it a guess, which moves later samples
+                notes.append(
+                    f"Blank rows taken as {meaning}: {tally.count:,} (first at {tally.first})."
+                )
         for index, tally in zip(self._wanted, self._unreadable, strict=True):
             problem = f"Unreadable cells in {self._layout.names[index]!r}: {tally.count:,}"
             if tally.count > _MAX_UNREADABLE_SHARE * self._row_count:
@@ -138,6 +144,9 @@ class Table:
                     continue
             if self._blank_run >= _MIN_BLANK_RUN:
                 sound += [(number, blank)] * self._blank_run
+                self._blanks.add(number - self._blank_run, "", self._blank_run)
+            elif self._blank_run:
+                self._spacing.add(number - self._blank_run, "", self._blank_run)
             self._blank_run = 0
             if len(cells) < self._layout.min_cells or any(map(tidy, cells[width:])):
                 self._damaged.add(number, " ".join(cells))
