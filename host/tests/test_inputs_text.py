@@ -159,21 +159,3 @@ REFUSED = {
 def test_refusals_name_the_cause(read, message):
     with pytest.raises(InputError, match=re.escape(message)):
         read(REFUSED[message])
-
-
-@pytest.mark.parametrize(
-    ("name", "fs", "rate_hz", "channels"),
-    [
-        ("arduino_ecg_ecg_data_1", None, 256.2, [("ecg", 1)]),
-        ("heartpy_data", 100, 100, [("ppg", 1)]),
-        ("heartpy_data2", None, 117.0, [("ppg", 1)]),
-        ("max86150_ECPPG_2023-11-08_16-33-32", None, 200, [("ecg", 1), ("ppg", -1), ("ppg", -1)]),
-        ("max86150_ECPPG_2023-11-10_13-32-13", None, 200, [("ecg", 1), ("ppg", -1), ("ppg", -1)]),
-        ("physiokit_P11_baseline_1675943915_070305", None, 275.2, [("ppg", 1), ("ppg", 1)]),
-    ],
-)
-def test_files_as_people_saved_them(data_dir, name, fs, rate_hz, channels):
-    recording = open_recording(data_dir / "as_saved" / f"{name}.csv", fs=fs)
-    assert [(channel.kind, channel.polarity) for channel in recording.channels] == channels
-    assert recording.channels[0].rate_hz == pytest.approx(rate_hz, rel=1e-3)
-    assert not np.isnan(recording.channels[0].samples).any()

@@ -8,13 +8,14 @@ from contextlib import suppress
 from datetime import datetime
 
 PADDING = " \t\xa0\"'[];"
-_MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"}
+LEAD_OFF = "!"  # what the usual AD8232 sketch prints in place of a sample
+_MISSING = {LEAD_OFF, "", "-", "--", "?", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"}
 _FAILED = re.compile(r"[-+]?(inf(inity)?|ovf|#[a-z/0]+[!?])", re.IGNORECASE)
 _DIGITS = r"(?:\d+(?:[.,]\d+|[ '’]\d{3}(?!\d))*\.?|[.,]\d+)(?:[eE][-+]?\d+)?"  # noqa: RUF001
 _NUMBER = re.compile(rf"[-+]?{_DIGITS}|\({_DIGITS}\)|{_DIGITS}-", re.ASCII)
 _GROUPED = re.compile(r"[-+(]?[1-9]\d{0,2}([.,]\d{3})+[-)]?")
 _STAMP = re.compile(
-    r"(?:(?P<date>\d[\w./ -]{4,16}\d|[A-Za-z]{3,9} \d\d?,? \d{4})(?:T|_|,? ))?"
+    r"(?:(?P<date>\d[\w./ -]{4,16}\d|[A-Za-z]{3,9} \d\d?,? \d{4}|\d{1,4} days?)(?:T|_|,? ))?"
     r"(?:(?P<hours>\d{1,3}):)?(?P<minutes>\d{1,4}):(?P<seconds>\d\d)(?:[.,:](?P<fraction>\d+))?"
     r" ?(?P<half>[AaPp][Mm])? ?(?:Z|UTC|GMT)?(?P<zone>[-+]\d\d:?\d\d)?"
     r"(?: (?P<late_date>\d\d/\d\d/\d{4}))?",
@@ -31,6 +32,8 @@ def tidy(cell: str) -> str:
     """Strip padding, and turn typographic digits, spaces and minus signs into plain ones."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u2013", "-")
+    if "b'" in cell or "\\" in cell:  # str() of the bytes that pyserial read
+        cell = re.sub(r"^\s*b'|(\\[rn])+(?='?\s*$)", "", cell)
     return cell.strip(PADDING)
 
 
@@ -83,6 +86,8 @@ def parse_number(cell: str, decimal: str) -> float:
 
 def _readings(date: str) -> dict[str, int]:
     """The day number under each format that fits."""
+    if match := re.fullmatch(r"(\d+) days?", date):  # a duration, as pandas writes one
+        return {"days": int(match[1])}
     days = {}
     for form in _DATE_FORMATS:
         with suppress(ValueError):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pulsewire.errors import InputError
-from pulsewire.inputs.names import kind_of, words
+from pulsewire.inputs.names import kind_of, short_name, words
 from pulsewire.inputs.series import CHUNK, Floats, Series, Spool
 from pulsewire.inputs.text.cells import DAY_S
 from pulsewire.inputs.text.layout import STAMP, Layout
@@ -38,7 +38,8 @@ def typical_step(values: Floats) -> float:
     rows = np.flatnonzero(~np.isnan(values))
     if len(rows) < 2:
         return 0.0
-    for lag in (max(min(len(rows) // 8, 4000), 1), 16, 1, len(rows) - 1):
+    longest = max(min(len(rows) // 8, 4000), 2)
+    for lag in (longest if len(rows) > 15 else 1, longest // 2, 16, 1, len(rows) - 1):
         steps = (values[rows[lag:]] - values[rows[:-lag]]) / (rows[lag:] - rows[:-lag])
         if len(steps) and np.mean(steps > 0) > 0.9:
             return float(np.median(steps[steps > 0]))
@@ -52,11 +53,13 @@ class Roles:
     time: int | None
     counter: int | None
     signals: list[int]
+    clocks: list[int]  # every column that tells the time, left to right
 
 
 def find_roles(layout: Layout, head: Floats, taken: set[int]) -> Roles:
     """Sort the columns by their names and first rows. Those in `taken` are signals."""
     times, counters, signals = [], [], []
+    foreign = False  # the first column only rises: the time, under a name that is not known
     for index, name in enumerate(layout.names):
         values = head[:, index]
         steps = np.diff(values[~np.isnan(values)])
@@ -65,7 +68,7 @@ def find_roles(layout: Layout, head: Floats, taken: set[int]) -> Roles:
         timed = stamp or bool(_TIME.search(text))
         counting = len(steps) > 3 and np.mean(steps == 1) > 0.9
         rising = len(steps) > 20 and np.mean(steps >= 0) > 0.99 and np.mean(steps > 0) > 0.02
-        if index in taken or kind_of(name):
+        if index in taken or (kind_of(name) and not (timed and rising)):
             signals.append(index)
         elif counting and not timed:
             counters.append(index)
@@ -75,7 +78,26 @@ def find_roles(layout: Layout, head: Floats, taken: set[int]) -> Roles:
             times.append((not moves, counting, -round(moves / len(head), 1), stamp, index))
         elif len(steps) and not (rising and _COUNTER.search(text)):
             signals.append(index)
-    return Roles(min(times)[-1] if times else None, counters[0] if counters else None, signals)
+            foreign |= bool(index == 0 and rising and (steps > 0).all())
+    clocks = [index for *_, index in times if typical_step(head[:, index])]
+    best = min(times)[-1] if times else None
+    if best is None and foreign and len(signals) > 1 and not layout.stated_hz:
+        best = signals.pop(0)
+    return Roles(best, counters[0] if counters else None, signals, clocks)
+
+
+def own_clocks(layout: Layout, roles: Roles) -> dict[int, int]:
+    """Each signal's time column, where a file has one for each: `t_ecg, ECG, t_ppg, PPG`."""
+    known = [index for index in roles.signals if kind_of(layout.names[index])]
+    said = {index: set(words(short_name(name)).split()) for index, name in enumerate(layout.names)}
+    by_name = {s: c for s in roles.signals for c in roles.clocks if said[s] and said[s] < said[c]}
+    by_place = {s: c for s in roles.signals for c in roles.clocks if c < s}  # the nearest wins
+    # A PC's stamps and a device's clock both time every row, wherever they stand.
+    alike = len({layout.notations[index] == STAMP for index in roles.clocks}) == 1
+    for pairs in (by_name, by_place if alike else {}):
+        if set(known) <= set(pairs) and len({pairs[index] for index in known or pairs}) > 1:
+            return pairs
+    return {}
 
 
 def seconds_per_unit(layout: Layout, index: int, head: Floats, notes: list[str]) -> float:
@@ -110,8 +132,10 @@ def _wrap_modulus(drop: float, usual: float, stamp: bool) -> float | None:
     for base, scale in ((10, 1), (2, 1), (2, 1e-3), (2, 1e-6)):
         moduli.append(scale * base ** math.ceil(math.log(drop / scale, base) - 1e-12))
     fitting = [size for size in moduli if 0 <= size - drop <= min(10 * usual, size / 4)]
-    if not fitting and drop > 60_000 and (size := 2 ** math.ceil(math.log2(drop))) < 1.02 * drop:
-        return float(size)  # a wrap inside a gap
+    size = 2 ** math.ceil(math.log2(drop))
+    # A wrap inside a gap. Sixteen bits of milliseconds wrap so often that long gaps hold one too.
+    if not fitting and size >= 1 << 16 and size < (1.2 if size == 1 << 16 else 1.02) * drop:
+        return float(size)
     return min(fitting, key=lambda size: abs(size - drop - usual), default=None)
 
 

@@ -107,6 +107,8 @@ def _find_header(above: Sequence[list[str]], width: int) -> tuple[list[str], lis
     for cells in above[: -_HEADER_REACH - 1 : -1]:
         if not candidates and len(above) > 1 and all(_UNIT.fullmatch(cell) for cell in cells):
             units = [cell.strip("()[]") for cell in cells]
+        elif len(cells) == 1 and _STATED_RATE.search(cells[0]) and not kind_of(cells[0]):
+            continue
         elif any(_cell_type(cell) == TEXT and re.search(r"[^\W_]", cell) for cell in cells):
             candidates.append(cells)
     full = [cells for cells in candidates if len(cells) >= width and not is_number(cells[-1])]
@@ -132,6 +134,19 @@ def _notations(
             notes.append(f"In {name!r}, the comma in {example} is taken as {meaning}.")
         notations.append(found if found in (STAMP, TEXT) else mark or usual or ".")
     return notations
+
+
+def _refuse_stacked(rows: Sequence[Row], names: Sequence[str], notations: Sequence[str]) -> None:
+    """Channels that take turns in one column would be read as one signal."""
+    for index, name in enumerate(names):
+        if notations[index] == TEXT:
+            common = Counter(_column(rows, index)).most_common(MAX_COLUMNS)
+            labels = [label for label, count in common if label and count > len(rows) // 20]
+            if len(labels) > 1 and any(map(kind_of, labels)) and not any(map(kind_of, names)):
+                raise InputError(
+                    f"{name!r} names a channel in each row ({labels[0]!r}, {labels[1]!r}); "
+                    "the file should have one column per channel"
+                )
 
 
 def _stated_rate(titles: Sequence[str]) -> float | None:
@@ -186,5 +201,6 @@ def find_layout(head: Sequence[str], notes: list[str]) -> Layout:
     names = [name or f"column {n}" for n, name in enumerate((names + [""] * width)[:width], 1)]
     units = [unit_in(name) or unit for name, unit in zip(names, units + [""] * width, strict=False)]
     notations = _notations(rows, column_types(width), names, notes)
+    _refuse_stacked(rows, names, notations)
     stated_hz = _stated_rate(head[: first_line - 1])
     return Layout(splitter, first_line, names, units, notations, min_cells, stated_hz)

@@ -12,6 +12,7 @@ import numpy as np
 from pulsewire.errors import InputError
 from pulsewire.inputs.series import Floats
 from pulsewire.inputs.text.cells import (
+    LEAD_OFF,
     StampParser,
     is_failed,
     is_missing,
@@ -54,7 +55,7 @@ class Table:
         self._row_count = 0
         self._blank_run = 0
         self._skipped, self._damaged, self._cut = _Tally(), _Tally(), _Tally()
-        self._spacing, self._blanks = _Tally(), _Tally()
+        self._spacing, self._blanks, self._lead_off = _Tally(), _Tally(), _Tally()
         self._unreadable = [_Tally() for _ in wanted]
 
     def arrays(self, blocks: Iterable[Lines]) -> Iterator[Floats]:
@@ -95,6 +96,11 @@ class Table:
         if self._skipped.count:
             notes.append(
                 f"Lines of text skipped: {self._skipped.count:,} (first at {self._skipped.first})."
+            )
+        if self._lead_off.count:
+            notes.append(
+                f"Lead-off marks ({LEAD_OFF}) taken as missing: {self._lead_off.count:,} "
+                f"(first at {self._lead_off.first})."
             )
         if self._cut.count:
             notes.append(f"The last line looks cut off, and is left out ({self._cut.first}).")
@@ -139,7 +145,10 @@ class Table:
                 if not filled and cells != ['""']:
                     self._blank_run += 1
                     continue
-                if _is_text(filled, width):
+                if filled == [LEAD_OFF] and len(cells) == first_value + 1:
+                    self._lead_off.add(number, "")
+                    cells = cells[:first_value] + blank[first_value:]
+                elif _is_text(filled, width):
                     self._skipped.add(number, " ".join(filled))
                     continue
             if self._blank_run >= _MIN_BLANK_RUN:
