@@ -39,7 +39,7 @@ def eventually(check):
     while True:
         try:
             return check()
-        except (AssertionError, IndexError):
+        except (AssertionError, IndexError, ValueError):  # also no lanes yet, or a dash
             if time.monotonic() > deadline:
                 raise
             time.sleep(0.1)

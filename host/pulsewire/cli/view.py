@@ -11,8 +11,6 @@ from pulsewire.errors import InputError
 if TYPE_CHECKING:
     from pulsewire.streaming import Update
 
-_FILE_FLAGS = ("ecg", "ppg", "fs", "polarity")
-
 
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     """Declare the command."""
@@ -88,8 +86,8 @@ def _source(arguments: argparse.Namespace) -> str | None:
     if arguments.demo and arguments.file not in (None, DEMO):
         raise InputError(f"give either --demo or {arguments.file}, not both")
     name: str | None = DEMO if arguments.demo else arguments.file
-    for flag in _FILE_FLAGS:
-        if getattr(arguments, flag) and not is_file(name):
+    for flag, value in options.input_flags(arguments).items():
+        if value and flag != "seconds" and not is_file(name):
             raise InputError(f"--{flag} is for reading a recording, not a board or the demo")
     return name
 
