@@ -1,7 +1,7 @@
 """EDF, EDF+ and BDF files, read a few records at a time.
 
-No library is used: ``pyedflib`` refuses discontinuous and cut-off files, and ``edfio`` closes up
-the gaps of the former and maps or loads the whole file.
+No library is used: ``pyedflib`` refuses discontinuous files, and ``edfio`` closes up their gaps
+and maps or loads the whole file.
 """
 
 import math
