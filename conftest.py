@@ -21,4 +21,4 @@ def pytest_collection_modifyitems(items):
     """In a parallel run, one worker gets all that shares an open target, or else a file."""
     for item in items:
         target = getattr(getattr(item, "callspec", None), "params", {}).get("target")
-        item.add_marker(pytest.mark.xdist_group(target or item.path.stem))
+        item.add_marker(pytest.mark.xdist_group(target or "-".join(item.path.parts[-2:])))

@@ -4,10 +4,12 @@ import os
 import shutil
 
 import pytest
-from board_doubles import usb_port
+from board_doubles import FaultyCable, FrontEndDouble, usb_port, wearer_samples
 from serial.tools import list_ports
 
 from pulsewire.flashing import drives
+from pulsewire.link.session import Session
+from pulsewire.targets.python_port import PythonPort
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 BROWSER_FLAGS = (
@@ -39,6 +41,19 @@ def mounts(monkeypatch, tmp_path):
     """The folder in which drives are looked for."""
     monkeypatch.setattr(drives, "MOUNTS", (f"{tmp_path}/media/*",))
     return tmp_path / "media"
+
+
+@pytest.fixture
+def board():
+    """Make a session with the firmware under CPython, sampling a double of a front end."""
+
+    def make(sites=1, start_ms=0, **cable_options):
+        cable = FaultyCable(**cable_options)
+        cable.time_ms = start_ms
+        samples = wearer_samples(sites=sites)
+        return Session(PythonPort(FrontEndDouble(cable, samples), cable), "double")
+
+    return make
 
 
 @pytest.fixture

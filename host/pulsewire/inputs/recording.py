@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pulsewire.beats.summary import printable
 from pulsewire.errors import InputError
 from pulsewire.inputs.board_log import BoardLog
 from pulsewire.inputs.names import Kind
@@ -66,6 +67,11 @@ class Channel:
     def samples(self) -> Floats:
         """Every sample, NaN where missing. Slice `series` to hold less in memory."""
         return self.series[:]
+
+    @property
+    def shown_unit(self) -> str:
+        """The unit, for a label: "a.u." if the file names none."""
+        return "a.u." if self.unit in ("", "NU") else printable(self.unit)
 
     @property
     def duration_s(self) -> float:

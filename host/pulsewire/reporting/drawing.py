@@ -85,14 +85,11 @@ def name_of(channel: Channel) -> str:
     return f" {name}" if name.startswith("_") else name
 
 
-def unit_of(channel: Channel) -> str:
-    """A channel's unit; "a.u." if the file names none."""
-    return "a.u." if channel.unit in ("", "NU") else printable(channel.unit)
-
-
 def axis_label(channel: Channel) -> str:
     """A channel's name with its unit, which the name may hold already."""
-    return name_of(channel) if unit_in(channel.name) else f"{name_of(channel)} ({unit_of(channel)})"
+    return (
+        name_of(channel) if unit_in(channel.name) else f"{name_of(channel)} ({channel.shown_unit})"
+    )
 
 
 def to_svg(figure: Figure) -> bytes:

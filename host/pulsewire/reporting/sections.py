@@ -77,7 +77,7 @@ def _beats(page: Page, result: Replay) -> None:
 
 
 def _site(page: Page, site: Site) -> None:
-    name, unit = site.channel.name, drawing.unit_of(site.channel)
+    name, unit = site.channel.name, site.channel.shown_unit
     page.heading(f"Noise band of {name}")
     _band(page, site.band)
     page.heading(f"Ensemble of {name}")

@@ -107,7 +107,7 @@ def _recorded_traces(recording: Recording, feed: Feed) -> tuple[Trace, ...]:
             printable(channel.name),
             channel.kind == "ecg",
             recording.board.delay_s(channel.name) if recording.board else 0.0,
-            "a.u." if channel.unit in ("", "NU") else printable(channel.unit),
+            channel.shown_unit,
             float(fed.gain),
             float(fed.offset),
         )

@@ -114,7 +114,7 @@ def test_the_wiring_table_in_a_profile_is_true(name):
 
 @pytest.mark.parametrize("name", profile_names())
 def test_the_manual_has_a_profiles_wiring_below_the_warning(name):
-    manual = (Path(__file__).parents[2] / "docs" / "boards.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[3] / "docs" / "boards.md").read_text(encoding="utf-8")
     table = manual.index(wiring_table(load_profile(name)) + "\n")
     assert manual.index("no conductive path to mains") < table
     assert f"`{name}`" in manual[:table].rpartition("###")[2]
