@@ -16,7 +16,9 @@ def test_every_cycle_is_accounted_for():
     cost = bench("rp2040", seconds=2.048)
     assert cost.beats >= 4
     assert cost.allocated_bytes == 0
-    assert cost.heap_bytes > cost.runtime_heap_bytes > 0
+    # The emulator's counts repeat exactly, so these budgets do not depend on this computer.
+    assert cost.cycles_per_frame <= 10_000
+    assert 64 * 1024 >= cost.heap_bytes > cost.runtime_heap_bytes > 0
     assert all(cost.stages[name] > 0 for name in STAGES)
     assert 0 < cost.stages["the rest"] < cost.cycles_per_frame / 2
 

@@ -11,13 +11,12 @@ from scipy import signal
 
 from pulsewire.inputs import Recording, open_recording
 from pulsewire.inputs.levels import measure_levels
-from pulsewire.inputs.series import Floats
+from pulsewire.inputs.series import Floats, bridged
 from pulsewire.link.hosted import Frames, Setup
 from pulsewire.reference import Trace
 from pulsewire.replaying import replay
 from pulsewire.scoring import Score, read_labels, score_recording
 from pulsewire.scoring.matching import WARM_UP_S, match
-from pulsewire.scoring.peers import bridged
 from pulsewire.targets.reference import ReferenceTarget
 from pulsewire_fw.constants import GAP, SAMPLE_MAX
 
@@ -41,7 +40,12 @@ def _resampled(samples: Floats, from_hz: float, to_hz: float) -> Floats:
 def at_rate(recording: Recording, rate_hz: float) -> Recording:
     """As if sampled at another rate. scipy resamples it, so the feed's resampler is under test."""
     channels = (
-        replace(c, rate_hz=rate_hz, series=_resampled(bridged(c), c.rate_hz, rate_hz), polarity=1)
+        replace(
+            c,
+            rate_hz=rate_hz,
+            series=_resampled(bridged(c.samples * c.polarity), c.rate_hz, rate_hz),
+            polarity=1,
+        )
         for c in recording.channels
     )
     return replace(recording, channels=tuple(channels))
@@ -74,7 +78,7 @@ def with_noise(recording: Recording, noise: Path, snr_db: float) -> Recording:
 def with_delayed_ppg(recording: Recording, delay_ms: float) -> Recording:
     """Add a copy of the first PPG, delayed by a shift of its spectrum's phase."""
     first = recording.ppg[0]
-    samples = bridged(first)
+    samples = bridged(first.samples * first.polarity)
     mirrored = np.concatenate([samples, samples[::-1]])  # no step where the ends meet
     turns = np.fft.rfftfreq(len(mirrored), 1 / first.rate_hz) * delay_ms / 1000
     delayed = np.fft.irfft(np.fft.rfft(mirrored) * np.exp(-2j * np.pi * turns))[: len(samples)]

@@ -1,5 +1,7 @@
 """Writing files: whole or not at all, and never over a recording unasked."""
 
+import errno
+import itertools
 import json
 import os
 import re
@@ -13,7 +15,7 @@ from pulsewire.errors import InputError
 StrPath = str | os.PathLike[str]
 Sources = StrPath | Iterable[StrPath] | None
 
-_RECORDING_SUFFIXES = {".hea", ".dat", ".atr", ".edf", ".bdf", ".pwr"}
+_RECORDING_ENDINGS = (".hea", ".dat", ".atr", ".qrs", ".ppg", ".ref.csv", ".edf", ".bdf", ".pwr")
 _SNIFF_BYTES = 1 << 16
 _FEWEST_ROWS = 30
 
@@ -32,6 +34,8 @@ def writing(name: StrPath) -> Iterator[None]:
     except BrokenPipeError:
         raise
     except OSError as error:
+        if os.name == "nt" and error.errno == errno.EINVAL and error.filename is None:
+            raise BrokenPipeError from error  # which Windows reports in this way
         raise InputError(f"cannot write {name}: {error.strerror or error}") from error
 
 
@@ -63,7 +67,7 @@ def check_result(path: StrPath, source: Sources = None) -> None:
     file = Path(path)
     with writing(path):
         _check_place(file, source)
-        if file.is_file() and file.resolve().suffix.lower() in _RECORDING_SUFFIXES:
+        if file.is_file() and file.resolve().name.lower().endswith(_RECORDING_ENDINGS):
             raise InputError(f"{file} is part of a recording; choose another name for the output")
         if file.is_file() and _holds_samples(file):
             raise InputError(f"{file} looks like a recording; choose another name, or delete it")
@@ -116,6 +120,24 @@ def _opened(place: StrPath, name: StrPath) -> Iterator[TextIO]:
 
 
 @contextmanager
+def open_whole(path: StrPath) -> Iterator[TextIO]:
+    """Open a UTF-8 file that replaces ``path`` once it is whole. The caller checks the name."""
+    with drafted(path) as draft, _opened(draft, path) as file:
+        yield file
+
+
+def set_aside(path: StrPath) -> Path | None:
+    """Rename NAME.csv, if it holds anything, to the first free NAME.N.csv; return that."""
+    file = Path(path)
+    with writing(path):
+        if not file.is_file() or not file.stat().st_size:
+            return None
+        file = file.resolve() if file.is_symlink() else file
+        names = (file.with_suffix(f".{number}{file.suffix}") for number in itertools.count(1))
+        return file.rename(next(name for name in names if not os.path.lexists(name)))
+
+
+@contextmanager
 def open_result(path: StrPath, source: Sources = None, *, live: bool = False) -> Iterator[TextIO]:
     """Open a UTF-8 result. Open it before the work, so that a bad name wastes none.
 
@@ -124,12 +146,8 @@ def open_result(path: StrPath, source: Sources = None, *, live: bool = False) ->
     ``writing(path)``.
     """
     check_result(path, source)
-    if live:
-        with _opened(path, path) as file:
-            yield file
-    else:
-        with drafted(path) as draft, _opened(draft, path) as file:
-            yield file
+    with _opened(path, path) if live else open_whole(path) as file:
+        yield file
 
 
 def dump_json(content: object, file: TextIO, name: StrPath) -> None:

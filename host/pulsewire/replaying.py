@@ -1,8 +1,11 @@
 """Recordings, real or simulated, through the firmware."""
 
-from collections.abc import Callable
+from array import array
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from pulsewire.beats import Beat, Summary, open_table
 from pulsewire.beats.events import HOP_S, later
@@ -18,17 +21,40 @@ OnBeat = Callable[[Beat], None]
 
 
 @dataclass(frozen=True)
+class Agreement:
+    """How a replay's beats compare, by channel and time, with those that the board gave."""
+
+    given: int
+    matched: int
+    extra: int
+
+    def __str__(self) -> str:
+        if self.matched == self.given and not self.extra:
+            return f"These are the {self.given} beats that the board gave."
+        return (
+            f"The board gave {self.given} beats; this replay has {self.matched} of them, "
+            f"and {self.extra} others."
+        )
+
+
+@dataclass(frozen=True)
 class Replay:
     """What the firmware made of a recording."""
 
     recording: Recording
     summary: Summary
     beats: list[Beat]  # in the order of emission; empty if they went to ``on_beat``
+    agreement: Agreement | None = None  # for a recording that a board made
 
 
 def as_recording(source: Recording | StrPath) -> Recording:
     """The recording itself, or the one in a file, with its channels recognised by name."""
     return source if isinstance(source, Recording) else open_recording(source)
+
+
+def _key(beat: Beat, names: Sequence[str]) -> int:
+    microseconds = round(round(beat.time_s, 6) * 1e6)  # as a recording keeps it
+    return microseconds * len(names) + names.index(beat.channel)
 
 
 def _updates(feed: Feed, target: Target, progress: Progress | None) -> Updates:
@@ -78,6 +104,9 @@ def replay(
     feed = to_feed(recording)
     result = Replay(recording, Summary(feed.names, feed.has_ecg), [])
     takers = [on_beat or result.beats.append]
+    found = array("q")
+    if feed.board:
+        takers.append(lambda beat: found.append(_key(beat, feed.names)))
     with ExitStack() as stack:
         if output is not None:
             path = None if isinstance(source, Recording) else source
@@ -90,7 +119,11 @@ def replay(
             if isinstance(update, Beat):
                 for take in takers:
                     take(update)
-    return result
+    if not feed.board:
+        return result
+    given = np.fromiter((_key(beat, feed.names) for beat in feed.board.beats), np.int64)
+    matched = len(np.intersect1d(given, found))
+    return replace(result, agreement=Agreement(len(given), matched, len(found) - matched))
 
 
 def demo(

@@ -61,6 +61,21 @@ def test_the_demo_runs_from_the_wheel(installed):
     assert "simulated" in python(installed, "-m", "pulsewire", "demo").lower()
 
 
+def test_a_session_runs_from_the_wheel(installed):
+    code = """
+import http.client, pulsewire
+from pulsewire.viewing import open_view
+with open_view("demo", speed=100, seconds=15, record="session.pwr") as shown:
+    list(shown.live)
+    page = http.client.HTTPConnection(shown.url.split("/")[2])
+    page.request("GET", "/main.js")
+    print(page.getresponse().status)
+print(pulsewire.convert("session.pwr", "session.edf").beat_count > 30)
+print("Model of PPG" in pulsewire.report("session.edf"))
+"""
+    assert python(installed, "-c", code).split()[:3] == ["200", "True", "True"]
+
+
 def test_a_bundle_builds_from_the_wheel(installed):
     code = (
         "import pulsewire.bundle, pulsewire_fw;"

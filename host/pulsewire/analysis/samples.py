@@ -10,7 +10,7 @@ from scipy import signal
 
 from pulsewire.errors import InputError
 from pulsewire.inputs import Channel, Recording
-from pulsewire.inputs.series import Floats
+from pulsewire.inputs.series import Floats, bridged
 
 Flags = NDArray[np.bool_]
 Indices = NDArray[np.intp]
@@ -60,18 +60,6 @@ def stretches(samples: Floats) -> list[slice]:
     """Each run of samples without a NaN."""
     edges = np.flatnonzero(np.diff(~np.isnan(samples), prepend=False, append=False))
     return [slice(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
-
-
-def bridged(samples: Floats) -> Floats:
-    """The samples with a straight line across each gap."""
-    missing = np.isnan(samples)
-    if not missing.any():
-        return samples
-    filled = samples.copy()
-    filled[missing] = np.interp(
-        np.flatnonzero(missing), np.flatnonzero(~missing), samples[~missing]
-    )
-    return filled
 
 
 def smoothed(

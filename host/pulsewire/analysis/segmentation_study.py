@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import TextIO
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,9 +13,11 @@ from pulsewire.analysis.timing import time_pulses
 from pulsewire.errors import InputError
 from pulsewire.inputs import Recording
 from pulsewire.inputs.series import Floats
+from pulsewire.outputs import writing
 from pulsewire.scoring.labels import Labels
 from pulsewire.scoring.matching import WARM_UP_S, best_lag
 
+FORMAT_VERSION = 1
 _BLOCK_BEATS = 300
 
 
@@ -147,3 +150,11 @@ def study_table(counts: Mapping[str, int], scores: Mapping[str, SegmentScore]) -
         "  ".join([title.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
         for title, *cells in rows
     )
+
+
+def write_starts(study: Study, file: TextIO, name: str) -> None:
+    """Write STARTS.csv to an open file, which errors call ``name``."""
+    with writing(name):
+        file.write("method,start_s,format_version\n")
+        for key, starts_s in study.starts_s.items():
+            file.writelines(f"{key},{start_s:.5f},{FORMAT_VERSION}\n" for start_s in starts_s)

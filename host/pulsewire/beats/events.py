@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from pulsewire.link.table import names_by_value
 from pulsewire_fw import constants as c
+from pulsewire_fw.tuning import LONGEST_WAIT
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
 _Timed = TypeVar("_Timed", bound="DataclassInstance")
 
 HOP_S = c.HOP / c.RATE_HZ
+# From a beat to its report: a doubtful one's wait, the rest of a hop, and a front end's delay.
+LONGEST_REPORT_S = LONGEST_WAIT / c.TICKS_PER_S + 3 * HOP_S
 _RHYTHMS = names_by_value(c, "RHYTHM_")
 
 

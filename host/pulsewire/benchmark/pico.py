@@ -82,7 +82,7 @@ def measure(
         seconds,
         beats,
         cycles_per_frame=round(per_frame, 1),
-        cpu_percent=round(100 * per_frame * constants.RATE_HZ / CLOCK_HZ, 3),
+        cpu_percent=round(100 * per_frame * constants.RATE_HZ / CLOCK_HZ, 4),
         heap_bytes=heap["used"] - bare,
         runtime_heap_bytes=bare,
         allocated_bytes=heap["allocated"],

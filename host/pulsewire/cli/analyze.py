@@ -5,6 +5,7 @@ import sys
 
 from pulsewire.cli import options
 from pulsewire.cli.display import progress_bar
+from pulsewire.cli.folders import run_each
 from pulsewire.errors import InputError
 from pulsewire.outputs import check_result
 
@@ -25,9 +26,10 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "time every beat offline, and tabulate PAT, PTT and pulse wave velocity",
         "analyze 0009.hea -o beats.csv",
         "analyze rest.csv --ppg finger --ppg toe --distance finger=0.8 --distance toe=1.4",
+        "analyze study -o results",
         "analyze 0009.hea --landmark foot --table - | head",
     )
-    options.add_input(parser)
+    options.add_input(parser, or_folder=True)
     options.add_output(parser)
     add = parser.add_argument
     add("--table", metavar="TABLE.csv", help="write a row per R peak, with columns per PPG site")
@@ -59,7 +61,11 @@ def _distances(given: list[tuple[str, float]]) -> dict[str, float] | list[float]
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Print the summary, and write the tables if asked."""
+    """Print each recording's summary, and write the tables if asked."""
+    return run_each(arguments, _run_one, {"output": ".beats.csv", "table": ".table.csv"})
+
+
+def _run_one(arguments: argparse.Namespace) -> None:
     from pulsewire.analysis.timing import analyze
     from pulsewire.beats import BeatWriter
     from pulsewire.beats.summary import printable
@@ -95,4 +101,3 @@ def run(arguments: argparse.Namespace) -> int:
     if table is not None:
         lines.append(f"Wrote {len(result.table)} rows to {table}")
     print("\n".join(lines), file=sys.stderr if "-" in places else sys.stdout)
-    return 0

@@ -56,6 +56,13 @@ def until_stopped() -> Iterator[None]:
             signal.signal(signal.SIGTERM, before)
 
 
+def say(text: object) -> None:
+    """One line on standard error, which a terminal cannot take for a command."""
+    from pulsewire.beats.summary import printable
+
+    print(printable(str(text)), file=sys.stderr)
+
+
 def print_beat(beat: "Beat") -> None:
     """One readable line."""
     from pulsewire.beats.summary import printable

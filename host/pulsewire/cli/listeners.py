@@ -1,14 +1,13 @@
 """The ways in which ``stream`` shows a board's updates."""
 
 import json
-import sys
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import asdict
 from typing import TextIO
 
 from pulsewire.beats import Beat
-from pulsewire.beats.summary import printable
+from pulsewire.cli.display import say
 from pulsewire.cli.status import StatusLine, status_text
 from pulsewire.link.reports import Status
 from pulsewire.live.entries import FORMAT_VERSION, Entry, entry
@@ -51,7 +50,7 @@ def status_line(live: LiveStream, terminal: TextIO, stack: ExitStack) -> Listene
         vitals.add(update)
         if isinstance(update, Gap | Connection):
             line.clear()
-            say(printable(str(update)))
+            say(update)
         if isinstance(update, Gap | Connection | Status):
             line.show(status_text(live.time_s, vitals.read(live.time_s), live.losses))
 
@@ -65,14 +64,9 @@ def state_log(live: LiveStream) -> Listener:
     def take(update: Update) -> None:
         nonlocal states
         if isinstance(update, Gap | Connection):
-            say(printable(str(update)))
+            say(update)
         elif isinstance(update, Status) and states != update.describe(live.names):
             states = update.describe(live.names)
-            say(printable(f"{update.time_s:9.3f} s  {states}"))
+            say(f"{update.time_s:9.3f} s  {states}")
 
     return take
-
-
-def say(text: str) -> None:
-    """Print on standard error."""
-    print(text, file=sys.stderr)

@@ -50,9 +50,10 @@ def _polarity(text: str) -> int | list[int | None] | None:
     return [_SIGNS[word] for word in words] if len(words) > 1 else _SIGNS[words[0]]
 
 
-def add_input(parser: argparse.ArgumentParser) -> None:
+def add_input(parser: argparse.ArgumentParser, or_folder: bool = False) -> None:
     """FILE, and the flags that say how to read it."""
-    parser.add_argument("file", metavar="FILE", help=FILE_HELP)
+    more = "; or a folder of them, and then each output is a folder too" if or_folder else ""
+    parser.add_argument("file", metavar="FILE", help=FILE_HELP + more)
     add_input_flags(parser)
 
 

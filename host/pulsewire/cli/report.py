@@ -1,10 +1,12 @@
 """``pulsewire report``."""
 
 import argparse
+import os
 import sys
 
 from pulsewire.cli import options
 from pulsewire.cli.display import progress_bar
+from pulsewire.cli.folders import run_each
 
 
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
@@ -15,8 +17,9 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "draw a recording's beats, PAT, pulse shape and model on one HTML page",
         "report 0009.hea",
         "report walk.csv --ppg finger --seconds 120 -o walk.html",
+        "report study -o pages",
     )
-    options.add_input(parser)
+    options.add_input(parser, or_folder=True)
     options.add_target(parser)
     parser.add_argument(
         "-o", "--output", metavar="REPORT.html", help="default: NAME.report.html, in this folder"
@@ -25,7 +28,13 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Write the page, and name it."""
+    """Write each recording's page, and name it."""
+    if arguments.output is None and os.path.isdir(arguments.file):
+        arguments.output = os.curdir
+    return run_each(arguments, _run_one, {"output": ".report.html"})
+
+
+def _run_one(arguments: argparse.Namespace) -> None:
     from pulsewire.outputs import check_result
     from pulsewire.reporting import report
 
@@ -39,4 +48,3 @@ def run(arguments: argparse.Namespace) -> int:
         print(f"Wrote {saved}; open it in a browser.")
     else:
         sys.stdout.buffer.write(html.encode())
-    return 0

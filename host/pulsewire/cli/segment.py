@@ -8,14 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
 from pulsewire.cli import options
-from pulsewire.cli.display import progress_bar
+from pulsewire.cli.display import progress_bar, say, some_names
 from pulsewire.errors import InputError
-from pulsewire.outputs import open_result, writing
+from pulsewire.outputs import open_result
 
 if TYPE_CHECKING:
     from pulsewire.analysis.segmentation_study import Study
-
-_FORMAT_VERSION = 1
 
 
 def _refractory(text: str) -> float:
@@ -80,13 +78,6 @@ def _study(path: Path, arguments: argparse.Namespace, notes: dict[str, list[str]
     return study
 
 
-def _write(study: "Study", file: TextIO, name: str) -> None:
-    with writing(name):
-        file.write("method,start_s,format_version\n")
-        for key, starts_s in study.starts_s.items():
-            file.writelines(f"{key},{start_s:.5f},{_FORMAT_VERSION}\n" for start_s in starts_s)
-
-
 def _text(name: str, studies: list["Study"]) -> str:
     from pulsewire.analysis.segmentation_study import pooled, study_table
     from pulsewire.beats.summary import printable
@@ -100,7 +91,7 @@ def _text(name: str, studies: list["Study"]) -> str:
 
 def run(arguments: argparse.Namespace) -> int:
     """Print a table for each set. A recording that fails is named, and makes the status 2."""
-    from pulsewire.beats.summary import printable
+    from pulsewire.analysis.segmentation_study import write_starts
     from pulsewire.scoring import find_labels
     from pulsewire.scoring.finding import find_sets
 
@@ -127,14 +118,13 @@ def run(arguments: argparse.Namespace) -> int:
                 if len(work) == 1:
                     raise InputError(errors[0]) from error
             if file:
-                _write(studies[name][0], file, output)
+                write_starts(studies[name][0], file, output)
     if unlabelled:
         notes["No labels, so left out."] = [path.name for path in unlabelled]
     for note, names in notes.items():
-        which = names[0] + (f" and {len(names) - 1} more" if len(names) > 1 else "")
-        print(printable(f"note: {which}: {note}"), file=sys.stderr)
+        say(f"note: {some_names(names)}: {note}")
     for text in errors:
-        print(printable(f"pulsewire: {text}"), file=sys.stderr)
+        say(f"pulsewire: {text}")
     if tables := [_text(name, found) for name, found in studies.items() if found]:
         print("\n\n".join(tables), file=sys.stderr if output == "-" else sys.stdout)
     return InputError.exit_status if errors else 0

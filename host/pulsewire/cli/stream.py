@@ -8,8 +8,9 @@ from contextlib import ExitStack, suppress
 from typing import TextIO
 
 from pulsewire.cli import options
-from pulsewire.cli.display import print_beat, until_stopped
+from pulsewire.cli.display import print_beat, say, until_stopped
 from pulsewire.errors import InputError
+from pulsewire.outputs import check_result, set_aside
 
 
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
@@ -34,7 +35,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     parser.add_argument(
         "--record", metavar="FILE", help="save the samples, beats, gaps and the board's identity"
     )
-    parser.add_argument("--force", action="store_true", help="let --record replace a file")
+    parser.add_argument("--force", action="store_true", help="let -o and --record replace a file")
     shown = parser.add_mutually_exclusive_group()
     shown.add_argument("--json", action="store_true", help="print every update as a JSON line")
     shown.add_argument("--beats", action="store_true", help="print a readable line for each beat")
@@ -51,7 +52,6 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
 def run(arguments: argparse.Namespace) -> int:
     """A terminal gets the live status, and a pipe the beats. The rest goes to standard error."""
     from pulsewire.beats import BeatWriter, open_table
-    from pulsewire.beats.summary import printable
     from pulsewire.cli import listeners
     from pulsewire.streaming import stream
 
@@ -68,13 +68,18 @@ def run(arguments: argparse.Namespace) -> int:
             )
         )
         if arguments.output not in (None, "-"):
+            # Unlike other results, an earlier session's beats cannot be made again.
+            if not arguments.force and (kept := set_aside(arguments.output)):
+                say(f"note: the earlier {arguments.output} is kept as {kept}")
             table = stack.enter_context(open_table(arguments.output, live=True))
             live.listeners.append(listeners.for_beats(table.write))
         hello = live.hello
         identity = f"{hello.board}, firmware {hello.firmware_version}, {hello.rate_hz} Hz"
-        listeners.say(printable(f"{identity}: {', '.join(live.names)}"))
+        say(f"{identity}: {', '.join(live.names)}")
         stack.callback(
-            lambda: listeners.say(f"{live.summary}\n{live.time_s:.1f} s; lost: {live.losses}")
+            lambda: print(
+                f"{live.summary}\n{live.time_s:.1f} s; lost: {live.losses}", file=sys.stderr
+            )
         )
 
         terminal = sys.stderr if sys.stderr.isatty() and _is_file(sys.stdout) else None
@@ -97,8 +102,6 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _check(arguments: argparse.Namespace) -> None:
     """Before the board is opened, so that a slip costs no recording."""
-    from pulsewire.outputs import check_result
-
     if arguments.raw and not arguments.json:
         raise InputError("--raw adds the samples to --json; to save them, use --record FILE")
     if arguments.output == "-" and (arguments.json or arguments.beats):

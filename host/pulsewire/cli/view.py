@@ -1,11 +1,10 @@
 """``pulsewire view``."""
 
 import argparse
-import sys
 from typing import TYPE_CHECKING
 
 from pulsewire.cli import options
-from pulsewire.cli.display import until_stopped
+from pulsewire.cli.display import say, until_stopped
 from pulsewire.errors import InputError
 
 if TYPE_CHECKING:
@@ -69,12 +68,12 @@ def run(arguments: argparse.Namespace) -> int:
     ):
         print(shown.url, flush=True)
         saving = f", and saving {arguments.record}" if arguments.record else ""
-        _say(f"Showing {shown.scene.caption.title}{saving}. Ctrl-C stops.")
+        say(f"Showing {shown.scene.caption.title}{saving}. Ctrl-C stops.")
         if not arguments.no_browser:
             shown.open_browser()
         shown.live.listeners.append(_say_trouble)
         shown.play()
-        _say("Ended. The last picture stays until Ctrl-C.")
+        say("Ended. The last picture stays until Ctrl-C.")
         shown.hold()
     return 0
 
@@ -96,10 +95,4 @@ def _say_trouble(update: "Update") -> None:
     from pulsewire.streaming import Connection, Gap
 
     if isinstance(update, Gap | Connection):
-        _say(str(update))
-
-
-def _say(text: str) -> None:
-    from pulsewire.beats.summary import printable
-
-    print(printable(text), file=sys.stderr)
+        say(update)

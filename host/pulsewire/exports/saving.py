@@ -117,6 +117,11 @@ def save_recording(
         for beat in beats or ()
         if beat.time_s >= 0
     ]
+    if late := [f"{1000 * c.delay_s:g} ms on {c.name!r}" for c in recording.channels if c.delay_s]:
+        layout.notes.append(
+            f"The samples still hold the front ends' delays, {', '.join(late)}, and this format "
+            "cannot say so. Subtract them from times found in it, and their differences from PAT."
+        )
     with ExitStack() as stack, writing(path):
         # The stack replaces them in the opposite order, and a header must come last.
         drafts = [stack.enter_context(drafted(file)) for file in reversed(files)][::-1]

@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from pulsewire.beats import Beat
+from pulsewire.beats.events import LONGEST_REPORT_S
 from pulsewire.errors import InputError
+from pulsewire.inputs.beat_store import BeatStore
 from pulsewire.inputs.board_log import FORMAT_VERSION, MARK, BoardLog, Run
 from pulsewire.inputs.names import Kind
 from pulsewire.inputs.recording import Column, Polarity, Recording, check_extent
@@ -20,7 +22,7 @@ from pulsewire.inputs.series import Floats, Spool
 from pulsewire.inputs.text.lines import detect_encoding, read_lines
 from pulsewire.link import reports
 from pulsewire.link.updates import Gap, Restart
-from pulsewire_fw.constants import FLUSH_HOPS, HOP, RATE_HZ, SAMPLE_MAX
+from pulsewire_fw.constants import HOP, RATE_HZ, SAMPLE_MAX
 
 _BATCH_ROWS = 1 << 14
 _BEAT_FIELDS = [field.name for field in fields(Beat)]
@@ -47,10 +49,10 @@ class _Reading:
     """Takes the file line by line, and keeps the samples in spools."""
 
     def __init__(self, request: Request) -> None:
-        self.limit = (request.seconds or math.inf) * RATE_HZ + FLUSH_HOPS * HOP
+        self.limit = ((request.seconds or math.inf) + LONGEST_REPORT_S) * RATE_HZ
         self.header: dict[str, Any] = {}
         self.runs: list[Run] = []
-        self.beats: list[Beat] = []
+        self.beats = BeatStore()
         self.gaps: list[Gap] = []
         self.spools: list[Spool] = []
         self.rows: list[str] = []
@@ -70,6 +72,8 @@ class _Reading:
 
     def _take_entry(self, entry: dict[str, Any]) -> None:
         kind = entry.pop("type")
+        if kind == "recording" and self.header:
+            raise InputError("it is several recordings joined; split it at each '# pulsewire' line")
         if kind == "recording":
             self.header = {
                 "started": str(entry["started"]),
@@ -79,8 +83,7 @@ class _Reading:
             self._begin(entry)
         elif kind == "beat":
             beat = Beat(**{name: entry[name] for name in _BEAT_FIELDS if name in entry})
-            if math.isfinite(beat.time_s + (beat.reported_s or 0)):
-                self.beats.append(beat)
+            self.beats.append(replace(beat, time_s=float(beat.time_s)))
         elif kind in ("gap", "restart"):
             span = float(entry["from_s"]), float(entry["to_s"])
             self.gaps.append((Gap if kind == "gap" else Restart)(*span, str(entry["reason"])))
@@ -176,8 +179,12 @@ def _read(path: Path, request: Request, notes: list[str]) -> _Reading:
             notes.append("The recording was not closed; everything that it holds is read.")
     reading.flush()
     if not reading.frames:
-        cause = "its first lines are damaged" if reading.damaged else "it ended before any sample"
-        raise InputError(f"the recording cannot be read: {cause}")
+        if reading.damaged:
+            raise InputError(
+                "the lines that describe its board are damaged. To read its samples as plain CSV, "
+                "delete the lines above time_s in a copy"
+            )
+        raise InputError("the recording ended before any sample")
     if reading.damaged:
         notes.append(f"{reading.damaged} damaged line(s) are left out.")
     return reading
@@ -209,6 +216,9 @@ def read_board_recording(path: Path, request: Request, polarity: Polarity) -> Re
         )
     signs = 1 if polarity is None else polarity
     recording = Recording.from_columns(path.stem, columns, notes, request, signs)
+    delays_s = (hello.channels[number].delay_ms / 1000 for number in chosen)
+    pairs = zip(recording.channels, delays_s, strict=True)
+    recording = replace(recording, channels=tuple(replace(c, delay_s=late) for c, late in pairs))
     if rate_hz != RATE_HZ:
         return recording
     kept = {channel.name for channel in recording.channels}
@@ -218,7 +228,9 @@ def read_board_recording(path: Path, request: Request, polarity: Polarity) -> Re
     log = BoardLog(
         started,
         tuple(run for run in runs if run.stop > run.start),
-        tuple(beat for beat in reading.beats if beat.channel in kept and beat.time_s <= until_s),
+        BeatStore(
+            beat for beat in reading.beats if beat.channel in kept and beat.time_s <= until_s
+        ),
         tuple(gap for gap in reading.gaps if gap.from_s <= until_s),
         until_s,
         reading.unsent,

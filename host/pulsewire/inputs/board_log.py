@@ -1,6 +1,6 @@
 """What a recording made by ``stream --record`` holds besides its samples."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from pulsewire.beats import Beat
@@ -29,12 +29,7 @@ class BoardLog:
 
     started: str  # ISO 8601, by the computer's clock
     runs: tuple[Run, ...]
-    beats: tuple[Beat, ...]
+    beats: Sequence[Beat]
     gaps: tuple[Gap, ...]
     until_s: float  # later beats were not asked for
     unsent_frames: int  # that the board worked on, and the file lacks
-
-    def delay_s(self, channel: str) -> float:
-        """How long the channel's front end delays its samples. The beats have it taken out."""
-        channels = self.runs[0].hello.channels
-        return next((one.delay_ms for one in channels if one.name == channel), 0.0) / 1000

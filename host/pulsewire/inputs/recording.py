@@ -62,6 +62,7 @@ class Channel:
     unit: str
     series: Series
     polarity: int = 1
+    delay_s: float = 0.0  # of a board's front end: sample n shows the body at n / rate_hz - delay_s
 
     @property
     def samples(self) -> Floats:

@@ -84,6 +84,20 @@ class Masked:
         return values[::step]
 
 
+def bridged(samples: Floats) -> Floats:
+    """The samples with a straight line across each gap; zeros if all are missing."""
+    missing = np.isnan(samples)
+    if not missing.any():
+        return samples
+    if missing.all():
+        return np.zeros(len(samples))
+    filled = samples.copy()
+    filled[missing] = np.interp(
+        np.flatnonzero(missing), np.flatnonzero(~missing), samples[~missing]
+    )
+    return filled
+
+
 def chunks(series: Series, size: int = CHUNK) -> Iterator[tuple[int, Floats]]:
     """Yield each consecutive slice with the index of its first sample."""
     for start in range(0, len(series), size):

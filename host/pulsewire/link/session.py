@@ -2,6 +2,7 @@
 
 import random
 import re
+import sys
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -23,6 +24,15 @@ _CRASH = re.compile(rb'(File "[ -~]+)\r?\n(\w[ -~]*)\r?\n')  # the end of a trac
 _RESULT_NAMES = names_by_value(protocol, "RESULT_")
 
 
+def _elapsed_s() -> float:
+    """A steady clock that runs on while the computer sleeps, as a board's does."""
+    if sys.platform == "linux":
+        return time.clock_gettime(time.CLOCK_BOOTTIME)
+    if sys.platform == "darwin":
+        return time.clock_gettime(time.CLOCK_MONOTONIC)
+    return time.monotonic()
+
+
 class WrongFirmwareError(LinkError):
     """The board runs a pulsewire firmware that this host cannot work with."""
 
@@ -39,7 +49,7 @@ class Session:
         self.name = name
         self.timeout_s = timeout_s
         # A simulated board keeps its own time, so a slow computer cannot make it look silent.
-        self.now: Callable[[], float] = getattr(port, "monotonic", time.monotonic)
+        self.now: Callable[[], float] = getattr(port, "monotonic", _elapsed_s)
         self.decoder = Decoder()
         self.inbox: deque[Message] = deque()
         self.answered = False

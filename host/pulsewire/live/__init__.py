@@ -1,1 +1,1 @@
-"""What is built on a live stream: present figures, JSON lines, recording and playback."""
+"""A live stream, with its present figures, JSON lines, recording and playback."""

@@ -3,7 +3,8 @@
 from dataclasses import asdict
 from typing import Any
 
-from pulsewire.streaming import Samples, Update
+from pulsewire.link.updates import Samples
+from pulsewire.live.stream import Update
 
 FORMAT_VERSION = 1
 Entry = dict[str, Any]

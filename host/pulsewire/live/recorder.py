@@ -23,8 +23,8 @@ from pulsewire.link.reports import Status
 from pulsewire.link.session import Session
 from pulsewire.link.updates import Restart, Samples
 from pulsewire.live.entries import Entry, entry
+from pulsewire.live.stream import LiveStream, Update
 from pulsewire.outputs import StrPath, check_recording, spreadsheet_text, writing
-from pulsewire.streaming import LiveStream, Update
 from pulsewire_fw import VERSION
 from pulsewire_fw.coefficients import LOWPASS
 from pulsewire_fw.constants import GAP, RATE_HZ

@@ -48,7 +48,7 @@ def signals(tracks: Tracks, start_s: float, title: str) -> Figure:
     for axes, (channel, beats) in zip(rows, tracks, strict=True):
         first = int(start_s * channel.rate_hz)
         values = channel.series[first : int(end_s * channel.rate_hz) + 1]
-        time_s = (first + np.arange(len(values))) / channel.rate_hz
+        time_s = (first + np.arange(len(values))) / channel.rate_hz - channel.delay_s
         axes.plot(time_s, values, color=INK, linewidth=0.8)
         if len(values):
             _mark(axes, [b for b in beats if start_s - 3 < b.time_s < end_s], time_s, values)

@@ -8,10 +8,9 @@ from scipy import signal
 
 from pulsewire.beats import Beat
 from pulsewire.inputs import Channel
-from pulsewire.inputs.series import Floats
+from pulsewire.inputs.series import Floats, bridged
 from pulsewire.scoring.labels import Labels
 from pulsewire.scoring.matching import Comparison, nearest, within
-from pulsewire.scoring.peers import bridged
 
 CUTOFF_HZ = 10.0
 _ORDER = 4
@@ -29,7 +28,7 @@ def upslopes(channel: Channel, peaks_s: Floats, cutoff_hz: float = CUTOFF_HZ) ->
     """The steepest rise before each systolic peak and after the last, between samples."""
     rate_hz = channel.rate_hz
     sections = signal.butter(_ORDER, min(cutoff_hz, 0.45 * rate_hz), fs=rate_hz, output="sos")
-    slope = np.gradient(signal.sosfiltfilt(sections, bridged(channel)))
+    slope = np.gradient(signal.sosfiltfilt(sections, bridged(channel.samples * channel.polarity)))
     starts_s = np.maximum(peaks_s - _LONGEST_RISE_S, np.append(0, peaks_s[:-1]))
     spans = np.rint(np.column_stack([starts_s, peaks_s]) * rate_hz).clip(1, len(slope) - 2)
     tops = np.array([a + slope[a : b + 1].argmax() for a, b in spans.astype(int)], np.intp)

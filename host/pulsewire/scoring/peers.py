@@ -13,7 +13,7 @@ import numpy as np
 
 from pulsewire.errors import InputError
 from pulsewire.inputs import Channel
-from pulsewire.inputs.series import Floats
+from pulsewire.inputs.series import Floats, bridged
 
 _CACHE_FORMAT = 1  # raise it when the way a peer is called changes
 
@@ -77,21 +77,12 @@ def peer_versions() -> dict[str, str]:
         raise InputError(f"--peers needs {error.name}: pip install 'pulsewire[peers]'") from error
 
 
-def bridged(channel: Channel) -> Floats:
-    """A channel's samples, with pulses pointing up and straight lines across its gaps."""
-    samples = channel.samples * channel.polarity
-    present = np.flatnonzero(np.isfinite(samples))
-    if not len(present):
-        return np.zeros(len(samples))
-    return np.asarray(np.interp(np.arange(len(samples)), present, samples[present]))
-
-
 def detect(peer: Peer, channel: Channel, cache: Path | None, notes: list[str]) -> Floats:
     """A peer's detections in seconds. One that fails has found nothing, and a note says so.
 
     The cache is keyed by the samples, their rate and the peer's version, so it is never stale.
     """
-    samples = bridged(channel)
+    samples = bridged(channel.samples * channel.polarity)
     key = f"{_CACHE_FORMAT} {peer.name} {peer_versions()[peer.package]} {channel.rate_hz!r}"
     name = hashlib.sha256(key.encode() + samples.tobytes()).hexdigest()[:32]
     if cache:

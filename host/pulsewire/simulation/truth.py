@@ -9,7 +9,7 @@ import numpy as np
 
 from pulsewire.exports import Saved, check_destination, save_recording
 from pulsewire.inputs.series import Floats
-from pulsewire.outputs import StrPath, check_recording, dump_json, open_result, writing
+from pulsewire.outputs import StrPath, check_recording, dump_json, open_whole, writing
 from pulsewire.simulation.wearer import Simulation
 
 FORMAT_VERSION = 1
@@ -60,7 +60,7 @@ def save_simulation(
     truth, labels = (Path(path).with_suffix(suffix) for suffix in (".truth.json", ".ref.csv"))
     for file in (truth, labels):
         check_recording(file, force=force)
-    with open_result(truth) as truth_file, open_result(labels) as labels_file:
+    with open_whole(truth) as truth_file, open_whole(labels) as labels_file:
         dump_json(_truth(wearer, settings or {}), truth_file, truth)
         with writing(labels):
             _write_labels(wearer, labels_file)

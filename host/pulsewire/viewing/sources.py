@@ -106,7 +106,7 @@ def _recorded_traces(recording: Recording, feed: Feed) -> tuple[Trace, ...]:
         Trace(
             printable(channel.name),
             channel.kind == "ecg",
-            recording.board.delay_s(channel.name) if recording.board else 0.0,
+            channel.delay_s,
             channel.shown_unit,
             float(fed.gain),
             float(fed.offset),

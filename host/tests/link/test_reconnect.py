@@ -83,7 +83,7 @@ def test_another_board_is_never_taken_and_a_bystander_is_never_opened(attach):
 
 
 def test_after_a_long_absence_the_run_begins_afresh(attach, monkeypatch):
-    monkeypatch.setattr("pulsewire.streaming._LONGEST_AWAY_S", 0)
+    monkeypatch.setattr("pulsewire.live.stream._LONGEST_AWAY_S", 0)
     board = attach(PtyBoard())
     with stream(board.path, 20) as live:
         updates = disturbed(live, board.pull, lambda _: attach(board))

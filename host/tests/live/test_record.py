@@ -10,13 +10,14 @@ from array import array
 
 import numpy as np
 import pytest
-from board_doubles import PtyBoard
+from board_doubles import PtyBoard, wearer_samples
 
 import pulsewire
 from pulsewire import Beat, InputError, open_recording, replay, stream
 from pulsewire.calibration import apply_cutoffs
 from pulsewire.cli import main
 from pulsewire.inputs import to_feed
+from pulsewire.inputs.beat_store import BeatStore
 from pulsewire.streaming import Restart
 from pulsewire_fw.constants import GAP
 from pulsewire_fw.device import Device
@@ -68,9 +69,62 @@ def test_format_1_opens_whole(path):
     recording = open_recording(path)
     assert to_feed(recording).samples().tolist() == [[1954, 585], [GAP, 470], [-7, GAP]]
     board = recording.board
-    assert (board.runs[0].hello.uid, board.delay_s("ECG")) == ("e661", 0.006)
-    assert board.beats == (Beat("r", "ECG", 0.002, quality=38, reported_s=0.128),)
+    assert (board.runs[0].hello.uid, recording.ecg.delay_s) == ("e661", 0.006)
+    assert list(board.beats) == [Beat("r", "ECG", 0.002, quality=38, reported_s=0.128)]
     assert [gap.reason for gap in board.gaps] == ["1 sample(s) missed"]
+
+
+def test_joined_recordings_are_refused(path):
+    path.write_text(2 * FORMAT_1)
+    with pytest.raises(InputError, match="several recordings joined"):
+        open_recording(path)
+
+
+def test_without_its_header_the_samples_can_be_rescued_as_the_error_says(board, path):
+    record(board(), path, 5)
+    whole = open_recording(path).ecg.samples
+    lines = path.read_text().splitlines(keepends=True)
+    path.write_text("".join([*lines[:2], lines[2][:50] + "\n", *lines[3:]]))
+    with pytest.raises(InputError, match="delete the lines above time_s"):
+        open_recording(path)
+    path.write_text("".join(lines[3:]))
+    assert (open_recording(path, ecg="chest").ecg.samples == whole).all()
+
+
+def test_a_doubtful_beat_just_before_the_end_is_waited_for(board, path):
+    def noisy():
+        session = board()
+        session.port.front_end.samples[:] = wearer_samples(motion=3, noise=0.1)
+        return session
+
+    with stream(noisy(), 50) as live:
+        slowest = max(live, key=lambda beat: beat.reported_s - beat.time_s)
+    assert slowest.reported_s - slowest.time_s > 1.5
+    beats = record(noisy(), path, slowest.time_s + 0.01)
+    assert slowest in beats
+    assert replay(path).beats == beats
+
+
+def test_very_many_beats_come_back_as_they_went_in():
+    beats = [
+        Beat("pulse", f"site{n % 3}", n / 7, pat_ms=n or None, irregular=n % 2 == 0, quality=n % 99)
+        for n in range(2500)
+    ]
+    store = BeatStore(beats)
+    assert (len(store), store[-1], store[5:9]) == (2500, beats[-1], beats[5:9])
+    assert repr(store[0]) == repr(beats[0])
+    assert list(store) == beats
+
+
+def test_an_earlier_sessions_table_is_kept(attach, tmp_path, capsys):
+    attach(PtyBoard())
+    command = ["stream", "-o", str(tmp_path / "beats.csv"), "--seconds"]
+    assert main([*command, "4"]) == 0
+    first = (tmp_path / "beats.csv").read_text()
+    assert main([*command, "1"]) == main([*command, "1", "--force"]) == 0
+    assert "kept as" in capsys.readouterr().err
+    assert {file.name for file in tmp_path.glob("*.csv")} == {"beats.csv", "beats.1.csv"}
+    assert (tmp_path / "beats.1.csv").read_text() == first
 
 
 def test_a_newer_format_is_refused(path):
@@ -97,6 +151,8 @@ def test_a_replay_gives_the_beats_of_a_calibrated_board(board, path, tmp_path, t
     assert saved_s == pytest.approx([beat.time_s for beat in beats], abs=1e-6)
     offline = pulsewire.analyze(path).summary.channels
     assert offline["site1"].pat_ms == pytest.approx(240 + 6, abs=2)
+    notes = pulsewire.convert(path, tmp_path / "copy.edf").notes
+    assert any("6 ms on" in note and "15.25 ms on" in note for note in notes)
 
 
 def test_a_replay_starts_afresh_where_the_board_did(board, path):

@@ -50,6 +50,7 @@ def test_nothing_is_replaced_unasked(tmp_path, capsys, existing):
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [(existing, "mine")]
     assert main([*command, "--force"]) == 0
     assert (tmp_path / existing).read_text() != "mine"
+    assert main([*command[:-1], "60", "--force"]) == main([*command, "--force"]) == 0
 
 
 @pytest.mark.parametrize(

@@ -53,7 +53,7 @@ def identify_channel(
         values[kept].tolist() for values in (pulses.upslope_s, pulses.start_s, pulses.quality)
     )
     beats = tuple(
-        BeatModel(channel.name, time_s, foot_s, quality, *fit)
+        BeatModel(channel.name, time_s - channel.delay_s, foot_s - channel.delay_s, quality, *fit)
         for time_s, foot_s, quality, fit in zip(*places, fits, strict=True)
     )
     if count := sum(model.undersampled for model, _ in fits):

@@ -15,6 +15,7 @@ from pulsewire.analysis.model.results import Identification, RecordModels
 from pulsewire.errors import InputError
 from pulsewire.inputs import Recording, open_recording
 from pulsewire.inputs.recording import Polarity
+from pulsewire.inputs.selection import unwatched
 from pulsewire.outputs import StrPath
 from pulsewire.scoring.finding import find_recordings
 from pulsewire.targets.base import Progress
@@ -22,10 +23,6 @@ from pulsewire.targets.base import Progress
 Source = StrPath | Recording
 
 _REPORT_S = 0.5
-
-
-def _unwatched(share: float) -> None:
-    """Progress that nobody asked to see."""
 
 
 def _part(progress: Progress, done: int, count: int, share: float) -> None:
@@ -52,7 +49,7 @@ class _Job:
     extras: Extras
 
     def __call__(
-        self, source: Path | Recording, mapper: Mapper = map, progress: Progress = _unwatched
+        self, source: Path | Recording, mapper: Mapper = map, progress: Progress = unwatched
     ) -> RecordModels:
         try:
             return self._identify(source, mapper, progress)
@@ -149,7 +146,7 @@ def identify(
     work = gather(sources)
     read = partial(open_recording, ecg=ecg, ppg=ppg, fs=fs, seconds=seconds, polarity=polarity)
     job = _Job(read, Extras(order, test_orders))
-    progress = progress or _unwatched
+    progress = progress or unwatched
     with ExitStack() as stack:
         if executor is None and jobs > 1:
             # Ctrl-C reaches the workers too. It should end them at once, and without a traceback.

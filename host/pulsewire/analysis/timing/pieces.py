@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from pulsewire.analysis.samples import Flags, bridged
+from pulsewire.analysis.samples import Flags
 from pulsewire.analysis.timing.filtering import joined
 from pulsewire.inputs.feed import FeedChannel
-from pulsewire.inputs.series import Floats
+from pulsewire.inputs.series import Floats, bridged
 from pulsewire_fw.constants import RATE_HZ
 
 PIECE_S = 600

@@ -75,8 +75,7 @@ def _tracks(recording: Recording, progress: Progress) -> Iterator[Track]:
         rows = np.concatenate(found)
         rows = rows[rows[:, 0].argsort(kind="stable")]
         rows = rows[np.diff(rows[:, 0], prepend=-np.inf) > _SEAM]
-        if recording.board:
-            rows[:, :4] -= RATE_HZ * recording.board.delay_s(channel.name)
+        rows[:, :4] -= RATE_HZ * recording.channels[number].delay_s
         kind = "r" if is_ecg else "pulse"
         yield _track(
             channel.name, kind, rows, np.concatenate(gaps) / RATE_HZ, np.concatenate(missing)

@@ -12,12 +12,12 @@ import pywt
 from numpy.typing import ArrayLike
 
 from pulsewire.analysis.pulses import find_pulses
-from pulsewire.analysis.samples import bridged, checked_ppg, naming, ppg_channels, stretches
+from pulsewire.analysis.samples import checked_ppg, naming, ppg_channels, stretches
 from pulsewire.analysis.wavelets import filters
 from pulsewire.errors import InputError
 from pulsewire.inputs import Recording
 from pulsewire.inputs.levels import measure_levels
-from pulsewire.inputs.series import Floats, Masked
+from pulsewire.inputs.series import Floats, Masked, bridged
 from pulsewire.inputs.stuck import find_stuck
 
 METHODS = ("threshold", "search")
