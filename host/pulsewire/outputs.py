@@ -16,8 +16,20 @@ StrPath = str | os.PathLike[str]
 Sources = StrPath | Iterable[StrPath] | None
 
 _RECORDING_ENDINGS = (".hea", ".dat", ".atr", ".qrs", ".ppg", ".ref.csv", ".edf", ".bdf", ".pwr")
+_FOREIGN_SUFFIXES = {
+    ".hea",
+    ".edf",
+    ".bdf",
+    ".pwr",
+    ".mat",
+    ".npy",
+    ".pdf",
+    ".png",
+    ".xls",
+    ".xlsx",
+}
 _SNIFF_BYTES = 1 << 16
-_FEWEST_ROWS = 30
+_FEWEST_NUMBERS = 30
 
 
 def spreadsheet_text(text: str) -> str:
@@ -39,7 +51,12 @@ def writing(name: StrPath) -> Iterator[None]:
         raise InputError(f"cannot write {name}: {error.strerror or error}") from error
 
 
-def _check_place(path: Path, source: Sources) -> None:
+def _check_place(name: StrPath, source: Sources) -> None:
+    path = Path(name)
+    if name == "-":
+        raise InputError("this output cannot go to standard output; give the name of a file")
+    if os.fspath(name).endswith(("/", os.sep)):
+        raise InputError(f"cannot write {name}: it names a folder")
     if path.is_dir():
         raise InputError(f"cannot write {path}: it is a folder")
     if not path.parent.is_dir():
@@ -47,37 +64,38 @@ def _check_place(path: Path, source: Sources) -> None:
     sources = [source] if isinstance(source, str | os.PathLike) else source or ()
     if path.is_file() and any(os.path.exists(one) and path.samefile(one) for one in sources):
         raise InputError(f"{path} is the input; choose another name for the output")
+    if path.is_file() and not path.stat().st_mode & 0o222:
+        raise InputError(f"cannot write {path}: it is write-protected")
 
 
 def _holds_samples(path: Path) -> bool:
-    """Whether a file is rows of numbers, and not one of our results, which name their version."""
+    """Whether a file is binary or full of numbers, and not a result, which names its version."""
     with path.open("rb") as file:
-        head = file.read(_SNIFF_BYTES).replace(b"\0", b"")  # UTF-16 then reads as ASCII
-    if b"# pulsewire recording" in head[:32]:
-        return True
-    if b"format_version" in head or head.lstrip().startswith((b"{", b"<")):
+        head = file.read(_SNIFF_BYTES)
+    if re.search(rb'format_version|name="generator" content="pulsewire', head):
         return False
-    rows = [line for line in head.splitlines() if line.strip()]
-    numeric = sum(bool(re.search(rb"\d", row)) for row in rows)
-    return numeric >= max(_FEWEST_ROWS, 0.8 * len(rows))
+    is_binary = re.search(rb"[\0-\x08]", head)  # as UTF-16 is too
+    return bool(is_binary) or len(re.findall(rb"\d+", head)) >= _FEWEST_NUMBERS
 
 
 def check_result(path: StrPath, source: Sources = None) -> None:
     """Refuse to put a result, which can be made again, over an input or a recording."""
     file = Path(path)
     with writing(path):
-        _check_place(file, source)
+        _check_place(path, source)
         if file.is_file() and file.resolve().name.lower().endswith(_RECORDING_ENDINGS):
             raise InputError(f"{file} is part of a recording; choose another name for the output")
         if file.is_file() and _holds_samples(file):
             raise InputError(f"{file} looks like a recording; choose another name, or delete it")
+        if file.suffix.lower() in _FOREIGN_SUFFIXES:
+            raise InputError(f"cannot write {file}: this output is text, not {file.suffix}")
 
 
 def check_recording(path: StrPath, source: Sources = None, force: bool = False) -> None:
     """Refuse to put a recording over an input, or over any file without ``force``."""
     file = Path(path)
     with writing(path):
-        _check_place(file, source)
+        _check_place(path, source)
         if file.is_file() and not force:
             raise InputError(f"{file} exists; choose another name, or pass --force to replace it")
 

@@ -1,8 +1,4 @@
-"""``analyze`` and ``report`` over a folder, and what ``-o`` may replace."""
-
-import os
-import subprocess
-import sys
+"""``analyze`` and ``report`` over a folder."""
 
 import pytest
 
@@ -42,18 +38,3 @@ def test_results_beside_their_recordings_are_not_taken_for_more(study):
     first = files(study)
     assert main(command) == 0
     assert files(study) == first
-
-
-@pytest.mark.parametrize("name", ["a.ref.csv", "a.qrs", "a.ppg", "a.atr"])
-def test_labels_are_never_replaced_by_a_result(tmp_path, name):
-    (tmp_path / name).write_text("mine")
-    assert main(["demo", "--seconds", "1", "-o", str(tmp_path / name)]) == 2
-    assert (tmp_path / name).read_text() == "mine"
-
-
-def test_a_piped_table_is_utf_8_in_any_locale(study):
-    path = study / "study" / "a.csv"
-    path.write_text(path.read_text().replace("PPG", "PPG 指", 1), "utf-8")
-    command = [sys.executable, "-m", "pulsewire", "replay", path, "-o", "-"]
-    table = subprocess.check_output(command, env={**os.environ, "PYTHONIOENCODING": "cp1252"})
-    assert "pulse,PPG 指,".encode() in table

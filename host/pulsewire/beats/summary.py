@@ -140,7 +140,9 @@ class ChannelSummary:
             troubles.append(f"irregular rhythm in {self.irregular / self.trusted:.0%} of beats")
         if self.ambiguous and self.ambiguous >= len(self.pats) / 10:
             share = self.ambiguous / len(self.pats)
-            troubles.append(f"{share:.0%} of the PATs could belong to another R peak")
+            troubles.append(
+                f"in {share:.0%} of the PATs, the rhythm does not rule out another R peak"
+            )
         return troubles
 
 

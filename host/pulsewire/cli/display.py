@@ -1,11 +1,9 @@
 """What commands show on a terminal."""
 
-import signal
 import sys
-import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -41,19 +39,6 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     finally:
         if width:
             print(f"\r{'':<{width}}\r", end="", file=sys.stderr, flush=True)
-
-
-@contextmanager
-def until_stopped() -> Iterator[None]:
-    """For work whose normal end is Ctrl-C, or a service manager's SIGTERM."""
-    is_main = threading.current_thread() is threading.main_thread()
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler) if is_main else None
-    try:
-        with suppress(KeyboardInterrupt):
-            yield
-    finally:
-        if before is not None:
-            signal.signal(signal.SIGTERM, before)
 
 
 def say(text: object) -> None:

@@ -8,7 +8,8 @@ from contextlib import ExitStack, suppress
 from typing import TextIO
 
 from pulsewire.cli import options
-from pulsewire.cli.display import print_beat, say, until_stopped
+from pulsewire.cli.display import print_beat, say
+from pulsewire.cli.stopping import until_stopped
 from pulsewire.errors import InputError
 from pulsewire.outputs import check_result, set_aside
 

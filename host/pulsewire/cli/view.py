@@ -4,7 +4,8 @@ import argparse
 from typing import TYPE_CHECKING
 
 from pulsewire.cli import options
-from pulsewire.cli.display import say, until_stopped
+from pulsewire.cli.display import say
+from pulsewire.cli.stopping import until_stopped
 from pulsewire.errors import InputError
 
 if TYPE_CHECKING:

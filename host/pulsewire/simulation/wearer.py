@@ -94,10 +94,11 @@ def simulate(
     pats_ms = _site_pats_ms(sites, pat_ms)
     if not ecg and not pats_ms:
         raise InputError("a simulation needs an ECG or at least one PPG site")
+    if seed < 0:
+        raise InputError(f"seed must be 0 or more, not {seed}")
     _check_ranges(fs=(fs, MIN_RATE_HZ, MAX_RATE_HZ))
     _check_ranges(
         seconds=(seconds, 0.1, _MAX_SAMPLES // (fs * (ecg + len(pats_ms)))),
-        seed=(seed, 0, np.inf),
         heart_rate_bpm=(heart_rate_bpm, 20, 240),
         pat_swing_ms=(pat_swing_ms, 0, 50),
         rate_variation=(rate_variation, 0, 0.3),

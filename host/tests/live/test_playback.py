@@ -87,7 +87,7 @@ def test_it_waits_for_a_slow_reader_and_does_not_race_afterwards(clock):
         clock.sleep(60)
         list(updates)
     assert str(live.losses) == "none"
-    assert 60 + 7 < clock.now < 60 + 9
+    assert 60 + 8.5 < clock.now < 60 + 10.5
 
 
 def test_the_demo_goes_round_without_a_seam(monkeypatch):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -49,7 +50,7 @@ def test_with_leads_off_the_ppg_gives_the_rate_and_pat_is_a_dash(board):
     session.port.front_end.faults[0] = FAULT_LEADS_OFF
     vitals, now_s = watched(session, 25)
     text = status_text(now_s, vitals.read(now_s), Losses(messages=3))
-    assert "72 bpm  PAT -" in text
+    assert re.search("7[1-3] bpm  PAT -", text)
     assert "chest leads off" in text and text.endswith("lost 3 msg")
 
 

@@ -24,6 +24,7 @@ from pulsewire.analysis.timing.table import (
 )
 from pulsewire.analysis.timing.tracks import Track, find_tracks
 from pulsewire.beats import Beat, Summary, open_table
+from pulsewire.beats.summary import printable
 from pulsewire.errors import InputError
 from pulsewire.inputs import Recording, open_recording
 from pulsewire.inputs.series import Floats
@@ -68,7 +69,10 @@ def _beats(track: Track, pat_ms: Floats, ptt_ms: Floats, ambiguous: ArrayLike) -
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """What ``analyze`` found. ``str()`` gives the summary, and any pulse wave velocity."""
+    """What ``analyze`` found. ``str()`` gives the summary, and any pulse wave velocity.
+
+    ``recording.notes`` has every guess, such as which way the pulses point.
+    """
 
     recording: Recording
     summary: Summary
@@ -94,7 +98,12 @@ class Analysis:
         return heapq.merge(*channels, key=lambda beat: beat.time_s)
 
     def __str__(self) -> str:
-        return "\n".join([str(self.summary), *self.table.velocity_lines()])
+        turned = [
+            f"{printable(channel.name)}: taken as upside down, and turned over"
+            for channel in self.recording.ppg
+            if channel.polarity < 0
+        ]
+        return "\n".join([str(self.summary), *turned, *self.table.velocity_lines()])
 
 
 def _recording(
