@@ -1,6 +1,6 @@
 """Peak memory and time of `pulsewire replay` on a day's recording, and of refusing too much.
 
-python tools/long_replay.py [--hours 24] [--formats hea edf csv]
+python tools/long_replay.py [--hours 24] [--formats hea edf csv pwr]
 python tools/long_replay.py --refusals
 
 Needs Linux or macOS, and 2 GB in the temporary folder. Exits with 1 if a figure misses its limit.
@@ -8,11 +8,13 @@ Needs Linux or macOS, and 2 GB in the temporary folder. Exits with 1 if a figure
 
 # Nothing large is imported or made in this process: a child inherits its peak memory figure.
 import argparse
+import math
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
@@ -47,9 +49,11 @@ def replay(path: Path, *flags: str) -> Usage:
 
 def write_day(path: Path, hours: float) -> int:
     """Repeat half an hour of a simulated wearer, in a converter's steps. Returns the true beats."""
-    from pulsewire import simulate
+    from pulsewire import simulate, stream
     from pulsewire.exports import save_recording
+    from pulsewire.inputs import to_feed
     from pulsewire.inputs.series import Spool
+    from pulsewire.live.playback import play
 
     wearer = simulate(STRETCH_S, fs=RATE_HZ, pat_swing_ms=5, drift=0.1, hum=0.05)
     repeats = max(round(hours * 3600 / STRETCH_S), 1)
@@ -59,7 +63,12 @@ def write_day(path: Path, hours: float) -> int:
         for _ in range(repeats):
             spool.append(channel.samples.round(3))
         channels.append(replace(channel, series=spool))
-    save_recording(replace(wearer.recording, channels=tuple(channels)), path)
+    day = replace(wearer.recording, channels=tuple(channels))
+    if path.suffix == ".pwr":
+        with stream(play(to_feed(day), math.inf), day.duration_s, record=path) as live:
+            deque(live, 0)
+    else:
+        save_recording(day, path)
     return 2 * repeats * len(wearer.r_s)
 
 
@@ -140,7 +149,7 @@ def main() -> int:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--hours", type=float, default=24)
-    parser.add_argument("--formats", nargs="+", default=["hea", "edf", "csv"])
+    parser.add_argument("--formats", nargs="+", default=["hea", "edf", "csv", "pwr"])
     parser.add_argument("--refusals", action="store_true", help="time input beyond the limits")
     arguments = parser.parse_args()
     if arguments.refusals:

@@ -1,5 +1,6 @@
 """Reads what ``stream --record`` wrote, however the writing ended. See docs/streaming.md."""
 
+import csv
 import json
 import math
 import re
@@ -19,11 +20,14 @@ from pulsewire.inputs.names import Kind
 from pulsewire.inputs.recording import Column, Polarity, Recording, check_extent
 from pulsewire.inputs.selection import Request, select
 from pulsewire.inputs.series import Floats, Spool
+from pulsewire.inputs.text import read_text
 from pulsewire.inputs.text.lines import detect_encoding, read_lines
 from pulsewire.link import reports
 from pulsewire.link.updates import Gap, Restart
+from pulsewire.outputs import spreadsheet_text
 from pulsewire_fw.constants import HOP, RATE_HZ, SAMPLE_MAX
 
+_MOST_DAMAGED = 0.01  # a fault spoils a few lines; a spreadsheet, a share of them all
 _BATCH_ROWS = 1 << 14
 _BEAT_FIELDS = [field.name for field in fields(Beat)]
 
@@ -58,6 +62,7 @@ class _Reading:
         self.rows: list[str] = []
         self.frames = self.unsent = self.damaged = 0
         self.closed = False
+        self.columns: list[str] = []
 
     def take(self, line: str) -> None:
         if line.startswith("#"):
@@ -65,10 +70,20 @@ class _Reading:
                 self._take_entry(json.loads(line[1:]))
             except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError):
                 self.damaged += 1
-        elif self.runs and not line.startswith("time_s"):
+        elif not self.columns:
+            self.columns = next(csv.reader([line]))
+        elif self.runs:
             self.rows.append(line)
             if len(self.rows) >= _BATCH_ROWS:
                 self.flush()
+
+    @property
+    def as_written(self) -> bool:
+        """False once another program has moved the columns or respelled the numbers."""
+        if not self.runs:
+            return not self.columns
+        names = ["time_s", *(spreadsheet_text(one.name) for one in self.runs[0].hello.channels)]
+        return self.columns in ([], names) and self.damaged <= 1 + _MOST_DAMAGED * self.frames
 
     def _take_entry(self, entry: dict[str, Any]) -> None:
         kind = entry.pop("type")
@@ -172,19 +187,14 @@ def _read(path: Path, request: Request, notes: list[str]) -> _Reading:
     reading = _Reading(request)
     for line in lines:
         reading.take(line)
-        if reading.frames >= reading.limit:
+        if reading.frames >= reading.limit or (
+            reading.damaged > _BATCH_ROWS and not reading.as_written
+        ):
             break
     else:
         if not reading.closed:
             notes.append("The recording was not closed; everything that it holds is read.")
     reading.flush()
-    if not reading.frames:
-        if reading.damaged:
-            raise InputError(
-                "the lines that describe its board are damaged. To read its samples as plain CSV, "
-                "delete the lines above time_s in a copy"
-            )
-        raise InputError("the recording ended before any sample")
     if reading.damaged:
         notes.append(f"{reading.damaged} damaged line(s) are left out.")
     return reading
@@ -194,6 +204,12 @@ def read_board_recording(path: Path, request: Request, polarity: Polarity) -> Re
     """Samples stay the board's own counts, which point up already."""
     notes: list[str] = []
     reading = _read(path, request, notes)
+    if not reading.as_written:
+        notes = ["It is no longer as pulsewire recorded it, so only its samples are read, as text."]
+        columns = read_text(path, request, notes)
+        return Recording.from_columns(path.stem, columns, notes, request, polarity)
+    if not reading.frames:
+        raise InputError("the recording ended before any sample")
     hello = reading.runs[0].hello
     names = [channel.name for channel in hello.channels]
     chosen: dict[int, Kind | None] = {

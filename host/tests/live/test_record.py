@@ -80,15 +80,23 @@ def test_joined_recordings_are_refused(path):
         open_recording(path)
 
 
-def test_without_its_header_the_samples_can_be_rescued_as_the_error_says(board, path):
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda line: line[:50] if '"run"' in line else line,
+        lambda line: line if line[0] == "#" else line.replace(",", ";"),
+        lambda line: line if line[0] == "#" else line.replace("-", "\N{MINUS SIGN}"),
+        lambda line: line if line[0] == "#" else "{0},{2},{1}".format(*line.split(",")),
+    ],
+    ids=["no board", "semicolons", "minus signs", "columns swapped"],
+)
+def test_a_file_that_was_altered_is_read_as_text(board, path, change):
     record(board(), path, 5)
     whole = open_recording(path).ecg.samples
-    lines = path.read_text().splitlines(keepends=True)
-    path.write_text("".join([*lines[:2], lines[2][:50] + "\n", *lines[3:]]))
-    with pytest.raises(InputError, match="delete the lines above time_s"):
-        open_recording(path)
-    path.write_text("".join(lines[3:]))
-    assert (open_recording(path, ecg="chest").ecg.samples == whole).all()
+    path.write_text("".join(f"{change(line)}\n" for line in path.read_text().splitlines()), "utf-8")
+    recording = open_recording(path, ecg="chest")
+    assert recording.board is None and "no longer as pulsewire recorded" in recording.notes[0]
+    assert (recording.ecg.samples == whole).all()
 
 
 def test_a_doubtful_beat_just_before_the_end_is_waited_for(board, path):
