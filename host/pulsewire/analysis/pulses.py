@@ -42,7 +42,7 @@ class Pulses:
     """
 
     fs: float
-    samples: Floats  # the whole PPG, unfiltered
+    samples: Floats  # the whole PPG, unfiltered, with brief holes bridged
     start: Indices
     stop: Indices
     upslope_s: Floats
@@ -78,8 +78,9 @@ def levelled(values: Floats) -> Floats:
 def find_pulses(ppg: ArrayLike, fs: float) -> Pulses:
     """Cut a PPG at its feet.
 
-    No pulse spans a gap. Long stretches of noise are left out, but pulses that a few seconds of
-    movement have spoiled are not: ``quality`` and ``ensemble_average`` tell those apart.
+    Holes of up to 20 ms are bridged, and no pulse spans a longer gap. Long stretches of noise are
+    left out, but pulses that a few seconds of movement have spoiled are not: ``quality`` and
+    ``ensemble_average`` tell those apart.
 
     Parameters
     ----------

@@ -10,6 +10,7 @@ from scipy import signal
 
 from pulsewire.errors import InputError
 from pulsewire.inputs import Channel, Recording
+from pulsewire.inputs.holes import Mended
 from pulsewire.inputs.series import Floats, bridged
 
 Flags = NDArray[np.bool_]
@@ -35,8 +36,8 @@ def ppg_channels(recording: Recording) -> tuple[Channel, ...]:
     return recording.ppg
 
 
-def checked_ppg(ppg: ArrayLike, fs: float) -> Floats:
-    """A copy of the samples with NaN for every missing one, unless they are too few or flat."""
+def checked_ppg(ppg: ArrayLike, fs: float, *, keep_holes: bool = False) -> Floats:
+    """A copy with brief holes bridged and NaN in gaps, unless the samples are too few or flat."""
     if not isinstance(fs, Real):
         raise InputError(f"fs must be a number of samples a second, not {fs!r}")
     if np.iscomplexobj(ppg):
@@ -53,7 +54,7 @@ def checked_ppg(ppg: ArrayLike, fs: float) -> Floats:
     low, high = np.nanmin(samples), np.nanmax(samples)
     if high - low <= _FLAT_SHARE * abs(high):
         raise InputError(f"the PPG is flat: every sample is {high:g}")
-    return samples
+    return samples if keep_holes else Mended(samples, float(fs))[:]
 
 
 def stretches(samples: Floats) -> list[slice]:

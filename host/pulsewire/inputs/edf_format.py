@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from pulsewire.errors import InputError
 from pulsewire.inputs.edf_header import GAP_TEXT, PADDING_TEXT, Header, Signal, read_header
+from pulsewire.inputs.names import is_other_unit, kind_of
 from pulsewire.inputs.recording import MIN_RATE_HZ, Column, check_extent
 from pulsewire.inputs.selection import Request, select
 from pulsewire.inputs.series import Masked, Series, Spool
@@ -153,7 +154,9 @@ def read_edf(path: Path, request: Request, notes: list[str]) -> list[Column]:
         waves = [
             index
             for index, signal in enumerate(header.signals)
-            if rates_hz[index] * speed >= MIN_RATE_HZ and signal.fields["unit"].lower() != "bpm"
+            if rates_hz[index] * speed >= MIN_RATE_HZ
+            and signal.fields["unit"].lower() != "bpm"
+            and (kind_of(signal.label) or not is_other_unit(signal.fields["unit"]))
         ]
         chosen = select([signal.label for signal in header.signals], request, notes, waves or None)
         tracks = [_Track(header, header.signals[index], notes) for index in chosen]

@@ -1,6 +1,7 @@
 """A recording as the firmware takes it: integer frames at 250 Hz.
 
-The host only resamples, marks gaps, and applies one constant gain, offset and sign per channel.
+The host only bridges brief holes, resamples, marks gaps, and applies one constant gain, offset
+and sign per channel.
 """
 
 import math
@@ -11,10 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pulsewire.inputs.board_log import BoardLog, Run
+from pulsewire.inputs.holes import Mended
 from pulsewire.inputs.levels import measure_levels
 from pulsewire.inputs.recording import Channel, Recording
 from pulsewire.inputs.resample import Resampler
-from pulsewire.inputs.series import Masked
+from pulsewire.inputs.series import Masked, Series
 from pulsewire.inputs.stuck import find_stuck
 from pulsewire.link.hosted import Setup
 from pulsewire_fw.constants import GAP, HOP, RATE_HZ, SAMPLE_MAX, TICKS_PER_S
@@ -87,11 +89,12 @@ class Feed:
 
 
 def _prepare(channel: Channel) -> FeedChannel:
-    series, rate_hz = channel.series, channel.rate_hz
-    levels = measure_levels(series, rate_hz)
+    recorded, rate_hz = channel.series, channel.rate_hz
+    series: Series = Mended(recorded, rate_hz)
+    levels = measure_levels(recorded, rate_hz)  # a bridge has steps finer than the converter's
     if stuck := find_stuck(series, rate_hz, levels):
         series = Masked(series, len(series), stuck)
-        levels = measure_levels(series, rate_hz)
+        levels = measure_levels(Masked(recorded, len(recorded), stuck), rate_hz)
     gain = 1.0
     if levels.beat:
         fitting = 2 * _RANGE_SHARE * SAMPLE_MAX / (levels.high - levels.low)
@@ -112,7 +115,7 @@ def _as_counted(channel: Channel) -> FeedChannel:
 def to_feed(recording: Recording) -> Feed:
     """Prepare a recording for the firmware, with a typical beat about 8,192 counts tall.
 
-    A board's own recording keeps its counts.
+    A board's own recording keeps its counts, and every hole.
     """
     prepare = _as_counted if recording.board else _prepare
     last_s = max((len(c.series) - 1) / c.rate_hz for c in recording.channels)

@@ -11,6 +11,7 @@ from pulsewire.inputs.board_format import is_board_recording, read_board_recordi
 from pulsewire.inputs.edf_format import read_edf
 from pulsewire.inputs.edf_header import is_edf
 from pulsewire.inputs.recording import Column, Polarity, Recording
+from pulsewire.inputs.remarks import hole_notes, shape_notes
 from pulsewire.inputs.selection import Request, unwatched
 from pulsewire.inputs.text import read_text
 from pulsewire.inputs.wfdb_format import read_wfdb, record_files
@@ -84,6 +85,9 @@ def open_recording(
             read = _READERS.get(file.suffix.lower(), read_edf if is_edf(file) else read_text)
             columns = read(file, request, notes)
             recording = Recording.from_columns(file.stem, columns, notes, request, polarity)
+        if recording.board is None:
+            remarks = *hole_notes(recording.channels), *shape_notes(recording.channels)
+            recording = replace(recording, notes=recording.notes + remarks)
         return replace(recording, files=recording_files(file))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}") from error

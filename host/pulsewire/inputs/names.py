@@ -5,17 +5,37 @@ from typing import Literal
 
 Kind = Literal["ecg", "ppg"]
 
-_ECG = re.compile(r"e[ck]g|electrocardio|ad ?8232")
+_ECG = re.compile(r"e[ck]g|[eé]le[ck]?tt?ro[ck]ardio|ad ?8232|[эе]кг|ηκγ|心[电電]|심전도")
 _LEAD = re.compile(r"(lead ?|ml ?|d)?(i{1,3})|(lead ?|ml ?)[123]?|av[rlf]|(mc?l|m?v)[1-6]|c[cms]5")
-_PPG = re.compile(r"ppg|pleth|\bbvp\b|\bpulse\b|\bpulsesensor\b")
-_OPTICAL = re.compile(r"\b(ir|infra ?red|red|green)\b")
+_PPG = re.compile(
+    r"ppg|pl[eé]th|plet[iy]sm|\b(bvp|pulsesensor|puls(welle|kurve))\b|фпг|плетизм|[脈脉]搏?波|맥파"
+)
+_PULSE = re.compile(r"\b(puls[eo]?|pouls|polso|пульс)\b")
+_OPTICAL = re.compile(r"\b(ir|infra ?(red|rot|rouge|rrojo|rosso)|red|green)\b")
 # Words that make a column a figure about a signal, or another signal altogether.
 _OTHER = re.compile(
     r"\b(rate|bpm|quality|sqi|status|flags?|peaks?|beats?|labels?|annotations?|events?|markers?"
     r"|time|timestamps?|ts|index|intervals?|rr|ibi|off|lo|valid|gain|current|ambient|pressure"
     r"|resp\w*|eda|gsr|emg|eeg|eog|abp|art|cvp|bp|co2|sp ?o2|temp\w*|acc\w*|gyro\w*|noise)\b"
 )
-_RATE = re.compile(r"\b(hr|heart ?rate)\b")
+_RATE = re.compile(r"\b(hr|heart ?rate|fr[eé][qc]u[eê]n[zct]\w*|частота|чсс)\b")
+_OTHER_UNIT = re.compile(
+    r"m/?s\^?-?[2²]|m?g|(deg|rad|°)(/s|s\^?-1|\W?[cf])?|dps|ga(uss)?|[uμµm]t|[mu]?s|bpm|mmhg|cmh2o|%",
+    re.IGNORECASE,
+)
+_PER_MINUTE = re.compile(r"bpm|lpm|/ ?(min|мин)|min\W*1", re.IGNORECASE)
+# Columns that nobody would miss, though the words may also stand in a signal's name.
+_BOOKKEEPING = re.compile(
+    r"\b(subject|patient|participant|id|trial|session|condition|class|activity|battery|rssi"
+    r"|trigger|steps|times|mag\w*|[agm]? ?[xyz])\b"
+)
+_TIME = re.compile(
+    r"time|\b(ts|t|millis|micros|elapsed|clock|ticks?|epoch|date|zeit\w*|temps|tiempo|tempo|tijd)\b"
+    r"|время|^([mnuμ]?s|secs?|(milli|micro|nano)?seconds?)$"
+)
+_COUNTER = re.compile(
+    r"\b(samples?|index|idx|counter|seq\w*|frame|row|nr?|no|id|unnamed)\b|^count$"
+)
 _UNIT = re.compile(r"[(\[]\s*([^()\[\]]*?)\s*[)\]]\s*$")
 
 
@@ -46,6 +66,38 @@ def is_other(name: str) -> bool:
     return bool(_OTHER.search(words(short_name(name))))
 
 
+def is_rate(name: str) -> bool:
+    """Whether the name or its unit is a heart rate's."""
+    return bool(_RATE.search(words(short_name(name))) or _PER_MINUTE.search(name))
+
+
+def is_other_unit(unit: str) -> bool:
+    """Whether a unit is that of motion, time, pressure or the like."""
+    return bool(_OTHER_UNIT.fullmatch(unit))
+
+
+def is_time(name: str) -> bool:
+    """Whether the name is a clock's."""
+    return bool(_TIME.search(words(name)))
+
+
+def is_counter(name: str) -> bool:
+    """Whether the name is that of a count of rows."""
+    return bool(_COUNTER.search(words(name)))
+
+
+def may_be_rate(name: str) -> bool:
+    """Whether the name is only a word for the pulse, which oximeters use for the heart rate."""
+    text = words(short_name(name))
+    return bool(_PULSE.search(text)) and not _PPG.search(text)
+
+
+def may_be_heartbeat(name: str) -> bool:
+    """Whether a name that is not a usual one could still be an ECG's or a PPG's."""
+    other = is_other(name) or is_rate(name) or is_other_unit(unit_in(name))
+    return not (other or _BOOKKEEPING.search(words(short_name(name))))
+
+
 def kind_of(name: str) -> Kind | None:
     """The kind of signal that a name stands for, if it is a usual one."""
     text = words(short_name(name))
@@ -53,6 +105,6 @@ def kind_of(name: str) -> Kind | None:
         return None
     if _ECG.search(text) or _LEAD.fullmatch(re.sub(r" [mu]v$", "", text)) or text == "v":
         return "ecg"
-    if _PPG.search(text) or _OPTICAL.search(text):
+    if _PPG.search(text) or _OPTICAL.search(text) or (_PULSE.search(text) and not is_rate(name)):
         return "ppg"
     return None

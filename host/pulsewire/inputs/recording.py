@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -13,6 +13,7 @@ from pulsewire.beats.summary import printable
 from pulsewire.errors import InputError
 from pulsewire.inputs.board_log import BoardLog
 from pulsewire.inputs.names import Kind
+from pulsewire.inputs.remarks import hole_notes
 from pulsewire.inputs.selection import Request, check_positive
 from pulsewire.inputs.series import Floats, Masked, Series, chunks
 from pulsewire.inputs.waveform import infer_kind, infer_polarity
@@ -23,6 +24,7 @@ MAX_RATE_HZ = 50_000
 MAX_DURATION_S = 7 * 86_400
 MAX_SAMPLES = 1 << 29  # per channel
 _MAX_MAGNITUDE = 1e30
+_LENGTH_SLACK_SHARE, _LENGTH_SLACK_S = 0.01, 0.1  # arrays may differ by the larger of these
 
 Polarity = int | Sequence[int | None] | None
 
@@ -123,7 +125,9 @@ class Recording:
         columns = [] if ecg is None else [Column("ECG", "ecg", fs, "", _vector("ecg", ecg))]
         for site, values in _sites(ppg).items():
             columns.append(Column(site, "ppg", fs, "", _vector(site, values)))
-        return cls.from_columns(name, columns, [], Request(fs=fs), polarity)
+        _check_lengths(columns, fs)
+        recording = cls.from_columns(name, columns, [], Request(fs=fs), polarity)
+        return replace(recording, notes=(*recording.notes, *hole_notes(recording.channels)))
 
     @classmethod
     def from_columns(
@@ -160,6 +164,17 @@ class Recording:
         return cls(name, tuple(channels), tuple(notes))
 
 
+def _check_lengths(columns: Sequence[Column], fs: float) -> None:
+    lengths = [len(column.series) for column in columns if len(column.series)]
+    longest = max(lengths, default=0)
+    if longest - min(lengths, default=0) > max(_LENGTH_SLACK_SHARE * longest, _LENGTH_SLACK_S * fs):
+        listed = ", ".join(f"{column.name} has {len(column.series):,}" for column in columns)
+        raise InputError(
+            f"the arrays differ in their numbers of samples ({listed}), but all are taken at "
+            f"{fs:g} Hz. Resample them to one rate, or pad one that ends early with NaN."
+        )
+
+
 def _checked(column: Column, seconds: float | None) -> Column:
     length = len(column.series)
     if seconds is not None:
@@ -193,10 +208,15 @@ def _signs(polarity: Polarity, count: int) -> list[int | None]:
     if count > MAX_PPG:
         raise InputError(f"there are {count} PPG channels; the limit is {MAX_PPG}")
     signs = list(polarity) if isinstance(polarity, Sequence) else [polarity] * count
-    if len(signs) != count or any(sign not in (1, -1, None) for sign in signs):
+    if any(sign not in (1, -1, None) for sign in signs):
+        raise InputError(f"polarity must be 1 (up), -1 (down) or None (auto), not {polarity!r}")
+    if len(signs) != count:
         raise InputError(
-            f"polarity must be 1 (up), -1 (down), or one of those for each of the {count} PPG "
-            f"channels, not {polarity!r}"
+            f"--polarity gives {len(signs)} directions, but needs one, or one for each of the "
+            f"{count} PPG channels"
+            if count > 1
+            else f"--polarity gives {len(signs)} directions, but there is "
+            f"{'only one' if count else 'no'} PPG channel"
         )
     return signs
 

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from numbers import Real
 
 from pulsewire.errors import InputError
-from pulsewire.inputs.names import Kind, is_other, kind_of, short_name
+from pulsewire.inputs.names import Kind, is_other, kind_of, may_be_heartbeat, short_name
 from pulsewire_fw.constants import MAX_PPG
 
 _MAX_LISTED = 40
+_MAX_NOTED = 8
 _RATE_TOLERANCE = 0.001
 
 
@@ -117,4 +118,17 @@ def select(
     if spare := ecgs[1:] + ppgs[MAX_PPG:]:
         unused = ", ".join(repr(names[i]) for i in spare)
         notes.append(f"Not used: {unused}. Choose other channels with --ecg and --ppg.")
+    if unknown := [i for i in candidates if not kind_of(names[i]) and may_be_heartbeat(names[i])]:
+        notes.append(_unknown_note(names, unknown, chosen))
     return chosen
+
+
+def _unknown_note(names: Sequence[str], unknown: list[int], chosen: dict[int, Kind | None]) -> str:
+    listed = ", ".join(repr(names[i][:60]) for i in unknown[:_MAX_NOTED])
+    more = f" and {len(unknown) - _MAX_NOTED} more" if len(unknown) > _MAX_NOTED else ""
+    example = {**chosen, unknown[0]: "ppg" if "ecg" in chosen.values() else "ecg"}
+    flags = " ".join(f"--{kind} {index + 1}" for index, kind in example.items())
+    return (
+        f"Not recognised, so not used: {listed}{more}. To add one, give every channel wanted by "
+        f"name or number, as in {flags}."
+    )

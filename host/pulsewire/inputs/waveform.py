@@ -19,12 +19,12 @@ _RAW_LEVEL_COUNTS = 5000  # above anything that a 12-bit converter gives
 _RAW_PULSE_SHARE = 0.1
 
 
-def _windows(series: Series, rate_hz: float) -> Iterator[Floats]:
+def _windows(series: Series, rate_hz: float, most: int = _MAX_WINDOWS) -> Iterator[Floats]:
     """Evenly spread stretches that are mostly present and moving, with their holes bridged."""
     width = min(round(_WINDOW_S * rate_hz), len(series))
     if width < 2 * rate_hz:
         return
-    count = min(_MAX_WINDOWS, 3 * len(series) // width)
+    count = min(most, 3 * len(series) // width)
     for start in np.unique(np.linspace(0, len(series) - width, count).astype(int)):
         values = series[start : start + width]
         present = np.flatnonzero(~np.isnan(values))
@@ -86,10 +86,10 @@ def infer_polarity(name: str, series: Series, rate_hz: float) -> tuple[int, str]
     return 1, "its shape is unclear, so the recorded sign is kept"
 
 
-def infer_kind(series: Series, rate_hz: float) -> Kind | None:
+def infer_kind(series: Series, rate_hz: float, windows: int = _MAX_WINDOWS) -> Kind | None:
     """Tell an ECG's repeating spikes from a PPG's smooth pulses; None unless it is plain."""
     ecg = ppg = total = 0
-    for values in _windows(series, rate_hz):
+    for values in _windows(series, rate_hz, windows):
         total += 1
         slope = np.diff(_band(values, rate_hz, _PULSE_BAND_HZ))
         spikes = _band(values, rate_hz, _QRS_BAND_HZ)

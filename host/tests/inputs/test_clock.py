@@ -165,7 +165,7 @@ def test_fs_overrides_the_clock_and_says_so(read):
     assert any("250 Hz" in note and "200 Hz" in note for note in recording.notes)
 
 
-@pytest.mark.parametrize("stamps", [np.arange(6000), 0 * TIME, -TIME, TIME * 1e-3])
+@pytest.mark.parametrize("stamps", [np.arange(6000), 0 * TIME, TIME * 1e-3])
 def test_an_unclear_clock_asks_for_the_rate(read, stamps):
     with pytest.raises(InputError, match="--fs"):
         read({"time": stamps, "ECG": TIME})

@@ -9,12 +9,11 @@ from scipy import ndimage
 from pulsewire.analysis.samples import Flags
 from pulsewire.analysis.timing.filtering import joined
 from pulsewire.inputs.feed import FeedChannel
-from pulsewire.inputs.series import Floats, bridged
+from pulsewire.inputs.series import Floats
 from pulsewire_fw.constants import RATE_HZ
 
 PIECE_S = 600
 _MARGIN = 32 * RATE_HZ  # for the filters' tails and the detectors' memory; whole hops and windows
-_BRIDGED = 5  # samples; a hole of up to 20 ms hides no beat
 _JUMP_BLOCK = 2 * RATE_HZ
 _JUMP_FACTOR = 4
 
@@ -42,19 +41,11 @@ class Piece:
         return np.asarray(clear & (start > 0) & (stop < len(self.values)))
 
 
-def _bridged(values: Floats) -> Floats:
-    missing = np.isnan(values)
-    if missing.all() or not missing.any():
-        return values
-    gaps = ndimage.binary_opening(missing, np.ones(_BRIDGED + 1))
-    return np.where(gaps, np.nan, bridged(values))
-
-
 def pieces(channel: FeedChannel, length: int) -> Iterator[Piece]:
     """Cover a channel of ``length`` samples."""
     for start in range(0, length, PIECE_S * RATE_HZ):
         stop = min(start + PIECE_S * RATE_HZ, length)
         first = max(start - _MARGIN, 0)
         values = channel.resampler.read(first, min(stop + _MARGIN, length))
-        scaled = _bridged((values - channel.offset) * channel.gain)
+        scaled = (values - channel.offset) * channel.gain
         yield Piece(scaled, first, slice(start - first, stop - first))

@@ -77,7 +77,7 @@ def denoise(
     InputError
         If an argument is out of range, or the PPG is too short, flat or all noise.
     """
-    samples = checked_ppg(ppg, fs)
+    samples = checked_ppg(ppg, fs, keep_holes=True)  # the output may be saved
     _check(fs, method, wavelet, rule, level, snr_limit_db, drift_hz)
     apply = partial(_by_stretch, spans=_spans(samples, fs))
     if drift_hz is None:

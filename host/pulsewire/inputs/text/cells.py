@@ -6,6 +6,8 @@ import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
+from itertools import pairwise
+from statistics import median
 
 PADDING = " \t\xa0\"'[];"
 LEAD_OFF = "!"  # what the usual AD8232 sketch prints in place of a sample
@@ -82,6 +84,40 @@ def parse_number(cell: str, decimal: str) -> float:
         return float(f"{whole}.{fraction}" if fraction else whole)
     except ValueError:
         return math.nan
+
+
+def _counts_past_a_thousand(column: Sequence[str]) -> bool:
+    """Whether numbers such as 997 and 1.003 follow each other, and lie closer as 997 and 1003."""
+    crossings = [
+        (a, b)
+        for a, b in pairwise(column)
+        if ("." in a) != ("." in b) and re.fullmatch(r"-?\d{3}", b if "." in a else a)
+    ]
+
+    def jump(decimal: str) -> float:
+        return median(
+            abs(parse_number(a, decimal) - parse_number(b, decimal)) for a, b in crossings
+        )
+
+    return bool(crossings) and jump(",") < jump(".") / 2
+
+
+def likely_mark(names: Sequence[str], numbers: Sequence[list[str]], notes: list[str]) -> str:
+    """The decimal mark of a file in which every point or comma has three digits after it."""
+    guesses = []
+    for name, column in zip(names, numbers, strict=True):
+        if comma := next((cell for cell in column if "," in cell), None):
+            large = any(re.fullmatch(r"-?\d{3}", cell) for cell in column)
+            guesses.append((large, "." if large else ",", f"{name!r}, the comma in {comma}"))
+        elif _counts_past_a_thousand(column):
+            point = next(cell for cell in column if "." in cell)
+            guesses.append((True, ",", f"{name!r}, the point in {point}"))
+    if not guesses:
+        return "."
+    thousands, mark, where = max(guesses, key=lambda guess: guess[0])
+    meaning = "separating thousands" if thousands else "a decimal comma"
+    notes.append(f"In {where} is taken as {meaning}.")
+    return mark
 
 
 def _readings(date: str) -> dict[str, int]:

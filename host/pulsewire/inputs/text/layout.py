@@ -14,8 +14,10 @@ from pulsewire.inputs.text.cells import (
     is_missing,
     is_number,
     is_stamp,
+    likely_mark,
     tidy,
 )
+from pulsewire.inputs.text.headings import group_words
 from pulsewire.inputs.text.splitting import (
     MONITOR_TIME,
     Labelled,
@@ -97,6 +99,8 @@ def _header_cells(line: str, splitter: Separated, width: int) -> list[str]:
         for pattern in (r"\s*,\s*", r"\s{2,}|\t", r"\s+(?![(\[])"):
             if len(parts := re.split(pattern, line)) == width:
                 cells = parts
+        if len(parts := re.findall(r"\"[^\"]*\"|'[^']*'|\S+", line)) == width:
+            cells = parts
     return ["".join(filter(str.isprintable, cell)).strip(" \"';") for cell in cells]
 
 
@@ -109,6 +113,8 @@ def _find_header(above: Sequence[list[str]], width: int) -> tuple[list[str], lis
             units = [cell.strip("()[]") for cell in cells]
         elif len(cells) == 1 and _STATED_RATE.search(cells[0]) and not kind_of(cells[0]):
             continue
+        elif cells and cells[0].startswith('{"'):  # JSON in a comment has commas, but no names
+            continue
         elif any(_cell_type(cell) == TEXT and re.search(r"[^\W_]", cell) for cell in cells):
             candidates.append(cells)
     full = [cells for cells in candidates if len(cells) >= width and not is_number(cells[-1])]
@@ -118,22 +124,38 @@ def _find_header(above: Sequence[list[str]], width: int) -> tuple[list[str], lis
     return (full[0] if full else []), units
 
 
+def _grouped_names(
+    cells: list[str], rows: Sequence[Row], width: int, numbered: bool, notes: list[str]
+) -> list[str]:
+    """The names in a header with more words than its space-separated table has columns."""
+    for _, row in rows:  # a last column may be filled only now and then
+        if len(row) == len(cells) and TEXT not in map(_cell_type, row[:width]):
+            return cells
+    stamped = not cells[0]  # a serial monitor's time has no name
+    count = len(cells) - stamped
+    if names := group_words(cells, width - stamped):
+        notes.append(f"The header's {count} words are taken as {', '.join(map(repr, names))}.")
+        return [""] * stamped + names
+    problem = f"header has {count} words for {width - stamped} columns"
+    if any(map(kind_of, cells)) and not numbered:
+        raise InputError(
+            f"the {problem}, and it is unclear which belong together. Put the names in quotes, "
+            "or pass --ecg and --ppg with column numbers."
+        )
+    notes.append(f"The {problem}, so the columns go by their numbers.")
+    return []
+
+
 def _notations(
     rows: Sequence[Row], types: Sequence[str | None], names: Sequence[str], notes: list[str]
 ) -> list[str]:
     numbers = [list(filter(is_number, _column(rows, index))) for index in range(len(types))]
     proven = [decimal_mark(column) for column in numbers]
-    usual = next(filter(None, proven), None)
-    notations = []
-    for name, found, column, mark in zip(names, types, numbers, proven, strict=True):
-        example = next((cell for cell in column if "," in cell), None)
-        if not mark and not usual and example:
-            large = any(re.fullmatch(r"-?\d{3}", cell) for cell in column)
-            mark = "." if large else ","
-            meaning = "separating thousands" if large else "a decimal comma"
-            notes.append(f"In {name!r}, the comma in {example} is taken as {meaning}.")
-        notations.append(found if found in (STAMP, TEXT) else mark or usual or ".")
-    return notations
+    usual = next(filter(None, proven), None) or likely_mark(names, numbers, notes)
+    return [
+        found if found in (STAMP, TEXT) else mark or usual
+        for found, mark in zip(types, proven, strict=True)
+    ]
 
 
 def _refuse_stacked(rows: Sequence[Row], names: Sequence[str], notations: Sequence[str]) -> None:
@@ -157,8 +179,8 @@ def _stated_rate(titles: Sequence[str]) -> float | None:
     return None
 
 
-def find_layout(head: Sequence[str], notes: list[str]) -> Layout:
-    """Work out the table from the file's first lines."""
+def find_layout(head: Sequence[str], notes: list[str], numbered: bool = False) -> Layout:
+    """Work out the table from the file's first lines. If `numbered`, names can be done without."""
     splitter = choose_splitter(head)
     rows = [(number, list(map(tidy, cells))) for number, cells in splitter.rows(enumerate(head, 1))]
     rows = [row for row in rows if any(row[1])]
@@ -190,6 +212,8 @@ def find_layout(head: Sequence[str], notes: list[str]) -> Layout:
         if names or not start:  # blank lines before the first number may be missing samples
             first_line = rows[start - 1][0] + 1 if start else 1
         rows = rows[start:]
+        if splitter.separator is None and _used(names) > width:
+            names = _grouped_names(names, rows, width, numbered, notes)
         if names and len(names) < width:
             raise InputError(
                 f"the header has {len(names)} names, but the rows from line {first_line} have "

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import re
 from collections.abc import Callable, Generator
 from pathlib import Path
 from typing import NamedTuple
@@ -26,6 +27,7 @@ _SIGNATURES = {
     b"\x1f\x8b": "compressed with gzip; unpack it",
     b"MATLAB": "a MATLAB file; save it as CSV",
 }
+_CYRILLIC_NAME = re.compile("[эе]кг|фпг|пульс|время", re.IGNORECASE)
 _CONTROL_BYTES = bytes([*range(9), *range(14, 26), *range(28, 32)])
 
 
@@ -60,8 +62,9 @@ def detect_encoding(path: Path, notes: list[str]) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
-        notes.append("The text is not UTF-8; read as Windows-1252, which affects only names.")
-        return "cp1252"
+        page = 1251 if _CYRILLIC_NAME.search(head.decode("cp1251", "replace")) else 1252
+        notes.append(f"The text is not UTF-8; read as Windows-{page}, which affects only names.")
+        return f"cp{page}"
     return "utf-8"
 
 

@@ -8,10 +8,11 @@ import numpy as np
 from pulsewire.errors import InputError
 from pulsewire.inputs.selection import Request
 from pulsewire.inputs.series import CHUNK, Series, Spool
-from pulsewire.inputs.text.clock import Roles, seconds_per_unit, unwrap
+from pulsewire.inputs.text.clock import Roles, refuse_backwards, seconds_per_unit
 from pulsewire.inputs.text.grid import edges_s, is_sparse, present_rows
 from pulsewire.inputs.text.layout import STAMP, Layout
 from pulsewire.inputs.text.timeline import Timeline, fit_timeline
+from pulsewire.inputs.text.wraps import unwrap
 
 Timed = tuple[Series, Timeline]
 
@@ -50,6 +51,7 @@ def time_columns(
 
     if roles.time is not None:
         name, raw = layout.names[roles.time], spools[count]
+        refuse_backwards(name, raw[:CHUNK])
         try:
             unit_s = seconds_per_unit(layout, roles.time, raw[:CHUNK], notes)
             stamp = layout.notations[roles.time] == STAMP
@@ -89,5 +91,5 @@ def _describe(name: str, timed: Sequence[Timed], notes: list[str]) -> None:
     gaps_s = [
         edges_s(b)[0] - edges_s(a)[1] - 1 / fitted.rate_hz for a, b in pairwise(fitted.stretches)
     ]
-    if gaps_s:
+    if gaps_s := [gap_s for gap_s in gaps_s if gap_s > 0.5 / fitted.rate_hz]:
         notes.append(f"Gaps in its times: {len(gaps_s):,}, lasting {sum(gaps_s):.3f} s in all.")

@@ -1,6 +1,7 @@
 """Reads a text file's selected channels, each on an even grid at its own rate."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import closing
@@ -12,10 +13,17 @@ from pathlib import Path
 import numpy as np
 
 from pulsewire.errors import InputError
+from pulsewire.inputs.names import may_be_rate
 from pulsewire.inputs.recording import Column, check_extent
 from pulsewire.inputs.selection import Request, ask_for_channels, select
 from pulsewire.inputs.series import Floats, Spool
-from pulsewire.inputs.text.clock import Roles, find_roles, own_clocks, seconds_per_unit
+from pulsewire.inputs.text.clock import (
+    Roles,
+    find_roles,
+    own_clocks,
+    refuse_backwards,
+    seconds_per_unit,
+)
 from pulsewire.inputs.text.counter import restore_lost_rows
 from pulsewire.inputs.text.grid import edges_s, place
 from pulsewire.inputs.text.layout import HEAD_LINES, STAMP, TEXT, Layout, find_layout
@@ -25,6 +33,9 @@ from pulsewire.inputs.text.rates import Timed, time_columns
 from pulsewire.inputs.text.table import Table
 
 _MAX_STAGGER_S = 600  # further apart, two time columns count from different moments
+_BEATS_HEADER = re.compile(r"\W*kind\W+(channel\W+)?time_s\b")
+_HEART_RATE_BPM = (20, 250)
+_RATE_CHANGE_SHARE = 0.05  # of rows; a wave changes more often than this
 
 
 @dataclass(frozen=True)
@@ -38,11 +49,16 @@ class _Source:
     row_count: float  # an estimate
 
 
-def _survey(path: Path, notes: list[str]) -> _Source:
+def _survey(path: Path, named: bool, notes: list[str]) -> _Source:
     encoding = detect_encoding(path, notes)
     with closing(read_lines(path, encoding)) as blocks:
         texts = list(islice(chain.from_iterable(block.texts for block in blocks), HEAD_LINES))
-    layout = find_layout(texts, notes)
+    if texts and _BEATS_HEADER.match(texts[0]):
+        raise InputError(
+            "this is a table of beats, which holds no samples. Give the recording that they came "
+            "from; `pulsewire stream --record` saves one."
+        )
+    layout = find_layout(texts, notes, numbered=named)
     head = np.concatenate(
         list(Table(layout, range(len(layout.names))).arrays([Lines(1, texts)]))
         or [np.empty((0, len(layout.names)))]
@@ -54,11 +70,14 @@ def _survey(path: Path, notes: list[str]) -> _Source:
 
 def read_text(path: Path, request: Request, notes: list[str]) -> list[Column]:
     """Read a table or a serial monitor's log."""
-    source = _survey(path, notes)
+    named = request.ecg is not None or bool(request.ppg)
+    source = _survey(path, named, notes)
     layout = source.layout
-    named = request.ecg is not None or request.ppg
     roles = find_roles(layout, source.head, set(select(layout.names, request, []) if named else ()))
-    chosen = select(layout.names, request, notes, roles.signals)
+    waves = roles.signals if named else _without_heart_rates(source, roles.signals, notes)
+    chosen = select(layout.names, request, notes, waves)
+    if roles.time is None and 0 not in chosen:  # it may be a clock or an index, under any name
+        refuse_backwards(layout.names[0], source.head[:, 0])
     own = own_clocks(layout, roles)
     groups: dict[int | None, list[int]] = defaultdict(list)
     for index in chosen:
@@ -89,6 +108,25 @@ def read_text(path: Path, request: Request, notes: list[str]) -> list[Column]:
         grid = place(series, timeline, origin_s, math.ceil(count))
         columns.append(Column(layout.names[index], kind, rate_hz, layout.units[index], grid))
     return columns
+
+
+def _without_heart_rates(source: _Source, signals: list[int], notes: list[str]) -> list[int]:
+    """Leave out a `Pulse` that holds an oximeter's heart rate, not a wave."""
+    waves = []
+    for index in signals:
+        name, values = source.layout.names[index], source.head[:, index]
+        values = values[values > 0]
+        if (
+            may_be_rate(name)
+            and len(signals) > 1
+            and len(values)
+            and _HEART_RATE_BPM[0] <= values.min() <= values.max() <= _HEART_RATE_BPM[1]
+            and np.count_nonzero(np.diff(values)) < _RATE_CHANGE_SHARE * len(source.head)
+        ):
+            notes.append(f"{name!r} looks like a heart rate, so is not used; --ppg overrides that.")
+        else:
+            waves.append(index)
+    return waves
 
 
 def _pass_progress(request: Request, done: int, count: int, share: float) -> None:

@@ -13,9 +13,10 @@ import numpy as np
 from pulsewire.errors import InputError
 from pulsewire.inputs.series import CHUNK, Floats, Series
 from pulsewire.inputs.text.clock import typical_step
+from pulsewire.inputs.text.losses import CATCH_UP_S, find_losses
 
-_CATCH_UP_S = 5.0  # a delay that is made up within this time lost no samples
 _JITTER_ROWS = 8
+_MIN_GAP_ROWS = 2
 _KNOT_S = 0.4
 _BUNCHED_KNOT_S = 4.0
 _UNEVEN_KNOT_S = 0.02
@@ -53,7 +54,7 @@ def _lateness(times_s: Floats, period_s: float, rows: int) -> tuple[Floats, Floa
 
 def _find_gaps(times_s: Series, head: Floats, period_s: float, precise: bool) -> list[int]:
     """The rows after which lateness rises for good. A stall that is caught up is no gap."""
-    reach = min(max(round(_CATCH_UP_S / period_s), _JITTER_ROWS), CHUNK)
+    reach = min(max(round(CATCH_UP_S / period_s), _JITTER_ROWS), CHUNK)
     late_s, least_s = _lateness(head, period_s, _JITTER_ROWS if precise else reach)
     bunch_ends = np.diff(head) > period_s / 2
     jitter_s = np.quantile((late_s - least_s)[:-1][bunch_ends], 0.95) if bunch_ends.any() else 0
@@ -78,7 +79,9 @@ def _find_gaps(times_s: Series, head: Floats, period_s: float, precise: bool) ->
         span_s = times_s[stop - 1 : stop][0] - first_s
         return bool(first_s - before_s < bunch_s and span_s < (stop - start) * period_s / 2)
 
-    return [row for row, stop in pairwise([*gaps, len(times_s)]) if not is_short_bunch(row, stop)]
+    gaps = [row for row, stop in pairwise([*gaps, len(times_s)]) if not is_short_bunch(row, stop)]
+    bounds = pairwise([0, *gaps, len(times_s)])
+    return sorted(gaps + [row for span in bounds for row in find_losses(times_s, *span, period_s)])
 
 
 def _pieces(
@@ -119,6 +122,13 @@ def _fit_rate_hz(stretches: list[Floats], rows: int, fallback_s: float) -> float
     return float(round(rate_hz)) if abs(round(rate_hz) / rate_hz - 1) * rows < 0.1 else rate_hz
 
 
+def _lasting(bounds: list[tuple[int, int]], fits: list[Floats], rate_hz: float) -> list[int]:
+    """The gaps that the fitted rate bears out. On the first, rough rate a stall can pass as one."""
+    late_rows = [time_s * rate_hz - row for row, time_s in map(_centre, fits)]
+    steps = zip(bounds[1:], np.diff(late_rows), strict=True)
+    return [start for (start, _), rows in steps if abs(rows) > _MIN_GAP_ROWS]
+
+
 def _unevenness_adds_up(head: Floats) -> bool:
     """Whether uneven steps are real. Errors in stamps cancel; lost or late samples add up."""
     steps = np.diff(head)
@@ -144,6 +154,10 @@ def fit_timeline(times_s: Series) -> Timeline:
     knot_s = _KNOT_S if even else _UNEVEN_KNOT_S if precise else _BUNCHED_KNOT_S
     fits = [_pieces(times_s, start, stop, period_s, precise, knot_s) for start, stop in bounds]
     rate_hz = _fit_rate_hz(fits, len(times_s), period_s)
+    if not precise and len(gaps := _lasting(bounds, fits, rate_hz)) < len(bounds) - 1:
+        bounds = list(pairwise([0, *gaps, len(times_s)]))
+        fits = [_pieces(times_s, start, stop, period_s, precise, knot_s) for start, stop in bounds]
+        rate_hz = _fit_rate_hz(fits, len(times_s), period_s)
 
     tolerance_s = 1.5 / rate_hz + 3 * steps[ordinary].std() if precise else _MAX_LATENCY_S
     stretches, wanders = [], False
