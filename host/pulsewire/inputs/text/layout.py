@@ -109,11 +109,11 @@ def _find_header(above: Sequence[list[str]], width: int) -> tuple[list[str], lis
     units: list[str] = []
     candidates: list[list[str]] = []
     for cells in above[: -_HEADER_REACH - 1 : -1]:
+        if cells and cells[0].startswith('{"'):  # JSON in a comment has commas, but no names
+            continue
         if not candidates and len(above) > 1 and all(_UNIT.fullmatch(cell) for cell in cells):
             units = [cell.strip("()[]") for cell in cells]
         elif len(cells) == 1 and _STATED_RATE.search(cells[0]) and not kind_of(cells[0]):
-            continue
-        elif cells and cells[0].startswith('{"'):  # JSON in a comment has commas, but no names
             continue
         elif any(_cell_type(cell) == TEXT and re.search(r"[^\W_]", cell) for cell in cells):
             candidates.append(cells)
