@@ -58,7 +58,8 @@ def test_more_noise_lowers_the_edge():
 
 def test_gaps_are_stepped_around():
     ppg = pulse(seconds=40)
-    ppg[[1000, 3000, 6000, 8000]] = np.nan
+    for start in (1000, 3000, 6000, 8000):
+        ppg[start : start + 10] = np.nan  # a briefer hole would be bridged
     band = noise_band(ppg, 250)
     assert 12 < band.start_s < 14 and band.edge_hz == noise_band(pulse(), 250).edge_hz
 
@@ -67,7 +68,7 @@ def test_gaps_are_stepped_around():
     "ppg, why",
     [
         (pulse(seconds=5), "lasts 5.0 s"),
-        (np.where(np.arange(3000) == 1500, np.nan, pulse()), "missing"),
+        (np.where(np.arange(3000) // 10 == 150, np.nan, pulse()), "missing"),
         (np.ones(3000), "flat"),
         (pulse(0, 1.0), "no pulse"),
         (hum(60) + pulse(0, 0.005), "hum"),
