@@ -116,7 +116,8 @@ def test_the_mcp3208_stays_in_step_when_the_adc_starts_afresh(thorough, wearing)
     _, frames, _ = follow(live, {0.3: overflow})
     sampled = frames[frames[:, 0] != GAP]
     assert 0 < live.losses.sample_frames == len(frames) - len(sampled)
-    assert np.ptp(sampled[:, 1] - sampled[:, 0]) < 40  # half a frame of the ramp
+    adc = sampled[:, 0] * 16 / 15  # a code is 15 counts on the ADC, and 16 on the MCP3208
+    assert np.ptp(sampled[:, 1] - adc) < 40  # half a frame of the ramp
 
 
 def test_the_max30102_alone_gives_the_recordings_pulses(wearing, recording, thorough):
