@@ -7,12 +7,11 @@ from pathlib import Path
 from pulsewire.beats import Beat
 from pulsewire.exports import Saved, check_destination, save_recording
 from pulsewire.inputs import Recording, recording_files
-from pulsewire.inputs.selection import unwatched
 from pulsewire.outputs import StrPath
+from pulsewire.progress import Progress, unwatched
 from pulsewire.replaying import as_recording, replay
 from pulsewire.scoring.labels import find_labels
 from pulsewire.targets import Target
-from pulsewire.targets.base import Progress
 
 _REPLAY_SHARE = 0.9  # of the time, roughly
 

@@ -12,9 +12,10 @@ from pulsewire.beats.events import HOP_S, later
 from pulsewire.inputs import Feed, Recording, open_recording, to_feed
 from pulsewire.link.reports import Status
 from pulsewire.outputs import StrPath
+from pulsewire.progress import Progress
 from pulsewire.simulation import Simulation, simulate
 from pulsewire.targets import Target, open_target
-from pulsewire.targets.base import Progress, Updates, tracked
+from pulsewire.targets.base import Updates, tracked
 from pulsewire_fw.constants import RATE_HZ
 
 OnBeat = Callable[[Beat], None]

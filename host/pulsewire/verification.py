@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pulsewire.inputs import Recording, to_feed
-from pulsewire.link.hosted import Setup
 from pulsewire.link.table import names_by_value
 from pulsewire.outputs import StrPath
+from pulsewire.progress import Progress
 from pulsewire.reference import Trace
 from pulsewire.replaying import as_recording
 from pulsewire.targets import Target, open_target
-from pulsewire.targets.base import Progress, tracked
+from pulsewire.targets.base import tracked
 from pulsewire.targets.reference import ReferenceTarget
 from pulsewire_fw import constants as c
 
@@ -76,7 +76,7 @@ def verify(
 ) -> Verification:
     """Run a recording through a target and the reference, and compare all that they produce."""
     feed = to_feed(as_recording(source))
-    setup = Setup(feed.has_ecg, len(feed.names))
+    setup = feed.setup()
     with open_target(target) as opened:
         actual = opened.trace(setup, tracked(feed.blocks(), feed.frame_count, progress))
     expected = ReferenceTarget().trace(setup, feed.blocks())

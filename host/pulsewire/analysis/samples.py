@@ -1,7 +1,5 @@
 """Checks on the arrays that the analyses take, and the stretches between their gaps."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from numbers import Real
 
 import numpy as np
@@ -18,15 +16,6 @@ Indices = NDArray[np.intp]
 
 MIN_DURATION_S = 3.0
 _FLAT_SHARE = 1e-12  # of the level; a change below this is rounding
-
-
-@contextmanager
-def naming(subject: str) -> Iterator[None]:
-    """Put the name of a file or channel before the text of any InputError."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{subject}: {error}") from error
 
 
 def ppg_channels(recording: Recording) -> tuple[Channel, ...]:

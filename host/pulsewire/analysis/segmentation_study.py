@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from pulsewire.analysis.segmentation import METHODS, REFRACTORY_S, segment
 from pulsewire.analysis.timing import time_pulses
+from pulsewire.beats.summary import aligned_table
 from pulsewire.errors import InputError
 from pulsewire.inputs import Recording
 from pulsewire.inputs.series import Floats
@@ -145,11 +146,7 @@ def study_table(counts: Mapping[str, int], scores: Mapping[str, SegmentScore]) -
             score = scores[key]
             rows[-1] += map(str, (score.true, score.missed, score.extra))
             rows[-1] += [f"{score.alpha:.3f}", method.alpha, f"{score.beta:.3f}", method.beta]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
-        "  ".join([title.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
-        for title, *cells in rows
-    )
+    return aligned_table(rows)
 
 
 def write_starts(study: Study, file: TextIO, name: str) -> None:

@@ -151,6 +151,15 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
+def aligned_table(rows: Sequence[Sequence[str]]) -> str:
+    """A line for each row: its name on the left, then its cells aligned to the right."""
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return "\n".join(
+        "  ".join([printable(name).ljust(first), *map(str.rjust, cells, widths)])
+        for name, *cells in rows
+    )
+
+
 def _figure(value: float | None, unit: str) -> str:
     return _DASH if value is None else f"{value:.1f} {unit}"
 

@@ -6,9 +6,9 @@ from pulsewire.benchmark.result import Cost
 from pulsewire.errors import InputError
 from pulsewire.inputs import Recording
 from pulsewire.profiles import load_profile
+from pulsewire.progress import Progress
 from pulsewire.replaying import replay
 from pulsewire.simulation import simulate
-from pulsewire.targets.base import Progress
 
 __all__ = ["Cost", "bench"]
 

@@ -14,7 +14,7 @@ from pulsewire.errors import InputError, LinkError
 from pulsewire.inputs import Recording
 from pulsewire.link.session import Session
 from pulsewire.profiles import Profile
-from pulsewire.targets.base import Progress
+from pulsewire.progress import Progress
 from pulsewire_fw import constants, protocol
 
 _WARM_UP_S = 3.0  # until beats are being reported

@@ -13,7 +13,7 @@ from pulsewire.link.reports import Status
 from pulsewire.live.entries import FORMAT_VERSION, Entry, entry
 from pulsewire.live.vitals import Vitals
 from pulsewire.outputs import writing
-from pulsewire.streaming import Connection, Gap, LiveStream, Update
+from pulsewire.streaming import Connection, Gap, LiveStream, Samples, Update
 
 Listener = Callable[[Update], None]
 
@@ -31,11 +31,10 @@ def json_lines(live: LiveStream) -> Listener:
             print(json.dumps(content), flush=True)
 
     def take(update: Update) -> None:
-        content = entry(update)
-        if content["type"] == "status":
-            content["losses"] = asdict(live.losses)
-        if content["type"] != "samples" or live.raw:
-            put(content)
+        if isinstance(update, Status):
+            put(entry(update) | {"losses": asdict(live.losses)})
+        elif live.raw or not isinstance(update, Samples):
+            put(entry(update))
 
     put({"type": "hello", "format_version": FORMAT_VERSION, **asdict(live.hello)})
     return take

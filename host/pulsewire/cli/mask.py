@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from pulsewire.cli import options
 from pulsewire.cli.display import progress_bar
-from pulsewire.errors import InputError
+from pulsewire.errors import InputError, naming
 
 if TYPE_CHECKING:
     from pulsewire.analysis.wavelets import Signature
@@ -52,7 +52,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _signature(file: str, arguments: argparse.Namespace) -> "Signature":
-    from pulsewire.analysis.samples import naming, ppg_channels
+    from pulsewire.analysis.samples import ppg_channels
     from pulsewire.analysis.wavelets import pulse_signature
 
     recording = options.read_input(argparse.Namespace(**vars(arguments), file=file))

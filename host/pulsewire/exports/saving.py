@@ -12,8 +12,8 @@ from pulsewire.errors import InputError
 from pulsewire.exports import csv_format, edf_format, wfdb_format
 from pulsewire.exports.layout import Layout, Rules, lay_out
 from pulsewire.inputs import Recording
-from pulsewire.inputs.selection import unwatched
 from pulsewire.outputs import Sources, StrPath, check_recording, drafted, writing
+from pulsewire.progress import unwatched
 
 
 class _Format(Protocol):
@@ -74,8 +74,6 @@ def check_destination(
     files = _format(path).parts(Path(path), has_beats)
     for file in (*reversed(files), *_stale_beats(path, has_beats)):
         check_recording(file, source, force)
-    if not files[0].parent.is_dir():
-        raise InputError(f"cannot write {path}: there is no folder {files[0].parent}")
     return files
 
 

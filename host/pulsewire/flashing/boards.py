@@ -26,6 +26,7 @@ from pulsewire.link.reconnect import SOFT_RESET
 from pulsewire.link.reports import Hello
 from pulsewire.link.session import BrokenPortError, Session, WrongFirmwareError
 from pulsewire.profiles import Profile, load_profile
+from pulsewire.progress import unwatched
 from pulsewire_fw import VERSION
 
 WAIT_S = 15.0
@@ -65,7 +66,7 @@ def flash(
     bytecode: bool = False,
     wait_s: float = WAIT_S,
     say: Callable[[str], None] = lambda text: None,
-    progress: Callable[[float], None] = lambda share: None,
+    progress: Callable[[float], None] = unwatched,
 ) -> Flashed:
     """Install the firmware on a board, and confirm that it answers.
 

@@ -13,6 +13,7 @@ from itertools import count
 from typing import NamedTuple, Protocol
 
 from pulsewire.errors import LinkError
+from pulsewire.progress import unwatched
 
 PACKAGE_FOLDER = "lib/pulsewire_fw"
 MANIFEST = f"{PACKAGE_FOLDER}/installed.json"
@@ -78,7 +79,7 @@ def install(
     volume: Volume,
     files: Mapping[str, bytes],
     say: Callable[[str], None] = lambda text: None,
-    progress: Callable[[float], None] = lambda share: None,
+    progress: Callable[[float], None] = unwatched,
 ) -> Changes:
     """Install ``files`` in their order, and check each by reading it back."""
     wanted = {path: Mark.of(content) for path, content in files.items()}

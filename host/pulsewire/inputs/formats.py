@@ -6,15 +6,16 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from pulsewire.errors import InputError
+from pulsewire.errors import InputError, naming
 from pulsewire.inputs.board_format import is_board_recording, read_board_recording
 from pulsewire.inputs.edf_format import read_edf
 from pulsewire.inputs.edf_header import is_edf
 from pulsewire.inputs.recording import Column, Polarity, Recording
 from pulsewire.inputs.remarks import hole_notes, shape_notes
-from pulsewire.inputs.selection import Request, unwatched
+from pulsewire.inputs.selection import Request
 from pulsewire.inputs.text import read_text
 from pulsewire.inputs.wfdb_format import read_wfdb, record_files
+from pulsewire.progress import unwatched
 
 # A reader returns the selected channels, the ECG first, and appends its guesses to the notes.
 Reader = Callable[[Path, Request, list[str]], list[Column]]
@@ -77,7 +78,7 @@ def open_recording(
     sites = (ppg,) if isinstance(ppg, str | int) else tuple(ppg or ())
     request = Request(ecg, sites, fs, seconds, progress or unwatched)
     notes: list[str] = []
-    try:
+    with naming(str(path)):
         file = _locate(Path(path))
         if is_board_recording(file):
             recording = read_board_recording(file, request, polarity)
@@ -89,7 +90,3 @@ def open_recording(
             remarks = *hole_notes(recording.channels), *shape_notes(recording.channels)
             recording = replace(recording, notes=recording.notes + remarks)
         return replace(recording, files=recording_files(file))
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}") from error
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error

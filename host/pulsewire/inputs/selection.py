@@ -1,21 +1,18 @@
 """Which of a file's columns to read, and as what."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 
 from pulsewire.errors import InputError
 from pulsewire.inputs.names import Kind, is_other, kind_of, may_be_heartbeat, short_name
+from pulsewire.progress import Progress, unwatched
 from pulsewire_fw.constants import MAX_PPG
 
 _MAX_LISTED = 40
 _MAX_NOTED = 8
 _RATE_TOLERANCE = 0.001
-
-
-def unwatched(share: float) -> None:
-    """Progress that nobody is shown."""
 
 
 def check_positive(name: str, value: object) -> None:
@@ -34,7 +31,7 @@ class Request:
     ppg: Sequence[str | int] = ()
     fs: float | None = None
     seconds: float | None = None
-    progress: Callable[[float], None] = unwatched
+    progress: Progress = unwatched
 
     def __post_init__(self) -> None:
         for flag, value in (("--fs", self.fs), ("--seconds", self.seconds)):

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from pulsewire.inputs.names import Kind, is_optical
-from pulsewire.inputs.series import Floats, Series
+from pulsewire.inputs.series import Floats, Series, bridged
 
 _WINDOW_S = 6.0
 _MAX_WINDOWS = 120
@@ -32,7 +32,7 @@ def _windows(series: Series, rate_hz: float, most: int = _MAX_WINDOWS) -> Iterat
             len(present) > 0.8 * width
             and np.count_nonzero(np.diff(values[present])) > 5 * _WINDOW_S
         ):
-            yield np.interp(np.arange(width), present, values[present])
+            yield bridged(values)
 
 
 def _band(values: Floats, rate_hz: float, band_hz: tuple[float, float]) -> Floats:

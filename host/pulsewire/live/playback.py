@@ -89,13 +89,12 @@ def play(feed: Feed, speed: float = 1.0) -> Session:
 
     cable = Cable()
     player = _Player(cable, read, [str(n + 1) for n in range(len(feed.names))], feed.has_ecg)
-    if feed.board:
-        setup = feed.setup(feed.board.runs[0])
-        player.delays = array("i", setup.delays.values())
+    setup = feed.setup(feed.board.runs[0] if feed.board else None)
+    for channel, ticks in setup.delays.items():
+        player.delays[channel] = ticks
     session = Session(_PacedPort(player, cable, speed), "playback")
-    if feed.board:
-        for channel, taps in setup.lowpass.items():
-            session.set_lowpass(channel, taps)
+    for channel, taps in setup.lowpass.items():
+        session.set_lowpass(channel, taps)
     return session
 
 

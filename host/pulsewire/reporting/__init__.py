@@ -4,11 +4,11 @@ from contextlib import ExitStack
 
 from pulsewire.inputs import Recording
 from pulsewire.outputs import StrPath, open_result, writing
+from pulsewire.progress import Progress
 from pulsewire.replaying import as_recording
 from pulsewire.reporting.evidence import gather
 from pulsewire.reporting.sections import compose
 from pulsewire.targets import Target
-from pulsewire.targets.base import Progress
 
 __all__ = ["report"]
 

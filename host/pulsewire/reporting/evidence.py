@@ -11,9 +11,9 @@ from pulsewire.beats import Beat
 from pulsewire.calibration.search import NoiseBand, calibrate_recording
 from pulsewire.errors import InputError
 from pulsewire.inputs import Channel, Recording
+from pulsewire.progress import Progress
 from pulsewire.replaying import Replay, replay
 from pulsewire.targets import Target
-from pulsewire.targets.base import Progress
 
 AVERAGED_S = 600  # a pulse's shape drifts, so an average over hours would describe no moment
 _STEP_S = 60

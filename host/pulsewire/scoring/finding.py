@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from pulsewire.errors import InputError
@@ -52,15 +52,18 @@ def _recordings(folder: str, names: Iterable[str]) -> list[Path]:
     return list(by_stem.values())
 
 
+def _walk(path: Path) -> Iterator[tuple[str, list[Path]]]:
+    """Each folder that is not hidden, at any depth, with its recordings."""
+    for folder, inner, names in os.walk(path):
+        inner[:] = sorted(name for name in inner if not name.startswith("."))
+        yield folder, _recordings(folder, names)
+
+
 def find_recordings(path: Path) -> list[Path]:
     """The recording that a file stands for, or all in a folder at any depth, labelled or not."""
     if not os.path.isdir(path):
         return [_record(path)]
-    found = []
-    for folder, inner, names in os.walk(path):
-        inner[:] = sorted(name for name in inner if not name.startswith("."))
-        found += _recordings(folder, names)
-    return found
+    return [file for _, files in _walk(path) for file in files]
 
 
 def find_sets(paths: Iterable[Path]) -> tuple[dict[str, list[Path]], list[Path]]:
@@ -76,9 +79,7 @@ def find_sets(paths: Iterable[Path]) -> tuple[dict[str, list[Path]], list[Path]]
             singles.setdefault(_record(path).resolve(), _record(path))
             continue
         labelled = {}
-        for folder, inner, names in os.walk(path):
-            inner[:] = sorted(name for name in inner if not name.startswith("."))
-            files = _recordings(folder, names)
+        for folder, files in _walk(path):
             unlabelled += [file for file in files if not find_labels(file)]
             if kept := [file for file in files if find_labels(file)]:
                 labelled[Path(folder).resolve()] = kept

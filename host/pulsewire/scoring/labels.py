@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pulsewire.errors import InputError
+from pulsewire.errors import InputError, naming
 from pulsewire.inputs.series import Floats
 from pulsewire.inputs.text.cells import parse_number, tidy
 from pulsewire.inputs.text.lines import detect_encoding, read_lines
@@ -55,15 +55,11 @@ def read_labels(path: Path) -> Labels:
     """Read a label table (.csv, .tsv or .txt); any other suffix is a WFDB annotator's."""
     is_table = path.suffix.lower() in (".csv", ".tsv", ".txt")
     rows: dict[str, list[_Row]] = defaultdict(list)
-    try:
+    with naming(str(path)):
         for row in sorted(set(_table_rows(path) if is_table else _wfdb_rows(path))):
             rows[row[0]].append(row)
         if not any(rows[kind] for kind in _BEATS):
             raise InputError("it labels no beat")
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}") from error
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
     r_s, pulse_s = (np.array([row[1] for row in rows[kind]], float) for kind in _BEATS)
     spans = (np.array([row[1:3] for row in rows[kind]], float).reshape(-1, 2) for kind in _SPANS)
     return Labels(r_s, tuple(row[3] for row in rows["r"]), pulse_s, *spans)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pulsewire.beats.summary import printable
+from pulsewire.beats.summary import aligned_table
 from pulsewire.scoring.figures import KINDS, SHARES, Detection, Score
 
 FORMAT_VERSION = 1
@@ -76,7 +76,7 @@ class Report:
         tables = [table(named, kind) for table in (detection_rows, trust_rows) for kind in KINDS]
         tables += [_share_rows(named, *columns) for columns in _SHARE_TABLES]
         tables.append(_pat_rows(named))
-        return "\n\n".join(_aligned(rows) for rows in tables if len(rows) > 1)
+        return "\n\n".join(aligned_table(rows) for rows in tables if len(rows) > 1)
 
     def __str__(self) -> str:
         return self.text()
@@ -133,11 +133,3 @@ def _pat_rows(named: Named) -> list[Row]:
         for name, score in named
         if "with_pat" in score.shares
     ]
-
-
-def _aligned(rows: list[Row]) -> str:
-    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-    return "\n".join(
-        "  ".join([printable(name).ljust(first), *map(str.rjust, cells, widths)])
-        for name, *cells in rows
-    )

@@ -15,8 +15,8 @@ import numpy as np
 from pulsewire.errors import InputError, PulsewireError
 from pulsewire.inputs import Recording, open_recording
 from pulsewire.inputs.recording import Polarity
-from pulsewire.inputs.selection import unwatched
 from pulsewire.outputs import StrPath
+from pulsewire.progress import Progress, unwatched
 from pulsewire.replaying import replay
 from pulsewire.scoring import plots
 from pulsewire.scoring.figures import Score
@@ -26,7 +26,6 @@ from pulsewire.scoring.peers import peer_versions
 from pulsewire.scoring.record import measure, tracks
 from pulsewire.scoring.report import RecordScore, Report
 from pulsewire.targets import Target, open_target
-from pulsewire.targets.base import Progress
 
 _PARALLEL_TARGETS = ("reference", "python")
 _READ_SHARE = 0.2  # of a record's time, roughly
@@ -153,7 +152,7 @@ def score(
         if target not in _PARALLEL_TARGETS:
             target, jobs = stack.enter_context(open_target(target)), 1
         job = _Job(read, seconds, label_file, target, peers, cache_dir, plot_dir)
-        results = _results(job, work, min(jobs, len(work)), progress or (lambda share: None))
+        results = _results(job, work, min(jobs, len(work)), progress or unwatched)
         for (name, _), result in zip(work, results, strict=True):
             report.sets.setdefault(name, []).append(result)
     return report

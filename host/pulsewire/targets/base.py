@@ -1,18 +1,18 @@
 """What every target does."""
 
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Protocol
 
 from pulsewire.beats import Beat, Overdue
 from pulsewire.link.hosted import Frames, Setup
 from pulsewire.link.reports import Status
+from pulsewire.progress import Progress
 from pulsewire_fw.protocol import MAX_FEED_FRAMES
 
 if TYPE_CHECKING:
     from pulsewire.reference import Trace
 
 Updates = Generator[Beat | Overdue | Status, None, None]
-Progress = Callable[[float], None]  # called with the share of the work done
 
 
 class Target(Protocol):

@@ -15,7 +15,7 @@ from pulsewire.analysis.pulses import Pulses, find_pulses
 from pulsewire.errors import InputError
 from pulsewire.inputs import Channel
 from pulsewire.inputs.series import Floats
-from pulsewire.targets.base import Progress
+from pulsewire.progress import Progress
 
 _CHUNK_PULSES = 256  # to a task
 _FLAT_SHARE = 1e-9  # of the level

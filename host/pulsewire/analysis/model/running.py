@@ -15,18 +15,13 @@ from pulsewire.analysis.model.results import Identification, RecordModels
 from pulsewire.errors import InputError
 from pulsewire.inputs import Recording, open_recording
 from pulsewire.inputs.recording import Polarity
-from pulsewire.inputs.selection import unwatched
 from pulsewire.outputs import StrPath
+from pulsewire.progress import Progress, one_of, unwatched
 from pulsewire.scoring.finding import find_recordings
-from pulsewire.targets.base import Progress
 
 Source = StrPath | Recording
 
 _REPORT_S = 0.5
-
-
-def _part(progress: Progress, done: int, count: int, share: float) -> None:
-    progress((done + share) / count)
 
 
 def _failed(source: Path | Recording, error: Exception) -> RecordModels:
@@ -62,13 +57,13 @@ class _Job:
         path = source if isinstance(source, Path) else None
         if path and path.is_dir():
             raise InputError("there is no recording in this folder")
-        reading = partial(_part, progress, 0, 100)  # brief beside the fits
+        reading = one_of(progress, 0, 100)  # brief beside the fits
         recording = self.read(source, progress=reading) if isinstance(source, Path) else source
         if not recording.ppg:
             raise InputError("there is no PPG channel; name one with --ppg")
         count = len(recording.ppg)
         channels = tuple(
-            identify_channel(channel, self.extras, mapper, partial(_part, progress, done, count))
+            identify_channel(channel, self.extras, mapper, one_of(progress, done, count))
             for done, channel in enumerate(recording.ppg)
         )
         error = None
@@ -159,7 +154,7 @@ def identify(
         else:
             mapper: Mapper = map if executor is None else executor.map
             records = [
-                job(source, mapper, partial(_part, progress, done, len(work)))
+                job(source, mapper, one_of(progress, done, len(work)))
                 for done, source in enumerate(work)
             ]
     progress(1.0)

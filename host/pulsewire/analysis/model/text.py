@@ -11,7 +11,7 @@ from pulsewire.analysis.model.results import (
     Identification,
     summarise,
 )
-from pulsewire.beats.summary import printable
+from pulsewire.beats.summary import aligned_table, printable
 
 _FORMULA = "y = k1 exp(-t/T1) + k2 exp(-t/T2) + k3 exp(-t/T3) sin(2 pi f0 sqrt(1-zeta^2) t + phi)"
 _PARAMETERS = ("k1", "T1 s", "k2", "T2 s", "k3", "T3 s", "f0 Hz", "zeta", "phi rad")
@@ -37,13 +37,6 @@ def describe(result: Identification) -> str:
     return "\n\n".join("\n".join(lines) for lines in parts)
 
 
-def _table(rows: list[list[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
-    ]
-
-
 def _errors(groups: list[tuple[str, Sequence[BeatModel]]]) -> list[str]:
     beats = groups[-1][1]
     titles = dict(zip(ERRORS, ("order 12", "truncated", "formula"), strict=True))
@@ -58,7 +51,7 @@ def _errors(groups: list[tuple[str, Sequence[BeatModel]]]) -> list[str]:
     reasons = Counter(beat.model.reason for beat in beats if beat.model.reason)
     return [
         "Error per pulse, in %: median (95th percentile)",
-        *_table(rows),
+        aligned_table(rows),
         *(
             f"Not of the form, {count} of {len(beats)}: {why}"
             for why, count in reasons.most_common()
@@ -78,7 +71,7 @@ def _averages(averages: list[tuple[str, AverageModel]]) -> list[str]:
             below.append(f"{name} is not of the form: {model.reason}")
     if any(average.model.at_limit for _, average in averages):
         below.append("* A limit holds T1 and T2: read only the sum of the two exponentials.")
-    return [f"Averaged pulse: {_FORMULA}", *_table(rows), *below]
+    return [f"Averaged pulse: {_FORMULA}", aligned_table(rows), *below]
 
 
 def _orders(name: str, test: OrderTest) -> list[str]:
@@ -88,7 +81,7 @@ def _orders(name: str, test: OrderTest) -> list[str]:
     hankel = test.by_hankel or f"over {len(test.rows)}"
     return [
         f"Order tests on the averaged pulse of {name}",
-        *_table(rows),
+        aligned_table(rows),
         f"Order by Hankel energy ({HANKEL_PERCENT:g} %): {hankel}; by MDL: {test.by_mdl}; "
         f"by AIC: {test.by_aic}",
     ]

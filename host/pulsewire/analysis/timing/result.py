@@ -30,8 +30,8 @@ from pulsewire.inputs import Recording, open_recording
 from pulsewire.inputs.series import Floats
 from pulsewire.link.table import names_by_value
 from pulsewire.outputs import StrPath, open_result
+from pulsewire.progress import Progress
 from pulsewire.reference.predictor import Predictor
-from pulsewire.targets.base import Progress
 from pulsewire_fw import constants as c
 
 _RHYTHMS = names_by_value(c, "RHYTHM_")

@@ -14,7 +14,7 @@ from pulsewire.analysis.timing.rpeaks import locate_r_peaks
 from pulsewire.errors import InputError
 from pulsewire.inputs import Recording, to_feed
 from pulsewire.inputs.series import Floats
-from pulsewire.targets.base import Progress
+from pulsewire.progress import Progress, unwatched
 from pulsewire_fw.constants import RATE_HZ, TRUSTED_QUALITY
 
 _SEAM = 25  # samples; two pieces that time one beat differently must neither lose nor repeat it
@@ -103,7 +103,7 @@ def find_tracks(recording: Recording, progress: Progress | None = None) -> list[
             f"the recording is too short: it has {recording.duration_s:.2f} s of samples, and at "
             f"least {MIN_DURATION_S:g} s are needed"
         )
-    tracks = list(_tracks(recording, progress or (lambda share: None)))
+    tracks = list(_tracks(recording, progress or unwatched))
     if all(track.trusted.sum() < _FEWEST_TRUSTED for track in tracks):
         raise InputError(f"no heartbeat can be trusted: {'; '.join(map(_trouble, tracks))}")
     return tracks

@@ -12,9 +12,9 @@ import pywt
 from numpy.typing import ArrayLike
 
 from pulsewire.analysis.pulses import find_pulses
-from pulsewire.analysis.samples import checked_ppg, naming, ppg_channels, stretches
+from pulsewire.analysis.samples import checked_ppg, ppg_channels, stretches
 from pulsewire.analysis.wavelets import filters
-from pulsewire.errors import InputError
+from pulsewire.errors import InputError, naming
 from pulsewire.inputs import Recording
 from pulsewire.inputs.levels import measure_levels
 from pulsewire.inputs.series import Floats, Masked, bridged

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from pulsewire.analysis.samples import naming
 from pulsewire.analysis.wavelets.masks import (
     COEFFICIENTS,
     WAVELETS,
@@ -15,7 +14,7 @@ from pulsewire.analysis.wavelets.masks import (
     Signature,
     checked_signature,
 )
-from pulsewire.errors import InputError
+from pulsewire.errors import InputError, naming
 from pulsewire.outputs import Sources, StrPath, dump_json, open_result
 
 FORMAT = "pulsewire masks"
@@ -49,8 +48,6 @@ def load_masks(path: StrPath) -> tuple[Mask, ...]:
         try:
             with Path(path).open("rb") as file:
                 content = json.loads(file.read(_MAX_BYTES))
-        except OSError as error:
-            raise InputError(error.strerror or str(error)) from error
         except (ValueError, RecursionError) as error:
             raise InputError(f"not a file of masks, or a damaged one ({error})") from error
         return _parse(content)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pulsewire.errors import InputError
-from pulsewire.inputs.selection import unwatched
+from pulsewire.progress import unwatched
 
 MAX_FILE_BYTES = 16 << 30
 MAX_LINE_CHARS = 1 << 16

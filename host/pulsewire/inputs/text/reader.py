@@ -6,7 +6,6 @@ from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 
@@ -31,6 +30,7 @@ from pulsewire.inputs.text.limits import check_length, row_limit
 from pulsewire.inputs.text.lines import Lines, detect_encoding, estimate_line_count, read_lines
 from pulsewire.inputs.text.rates import Timed, time_columns
 from pulsewire.inputs.text.table import Table
+from pulsewire.progress import one_of
 
 _MAX_STAGGER_S = 600  # further apart, two time columns count from different moments
 _BEATS_HEADER = re.compile(r"\W*kind\W+(channel\W+)?time_s\b")
@@ -87,7 +87,7 @@ def read_text(path: Path, request: Request, notes: list[str]) -> list[Column]:
 
     timed: dict[int, Timed] = {}
     for number, (clock, group) in enumerate(groups.items()):
-        part = replace(request, progress=partial(_pass_progress, request, number, len(groups)))
+        part = replace(request, progress=one_of(request.progress, number, len(groups)))
         part = replace(part, fs=None) if len(groups) > 1 else part
         found, scale = _read_group(source, replace(roles, time=clock), group, part, notes)
         timed.update(zip(group, found, strict=True))
@@ -127,10 +127,6 @@ def _without_heart_rates(source: _Source, signals: list[int], notes: list[str]) 
         else:
             waves.append(index)
     return waves
-
-
-def _pass_progress(request: Request, done: int, count: int, share: float) -> None:
-    request.progress((done + share) / count)
 
 
 def _starts_s(
