@@ -73,16 +73,21 @@ def _files(
 
 
 def build_bundle(
-    profile: Profile | str = "pico", *, native: bool = True, patches: Iterable[Patch] = ()
+    profile: Profile | str = "pico",
+    *,
+    native: bool = True,
+    patches: Iterable[Patch] = (),
+    arch: str | None = None,
 ) -> Bundle:
     """Everything that a board needs to run a profile, with viper kernels unless not ``native``.
 
+    ``arch`` replaces the profile's architecture, as for an RP2350 that runs its RISC-V cores.
     CircuitPython has no viper and rejects MicroPython's .mpy, so it always gets source text.
     """
     if isinstance(profile, str):
         profile = load_profile(profile)
     compiled = profile.runtime == "micropython"
-    arch = profile.arch if native and compiled else None
+    arch = (arch or profile.arch) if native and compiled else None
     if profile.platform == "rp2":  # here kernels live in the heap, so it is scarce
         sources = Sources(patches)
         texts, main = link(
