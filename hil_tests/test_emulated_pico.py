@@ -72,6 +72,24 @@ def test_a_host_that_stops_reading_costs_messages_and_no_samples(session, pico):
     assert losses.sample_frames == gaps == 0
 
 
+@pytest.mark.parametrize("wake", ["resume", "replug"])
+@pytest.mark.parametrize("stalled_s", [0, 0.3], ids=["reading", "stalled"])
+def test_a_suspended_bus_costs_messages_and_no_samples(session, pico, stalled_s, wake):
+    def sleep():
+        pico.usb.set_reading(False)
+        pico.run(stalled_s)
+        pico.usb.suspend()
+        pico.usb.set_reading(True)
+        cycles = pico.busy_cycles
+        pico.run(2.6)  # longer than the DMA's buffer
+        assert pico.busy_cycles - cycles < 0.03 * 2.6 * 125e6
+        getattr(pico.usb, wake)()
+
+    losses, gaps = read_ramps(session, 3.6, sleep)
+    assert losses.messages >= losses.dropped_by_board > 0
+    assert losses.sample_frames == gaps == losses.restarts == 0
+
+
 def test_an_overrun_becomes_counted_gaps(session, pico):
     def hold_the_cpu():
         core = pico.chip.core

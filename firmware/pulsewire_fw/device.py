@@ -4,8 +4,6 @@ A live run never waits for the host: what does not fit the queue is dropped and 
 run does the opposite, and takes no further step until the last one's output has found room.
 """
 
-import os
-import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -20,7 +18,6 @@ from pulsewire_fw.framing import (
     Sender,
 )
 from pulsewire_fw.interfaces import CLOCK_MASK, Clock, FrontEnd, Port
-from pulsewire_fw.native import unlocked
 from pulsewire_fw.pipeline import Pipeline
 from pulsewire_fw.protocol import (
     ANSWER_UPKEEP,
@@ -60,7 +57,8 @@ from pulsewire_fw.protocol import (
 )
 from pulsewire_fw.reporter import REPORT_PAUSED, REPORT_STATUS_DUE, RUN_OPTIONS, Reporter
 from pulsewire_fw.ring import Ring
-from pulsewire_fw.settings import DRAFT_SUFFIX, Settings
+from pulsewire_fw.settings import Settings
+from pulsewire_fw.upkeep.stored import Store
 
 if TYPE_CHECKING:
     from pulsewire_fw.settings import Storage
@@ -98,7 +96,7 @@ class Device:
         self.front_end = front_end
         self.pipeline = Pipeline(True, front_end.ppg_count if front_end else 1)
         self.ring = Ring(self.pipeline.channels)
-        self.sender = Sender(port, self.pipeline.channels)
+        self.sender = Sender(port)
         self.receiver = Receiver(port)
         self.settings = Settings(self.pipeline)
         self.reporter = Reporter(self.sender, self.receiver, self.settings, front_end)
@@ -116,30 +114,9 @@ class Device:
             for channel in range(int(front_end.has_ecg) + front_end.ppg_count):
                 self.settings.keep_delay(channel, front_end.delays[channel])
             if storage is not None:
-                self._load_settings(storage, front_end)
+                Store(storage, self.settings, front_end).load()
         self._go_live(0)
         self.reporter.hello(NO_REQUEST)
-
-    @unlocked
-    def _load_settings(self, storage: "Storage", front_end: FrontEnd) -> None:
-        """The reader costs heap, so it is imported only if needed, and then let go."""
-        if isinstance(storage, str):
-            for path in (storage, storage + DRAFT_SUFFIX):
-                try:
-                    os.stat(path)
-                    break
-                except OSError:
-                    pass
-            else:
-                return
-        from pulsewire_fw.upkeep.stored import Store
-
-        Store(storage, self.settings, front_end).load()
-        if sys.implementation.name != "cpython":
-            for name in [name for name in sys.modules if name.startswith("pulsewire_fw.upkeep")]:
-                sys.modules[name].__dict__.clear()  # a deleted entry's value would stay alive
-                del sys.modules[name]
-            delattr(sys.modules["pulsewire_fw"], "upkeep")
 
     def poll(self) -> bool:
         """Do a hop's work at most, without blocking. True means that more may be waiting."""
@@ -168,7 +145,6 @@ class Device:
             return True
         return busy
 
-    @unlocked
     def _poll_hosted(self) -> bool:
         if (self.clock.ticks_ms() - self.request_ms) & CLOCK_MASK > HOSTED_TIMEOUT_MS:
             self._go_live(0)
@@ -192,7 +168,6 @@ class Device:
             return True
         return busy
 
-    @unlocked
     def _hosted_hop(self, offset: int) -> None:
         if self.events < 0:
             self.events = self.pipeline.step(self.ring.samples, offset)
@@ -258,7 +233,6 @@ class Device:
         finally:
             self.pause(False)
 
-    @unlocked
     def _feed(self, count: int) -> int:
         frames = count // self.reporter.channels
         if count < 0 or count % self.reporter.channels or frames > MAX_FEED_FRAMES:
@@ -286,8 +260,6 @@ class Device:
             return RESULT_REFUSED
         try:
             self.pause(True)
-            self.sender.make_room()
-            self.receiver.make_room()
             self.settings.pipeline.make_room(ppg_count)
             self.ring.make_room(has_ecg + ppg_count)
         except MemoryError:

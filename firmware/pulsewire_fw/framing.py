@@ -3,7 +3,7 @@
 from array import array
 
 from pulsewire_fw.interfaces import Port
-from pulsewire_fw.native import ptr8, ptr32, unlocked, viper
+from pulsewire_fw.native import ptr8, ptr32, viper
 from pulsewire_fw.protocol import (
     CHECK_BYTES,
     COUNT_MASK,
@@ -25,22 +25,19 @@ from pulsewire_fw.protocol import (
 )
 from pulsewire_fw.stages.memory import words as zeros
 
-QUEUE_BYTES = 4096  # at most
-_QUEUE_BYTES_PER_CHANNEL = 1024
+QUEUE_BYTES = 4096
 # As the queue fills, samples and probes give way first, then beats. Answers may use all of it.
 _BULK_SHARE = 40  # in 64ths
 _BEAT_SHARE = 53
 ROOMY_BYTES = QUEUE_BYTES * _BULK_SHARE // 64 - MAX_BODY_BYTES - 2  # then any message fits
 
 _CHUNK_BYTES = 256
-_SHORT_BODY_BYTES = 64  # enough for any request but feed
 
 SEND_FIRST = 0  # the first byte not yet written to the port
 SEND_END = 1
 SEND_SEQUENCE = 2
 SEND_EPOCH = 3
 SEND_DROPPED = 4
-_SIZE = 5
 
 RECEIVE_VERSION = 0  # this slot and the next three describe the last request
 RECEIVE_MESSAGE = 1
@@ -68,18 +65,12 @@ def _crc(buffer: bytearray, start: int, stop: int) -> int:
 class Sender:
     """The transmit queue. A message goes in whole, or is dropped and counted."""
 
-    def __init__(self, port: Port, channels: int = 4) -> None:
+    def __init__(self, port: Port) -> None:
         self.port = port
-        self.queue = bytearray(min(QUEUE_BYTES, _QUEUE_BYTES_PER_CHANNEL * max(2, channels)))
+        self.queue = bytearray(QUEUE_BYTES)
         self.fields = zeros(HELLO_WORDS)  # hello has the most
-        self.state = array("i", (0, 0, 0, 0, 0, len(self.queue)))
+        self.state = zeros(SEND_DROPPED + 1)
         self.waiting = 0  # bytes queued
-
-    @unlocked
-    def make_room(self) -> None:
-        """Allocate the longest queue, as a hosted run needs."""
-        self.queue.extend(bytes(QUEUE_BYTES - len(self.queue)))
-        self.state[_SIZE] = QUEUE_BYTES
 
     def begin(self, epoch: int) -> None:
         """Number messages, and count drops, afresh. What is queued still goes out."""
@@ -100,16 +91,16 @@ class Sender:
         width = NARROW_BYTES
         if message & WIDE:
             width = WIDE_BYTES
-        limit = state[_SIZE]
+        limit = QUEUE_BYTES
         if message == MSG_SAMPLES or message == MSG_PROBE:
-            limit = (limit * _BULK_SHARE) >> 6
+            limit = QUEUE_BYTES * _BULK_SHARE // 64
         elif message == MSG_BEAT or message == MSG_STATUS:
-            limit = (limit * _BEAT_SHARE) >> 6
+            limit = QUEUE_BYTES * _BEAT_SHARE // 64
         size = (fields + count) * width + HEADER_BYTES + CHECK_BYTES + 2
         if state[SEND_END] - state[SEND_FIRST] + size > limit:
             state[SEND_DROPPED] = (state[SEND_DROPPED] + 1) & COUNT_MASK
             return
-        if state[SEND_END] + size > state[_SIZE]:
+        if state[SEND_END] + size > QUEUE_BYTES:
             self._compact()
         start = state[SEND_END]
         queue[start] = FRAME_START
@@ -181,18 +172,10 @@ class Receiver:
 
     def __init__(self, port: Port) -> None:
         self.port = port
-        self.chunk = bytearray(_SHORT_BODY_BYTES)
-        self.body = bytearray(_SHORT_BODY_BYTES)
-        self.words = zeros(_SHORT_BODY_BYTES // NARROW_BYTES)
+        self.chunk = bytearray(_CHUNK_BYTES)
+        self.body = bytearray(MAX_BODY_BYTES)
+        self.words = zeros(MAX_BODY_BYTES // NARROW_BYTES)
         self.state = array("i", (0, 0, 0, 0, 0, 0, 0, -1))
-
-    @unlocked
-    def make_room(self) -> None:
-        """Allocate for the host's samples, between two requests. The last one's words are kept."""
-        if len(self.body) < MAX_BODY_BYTES:
-            self.words.extend(zeros(MAX_BODY_BYTES // NARROW_BYTES - len(self.words)))
-            self.chunk.extend(bytes(_CHUNK_BYTES - len(self.chunk)))
-            self.body = bytearray(MAX_BODY_BYTES)
 
     @viper
     def receive(self) -> int:
@@ -212,12 +195,11 @@ class Receiver:
         chunk = ptr8(self.chunk)
         body = ptr8(self.body)
         length = state[_LENGTH]
-        room = int(len(self.body))
         result = -1
         while at < filled:
             byte = chunk[at]
             at += 1
-            if byte > 0x7F and length >= 0 and length < room:
+            if byte > 0x7F and length >= 0 and length < MAX_BODY_BYTES:
                 body[length] = byte
                 length += 1
                 continue

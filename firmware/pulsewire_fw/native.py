@@ -1,7 +1,8 @@
 """Viper's vocabulary as plain Python, so that CPython runs and type-checks the kernels unchanged.
 
 This module never reaches a board. The bundler turns ``@viper`` into ``@micropython.viper``, or
-drops it together with the casts for a bytecode build.
+drops it together with the casts for a bytecode build. So a cast must never change the width of a
+buffer's items, and the bundler refuses one that would.
 """
 
 from array import array
@@ -16,14 +17,6 @@ def viper(kernel: _Kernel) -> _Kernel:
     return kernel
 
 
-def unlocked(function: _Kernel) -> _Kernel:
-    """Mark a method that a live run never calls: it is for start-up, or follows a pause.
-
-    Like a constructor, it takes no heap on a board until the first pause.
-    """
-    return function
-
-
 def ptr8(buffer: bytearray) -> bytearray:
     """View a buffer as unsigned bytes."""
     return buffer
@@ -31,9 +24,13 @@ def ptr8(buffer: bytearray) -> bytearray:
 
 def ptr16(buffer: "array[int]") -> "array[int]":
     """View an ``array("H")`` as unsigned half-words."""
+    if buffer.itemsize != 2:
+        raise TypeError("ptr16 would change the width of this buffer's items")
     return buffer
 
 
 def ptr32(buffer: "array[int]") -> "array[int]":
     """View an ``array("i")`` as signed words."""
+    if buffer.itemsize != 4:
+        raise TypeError("ptr32 would change the width of this buffer's items")
     return buffer

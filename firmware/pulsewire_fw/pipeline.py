@@ -10,7 +10,7 @@ from pulsewire_fw import constants as c
 from pulsewire_fw import tuning as t
 from pulsewire_fw.channels import EcgChannel, PpgChannel
 from pulsewire_fw.coefficients import LOWPASS
-from pulsewire_fw.native import ptr32, unlocked, viper
+from pulsewire_fw.native import ptr32, viper
 from pulsewire_fw.stages.arrival import History
 from pulsewire_fw.stages.memory import clear, words
 
@@ -35,7 +35,6 @@ class Pipeline:
         self.make_room(ppg_count)
         self.configure(has_ecg, ppg_count)
 
-    @unlocked
     def make_room(self, ppg_count: int) -> None:
         """Allocate what is still lacking for ``ppg_count`` PPG channels."""
         if ppg_count > c.MAX_PPG:
@@ -109,7 +108,6 @@ class Pipeline:
             hold = ptr32(self.first_site.ages)[0] - t.SITE_LEAD
         return row // c.EVENT_WORDS
 
-    @unlocked
     def probe(self, stage: int, channel: int, out: "array[int]") -> int:
         """Copy the last hop's output of STAGE_NAMES[stage] to ``out``; return how many words."""
         source = self._channel(channel).outputs[stage]

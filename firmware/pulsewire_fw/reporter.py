@@ -6,7 +6,7 @@ from pulsewire_fw import VERSION
 from pulsewire_fw.constants import EVENT_WORDS, HOP, MAX_PPG, MAX_PROBE_WORDS, RATE_HZ, STAGE_NAMES
 from pulsewire_fw.framing import RECEIVE_DAMAGED, ROOMY_BYTES, SEND_DROPPED, Receiver, Sender
 from pulsewire_fw.interfaces import CLOCK_MASK, FrontEnd
-from pulsewire_fw.native import ptr32, unlocked, viper
+from pulsewire_fw.native import ptr32, viper
 from pulsewire_fw.pipeline import Pipeline
 from pulsewire_fw.protocol import (
     BEAT_HOPS,
@@ -96,7 +96,6 @@ class Reporter:
         self.has_ecg = 0
         self.channels = 0
 
-    @unlocked
     def identify(self, board: str, uid: str, boot_id: int, feed_words: int) -> None:
         """Set what hello says of this board. Allocates, so it belongs to start-up."""
         parts = [VERSION, board, uid]
@@ -199,7 +198,6 @@ class Reporter:
             channel += 1
         self.sender.send(MSG_STATUS, STATUS_WORDS, self.tail, 0, 2 * channel)
 
-    @unlocked
     def _probe(self, index: int) -> None:
         self.fields[PROBE_HOPS] = self.state[RUN_HOPS]
         self.fields[PROBE_STAGE] = index // self.channels

@@ -7,7 +7,7 @@ in place. It is not interrupt-safe: push from the main loop only.
 from array import array
 
 from pulsewire_fw.constants import GAP, HOP, SAMPLE_MAX
-from pulsewire_fw.native import ptr32, unlocked, viper
+from pulsewire_fw.native import ptr32, viper
 from pulsewire_fw.stages.memory import words as zeros
 
 RING_FRAMES = 4 * HOP  # a power of two; each front end keeps its own backlog
@@ -29,7 +29,6 @@ class Ring:
         self.state = zeros(_SLOTS)
         self.reset(channels)
 
-    @unlocked
     def make_room(self, channels: int) -> None:
         """Allocate for more channels, if need be. What the ring holds is then void."""
         if len(self.samples) < RING_FRAMES * channels:

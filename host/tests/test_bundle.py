@@ -4,7 +4,6 @@ import pytest
 
 from pulsewire.bundle import BundleError, Patch, build_bundle, build_modules
 from pulsewire.bundle.compiler import compile_mpy
-from pulsewire.bundle.link import link
 from pulsewire.bundle.sources import Sources
 from pulsewire.bundle.transform import transform
 
@@ -149,22 +148,38 @@ def test_only_needed_modules_are_included():
 
 
 @pytest.mark.parametrize("native", [True, False], ids=["viper", "bytecode"])
-def test_a_picos_bundle_is_linked(native):
+def test_a_picos_bundle_is_compiled_and_has_its_program_last(native):
     files = build_bundle("pico", native=native).files
     assert list(files)[-1] == "main.py"
-    linked = files["lib/pulsewire_fw/linked.mpy"]
-    assert linked[:2] == b"M\x06"
-    assert bool(linked[2] >> 2) == native  # the architecture of its native code
-    assert "lib/pulsewire_fw/ring.mpy" not in files
-    assert b"_poll_hosted" in files["lib/pulsewire_fw/unlocked.mpy"]
-    assert "lib/pulsewire_fw/upkeep/stored.mpy" in files
+    ring = files["lib/pulsewire_fw/ring.mpy"]
+    assert ring[:2] == b"M\x06"
+    assert bool(ring[2] >> 2) == native  # the architecture of its native code
 
 
-def test_modules_that_define_the_same_name_are_not_linked():
-    texts = {f"pulsewire_fw.{name}": "def f(): pass" for name in "ab"}
-    main = "from pulsewire_fw.a import f\nfrom pulsewire_fw.b import f as g"
-    with pytest.raises(BundleError, match="both define f"):
-        link(texts, main)
+@pytest.mark.parametrize("native", [True, False], ids=["viper", "bytecode"])
+@pytest.mark.parametrize(
+    ("made", "cast", "found"),
+    [
+        ("bytearray(8)", "ptr16(self.codes)", "1 byte"),
+        ("cast('array[int]', bytearray_at(0, 8))", "ptr32(self.codes)", "1 byte"),
+        ("array('H', given)", "ptr32(other.codes)", "2 byte"),
+        ("words(2) if given else bytearray(8)", "ptr32(self.codes)", "1 or 4 byte"),
+        ("given", "ptr32(self.codes)", "1 byte"),
+        ("elsewhere()", "ptr8(self.codes)", "unknown"),
+        ("words(2)", "ptr8(other)", "4 byte"),
+    ],
+)
+def test_a_cast_that_changes_a_buffers_width_is_refused(rewrite, native, made, cast, found):
+    text = f"""
+        class Driver:
+            def __init__(self, given: bytearray):
+                self.codes = {made}
+            @viper
+            def first(self, other: "array[int]") -> int:
+                return {cast}[0]
+    """
+    with pytest.raises(BundleError, match=f"line 7: .* items have .*{found}"):
+        rewrite(text, native)
 
 
 @pytest.mark.parametrize("arch", ["armv6m", "armv7m", "xtensawin", "rv32imc"])

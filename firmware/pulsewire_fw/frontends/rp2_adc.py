@@ -11,7 +11,6 @@ from time import ticks_ms  # type: ignore[attr-defined]
 from typing import cast
 
 from machine import ADC, Pin, mem32
-from uctypes import bytearray_at
 
 from pulsewire_fw.constants import HOP, RATE_HZ, TICKS
 from pulsewire_fw.frontends.contracts import Sink
@@ -83,7 +82,7 @@ class Rp2Adc:
         self.faults = array("i", bytes(4 * count))
         self._state = array("i", (0, count, 0, 0, 0))
         self._hop = array("i", bytes(4 * HOP * count))
-        self._codes = bytearray(2 * BUFFER_FRAMES * codes)
+        self._codes = array("H", bytearray(2 * BUFFER_FRAMES * codes))
         self._run_bits = min(pins) - _FIRST_PIN << _CS_FIRST_SHIFT | _CS_ENABLE
         for channel, pin in enumerate(pins):
             ADC(Pin(pin))  # powers the ADC and takes the digital load off the pad
@@ -96,7 +95,6 @@ class Rp2Adc:
             self.delays[channel] += (codes + count - 2 - 2 * turn) * TICKS // (2 * codes)
         self._divider = _ADC_CLOCK_HZ // (RATE_HZ * codes) - 1 << _DIV_INTEGER_SHIFT
         base = _RP2350_BASE if rp2350 else _RP2040_BASE
-        self._adc = cast("array[int]", bytearray_at(base, 4 * (_DIV + 1)))
         # These are no small ints, so they cannot be worked out once the heap is locked.
         self._cs, self._fcs, self._fifo, self._div = (base + 4 * i for i in (0, _FCS, _FIFO, _DIV))
         request = _RP2350_DREQ if rp2350 else _RP2040_DREQ
@@ -159,7 +157,7 @@ class Rp2Adc:
         now_ms = int(cast(int, ticks_ms()))
         expected = state[_BACKLOG] + ((now_ms - state[_LOOKED_MS]) & CLOCK_MASK) // _FRAME_MS
         state[_LOOKED_MS] = now_ms
-        if ptr32(self._adc)[_FCS] & _FCS_OVERFLOW:  # codes carry no tag, so their order is lost
+        if int(mem32[self._fcs]) & _FCS_OVERFLOW:  # codes carry no tag, so their order is lost
             ring.skip(expected)
             self.start()
             return
@@ -183,7 +181,7 @@ class Rp2Adc:
     @viper
     def _decimate(self, read: int, write: int) -> None:
         """Sum the hop at code ``read`` into ``_hop``. Arguments get registers, hence ``write``."""
-        codes = ptr16(self._codes)  # type: ignore[arg-type]
+        codes = ptr16(self._codes)
         hop = ptr32(self._hop)
         state = ptr32(self._state)
         faults = ptr32(self.faults)

@@ -12,7 +12,7 @@ from uctypes import addressof
 
 from pulsewire_fw.constants import HOP
 
-# A host that stops reading can hold one USB write for 1.5 s, and a buffer must outlast that.
+# A buffer must outlast the pauses in which the firmware calibrates or saves its settings.
 BUFFER_FRAMES = 16 * HOP
 
 BYTES = 0
@@ -46,10 +46,13 @@ def control(channel: Any, size: int, request: int, then: Any, reads: bool, write
 
 
 class DmaLoop:
-    """Fills ``buffer`` from ``register`` again and again, or ``sends`` it there."""
+    """Fills ``buffer`` from ``register`` again and again, or ``sends`` it there.
+
+    The buffer's items must be of the transfers' ``size``.
+    """
 
     def __init__(
-        self, buffer: bytearray, register: int, size: int, request: int, sends: bool
+        self, buffer: "bytearray | array[int]", register: int, size: int, request: int, sends: bool
     ) -> None:
         mover = self._mover = DMA()
         rewind = self._rewind = DMA()
@@ -59,7 +62,7 @@ class DmaLoop:
         self._start = array("I", [addressof(buffer)])
         self._moving = control(mover, size, request, rewind, sends, not sends)
         self._rewinding = control(rewind, WORDS, UNPACED, rewind, False, False)
-        mover.config(read=register, write=register, count=len(buffer) >> size)
+        mover.config(read=register, write=register, count=len(buffer))
         trigger = READ_AND_TRIGGER if sends else _WRITE_AND_TRIGGER
         rewind.config(read=self._start, write=addressof(self.registers) + 4 * trigger, count=1)
 

@@ -87,7 +87,7 @@ class Rp2Mcp3208(Overlay):
         send.config(write=self._data, count=_REPLY_BYTES, ctrl=sending)
         slots = [addressof(out) for out in self._commands] + [0] * (TICKS - len(inputs))
         trigger = addressof(cast(Any, send).registers) + 4 * READ_AND_TRIGGER
-        self._pacer = DmaLoop(bytearray(array("I", slots)), trigger, WORDS, _TIMER_0, True)
+        self._pacer = DmaLoop(array("I", slots), trigger, WORDS, _TIMER_0, True)
         period, rest = divmod(freq(), TICKS_PER_S)
         if rest or period >> 16:
             raise ValueError("the MCP3208 needs a CPU clock of whole 4 kHz steps, up to 262 MHz")

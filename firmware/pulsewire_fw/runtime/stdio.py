@@ -1,4 +1,7 @@
-"""MicroPython's console as a binary port. Ctrl-C stays on: frames hold no control characters."""
+"""MicroPython's console as a binary port, to which each chip adds its own ``write``.
+
+Ctrl-C stays on: frames hold no control characters.
+"""
 
 import select
 import sys
@@ -8,7 +11,6 @@ from typing import Any, cast
 from pulsewire_fw.native import ptr8, viper
 from pulsewire_fw.protocol import FRAME_START, NARROW_BYTES
 
-_WRITE_BYTES = 256  # the size of the USB transmit FIFO
 _BODY_BIT = 0x80
 
 _OUTSIDE = 0
@@ -21,9 +23,6 @@ class StdioPort:
 
     Asking before each byte is slow. So while ``patient`` is set, which is only safe when nothing
     is being sampled, a read waits for the rest of a request that has begun.
-
-    A write that fills the FIFO waits up to 1.5 s for a host that has stopped reading. From there
-    on no byte fits, and writes return 0 at once.
     """
 
     def __init__(self) -> None:
@@ -70,17 +69,6 @@ class StdioPort:
             else:
                 place[0] = _AFTER_START if word[0] == FRAME_START else _OUTSIDE
         return count
-
-    def write(self, buffer: bytearray, start: int, count: int) -> int:
-        """Send some of ``buffer[start:start + count]``; return how many bytes went."""
-        for _ in self._writable(0):
-            return self._output.write(buffer, start, min(count, _WRITE_BYTES)) or 0
-        return 0
-
-    def wait_for_room(self, timeout_ms: int) -> None:
-        """Sleep until a byte can be written or the time is up."""
-        for _ in self._writable(timeout_ms):
-            pass
 
     def wait(self, timeout_ms: int) -> None:
         """Sleep until input comes or the time is up."""

@@ -7,7 +7,6 @@ from typing import Any
 from pulsewire.benchmark import stopwatch
 from pulsewire.benchmark.result import Cost
 from pulsewire.bundle import build_bundle
-from pulsewire.bundle.link import LINKED
 from pulsewire.emulator import EmulatedPort, open_port, wear
 from pulsewire.emulator.image import require_emulator
 from pulsewire.errors import InputError, LinkError
@@ -60,7 +59,7 @@ def measure(
     run(seconds)
     per_frame = (pico.busy_cycles - cycles) / (seconds * constants.RATE_HZ)
     beats = _beats_sent(session, port)
-    heap = _ask(port, f"from {LINKED} import heap; print(heap)")
+    heap = _ask(port, "from pulsewire_fw.runtime.locked import heap; print(heap)")
     port.write(b"\x04")  # a soft reset at the raw prompt runs no program
     pico.run(_PROMPT_S, lambda: b"raw REPL" in pico.usb.received)
     bare = _ask(port, "import gc; gc.collect(); print(gc.mem_alloc())")

@@ -1,7 +1,5 @@
 """A script for the board that times each stage's calls, and then runs the firmware."""
 
-from pulsewire.bundle.link import LINKED
-
 # Each stage's methods, with how many arguments they take. None of them calls another of them, so
 # a candidate's first look at the templates counts toward the stage that nominates it.
 STAGES = {
@@ -22,8 +20,9 @@ STAGES = {
 }
 
 _PRELUDE = f"""
-import pulsewire_fw.unlocked
-from {LINKED} import *
+from pulsewire_fw.channels import *
+from pulsewire_fw.device import *
+from pulsewire_fw.stages.arrival import *
 from time import ticks_us, ticks_diff
 spent = [0] * {2 * len(STAGES)}
 overhead = 0

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pulsewire.bundle.compiler import compile_mpy
-from pulsewire.bundle.link import LINKED, link
 from pulsewire.bundle.sources import PACKAGE, Patch, Sources
 from pulsewire.bundle.transform import transform
 from pulsewire.profiles import Profile, load_profile
@@ -41,35 +40,22 @@ def build_modules(
     ``paced`` is for a board that samples by software, and must go on doing so while it works.
     """
     sources = Sources(patches)
-    return Bundle(_files(sources, _texts(sources, roots, arch, paced=paced), arch, compiled))
-
-
-def _texts(
-    sources: Sources, roots: Iterable[str], arch: str | None, **options: bool
-) -> dict[str, str]:
-    texts: dict[str, str] = {}
+    files: dict[str, bytes] = {}
+    done = {""}
     # Constants are folded away, but programs that use the stages as a library want their names.
     waiting = [*roots, f"{PACKAGE}.constants"]
     while waiting:
-        module = waiting.pop()
-        if module and module not in texts:
-            result = transform(sources, module, native=arch is not None, **options)
-            texts[module] = result.text
-            waiting += [*result.imports, module.rpartition(".")[0]]
-    return texts
-
-
-def _files(
-    sources: Sources, texts: dict[str, str], arch: str | None, compiled: bool
-) -> dict[str, bytes]:
-    files = {}
-    for module, text in sorted(texts.items()):
+        if (module := waiting.pop()) in done:
+            continue
+        done.add(module)
+        board = transform(sources, module, native=arch is not None, paced=paced)
+        waiting += [*board.imports, module.rpartition(".")[0]]
         stem = module.replace(".", "/") + ("/__init__" if sources.is_package(module) else "")
         if compiled:
-            files[f"lib/{stem}.mpy"] = compile_mpy(text, f"{stem}.py", arch, lines=module != LINKED)
+            files[f"lib/{stem}.mpy"] = compile_mpy(board.text, f"{stem}.py", arch)
         else:
-            files[f"lib/{stem}.py"] = text.encode()
-    return files
+            files[f"lib/{stem}.py"] = board.text.encode()
+    return Bundle(dict(sorted(files.items())))
 
 
 def build_bundle(
@@ -88,13 +74,7 @@ def build_bundle(
         profile = load_profile(profile)
     compiled = profile.runtime == "micropython"
     arch = (arch or profile.arch) if native and compiled else None
-    if profile.platform == "rp2":  # here kernels live in the heap, so it is scarce
-        sources = Sources(patches)
-        texts, main = link(
-            _texts(sources, profile.modules, arch, linked=True), profile.main_source()
-        )
-        return Bundle({**_files(sources, texts, arch, compiled), "main.py": main.encode()})
-    paced = bool(profile.sampled)
+    paced = profile.platform != "rp2" and bool(profile.sampled)
     library = build_modules(profile.modules, arch, compiled=compiled, paced=paced, patches=patches)
     program = profile.main_source().encode()
     if compiled:

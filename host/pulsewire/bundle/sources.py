@@ -14,7 +14,6 @@ import pulsewire_fw
 from pulsewire.errors import PulsewireError
 
 PACKAGE = pulsewire_fw.__name__
-UNLOCKED = "unlocked"  # the decorator in native.py
 _PURE_FUNCTIONS = ("abs", "int", "len", "max", "min", "ord", "range", "round", "sum", "tuple")
 _PURE = {name: getattr(builtins, name) for name in _PURE_FUNCTIONS}
 
@@ -56,6 +55,7 @@ class Sources:
     def __init__(self, patches: Iterable[Patch] = (), root: Path | None = None) -> None:
         self._root = root or Path(pulsewire_fw.__file__).parent
         self._patched: dict[str, str] = {}
+        self._trees: dict[str, ast.Module] = {}
         self._constants: dict[str, dict[str, object]] = {}
         for patch in patches:
             text = self.text(patch.module)
@@ -94,6 +94,18 @@ class Sources:
             return ast.parse(self.text(module))
         except SyntaxError as error:
             raise BundleError(f"{module}, line {error.lineno}: {error.msg}") from error
+
+    def tree(self, module: str) -> ast.Module:
+        """A module's syntax tree, shared between callers, who must not change it."""
+        if module not in self._trees:
+            self._trees[module] = self.parse(module)
+        return self._trees[module]
+
+    def trees_with(self, text: str) -> list[ast.Module]:
+        """The shared trees of all the modules whose source holds ``text``."""
+        paths = (path.relative_to(self._root).with_suffix("") for path in self._root.rglob("*.py"))
+        modules = (".".join((PACKAGE, *path.parts)).removesuffix(".__init__") for path in paths)
+        return [self.tree(module) for module in modules if text in self.text(module)]
 
     def integers(self, module: str) -> dict[str, int]:
         """The UPPER_CASE integer constants that a module sees, as ``NAME`` or ``other.NAME``."""

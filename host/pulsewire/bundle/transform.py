@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 from pulsewire.bundle.sources import (
     PACKAGE,
-    UNLOCKED,
     BundleError,
     Sources,
     assigned_names,
     in_package,
 )
 from pulsewire.bundle.weave import weave
+from pulsewire.bundle.widths import CAST_BYTES, check_casts
 
-_CASTS = {"int", "ptr8", "ptr16", "ptr32"}
+_CASTS = {"int", *CAST_BYTES}
 _TYPE_NAME = re.compile(r"_?[A-Z][a-z]\w*")
 _NATIVE = f"{PACKAGE}.native"
 _HOST_ONLY = {"__future__", "collections.abc", "typing"}
@@ -28,21 +28,16 @@ class BoardModule:
     imports: frozenset[str]
 
 
-def transform(
-    sources: Sources, module: str, *, native: bool, paced: bool = False, linked: bool = False
-) -> BoardModule:
+def transform(sources: Sources, module: str, *, native: bool, paced: bool = False) -> BoardModule:
     """Fold constants, strip typing, and mark kernels as viper or, if not ``native``, bytecode.
 
-    ``paced`` weaves in the check that keeps a board sampling while it works. ``linked`` leaves
-    the ``@unlocked`` marks for the linker.
+    ``paced`` weaves in the check that keeps a board sampling while it works.
     """
+    check_casts(sources, module)
     tree = sources.parse(module)
     tree = _StripTyping().visit(tree)
     tree = _FoldConstants(sources, module).visit(tree)
     tree = _Kernels(module, native).visit(tree)
-    for node in ast.walk(tree):
-        if isinstance(node, ast.FunctionDef) and not linked:
-            node.decorator_list = [d for d in node.decorator_list if not _is_name(d, UNLOCKED)]
     if paced:
         weave(tree, module, loops=not native)
     pruner = _PruneImports(sources, module, tree)

@@ -1,7 +1,7 @@
 """Tidies the ARMv6-M code that viper emits, without changing what it computes.
 
 Viper pads its branches, turns each comparison into a boolean before testing it, and passes most
-values through the stack. Undoing that about halves a kernel, which on a Pico lives in the heap. A
+values through the stack. Undoing that about halves the size and time of a kernel. A
 kernel with any instruction that the decoder does not know is left exactly as it was.
 """
 

@@ -1,0 +1,41 @@
+"""The RP2's USB console as a port whose writes never wait for the host.
+
+POLLOUT cannot say when a write is safe. A suspended bus (a sleeping laptop, or the cable pulled
+from a board on battery) polls as writable, and a write that then overfills the 256-byte FIFO
+spins: for ever up to MicroPython 1.26.0, and for half a second in later versions.
+
+So this port asks the USB controller. It writes only while the host's frame counter moves and the
+last packet has been collected, which means that the FIFO is empty. It writes half a FIFO at most,
+so that a write still fits after one that the bus fell asleep on.
+"""
+
+from machine import mem16, mem32
+
+from pulsewire_fw.runtime.stdio import StdioPort
+
+_WRITE_BYTES = 128
+_FRAME_NUMBER = 0x50110048  # SOF_RD, on both chips
+_IN_BUFFER = 0x50100090  # the buffer control of endpoint 0x82, MicroPython's serial output
+_UNCOLLECTED = 1 << 10
+_LONGEST_RETRY_MS = 128
+
+
+class Rp2Usb(StdioPort):
+    """``retry_ms`` says when to offer bytes again: soon after progress, and seldom without."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.retry_ms = 1
+        self._frame = -1  # at the last look; -1 until there has been a host
+
+    def write(self, buffer: bytearray, start: int, count: int) -> int:
+        """Send some of ``buffer[start:start + count]``; return how many bytes went."""
+        for _ in self._writable(0):  # this also lets the USB stack send what it still holds
+            frame = mem32[_FRAME_NUMBER]
+            if frame != self._frame and not mem16[_IN_BUFFER] & _UNCOLLECTED:
+                if frame or self._frame >= 0:
+                    self._frame = frame
+                self.retry_ms = 1
+                return self._output.write(buffer, start, min(count, _WRITE_BYTES)) or 0
+        self.retry_ms = min(2 * self.retry_ms, _LONGEST_RETRY_MS)
+        return 0
