@@ -1,8 +1,8 @@
 """One set of test bodies for every target.
 
-pytest hil_tests                     the firmware under CPython, 32-bit MicroPython and the emulator
-pytest hil_tests --target python     one of those
-pytest hil_tests --thorough          with the cases that are slow on the emulator
+pytest hil_tests                     the firmware under CPython, 32-bit MicroPython and rp2040
+pytest hil_tests --target python     one target
+pytest hil_tests --thorough          every emulated board, and the cases that are slow on them
 pytest hil_tests --port PORT         a real board
 """
 
@@ -13,25 +13,27 @@ from runtimes import RUNTIMES, open_runtime
 from pulsewire.inputs import to_feed
 from pulsewire.link.hosted import Setup
 from pulsewire.simulation import simulate
-from pulsewire.targets import BoardTarget, open_session
+from pulsewire.targets import EMULATED, BoardTarget, open_session
 from pulsewire.targets.reference import ReferenceTarget
 from pulsewire.verification import first_difference
 
-BUILT_IN = ("python", "wasm32", "rp2040")
+USUAL = ("python", "wasm32", "rp2040")
+BUILT_IN = ("python", *RUNTIMES)
 
 
 def pytest_addoption(parser):
     group = parser.getgroup("pulsewire")
     group.addoption("--port", help="run on the board at this serial port or pyserial URL")
     group.addoption("--target", action="append", choices=BUILT_IN, help="run on this target")
-    group.addoption("--thorough", action="store_true", help="run every case on the emulator too")
+    group.addoption("--thorough", action="store_true", help="run every case on every emulator")
 
 
 def pytest_generate_tests(metafunc):
     if "target" in metafunc.fixturenames:
         port = metafunc.config.getoption("--port", None)
         names = [*(metafunc.config.getoption("--target", None) or []), *([port] if port else [])]
-        metafunc.parametrize("target", names or BUILT_IN, indirect=True, scope="session")
+        default = BUILT_IN if metafunc.config.getoption("--thorough", False) else USUAL
+        metafunc.parametrize("target", names or default, indirect=True, scope="session")
 
 
 @pytest.fixture(scope="session")
@@ -46,14 +48,14 @@ def target(request):
 @pytest.fixture
 def scaled(target, pytestconfig):
     """Pick the size of a test: the emulator is far slower than a board, and wasm32 somewhat."""
-    slow = ("rp2040",) if pytestconfig.getoption("--thorough", False) else RUNTIMES
+    slow = EMULATED if pytestconfig.getoption("--thorough", False) else RUNTIMES
     return lambda usual, emulated: emulated if target.name in slow else usual
 
 
 @pytest.fixture
 def thorough(target, pytestconfig):
     """Leave a test out on the emulator, unless --thorough is given."""
-    if target.name == "rp2040" and not pytestconfig.getoption("--thorough", False):
+    if target.name in EMULATED and not pytestconfig.getoption("--thorough", False):
         pytest.skip("slow on the emulator: pass --thorough")
 
 

@@ -1,14 +1,20 @@
-"""MicroPython runtimes for tests that need their own, such as one with patched firmware."""
+"""Runtimes for tests that need their own, such as one with patched firmware."""
+
+from functools import partial
 
 import pytest
 import wasm32
 
 from pulsewire import emulator
 from pulsewire.link.session import Session
+from pulsewire.targets import EMULATED
 
 RUNTIMES = {
     "wasm32": (wasm32.unavailable_reason, wasm32.Wasm32Port),
-    "rp2040": (emulator.unavailable_reason, emulator.open_port),
+    **{
+        name: (partial(emulator.unavailable_reason, name), partial(emulator.open_port, target=name))
+        for name in EMULATED
+    },
 }
 
 

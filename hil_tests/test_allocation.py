@@ -7,7 +7,7 @@ the framing or the sending. The last tests show that the lock does bite.
 
 import numpy as np
 import pytest
-from runtimes import RUNTIMES, open_runtime
+from runtimes import open_runtime
 from test_bit_exact import EXTREMES, RECORDS
 
 from pulsewire.bundle import Patch
@@ -83,7 +83,7 @@ def assert_dies_of_memory_error(session, samples):
     assert b"MemoryError" in heard
 
 
-@pytest.mark.parametrize("runtime", RUNTIMES)
+@pytest.mark.parametrize("runtime", ["wasm32", "rp2040", "pico2"])
 def test_a_deliberate_allocation_is_caught(pytestconfig, wearer, runtime):
     patch = Patch(LOOP, POLL, "            if device.hosted:\n                [device]\n" + POLL)
     with open_runtime(pytestconfig, runtime, patches=[patch]) as session:

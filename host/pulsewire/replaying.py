@@ -93,7 +93,8 @@ def replay(
     source
         A file, or a Recording from ``open_recording`` or ``Recording.from_arrays``.
     target
-        ``reference``, ``python``, ``rp2040``, a serial port, a pyserial URL or an open target.
+        ``reference``, ``python``, an emulated board such as ``rp2040`` or ``pico2``, a serial port,
+        a pyserial URL or an open target.
     output
         Where to write the beats table.
     on_beat

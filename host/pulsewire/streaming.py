@@ -10,7 +10,7 @@ from pulsewire.link.updates import Connection, Gap, Losses, Restart, Samples
 from pulsewire.live import recorder
 from pulsewire.live.stream import LiveStream, Update
 from pulsewire.outputs import StrPath
-from pulsewire.targets import open_session
+from pulsewire.targets import EMULATED, open_session
 
 __all__ = ["Connection", "Gap", "LiveStream", "Losses", "Restart", "Samples", "Update", "stream"]
 
@@ -59,7 +59,7 @@ def stream(
         reopen = False
         if not isinstance(port, Session):
             port = stack.enter_context(open_session(port or find_port()))
-            reopen = port.name not in ("python", "rp2040", "demo")
+            reopen = port.name not in ("python", "demo", *EMULATED)
         lowpass = {} if record is None else recorder.own_lowpass(port)
         live = LiveStream(port, seconds, raw or record is not None, reconnect, reopen)
         if reopen:

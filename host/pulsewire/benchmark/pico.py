@@ -8,7 +8,7 @@ from pulsewire.benchmark import stopwatch
 from pulsewire.benchmark.result import Cost
 from pulsewire.bundle import build_bundle
 from pulsewire.emulator import EmulatedPort, open_port, wear
-from pulsewire.emulator.image import require_emulator
+from pulsewire.emulator.catalogue import require_emulator
 from pulsewire.errors import InputError, LinkError
 from pulsewire.inputs import Recording
 from pulsewire.link.session import Session

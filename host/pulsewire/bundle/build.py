@@ -16,6 +16,7 @@ class Bundle:
     """Files by their path on the board, in an order that is safe to install: the program last."""
 
     files: dict[str, bytes]
+    profile: Profile | None = None  # the one that it was built from
 
     def write(self, folder: Path) -> None:
         """Lay the files out under ``folder`` as they lie on the board."""
@@ -78,5 +79,6 @@ def build_bundle(
     library = build_modules(profile.modules, arch, compiled=compiled, paced=paced, patches=patches)
     program = profile.main_source().encode()
     if compiled:
-        return Bundle({**library.files, "main.py": program})
-    return Bundle({**library.files, "boot.py": boot_source(profile).encode(), "code.py": program})
+        return Bundle({**library.files, "main.py": program}, profile)
+    boot = boot_source(profile).encode()
+    return Bundle({**library.files, "boot.py": boot, "code.py": program}, profile)

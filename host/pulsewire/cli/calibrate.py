@@ -12,7 +12,10 @@ from pulsewire.errors import InputError
 if TYPE_CHECKING:
     from pulsewire.calibration import NoiseBand, Stored
 
-_PORT = re.compile(r"^/dev/(?!shm/|fd/|stdin)|^(\\\\\.\\)?COM\d+$|://|^rp2040$", re.IGNORECASE)
+_PORT = re.compile(
+    r"^/dev/(?!shm/|fd/|stdin)|^(\\\\\.\\)?COM\d+$|://|^(rp2040|pico-w|pico2|circuitpython)$",
+    re.IGNORECASE,
+)
 _UNUSED = {
     "damaged": "are damaged",
     "newer": "come from newer firmware",

@@ -100,8 +100,8 @@ def add_target(parser: argparse.ArgumentParser, default: str = "python") -> None
         "--target",
         metavar="T",
         default=default,
-        help="python, reference, rp2040 (emulated), a serial port or a pyserial URL "
-        "(default: %(default)s)",
+        help="python, reference, an emulated board (rp2040, pico-w, pico2 or circuitpython), "
+        "a serial port or a pyserial URL (default: %(default)s)",
     )
 
 

@@ -1,16 +1,22 @@
-"""The emulated Pico: stock MicroPython on ``rp2040py``, running the bundle that a board gets."""
+"""Emulated boards: stock runtimes on emulated chips, running the bundle that a board gets."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
 
 from pulsewire.bundle import Bundle, Patch, build_bundle
-from pulsewire.emulator.image import require_emulator, unavailable_reason
+from pulsewire.emulator.board import Board
+from pulsewire.emulator.catalogue import model, require_emulator, target_for, unavailable_reason
 from pulsewire.emulator.port import EmulatedPort
 from pulsewire.emulator.wearing import Worn, wear
 from pulsewire.errors import LinkError
+from pulsewire_fw.protocol import FRAME_END
 
-__all__ = ["EmulatedPort", "Worn", "open_port", "unavailable_reason", "wear"]
+__all__ = ["Board", "EmulatedPort", "Worn", "open_port", "unavailable_reason", "wear"]
 
 _GREETING_S = 0.2
+_TRACEBACK = re.compile(
+    r"Traceback.*?(?=\s*(?:MicroPython v|Code done running|\x1b|\Z))", re.DOTALL
+)
 
 
 def open_port(
@@ -18,21 +24,37 @@ def open_port(
     *,
     patches: Iterable[Patch] = (),
     timeout: float | None = 0.05,
+    target: str | None = None,
 ) -> EmulatedPort:
-    """Boot an emulated Pico and return its serial port; the board itself is ``port.pico``.
+    """Boot an emulated board and return its serial port; the board itself is ``port.pico``.
 
-    Without a ``bundle``, the viper build of the ``pico`` profile is made, with ``patches``.
+    ``target`` is rp2040, pico-w, pico2 or circuitpython, and by default the one that the bundle's
+    profile is for. Without a ``bundle``, the target's usual profile is built, with ``patches``.
     ``timeout`` is in emulated seconds. Raises InputError if the emulator or its image is absent.
     """
-    require_emulator()
+    if bundle and bundle.profile:
+        target = target_for(bundle.profile, target)
+    target = target or "rp2040"
+    require_emulator(target)
+    board = _board((bundle or build_bundle(model(target).profile, patches=patches)).files, target)
+    try:
+        board.boot()
+        board.run(_GREETING_S, lambda: board.usb.received)
+        if FRAME_END not in board.usb.received and b"Traceback" in board.console.received:
+            board.run(_GREETING_S)
+            text = _TRACEBACK.findall(board.console.received.decode(errors="replace"))[0]
+            raise LinkError(f"the firmware failed to start on {board.title}:\n{text}")
+    except BaseException:
+        board.close()
+        raise
+    return EmulatedPort(board, timeout)
+
+
+def _board(files: Mapping[str, bytes], target: str) -> Board:
+    if model(target).on_node:
+        from pulsewire.emulator.node import NodeBoard
+
+        return NodeBoard(files, target)
     from pulsewire.emulator.pico import Pico
 
-    pico = Pico((bundle or build_bundle(patches=patches)).files)
-    pico.boot()
-    port = EmulatedPort(pico, timeout)
-    pico.run(_GREETING_S, lambda: pico.usb.received)
-    if pico.usb.received.startswith(b"Traceback"):
-        pico.run(_GREETING_S)
-        text = pico.usb.received.decode(errors="replace").partition("\r\nMicroPython v")[0]
-        raise LinkError(f"the firmware failed to start on the emulated Pico:\n{text}")
-    return port
+    return Pico(files, target)

@@ -5,18 +5,18 @@ from collections.abc import Callable
 from rp2040py.peripherals.adc import CS_AINSEL_MASK, CS_AINSEL_SHIFT, RPADC
 from rp2040py.rp2040 import RP2040
 
+from pulsewire.emulator.board import adc_code
+
 FIRST_PIN = 26
-FULL_SCALE_V = 3.3
-_CODES = 4096
 _BUS_SLOT = 0x4004C
 
 
 class Adc(RPADC):
     """An ideal 12-bit converter. ``signals`` maps a GPIO number to volts as a function of time."""
 
-    def __init__(self, chip: RP2040) -> None:
+    def __init__(self, chip: RP2040, signals: dict[int, Callable[[float], float]]) -> None:
         super().__init__(chip, "ADC")
-        self.signals: dict[int, Callable[[float], float]] = {}
+        self.signals = signals
         chip.adc = chip.peripherals[_BUS_SLOT] = self
 
     @property
@@ -30,5 +30,4 @@ class Adc(RPADC):
 
     def _on_sample_alarm(self) -> None:
         signal = self.signals.get(FIRST_PIN + self.current_channel)
-        volts = signal(self.rp2040.clock.nanos / 1e9) if signal else 0.0
-        self.complete_adc_read(min(max(int(volts / FULL_SCALE_V * _CODES), 0), _CODES - 1), False)
+        self.complete_adc_read(adc_code(signal, self.rp2040.clock.nanos / 1e9), False)

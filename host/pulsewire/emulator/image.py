@@ -1,56 +1,46 @@
-"""What goes into the emulated Pico's flash: stock MicroPython and a file system."""
+"""What goes into an emulated board's flash: a stock runtime and a file system."""
 
 import os
+import tomllib
 from collections.abc import Mapping
-from importlib.util import find_spec
+from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from pulsewire.errors import InputError
-
-IMAGE_NAME = "RPI_PICO-20250415-v1.25.0.uf2"
-IMAGE_VARIABLE = "PULSEWIRE_PICO_IMAGE"
-
-# MicroPython keeps its files in the last 1408 KiB of a Pico's 2 MiB.
-FILE_SYSTEM_OFFSET = 0xA0000
 _BLOCK_BYTES = 4096
-_BLOCKS = 352
 _LITTLEFS_2_0 = 0x00020000
 _NO_INLINE_FILES = 0xFFFFFFFF
 
 
-def image_path() -> Path:
-    """Where the MicroPython image is expected. It is never downloaded."""
-    named = os.environ.get(IMAGE_VARIABLE)
-    return Path(named) if named else Path.home() / ".cache" / "rp2040py" / IMAGE_NAME
+@dataclass(frozen=True)
+class Image:
+    """An entry of ``images.toml``."""
+
+    name: str
+    url: str
+    sha256: str
+    variable: str
+    disk: list[int]
+
+    @property
+    def path(self) -> Path:
+        """Where the image is expected. The package never downloads it."""
+        named = os.environ.get(self.variable)
+        return Path(named) if named else Path.home() / ".cache" / "rp2040py" / self.name
 
 
-def unavailable_reason() -> str | None:
-    """Why the emulated Pico cannot run on this machine, and the cure; None if it can."""
-    if not all(find_spec(module) for module in ("rp2040py", "littlefs", "mpy_cross")):
-        return "the emulated Pico needs an extra: pip install 'pulsewire[emulator]'"
-    if not image_path().is_file():
-        return (
-            f"the emulated Pico needs MicroPython: download {IMAGE_NAME} from "
-            f"https://micropython.org/download/RPI_PICO/ and save it as {image_path()}"
-        )
-    return None
+_TABLE = tomllib.loads(Path(__file__).with_name("images.toml").read_text(encoding="utf-8"))
+IMAGES = {target: Image(**entry) for target, entry in _TABLE.items()}
 
 
-def require_emulator() -> None:
-    """Raise InputError unless the emulated Pico can run."""
-    if reason := unavailable_reason():
-        raise InputError(reason)
-
-
-def file_system(files: Mapping[str, bytes]) -> bytes:
-    """A littlefs image of ``files``, which saves copying them in at emulated speed."""
+def littlefs_disk(files: Mapping[str, bytes], size: int) -> bytes:
+    """MicroPython's file system with ``files``, which saves copying them in at emulated speed."""
     from littlefs import LittleFS, UserContext
 
-    context = UserContext(buffsize=_BLOCK_BYTES * _BLOCKS)
+    context = UserContext(buffsize=size)
     disk = LittleFS(
         context=context,
         block_size=_BLOCK_BYTES,
-        block_count=_BLOCKS,
+        block_count=size // _BLOCK_BYTES,
         # One write fills a block, so each folder stays a compact list, which imports read fastest.
         prog_size=_BLOCK_BYTES,
         inline_max=_NO_INLINE_FILES,
@@ -63,3 +53,19 @@ def file_system(files: Mapping[str, bytes]) -> bytes:
             file.write(content)
     disk.unmount()
     return bytes(context.buffer)
+
+
+def fat_disk(files: Mapping[str, bytes], size: int) -> bytes:
+    """CircuitPython's drive with ``files``."""
+    from fatfs import RamDisk, create_extended_partition
+
+    storage = bytearray(size)
+    disk = create_extended_partition(RamDisk(storage))
+    disk.mkfs()
+    disk.mount()
+    for name, content in files.items():
+        if "/" in name:
+            disk.makedirs(f"/{PurePosixPath(name).parent}", exist_ok=True)
+        disk.write_file(f"/{name}", content)
+    disk.unmount()
+    return bytes(storage)

@@ -1,9 +1,8 @@
-"""An emulated Raspberry Pi Pico that runs only when it is asked to, so runs are repeatable."""
+"""The boards that ``rp2040py`` emulates: a Pico and a Pico W, with MicroPython."""
 
 import random
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
-from numpy.typing import ArrayLike
 from rp2040py.device.bootrom import BOOTROM_B1
 from rp2040py.device.load_flash import load_uf2
 from rp2040py.execute_batch import execute_batch
@@ -13,15 +12,14 @@ from rp2040py.simulator import Simulator
 from rp2040py.utils.logging import ConsoleLogger, LogLevel
 
 from pulsewire.emulator.adc import Adc
-from pulsewire.emulator.buses import mend_dma_timer
-from pulsewire.emulator.image import FILE_SYSTEM_OFFSET, file_system, image_path
+from pulsewire.emulator.board import Board
+from pulsewire.emulator.buses import connect_i2c, connect_spi, mend_dma_timer
+from pulsewire.emulator.image import littlefs_disk
+from pulsewire.emulator.sensors import Max30102Model, Mcp3208Model
 from pulsewire.emulator.usb import UsbHost
-from pulsewire.emulator.wearing import interpolated
-from pulsewire.errors import InputError, LinkError
+from pulsewire.errors import InputError
 
 CLOCK_HZ = 125_000_000
-_BOOT_LIMIT_S = 5.0
-_SLICE_S = 0.001
 _TICK_BATCH = 64  # instructions per update of the clock; alarms still fire on time
 
 
@@ -42,21 +40,25 @@ class _RingOscillator(UnimplementedPeripheral):
         return super().read_uint32(offset)
 
 
-class Pico:
-    """Stock MicroPython with ``files`` in its file system. It starts on the first ``run``."""
+class Pico(Board):
+    """A Pico W has its own image, and no radio: nothing here can reach a network."""
 
-    def __init__(self, files: Mapping[str, bytes]) -> None:
+    usb: UsbHost
+    clock_hz = CLOCK_HZ
+
+    def __init__(self, files: Mapping[str, bytes], target: str = "rp2040") -> None:
+        super().__init__(target)
         self.chip = RP2040()
         self.chip.logger = ConsoleLogger(LogLevel.ERROR)
         self.chip.load_bootrom(BOOTROM_B1)
         try:
-            load_uf2(image_path(), self.chip)
+            load_uf2(self.image.path, self.chip)
         except (OSError, ValueError) as error:
-            raise InputError(f"{image_path()} is not a readable UF2 image: {error}") from error
-        disk = file_system(files)
-        self.chip.flash[FILE_SYSTEM_OFFSET : FILE_SYSTEM_OFFSET + len(disk)] = disk
-        self.usb = UsbHost(self.chip.usb_ctrl)
-        self.adc = Adc(self.chip)
+            raise InputError(f"{self.image.path} is not a readable UF2 image: {error}") from error
+        offset, size = self.image.disk
+        self.chip.flash[offset : offset + size] = littlefs_disk(files, size)
+        self.usb = self.console = UsbHost(self.chip.usb_ctrl)
+        self.adc = Adc(self.chip, self.signals)
         _RingOscillator(self.chip)
         mend_dma_timer(self.chip)
         self._simulator = Simulator(rp2040=self.chip)
@@ -66,44 +68,40 @@ class Pico:
 
     @property
     def time_s(self) -> float:
-        """Emulated seconds since power-on."""
+        """See ``Board``."""
         return float(self._simulator.clock.nanos) / 1e9
 
     @property
     def busy_cycles(self) -> int:
-        """Cycles executed since the last reset, interrupts included and sleep left out."""
+        """See ``Board``."""
         return int(self.chip.core.cycles)
 
     @property
     def asleep(self) -> bool:
-        """Whether the core is waiting for an interrupt."""
+        """See ``Board``."""
         return bool(self.chip.core.waiting)
 
-    def run(self, seconds: float, until: Callable[[], object] | None = None) -> bool:
-        """Run for ``seconds`` of emulated time, or until ``until()`` holds; return if it does."""
-        end_s = self.time_s + seconds
-        while not (until and until()):
-            left_s = end_s - self.time_s
-            if left_s < 1 / CLOCK_HZ:
-                return False
-            # Sleep is skipped in one jump, so ``until`` needs short slices to be seen in time.
-            self._deadline.schedule(min(left_s, _SLICE_S) * 1e9)
-            self._simulator.stopped = False
-            while not self._simulator.stopped:
-                execute_batch(self._simulator, _TICK_BATCH)
-        return True
+    def set_pin(self, pin: int, high: bool) -> None:
+        """See ``Board``."""
+        self.chip.gpio[pin].set_input_value(high)
 
-    def boot(self) -> None:
-        """Run until USB is up and ``main.py`` has got as far as its first sleep."""
-        if not self.run(_BOOT_LIMIT_S, lambda: self.usb.connected and self.asleep):
-            raise LinkError(f"the emulated Pico did not start; is {image_path()} whole?")
+    def connect_i2c(self, bus: int, sensor: Max30102Model) -> None:
+        """See ``Board``."""
+        connect_i2c(self.chip, bus, sensor)
 
-    def reset(self) -> None:
-        """Pulse the RUN pin and boot again. Flash is kept."""
+    def connect_spi(self, bus: int, select_pin: int, converter: Mcp3208Model) -> None:
+        """See ``Board``."""
+        connect_spi(self.chip, bus, select_pin, converter)
+
+    def close(self) -> None:
+        """All of it lives in this process."""
+
+    def _advance(self, seconds: float) -> None:
+        self._deadline.schedule(seconds * 1e9)
+        self._simulator.stopped = False
+        while not self._simulator.stopped:
+            execute_batch(self._simulator, _TICK_BATCH)
+
+    def _restart(self) -> None:
         self.chip.enter_reset()
         self.chip.leave_reset()
-        self.boot()
-
-    def play(self, pin: int, volts: ArrayLike, rate_hz: float) -> None:
-        """Play samples into an ADC pin from now on, interpolated; the last one is then held."""
-        self.adc.signals[pin] = interpolated(volts, rate_hz, self.time_s)

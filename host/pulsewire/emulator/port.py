@@ -1,16 +1,15 @@
-"""The emulated Pico's USB serial port, as pyserial presents one."""
+"""An emulated board's USB serial port, as pyserial presents one."""
 
 import select
 import socket
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from serial import PortNotOpenError
 
-if TYPE_CHECKING:
-    from pulsewire.emulator.pico import Pico
+from pulsewire.emulator.board import Board
 
 _GLANCE_S = 0.002
 
@@ -21,7 +20,7 @@ class EmulatedPort:
     So a slow or busy computer changes how long a run takes, and never its result.
     """
 
-    def __init__(self, pico: "Pico", timeout: float | None) -> None:
+    def __init__(self, pico: Board, timeout: float | None) -> None:
         self.pico = pico
         self.timeout = timeout
         self.is_open = True
@@ -58,7 +57,8 @@ class EmulatedPort:
         self._received.clear()
 
     def close(self) -> None:
-        """Close the port."""
+        """Close the port, and with it the board."""
+        self.pico.close()
         self.is_open = False
 
     def __enter__(self) -> Self:

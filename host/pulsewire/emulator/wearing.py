@@ -2,19 +2,16 @@
 
 from dataclasses import dataclass
 from itertools import cycle
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pulsewire.emulator.sensors import Max30102Model, Mcp3208Model, Signal
+from pulsewire.emulator.board import Board, interpolated
+from pulsewire.emulator.sensors import Max30102Model, Mcp3208Model
 from pulsewire.errors import InputError
 from pulsewire.inputs.recording import Channel, Recording
 from pulsewire.profiles import Profile, load_profile
 from pulsewire_fw.constants import RATE_HZ
-
-if TYPE_CHECKING:
-    from pulsewire.emulator.pico import Pico
 
 _MIDDLE_V, _SWING_V = 1.65, 1.0
 _MIDDLE_COUNTS, _SWING_COUNTS = 100_000, 1500  # a pulse is a few percent of the light
@@ -24,7 +21,7 @@ _MIDDLE_COUNTS, _SWING_COUNTS = 100_000, 1500  # a pulse is a few percent of the
 class Worn:
     """The sensors on a board. The recording began at the board's time ``start_s``."""
 
-    pico: "Pico"
+    pico: Board
     profile: Profile
     start_s: float
     max30102: Max30102Model | None
@@ -33,22 +30,7 @@ class Worn:
     def set_leads_off(self, off: bool) -> None:
         """Take an electrode off or put it back, as the lead-off pins show it."""
         for pin in self.profile.channels[0].lead_off[:1]:
-            self.pico.chip.gpio[pin].set_input_value(off)
-
-
-def interpolated(samples: ArrayLike, rate_hz: float, start_s: float) -> Signal:
-    """Samples from ``start_s`` on as a function of time, with the first and the last one held."""
-    values: list[float] = np.asarray(samples, dtype=float).tolist()
-    last = len(values) - 1
-
-    def value(time_s: float) -> float:
-        position = max(time_s - start_s, 0) * rate_hz
-        index = int(position)
-        if index >= last:
-            return values[last]
-        return values[index] + (values[index + 1] - values[index]) * (position - index)
-
-    return value
+            self.pico.set_pin(pin, off)
 
 
 def _unit(channel: Channel) -> np.ndarray:
@@ -63,7 +45,7 @@ def _unit(channel: Channel) -> np.ndarray:
 
 
 def wear(
-    pico: "Pico",
+    pico: Board,
     profile: Profile | str,
     recording: Recording | ArrayLike,
     *,
@@ -77,8 +59,6 @@ def wear(
     the profile says. PPG channels are used again if the profile has more. ``clock_error`` is the
     MAX30102's, such as 0.015.
     """
-    from pulsewire.emulator.buses import connect_i2c, connect_spi
-
     if isinstance(profile, str):
         profile = load_profile(profile)
     has_ecg = profile.channels[0].kind == "ecg"
@@ -91,10 +71,12 @@ def wear(
     optical = converter = None
     if profile.max30102:
         optical = Max30102Model(lambda: pico.time_s, clock_error)
-        connect_i2c(pico.chip, profile.max30102.bus, optical)
+        for pin in (profile.max30102.sda, profile.max30102.scl):  # the module's pull-ups
+            pico.set_pin(pin, True)
+        pico.connect_i2c(profile.max30102.bus, optical)
     if profile.mcp3208:
         converter = Mcp3208Model(lambda: pico.time_s)
-        connect_spi(pico.chip, profile.mcp3208.bus, profile.mcp3208.cs, converter)
+        pico.connect_spi(profile.mcp3208.bus, profile.mcp3208.cs, converter)
     pulses = cycle(recording.ppg)
     for channel in profile.channels:
         played = recording.ecg if channel.kind == "ecg" else next(pulses, None)
@@ -107,7 +89,7 @@ def wear(
         samples = middle + swing * channel.sign * _unit(played)
         signal = interpolated(samples, played.rate_hz, start_s + channel.delay_ms / 1000)
         if channel.pin is not None:
-            pico.adc.signals[channel.pin] = signal
+            pico.signals[channel.pin] = signal
         elif optical and channel.led:
             optical.light[channel.led] = signal
         elif converter and channel.input is not None:

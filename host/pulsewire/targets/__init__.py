@@ -12,11 +12,12 @@ from pulsewire.targets.board import BoardTarget
 
 __all__ = ["BoardTarget", "Target", "open_session", "open_target"]
 
+EMULATED = ("rp2040", "pico-w", "pico2", "circuitpython")
 _PORT_LIKE = re.compile(r"[/\\]|^COM\d+$", re.IGNORECASE)
 
 
 def open_session(name: str) -> Session:
-    """Connect to ``python``, ``rp2040``, ``demo``, a serial port or a pyserial URL."""
+    """Connect to ``python``, an emulated board, ``demo``, a serial port or a pyserial URL."""
     if name == "python":
         from pulsewire.targets.python_port import PythonPort
 
@@ -25,10 +26,10 @@ def open_session(name: str) -> Session:
         from pulsewire.live.playback import play_demo
 
         return play_demo()
-    if name == "rp2040":
+    if name in EMULATED:
         from pulsewire.emulator import open_port
 
-        return Session(open_port(), name)
+        return Session(open_port(target=name), name)
     return Session(open_serial(name), name)
 
 
@@ -41,11 +42,11 @@ def open_target(target: str | Target) -> Iterator[Target]:
         from pulsewire.targets.reference import ReferenceTarget
 
         yield ReferenceTarget()
-    elif target in ("python", "rp2040") or _PORT_LIKE.search(target):
+    elif target in ("python", *EMULATED) or _PORT_LIKE.search(target):
         with closing(open_session(target)) as session:
             yield BoardTarget(session)
     else:
         raise InputError(
-            f"unknown target {target!r}: give reference, python, rp2040, a serial port such as "
-            "/dev/ttyACM0 or COM3, or a pyserial URL"
+            f"unknown target {target!r}: give reference, python, {', '.join(EMULATED)}, "
+            "a serial port such as /dev/ttyACM0 or COM3, or a pyserial URL"
         )
