@@ -6,13 +6,16 @@ the ring, changes or widens the frames, and hands them on::
 
     front_end = Rp2Adc(...)  # or a paced source, or a Metronome
     front_end = LeadOff(front_end, read_lo_plus, read_lo_minus)
-    front_end = Max30102(front_end, MachineI2c(0, 4, 5), ...)
+    front_end = Max30102(front_end, Rp2I2c(0, 4, 5, 0x57), ...)
 
 So a source may call only a ``Sink``'s methods, and must let it overwrite the frames pushed.
 """
 
 from array import array
 from typing import Protocol
+
+WATCHED = 44  # readings, a tick apart: more than a period of a sensor at 100 Hz
+WATCHED_BYTES = 7
 
 
 class Sink(Protocol):
@@ -58,13 +61,25 @@ class Source(Protocol):
 
 
 class I2cDevice(Protocol):
-    """The device at address 0x57, at 400 kHz. A failure returns False and raises nothing."""
+    """The device at one address, at 400 kHz. A failure returns a false value and raises nothing."""
 
-    def write(self, data: bytearray) -> bool:
+    most: int  # bytes in one read, so that sampling is not held up
+
+    def write(self, data: bytearray) -> int:
         """Send ``data``: a register's address and then values."""
 
-    def read(self, register: int, into: "bytearray | memoryview") -> bool:
+    def read(self, register: int, into: "bytearray | memoryview") -> int:
         """Fill ``into`` from ``register`` on."""
+
+
+class I2cWatcher(I2cDevice, Protocol):
+    """A device on a bus that can time its own reads, and so tell when a register changed."""
+
+    def watch(self, register: int, into: bytearray) -> int:
+        """Read ``register`` WATCHED times, and then WATCHED_BYTES from register 0 on.
+
+        The first reading is taken one tick after the call, and the others a tick apart.
+        """
 
 
 class SpiDevice(Protocol):

@@ -1,20 +1,35 @@
 """A MAX30102's LEDs as PPG channels, resampled from its own clock onto the source's frames.
 
 It runs at 400 samples a second averaged by four. That keeps all 18 bits with both LEDs, and its
-FIFO then lasts 320 ms. The FIFO is read about 20 times a second, and again if frames need it.
+FIFO then lasts 320 ms. On a bus that can watch the write pointer, the FIFO is read once a hop. On
+any other it is read about 20 times a second, and again if frames need it.
 
 Range: 0 to 2^18 - 1, times the sign; interpolation stays within 2^28. Delay: 4 ms in the sensor
 and 20 ms here, both added to ``delays``. Memory: 1 KiB an LED.
 """
 
-from array import array
+from typing import cast
 
-from pulsewire_fw.constants import GAP, HOP, TICKS, TICKS_PER_S
-from pulsewire_fw.frontends.contracts import I2cDevice, Sink, Source
+from pulsewire_fw.constants import GAP, HOP, HOP_TICKS, TICKS, TICKS_PER_S
+from pulsewire_fw.frontends.contracts import (
+    WATCHED,
+    WATCHED_BYTES,
+    I2cDevice,
+    I2cWatcher,
+    Sink,
+    Source,
+)
+from pulsewire_fw.frontends.max30102_light import (
+    FULL_SCALE,
+    LIGHT_HISTORY,
+    SAMPLE_BYTES,
+    SAMPLE_LOST,
+    Light,
+)
 from pulsewire_fw.frontends.overlay import Overlay
-from pulsewire_fw.frontends.sensor_clock import FRACTION_BITS, MAX_AGE, SENSOR_HZ, SensorClock
-from pulsewire_fw.interfaces import FAULT_AT_RAIL, FAULT_NO_CONTACT, FAULT_NO_SENSOR, FAULT_RATE
-from pulsewire_fw.native import ptr32, viper
+from pulsewire_fw.frontends.sensor_clock import FRACTION_BITS, MAX_AGE, SensorClock
+from pulsewire_fw.interfaces import FAULT_NO_SENSOR, FAULT_RATE
+from pulsewire_fw.native import ptr8, ptr32, viper
 
 _STATUS = 0x00
 _POWER_READY = 1  # set by power-up and by a brown-out, which both clear the settings
@@ -34,26 +49,20 @@ _CURRENTS = 0x0C
 _PART = 0xFF
 _PART_ID = 0x15
 _FIFO_SAMPLES = 32
-_SAMPLE_BYTES = 6
-_BURST = 8  # samples in one transfer
-_FULL_SCALE = (1 << 18) - 1
 
 _AVERAGING_TICKS = 16  # the middle of four pulses lies 3.75 ms before the last, which takes 0.4 ms
 _LATENCY = 5  # frames: one sample to interpolate towards, and one for the error of the phase
-_HISTORY = 256  # samples; outlasts the source's backlog
 _RETRY_TICKS = TICKS_PER_S // 4
 _GRACE_FRAMES = 2 * HOP  # gaps while the sensor starts are no loss
 _MAX_EMPTY = 4  # counts in a row without a sample
-_DARK = 8000  # less light than this comes back only when nothing lies on the sensor
-_SETTLE = SENSOR_HZ // 2  # samples for which a finger must have been there
-_RAIL_HOLD = 2 * SENSOR_HZ
-
-_LOST = -1  # in place of a sample
-_NO_CONTACT = -2
+_WATCH_TICKS = WATCHED + 4  # from the call until the pointers are read
 
 
 class Max30102(Overlay):
-    """Adds ``leds``, each "red" or "ir", to a source. ``current`` is in steps of 0.2 mA."""
+    """Adds ``leds``, each "red" or "ir", to a source. ``current`` is in steps of 0.2 mA.
+
+    A current of 0 is set automatically.
+    """
 
     def __init__(
         self,
@@ -66,28 +75,27 @@ class Max30102(Overlay):
         delays: tuple[int, ...],
     ) -> None:
         ticks = [delay + _AVERAGING_TICKS + _LATENCY * TICKS for delay in delays]
-        super().__init__(source, names, signs, ticks, 0, _FULL_SCALE)
+        super().__init__(source, names, signs, ticks, 0, FULL_SCALE)
         self.clock = SensorClock()
         self.overflows = 0
         self._device = device
-        self._offsets = bytes(3 if led == "ir" else 0 for led in leds)
-        red, infrared = (current if led in leds else 0 for led in ("red", "ir"))
+        self._light = Light(leds, current)
+        self._watches = hasattr(device, "watch")
+        if self._watches:  # the source's own wake-up is the only one
+            self.idle_ms = source.idle_ms  # type: ignore[method-assign]
         self._setup = (
             bytearray((_MODE, _SHUT_DOWN)),
             bytearray((_INTERRUPTS, 0, 0, 0, 0, 0)),  # and the FIFO's pointers
-            bytearray((_CURRENTS, red, infrared)),
+            self._light.currents,
             bytearray((_FIFO_SETUP, _AVERAGE_4, _SHUT_DOWN, _400_HZ)),
             bytearray((_MODE, _RED_AND_IR)),
         )
-        self._registers = bytearray(_READ_POINTER + 1)
-        self._data = bytearray(_BURST * _SAMPLE_BYTES)
-        self._bursts = [memoryview(self._data)[: n * _SAMPLE_BYTES] for n in range(_BURST + 1)]
+        self._seen = bytearray(WATCHED + WATCHED_BYTES)
+        self._registers = memoryview(self._seen)[WATCHED:]
+        burst = self._burst = min(device.most // SAMPLE_BYTES, _FIFO_SAMPLES)
+        self._data = bytearray(burst * SAMPLE_BYTES)
+        self._bursts = [memoryview(self._data)[: n * SAMPLE_BYTES] for n in range(burst + 1)]
         self._part = bytearray(1)
-        self._history = array("i", bytearray(4 * _HISTORY * len(leds)))
-        self._newest = 0  # its place in the history
-        self._held = 0  # samples there since the sensor was set up
-        self._dark = bytearray(len(leds))  # samples until each LED's faults end
-        self._bright = bytearray(len(leds))
         self._down = FAULT_NO_SENSOR  # why it is not running, or 0
         self._started = False
         self._due = 0  # ticks from the last frame to the next count
@@ -100,7 +108,7 @@ class Max30102(Overlay):
         self._source.start()
         self._started = True
         self._grace = _GRACE_FRAMES
-        self._due = self.clock.wait(0)
+        self._due = HOP_TICKS if self._watches else self.clock.wait(0)
         self._show_faults()
 
     def stop(self) -> None:
@@ -116,18 +124,24 @@ class Max30102(Overlay):
         wait_ms = (self._due - self.age()) // (TICKS_PER_S // 1000) + 1
         return max(0, min(wait_ms, self._source.idle_ms()))
 
+    @viper
     def fill(self, ring: Sink) -> None:
         """Look after the sensor, and hand over the source's frames, widened."""
         if not self._started:
             return
-        age = self.age()
-        if age > MAX_AGE - HOP * TICKS:  # the history cannot reach back to such frames
-            self._down = self._down or FAULT_NO_SENSOR
-            self._held = self._due = 0
-        elif age >= self._due:
-            wait = self.clock.wait(age)
+        age = int(self.age())
+        if age > MAX_AGE - HOP_TICKS:  # the history cannot reach back to such frames
             if not self._down:
-                self._read(True)
+                self._down = FAULT_NO_SENSOR
+            self._light.held = 0
+            self._due = 0
+        elif age >= int(self._due):
+            if self._watches:
+                wait = HOP_TICKS - (age & (HOP_TICKS - 1))
+            else:
+                wait = int(self.clock.wait(age))
+            if not self._down:
+                self._read(age)
             else:
                 self._down = self._set_up()
                 if self._down:
@@ -142,9 +156,8 @@ class Max30102(Overlay):
         found = self._registers
         if not device.read(_PART, self._part) or self._part[0] != _PART_ID:
             return FAULT_NO_SENSOR
-        self._held = self._empty = self.clock.counts = 0
-        for led in range(len(self._dark)):
-            self._dark[led] = self._bright[led] = 0
+        self._empty = self.clock.counts = 0
+        self._light.restart()
         if not device.read(_STATUS, found):  # clears _POWER_READY
             return FAULT_NO_SENSOR
         for data in self._setup:
@@ -165,100 +178,114 @@ class Max30102(Overlay):
             else FAULT_RATE
         )
 
-    def _read(self, timed: bool) -> None:
-        """Empty the FIFO into the history; if ``timed``, let the clock learn from the count."""
-        found = self._registers
+    @viper
+    def _read(self, age: int) -> None:
+        """Empty the FIFO into the history. Unless ``age`` is -1, let the clock learn from it."""
+        seen = ptr8(self._seen)
         clock = self.clock
-        if not self._device.read(_STATUS, found) or found[_STATUS] & _POWER_READY:
+        began = age
+        watched = 0
+        if age >= 0 and self._watches:
+            watched = WATCHED
+            answered = cast(I2cWatcher, self._device).watch(_WRITE_POINTER, self._seen)
+            age += _WATCH_TICKS
+        else:
+            answered = self._device.read(_STATUS, self._registers)
+            age = int(min(self.age(), MAX_AGE)) if age >= 0 else 0
+        if int(answered) == 0 or seen[WATCHED + _STATUS] & _POWER_READY:
             self._down = FAULT_NO_SENSOR
             return
-        age = min(self.age(), MAX_AGE) if timed else 0
-        count = (found[_WRITE_POINTER] - found[_READ_POINTER]) & (_FIFO_SAMPLES - 1)
-        expected = clock.now(age) >> FRACTION_BITS
-        # Equal pointers mean empty or full, and only the time can tell which.
-        if found[_OVERFLOW] or (not count and _FIFO_SAMPLES - 2 <= expected <= _FIFO_SAMPLES + 2):
+        written = seen[WATCHED + _WRITE_POINTER]
+        overflow = seen[WATCHED + _OVERFLOW]
+        count = (written - seen[WATCHED + _READ_POINTER]) & (_FIFO_SAMPLES - 1)
+        if overflow:
             count = _FIFO_SAMPLES
-        self._empty = 0 if count else self._empty + timed
-        if self._empty >= _MAX_EMPTY:
+        elif count == 0:  # equal pointers mean empty or full, and only the time can tell which
+            expected = int(clock.now(age)) >> FRACTION_BITS
+            if expected >= _FIFO_SAMPLES - 2 and expected <= _FIFO_SAMPLES + 2:
+                count = _FIFO_SAMPLES
+        empty = 0
+        if count == 0:
+            empty = int(self._empty) + (1 if began >= 0 else 0)
+        self._empty = empty
+        if empty >= (2 if watched else _MAX_EMPTY) or (count > 0 and int(self._take(count)) == 0):
             self._down = FAULT_NO_SENSOR
-        while count:
-            burst = min(count, _BURST)
-            if not self._device.read(_FIFO, self._bursts[burst]):
-                self._down = FAULT_NO_SENSOR
-                return
-            for sample in range(burst):
-                self._store(sample * _SAMPLE_BYTES)
-            count -= burst
-            clock.arrived(burst)
-        if found[_OVERFLOW]:  # its count stops at 31, so the time says how many went
-            self.overflows = (self.overflows + 1) & 0xFFFFFF
-            lost = max(1, min(clock.now(age) >> FRACTION_BITS, _HISTORY))
-            for _ in range(lost):
-                self._store(-1)
-            clock.arrived(lost)
-            clock.counts = 0
-        elif timed and self._empty < 2:
+        elif overflow:
+            self._overflowed(age)
+        elif began >= 0 and empty < 2:
+            for reading in range(1, watched):
+                if seen[reading] != seen[0]:
+                    later = (written - seen[reading]) & (_FIFO_SAMPLES - 1)
+                    clock.edge(began + 1 + reading, later)
+                    return
             clock.count(age)
 
-    def _store(self, start: int) -> None:
-        """Append the sample at byte ``start`` of the last burst, or a lost one for -1."""
-        data = self._data
-        dark = self._dark
-        bright = self._bright
-        place = self._newest = (self._newest + 1) & (_HISTORY - 1)
-        if self._held < _HISTORY:
-            self._held += 1
-        for led in range(len(dark)):
-            value = _LOST
-            if start >= 0:
-                at = start + self._offsets[led]
-                value = (data[at] & 3) << 16 | data[at + 1] << 8 | data[at + 2]
-                if value == _FULL_SCALE:
-                    bright[led] = _RAIL_HOLD
-                elif bright[led]:
-                    bright[led] -= 1
-                if value < _DARK:
-                    dark[led] = _SETTLE
-                if dark[led]:
-                    dark[led] -= 1
-                    value = _NO_CONTACT
-            self._history[led * _HISTORY + place] = value
+    @viper
+    def _take(self, count: int) -> int:
+        """Move samples from the FIFO to the history; return whether the sensor answered."""
+        device = self._device
+        most = int(self._burst)
+        while count:
+            burst = count if count < most else most
+            count -= burst
+            if not device.read(_FIFO, self._bursts[burst]):
+                return 0
+            self.clock.arrived(burst)
+            if self._light.store(self._data, burst, 0 if count else 1):
+                return int(device.write(self._light.currents))
+        return 1
 
+    def _overflowed(self, age: int) -> None:
+        """The sensor's count of lost samples stops at 31, so the time says how many went."""
+        clock = self.clock
+        self.overflows = (self.overflows + 1) & 0xFFFFFF
+        lost = max(1, min(clock.now(age) >> FRACTION_BITS, LIGHT_HISTORY))
+        self._light.lose(lost)
+        clock.arrived(lost)
+        clock.counts = 0
+
+    @viper
     def _show_faults(self) -> None:
-        for led in range(len(self._dark)):
-            self.faults[self._first + led] = self._down or (
-                (FAULT_NO_CONTACT if self._dark[led] else 0)
-                | (FAULT_AT_RAIL if self._bright[led] else 0)
-                | (FAULT_RATE if self.clock.off_rate() else 0)
-            )
+        faults = ptr32(self.faults)
+        lights = ptr32(self._light.faults)
+        first = int(self._first)
+        down = int(self._down)
+        rate = FAULT_RATE if self.clock.off_rate() else 0
+        for led in range(int(self._width) - first):
+            faults[first + led] = down if down else lights[led] | rate
 
+    @viper
     def _pass(self, frames: int) -> None:
         self.clock.advance(frames)
-        self._due = max(self._due - min(frames, 1024) * TICKS, 0)
+        due = int(self._due) - (frames if frames < 1024 else 1024) * TICKS
+        self._due = due if due > 0 else 0
 
+    @viper
     def _sample(self, frames: int) -> int:
         clock = self.clock
-        if (
-            clock.position + (frames - _LATENCY) * clock.step >= 0
-            and clock.counts
-            and not self._down
-        ):
-            self._read(False)
-        missing = self._resample(frames, clock.position - _LATENCY * clock.step, clock.step)
+        step = int(clock.step)
+        start = int(clock.position) - _LATENCY * step
+        if start + frames * step >= 0 and clock.counts and not self._down:
+            self._read(-1)
+            start = int(clock.position) - _LATENCY * step
+        missing = int(self._resample(frames, start, step))
         self._pass(frames)
-        if self._grace > 0:
-            self._grace -= frames
+        grace = int(self._grace)
+        if grace > 0:
+            self._grace = grace - frames
             return 0
         return missing
 
     @viper
     def _resample(self, count: int, start: int, step: int) -> int:
         frames = ptr32(self._frames)
-        history = ptr32(self._history)
+        light = self._light
+        history = ptr32(light.history)
+        signs = ptr32(self._signs)
         first = int(self._first)
         width = int(self._width)
-        newest = int(self._newest)
-        oldest = 1 - int(self._held)
+        newest = int(light.newest)
+        oldest = 1 - int(light.held)
         missing = 0
         for frame in range(count):
             start += step
@@ -266,14 +293,14 @@ class Max30102(Overlay):
             share = start >> FRACTION_BITS - 10 & 1023
             lost = 0
             for led in range(width - first):
-                before = history[led * _HISTORY + ((newest + back) & (_HISTORY - 1))]
-                after = history[led * _HISTORY + ((newest + back + 1) & (_HISTORY - 1))]
+                before = history[led * LIGHT_HISTORY + ((newest + back) & (LIGHT_HISTORY - 1))]
+                after = history[led * LIGHT_HISTORY + ((newest + back + 1) & (LIGHT_HISTORY - 1))]
                 value = GAP
-                if back >= 0 or back < oldest or before == _LOST or after == _LOST:
+                if back >= 0 or back < oldest or before == SAMPLE_LOST or after == SAMPLE_LOST:
                     lost = 1
                 elif (before | after) >= 0:
                     value = before + (((after - before) * share + 512) >> 10)
-                    value *= ptr32(self._signs)[led]
+                    value *= signs[led]
                 frames[frame * width + first + led] = value
             missing += lost
         return missing

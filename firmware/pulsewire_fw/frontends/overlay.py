@@ -53,15 +53,23 @@ class Overlay:
         """Hand over the source's frames, widened."""
         self._draw(ring)
 
+    @viper
     def _draw(self, ring: Sink) -> None:
         self._ring = ring
         self.missed = 0
-        self._source.fill(self)
-        for channel in range(self._first):
-            self.faults[channel] = self._source.faults[channel]
+        source = self._source
+        source.fill(self)
+        faults = ptr32(self.faults)
+        theirs = ptr32(source.faults)
+        for channel in range(int(self._first)):
+            faults[channel] = theirs[channel]
+        if self.missed:
+            self._count_missed(ring)
+
+    def _count_missed(self, ring: Sink) -> None:
         if isinstance(ring, Overlay):
             ring.missed = max(ring.missed, self.missed)
-        elif self.missed:
+        else:
             state = cast(Ring, ring).state
             state[LOST_FRAMES] = (state[LOST_FRAMES] + self.missed) & LOST_MASK
 
@@ -74,26 +82,24 @@ class Overlay:
         self._pass(frames)
         self._ring.skip(frames)
 
+    @viper
     def push(self, source: "array[int]", offset: int, frames: int) -> int:
         """Widen frames and pass them on, a hop at most at a time."""
-        taken = 0
-        while frames > 0:
-            count = min(frames, HOP)
-            self._spread(source, offset, count)
-            missing = self._sample(count)
-            fitted = self._ring.push(self._frames, 0, count)
-            self.missed += min(missing, fitted)  # the ring has counted the rest
-            taken += fitted
-            offset += count * self._first
-            frames -= count
-        return taken
-
-    @viper
-    def _spread(self, source: "array[int]", offset: int, count: int) -> None:
         words = ptr32(source)
-        frames = ptr32(self._frames)
+        wide = ptr32(self._frames)
         first = int(self._first)
         width = int(self._width)
-        for frame in range(count):
+        taken = 0
+        while frames > 0:
+            count = frames if frames < HOP else HOP
             for channel in range(first):
-                frames[frame * width + channel] = words[offset + frame * first + channel]
+                for frame in range(count):
+                    wide[frame * width + channel] = words[offset + frame * first + channel]
+            missing = int(self._sample(count))
+            fitted = int(self._ring.push(self._frames, 0, count))
+            if missing:  # the ring has counted those that did not fit
+                self.missed = int(self.missed) + (missing if missing < fitted else fitted)
+            taken += fitted
+            offset += count * first
+            frames -= count
+        return taken

@@ -21,8 +21,11 @@ WORDS = 2
 UNPACED = 0x3F
 
 # A channel's registers, as word indices.
+READ_FROM = 0
+WRITE_TO = 1
 REMAINING = 2
-_CONTROL = 4
+CONTROL = 4
+COUNT_AND_TRIGGER = 7
 _WRITE_AND_TRIGGER = 11
 READ_AND_TRIGGER = 15
 
@@ -68,13 +71,13 @@ class DmaLoop:
 
     def start(self) -> None:
         """Begin at the start of the buffer. It must be stopped."""
-        self.registers[_CONTROL] = self._moving
-        self._rewind_registers[_CONTROL] = self._rewinding
+        self.registers[CONTROL] = self._moving
+        self._rewind_registers[CONTROL] = self._rewinding
         self._rewind.active(1)
 
     def stop(self) -> None:
         """Stop. Both are disabled first: on the RP2350 an abort can set off the chain."""
-        self._rewind_registers[_CONTROL] = self._rewinding & ~1
-        self.registers[_CONTROL] = self._moving & ~1
+        self._rewind_registers[CONTROL] = self._rewinding & ~1
+        self.registers[CONTROL] = self._moving & ~1
         self._rewind.active(0)
         self._mover.active(0)

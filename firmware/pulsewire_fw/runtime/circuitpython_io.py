@@ -6,12 +6,18 @@ from typing import Any, cast
 import microcontroller
 from analogio import AnalogIn
 from busio import I2C, SPI
-from digitalio import DigitalInOut, Pull
+from digitalio import DigitalInOut, DriveMode, Pull
+from supervisor import ticks_ms
+
+from pulsewire_fw.interfaces import CLOCK_MASK
 
 _SPI_HZ = 1_000_000
 _I2C_HZ = 400_000
-_I2C_ADDRESS = 0x57
-_I2C_FAULTS = (OSError, RuntimeError)  # the latter: no sensor, so no pull-ups and no bus
+_I2C_BYTES = 48
+_SLOW_MS = 50  # a failure that took this long was a timeout
+_FIRST_REST_MS = 4000
+_LONGEST_REST_MS = 64_000
+_I2C_FAULTS = (OSError, RuntimeError)  # the latter: a line is low, or has no pull-up
 
 
 def _gpio(number: int) -> "microcontroller.Pin":
@@ -51,34 +57,64 @@ class Spi:
 
 
 class I2c:
-    """The MAX30102's ``I2cDevice``. A failure's exception allocates; a working bus does not."""
+    """An ``I2cDevice``. A failure allocates; a working bus does not.
 
-    def __init__(self, sda: int, scl: int) -> None:
+    On a held bus ``busio`` waits for a fixed second, in which nothing is sampled, and the lines
+    cannot be read while it has them. So any failure closes the bus, and ``busio`` refuses to open
+    it again until both lines are high. A timeout also brings a rest, longer each time it recurs.
+    """
+
+    def __init__(self, sda: int, scl: int, address: int) -> None:
+        self.most = _I2C_BYTES
         self._sda = _gpio(sda)
         self._scl = _gpio(scl)
+        self._address = address
         self._register = bytearray(1)
         self._bus: I2C | None = None
+        self._rest_ms = 0
+        self._timed_out_ms = 0
         self.write(self._register)  # opening allocates, so it belongs to start-up
-
-    def _open(self) -> I2C:
-        if self._bus is None:
-            self._bus = I2C(self._scl, self._sda, frequency=_I2C_HZ)
-            self._bus.try_lock()
-        return self._bus
 
     def write(self, data: bytearray) -> bool:
         """Send a register's address and then values."""
-        try:
-            self._open().writeto(_I2C_ADDRESS, data)
-        except _I2C_FAULTS:
-            return False
-        return True
+        return self._transfer(data, None)
 
     def read(self, register: int, into: "bytearray | memoryview") -> bool:
         """Fill ``into`` from ``register`` on."""
         self._register[0] = register
+        return self._transfer(self._register, into)
+
+    def _transfer(self, out: bytearray, into: "bytearray | memoryview | None") -> bool:
+        began_ms = ticks_ms()
+        if self._rest_ms:
+            since_ms = (began_ms - self._timed_out_ms) & CLOCK_MASK
+            if since_ms < self._rest_ms:
+                return False
+            if since_ms > 2 * _LONGEST_REST_MS:
+                self._rest_ms = 0
         try:
-            self._open().writeto_then_readfrom(_I2C_ADDRESS, self._register, into)
+            bus = self._bus or self._open()
+            if into is None:
+                bus.writeto(self._address, out)
+            else:
+                bus.writeto_then_readfrom(self._address, out, into)
         except _I2C_FAULTS:
+            if self._bus:
+                self._bus.deinit()
+                self._bus = None
+            if (ticks_ms() - began_ms) & CLOCK_MASK > _SLOW_MS:
+                self._timed_out_ms = ticks_ms()
+                self._rest_ms = min(2 * self._rest_ms or _FIRST_REST_MS, _LONGEST_REST_MS)
             return False
         return True
+
+    def _open(self) -> I2C:
+        # A read that was cut short leaves the sensor holding SDA until it is clocked out.
+        clock = DigitalInOut(self._scl)
+        clock.switch_to_output(True, DriveMode.OPEN_DRAIN)
+        for edge in range(18):
+            clock.value = bool(edge & 1)
+        clock.deinit()
+        bus = self._bus = I2C(self._scl, self._sda, frequency=_I2C_HZ)
+        bus.try_lock()
+        return bus

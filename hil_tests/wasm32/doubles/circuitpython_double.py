@@ -54,6 +54,9 @@ class digitalio:
     class Pull:
         DOWN = 0
 
+    class DriveMode:
+        OPEN_DRAIN = 1
+
     class DigitalInOut:
         low_outputs = 0
 
@@ -63,8 +66,11 @@ class digitalio:
         def switch_to_input(self, pull):
             self.is_output = False
 
-        def switch_to_output(self, value):
+        def switch_to_output(self, value, drive_mode=0):
             self.is_output = True
+
+        def deinit(self):
+            self.is_output = False
 
         @property
         def value(self):
@@ -101,6 +107,9 @@ class busio:
         def __init__(self, scl, sda, *, frequency):
             if sensors_double.unplugged():
                 raise RuntimeError("No pull up found on SDA or SCL; check your wiring")
+
+        def deinit(self):
+            self.locked = False
 
         def writeto(self, address, data):
             assert self.locked

@@ -21,7 +21,8 @@ _USUAL_CURRENT, _USUAL_RANGE = 35, 2
 class Max30102Model:
     """The red + IR mode. ``light`` gives each LED's counts at 7 mA in the 8192 nA range.
 
-    ``clock_error`` is a share of the nominal rate, and may be changed at any time.
+    ``clock_error`` is a share of the nominal rate, and may be changed at any time. While
+    ``holding`` is set, it holds the bus so that no transfer ends.
     """
 
     ADDRESS = 0x57
@@ -30,6 +31,7 @@ class Max30102Model:
         self.light: dict[str, Signal] = {}
         self.clock_error = clock_error
         self.plugged = True
+        self.holding = False
         self._now = now
         self.brown_out()
 

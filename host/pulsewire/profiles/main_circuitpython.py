@@ -28,7 +28,11 @@ def write_main(profile: Profile, script: Script) -> None:
     top = FULL_SCALE if profile.chip == "rp2040" else _ESP32_TOP
     add_paced(profile, script, clock, _IO, lambda s: (s.sck, s.mosi, s.miso, s.cs), top)
     add_lead_off(profile, script, lambda pin: f"{script.use(_IO, 'pin_reader')}({pin})")
-    add_max30102(profile, script, lambda i2c: f"{script.use(_IO, 'I2c')}({i2c.sda}, {i2c.scl})")
+    add_max30102(
+        profile,
+        script,
+        lambda i2c, address: f"{script.use(_IO, 'I2c')}({i2c.sda}, {i2c.scl}, {address})",
+    )
     run = script.use("pulsewire_fw.runtime.circuitpython", "run")
     script.add(f"{run}({profile.name!r}, front_end)")
 

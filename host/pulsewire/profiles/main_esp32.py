@@ -2,7 +2,7 @@
 
 from pulsewire.profiles.main_paced import add_paced
 from pulsewire.profiles.model import Profile
-from pulsewire.profiles.script import Script, add_lead_off, add_max30102, machine_i2c
+from pulsewire.profiles.script import FRONT_ENDS, Script, add_lead_off, add_max30102
 
 _RUNTIME = "pulsewire_fw.runtime.esp32"
 
@@ -17,6 +17,13 @@ def write_main(profile: Profile, script: Script) -> None:
     clock = script.use("time", "ticks_ms")
     add_paced(profile, script, clock, _RUNTIME, lambda s: (s.bus, s.sck, s.mosi, s.miso, s.cs))
     add_lead_off(profile, script, pin_reader)
-    add_max30102(profile, script, lambda sensor: machine_i2c(script, sensor))
+    add_max30102(
+        profile,
+        script,
+        lambda i2c, address: (
+            f"{script.use(f'{FRONT_ENDS}.machine_i2c', 'MachineI2c')}"
+            f"({i2c.bus}, {i2c.sda}, {i2c.scl}, {address})"
+        ),
+    )
     usb_cdc = profile.chip == "esp32s3"
     script.add(f"{script.use(_RUNTIME, 'run')}({profile.name!r}, front_end, usb_cdc={usb_cdc})")

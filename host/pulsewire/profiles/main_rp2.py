@@ -2,12 +2,12 @@
 
 from pulsewire.profiles.model import Profile
 from pulsewire.profiles.script import (
+    FRONT_ENDS,
     Script,
     add_lead_off,
     add_max30102,
     add_metronome,
     channel_values,
-    machine_i2c,
 )
 
 
@@ -41,5 +41,12 @@ def write_main(profile: Profile, script: Script) -> None:
             rp2350=profile.chip == "rp2350",
             **channel_values(external),
         )
-    add_max30102(profile, script, lambda sensor: machine_i2c(script, sensor))
+    add_max30102(
+        profile,
+        script,
+        lambda i2c, address: (
+            f"{script.use(f'{FRONT_ENDS}.rp2_i2c', 'Rp2I2c')}"
+            f"({i2c.bus}, {i2c.sda}, {i2c.scl}, {address}, {profile.chip == 'rp2350'})"
+        ),
+    )
     script.add(f"{script.use('pulsewire_fw.runtime.upy', 'run')}({profile.name!r}, front_end)")

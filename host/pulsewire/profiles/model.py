@@ -38,12 +38,12 @@ class Channel:
 
 @dataclass(frozen=True)
 class Max30102:
-    """A MAX30102 on the I2C controller ``bus``."""
+    """A MAX30102 on the I2C controller ``bus``. Without ``led_ma`` its current is automatic."""
 
     bus: int
     sda: int
     scl: int
-    led_ma: float
+    led_ma: float | None = None
 
 
 @dataclass(frozen=True)

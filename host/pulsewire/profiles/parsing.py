@@ -136,7 +136,8 @@ def _channel(values: object, number: int, pins: _Pins) -> Channel:
 
 def _max30102(top: Table, pins: _Pins) -> Max30102:
     table = Table(top.take("max30102", dict), "max30102: ", "sda scl bus led_ma")
-    return Max30102(**_bus(table, "max30102", pins), led_ma=table.number("led_ma", 0.2, 51, 7.0))
+    led_ma = table.number("led_ma", 0.2, 51, 7.0) if "led_ma" in table else None
+    return Max30102(**_bus(table, "max30102", pins), led_ma=led_ma)
 
 
 def _mcp3208(top: Table, pins: _Pins) -> Mcp3208:

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from pulsewire.profiles.model import Channel, Max30102, Profile
 
 FRONT_ENDS = "pulsewire_fw.frontends"
+_MAX30102_ADDRESS = 0x57
 
 
 class Script:
@@ -68,22 +69,16 @@ def add_lead_off(profile: "Profile", script: Script, reader: Callable[[int], str
         script.build("lead_off", "LeadOff", "front_end", *map(reader, pins))
 
 
-def add_max30102(profile: "Profile", script: Script, bus: Callable[["Max30102"], str]) -> None:
-    """Add the MAX30102's channels, if any. ``bus(sensor)`` is the text of an ``I2cDevice``."""
+def add_max30102(profile: "Profile", script: Script, bus: Callable[["Max30102", int], str]) -> None:
+    """Add the MAX30102's channels, if any. ``bus(sensor, address)`` is an ``I2cDevice``'s text."""
     if sensor := profile.max30102:
         channels = profile.channels[len(profile.sampled) :]
         script.build(
             "max30102",
             "Max30102",
             "front_end",
-            bus(sensor),
+            bus(sensor, _MAX30102_ADDRESS),
             leds=tuple(channel.led for channel in channels),
-            current=round(sensor.led_ma * 5),  # in the sensor's steps of 0.2 mA
+            current=round((sensor.led_ma or 0) * 5),  # in steps of 0.2 mA; 0 is automatic
             **channel_values(channels),
         )
-
-
-def machine_i2c(script: Script, sensor: "Max30102") -> str:
-    """The text of the MAX30102's ``I2cDevice`` on any MicroPython port."""
-    adapter = script.use(f"{FRONT_ENDS}.machine_i2c", "MachineI2c")
-    return f"{adapter}({sensor.bus}, {sensor.sda}, {sensor.scl})"

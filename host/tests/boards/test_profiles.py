@@ -76,7 +76,7 @@ def test_an_unknown_name_lists_the_known_ones():
     ("name", "edits", "message"),
     [
         ("pico-max30102", {"scl = 5": "scl = 7"}, "scl must be 1 or 5 or .* on bus 0, not 7"),
-        ("pico-max30102", {"led_ma = 7.0": "led_ma = 70"}, "led_ma must be from 0.2 to 51"),
+        ("pico-max30102", {"# led_ma = 7.0": "led_ma = 70"}, "led_ma must be from 0.2 to 51"),
         ("pico-max30102", {'led = "ir"': "pin = 27"}, "no channel uses the"),
         ("pico-mcp3208", {"cs = 17": "cs = 13"}, "cs must be 1 or 5 or 17 or 21 on bus 0"),
         ("pico-mcp3208", {"input = 7": "input = 6"}, "two channels have the input 6"),

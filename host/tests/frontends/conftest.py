@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from pulsewire.emulator.sensors import Max30102Model
-from pulsewire_fw.constants import HOP
+from pulsewire_fw.constants import HOP, TICKS_PER_S
+from pulsewire_fw.frontends.contracts import WATCHED
 from pulsewire_fw.frontends.max30102 import Max30102
 from pulsewire_fw.frontends.metronome import Metronome
 from pulsewire_fw.ring import Ring
@@ -30,6 +31,8 @@ class EcgDouble(Metronome):
 
 
 class I2cDouble:
+    most = 48
+
     def __init__(self, model):
         self.model = model
 
@@ -45,6 +48,23 @@ class I2cDouble:
         return self.model.plugged
 
 
+class WatcherDouble(I2cDouble):
+    """As the RP2's bus, whose reads take time."""
+
+    most = 192
+
+    def __init__(self, model, bench):
+        self.model, self.bench = model, bench
+
+    def watch(self, register, into):
+        view = memoryview(into)
+        for reading in range(WATCHED):
+            self.bench.time_s += 1 / TICKS_PER_S
+            self.read(register, view[reading : reading + 1])
+        self.bench.time_s += 4 / TICKS_PER_S
+        return self.read(0, view[WATCHED:])
+
+
 class Bench:
     """Runs a front end as a board does: ``fill``, then sleep for as long as it allows."""
 
@@ -53,6 +73,7 @@ class Bench:
         self.clock_start_ms = (1 << 30) - 3000  # the clock wraps in every test
         self.hops = []
         self.faults = set()
+        self.watches = False
 
     def ticks_ms(self):
         return (self.clock_start_ms + int(self.time_s * 1000)) % (1 << 30)
@@ -64,12 +85,15 @@ class Bench:
         self.front_end, self.ring = front_end, Ring(len(front_end.names))
         front_end.start()
 
-    def optical(self, light, clock_error=0.0, leds=("ir",), ecg=True, model=Max30102Model):
+    def optical(
+        self, light, clock_error=0.0, leds=("ir",), ecg=True, model=Max30102Model, current=35
+    ):
         sensor = model(lambda: self.time_s, clock_error)
         sensor.light = light
         source = self.ecg() if ecg else Metronome(self.ticks_ms)
         each = len(leds)
-        self.start(Max30102(source, I2cDouble(sensor), leds, 35, leds, (-1,) * each, (0,) * each))
+        device = WatcherDouble(sensor, self) if self.watches else I2cDouble(sensor)
+        self.start(Max30102(source, device, leds, current, leds, (-1,) * each, (0,) * each))
         return sensor
 
     def run(self, seconds):

@@ -9,6 +9,12 @@ RAMP = {"ir": lambda time_s: 20_000 + 4000 * time_s}  # a sample's value tells i
 STEADY = {"ir": lambda _: 50_000}
 
 
+@pytest.fixture(params=["counted", "watched"])
+def bench(bench, request):
+    bench.watches = request.param == "watched"
+    return bench
+
+
 def errors_ms(bench):
     """For each frame, the time that its value stands for less the time that it is given."""
     values = bench.frames[:, -1]
