@@ -77,11 +77,12 @@ def run(arguments: argparse.Namespace) -> int:
         hello = live.hello
         identity = f"{hello.board}, firmware {hello.firmware_version}, {hello.rate_hz} Hz"
         say(f"{identity}: {', '.join(live.names)}")
-        stack.callback(
-            lambda: print(
-                f"{live.summary}\n{live.time_s:.1f} s; lost: {live.losses}", file=sys.stderr
-            )
-        )
+
+        def sum_up() -> None:
+            time_s = min(live.time_s, live.seconds or live.time_s)
+            print(f"{live.summary}\n{time_s:.1f} s; lost: {live.losses}", file=sys.stderr)
+
+        stack.callback(sum_up)
 
         terminal = sys.stderr if sys.stderr.isatty() and _is_file(sys.stdout) else None
         if arguments.json:

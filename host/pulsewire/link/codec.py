@@ -29,6 +29,7 @@ class Message:
     tail: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
     lost_before: int = 0  # messages missing between the previous one and this
     restarted: bool = False  # the sender began numbering afresh
+    damaged_before: int = field(default=0, compare=False)  # frames, since the previous message
 
 
 @dataclass
@@ -91,6 +92,7 @@ class Decoder:
         self.losses = WireLosses()
         self.console = b""  # the latest bytes outside any frame: boot text, or a traceback
         self._partial = b""
+        self._damaged = 0  # since the last message
         self._last: tuple[int, int] | None = None  # epoch and sequence number
 
     def feed(self, data: bytes) -> list[Message]:
@@ -106,6 +108,7 @@ class Decoder:
                 messages.append(message)
             else:
                 self.losses.damaged_frames += 1
+                self._damaged += 1
         if framed < len(data):
             self.losses.junk_bytes += len(data) - framed
             self.console = (self.console + _FRAME.sub(b"", data))[-_CONSOLE_BYTES:]
@@ -127,7 +130,9 @@ class Decoder:
             words = _unpack_words(body[HEADER_BYTES:], kind.word_bytes)
             fields = dict(zip(kind.fields, words[: len(kind.fields)].tolist(), strict=True))
             tail = words[len(kind.fields) :]
-        return Message(version, code, epoch, sequence, fields, tail, *self._follow(epoch, sequence))
+        lost, restarted = self._follow(epoch, sequence)
+        damaged, self._damaged = self._damaged, 0
+        return Message(version, code, epoch, sequence, fields, tail, lost, restarted, damaged)
 
     def _follow(self, epoch: int, sequence: int) -> tuple[int, bool]:
         """Messages lost before this one, and whether the numbering began again."""

@@ -78,6 +78,7 @@ class Tether:
         except PulsewireError:
             return False
         session.decoder = deepcopy(self.session.decoder)  # so that the numbering is followed on
+        session.losses = replace(self.session.losses)
         try:
             if self._is_ours(session):
                 session.timeout_s = self.session.timeout_s

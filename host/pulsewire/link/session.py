@@ -20,6 +20,7 @@ from pulsewire_fw import constants, protocol
 
 DEFAULT_TIMEOUT_S = 4.0
 _TRIES = 4  # a request is sent this many times within the timeout
+_ASLEEP_S = 1.0  # a wait that overruns by this much was slept through
 _CRASH = re.compile(rb'(File "[ -~]+)\r?\n(\w[ -~]*)\r?\n')  # the end of a traceback
 _RESULT_NAMES = names_by_value(protocol, "RESULT_")
 
@@ -51,6 +52,7 @@ class Session:
         # A simulated board keeps its own time, so a slow computer cannot make it look silent.
         self.now: Callable[[], float] = getattr(port, "monotonic", _elapsed_s)
         self.decoder = Decoder()
+        self.losses = WireLosses()  # up to the last message read; the decoder may be further on
         self.inbox: deque[Message] = deque()
         self.answered = False
         self._unread: deque[Message] = deque()
@@ -120,7 +122,13 @@ class Session:
 
     def receive(self, wait_s: float) -> Message | None:
         """The next message, or None if there is none within ``wait_s``."""
-        return self.inbox.popleft() if self.inbox else self._read(self.now() + wait_s)
+        if self.inbox:
+            return self.inbox.popleft()
+        deadline = self.now() + wait_s
+        message = self._read(deadline)
+        if message is None and self.now() > deadline + _ASLEEP_S:
+            return self._read(self.now() + wait_s)  # the silence was this computer's own
+        return message
 
     def press(self, keys: bytes) -> None:
         """Send bytes that are meant for the runtime's prompt."""
@@ -162,7 +170,7 @@ class Session:
             for message in self.inbox
             if message.epoch == answer.epoch and message.sequence < answer.sequence
         )
-        self.decoder.losses = WireLosses()
+        self.decoder.losses, self.losses = WireLosses(), WireLosses()
         return self._hello(answer)
 
     def _hello(self, answer: Message) -> Hello:
@@ -202,6 +210,8 @@ class Session:
                 if not message.code & protocol.TO_BOARD:  # else an echo of our own
                     self._unread.append(message)
         message = self._unread.popleft()
+        self.losses.lost_messages += message.lost_before
+        self.losses.damaged_frames += message.damaged_before
         if message.version != protocol.PROTOCOL_VERSION:
             raise WrongFirmwareError(
                 f"the board on {self.name} speaks protocol version {message.version} and this "
