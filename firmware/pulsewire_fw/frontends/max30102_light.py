@@ -3,7 +3,8 @@
 The automatic current aims at half of full scale. No LED is linear enough for a change to be scaled
 away, since a pulse is only about 1 % of the light, so each change is followed by a gap. To keep
 those rare, the band is narrow only for a finger that has just come, when there is no interval to
-break. Without a finger the current goes back to its usual value.
+break. If a settled finger is given more current, its samples are also scaled down, because pulses
+that suddenly grow are mistimed. Without a finger the current goes back to its usual value.
 """
 
 from array import array
@@ -24,6 +25,8 @@ _DARK_FIXED = 8000  # less light than this comes back only when nothing lies on 
 _DARK_USUAL = 4000  # lower, because a dim finger will be given more
 _DARK_PER_STEP = 86  # three quarters of that, so that a finger once noticed stays noticed
 _AIM = 1 << 17
+_SCALE_BITS = 11
+_UNSCALED = 1 << _SCALE_BITS
 _NEW_LOW = 88_000
 _NEW_HIGH = 180_000
 _WIDE_LOW = 32_000
@@ -46,7 +49,8 @@ _LED_NO_FINGER = 4  # samples for which each of these still holds
 _LED_CLIPPED = 5
 _LED_CHANGED = 6
 _LED_NEW = 7
-_LED_ROW = 8
+_LED_SCALE = 8  # of the samples, with _SCALE_BITS
+_LED_ROW = 9
 
 
 class Light:
@@ -69,11 +73,12 @@ class Light:
         self.held = 0
         for led in range(self._leds):
             row = led * _LED_ROW
-            self._drive(row, self._fixed or _USUAL_CURRENT)
+            self._drive(row, self._fixed or _USUAL_CURRENT, _UNSCALED)
             self.faults[led] = self._rows[row + _LED_NO_FINGER] = self._rows[row + _LED_CHANGED] = 0
 
-    def _drive(self, row: int, current: int) -> None:
+    def _drive(self, row: int, current: int, scale: int) -> None:
         rows = self._rows
+        rows[row + _LED_SCALE] = scale
         rows[row + _LED_CURRENT] = self.currents[1 + rows[row + _LED_BYTE] // 3] = current
         darkness = _DARK_USUAL if current == _USUAL_CURRENT else _DARK_PER_STEP * current
         rows[row + _LED_DARKNESS] = _DARK_FIXED if self._fixed else darkness
@@ -86,17 +91,21 @@ class Light:
         rows = self._rows
         rows[row + _LED_OUTSIDE] = 0
         current = rows[row + _LED_CURRENT]
+        scale = rows[row + _LED_SCALE]
         if level < rows[row + _LED_DARKNESS]:
             wanted = _USUAL_CURRENT
+            scale = _UNSCALED
         else:
             if level == FULL_SCALE:  # the true level is not known
                 level *= 2
             wanted = max(1, min((current * _AIM + level // 2) // level, _TOP_CURRENT))
             if abs(wanted - current) * 5 < current:  # near the top, too little to be worth a gap
                 return False
+            if scale < _UNSCALED or not rows[row + _LED_NEW]:
+                scale = min(scale * current // wanted, _UNSCALED)
         if self._fixed or wanted == current:
             return False
-        self._drive(row, wanted)
+        self._drive(row, wanted, scale)
         return True
 
     def lose(self, count: int) -> None:
@@ -144,7 +153,8 @@ class Light:
                     elif level >= _WIDE_LOW and level <= _WIDE_HIGH:
                         outside = 0
                 place = led * LIGHT_HISTORY + ((newest + 1 + sample) & (LIGHT_HISTORY - 1))
-                history[place] = _BLANKED if no_finger | blank else level
+                scaled = level * rows[row + _LED_SCALE] >> _SCALE_BITS
+                history[place] = _BLANKED if no_finger | blank else scaled
                 if no_finger:
                     no_finger -= 1
                 if blank:

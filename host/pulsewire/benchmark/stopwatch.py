@@ -23,7 +23,7 @@ _PRELUDE = f"""
 from pulsewire_fw.channels import *
 from pulsewire_fw.device import *
 from pulsewire_fw.stages.arrival import *
-from time import ticks_us, ticks_diff
+from time import sleep_ms, ticks_us, ticks_diff
 spent = [0] * {2 * len(STAGES)}
 overhead = 0
 for _ in range(200):
@@ -34,6 +34,10 @@ def hello(self, request, send=Reporter.hello):
         spent[slot] = 0
     send(self, request)
 Reporter.hello = hello
+def nap(ms):  # the RP2's I2C sleeps within sampling, which is the first stage
+    began = ticks_us()
+    sleep_ms(ms)
+    spent[0] -= ticks_diff(ticks_us(), began)
 """
 _TIMER = """
 def timed{count}(method, slot):
@@ -52,6 +56,8 @@ def script(main: str) -> str:
     """``main.py``, with stopwatches. They count microseconds and calls since the last hello."""
     start_up, _, run = main.rstrip().rpartition("\n")
     lines = [_PRELUDE, start_up]
+    if "Rp2I2c" in main:
+        lines.append("front_end._device.nap = nap")
     for count in sorted({count for methods in STAGES.values() for count in methods.values()}):
         lines.append(_TIMER.format(count=count, arguments=", ".join("abcde"[:count])))
     for slot, methods in enumerate(STAGES.values()):

@@ -174,8 +174,10 @@ class NodeBoard(Board):
     def _on_adc(self, pin: int) -> int:
         return adc_code(self.signals.get(pin), self._time_s)
 
-    def _on_i2c_address(self, bus: int, address: int) -> bool:
+    def _on_i2c_address(self, bus: int, address: int) -> bool | None:
         sensor = self._sensors.get(bus)
+        if sensor and sensor.holding:
+            return None
         return sensor is not None and sensor.plugged and address == sensor.ADDRESS
 
     def _on_i2c_write(self, bus: int, value: int, first: bool) -> bool:

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from pulsewire import Recording, replay, simulate
+from pulsewire.emulator.board import interpolated
 from pulsewire.emulator.sensors import Max30102Model
-from pulsewire.emulator.wearing import interpolated
 from pulsewire_fw.constants import GAP, RATE_HZ, TICKS_PER_S
 from pulsewire_fw.interfaces import FAULT_AT_RAIL, FAULT_NO_CONTACT, FAULT_NO_SENSOR, FAULT_RATE
 

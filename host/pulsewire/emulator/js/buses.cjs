@@ -79,7 +79,7 @@ function connectI2c(chip, bus, ask) {
   const update = mendI2c(chip, bus, () => alarm.cancel());
   function afterAByte(complete, answer) {
     pending = () => complete.call(i2c, answer);
-    alarm.schedule(I2C_BYTE_NS);
+    if (answer !== null) alarm.schedule(I2C_BYTE_NS); // else the bus is held
   }
 
   i2c.onConnect = (address) => {

@@ -39,11 +39,11 @@ function randomBit() {
   return noise >>> 31;
 }
 
-/** The pacing timer's fraction is upside down. Only timer 0 is used. */
+/** The pacing timer's fraction is upside down. Only timers 0 and 1 are used. */
 function mendDmaTimer({ dma, clkSys }) {
   dma.getTimer = (request) => {
-    const ticks = request === DMA_TIMER_0 ? dma.timer0 >>> 16 : 0;
-    return ticks ? (((dma.timer0 & 0xffff) / ticks) * 1e6) / clkSys : 0;
+    const setting = [dma.timer0, dma.timer1][request - DMA_TIMER_0] ?? 0;
+    return setting >>> 16 ? (((setting & 0xffff) / (setting >>> 16)) * 1e6) / clkSys : 0;
   };
 }
 
