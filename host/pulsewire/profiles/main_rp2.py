@@ -13,6 +13,12 @@ from pulsewire.profiles.script import (
 
 def write_main(profile: Profile, script: Script) -> None:
     """DMA samples the ADC's pins and the MCP3208."""
+
+    def pin_reader(pin: int) -> str:
+        if profile.chip == "rp2350":
+            return f"{script.use(f'{FRONT_ENDS}.rp2350_pin', 'pulled_down_reader')}({pin})"
+        return f"{script.use('machine', 'Pin')}({pin}, Pin.IN, Pin.PULL_DOWN)"
+
     # Buffers placed among the garbage of the imports would leave no long stretch of heap free.
     script.add(f"{script.use('gc', 'collect')}()")
     if own := [channel for channel in profile.channels if channel.pin is not None]:
@@ -26,9 +32,7 @@ def write_main(profile: Profile, script: Script) -> None:
         )
     else:
         add_metronome(script, script.use("time", "ticks_ms"))
-    add_lead_off(
-        profile, script, lambda pin: f"{script.use('machine', 'Pin')}({pin}, Pin.IN, Pin.PULL_DOWN)"
-    )
+    add_lead_off(profile, script, pin_reader)
     if spi := profile.mcp3208:
         external = [channel for channel in profile.channels if channel.input is not None]
         script.build(
