@@ -10,6 +10,7 @@ from pathlib import Path
 
 from pulsewire.bundle import build_bundle, build_modules
 from pulsewire.errors import InputError, LinkError
+from pulsewire.flashing.capacity import check_capacity
 from pulsewire.flashing.drives import Drive, bootloader_advice, find_drive
 from pulsewire.flashing.install import Changes, install
 from pulsewire.flashing.repl import Repl, knock
@@ -87,6 +88,10 @@ def flash(
         raise InputError("name the board's profile with --board; `pulsewire boards` lists them")
     profile = board if board is None or isinstance(board, Profile) else load_profile(board)
     job = _Job(library, bytecode, wait_s, say, progress)
+    if profile and not library:
+        native = profile.runtime == "micropython" and not bytecode
+        if warning := check_capacity(profile, native):
+            say(warning)
     if profile and profile.runtime == "circuitpython":
         return _flash_drive(profile, Drive(Path(drive or find_drive(profile))), port, job)
     if profile and drive:
@@ -128,12 +133,14 @@ def _flash_prompt(profile: Profile | None, name: str, job: _Job) -> Flashed:
     with closing(Repl(name, job.wait_s)) as repl:
         repl.enter()
         loads = native_architectures(repl.value("getattr(sys.implementation, '_mpy', 0)"))
+        native = bool(loads) and not job.bytecode
         if profile is None or job.library:
-            native = bool(loads) and not job.bytecode
             bundle = build_modules(LIBRARY, loads[-1] if native else None)
         else:
-            native = profile.arch in loads and not job.bytecode
-            bundle = build_bundle(profile, native=native)
+            check_capacity(profile, native, by_choice=job.bytecode)
+            # An RP2350 runs its ARM or its RISC-V cores, as its image decides.
+            arch = loads[-1] if native and profile.arch not in loads else None
+            bundle = build_bundle(profile, native=native, arch=arch)
         if not native and not job.bytecode:
             job.say("this MicroPython cannot load our native code; installing slower bytecode")
         changes = install(repl, bundle.files, job.say, job.progress)

@@ -10,6 +10,7 @@ from pulsewire.cli import main
 from pulsewire.flashing.runtimes import Runtime, how_to_install, native_architectures
 from pulsewire.profiles import load_profile, profile_names
 
+RV32IMC = 11
 UID = "E6614C311B7A2F35"
 CIRCUITPYTHON = "Adafruit CircuitPython 9.2.1 on 2024-11-20; Raspberry Pi Pico with rp2040"
 
@@ -54,6 +55,14 @@ def test_without_a_native_emitter_bytecode_is_installed(attach, root):
     assert not flash("pico", say=said.append).native
     assert holds(root, build_bundle("pico", native=False))
     assert "bytecode" in said[1]
+
+
+@pytest.mark.parametrize("name", ["pico2", "pico2-max30102", "pico2-mcp3208"])
+def test_a_pico_2_with_the_risc_v_image_gets_native_code(attach, root, name):
+    attach(PromptDouble(root, PICO.replace("RP2040", "RP2350-RISCV"), mpy=RV32IMC << 10 | 0x306))
+    assert flash(name).native
+    # An .mpy file's third byte has its architecture, which is 0 if it has no kernels.
+    assert {path.read_bytes()[2] >> 2 & 15 for path in root.rglob("*.mpy")} == {0, RV32IMC}
 
 
 def test_bytecode_can_be_asked_for(attach, root):
