@@ -25,6 +25,7 @@ from pulsewire_fw.constants import GAP, HOP
 PAT_MS = 240
 RAMP_MS = 3800
 CIRCUITPYTHON_STACK_BYTES = 1536
+SLOW_NS = 280
 PICO = "pico-circuitpython"
 
 
@@ -112,6 +113,15 @@ def test_beats_pat_and_raw_samples_come_without_loss(name, code, sensor_ppm):
         assert run.counted["stack_bytes"] < CIRCUITPYTHON_STACK_BYTES
 
 
+def test_the_uart_is_fed_while_the_stages_work():
+    """On a CPU this slow, the stages of nine channels take over a third of each hop."""
+    run, _ = wear("esp32-mcp3208", 5, "native", OPERATION_NS=SLOW_NS)
+    assert str(run.losses) == "none"
+    unfed = [Patch("pulsewire_fw.runtime.esp32", "sender.flush()", "pass")]
+    run, _ = wear("esp32-mcp3208", 5, "native", OPERATION_NS=SLOW_NS, patches=unfed)
+    assert run.losses.messages > 0
+
+
 def test_without_the_woven_check_a_hop_costs_samples_and_they_are_counted():
     run, gaps = read_clock(PICO, 3.5, "unwoven")
     assert run.losses.sample_frames >= gaps > 50
@@ -141,6 +151,31 @@ def test_a_host_that_stops_reading(name, code, blocks, lost_frames):
     assert abs(run.losses.sample_frames - lost_frames) <= (2 if lost_frames else 0)
     assert (run.counted["usb_waits"] > 0) == blocks
     assert len([hop for hop in run.of(Samples) if hop.time_s > 6]) >= 11
+
+
+@pytest.mark.parametrize(
+    ("name", "code", "lost_frames"), [("esp32-s3", "native", 0), ("esp32-c3", "bytecode", 50)]
+)
+def test_sampling_goes_on_while_usb_is_suspended(name, code, lost_frames):
+    run, _ = read_clock(name, 7.5, code, SUSPENDED_MS=(1000, 4000))
+    assert run.losses.messages > 0
+    assert abs(run.losses.sample_frames - lost_frames) <= (2 if lost_frames else 0)
+
+
+def test_a_write_to_a_suspended_bus_would_stop_an_s3():
+    blind = [Patch("pulsewire_fw.runtime.esp32_console", "_SUSPENDED = 1", "_SUSPENDED = 0")]
+    run, _ = read_clock("esp32-s3", 5.5, "native", SUSPENDED_MS=(1000, 4000), patches=blind)
+    assert run.losses.sample_frames > 500
+
+
+@pytest.mark.parametrize("from_ms", [0, 100])
+def test_an_s3_answers_on_its_uart_while_its_usb_sleeps(from_ms):
+    board = BoardDouble("esp32-s3", code="native", HOST_ON_UART=True, SUSPENDED_MS=(from_ms, 9999))
+    while board.monotonic() < 0.5:
+        board.read(1 << 16)
+    with Session(board, "uart") as session, stream(session, 1, raw=True, reconnect=False) as live:
+        assert len([update for update in live.updates() if isinstance(update, Samples)]) >= 7
+        assert str(live.losses) == "none"
 
 
 @pytest.mark.parametrize(

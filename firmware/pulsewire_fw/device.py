@@ -96,7 +96,7 @@ class Device:
         self.front_end = front_end
         self.pipeline = Pipeline(True, front_end.ppg_count if front_end else 1)
         self.ring = Ring(self.pipeline.channels)
-        self.sender = Sender(port)
+        self.sender = Sender(port, 1 + (front_end.ppg_count if front_end else 0))
         self.receiver = Receiver(port)
         self.settings = Settings(self.pipeline)
         self.reporter = Reporter(self.sender, self.receiver, self.settings, front_end)

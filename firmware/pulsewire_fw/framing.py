@@ -25,7 +25,8 @@ from pulsewire_fw.protocol import (
 )
 from pulsewire_fw.stages.memory import words as zeros
 
-QUEUE_BYTES = 4096
+QUEUE_BYTES = 4096  # at least
+_QUEUE_BYTES_PER_CHANNEL = 640  # every site reports its pulse at once, and a UART lags behind
 # As the queue fills, samples and probes give way first, then beats. Answers may use all of it.
 _BULK_SHARE = 40  # in 64ths
 _BEAT_SHARE = 53
@@ -65,9 +66,9 @@ def _crc(buffer: bytearray, start: int, stop: int) -> int:
 class Sender:
     """The transmit queue. A message goes in whole, or is dropped and counted."""
 
-    def __init__(self, port: Port) -> None:
+    def __init__(self, port: Port, channels: int = 4) -> None:
         self.port = port
-        self.queue = bytearray(QUEUE_BYTES)
+        self.queue = bytearray(max(QUEUE_BYTES, _QUEUE_BYTES_PER_CHANNEL * channels))
         self.fields = zeros(HELLO_WORDS)  # hello has the most
         self.state = zeros(SEND_DROPPED + 1)
         self.waiting = 0  # bytes queued
@@ -91,16 +92,17 @@ class Sender:
         width = NARROW_BYTES
         if message & WIDE:
             width = WIDE_BYTES
-        limit = QUEUE_BYTES
+        capacity = int(len(self.queue))
+        limit = capacity
         if message == MSG_SAMPLES or message == MSG_PROBE:
-            limit = QUEUE_BYTES * _BULK_SHARE // 64
+            limit = (capacity * _BULK_SHARE) >> 6
         elif message == MSG_BEAT or message == MSG_STATUS:
-            limit = QUEUE_BYTES * _BEAT_SHARE // 64
+            limit = (capacity * _BEAT_SHARE) >> 6
         size = (fields + count) * width + HEADER_BYTES + CHECK_BYTES + 2
         if state[SEND_END] - state[SEND_FIRST] + size > limit:
             state[SEND_DROPPED] = (state[SEND_DROPPED] + 1) & COUNT_MASK
             return
-        if state[SEND_END] + size > QUEUE_BYTES:
+        if state[SEND_END] + size > capacity:
             self._compact()
         start = state[SEND_END]
         queue[start] = FRAME_START

@@ -16,6 +16,7 @@ from wasm32.metering import metered
 
 SIGNAL_HZ = 1000
 NEVER = (-1, -1)
+SPANS = ("DEAF_MS", "FREEZE_MS", "LEADS_OFF_MS", "SUSPENDED_MS", "UNPLUGGED_MS")
 # Assumed, not measured on a board: the time of one operation.
 BYTECODE_NS = {"rp2040": 500, "esp32": 400, "esp32s3": 300, "esp32c3": 400}
 NATIVE_NS = 100
@@ -57,7 +58,8 @@ class BoardDouble(Wasm32Port):
     """Plays ``signals``, [milliseconds, channels] of 12-bit codes, into the profile's sensors.
 
     The keywords in capitals are of ``scenario``: spans in milliseconds since power-up, the time at
-    which the tick counter wraps, and the error of the MAX30102's clock.
+    which the tick counter wraps, the error of the MAX30102's clock, the time of an operation, and
+    whether the host listens to the UART of a chip that also has USB.
     """
 
     def __init__(self, name, signals=None, code="bytecode", patches=(), **scenario):
@@ -77,7 +79,8 @@ class BoardDouble(Wasm32Port):
             "LEDS": (leds.get("red", 0), leds.get("ir", 0)),
             "WRAP_MS": 1500,
             "SENSOR_PPM": 0,
-            **dict.fromkeys(["DEAF_MS", "FREEZE_MS", "LEADS_OFF_MS", "UNPLUGGED_MS"], NEVER),
+            "HOST_ON_UART": False,
+            **dict.fromkeys(SPANS, NEVER),
             **scenario,
         }
         bundle = metered_bundle(name, code, tuple(patches))

@@ -12,7 +12,7 @@ from collections.abc import Callable
 
 from pulsewire_fw.constants import GAP, HOP, RATE_HZ, TICKS_PER_S
 from pulsewire_fw.frontends.contracts import Sink
-from pulsewire_fw.frontends.paced_hook import CLOCK, SAMPLE, SEEN, pace
+from pulsewire_fw.frontends.paced_hook import CLOCK, SAMPLE, SAMPLE_AND_SEND, SEEN, pace
 from pulsewire_fw.interfaces import CLOCK_MASK, FAULT_AT_RAIL, FAULT_NO_SENSOR
 from pulsewire_fw.native import ptr16, ptr32, viper
 from pulsewire_fw.protocol import STATUS_EVERY
@@ -76,7 +76,7 @@ class Paced:
         self._running = False
         self._busy = False
         self._round_ticks = self._allow_for_skew()
-        pace[SAMPLE] = self.sample
+        pace[SAMPLE] = pace[SAMPLE_AND_SEND] = self.sample
         pace[CLOCK] = ticks_ms
 
     def _allow_for_skew(self) -> int:

@@ -1,7 +1,7 @@
-"""What the bundler's woven "sample if due" check looks at. It does nothing until it is filled in.
+"""The "sample if due" check that the bundler weaves in. It does nothing until it is filled in.
 
-The check is ``if pace[CLOCK]() != pace[SEEN]: pace[SAMPLE]()``: one clock reading, and a call
-once a millisecond.
+It costs one clock reading, and a call once a millisecond. Native code calls the functions below,
+and bytecode has their bodies written out.
 """
 
 from typing import Any
@@ -9,5 +9,18 @@ from typing import Any
 CLOCK = 0  # returns milliseconds
 SEEN = 1  # its reading when SAMPLE last ran
 SAMPLE = 2
+SAMPLE_AND_SEND = 3  # only samples, unless the port needs feeding during a hop
 
-pace: list[Any] = [int, 0, int]
+pace: list[Any] = [int, 0, int, int]
+
+
+def check() -> None:
+    """Sample, if the clock has moved on."""
+    if pace[CLOCK]() != pace[SEEN]:
+        pace[SAMPLE]()
+
+
+def check_and_send() -> None:
+    """The check of the signal stages, in which most of a hop is spent."""
+    if pace[CLOCK]() != pace[SEEN]:
+        pace[SAMPLE_AND_SEND]()

@@ -11,8 +11,9 @@ from machine import ADC, SPI, Pin, Timer, unique_id
 
 from pulsewire_fw.device import Device
 from pulsewire_fw.frontends.contracts import Source
-from pulsewire_fw.frontends.paced_hook import SAMPLE, pace
-from pulsewire_fw.runtime.esp32_console import FEED_WORDS, Esp32Console, clock_ms
+from pulsewire_fw.frontends.paced_hook import SAMPLE, SAMPLE_AND_SEND, SEEN, pace
+from pulsewire_fw.interfaces import CLOCK_MASK
+from pulsewire_fw.runtime.esp32_console import FEED_WORDS, CdcConsole, Esp32Console, clock_ms
 from pulsewire_fw.runtime.locked import serve
 from pulsewire_fw.runtime.pacing import rest
 from pulsewire_fw.settings import SETTINGS_FILE
@@ -20,6 +21,7 @@ from pulsewire_fw.settings import SETTINGS_FILE
 _TRACEBACK_BYTES = 200
 _TIMER_ID = 0  # the only one that every chip and version has
 _SPI_HZ = 1_000_000
+_TOP_UP_MS = 5  # the UART sends nearly one write's worth in this time, and holds 10 ms
 _INPUT_ONLY = range(34, 40)  # on the first ESP32, where these have no pull resistors
 
 
@@ -44,9 +46,10 @@ class Spi:
 
     def exchange(self, out: bytearray, into: bytearray) -> None:
         """One transfer, within chip select."""
-        self._select.value(0)
+        select = self._select
+        select(0)
         self._bus.write_readinto(out, into)
-        self._select.value(1)
+        select(1)
 
 
 class _Backstop:
@@ -64,14 +67,20 @@ class _Backstop:
 
 def run(board: str, front_end: Source, usb_cdc: bool) -> None:
     """Run the firmware until Ctrl-C. ``usb_cdc`` says that the chip's console may be USB CDC."""
-    port = Esp32Console()
+    port = CdcConsole() if usb_cdc else Esp32Console()
     backstop = _Backstop()
 
     def idle() -> None:
         if backstop.interrupted:
             raise KeyboardInterrupt
         port.patient = front_end.idle_ms() < 0
-        rest(front_end, device.sender.waiting, clock_ms, sleep_us)
+        rest(front_end, sender.waiting, clock_ms, sleep_us)
+
+    def sample_and_send() -> None:
+        # Nine raw channels need the UART for most of each hop, so it cannot wait for the stages.
+        pace[SAMPLE]()
+        if sender.waiting and (pace[SEEN] - port.offered_ms) & CLOCK_MASK >= _TOP_UP_MS:
+            sender.flush()
 
     micropython.alloc_emergency_exception_buf(_TRACEBACK_BYTES)
     uid = hexlify(unique_id()).decode()
@@ -81,8 +90,11 @@ def run(board: str, front_end: Source, usb_cdc: bool) -> None:
         if timer:
             timer.init(mode=Timer.PERIODIC, period=1, callback=backstop.sample)
         device = Device(port, time, front_end, board, uid, boot_id, FEED_WORDS, SETTINGS_FILE)  # type: ignore[arg-type]
+        sender = device.sender
+        pace[SAMPLE_AND_SEND] = sample_and_send
         serve(device, idle)
     finally:
+        pace[SAMPLE_AND_SEND] = pace[SAMPLE]
         if timer:
             timer.deinit()
         front_end.stop()

@@ -8,7 +8,7 @@ import sys
 
 import sensors_double
 import world
-from scenario import ADC_PINS, CHIP, WRAP_MS
+from scenario import ADC_PINS, CHIP, HOST_ON_UART, WRAP_MS
 
 _OS_TICK_MS = 10
 _UART_FIFO = 128
@@ -94,8 +94,17 @@ class Timer:
         world.stats["timer"] = 0
 
 
+class Registers:
+    """Only the USB controller's device status: a frame number, and whether the bus is suspended."""
+
+    def __getitem__(self, address):
+        assert CHIP == "esp32s3" and address == 0x60080808
+        return (world.ms & 0x7FF) << 8 | world.suspended()
+
+
 class machine:
     ADC, I2C, Pin, SPI, Timer = ADC, I2C, Pin, SPI, Timer
+    mem32 = Registers()
 
     def unique_id():
         return b"double"
@@ -121,7 +130,9 @@ class Console:
 
     def write(self, buffer, start, count):
         self.fill_uart(count)
-        if CHIP == "esp32s3":
+        if HOST_ON_UART:
+            world.cable.write(buffer, start, count)
+        elif CHIP == "esp32s3":
             self.write_cdc(buffer, start, count)
         elif CHIP == "esp32c3":
             self.write_jtag(buffer, start, count)
@@ -145,6 +156,8 @@ class Console:
 
     def write_cdc(self, buffer, start, count):
         while count:
+            while world.suspended() and self.usb.room() < count:  # up to MicroPython 1.26.0
+                world.spend(1000)
             began = world.ms
             while self.usb.room() < count and world.ms - began < 500:
                 world.stats["usb_waits"] += 1

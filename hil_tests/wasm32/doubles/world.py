@@ -8,7 +8,7 @@ import gc
 from array import array
 
 import micropython
-from scenario import CHANNELS, DEAF_MS, FREEZE_MS, OPERATION_NS, SIGNAL_MS
+from scenario import CHANNELS, DEAF_MS, FREEZE_MS, OPERATION_NS, SIGNAL_MS, SUSPENDED_MS
 
 TURN_MS = 32
 CTRL_C = KeyboardInterrupt()
@@ -68,7 +68,12 @@ def note_first_read():
 
 def deaf():
     """Whether the host holds the port open without reading."""
-    return DEAF_MS[0] <= ms < DEAF_MS[1]
+    return DEAF_MS[0] <= ms < DEAF_MS[1] or suspended()
+
+
+def suspended():
+    """Whether the USB bus sleeps, or its cable is out."""
+    return SUSPENDED_MS[0] <= ms < SUSPENDED_MS[1]
 
 
 def code_at(channel, at_ms, at_ns):

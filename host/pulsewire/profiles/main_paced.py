@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 from pulsewire.profiles.model import Mcp3208, Profile
 from pulsewire.profiles.script import FRONT_ENDS, Script, add_metronome, channel_values
+from pulsewire_fw.frontends.mcp3208 import SCALE_BITS
 
 FULL_SCALE = 65535
-_MCP3208_SHIFT = 4
 
 
 def add_paced(
@@ -25,7 +25,7 @@ def add_paced(
         device = f"{script.use(io_module, 'Spi')}{spi_arguments(profile.mcp3208)}"
         script.add(f"converter = {script.use(f'{FRONT_ENDS}.mcp3208', 'Mcp3208')}({device})")
     readers = [
-        f"lambda: converter.read({channel.input}) << {_MCP3208_SHIFT}"
+        f"converter.readers[{channel.input}]"
         if channel.pin is None
         else f"{script.use(io_module, 'adc_reader')}({channel.pin})"
         for channel in channels
@@ -36,6 +36,6 @@ def add_paced(
         ticks_ms,
         *readers,
         has_ecg=channels[0].kind == "ecg",
-        tops=tuple(4095 << _MCP3208_SHIFT if c.pin is None else adc_top for c in channels),
+        tops=tuple(4095 << SCALE_BITS if c.pin is None else adc_top for c in channels),
         **channel_values(channels),
     )
