@@ -51,13 +51,12 @@ class Channel:
     @viper
     def report(self, events: "array[int]", row: int, cell: int, hold: int) -> int:
         """Write the hop's events from word ``row`` on; return the word after them."""
-        selector = self.selector
-        beat = ptr32(selector.table)
-        while int(selector.choose(cell, hold)):
+        beat = ptr32(self.selector.table)
+        while int(self.selector.choose(cell, hold)):
             age = beat[BEAT_AGE]
             self._begin(events, row, int(self.kind), age)
             event = ptr32(events)
-            interval = ptr32(selector.state)[SINCE_PREVIOUS]
+            interval = ptr32(self.selector.state)[SINCE_PREVIOUS]
             if interval <= t.LONGEST:  # noqa: SIM102 - the second test needs the first
                 if int(self.baseline.holes_between(age + interval, age, cell)) == 0:
                     event[row + c.EVENT_INTERVAL] = interval
@@ -67,7 +66,7 @@ class Channel:
 
         predictor = ptr32(self.predictor.state)
         overdue = beat[BEAT_AGE] - predictor[DEADLINE]
-        if predictor[DEADLINE] > 0 and overdue >= ptr32(selector.tuning)[t.T_WAIT]:
+        if predictor[DEADLINE] > 0 and overdue >= ptr32(self.selector.tuning)[t.T_WAIT]:
             predictor[DEADLINE] = 0
             if int(self.baseline.holes_between(beat[BEAT_AGE], overdue, cell)) == 0:
                 self._begin(events, row, c.KIND_OVERDUE, overdue)

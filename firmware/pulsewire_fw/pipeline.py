@@ -88,11 +88,10 @@ class Pipeline:
         row = 0
         number = 0
         if self.has_ecg:
-            ecg = self.ecg
             self.r_peaks.step()
-            ecg.step(samples, offset, stride, cell)
-            row = int(ecg.report(events, row, cell, 0))
-            signal[0] = int(ecg.quality.step())
+            self.ecg.step(samples, offset, stride, cell)
+            row = int(self.ecg.report(events, row, cell, 0))
+            signal[0] = int(self.ecg.quality.step())
             number = 1
         sites = stride - number
         if sites > 1:

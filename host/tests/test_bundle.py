@@ -88,6 +88,27 @@ def test_a_native_kernel_keeps_its_casts_and_int_annotations(rewrite):
     assert "import" not in text
 
 
+def test_fixed_look_ups_move_into_the_constructor_and_changing_ones_stay(rewrite):
+    text = rewrite("""
+        class Stage:
+            def __init__(self, other):
+                self.other = other
+                self.state = words(2)
+                self.taps = words(2)
+                self.grown = words(1)
+            def grow(self):
+                self.grown = words(9)
+            @viper
+            def step(self):
+                self.other.step(ptr32(self.state)[0] + ptr32(self.taps)[0] + ptr32(self.grown)[0])
+                self.other.offer(1, 2, 3, 4, 5)
+    """).text
+    assert "self.step = self.step\n        self._other__step = self.other.step\n" in text
+    assert "array('I', [addressof(self.state), addressof(self.taps)])" in text
+    assert "(ptr32(_buffers[0])[0] + ptr32(_buffers[1])[0] + ptr32(self.grown)[0])" in text
+    assert "self.other.offer(1" in text
+
+
 def test_a_bytecode_kernel_is_plain_python(rewrite):
     text = rewrite(KERNEL, native=False).text
     assert "words[0] * self.gain + count" in text

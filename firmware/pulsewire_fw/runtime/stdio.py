@@ -39,6 +39,10 @@ class StdioPort:
     def read(self, buffer: bytearray) -> int:
         """Move waiting bytes into ``buffer``, which must hold at least a word."""
         readable = self._readable
+        for _ in readable(0):
+            break
+        else:
+            return 0  # the usual case, before the look-ups below
         read_into = self._read_into
         word_buffer = self._word
         word = ptr8(word_buffer)

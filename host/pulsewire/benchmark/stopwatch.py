@@ -3,7 +3,7 @@
 # Each stage's methods, with how many arguments they take. None of them calls another of them, so
 # a candidate's first look at the templates counts toward the stage that nominates it.
 STAGES = {
-    "sampling": {"front_end.fill": 2},
+    "sampling": {"front_end.fill": 1},
     "baseline": {"Baseline.step": 5},
     "fir": {"MainsFir.step": 2, "Decimator.step": 1, "Lowpass.step": 2},
     "envelope": {"Envelope.step": 2},
@@ -62,7 +62,6 @@ def script(main: str) -> str:
         lines.append(_TIMER.format(count=count, arguments=", ".join("abcde"[:count])))
     for slot, methods in enumerate(STAGES.values()):
         for method, count in methods.items():
-            method = method.replace("front_end", "type(front_end)")
             owner, name = method.split(".")
             lines.append(f"setattr({owner}, {name!r}, timed{count}({method}, {2 * slot}))")
     return "\n".join([*lines, run, ""])

@@ -7,6 +7,7 @@ import ast
 import builtins
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -47,6 +48,15 @@ def assigned_names(statement: ast.stmt) -> list[str]:
     parts = target.elts if isinstance(target, ast.Tuple) else [target]
     names = [part.id for part in parts if isinstance(part, ast.Name)]
     return names if len(names) == len(parts) else []
+
+
+def stored_attributes(function: ast.FunctionDef) -> set[str]:
+    """The names of the attributes that a function sets, on any object."""
+    return {
+        node.attr
+        for node in ast.walk(function)
+        if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)
+    }
 
 
 class Sources:
@@ -101,11 +111,23 @@ class Sources:
             self._trees[module] = self.parse(module)
         return self._trees[module]
 
-    def trees_with(self, text: str) -> list[ast.Module]:
-        """The shared trees of all the modules whose source holds ``text``."""
+    @cached_property
+    def trees(self) -> list[ast.Module]:
+        """The shared trees of all the modules."""
         paths = (path.relative_to(self._root).with_suffix("") for path in self._root.rglob("*.py"))
         modules = (".".join((PACKAGE, *path.parts)).removesuffix(".__init__") for path in paths)
-        return [self.tree(module) for module in modules if text in self.text(module)]
+        return [self.tree(module) for module in modules]
+
+    @cached_property
+    def replaced_attributes(self) -> set[str]:
+        """The names of the attributes that anything but a constructor sets."""
+        return {
+            name
+            for tree in self.trees
+            for node in ast.walk(tree)
+            if isinstance(node, ast.FunctionDef) and node.name != "__init__"
+            for name in stored_attributes(node)
+        }
 
     def integers(self, module: str) -> dict[str, int]:
         """The UPPER_CASE integer constants that a module sees, as ``NAME`` or ``other.NAME``."""

@@ -4,6 +4,7 @@ import ast
 import re
 from dataclasses import dataclass
 
+from pulsewire.bundle.lookups import hoist_lookups
 from pulsewire.bundle.sources import (
     PACKAGE,
     BundleError,
@@ -38,6 +39,8 @@ def transform(sources: Sources, module: str, *, native: bool, paced: bool = Fals
     tree = _StripTyping().visit(tree)
     tree = _FoldConstants(sources, module).visit(tree)
     tree = _Kernels(module, native).visit(tree)
+    if native:
+        hoist_lookups(tree, sources)
     if paced:
         weave(tree, module, loops=not native)
     pruner = _PruneImports(sources, module, tree)

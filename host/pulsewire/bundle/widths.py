@@ -7,6 +7,8 @@ two widths are the same. Each cast's buffer is traced back to where it was made.
 import ast
 from array import array
 from collections.abc import Iterator
+from functools import lru_cache
+from typing import TypeGuard
 
 from pulsewire.bundle.sources import BundleError, Sources
 
@@ -19,11 +21,16 @@ _RUNTIME_ATTRIBUTES = {"registers": 4}  # of rp2.DMA
 _Place = tuple[ast.expr, ast.FunctionDef, ast.ClassDef | None]
 
 
+def is_pointer_cast(node: ast.AST) -> TypeGuard[ast.Call]:
+    """Whether this is a call of ``ptr8``, ``ptr16`` or ``ptr32``."""
+    return isinstance(node, ast.Call) and getattr(node.func, "id", None) in CAST_BYTES
+
+
 def check_casts(sources: Sources, module: str) -> None:
     """Raise BundleError unless every cast in ``module`` is shown to keep its buffer's width."""
     for function, owner in _functions(sources.tree(module)):
         for node in ast.walk(function):
-            if isinstance(node, ast.Call) and ast.unparse(node.func) in CAST_BYTES:
+            if is_pointer_cast(node):
                 found = _widths(sources, (node.args[0], function, owner), set())
                 wanted = CAST_BYTES[ast.unparse(node.func)]
                 if found != {wanted}:
@@ -43,13 +50,15 @@ def _functions(tree: ast.Module) -> Iterator[tuple[ast.FunctionDef, ast.ClassDef
                 yield member, owner
 
 
-def _assigned(function: ast.FunctionDef, name: str) -> Iterator[ast.expr]:
-    """Every value that a function gives to the variable or attribute ``name``, such as self.x."""
+@lru_cache(maxsize=1024)
+def _assigned(function: ast.FunctionDef) -> dict[str, list[ast.expr]]:
+    """The values that a function gives to each variable or attribute, such as ``self.x``."""
+    values: dict[str, list[ast.expr]] = {}
     for node in ast.walk(function):
         if isinstance(node, ast.Assign | ast.AnnAssign) and node.value:
-            targets = node.targets if isinstance(node, ast.Assign) else [node.target]
-            if name in map(ast.unparse, targets):
-                yield node.value
+            for target in node.targets if isinstance(node, ast.Assign) else [node.target]:
+                values.setdefault(ast.unparse(target), []).append(node.value)
+    return values
 
 
 def _widths(sources: Sources, place: _Place, seen: set[int]) -> set[int]:
@@ -71,7 +80,7 @@ def _widths(sources: Sources, place: _Place, seen: set[int]) -> set[int]:
         case ast.IfExp(_, either, other):
             origins = [(either, function, owner), (other, function, owner)]
         case ast.Name(name):
-            origins = [(value, function, owner) for value in _assigned(function, name)]
+            origins = [(value, function, owner) for value in _assigned(function).get(name, [])]
             for argument in function.args.args:
                 if argument.arg == name and argument.annotation:
                     text = ast.unparse(argument.annotation)
@@ -80,7 +89,7 @@ def _widths(sources: Sources, place: _Place, seen: set[int]) -> set[int]:
             found = {size for known, size in _RUNTIME_ATTRIBUTES.items() if known == name}
             if owner and ast.unparse(node) == f"self.{name}":
                 origins = _attribute_values([ast.Module([owner], [])], name)
-            origins = origins or _attribute_values(sources.trees_with(f"self.{name}"), name)
+            origins = origins or _attribute_values(sources.trees, name)
     return found.union(*(_widths(sources, origin, seen) for origin in origins))
 
 
@@ -89,5 +98,5 @@ def _attribute_values(trees: list[ast.Module], name: str) -> list[_Place]:
         (value, function, owner)
         for tree in trees
         for function, owner in _functions(tree)
-        for value in _assigned(function, f"self.{name}")
+        for value in _assigned(function).get(f"self.{name}", [])
     ]

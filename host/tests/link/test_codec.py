@@ -37,7 +37,6 @@ def test_the_firmware_reads_what_the_host_writes(words, sequence):
     cable.to_board += encode(protocol.MSG_FEED, sequence, words, position=3)
     assert min(cable.to_board[1:-1]) >= 0x80
     receiver = framing.Receiver(cable)
-    receiver.make_room()
     while (result := receiver.receive()) < 0:
         pass
     assert result == 1
@@ -90,7 +89,6 @@ def test_any_flipped_bit_or_dropped_byte_costs_the_firmware_that_frame_alone():
         cable, sequences = Cable(), []
         cable.to_board += frame(0) + broken + frame(2)
         receiver = framing.Receiver(cable)
-        receiver.make_room()
         while result := receiver.receive():
             sequences += [receiver.state[framing.RECEIVE_SEQUENCE]] * (result > 0)
         assert sequences == [0, 2]
@@ -104,7 +102,6 @@ def test_an_endless_frame_is_given_up_at_both_ends():
     cable = Cable()
     cable.to_board += data
     receiver = framing.Receiver(cable)
-    receiver.make_room()
     assert list(iter(receiver.receive, 0)).count(1) == 1
     assert receiver.state[framing.RECEIVE_DAMAGED] == 1
 
