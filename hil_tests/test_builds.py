@@ -1,0 +1,146 @@
+"""Every build that an emulated board can run gives the right samples and the right beats.
+
+A recording is played into the pins and the sensor models. One build runs on each board by default,
+and all of them with --thorough.
+"""
+
+import numpy as np
+import pytest
+from runtimes import open_runtime
+
+from pulsewire import replay, simulate, verify
+from pulsewire.bundle import build_bundle
+from pulsewire.emulator import wear
+from pulsewire.emulator.catalogue import MODELS
+from pulsewire.inputs import Recording, open_recording
+from pulsewire.profiles import load_profile, profile_names
+from pulsewire.streaming import Samples, stream
+from pulsewire.targets import BoardTarget
+from pulsewire_fw.constants import GAP, RATE_HZ
+
+SECONDS = 8
+FROM_S, TO_S = 3.5, 7.0  # the detectors have settled, and every beat has been reported
+SITE_STEP_S = 0.01  # each further site's pulse comes this much later, so a mix-up shows
+COUNTS_PER_V = 65536 / 3.3
+RP2_ADC_GAIN = 15 / 16  # three 12-bit conversions, scaled by five
+USUAL = {
+    "pico-w-pico-w-native",
+    "pico2-pico2-bytecode",
+    "pico2-pico2-max30102-native",
+    "pico2-pico2-mcp3208-native",
+    "circuitpython-pico-circuitpython-source",
+}
+
+
+def builds():
+    for profile in map(load_profile, profile_names()):
+        forms = ["native", "bytecode"] if profile.runtime == "micropython" else ["source"]
+        for board, model in MODELS.items():
+            if (model.chip, model.runtime) == (profile.chip, profile.runtime):
+                yield from ((board, profile.name, form) for form in forms)
+
+
+BUILDS = {"-".join(build): build for build in builds()}
+
+
+@pytest.fixture(scope="module")
+def source(request):
+    """A real recording where there is one, and else a simulated wearer."""
+    try:
+        return open_recording(request.getfixturevalue("data_dir") / "capnobase/0009", seconds=12)
+    except pytest.skip.Exception:
+        return simulate(12, fs=500, heart_rate_bpm=95).recording
+
+
+def for_profile(source, profile):
+    """The recording, with the profile's channels."""
+    ecg, ppg = source.ecg, source.ppg[0]
+    time_s = np.arange(len(ppg.samples)) / ppg.rate_hz
+    pulses = {
+        channel.name: np.interp(time_s - site * SITE_STEP_S, time_s, ppg.samples * ppg.polarity)
+        for site, channel in enumerate(c for c in profile.channels if c.kind == "ppg")
+    }
+    heart = ecg.samples * ecg.polarity if profile.channels[0].kind == "ecg" else None
+    return Recording.from_arrays(ppg.rate_hz, heart, pulses, polarity=1)
+
+
+def expected_counts(worn, channel, time_s):
+    """What the sensor is given at these times since the recording began, in the board's units."""
+    if channel.led:
+        signal = worn.max30102.light[channel.led]
+    elif channel.pin is None:
+        signal = worn.mcp3208.volts[channel.input]
+    else:
+        signal = worn.pico.signals[channel.pin]
+    given = np.vectorize(signal)(worn.start_s + time_s)
+    if channel.led:
+        return channel.sign * given
+    gain = RP2_ADC_GAIN if channel.pin and worn.profile.platform == "rp2" else 1
+    return channel.sign * (given - 1.65) * COUNTS_PER_V * gain
+
+
+def best_fit(worn, channel, samples, lags_s):
+    """The lag at which the samples are nearest to the signal, and the error as a share of it."""
+    fine_s = np.arange(0, SECONDS + 1, 0.0005)
+    wave = expected_counts(worn, channel, fine_s)
+    frames = np.arange(FROM_S * RATE_HZ, TO_S * RATE_HZ, dtype=int)
+    got, errors = samples[frames].astype(float), []
+    for lag_s in lags_s:
+        given = np.interp(frames / RATE_HZ + lag_s, fine_s, wave)
+        if channel.led:  # the board chooses the LED's current, so the scale is its own
+            scale = got.std() / given.std()
+            given = (given - given.mean()) * scale + got.mean()
+        errors.append(np.sqrt(np.mean((got - given) ** 2)) / given.std())
+    return lags_s[np.argmin(errors)], min(errors)
+
+
+def test_the_usual_builds_exist():
+    assert set(BUILDS) >= USUAL
+
+
+@pytest.mark.parametrize("build", BUILDS)
+def test_a_recording_on_the_pins_gives_its_samples_and_its_beats(pytestconfig, source, build):
+    if build not in USUAL and not pytestconfig.getoption("--thorough", False):
+        pytest.skip("one of many builds: pass --thorough")
+    board, name, form = BUILDS[build]
+    profile = load_profile(name)
+    recording = for_profile(source, profile)
+    bundle = build_bundle(profile, native=form == "native")
+    with open_runtime(pytestconfig, board, bundle=bundle) as session:
+        worn = wear(session.port.pico, profile, recording)
+        with stream(session, SECONDS, raw=True) as live:
+            updates = list(live.updates())
+        exact = verify(simulate(1).recording, BoardTarget(session))
+
+    frames = np.concatenate([update.frames for update in updates if isinstance(update, Samples)])
+    assert len(frames) >= SECONDS * RATE_HZ
+    sampled = len(profile.sampled)
+    assert (frames[:, :sampled] != GAP).all()
+    assert (frames[2 * RATE_HZ :] != GAP).all()  # a MAX30102 was plugged in just now
+    assert live.losses.messages == 0
+
+    # The stream began a moment after the recording.
+    lag_s, _ = best_fit(worn, profile.channels[0], frames[:, 0], np.arange(-0.05, 0.3, 0.0005))
+    for channel, samples in zip(profile.channels, frames.T, strict=True):
+        reach_s = 0.03 if channel.led else 0.004
+        _, error = best_fit(worn, channel, samples, lag_s + np.linspace(-reach_s, reach_s, 61))
+        print(build, channel.name, lag_s, error)
+        assert error < (0.08 if channel.kind == "ecg" else 0.02), channel.name
+
+    truth = replay(recording, target="reference").beats
+    beats = [update for update in updates if hasattr(update, "pat_ms")]
+    for index, channel in enumerate(profile.channels):
+        kind = "r" if channel.kind == "ecg" else "pulse"
+        true = [b for b in truth if b.kind == kind and (kind == "r" or b.channel == channel.name)]
+        true = [b for b in true if FROM_S < b.time_s < TO_S]
+        span = true[0].time_s - 0.2, true[-1].time_s + 0.2
+        got = [b for b in beats if b.channel == live.names[index]]
+        got = [b for b in got if span[0] < b.time_s + lag_s < span[1]]
+        assert len(got) == len(true) >= 4, channel.name
+        print([round(1000*(a.time_s+lag_s-b.time_s),1) for a,b in zip(got,true)], [a.pat_ms and round(a.pat_ms-b.pat_ms,1) for a,b in zip(got,true)])
+        times_s = [b.time_s + lag_s for b in got]
+        within_s = 0.004 if sampled else 0.03  # the lag then includes the MAX30102's own delay
+        assert times_s == pytest.approx([b.time_s for b in true], abs=within_s)
+        assert np.diff(times_s) == pytest.approx(np.diff([b.time_s for b in true]), abs=0.003)
+        assert [b.pat_ms for b in got] == pytest.approx([b.pat_ms for b in true], abs=2)
+    assert exact, str(exact.difference)
