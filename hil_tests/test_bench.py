@@ -3,22 +3,33 @@
 import json
 
 import pytest
+from runtimes import require_runtime
 
 from pulsewire.benchmark import bench
 from pulsewire.benchmark.stopwatch import STAGES
 from pulsewire.cli import main
-from pulsewire.emulator import unavailable_reason
 
 
-def test_every_cycle_is_accounted_for():
-    if reason := unavailable_reason():
-        pytest.skip(reason)
-    cost = bench("rp2040", seconds=2.048)
+@pytest.mark.parametrize(
+    ("board", "budget"),
+    [("rp2040", 10_000), ("pico-w", 10_000), ("pico2", 10_000), ("circuitpython", 300_000)],
+)
+def test_every_cycle_is_accounted_for(pytestconfig, board, budget):
+    require_runtime(pytestconfig, board)
+    if board == "pico-w" and not pytestconfig.getoption("--thorough", False):
+        pytest.skip("much like rp2040: pass --thorough")
+    cost = bench(board, seconds=2.048)
+    assert cost.target == board
     assert cost.beats >= 4
-    assert cost.allocated_bytes == 0
     # The emulator's counts repeat exactly, so these budgets do not depend on this computer.
-    assert cost.cycles_per_frame <= 10_000
-    assert 64 * 1024 >= cost.heap_bytes > cost.runtime_heap_bytes > 0
+    assert 1000 < cost.cycles_per_frame <= budget
+    assert cost.heap_bytes > cost.runtime_heap_bytes > 0
+    assert cost.free_heap_bytes >= 48 * 1024
+    assert f"{cost.free_heap_bytes:,} bytes of heap free" in str(cost)
+    if board == "circuitpython":
+        assert (cost.allocated_bytes, cost.stages) == (None, {})
+        return
+    assert cost.allocated_bytes == 0
     assert all(cost.stages[name] > 0 for name in STAGES)
     assert 0 < cost.stages["the rest"] < cost.cycles_per_frame / 2
 
@@ -36,6 +47,8 @@ def test_a_host_target_has_a_speed_and_no_cycles(capsys):
     [
         (["--target", "COM3"], "cannot measure"),
         (["--target", "rp2040", "--board", "esp32"], "RP2040"),
+        (["--target", "rp2040", "--board", "pico2"], "use the target pico2"),
+        (["--target", "circuitpython", "--board", "pico"], "use the target rp2040"),
     ],
 )
 def test_what_cannot_be_measured_is_refused(capsys, arguments, cause):

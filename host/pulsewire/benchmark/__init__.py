@@ -1,8 +1,9 @@
-"""What the firmware costs: cycles and heap on the emulated Pico, or speed on this computer."""
+"""What the firmware costs: cycles and heap on an emulated board, or speed on this computer."""
 
 import time
 
 from pulsewire.benchmark.result import Cost
+from pulsewire.emulator.catalogue import MODELS, target_for
 from pulsewire.errors import InputError
 from pulsewire.inputs import Recording
 from pulsewire.profiles import load_profile
@@ -18,7 +19,7 @@ _BOARD_SECONDS = 10.24  # a whole number of status messages
 
 def bench(
     target: str = "python",
-    board: str = "pico",
+    board: str | None = None,
     *,
     recording: Recording | None = None,
     seconds: float | None = None,
@@ -29,24 +30,31 @@ def bench(
 ) -> Cost:
     """Measure a target on a recording, or on a simulated wearer with the channels of ``board``.
 
-    On ``rp2040`` the profile's bundle runs live, as viper code unless ``bytecode``, and sends the
-    samples too if ``raw``. ``stages`` adds a second run that times each stage.
+    On an emulated board the profile's bundle runs live, as viper code unless ``bytecode``, and
+    sends the samples too if ``raw``. ``stages`` adds a second run that times each stage, except on
+    CircuitPython. ``board`` is by default the target's usual profile, and ``rp2040`` stands for
+    whichever board with that chip the profile is for.
     """
-    if target not in ("rp2040", "python", "reference"):
+    emulated = target in MODELS
+    if not emulated and target not in ("python", "reference"):
         raise InputError(
-            f"bench cannot measure {target!r}: cycles are counted on rp2040, the emulated Pico, "
-            "and speed on python or reference"
+            f"bench cannot measure {target!r}: cycles are counted on an emulated board "
+            f"({', '.join(MODELS)}), and speed on python or reference"
         )
-    profile = load_profile(board)
-    seconds = seconds or (_BOARD_SECONDS if target == "rp2040" else _HOST_SECONDS)
+    profile = load_profile(
+        (MODELS[target].profile if emulated else "pico") if board is None else board
+    )
+    if emulated:
+        target = target_for(profile, target)
+    seconds = seconds or (_BOARD_SECONDS if emulated else _HOST_SECONDS)
     if recording is None:
         kinds = [channel.kind for channel in profile.channels]
         wearer = simulate(seconds + 10, ecg="ecg" in kinds, sites=kinds.count("ppg"), drift=0.1)
         recording = wearer.recording
-    if target == "rp2040":
-        from pulsewire.benchmark.pico import measure
+    if emulated:
+        from pulsewire.benchmark.emulated import measure
 
-        return measure(profile, recording, seconds, bytecode, raw, stages, progress)
+        return measure(target, profile, recording, seconds, bytecode, raw, stages, progress)
     began = time.process_time()
     beats = len(replay(recording, target, progress=progress).beats)
     speed = recording.duration_s / (time.process_time() - began)

@@ -13,19 +13,25 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     parser = options.add_command(
         commands,
         "bench",
-        "measure the firmware's cycles and heap on the emulated Pico, or a target's speed",
+        "measure the firmware's cycles and heap on an emulated board, or a target's speed",
         "bench --target rp2040",
         "bench --target rp2040 --board pico-mcp3208 --json",
+        "bench --target circuitpython",
         "bench --target reference --recording 0009.hea",
     )
     add = parser.add_argument
-    add("--target", metavar="T", default="python", help="python (default), reference or rp2040")
-    add("--board", metavar="NAME", default="pico", help="the profile; default pico")
+    add(
+        "--target",
+        metavar="T",
+        default="python",
+        help="python (default), reference, or the emulated rp2040, pico-w, pico2, circuitpython",
+    )
+    add("--board", metavar="NAME", help="the profile; by default the target's own, or else pico")
     add("--recording", metavar="FILE", help="play this in place of a simulated wearer")
     add("--seconds", metavar="N", type=options.positive, help="how much signal to measure")
-    add("--bytecode", action="store_true", help="on rp2040, build without viper")
-    add("--raw", action="store_true", help="on rp2040, send the samples too")
-    add("--no-stages", action="store_true", help="on rp2040, skip the run that times each stage")
+    add("--bytecode", action="store_true", help="if emulated, build without viper")
+    add("--raw", action="store_true", help="if emulated, send the samples too")
+    add("--no-stages", action="store_true", help="if emulated, skip the run that times each stage")
     add("--json", action="store_true", help="print the figures as JSON")
     return parser
 

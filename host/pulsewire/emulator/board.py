@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 from pulsewire.emulator.catalogue import MODELS
 from pulsewire.emulator.image import IMAGES
 from pulsewire.emulator.sensors import Max30102Model, Mcp3208Model, Signal
-from pulsewire.errors import LinkError
+from pulsewire.errors import InputError, LinkError
 
 _BOOT_LIMIT_S = 10.0
 _SLICE_S = 0.001
+_UF2_BLOCK_BYTES = 512
+_UF2_MAGIC = b"UF2\nWQ]\x9e"
 _CODES = 4096
 _FULL_SCALE_V = 3.3
 
@@ -58,6 +60,7 @@ class Board(ABC):
         self.target = target
         self.title = f"the emulated {MODELS[target].title}"
         self.image = IMAGES[target]
+        self._check_image()
         self.signals: dict[int, Signal] = {}  # the volts on each ADC pin, by GPIO number
 
     @property
@@ -121,6 +124,15 @@ class Board(ABC):
     def play(self, pin: int, volts: ArrayLike, rate_hz: float) -> None:
         """Play samples into an ADC pin from now on, interpolated; the last one is then held."""
         self.signals[pin] = interpolated(volts, rate_hz, self.time_s)
+
+    def _check_image(self) -> None:
+        path = self.image.path
+        try:
+            content = path.read_bytes()
+        except OSError as error:
+            raise InputError(f"{path} is not a readable UF2 image: {error}") from error
+        if not content.startswith(_UF2_MAGIC) or len(content) % _UF2_BLOCK_BYTES:
+            raise InputError(f"{path} is not a whole UF2 image")
 
     def _started(self) -> bool:
         return self.usb.connected and self.asleep

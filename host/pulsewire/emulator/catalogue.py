@@ -10,7 +10,7 @@ from pulsewire.errors import InputError
 from pulsewire.profiles import Profile
 
 RP2350JS = Path(sys.prefix, "rp2350js", "node_modules", "rp2350js")
-_RP2350JS_RELEASE = "rp2350js@2.0.1"
+RP2350JS_RELEASE = "rp2350js@2.0.1"
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def unavailable_reason(target: str = "rp2040") -> str | None:
     if board.on_node and not RP2350JS.is_dir():
         return (
             f"{needs} a package from npm: "
-            f'npm install --ignore-scripts --prefix "{RP2350JS.parents[1]}" {_RP2350JS_RELEASE}'
+            f'npm install --ignore-scripts --prefix "{RP2350JS.parents[1]}" {RP2350JS_RELEASE}'
         )
     if not image.path.is_file():
         return (

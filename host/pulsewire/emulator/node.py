@@ -18,12 +18,10 @@ from pulsewire.emulator.board import Board, adc_code
 from pulsewire.emulator.catalogue import MODELS, RP2350JS
 from pulsewire.emulator.image import fat_disk, littlefs_disk
 from pulsewire.emulator.sensors import Max30102Model, Mcp3208Model
-from pulsewire.errors import InputError, LinkError
+from pulsewire.errors import LinkError
 
 _SCRIPT = Path(__file__).with_name("js") / "main.cjs"
 _CLOCKS_HZ = {"rp2040": 125_000_000, "rp2350": 150_000_000}
-_UF2_BLOCK_BYTES = 512
-_UF2_MAGIC = b"UF2\nWQ]\x9e"
 
 
 class _Serial:
@@ -68,7 +66,6 @@ class NodeBoard(Board):
         super().__init__(target)
         model = MODELS[target]
         self.clock_hz = _CLOCKS_HZ[model.chip]
-        self._check_image()
         self._time_s, self._busy_cycles, self._asleep = 0.0, 0, False
         self._sensors: dict[int, Max30102Model] = {}
         self._converters: dict[int, Mcp3208Model] = {}
@@ -120,15 +117,6 @@ class NodeBoard(Board):
     def close(self) -> None:
         """End Node."""
         self._end()
-
-    def _check_image(self) -> None:
-        path = self.image.path
-        try:
-            content = path.read_bytes()
-        except OSError as error:
-            raise InputError(f"{path} is not a readable UF2 image: {error}") from error
-        if not content.startswith(_UF2_MAGIC) or len(content) % _UF2_BLOCK_BYTES:
-            raise InputError(f"{path} is not a whole UF2 image")
 
     def _started(self) -> bool:
         if self.console is self.usb:
