@@ -7,10 +7,11 @@ const thumb32 = library("cortex-m33/execute-thumb32.js");
 const FLASH = 0x10000000;
 const DMA_TIMER_0 = 0x3b;
 const TIMERAWL = 0x28;
+const [FRCE_OFF, PROC1, FIFO_WR] = [0x04, 1 << 24, 0x54];
 const HAD_PSM_RESTART = 1 << 20;
 const SLOTS = {
   rp2040: { timer: 0x40054, rosc: 0x40060, randomBit: 0x1c, chipReset: 0x40064 },
-  rp2350: { timer: 0x400b0, rosc: 0x400e8, randomBit: 0x20 },
+  rp2350: { psm: 0x40018, rosc: 0x400e8, randomBit: 0x20 },
 };
 
 // ADR.W must round the program counter down to a word, and rp2350js does not.
@@ -104,7 +105,20 @@ function startRp2040(chip, core) {
   };
 }
 
+/** The second core never runs. A soft reset restarts it, and waits for its boot ROM's answer. */
+function answerForCore1(chip) {
+  const psm = chip.peripherals[SLOTS.rp2350.psm];
+  let off = 0;
+  onRead(psm, FRCE_OFF, () => off);
+  psm.writeUint32 = (offset, value) => {
+    if (offset !== FRCE_OFF) return;
+    if (off & PROC1 && !(value & PROC1)) chip.sio.writeUint32(FIFO_WR, 0, 1);
+    off = value;
+  };
+}
+
 function startRp2350(chip, core) {
+  answerForCore1(chip);
   chip.reset();
   return () => core.executeInstruction();
 }
