@@ -9,9 +9,11 @@ import pytest
 from runtimes import open_runtime
 
 from pulsewire import replay, simulate, verify
-from pulsewire.bundle import build_bundle
+from pulsewire.bundle import Bundle, build_bundle
+from pulsewire.calibration import apply_cutoffs, read_settings
 from pulsewire.emulator import wear
 from pulsewire.emulator.catalogue import MODELS
+from pulsewire.errors import LinkError
 from pulsewire.inputs import Recording, open_recording
 from pulsewire.profiles import load_profile, profile_names
 from pulsewire.streaming import Samples, stream
@@ -27,7 +29,6 @@ USUAL = {
     "pico-w-pico-w-native",
     "pico2-pico2-bytecode",
     "pico2-pico2-max30102-native",
-    "pico2-pico2-mcp3208-native",
     "circuitpython-pico-circuitpython-source",
 }
 
@@ -124,8 +125,7 @@ def test_a_recording_on_the_pins_gives_its_samples_and_its_beats(pytestconfig, s
     for channel, samples in zip(profile.channels, frames.T, strict=True):
         reach_s = 0.03 if channel.led else 0.004
         _, error = best_fit(worn, channel, samples, lag_s + np.linspace(-reach_s, reach_s, 61))
-        print(build, channel.name, lag_s, error)
-        assert error < (0.08 if channel.kind == "ecg" else 0.02), channel.name
+        assert error < (0.05 if channel.kind == "ecg" else 0.02), channel.name
 
     truth = replay(recording, target="reference").beats
     beats = [update for update in updates if hasattr(update, "pat_ms")]
@@ -137,10 +137,28 @@ def test_a_recording_on_the_pins_gives_its_samples_and_its_beats(pytestconfig, s
         got = [b for b in beats if b.channel == live.names[index]]
         got = [b for b in got if span[0] < b.time_s + lag_s < span[1]]
         assert len(got) == len(true) >= 4, channel.name
-        print([round(1000*(a.time_s+lag_s-b.time_s),1) for a,b in zip(got,true)], [a.pat_ms and round(a.pat_ms-b.pat_ms,1) for a,b in zip(got,true)])
         times_s = [b.time_s + lag_s for b in got]
         within_s = 0.004 if sampled else 0.03  # the lag then includes the MAX30102's own delay
         assert times_s == pytest.approx([b.time_s for b in true], abs=within_s)
         assert np.diff(times_s) == pytest.approx(np.diff([b.time_s for b in true]), abs=0.003)
         assert [b.pat_ms for b in got] == pytest.approx([b.pat_ms for b in true], abs=2)
     assert exact, str(exact.difference)
+
+
+@pytest.mark.parametrize("board", ["pico2", "circuitpython"])
+def test_a_setting_survives_a_reset(pytestconfig, board):
+    if not pytestconfig.getoption("--thorough", False):
+        pytest.skip("boots twice: pass --thorough")
+    with open_runtime(pytestconfig, board) as session:
+        before = session.identify()
+        assert apply_cutoffs(session, 6).state == "usable"
+        session.port.pico.reset()
+        assert read_settings(session).cutoffs_hz == {"PPG": 6}
+        assert session.identify().boot != before.boot
+
+
+@pytest.mark.parametrize("board", ["pico2", "circuitpython"])
+def test_a_program_that_fails_at_start_up_is_quoted(pytestconfig, board):
+    program = Bundle({"code.py" if board == "circuitpython" else "main.py": b"1 / 0\n"})
+    with pytest.raises(LinkError, match=r"(?s)failed to start.*line 1.*by zero$"):
+        open_runtime(pytestconfig, board, bundle=program)

@@ -22,9 +22,15 @@ FCS_OVERFLOW = 1 << 11
 
 @pytest.fixture
 def session(target):
-    if target.name != "rp2040":
-        pytest.skip("needs the emulator's hold on pins and cable")
+    if target.name not in ("rp2040", "pico-w", "pico2"):
+        pytest.skip("needs an emulator's hold on MicroPython's pins and cable")
     return target.session
+
+
+@pytest.fixture
+def rp2040py(target):
+    if target.name not in ("rp2040", "pico-w"):
+        pytest.skip("reaches into rp2040py's chip")
 
 
 @pytest.fixture
@@ -90,7 +96,7 @@ def test_a_suspended_bus_costs_messages_and_no_samples(session, pico, stalled_s,
     assert losses.sample_frames == gaps == losses.restarts == 0
 
 
-def test_an_overrun_becomes_counted_gaps(session, pico):
+def test_an_overrun_becomes_counted_gaps(rp2040py, session, pico):
     def hold_the_cpu():
         core = pico.chip.core
         pico.run(1, lambda: pico.asleep)
@@ -104,7 +110,7 @@ def test_an_overrun_becomes_counted_gaps(session, pico):
     assert 0.6 * RATE_HZ < gaps < 1.2 * RATE_HZ
 
 
-def test_an_adc_fifo_overflow_restarts_sampling(session, pico):
+def test_an_adc_fifo_overflow_restarts_sampling(rp2040py, session, pico):
     def overflow():
         pico.adc.fcs |= FCS_OVERFLOW
 
@@ -135,7 +141,7 @@ def test_a_wearer_played_into_the_pins_gives_its_beats(session, pico):
     assert np.median([b.pat_ms for b in beats if b.pat_ms]) == pytest.approx(246, abs=6)
 
 
-def test_mpremote_gets_in_and_a_reset_brings_the_firmware_back(session):
+def test_mpremote_gets_in_and_a_reset_brings_the_firmware_back(rp2040py, session):
     before = session.identify()
     code = "from pulsewire_fw.linked import heap; print(heap)"
     with session.port.served() as url:
@@ -150,7 +156,7 @@ def test_mpremote_gets_in_and_a_reset_brings_the_firmware_back(session):
     assert heap["allocated"] == 0
     assert not sampling
     after = session.identify()
-    assert (after.board, after.source) == ("pico", "live")
+    assert (after.board, after.source) == (before.board, "live")
     assert after.boot != before.boot
 
 
