@@ -7,6 +7,7 @@ from contextlib import ExitStack
 
 import numpy as np
 import pytest
+from runtimes import open_runtime
 
 from pulsewire import emulator, replay
 from pulsewire.bundle import build_bundle
@@ -83,6 +84,77 @@ def test_the_max30102_gives_the_recordings_pat_and_survives_being_unplugged(wear
     assert gaps[0] == 0
     assert RATE_HZ < live.losses.sample_frames == gaps[1] < 2 * RATE_HZ
     assert any(b.kind == "pulse" and b.time_s > 9 for b in beats)
+
+
+@pytest.mark.parametrize(
+    ("board", "profile", "native"),
+    [
+        ("pico2", "pico2-max30102", True),
+        ("rp2040", "pico-max30102", True),
+        ("pico2", "pico2-max30102", False),
+    ],
+)
+def test_dma_times_the_max30102_sets_its_current_and_outlives_a_held_bus(
+    pytestconfig, board, profile, native
+):
+    if not (board == "pico2" and native) and not pytestconfig.getoption("--thorough", False):
+        pytest.skip("slow on the emulator: pass --thorough")
+    bundle = build_bundle(profile, native=native)
+    with open_runtime(pytestconfig, board, bundle=bundle) as session:
+        pico = session.port.pico
+        worn = emulator.wear(pico, profile, np.zeros((2, 2)), clock_error=-0.015)
+        sensor = worn.max30102
+        # Both signals are ramps, so a sample's value tells its time. The finger is a dim one.
+        pico.signals[26] = lambda time_s: 0.3 + 0.6 * (time_s - worn.start_s)
+        sensor.light["ir"] = lambda time_s: 30_000 + 2000 * (time_s - worn.start_s)
+        currents = []
+        script = {
+            2.8: lambda: currents.append(sensor.registers[0x0D]),
+            2.9: lambda: setattr(sensor, "holding", True),
+            4.2: lambda: setattr(sensor, "holding", False),
+        }
+        with stream(session, 6, raw=True) as live:
+            _, frames, faults = follow(live, script)
+            pico.run(1, lambda: sensor._pointer == 0x05)  # the write pointer is being watched
+            pico.usb.send(b"\x03")
+            pico.run(0.3)
+            assert sensor.registers[0x09] & 0x80  # shut down, over a bus that was in use
+            sensor.point(0x42)
+            pico.run(0.3)
+            assert sensor._pointer == 0x42
+            assert b"KeyboardInterrupt" in pico.usb.received
+
+    ecg, light = frames[round(1.5 * RATE_HZ) : round(2.8 * RATE_HZ)].T
+    assert currents[0] == pytest.approx(150, abs=5)
+    ecg_s = (ecg / 15 / 4096 * 3.3 + 1.65 + 3.3 / 8192 - 0.3) / 0.6
+    light_s = (-light * 35 / currents[0] - 30_000) / 2000
+    late_ms = 1000 * (ecg_s - light_s) - (24.0 - 1.25)  # the two drivers' delays
+    print(late_ms.mean(), late_ms.std())
+    assert abs(late_ms.mean()) < 0.5
+    assert np.abs(late_ms).max() < 1.5  # the ADC's steps alone give 0.7
+    assert ((), ("no_sensor",)) in faults
+    assert GAP not in frames[:, 0]
+    assert GAP not in frames[-64:]
+
+
+def test_a_held_bus_costs_circuitpython_one_timeout_of_the_ecg(pytestconfig, recording):
+    if not pytestconfig.getoption("--thorough", False):
+        pytest.skip("slow on the emulator: pass --thorough")
+    profile = "pico-circuitpython-max30102"
+    with open_runtime(pytestconfig, "circuitpython", bundle=build_bundle(profile)) as session:
+        pico = session.port.pico
+        sensor = emulator.wear(pico, profile, recording).max30102
+
+        def hold(held):
+            sensor.holding = held
+            pico.set_pin(4, not held)
+
+        with stream(session, 9, raw=True) as live:
+            _, frames, faults = follow(live, {1: lambda: hold(True), 7: lambda: hold(False)})
+    print(np.count_nonzero(frames == GAP, axis=0), len(frames))
+    assert 0.9 * RATE_HZ < np.count_nonzero(frames[:, 0] == GAP) < 1.1 * RATE_HZ
+    assert ((), ("no_sensor",)) in faults
+    assert GAP not in frames[-64:]
 
 
 def test_the_mcp3208_gives_the_recordings_pat_and_its_faults_are_reported(wearing, recording):
