@@ -1,4 +1,4 @@
-"""``python3 run images``, against a server on loopback, and what is said when an image is absent."""
+"""``python3 run images``, against a server on loopback, and the words for what is missing."""
 
 import hashlib
 import re
