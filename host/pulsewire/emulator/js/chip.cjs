@@ -5,6 +5,8 @@ const { RP2040, RP2350 } = library("index.js");
 const thumb32 = library("cortex-m33/execute-thumb32.js");
 
 const FLASH = 0x10000000;
+const [LR, PC] = [14, 15];
+const ARM_SECURE = 4;
 const DMA_TIMER_0 = 0x3b;
 const TIMERAWL = 0x28;
 const [FRCE_OFF, PROC1, FIFO_WR] = [0x04, 1 << 24, 0x54];
@@ -72,9 +74,26 @@ function sleepThroughDelays(chip, core) {
   });
 }
 
-/** The RP2040's flash chip is not modelled, so its boot ROM's routines for it are done here. */
-function flashRoutines(chip, core) {
-  const r = core.registers;
+/** The boot ROM's table, as [code, address]. The RP2350's has an address for each of its flags. */
+function* romFunctions(chip) {
+  const halfwords = (flags) => flags.toString(2).replaceAll("0", "").length;
+  for (let at = chip.readUint16(0x14); chip.readUint16(at); at += 4) {
+    const code = String.fromCharCode(chip.readUint8(at), chip.readUint8(at + 1));
+    const value = chip.readUint16(at + 2);
+    if (chip.identifier === "rp2040") {
+      yield [code, value];
+    } else {
+      if (value & ARM_SECURE) {
+        yield [code, chip.readUint16(at + 4 + 2 * halfwords(value & (ARM_SECURE - 1)))];
+      }
+      at += 2 * halfwords(value);
+    }
+  }
+}
+
+/** The flash chip cannot be written, so the boot ROM's routines for that are done here, at once. */
+function stepper(chip, core) {
+  const r = core.registers ?? core.regs.r;
   const byCode = {
     RE: () => chip.flash.fill(0xff, r[0], r[0] + r[1]),
     RP() {
@@ -82,27 +101,24 @@ function flashRoutines(chip, core) {
     },
   };
   const routines = new Map();
-  for (let entry = chip.readUint16(0x14); chip.readUint16(entry); entry += 4) {
-    const routine = byCode[String.fromCharCode(chip.readUint8(entry), chip.readUint8(entry + 1))];
-    if (routine) routines.set(chip.readUint16(entry + 2) & ~1, routine);
+  for (const [code, address] of romFunctions(chip)) {
+    if (code in byCode) routines.set(address & ~1, byCode[code]);
   }
-  return routines;
+  return () => {
+    const routine = r[PC] < FLASH && routines.get(r[PC] & ~1);
+    if (routine) {
+      routine();
+      r[PC] = r[LR] & ~1;
+    }
+    return core.executeInstruction();
+  };
 }
 
 function startRp2040(chip, core) {
   // After a debugger's reset, CircuitPython does not spin for a second to offer its safe mode.
   onRead(chip.peripherals[SLOTS.rp2040.chipReset], 8, () => HAD_PSM_RESTART);
   sleepThroughDelays(chip, core);
-  const routines = flashRoutines(chip, core);
   core.PC = FLASH;
-  return () => {
-    const routine = core.PC < FLASH && routines.get(core.PC);
-    if (routine) {
-      routine();
-      core.PC = core.LR & ~1;
-    }
-    return core.executeInstruction();
-  };
 }
 
 /** The second core never runs. A soft reset restarts it, and waits for its boot ROM's answer. */
@@ -117,10 +133,9 @@ function answerForCore1(chip) {
   };
 }
 
-function startRp2350(chip, core) {
+function startRp2350(chip) {
   answerForCore1(chip);
   chip.reset();
-  return () => core.executeInstruction();
 }
 
 /** `run(nanoseconds)` lets time pass, and `usage()` gives the busy cycles and whether it sleeps. */
@@ -135,7 +150,8 @@ function makeChip(name, clockHz, fillFlash) {
 
   const { clock } = chip;
   const core = chip.core[0];
-  const step = (name === "rp2040" ? startRp2040 : startRp2350)(chip, core);
+  (name === "rp2040" ? startRp2040 : startRp2350)(chip, core);
+  const step = stepper(chip, core);
   const cycleNs = 1e9 / clockHz;
   const state = { busy: 0, due: false };
   const deadline = clock.createAlarm(() => (state.due = true));
