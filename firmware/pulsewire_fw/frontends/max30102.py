@@ -82,6 +82,7 @@ class Max30102(Overlay):
         self._light = Light(leds, current)
         self._watches = hasattr(device, "watch")
         if self._watches:  # the source's own wake-up is the only one
+            self._watch = cast(I2cWatcher, device).watch
             self.idle_ms = source.idle_ms  # type: ignore[method-assign]
         self._setup = (
             bytearray((_MODE, _SHUT_DOWN)),
@@ -187,7 +188,7 @@ class Max30102(Overlay):
         watched = 0
         if age >= 0 and self._watches:
             watched = WATCHED
-            answered = cast(I2cWatcher, self._device).watch(_WRITE_POINTER, self._seen)
+            answered = self._watch(_WRITE_POINTER, self._seen)
             age += _WATCH_TICKS
         else:
             answered = self._device.read(_STATUS, self._registers)
