@@ -4,7 +4,8 @@
 says which frame a reading belongs to, so calls that come bunched take one frame between them. A
 frame not reached in time is never read late: it becomes a counted gap.
 
-Range: readings of 0 to 65535 become signed 16 bits. Memory: 2 KiB, and 1 KiB a channel.
+Range: readings of 0 to 65535 become signed 16 bits. Memory: 2 KiB, and 1 KiB a channel, for the
+usual buffer.
 """
 
 from array import array
@@ -22,8 +23,8 @@ LATE_MS = 2  # by the clock's reading; a frame that is later than this is lost
 
 _FRAME_MS = 1000 // RATE_HZ
 _TICKS_PER_MS = TICKS_PER_S // 1000
-_BUFFER_FRAMES = 16 * HOP  # a USB write can block for a second while a timer goes on sampling
-_SAFE_FRAMES = _BUFFER_FRAMES - 2 * HOP  # older frames may be overwritten while they are read
+_BUFFER_HOPS = 16  # a USB write can block for a second while a timer goes on sampling
+_UNSAFE_FRAMES = 2 * HOP  # the oldest frames may be overwritten while they are read
 _NUMBER_MASK = (1 << 28) - 1
 _MIDDLE = 1 << 15
 _NO_ANSWER = 0  # stored readings start from 1
@@ -41,6 +42,7 @@ class Paced:
     """A source. Each of ``readers`` gives 0 to 65535, or less than 0 if nothing answers.
 
     ``tops`` has the highest reading that each can be trusted with, and ``delays`` are in ticks.
+    ``buffer_hops`` is a power of two.
     """
 
     def __init__(
@@ -52,6 +54,7 @@ class Paced:
         signs: tuple[int, ...],
         delays: tuple[int, ...],
         tops: tuple[int, ...],
+        buffer_hops: int = _BUFFER_HOPS,
     ) -> None:
         count = len(readers)
         self.has_ecg = has_ecg
@@ -67,8 +70,11 @@ class Paced:
         for sign, top in zip(signs, tops):
             self._rows.extend(array("i", (sign, top, 0, 0)))
             self.rails.extend(array("i", sorted(((1 - _MIDDLE) * sign, (top - _MIDDLE) * sign))))
-        self._codes = array("H", bytearray(2 * _BUFFER_FRAMES * count))
-        self._numbers = zeros(_BUFFER_FRAMES)  # of the frame that each place in the buffer holds
+        places = buffer_hops * HOP
+        self._mask = places - 1
+        self._safe = places - _UNSAFE_FRAMES
+        self._codes = array("H", bytearray(2 * places * count))
+        self._numbers = zeros(places)  # of the frame that each place in the buffer holds
         self._hop = zeros(HOP * count)
         self._next = 1  # the number of the frame that is due at ``_due_ms``
         self._due_ms = 0
@@ -112,7 +118,7 @@ class Paced:
             missed = late // _FRAME_MS
             number = (self._next + missed) & _NUMBER_MASK
             if late % _FRAME_MS <= LATE_MS:
-                place = number & (_BUFFER_FRAMES - 1)
+                place = number & self._mask
                 at = place * self._count
                 codes = self._codes
                 for read in self._readers:
@@ -146,8 +152,8 @@ class Paced:
         if backlog < HOP or not self._running:
             return
         frames = HOP
-        if backlog > _SAFE_FRAMES:
-            frames = (backlog - _SAFE_FRAMES + HOP - 1) & -HOP
+        if backlog > self._safe:
+            frames = (backlog - self._safe + HOP - 1) & -HOP
             ring.skip(frames)
         elif ring.space() < HOP:
             return
@@ -160,10 +166,11 @@ class Paced:
         """Push each run of frames that were read, and skip the frames between the runs."""
         numbers = ptr32(self._numbers)
         first = int(self._read)
+        mask = int(self._mask)
         run = 0
         for frame in range(HOP + 1):
             number = (first + frame) & _NUMBER_MASK
-            if frame < HOP and numbers[number & (_BUFFER_FRAMES - 1)] == number:
+            if frame < HOP and numbers[number & mask] == number:
                 run += 1
                 continue
             if run:
@@ -192,12 +199,13 @@ class Paced:
         hop = ptr32(self._hop)
         rows = ptr32(self._rows)
         count = int(self._count)
+        mask = int(self._mask)
         for channel in range(count):
             row = channel * _ROW
             sign = rows[row + _SIGN]
             top = rows[row + _TOP]
             for frame in range(frames):
-                code = codes[((first + frame) & (_BUFFER_FRAMES - 1)) * count + channel]
+                code = codes[((first + frame) & mask) * count + channel]
                 value = (code - _MIDDLE) * sign
                 if code == _NO_ANSWER:
                     rows[row + _SILENT_HOPS] = STATUS_EVERY

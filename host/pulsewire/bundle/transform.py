@@ -39,7 +39,7 @@ def transform(sources: Sources, module: str, *, native: bool, paced: bool = Fals
     tree = _StripTyping().visit(tree)
     tree = _FoldConstants(sources, module).visit(tree)
     tree = _Kernels(module, native).visit(tree)
-    if native:
+    if native and not paced:  # the bound methods of nine channels would not fit an ESP32
         hoist_lookups(tree, sources)
     if paced:
         weave(tree, module, loops=not native)

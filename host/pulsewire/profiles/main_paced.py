@@ -7,6 +7,7 @@ from pulsewire.profiles.script import FRONT_ENDS, Script, add_metronome, channel
 from pulsewire_fw.frontends.mcp3208 import SCALE_BITS
 
 FULL_SCALE = 65535
+_SHORT_BUFFER_HOPS = 8  # the first ESP32 is short of memory, and its writes never block
 
 
 def add_paced(
@@ -38,4 +39,5 @@ def add_paced(
         has_ecg=channels[0].kind == "ecg",
         tops=tuple(4095 << SCALE_BITS if c.pin is None else adc_top for c in channels),
         **channel_values(channels),
+        **({"buffer_hops": _SHORT_BUFFER_HOPS} if profile.chip == "esp32" else {}),
     )
