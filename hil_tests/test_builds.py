@@ -159,6 +159,7 @@ def test_a_setting_survives_a_reset(pytestconfig, board):
 
 @pytest.mark.parametrize("board", ["pico2", "circuitpython"])
 def test_a_program_that_fails_at_start_up_is_quoted(pytestconfig, board):
-    program = Bundle({"code.py" if board == "circuitpython" else "main.py": b"1 / 0\n"})
+    text = b"import time; time.sleep(0.1); 1 / 0\n"  # what is printed before USB is up is lost
+    program = Bundle({"code.py" if board == "circuitpython" else "main.py": text})
     with pytest.raises(LinkError, match=r"(?s)failed to start.*line 1.*by zero$"):
         open_runtime(pytestconfig, board, bundle=program)

@@ -84,7 +84,8 @@ class NodeBoard(Board):
         with tempfile.TemporaryDirectory() as folder:
             disk = Path(folder, "disk")
             disk.write_bytes((fat_disk if circuitpython else littlefs_disk)(files, size))
-            self._ask("load", model.chip, self.clock_hz, str(self.image.path), str(disk), offset)
+            build = {"chip": model.chip, "clockHz": self.clock_hz, "dataPort": int(circuitpython)}
+            self._ask("load", build, str(self.image.path), str(disk), offset)
 
     @property
     def time_s(self) -> float:

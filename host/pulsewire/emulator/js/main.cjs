@@ -34,20 +34,20 @@ function ask(kind, ...values) {
   return receive();
 }
 
-function powerUp(name, clockHz, fillFlash) {
-  const { chip, run, usage } = makeChip(name, clockHz, fillFlash);
+function powerUp(model, fillFlash) {
+  const { chip, run, usage } = makeChip(model.chip, model.clockHz, fillFlash);
   connectAdc(chip, ask);
   for (const bus of [0, 1]) {
     connectI2c(chip, bus, ask);
     connectSpi(chip, bus, wiring.selectPins, ask);
   }
   for (const [pin, high] of wiring.levels) chip.gpio[pin].setInputValue(high);
-  board = { name, clockHz, chip, run, usage, usb: new UsbHost(chip) };
+  board = { model, chip, run, usage, usb: new UsbHost(chip, model.dataPort) };
 }
 
 const requests = {
-  load(name, clockHz, image, disk, offset) {
-    powerUp(name, clockHz, (chip) => {
+  load(model, image, disk, offset) {
+    powerUp(model, (chip) => {
       chip.loadFirmware(image, { initChip: false });
       chip.flash.set(fs.readFileSync(disk), offset);
     });
@@ -55,7 +55,7 @@ const requests = {
   reset() {
     const old = board;
     epochNs += old.chip.clock.nanos;
-    powerUp(old.name, old.clockHz, (chip) => chip.flash.set(old.chip.flash));
+    powerUp(old.model, (chip) => chip.flash.set(old.chip.flash));
   },
   run(seconds) {
     const { run, usage, usb } = board;

@@ -1,5 +1,5 @@
-// The computer's end of the cable. It opens every serial port: "console" is the first, "data" the
-// last. rp2350js's own host knows one port, and can neither stall nor suspend.
+// The computer's end of the cable. It opens every serial port: "console" is the first, and "data"
+// the one at `dataIndex`. rp2350js's own host knows one port, and can neither stall nor suspend.
 "use strict";
 const { onRead } = require("./chip.cjs");
 const packets = require("./library.cjs")("usb/setup.js");
@@ -38,7 +38,8 @@ class UsbHost {
   #lastFrame = 0;
   #unacknowledged = new Set();
 
-  constructor({ usbCtrl: usb, usbDPRAMView: memory, clock }) {
+  constructor({ usbCtrl: usb, usbDPRAMView: memory, clock }, dataIndex) {
+    this.dataIndex = dataIndex;
     this.usb = usb;
     this.memory = memory;
     this.frame = () => (this.#suspended ? this.#lastFrame : Math.floor(clock.nanos / 1e6) & 0x7ff);
@@ -107,7 +108,7 @@ class UsbHost {
   }
 
   #port(name) {
-    return this.#ports.at(name === "data" ? -1 : 0);
+    return this.#ports[name === "data" ? this.dataIndex : 0];
   }
 
   #stalls(endpoint) {
