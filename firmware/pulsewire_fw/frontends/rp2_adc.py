@@ -127,16 +127,17 @@ class Rp2Adc:
         while not mem32[self._fcs] & _FCS_EMPTY:
             _ = mem32[self._fifo]
 
+    @viper
     def age(self) -> int:
         """Ticks since the last frame handed over, to within half a conversion."""
-        state = self._state
+        state = ptr32(self._state)
         codes = state[_COUNT] * _OVERSAMPLE
         lap = BUFFER_FRAMES * codes
-        ahead = (-self._drain_registers[REMAINING] - state[_READ] * codes) % lap
-        since_ms = min((cast(int, ticks_ms()) - state[_LOOKED_MS]) & CLOCK_MASK, 1 << 20)
-        expected = (state[_BACKLOG] + since_ms // _FRAME_MS) * codes
-        ahead += (expected - ahead + lap // 2) // lap * lap
-        return cast(int, (2 * ahead + 1) * TICKS // (2 * codes))
+        since_ms = (int(cast(int, ticks_ms())) - state[_LOOKED_MS]) & CLOCK_MASK
+        expected = state[_BACKLOG] + (since_ms if since_ms < 1 << 20 else 1 << 20) // _FRAME_MS
+        ahead = lap - ptr32(self._drain_registers)[REMAINING] - state[_READ] * codes
+        ahead += (expected * codes - ahead + lap // 2) // lap * lap
+        return (2 * ahead + 1) * TICKS // (2 * codes)
 
     @viper
     def idle_ms(self) -> int:
