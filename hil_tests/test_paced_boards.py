@@ -197,6 +197,14 @@ def test_a_sensor_in_trouble_is_reported_and_recovers(name, code, trouble, chann
     assert GAP not in frames[-HOP:]
 
 
+def test_a_held_i2c_bus_costs_the_circuitpython_double_one_timeout_of_the_ecg():
+    run = play("pico-circuitpython-max30102", None, 8, "bytecode", True, HELD_MS=(1000, 7000))
+    frames = np.concatenate([hop.frames for hop in run.of(Samples)])
+    assert np.count_nonzero(frames[:, 0] == GAP) == pytest.approx(250, abs=3)
+    assert ("no_sensor",) in run.faults(1)
+    assert GAP not in frames[-HOP:]
+
+
 def test_a_signal_at_the_rail_is_reported():
     run = play("esp32-s3-circuitpython", np.array([[4095, 2000]] * 2), 1.5)
     assert (run.faults(0), run.faults(1)) == ([("at_rail",)], [()])

@@ -16,7 +16,7 @@ from wasm32.metering import metered
 
 SIGNAL_HZ = 1000
 NEVER = (-1, -1)
-SPANS = ("DEAF_MS", "FREEZE_MS", "LEADS_OFF_MS", "SUSPENDED_MS", "UNPLUGGED_MS")
+SPANS = ("DEAF_MS", "FREEZE_MS", "HELD_MS", "LEADS_OFF_MS", "SUSPENDED_MS", "UNPLUGGED_MS")
 # Assumed, not measured on a board: the time of one operation.
 BYTECODE_NS = {"rp2040": 500, "esp32": 400, "esp32s3": 300, "esp32c3": 400}
 NATIVE_NS = 100

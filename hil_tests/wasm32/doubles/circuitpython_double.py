@@ -5,7 +5,7 @@ Classes stand in for modules.
 
 import sensors_double
 import world
-from scenario import ADC_PINS, CHIP, WRAP_MS
+from scenario import ADC_PINS, CHIP, HELD_MS, WRAP_MS
 
 _input = world.Input(256, flow_control=True)
 world.on_turn = _input.receive
@@ -82,6 +82,10 @@ class digitalio:
             digitalio.DigitalInOut.low_outputs = 1 - level
 
 
+def _held():
+    return HELD_MS[0] <= world.ms < HELD_MS[1]
+
+
 class _Bus:
     locked = False
 
@@ -105,7 +109,7 @@ class busio:
 
     class I2C(_Bus):
         def __init__(self, scl, sda, *, frequency):
-            if sensors_double.unplugged():
+            if sensors_double.unplugged() or _held():
                 raise RuntimeError("No pull up found on SDA or SCL; check your wiring")
 
         def deinit(self):
@@ -113,11 +117,14 @@ class busio:
 
         def writeto(self, address, data):
             assert self.locked
+            if _held():
+                for _ in range(1000):
+                    world.spend(1000)
+                raise OSError(116)
             sensors_double.max30102.write(address, data)
 
         def writeto_then_readfrom(self, address, out, into):
-            assert self.locked
-            sensors_double.max30102.write(address, out)
+            self.writeto(address, out)
             sensors_double.max30102.read(address, into)
 
 
