@@ -15,7 +15,7 @@ from pulsewire.streaming import Connection, Gap, Restart, Samples
 from pulsewire_fw.protocol import STATUS_EVERY
 
 USERS_MAIN = b"import time\nwhile True:\n    time.sleep(1)\n"
-SECONDS, WARM_UP_S, RESET_S = 15, 3, 10
+SECONDS, WARM_UP_S, SUSPEND_S, RESET_S = 21, 3, 4, 16
 
 
 @pytest.fixture
@@ -27,26 +27,34 @@ def recording(request):
     return open_recording(folder / "capnobase" / "0009.hea", seconds=SECONDS + 5)
 
 
-def test_flash_then_a_recording_on_the_pins_streams_its_beats_through_a_reset(
-    pytestconfig, recording, capsys
+@pytest.mark.parametrize("flags", [[], ["--bytecode"]], ids=["native", "bytecode"])
+def test_flash_then_a_recording_streams_its_beats_through_a_suspend_and_a_reset(
+    pytestconfig, recording, capsys, flags
 ):
+    if flags and not pytestconfig.getoption("--thorough", False):
+        pytest.skip("slow on the emulator: pass --thorough")
     session = open_runtime(pytestconfig, "rp2040", bundle=Bundle({"main.py": USERS_MAIN}))
     pico = session.port.pico
     with session.port.served() as url:
-        status = main(["flash", "--board", "pico", "--port", url, "--wait", "300"])
+        status = main(["flash", "--board", "pico", "--port", url, "--wait", "300", *flags])
     out, err = capsys.readouterr()
     assert status == 0, err
     assert "kept your main.py as pulsewire_kept/1/main.py" in out
-    assert "bytecode" not in out
+    assert "slower bytecode" not in out
+    pico.reset()
 
-    updates, reset_s = [], RESET_S
+    def sleep():
+        pico.usb.suspend()
+        pico.run(10)
+        pico.usb.resume()
+
+    updates, script = [], {SUSPEND_S: sleep, RESET_S: pico.reset}
     with stream(session, SECONDS) as live:
         wear(pico, "pico", recording)
         for update in live.updates():
             updates.append(update)
-            if live.time_s > reset_s:
-                reset_s = np.inf
-                pico.reset()
+            if script and live.time_s > min(script):
+                script.pop(min(script))()
     (gap,) = [u for u in updates if isinstance(u, Gap | Connection)]
     assert isinstance(gap, Restart)
     assert live.losses.sample_frames == live.losses.events == 0
