@@ -12,6 +12,7 @@ from pulsewire.profiles import Profile
 from pulsewire.profiles.model import Channel
 
 MOST_PERCENT = 90  # the rest is for the hops in which every channel has a beat
+_MOST_BESIDE_MAX30102 = 6  # channels in all, on the first ESP32: its driver takes 19 KB there
 
 
 class Costs(NamedTuple):
@@ -44,10 +45,17 @@ def _percent(channels: Sequence[Channel], costs: Costs | None) -> float:
 
 
 def check_capacity(profile: Profile, native: bool, *, by_choice: bool = True) -> str | None:
-    """Refuse a build that would lose samples. Return a warning if that is likely but unmeasured.
+    """Refuse a build that would not start or would lose samples; warn where that is unmeasured.
 
     ``by_choice`` is False where the build is bytecode because the board loads nothing else.
     """
+    crowded = profile.max30102 and len(profile.channels) > _MOST_BESIDE_MAX30102
+    if crowded and profile.chip == "esp32":
+        raise InputError(
+            f"{profile.name} would run out of memory: with a MAX30102, the first ESP32 has room "
+            f"for {_MOST_BESIDE_MAX30102} channels in all. Delete some from the profile, or use a "
+            "Pico. No file was changed"
+        )
     needed = cpu_percent(profile, native)
     if needed <= MOST_PERCENT:
         return None

@@ -50,6 +50,14 @@ def test_native_code_and_the_library_are_not_refused(attach, root):
     assert flash(NINE).native
 
 
+def test_the_first_esp32_has_memory_for_only_six_channels_with_a_max30102():
+    light = load_profile("esp32-max30102")
+    seven = replace(light, channels=(*NINE.channels[:6], light.channels[-1]), mcp3208=NINE.mcp3208)
+    with pytest.raises(InputError, match="out of memory"):
+        check_capacity(seven, True)
+    assert check_capacity(replace(seven, channels=seven.channels[1:]), True) is None
+
+
 def test_circuitpython_with_many_channels_is_refused_where_it_was_measured(root):
     nine = replace(load_profile("pico-mcp3208"), runtime="circuitpython")
     with pytest.raises(InputError, match=r"under CircuitPython.*Use MicroPython"):
