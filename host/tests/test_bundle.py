@@ -4,6 +4,7 @@ import pytest
 
 from pulsewire.bundle import BundleError, Patch, build_bundle, build_modules
 from pulsewire.bundle.compiler import compile_mpy
+from pulsewire.bundle.link import link
 from pulsewire.bundle.sources import Sources
 from pulsewire.bundle.transform import transform
 
@@ -169,12 +170,21 @@ def test_only_needed_modules_are_included():
 
 
 @pytest.mark.parametrize("native", [True, False], ids=["viper", "bytecode"])
-def test_a_picos_bundle_is_compiled_and_has_its_program_last(native):
+def test_a_picos_bundle_is_linked_and_has_its_program_last(native):
     files = build_bundle("pico", native=native).files
     assert list(files)[-1] == "main.py"
-    ring = files["lib/pulsewire_fw/ring.mpy"]
-    assert ring[:2] == b"M\x06"
-    assert bool(ring[2] >> 2) == native  # the architecture of its native code
+    linked = files["lib/pulsewire_fw/linked.mpy"]
+    assert linked[:2] == b"M\x06"
+    assert bool(linked[2] >> 2) == native  # the architecture of its native code
+    assert "lib/pulsewire_fw/ring.mpy" not in files
+    assert "lib/pulsewire_fw/upkeep/requests.mpy" in files
+
+
+def test_modules_that_define_the_same_name_are_not_linked():
+    texts = {f"pulsewire_fw.{name}": "def f(): pass" for name in "ab"}
+    main = "from pulsewire_fw.a import f\nfrom pulsewire_fw.b import f as g"
+    with pytest.raises(BundleError, match="both define f"):
+        link(texts, main)
 
 
 @pytest.mark.parametrize("native", [True, False], ids=["viper", "bytecode"])

@@ -83,4 +83,4 @@ def test_a_bundle_builds_from_the_wheel(installed):
     )
     output = python(installed, "-c", code)
     assert str(installed) in output
-    assert "lib/pulsewire_fw/pipeline.mpy" in output
+    assert "lib/pulsewire_fw/linked.mpy" in output

@@ -1,6 +1,5 @@
 """The entry point on the RP2040 and RP2350 under MicroPython."""
 
-import sys
 import time
 from binascii import hexlify
 from os import urandom
@@ -12,7 +11,7 @@ import micropython
 
 from pulsewire_fw.device import Device
 from pulsewire_fw.interfaces import IDLE_MS, FrontEnd
-from pulsewire_fw.runtime import locked
+from pulsewire_fw.runtime.locked import serve
 from pulsewire_fw.runtime.rp2_usb import Rp2Usb
 from pulsewire_fw.settings import SETTINGS_FILE
 
@@ -42,13 +41,12 @@ def run(board: str, front_end: PacedFrontEnd) -> None:
             wait_ms = min(wait_ms, port.retry_ms)
         sleep_ms(wait_ms)
 
-    sys.modules["pulsewire_fw.linked"] = locked  # a released name of the module that has ``heap``
     micropython.alloc_emergency_exception_buf(_TRACEBACK_BYTES)
     uid = hexlify(machine.unique_id()).decode()
     boot_id = int.from_bytes(urandom(3), "little")
     try:
         device = Device(port, time, front_end, board, uid, boot_id, storage=SETTINGS_FILE)  # type: ignore[arg-type]
         sender = device.sender
-        locked.serve(device, idle)
+        serve(device, idle)
     finally:
         front_end.stop()

@@ -54,7 +54,7 @@ def ask(board: Board, code: str) -> Any:
 
 def micropython_heap(board: Board) -> Heap:
     """This leaves the board at the raw prompt, after a soft reset."""
-    heap = ask(board, "from pulsewire_fw.runtime.locked import heap; print(heap)")
+    heap = ask(board, "from pulsewire_fw.linked import heap; print(heap)")
     board.console.send(b"\x04")  # a soft reset at the raw prompt runs no program
     board.run(PROMPT_S, lambda: b"raw REPL" in board.console.received)
     bare, free = ask(board, "import gc; gc.collect(); print((gc.mem_alloc(), gc.mem_free()))")

@@ -20,9 +20,7 @@ STAGES = {
 }
 
 _PRELUDE = f"""
-from pulsewire_fw.channels import *
-from pulsewire_fw.device import *
-from pulsewire_fw.stages.arrival import *
+from pulsewire_fw.linked import *
 from time import sleep_ms, ticks_us, ticks_diff
 spent = [0] * {2 * len(STAGES)}
 overhead = 0

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pulsewire.bundle.compiler import compile_mpy
+from pulsewire.bundle.link import LINKED, link
 from pulsewire.bundle.sources import PACKAGE, Patch, Sources
 from pulsewire.bundle.transform import transform
 from pulsewire.profiles import Profile, load_profile
@@ -41,22 +42,33 @@ def build_modules(
     ``paced`` is for a board that samples by software, and must go on doing so while it works.
     """
     sources = Sources(patches)
-    files: dict[str, bytes] = {}
-    done = {""}
+    return Bundle(_files(sources, _texts(sources, roots, arch, paced), arch, compiled))
+
+
+def _texts(sources: Sources, roots: Iterable[str], arch: str | None, paced: bool) -> dict[str, str]:
+    texts: dict[str, str] = {}
     # Constants are folded away, but programs that use the stages as a library want their names.
     waiting = [*roots, f"{PACKAGE}.constants"]
     while waiting:
-        if (module := waiting.pop()) in done:
-            continue
-        done.add(module)
-        board = transform(sources, module, native=arch is not None, paced=paced)
-        waiting += [*board.imports, module.rpartition(".")[0]]
+        module = waiting.pop()
+        if module and module not in texts:
+            board = transform(sources, module, native=arch is not None, paced=paced)
+            texts[module] = board.text
+            waiting += [*board.imports, module.rpartition(".")[0]]
+    return texts
+
+
+def _files(
+    sources: Sources, texts: dict[str, str], arch: str | None, compiled: bool
+) -> dict[str, bytes]:
+    files = {}
+    for module, text in sorted(texts.items()):
         stem = module.replace(".", "/") + ("/__init__" if sources.is_package(module) else "")
         if compiled:
-            files[f"lib/{stem}.mpy"] = compile_mpy(board.text, f"{stem}.py", arch)
+            files[f"lib/{stem}.mpy"] = compile_mpy(text, f"{stem}.py", arch, lines=module != LINKED)
         else:
-            files[f"lib/{stem}.py"] = board.text.encode()
-    return Bundle(dict(sorted(files.items())))
+            files[f"lib/{stem}.py"] = text.encode()
+    return files
 
 
 def build_bundle(
@@ -76,9 +88,12 @@ def build_bundle(
     compiled = profile.runtime == "micropython"
     arch = (arch or profile.arch) if native and compiled else None
     paced = profile.platform != "rp2" and bool(profile.sampled)
-    library = build_modules(profile.modules, arch, compiled=compiled, paced=paced, patches=patches)
-    program = profile.main_source().encode()
+    sources = Sources(patches)
+    texts, program = _texts(sources, profile.modules, arch, paced), profile.main_source()
     if compiled:
-        return Bundle({**library.files, "main.py": program}, profile)
-    boot = boot_source(profile).encode()
-    return Bundle({**library.files, "boot.py": boot, "code.py": program}, profile)
+        texts, program = link(texts, program)
+        programs = {"main.py": program}
+    else:  # CircuitPython compiles each module on the board, and has no room for a large one
+        programs = {"boot.py": boot_source(profile), "code.py": program}
+    files = _files(sources, texts, arch, compiled)
+    return Bundle(files | {name: text.encode() for name, text in programs.items()}, profile)

@@ -12,10 +12,12 @@ from pulsewire.errors import InputError
 
 
 @lru_cache(maxsize=256)
-def compile_mpy(text: str, name: str, arch: str | None, tidy: bool = True) -> bytes:
+def compile_mpy(
+    text: str, name: str, arch: str | None, tidy: bool = True, lines: bool = True
+) -> bytes:
     """The .mpy of ``text``, called ``name`` in tracebacks; ``arch`` is needed for viper code.
 
-    ``tidy`` shortens ARMv6-M kernels.
+    ``tidy`` shortens ARMv6-M kernels. Without ``lines``, tracebacks name functions only.
     """
     try:
         import mpy_cross
@@ -27,6 +29,7 @@ def compile_mpy(text: str, name: str, arch: str | None, tidy: bool = True) -> by
         source, output = Path(folder, "module.py"), Path(folder, "module.mpy")
         source.write_text(text, encoding="utf-8")
         flags = [f"-march={arch}"] if arch else []
+        flags += [] if lines else ["-O3"]
         process = mpy_cross.run(
             *flags, "-s", name, "-o", str(output), str(source),
             stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True,

@@ -36,7 +36,7 @@ def weave(tree: ast.Module, module: str, *, loops: bool) -> None:
         entry = each_round = f"if _pace[{CLOCK}]() != _pace[{SEEN}]: _pace[{action}]()"
     else:
         name = "check_and_send" if sends else "check"
-        entry = "_pace()"
+        entry = f"_{name}()"
         each_round = f"_rounds += 1\nif _rounds & {_ROUNDS - 1} == 0: {entry}"
     counted = not loops and module in _LONG_LOOP_MODULES
     additions: dict[int, tuple[list[ast.stmt], str]] = {}  # by identity: nested code is met twice
@@ -49,4 +49,4 @@ def weave(tree: ast.Module, module: str, *, loops: bool) -> None:
                 additions.update({id(node): (node.body, each_round) for node in inner})
     for block, text in additions.values():
         block[:0] = ast.parse(text).body
-    tree.body[:0] = ast.parse(f"from {paced_hook.__name__} import {name} as _pace").body
+    tree.body[:0] = ast.parse(f"from {paced_hook.__name__} import {name} as _{name}").body

@@ -89,5 +89,5 @@ def test_bundles_are_what_their_runtime_loads(name):
             ast.parse(content)
         return
     arch = {"xtensawin": 10, "rv32imc": 11}[profile.arch]
-    assert files["lib/pulsewire_fw/frontends/paced.mpy"][2] >> 2 & 15 == arch
-    assert b"_pace" in files["lib/pulsewire_fw/stages/fir.mpy"]
+    assert files["lib/pulsewire_fw/linked.mpy"][2] >> 2 & 15 == arch
+    assert b"_check_and_send" in files["lib/pulsewire_fw/linked.mpy"]
