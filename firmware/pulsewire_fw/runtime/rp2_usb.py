@@ -9,11 +9,14 @@ last packet has been collected, which means that the FIFO is empty. It writes ha
 so that a write still fits after one that the bus fell asleep on.
 """
 
+from time import sleep_ms  # type: ignore[attr-defined]
+
 from machine import mem16, mem32
 
 from pulsewire_fw.runtime.stdio import StdioPort
 
 _WRITE_BYTES = 128
+_BACKLOG_BYTES = 1024  # more than a hop's messages
 _FRAME_NUMBER = 0x50110048  # SOF_RD, on both chips
 _IN_BUFFER = 0x50100090  # the buffer control of endpoint 0x82, MicroPython's serial output
 _UNCOLLECTED = 1 << 10
@@ -30,12 +33,19 @@ class Rp2Usb(StdioPort):
 
     def write(self, buffer: bytearray, start: int, count: int) -> int:
         """Send some of ``buffer[start:start + count]``; return how many bytes went."""
-        for _ in self._writable(0):  # this also lets the USB stack send what it still holds
-            frame = mem32[_FRAME_NUMBER]
-            if frame != self._frame and not mem16[_IN_BUFFER] & _UNCOLLECTED:
-                if frame or self._frame >= 0:
-                    self._frame = frame
-                self.retry_ms = 1
-                return self._output.write(buffer, start, min(count, _WRITE_BYTES)) or 0
-        self.retry_ms = min(2 * self.retry_ms, _LONGEST_RETRY_MS)
-        return 0
+        sent = 0
+        while True:
+            taken = 0
+            for _ in self._writable(0):  # this also lets the USB stack send what it still holds
+                frame = mem32[_FRAME_NUMBER]
+                if frame != self._frame and not mem16[_IN_BUFFER] & _UNCOLLECTED:
+                    if frame or self._frame >= 0:
+                        self._frame = frame
+                    size = min(count - sent, _WRITE_BYTES)
+                    taken = self._output.write(buffer, start + sent, size) or 0
+            self.retry_ms = 1 if taken else min(2 * self.retry_ms, _LONGEST_RETRY_MS)
+            sent += taken
+            # A loop that is catching up writes once a hop, and would overfill the queue.
+            if not taken or count - sent <= _BACKLOG_BYTES:
+                return sent
+            sleep_ms(2)
