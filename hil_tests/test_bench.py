@@ -12,7 +12,7 @@ from pulsewire.cli import main
 
 @pytest.mark.parametrize(
     ("board", "budget"),
-    [("rp2040", 10_000), ("pico-w", 10_000), ("pico2", 10_000), ("circuitpython", 300_000)],
+    [("rp2040", 5000), ("pico-w", 5000), ("pico2", 6000), ("circuitpython", 300_000)],
 )
 def test_every_cycle_is_accounted_for(pytestconfig, board, budget):
     require_runtime(pytestconfig, board)
