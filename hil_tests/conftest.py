@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 from runtimes import RUNTIMES, open_runtime
 
-from pulsewire.inputs import to_feed
-from pulsewire.link.hosted import Setup
-from pulsewire.simulation import simulate
+from pulsewire.recordings import to_feed
+from pulsewire.recordings.feed import Setup
+from pulsewire.recordings.simulation import simulate
 from pulsewire.targets import EMULATED, BoardTarget, open_session
-from pulsewire.targets.reference import ReferenceTarget
-from pulsewire.verification import first_difference
+from pulsewire.targets.reference.target import ReferenceTarget
+from pulsewire.targets.verification import first_difference
 
 USUAL = ("python", "wasm32", "rp2040")
 BUILT_IN = ("python", *RUNTIMES)

@@ -5,9 +5,8 @@ from functools import partial
 import pytest
 import wasm32
 
-from pulsewire import emulator
 from pulsewire.link.session import Session
-from pulsewire.targets import EMULATED
+from pulsewire.targets import EMULATED, emulator
 
 RUNTIMES = {
     "wasm32": (wasm32.unavailable_reason, wasm32.Wasm32Port),

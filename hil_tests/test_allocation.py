@@ -10,13 +10,13 @@ import pytest
 from runtimes import open_runtime
 from test_bit_exact import EXTREMES, RECORDS
 
-from pulsewire.bundle import Patch
+from pulsewire.board.bundle import Patch
 from pulsewire.errors import LinkError
-from pulsewire.inputs import open_recording, to_feed
-from pulsewire.link.hosted import Setup
+from pulsewire.recordings import open_recording, to_feed
+from pulsewire.recordings.feed import Setup
 from pulsewire.targets import BoardTarget
-from pulsewire.targets.reference import ReferenceTarget
-from pulsewire.verification import first_difference
+from pulsewire.targets.reference.target import ReferenceTarget
+from pulsewire.targets.verification import first_difference
 from pulsewire_fw.constants import MAX_PPG, RATE_HZ
 
 LOOP = "pulsewire_fw.runtime.locked"

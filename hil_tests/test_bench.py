@@ -5,9 +5,9 @@ import json
 import pytest
 from runtimes import require_runtime
 
-from pulsewire.benchmark import bench
-from pulsewire.benchmark.stopwatch import STAGES
 from pulsewire.cli import main
+from pulsewire.targets.benchmark import bench
+from pulsewire.targets.benchmark.stopwatch import STAGES
 
 
 @pytest.mark.parametrize(

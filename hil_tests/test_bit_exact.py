@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pulsewire.inputs import open_recording, to_feed
+from pulsewire.recordings import open_recording, to_feed
 from pulsewire_fw.constants import (
     EVENT_PAT,
     EVENT_PTT,

@@ -9,15 +9,16 @@ import pytest
 from runtimes import open_runtime
 
 from pulsewire import replay, simulate, verify
-from pulsewire.bundle import Bundle, build_bundle
-from pulsewire.calibration import apply_cutoffs, read_settings
-from pulsewire.emulator import wear
-from pulsewire.emulator.catalogue import MODELS
+from pulsewire.beats.updates import Samples
+from pulsewire.board.bundle import Bundle, build_bundle
+from pulsewire.board.profiles import load_profile, profile_names
 from pulsewire.errors import LinkError
-from pulsewire.inputs import Recording, open_recording
-from pulsewire.profiles import load_profile, profile_names
-from pulsewire.streaming import Samples, stream
+from pulsewire.link.settings import apply_cutoffs, read_settings
+from pulsewire.recordings import Recording, open_recording
 from pulsewire.targets import BoardTarget
+from pulsewire.targets.emulator import wear
+from pulsewire.targets.emulator.catalogue import MODELS
+from pulsewire.targets.streaming import stream
 from pulsewire_fw.constants import GAP, RATE_HZ
 
 SECONDS = 8

@@ -7,17 +7,13 @@ import pytest
 import wasm32
 from runtimes import open_runtime
 
-from pulsewire.bundle import build_modules
-from pulsewire.calibration import (
-    apply_cutoffs,
-    calibrate_board,
-    read_settings,
-    search_hosted,
-    search_stretch,
-)
-from pulsewire.inputs import open_recording, to_feed
+from pulsewire.beats.updates import Samples
+from pulsewire.board.bundle import build_modules
+from pulsewire.board.calibration import calibrate_board, search_hosted, search_stretch
 from pulsewire.link.session import Session
-from pulsewire.streaming import Samples, stream
+from pulsewire.link.settings import apply_cutoffs, read_settings
+from pulsewire.recordings import open_recording, to_feed
+from pulsewire.targets.streaming import stream
 from pulsewire_fw.constants import GAP, HOP, RATE_HZ, SAMPLE_MAX
 from pulsewire_fw.upkeep.capture import STRETCH_FRAMES
 

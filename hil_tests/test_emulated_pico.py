@@ -7,11 +7,12 @@ import sys
 import numpy as np
 import pytest
 
-from pulsewire import emulator
+from pulsewire.beats.reports import Status
+from pulsewire.beats.updates import Samples
 from pulsewire.errors import InputError
-from pulsewire.link.reports import Status
-from pulsewire.simulation import simulate
-from pulsewire.streaming import Samples, stream
+from pulsewire.recordings.simulation import simulate
+from pulsewire.targets import emulator
+from pulsewire.targets.streaming import stream
 from pulsewire_fw.constants import GAP, HOP, RATE_HZ
 
 ECG_PIN, PPG_PIN = 26, 27

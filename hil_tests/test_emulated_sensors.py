@@ -9,13 +9,15 @@ import numpy as np
 import pytest
 from runtimes import open_runtime
 
-from pulsewire import emulator, replay
-from pulsewire.bundle import build_bundle
-from pulsewire.inputs import Recording, open_recording
-from pulsewire.link.reports import Status
+from pulsewire import replay
+from pulsewire.beats.reports import Status
+from pulsewire.beats.updates import Samples
+from pulsewire.board.bundle import build_bundle
 from pulsewire.link.session import Session
-from pulsewire.simulation import simulate
-from pulsewire.streaming import Samples, stream
+from pulsewire.recordings import Recording, open_recording
+from pulsewire.recordings.simulation import simulate
+from pulsewire.targets import emulator
+from pulsewire.targets.streaming import stream
 from pulsewire_fw.constants import GAP, RATE_HZ
 
 

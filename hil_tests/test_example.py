@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 import wasm32
 
-from pulsewire.bundle import build_modules
-from pulsewire.flashing.boards import LIBRARY
+from pulsewire.board.bundle import build_modules
+from pulsewire.board.flashing.boards import LIBRARY
 
 EXAMPLE = Path(__file__).parents[1] / "examples" / "pulse_rate.py"
 DOUBLES = """

@@ -6,12 +6,12 @@ from runtimes import open_runtime
 
 from pulsewire import Beat, open_recording, replay, simulate, stream
 from pulsewire.beats.events import HOP_S
-from pulsewire.bundle import Bundle
+from pulsewire.beats.reports import Status
+from pulsewire.beats.updates import Connection, Gap, Restart, Samples
+from pulsewire.board.bundle import Bundle
+from pulsewire.board.flashing.repl import Repl
 from pulsewire.cli import main
-from pulsewire.emulator import wear
-from pulsewire.flashing.repl import Repl
-from pulsewire.link.reports import Status
-from pulsewire.streaming import Connection, Gap, Restart, Samples
+from pulsewire.targets.emulator import wear
 from pulsewire_fw.protocol import STATUS_EVERY
 
 USERS_MAIN = b"import time\nwhile True:\n    time.sleep(1)\n"

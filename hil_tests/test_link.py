@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 
+from pulsewire.beats.updates import Samples
 from pulsewire.errors import InputError
 from pulsewire.link.codec import encode
-from pulsewire.link.hosted import Setup, run_hosted
-from pulsewire.streaming import Samples, stream
+from pulsewire.link.hosted import run_hosted
+from pulsewire.recordings.feed import Setup
+from pulsewire.targets.streaming import stream
 from pulsewire_fw import VERSION, protocol
 from pulsewire_fw.constants import GAP, HOP, RATE_HZ, SAMPLE_MAX
 

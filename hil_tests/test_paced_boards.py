@@ -13,13 +13,14 @@ from wasm32.boards import SIGNAL_HZ, BoardDouble
 
 from pulsewire import simulate, verify
 from pulsewire.beats.events import Beat
-from pulsewire.bundle import Patch
+from pulsewire.beats.reports import Status
+from pulsewire.beats.updates import Losses, Samples
+from pulsewire.board.bundle import Patch
+from pulsewire.board.profiles import load_profile
 from pulsewire.errors import LinkError
-from pulsewire.link.reports import Status
 from pulsewire.link.session import Session
-from pulsewire.profiles import load_profile
-from pulsewire.streaming import Losses, Samples, stream
 from pulsewire.targets import BoardTarget
+from pulsewire.targets.streaming import stream
 from pulsewire_fw.constants import GAP, HOP
 
 PAT_MS = 240

@@ -6,9 +6,9 @@ The emulated pads do not leak, so this checks the state in which real ones would
 import pytest
 from runtimes import open_runtime
 
-from pulsewire.bundle import build_bundle
-from pulsewire.link.reports import Status
-from pulsewire.streaming import stream
+from pulsewire.beats.reports import Status
+from pulsewire.board.bundle import build_bundle
+from pulsewire.targets.streaming import stream
 
 PAD_BITS = 0x40 | 0x04  # input enable, and pull-down
 ASK = b"from machine import mem32;print('pads',[mem32[0x40038004+4*n]&%d for n in(14,15)])\r"

@@ -5,10 +5,10 @@ from array import array
 
 import pytest
 
-from pulsewire.bundle.compiler import compile_mpy
-from pulsewire.bundle.thumb import tidy_kernel, tidy_mpy
-from pulsewire.bundle.thumb.container import map_kernels
-from pulsewire.emulator import unavailable_reason
+from pulsewire.board.bundle.compiler import compile_mpy
+from pulsewire.board.bundle.thumb import tidy_kernel, tidy_mpy
+from pulsewire.board.bundle.thumb.container import map_kernels
+from pulsewire.targets.emulator import unavailable_reason
 
 NAMES = "abcdefg"
 PRELUDE = """
@@ -108,7 +108,7 @@ def kernels_of(mpy):
 def test_random_kernels_give_what_python_gives(pytestconfig):
     if reason := unavailable_reason():
         pytest.skip(reason)
-    from pulsewire.emulator.pico import Pico
+    from pulsewire.targets.emulator.pico import Pico
 
     for seed in range(20 if pytestconfig.getoption("thorough") else 1):
         scope = {"array": array} | dict.fromkeys(["ptr8", "ptr16", "ptr32"], lambda buffer: buffer)

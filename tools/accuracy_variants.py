@@ -9,15 +9,16 @@ from pathlib import Path
 import numpy as np
 from scipy import signal
 
-from pulsewire.inputs import Recording, open_recording
-from pulsewire.inputs.levels import measure_levels
-from pulsewire.inputs.series import Floats, bridged
-from pulsewire.link.hosted import Frames, Setup
-from pulsewire.reference import Trace
-from pulsewire.replaying import replay
+from pulsewire.beats.matching import WARM_UP_S, match
+from pulsewire.beats.updates import Frames
+from pulsewire.recordings import Recording, open_recording
+from pulsewire.recordings.feed import Setup
+from pulsewire.recordings.levels import measure_levels
+from pulsewire.recordings.series import Floats, bridged
 from pulsewire.scoring import Score, read_labels, score_recording
-from pulsewire.scoring.matching import WARM_UP_S, match
-from pulsewire.targets.reference import ReferenceTarget
+from pulsewire.targets.reference import Trace
+from pulsewire.targets.reference.target import ReferenceTarget
+from pulsewire.targets.replaying import replay
 from pulsewire_fw.constants import GAP, SAMPLE_MAX
 
 SECONDS = 300

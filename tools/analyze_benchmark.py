@@ -19,9 +19,9 @@ from scipy import ndimage
 
 from pulsewire import Recording, analyze, open_recording, simulate
 from pulsewire.analysis.timing.peaks import around
+from pulsewire.beats.matching import match
 from pulsewire.errors import InputError
 from pulsewire.scoring import Score, find_labels, read_labels
-from pulsewire.scoring.matching import match
 from pulsewire.scoring.record import measure, tracks
 
 SETS = ("capnobase", "bidmc", "mimic_perform", "wrist", "mitdb", "nstdb")

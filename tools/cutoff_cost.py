@@ -15,13 +15,13 @@ import numpy as np
 from scipy import signal
 
 from pulsewire.beats import Beat
-from pulsewire.calibration import calibrate_recording
-from pulsewire.filter_design import DEFAULT_CUTOFF_HZ, MIN_CUTOFF_HZ, lowpass_taps
-from pulsewire.inputs import open_recording, to_feed
-from pulsewire.link.hosted import Setup
-from pulsewire.scoring.labels import find_labels, read_labels
-from pulsewire.scoring.matching import Counts, compare, match
-from pulsewire.targets.reference import ReferenceTarget
+from pulsewire.beats.matching import Counts, compare, match
+from pulsewire.board.calibration import calibrate_recording
+from pulsewire.link.lowpass import DEFAULT_CUTOFF_HZ, MIN_CUTOFF_HZ, lowpass_taps
+from pulsewire.recordings import open_recording, to_feed
+from pulsewire.recordings.feed import Setup
+from pulsewire.recordings.labels import find_labels, read_labels
+from pulsewire.targets.reference.target import ReferenceTarget
 from pulsewire_fw.constants import GAP, RATE_HZ
 
 

@@ -18,9 +18,10 @@ from types import FunctionType, ModuleType
 from endurance_board import BoardDouble, identity
 
 from pulsewire import Beat, InputError, stream
-from pulsewire.link.reports import Status
+from pulsewire.beats.reports import Status
+from pulsewire.beats.updates import Gap, Restart
 from pulsewire.link.session import Session
-from pulsewire.streaming import Gap, LiveStream, Restart, Update
+from pulsewire.link.stream import LiveStream, Update
 
 DAY_S = 86_400
 LOOKS = 14  # at the memory, evenly spaced

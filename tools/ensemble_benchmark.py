@@ -16,9 +16,9 @@ from scipy import signal
 from pulsewire.analysis.ensemble import ELLIPSE_SIZE, average_pulses
 from pulsewire.analysis.interference import motion
 from pulsewire.analysis.pulses import find_pulses
-from pulsewire.inputs import open_recording
-from pulsewire.scoring.labels import find_labels, read_labels
-from pulsewire.simulation.artefacts import motion_spans
+from pulsewire.recordings import open_recording
+from pulsewire.recordings.labels import find_labels, read_labels
+from pulsewire.recordings.simulation.artefacts import motion_spans
 
 HEIGHTS = (0.0, 0.5, 1.0, 2.0, 4.0)  # each burst's peak, in pulse heights
 

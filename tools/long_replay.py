@@ -50,10 +50,10 @@ def replay(path: Path, *flags: str) -> Usage:
 def write_day(path: Path, hours: float) -> int:
     """Repeat half an hour of a simulated wearer, in a converter's steps. Returns the true beats."""
     from pulsewire import simulate, stream
-    from pulsewire.exports import save_recording
-    from pulsewire.inputs import to_feed
-    from pulsewire.inputs.series import Spool
-    from pulsewire.live.playback import play
+    from pulsewire.recordings import to_feed
+    from pulsewire.recordings.saving import save_recording
+    from pulsewire.recordings.series import Spool
+    from pulsewire.targets.playback import play
 
     wearer = simulate(STRETCH_S, fs=RATE_HZ, pat_swing_ms=5, drift=0.1, hum=0.05)
     repeats = max(round(hours * 3600 / STRETCH_S), 1)

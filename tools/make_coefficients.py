@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pulsewire.filter_design import DEFAULT_CUTOFF_HZ, lowpass_taps
+from pulsewire.link.lowpass import DEFAULT_CUTOFF_HZ, lowpass_taps
 from pulsewire_fw.constants import LOWPASS_RATE_DIVISOR, RATE_HZ
 
 TARGET = Path(__file__).parents[1] / "firmware" / "pulsewire_fw" / "coefficients.py"

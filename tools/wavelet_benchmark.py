@@ -16,9 +16,9 @@ from pulsewire.analysis.interference import distortion, drift, mixed, motion
 from pulsewire.analysis.pulses import find_pulses, levelled
 from pulsewire.analysis.wavelets import build_masks, compare_masks, denoise, pulse_signature
 from pulsewire.analysis.wavelets.baseline import butterworth, systolic_peaks
-from pulsewire.inputs import open_recording
-from pulsewire.scoring.labels import find_labels, read_labels
-from pulsewire.scoring.matching import match
+from pulsewire.beats.matching import match
+from pulsewire.recordings import open_recording
+from pulsewire.recordings.labels import find_labels, read_labels
 
 SECONDS = 60
 RATIOS_DB = (15, 10, 5, 0)

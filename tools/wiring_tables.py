@@ -3,8 +3,8 @@
 import sys
 from pathlib import Path
 
-from pulsewire.profiles import load_profile, profile_names
-from pulsewire.profiles.wiring import wiring_table
+from pulsewire.board.profiles import load_profile, profile_names
+from pulsewire.board.profiles.wiring import wiring_table
 
 ROOT = Path(__file__).resolve().parents[1]
 BEGIN, END = "<!-- written by tools/wiring_tables.py -->\n", "<!-- end -->\n"

@@ -11,7 +11,7 @@ import tempfile
 from importlib.util import find_spec
 from pathlib import Path
 
-from pulsewire.bundle import build_modules
+from pulsewire.board.bundle import build_modules
 from pulsewire_fw.interfaces import IDLE_MS
 
 HERE = Path(__file__).parent

@@ -7,10 +7,10 @@ from unittest import mock
 
 import numpy as np
 
-from pulsewire.bundle import build, build_bundle, transform
-from pulsewire.bundle.compiler import compile_mpy
-from pulsewire.bundle.weave import weave
-from pulsewire.profiles import load_profile
+from pulsewire.board.bundle import build, build_bundle, transform
+from pulsewire.board.bundle.compiler import compile_mpy
+from pulsewire.board.bundle.weave import weave
+from pulsewire.board.profiles import load_profile
 from wasm32 import HERE, Wasm32Port
 from wasm32.metering import metered
 

@@ -5,7 +5,7 @@ An operation is a node of the syntax tree, which is about one bytecode.
 
 import ast
 
-from pulsewire.bundle.transform import board_text
+from pulsewire.board.bundle.transform import board_text
 
 
 def _operations(node):

@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from pulsewire import _moved
+
 if TYPE_CHECKING:
     from pulsewire.analysis.ensemble import ensemble_average
     from pulsewire.analysis.model import identify
@@ -17,20 +19,20 @@ if TYPE_CHECKING:
         save_masks,
     )
     from pulsewire.beats import Beat
-    from pulsewire.benchmark import bench
-    from pulsewire.calibration import calibrate
-    from pulsewire.converting import convert
-    from pulsewire.diagnosis import doctor
+    from pulsewire.board.flashing import flash
     from pulsewire.errors import InputError, LinkError, PulsewireError
-    from pulsewire.flashing import flash
-    from pulsewire.inputs import Recording, open_recording
-    from pulsewire.replaying import demo, replay
-    from pulsewire.reporting import report
+    from pulsewire.recordings import Recording, open_recording
+    from pulsewire.recordings.simulation import simulate
     from pulsewire.scoring import score
-    from pulsewire.simulation import simulate
-    from pulsewire.streaming import stream
-    from pulsewire.verification import verify
-    from pulsewire.viewing import view
+    from pulsewire.targets.benchmark import bench
+    from pulsewire.targets.calibrating import calibrate
+    from pulsewire.targets.converting import convert
+    from pulsewire.targets.doctor import doctor
+    from pulsewire.targets.replaying import demo, replay
+    from pulsewire.targets.streaming import stream
+    from pulsewire.targets.verification import verify
+    from pulsewire.views.live import view
+    from pulsewire.views.report import report
 
 __all__ = [
     "Beat",
@@ -70,35 +72,40 @@ _HOMES = {
     "InputError": "errors",
     "LinkError": "errors",
     "PulsewireError": "errors",
-    "Recording": "inputs",
+    "Recording": "recordings",
     "analyze": "analysis.timing",
-    "bench": "benchmark",
+    "bench": "targets.benchmark",
     "build_masks": "analysis.wavelets",
-    "calibrate": "calibration",
+    "calibrate": "targets.calibrating",
     "compare_masks": "analysis.wavelets",
-    "convert": "converting",
-    "demo": "replaying",
+    "convert": "targets.converting",
+    "demo": "targets.replaying",
     "denoise": "analysis.wavelets",
-    "doctor": "diagnosis",
+    "doctor": "targets.doctor",
     "ensemble_average": "analysis.ensemble",
     "find_pulses": "analysis.pulses",
-    "flash": "flashing",
+    "flash": "board.flashing",
     "identify": "analysis.model",
     "load_masks": "analysis.wavelets",
-    "open_recording": "inputs",
+    "open_recording": "recordings",
     "pulse_signature": "analysis.wavelets",
-    "replay": "replaying",
-    "report": "reporting",
+    "replay": "targets.replaying",
+    "report": "views.report",
     "save_masks": "analysis.wavelets",
     "score": "scoring",
-    "simulate": "simulation",
-    "stream": "streaming",
-    "verify": "verification",
-    "view": "viewing",
+    "simulate": "recordings.simulation",
+    "stream": "targets.streaming",
+    "verify": "targets.verification",
+    "view": "views.live",
 }
 
 
+_moved.install()
+
+
 def __getattr__(name: str) -> object:
+    if name in _moved.MOVED:
+        return import_module(f"{__name__}.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

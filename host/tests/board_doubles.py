@@ -13,8 +13,8 @@ import numpy as np
 import serial
 from serial.tools.list_ports_common import ListPortInfo
 
-from pulsewire.inputs import to_feed
-from pulsewire.simulation import simulate
+from pulsewire.recordings import to_feed
+from pulsewire.recordings.simulation import simulate
 from pulsewire.targets.python_port import Cable, PythonPort
 from pulsewire_fw.constants import RATE_HZ
 from pulsewire_fw.device import Device

@@ -7,7 +7,7 @@ import pytest
 from board_doubles import FaultyCable, FrontEndDouble, usb_port, wearer_samples
 from serial.tools import list_ports
 
-from pulsewire.flashing import drives
+from pulsewire.board.flashing import drives
 from pulsewire.link.session import Session
 from pulsewire.targets.python_port import PythonPort
 

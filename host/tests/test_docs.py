@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from pulsewire.cli import build_parser
-from pulsewire.live import playback
+from pulsewire.targets import playback
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

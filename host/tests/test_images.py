@@ -10,13 +10,12 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from pulsewire import emulator
+from pulsewire.board.profiles import load_profile
 from pulsewire.cli import main
-from pulsewire.emulator import catalogue
-from pulsewire.emulator.image import IMAGES
 from pulsewire.errors import InputError
-from pulsewire.profiles import load_profile
-from pulsewire.targets import EMULATED
+from pulsewire.targets import EMULATED, emulator
+from pulsewire.targets.emulator import catalogue
+from pulsewire.targets.emulator.image import IMAGES
 
 RUN = runpy.run_path(str(Path(__file__).resolve().parents[2] / "run"))
 CONTENT = bytes(range(256)) * 40

@@ -64,7 +64,7 @@ def test_the_demo_runs_from_the_wheel(installed):
 def test_a_session_runs_from_the_wheel(installed):
     code = """
 import http.client, pulsewire
-from pulsewire.viewing import open_view
+from pulsewire.views.live import open_view
 with open_view("demo", speed=100, seconds=15, record="session.pwr") as shown:
     list(shown.live)
     page = http.client.HTTPConnection(shown.url.split("/")[2])
@@ -78,8 +78,8 @@ print("Model of PPG" in pulsewire.report("session.edf"))
 
 def test_a_bundle_builds_from_the_wheel(installed):
     code = (
-        "import pulsewire.bundle, pulsewire_fw;"
-        "print(pulsewire_fw.__file__, *pulsewire.bundle.build_bundle('pico').files)"
+        "import pulsewire.board.bundle, pulsewire_fw;"
+        "print(pulsewire_fw.__file__, *pulsewire.board.bundle.build_bundle('pico').files)"
     )
     output = python(installed, "-c", code)
     assert str(installed) in output

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import signal
 
 from pulsewire.analysis.samples import smoothed
-from pulsewire.inputs.series import Floats
+from pulsewire.recordings.series import Floats
 
 _HEIGHT_HZ = 20.0
 _SLOPE_HZ = 10.0

@@ -12,7 +12,7 @@ from pulsewire.analysis.pulses import MIN_PULSES, Pulses, find_pulses, levelled
 from pulsewire.analysis.samples import Flags, smoothed
 from pulsewire.analysis.scatter import Scatter
 from pulsewire.errors import InputError
-from pulsewire.inputs.series import Floats
+from pulsewire.recordings.series import Floats
 
 ELLIPSE_SIZE = 4.0
 _PASSES = 2

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import signal
 
 from pulsewire.analysis.samples import smoothed
-from pulsewire.inputs.series import Floats
+from pulsewire.recordings.series import Floats
 
 # The model leaves these open. The drift spans vasomotion and breathing.
 _DRIFT_HZ = (0.02, 0.4)

@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 
 from pulsewire.analysis.samples import Flags, Indices, checked_ppg, smoothed
 from pulsewire.errors import InputError
-from pulsewire.inputs import Recording
-from pulsewire.inputs.series import Floats
-from pulsewire.replaying import replay
+from pulsewire.recordings import Recording
+from pulsewire.recordings.series import Floats
+from pulsewire.targets.replaying import replay
 from pulsewire_fw.constants import TRUSTED_QUALITY
 
 MIN_PULSES = 3

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import signal
 
 from pulsewire.errors import InputError
-from pulsewire.inputs import Channel, Recording
-from pulsewire.inputs.holes import Mended
-from pulsewire.inputs.series import Floats, bridged
+from pulsewire.recordings import Channel, Recording
+from pulsewire.recordings.holes import Mended
+from pulsewire.recordings.series import Floats, bridged
 
 Flags = NDArray[np.bool_]
 Indices = NDArray[np.intp]

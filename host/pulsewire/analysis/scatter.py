@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pulsewire.analysis.samples import Flags
-from pulsewire.inputs.series import Floats
+from pulsewire.recordings.series import Floats
 
 _MAD_TO_SIGMA = 1.4826
 _DIAGONALS = np.array([[1.0, 1.0], [-1.0, 1.0]]) / np.sqrt(2)  # along y = x, and across it

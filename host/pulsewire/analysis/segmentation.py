@@ -15,7 +15,7 @@ from scipy import ndimage
 
 from pulsewire.analysis.samples import Flags, Indices, checked_ppg, stretches
 from pulsewire.errors import InputError
-from pulsewire.inputs.series import Floats
+from pulsewire.recordings.series import Floats
 
 REFRACTORY_S = 0.25
 

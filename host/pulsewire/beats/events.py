@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from pulsewire.link.table import names_by_value
 from pulsewire_fw import constants as c
 from pulsewire_fw.tuning import LONGEST_WAIT
 
@@ -12,6 +12,16 @@ if TYPE_CHECKING:
     from _typeshed import DataclassInstance
 
 _Timed = TypeVar("_Timed", bound="DataclassInstance")
+
+
+def names_by_value(module: ModuleType, prefix: str) -> dict[int, str]:
+    """A firmware module's integers that start with ``prefix``, as ``{value: lower-case rest}``."""
+    return {
+        value: name.removeprefix(prefix).lower()
+        for name, value in vars(module).items()
+        if name.startswith(prefix) and isinstance(value, int)
+    }
+
 
 HOP_S = c.HOP / c.RATE_HZ
 # From a beat to its report: a doubtful one's wait, the rest of a hop, and a front end's delay.

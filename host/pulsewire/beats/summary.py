@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from pulsewire.beats.events import Beat
-from pulsewire.link.reports import Status
+from pulsewire.beats.reports import Status
 
 _DASH = "-"
 _STATE_TEXT = {

@@ -38,8 +38,8 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
 
 def run(arguments: argparse.Namespace) -> int:
     """Print the figures."""
-    from pulsewire.benchmark import bench
-    from pulsewire.inputs import open_recording
+    from pulsewire.recordings import open_recording
+    from pulsewire.targets.benchmark import bench
 
     with progress_bar("reading") as progress:
         file = arguments.recording

@@ -23,8 +23,8 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
 def run(arguments: argparse.Namespace) -> int:
     """The safety warning comes before any wiring."""
     from pulsewire.beats.summary import printable
-    from pulsewire.profiles import load_profile, profile_names
-    from pulsewire.profiles.wiring import wiring_table
+    from pulsewire.board.profiles import load_profile, profile_names
+    from pulsewire.board.profiles.wiring import wiring_table
 
     if arguments.name is None:
         names = profile_names()

@@ -10,7 +10,8 @@ from pulsewire.cli import options
 from pulsewire.errors import InputError
 
 if TYPE_CHECKING:
-    from pulsewire.calibration import NoiseBand, Stored
+    from pulsewire.board.calibration import NoiseBand
+    from pulsewire.link.settings import Stored
 
 _PORT = re.compile(
     r"^/dev/(?!shm/|fd/|stdin)|^(\\\\\.\\)?COM\d+$|://|^(rp2040|pico-w|pico2|circuitpython)$",
@@ -53,7 +54,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
 
 def run(arguments: argparse.Namespace) -> int:
     """Exit 1 if a board's channel has no noise band, and 2 if a file's has none."""
-    from pulsewire.calibration import calibrate
+    from pulsewire.targets.calibrating import calibrate
 
     name, port = arguments.file, arguments.port
     is_file = name is not None and not (_PORT.search(name) or Path(name).is_char_device())
@@ -87,9 +88,9 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _change(arguments: argparse.Namespace, port: str | None) -> "Stored":
-    from pulsewire.calibration import apply_cutoffs, reset_settings
-    from pulsewire.calibration.whole import connected
-    from pulsewire.filter_design import lowpass_taps
+    from pulsewire.link.lowpass import lowpass_taps
+    from pulsewire.link.settings import apply_cutoffs, reset_settings
+    from pulsewire.targets.calibrating import connected
 
     if arguments.cutoff:
         lowpass_taps(arguments.cutoff)  # a bad value needs no board to be refused

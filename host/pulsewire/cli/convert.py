@@ -26,9 +26,9 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
 def run(arguments: argparse.Namespace) -> int:
     """Write the files, and name them."""
     from pulsewire.beats.summary import printable
-    from pulsewire.converting import convert
-    from pulsewire.exports import check_destination
-    from pulsewire.inputs import recording_files
+    from pulsewire.recordings import recording_files
+    from pulsewire.recordings.saving import check_destination
+    from pulsewire.targets.converting import convert
 
     output, beats, force = arguments.output, arguments.beats, arguments.force
     check_destination(output, beats, source=recording_files(arguments.file), force=force)

@@ -27,7 +27,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
 
 def run(arguments: argparse.Namespace) -> int:
     """Print the beats, their summary, and the truth to hold it against."""
-    from pulsewire.replaying import demo
+    from pulsewire.targets.replaying import demo
 
     if arguments.output == "-":
         raise InputError("demo prints its beats already; give -o the name of a file")

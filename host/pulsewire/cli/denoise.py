@@ -57,8 +57,8 @@ def run(arguments: argparse.Namespace) -> int:
     """Write the recording, and say what each channel lost."""
     from pulsewire.analysis.wavelets import denoise_recording
     from pulsewire.beats.summary import printable
-    from pulsewire.exports import check_destination, save_recording
-    from pulsewire.inputs import recording_files
+    from pulsewire.recordings import recording_files
+    from pulsewire.recordings.saving import check_destination, save_recording
 
     settings = {}
     for method, flags in _FLAGS.items():

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from pulsewire.beats import Beat
-    from pulsewire.exports import Saved
+    from pulsewire.recordings.saving import Saved
 
 _QUIET_S = 0.5  # work that ends sooner shows nothing
 _REDRAW_S = 0.2

@@ -25,7 +25,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
 def run(arguments: argparse.Namespace) -> int:
     """The exit status is 1 if anything is wrong."""
     from pulsewire.beats.summary import printable
-    from pulsewire.diagnosis.checkup import LISTEN_S, doctor
+    from pulsewire.targets.doctor import LISTEN_S, doctor
 
     seconds = arguments.seconds or LISTEN_S
     print(f"Wear the sensors and keep still for {seconds:g} s.", file=sys.stderr)

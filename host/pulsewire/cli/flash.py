@@ -35,7 +35,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
 def run(arguments: argparse.Namespace) -> int:
     """Tell each step as it happens."""
     from pulsewire.beats.summary import printable
-    from pulsewire.flashing.boards import WAIT_S, flash
+    from pulsewire.board.flashing.boards import WAIT_S, flash
 
     def say(text: str) -> None:
         print(printable(text), flush=True)

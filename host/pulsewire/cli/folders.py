@@ -23,7 +23,7 @@ def run_each(
     if not os.path.isdir(arguments.file):
         run_one(arguments)
         return 0
-    from pulsewire.scoring.finding import find_recordings
+    from pulsewire.recordings.finding import find_recordings
 
     folders = {name: place for name in suffixes if (place := getattr(arguments, name)) is not None}
     for place in folders.values():

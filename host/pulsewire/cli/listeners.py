@@ -7,13 +7,14 @@ from dataclasses import asdict
 from typing import TextIO
 
 from pulsewire.beats import Beat
+from pulsewire.beats.reports import Status
+from pulsewire.beats.updates import Connection, Gap, Samples
 from pulsewire.cli.display import say
 from pulsewire.cli.status import StatusLine, status_text
-from pulsewire.link.reports import Status
-from pulsewire.live.entries import FORMAT_VERSION, Entry, entry
-from pulsewire.live.vitals import Vitals
+from pulsewire.link.entries import FORMAT_VERSION, Entry, entry
+from pulsewire.link.stream import LiveStream, Update
+from pulsewire.link.vitals import Vitals
 from pulsewire.outputs import writing
-from pulsewire.streaming import Connection, Gap, LiveStream, Samples, Update
 
 Listener = Callable[[Update], None]
 

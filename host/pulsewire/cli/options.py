@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from pulsewire.cli.display import progress_bar
 
 if TYPE_CHECKING:
-    from pulsewire.inputs import Recording
+    from pulsewire.recordings import Recording
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
@@ -85,7 +85,7 @@ def input_flags(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def read_input(arguments: argparse.Namespace) -> "Recording":
     """Open the file that ``add_input``'s arguments describe, and print every guess made."""
-    from pulsewire.inputs import open_recording
+    from pulsewire.recordings import open_recording
 
     with progress_bar("reading") as progress:
         recording = open_recording(arguments.file, **input_flags(arguments), progress=progress)

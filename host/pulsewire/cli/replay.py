@@ -28,7 +28,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
 def run(arguments: argparse.Namespace) -> int:
     """Print the summary, and write the table if asked."""
     from pulsewire.beats import BeatWriter, open_table
-    from pulsewire.replaying import replay
+    from pulsewire.targets.replaying import replay
 
     recording = options.read_input(arguments)
     output = arguments.output

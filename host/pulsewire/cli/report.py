@@ -36,7 +36,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _run_one(arguments: argparse.Namespace) -> None:
     from pulsewire.outputs import check_result
-    from pulsewire.reporting import report
+    from pulsewire.views.report import report
 
     recording = options.read_input(arguments)
     output = arguments.output or f"{recording.name}.report.html"

@@ -13,7 +13,7 @@ from pulsewire.errors import InputError
 from pulsewire.outputs import open_result
 
 if TYPE_CHECKING:
-    from pulsewire.analysis.segmentation_study import Study
+    from pulsewire.scoring.segmentation import Study
 
 
 def _refractory(text: str) -> float:
@@ -56,9 +56,9 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
 
 
 def _study(path: Path, arguments: argparse.Namespace, notes: dict[str, list[str]]) -> "Study":
-    from pulsewire.analysis.segmentation_study import study_segmentation
-    from pulsewire.inputs import open_recording
+    from pulsewire.recordings import open_recording
     from pulsewire.scoring import find_labels, read_labels
+    from pulsewire.scoring.segmentation import study_segmentation
 
     with progress_bar("reading") as progress:
         recording = open_recording(path, **options.input_flags(arguments), progress=progress)
@@ -79,8 +79,8 @@ def _study(path: Path, arguments: argparse.Namespace, notes: dict[str, list[str]
 
 
 def _text(name: str, studies: list["Study"]) -> str:
-    from pulsewire.analysis.segmentation_study import pooled, study_table
     from pulsewire.beats.summary import printable
+    from pulsewire.scoring.segmentation import pooled, study_table
 
     counts = {key: sum(len(one.starts_s[key]) for one in studies) for key in studies[0].starts_s}
     records = f"{len(studies)} recordings, " if len(studies) > 1 else ""
@@ -91,9 +91,9 @@ def _text(name: str, studies: list["Study"]) -> str:
 
 def run(arguments: argparse.Namespace) -> int:
     """Print a table for each set. A recording that fails is named, and makes the status 2."""
-    from pulsewire.analysis.segmentation_study import write_starts
+    from pulsewire.recordings.finding import find_sets
     from pulsewire.scoring import find_labels
-    from pulsewire.scoring.finding import find_sets
+    from pulsewire.scoring.segmentation import write_starts
 
     sets, unlabelled = find_sets(map(Path, arguments.paths))
     work = [(name, path) for name, paths in sets.items() for path in paths]

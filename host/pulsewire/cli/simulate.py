@@ -51,7 +51,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
 
 def run(arguments: argparse.Namespace) -> int:
     """Write the files, and name them."""
-    from pulsewire.simulation import save_simulation, simulate
+    from pulsewire.recordings.simulation import save_simulation, simulate
 
     names = ("seed", "sites", "irregular", "ecg", *(row[1] for row in _NUMBERS))
     settings = {name: getattr(arguments, name) for name in names}

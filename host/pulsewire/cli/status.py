@@ -4,8 +4,8 @@ import shutil
 from typing import TextIO
 
 from pulsewire.beats.summary import printable
-from pulsewire.link.updates import Losses
-from pulsewire.live.vitals import ChannelVitals, Reading
+from pulsewire.beats.updates import Losses
+from pulsewire.link.vitals import ChannelVitals, Reading
 
 _NAME_CHARS = 10
 

@@ -54,7 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
     """A terminal gets the live status, and a pipe the beats. The rest goes to standard error."""
     from pulsewire.beats import BeatWriter, open_table
     from pulsewire.cli import listeners
-    from pulsewire.streaming import stream
+    from pulsewire.targets.streaming import stream
 
     _check(arguments)
     saving = {"record": arguments.record, "force": arguments.force}

@@ -23,7 +23,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
 
 def run(arguments: argparse.Namespace) -> int:
     """Say what was compared, or where the first difference is."""
-    from pulsewire.verification import verify
+    from pulsewire.targets.verification import verify
 
     recording = options.read_input(arguments)
     with progress_bar("verifying") as progress:

@@ -9,7 +9,7 @@ from pulsewire.cli.stopping import until_stopped
 from pulsewire.errors import InputError
 
 if TYPE_CHECKING:
-    from pulsewire.streaming import Update
+    from pulsewire.link.stream import Update
 
 
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
@@ -53,7 +53,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
 
 def run(arguments: argparse.Namespace) -> int:
     """The page's address goes to standard output, and the rest to standard error."""
-    from pulsewire.viewing import open_view
+    from pulsewire.views.live import open_view
 
     with (
         until_stopped(),
@@ -80,8 +80,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _source(arguments: argparse.Namespace) -> str | None:
-    from pulsewire.live.playback import DEMO
-    from pulsewire.viewing.sources import is_file
+    from pulsewire.targets.playback import DEMO
+    from pulsewire.views.live.sources import is_file
 
     if arguments.demo and arguments.file not in (None, DEMO):
         raise InputError(f"give either --demo or {arguments.file}, not both")
@@ -93,7 +93,7 @@ def _source(arguments: argparse.Namespace) -> str | None:
 
 
 def _say_trouble(update: "Update") -> None:
-    from pulsewire.streaming import Connection, Gap
+    from pulsewire.beats.updates import Connection, Gap
 
     if isinstance(update, Gap | Connection):
         say(update)

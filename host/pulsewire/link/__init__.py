@@ -1,1 +1,1 @@
-"""The host's end of the wire protocol: frames, messages, ports and sessions."""
+"""The host's end of the wire protocol: messages, ports, sessions and live streams."""

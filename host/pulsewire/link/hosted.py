@@ -1,29 +1,17 @@
 """A hosted run: the host feeds samples, and gets back everything they cause or an error."""
 
-from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pulsewire.beats.updates import Frames
 from pulsewire.errors import LinkError
 from pulsewire.link.codec import Message, counted_since
 from pulsewire.link.session import Session
+from pulsewire.recordings.feed import Setup
 from pulsewire_fw import protocol
 from pulsewire_fw.constants import FLUSH_HOPS, GAP, HOP, SAMPLE_MAX
-
-Frames = NDArray[np.int32]  # [frames, channels]
-
-
-@dataclass(frozen=True)
-class Setup:
-    """A pipeline's layout and settings. ``delays`` (ticks) and ``lowpass`` (taps) go by channel."""
-
-    has_ecg: bool
-    channels: int
-    delays: Mapping[int, int] = field(default_factory=dict)
-    lowpass: Mapping[int, Sequence[int]] = field(default_factory=dict)
 
 
 def padded(blocks: Iterable[Frames], channels: int) -> Iterator[Frames]:

@@ -6,9 +6,9 @@ from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
 
+from pulsewire.beats.reports import Hello
 from pulsewire.errors import LinkError, PulsewireError
 from pulsewire.link.ports import board_ports, open_serial
-from pulsewire.link.reports import Hello
 from pulsewire.link.session import BrokenPortError, Session, WrongFirmwareError
 from pulsewire_fw import protocol
 

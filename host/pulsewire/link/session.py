@@ -11,11 +11,12 @@ from typing import Self
 
 from numpy.typing import ArrayLike
 
+from pulsewire.beats.events import names_by_value
+from pulsewire.beats.reports import Hello
 from pulsewire.errors import InputError, LinkError
 from pulsewire.link.codec import Decoder, Message, WireLosses, encode
 from pulsewire.link.ports import BytePort, close_port
-from pulsewire.link.reports import Hello
-from pulsewire.link.table import MESSAGE_TYPES, names_by_value
+from pulsewire.link.table import MESSAGE_TYPES
 from pulsewire_fw import constants, protocol
 
 DEFAULT_TIMEOUT_S = 4.0

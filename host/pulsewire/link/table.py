@@ -1,18 +1,9 @@
 """The message table, read from the firmware's own constants."""
 
 from dataclasses import dataclass
-from types import ModuleType
 
+from pulsewire.beats.events import names_by_value
 from pulsewire_fw import protocol
-
-
-def names_by_value(module: ModuleType, prefix: str) -> dict[int, str]:
-    """The integer constants that start with ``prefix``, as ``{value: lower-case rest}``."""
-    return {
-        value: name.removeprefix(prefix).lower()
-        for name, value in vars(module).items()
-        if name.startswith(prefix) and isinstance(value, int)
-    }
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
 """Scoring detections against labelled beats."""
 
+from pulsewire.beats.matching import Comparison, Counts, compare
+from pulsewire.recordings.labels import Labels, find_labels, read_labels
 from pulsewire.scoring.figures import Detection, Score, Share
-from pulsewire.scoring.labels import Labels, find_labels, read_labels
-from pulsewire.scoring.matching import Comparison, Counts, compare
 from pulsewire.scoring.report import RecordScore, Report
 from pulsewire.scoring.running import score, score_recording
 

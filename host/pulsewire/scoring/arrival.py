@@ -7,10 +7,10 @@ import numpy as np
 from scipy import signal
 
 from pulsewire.beats import Beat
-from pulsewire.inputs import Channel
-from pulsewire.inputs.series import Floats, bridged
-from pulsewire.scoring.labels import Labels
-from pulsewire.scoring.matching import Comparison, nearest, within
+from pulsewire.beats.matching import Comparison, nearest, within
+from pulsewire.recordings import Channel
+from pulsewire.recordings.labels import Labels
+from pulsewire.recordings.series import Floats, bridged
 
 CUTOFF_HZ = 10.0
 _ORDER = 4

@@ -5,8 +5,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pulsewire.inputs.series import Floats
-from pulsewire.scoring.matching import Counts, percent
+from pulsewire.beats.matching import Counts, percent
+from pulsewire.recordings.series import Floats
 
 KINDS = {"r": "R peaks", "pulse": "Pulses"}
 SHARES = (

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from pulsewire.errors import InputError
-from pulsewire.inputs import Channel
-from pulsewire.inputs.series import Floats, bridged
+from pulsewire.recordings import Channel
+from pulsewire.recordings.series import Floats, bridged
 
 _CACHE_FORMAT = 1  # raise it when the way a peer is called changes
 

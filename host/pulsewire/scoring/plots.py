@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from pulsewire.errors import InputError
-from pulsewire.inputs.series import Floats
+from pulsewire.recordings.series import Floats
 from pulsewire.scoring.figures import KINDS
 from pulsewire.scoring.record import Track
 

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pulsewire.beats import Beat
+from pulsewire.beats.matching import WARM_UP_S, Comparison, Counts, compare, within
 from pulsewire.errors import InputError
-from pulsewire.inputs import Channel, Recording
-from pulsewire.inputs.series import Floats
+from pulsewire.recordings import Channel, Recording
+from pulsewire.recordings.labels import Labels
+from pulsewire.recordings.series import Floats
 from pulsewire.scoring.arrival import pat_errors
 from pulsewire.scoring.figures import Detection, Score, Share
-from pulsewire.scoring.labels import Labels
-from pulsewire.scoring.matching import WARM_UP_S, Comparison, Counts, compare, within
 from pulsewire.scoring.peers import PEERS, detect
 
 _PREMATURE = ("A", "a", "J", "S", "V")

@@ -13,19 +13,19 @@ from pathlib import Path
 import numpy as np
 
 from pulsewire.errors import InputError, PulsewireError
-from pulsewire.inputs import Recording, open_recording
-from pulsewire.inputs.recording import Polarity
 from pulsewire.outputs import StrPath
 from pulsewire.progress import Progress, unwatched
-from pulsewire.replaying import replay
+from pulsewire.recordings import Recording, open_recording
+from pulsewire.recordings.finding import find_sets
+from pulsewire.recordings.labels import TABLE_SUFFIX, Labels, find_labels, read_labels
+from pulsewire.recordings.recording import Polarity
 from pulsewire.scoring import plots
 from pulsewire.scoring.figures import Score
-from pulsewire.scoring.finding import find_sets
-from pulsewire.scoring.labels import TABLE_SUFFIX, Labels, find_labels, read_labels
 from pulsewire.scoring.peers import peer_versions
 from pulsewire.scoring.record import measure, tracks
 from pulsewire.scoring.report import RecordScore, Report
 from pulsewire.targets import Target, open_target
+from pulsewire.targets.replaying import replay
 
 _PARALLEL_TARGETS = ("reference", "python")
 _READ_SHARE = 0.2  # of a record's time, roughly

@@ -23,11 +23,11 @@ def open_session(name: str) -> Session:
 
         return Session(PythonPort(), name)
     if name == "demo":
-        from pulsewire.live.playback import play_demo
+        from pulsewire.targets.playback import play_demo
 
         return play_demo()
     if name in EMULATED:
-        from pulsewire.emulator import open_port
+        from pulsewire.targets.emulator import open_port
 
         return Session(open_port(target=name), name)
     return Session(open_serial(name), name)
@@ -39,7 +39,7 @@ def open_target(target: str | Target) -> Iterator[Target]:
     if not isinstance(target, str):
         yield target
     elif target == "reference":
-        from pulsewire.targets.reference import ReferenceTarget
+        from pulsewire.targets.reference.target import ReferenceTarget
 
         yield ReferenceTarget()
     elif target in ("python", *EMULATED) or _PORT_LIKE.search(target):

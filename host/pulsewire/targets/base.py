@@ -4,13 +4,14 @@ from collections.abc import Generator, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Protocol
 
 from pulsewire.beats import Beat, Overdue
-from pulsewire.link.hosted import Frames, Setup
-from pulsewire.link.reports import Status
+from pulsewire.beats.reports import Status
+from pulsewire.beats.updates import Frames
 from pulsewire.progress import Progress
+from pulsewire.recordings.feed import Setup
 from pulsewire_fw.protocol import MAX_FEED_FRAMES
 
 if TYPE_CHECKING:
-    from pulsewire.reference import Trace
+    from pulsewire.targets.reference import Trace
 
 Updates = Generator[Beat | Overdue | Status, None, None]
 

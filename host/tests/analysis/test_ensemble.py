@@ -12,8 +12,8 @@ from pulsewire.analysis.contour import find_waves
 from pulsewire.analysis.ensemble import average_pulses
 from pulsewire.analysis.scatter import Ellipse
 from pulsewire.cli import main
-from pulsewire.exports import save_recording
-from pulsewire.simulation.artefacts import motion_spans, motion_wave
+from pulsewire.recordings.saving import save_recording
+from pulsewire.recordings.simulation.artefacts import motion_spans, motion_wave
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 FS = 250

@@ -15,7 +15,7 @@ from pulsewire import (
     simulate,
 )
 from pulsewire.cli import main
-from pulsewire.exports import save_recording
+from pulsewire.recordings.saving import save_recording
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 GROUPS = {"smooth": (0.0, 0.05, 0.1), "notched": (0.3, 0.35, 0.4)}

@@ -5,14 +5,14 @@ import pytest
 
 from pulsewire import InputError, open_recording, simulate
 from pulsewire.analysis import segmentation as methods
-from pulsewire.analysis.segmentation_study import (
+from pulsewire.cli import main
+from pulsewire.scoring import Labels, read_labels
+from pulsewire.scoring.segmentation import (
     SegmentScore,
     pooled,
     score_segments,
     study_segmentation,
 )
-from pulsewire.cli import main
-from pulsewire.scoring import Labels, read_labels
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

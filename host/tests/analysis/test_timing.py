@@ -9,9 +9,9 @@ from pulsewire import InputError, analyze, open_recording, simulate
 from pulsewire.analysis.timing import db9_filter, pieces, time_pulses, time_r_peaks
 from pulsewire.analysis.timing.peaks import trimmed_mean
 from pulsewire.analysis.timing.template import estimate_period
+from pulsewire.beats.matching import match
+from pulsewire.recordings.simulation import EcgShape
 from pulsewire.scoring import Counts, compare, read_labels
-from pulsewire.scoring.matching import match
-from pulsewire.simulation import EcgShape
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 SAMPLE_MS = 4

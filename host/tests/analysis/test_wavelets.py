@@ -9,7 +9,7 @@ from pulsewire.analysis.interference import distortion, drift, mixed, motion
 from pulsewire.analysis.wavelets import denoise_recording
 from pulsewire.analysis.wavelets.baseline import butterworth, systolic_peaks
 from pulsewire.cli import main
-from pulsewire.exports import save_recording
+from pulsewire.recordings.saving import save_recording
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 FS = 250

@@ -5,8 +5,8 @@ import json
 import pytest
 
 from pulsewire import Beat, LinkError, open_recording, stream
-from pulsewire.link.reports import Status
-from pulsewire.streaming import Connection, Gap, Restart
+from pulsewire.beats.reports import Status
+from pulsewire.beats.updates import Connection, Gap, Restart
 
 END_S = 10
 

@@ -8,11 +8,11 @@ import pytest
 from board_doubles import assert_only_gaps_differ
 
 from pulsewire import Beat, LinkError, stream
-from pulsewire.link.hosted import Setup
+from pulsewire.beats.reports import Status
+from pulsewire.beats.updates import Connection, Gap, Restart, Samples
 from pulsewire.link.ports import BAUD
-from pulsewire.link.reports import Status
-from pulsewire.streaming import Connection, Gap, Restart, Samples
-from pulsewire.targets.reference import ReferenceTarget
+from pulsewire.recordings.feed import Setup
+from pulsewire.targets.reference.target import ReferenceTarget
 from pulsewire_fw import framing, protocol
 from pulsewire_fw.constants import HOP, MAX_PPG, RATE_HZ
 from pulsewire_fw.interfaces import CLOCK_MASK, FAULT_LEADS_OFF

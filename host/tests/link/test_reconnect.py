@@ -8,12 +8,12 @@ import pytest
 from board_doubles import PtyBoard, assert_only_gaps_differ
 
 from pulsewire import Beat, LinkError, stream
+from pulsewire.beats.updates import Connection, Gap, Restart, Samples
 from pulsewire.cli import main
 from pulsewire.link import reconnect
-from pulsewire.link.hosted import Setup
 from pulsewire.link.ports import find_port
-from pulsewire.streaming import Connection, Gap, Restart, Samples
-from pulsewire.targets.reference import ReferenceTarget
+from pulsewire.recordings.feed import Setup
+from pulsewire.targets.reference.target import ReferenceTarget
 
 
 def disturbed(live, leave, come_back, at_s=5):
@@ -83,7 +83,7 @@ def test_another_board_is_never_taken_and_a_bystander_is_never_opened(attach):
 
 
 def test_after_a_long_absence_the_run_begins_afresh(attach, monkeypatch):
-    monkeypatch.setattr("pulsewire.live.stream._LONGEST_AWAY_S", 0)
+    monkeypatch.setattr("pulsewire.link.stream._LONGEST_AWAY_S", 0)
     board = attach(PtyBoard())
     with stream(board.path, 20) as live:
         updates = disturbed(live, board.pull, lambda _: attach(board))

@@ -53,6 +53,6 @@ def test_a_sequence_that_went_more_than_half_round_is_no_restart(sleeper):
 
 
 def test_after_too_long_a_sleep_the_run_begins_afresh(sleeper, monkeypatch):
-    monkeypatch.setattr("pulsewire.live.stream._LONGEST_AWAY_S", 300)
+    monkeypatch.setattr("pulsewire.link.stream._LONGEST_AWAY_S", 300)
     live, missing = sleeper(lambda board: board._suspend(600))
     assert live.losses.restarts == 1 and live.losses.events < missing

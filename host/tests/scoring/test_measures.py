@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pulsewire.beats import Beat
-from pulsewire.inputs import Recording
+from pulsewire.recordings import Recording
 from pulsewire.scoring import Counts, Labels, Score, Share
 from pulsewire.scoring.peers import PEERS, Peer, detect
 from pulsewire.scoring.plots import worst_stretches

@@ -8,8 +8,8 @@ import pytest
 import wfdb
 
 from pulsewire.errors import InputError
-from pulsewire.inputs import Recording
-from pulsewire.link.hosted import Setup
+from pulsewire.recordings import Recording
+from pulsewire.recordings.feed import Setup
 from pulsewire_fw.constants import GAP, SAMPLE_MAX
 
 TIMES_S = np.arange(6000) / 300
@@ -51,6 +51,8 @@ def test_noise_is_added_at_the_stated_ratio(tool, tmp_path):
 
 def test_the_firmware_gets_the_amplified_counts(tool, monkeypatch):
     fed = []
-    monkeypatch.setattr("pulsewire.reference.run", lambda samples, *rest: fed.append(samples))
+    monkeypatch.setattr(
+        "pulsewire.targets.reference.target.run", lambda samples, *rest: fed.append(samples)
+    )
     tool.variants.Amplified(10).trace(Setup(True, 1), [np.array([[7], [GAP], [-SAMPLE_MAX]])])
     assert fed[0][:3, 0].tolist() == [70, GAP, -SAMPLE_MAX]

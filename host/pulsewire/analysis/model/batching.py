@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from pulsewire.analysis.pulses import levelled
 from pulsewire.errors import InputError
-from pulsewire.inputs.recording import MAX_RATE_HZ, MIN_RATE_HZ
-from pulsewire.inputs.series import Floats
+from pulsewire.recordings.recording import MAX_RATE_HZ, MIN_RATE_HZ
+from pulsewire.recordings.series import Floats
 
 MIN_SAMPLES = 13  # the formula has 8 free parameters, and levelling spends 2 samples
 MAX_SAMPLES = 200_000

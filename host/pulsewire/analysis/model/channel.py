@@ -13,9 +13,9 @@ from pulsewire.analysis.model.pulse import PulseModel, identify_pulses
 from pulsewire.analysis.model.results import AverageModel, BeatModel, ChannelModels
 from pulsewire.analysis.pulses import Pulses, find_pulses
 from pulsewire.errors import InputError
-from pulsewire.inputs import Channel
-from pulsewire.inputs.series import Floats
 from pulsewire.progress import Progress
+from pulsewire.recordings import Channel
+from pulsewire.recordings.series import Floats
 
 _CHUNK_PULSES = 256  # to a task
 _FLAT_SHARE = 1e-9  # of the level

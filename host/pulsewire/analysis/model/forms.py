@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pulsewire.analysis.model.solver import decay_and_split
-from pulsewire.inputs.series import Floats
+from pulsewire.recordings.series import Floats
 
 Complexes = NDArray[np.complex128]
 Json = dict[str, Any]

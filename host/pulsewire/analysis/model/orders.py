@@ -15,7 +15,7 @@ from pulsewire.analysis.model.batching import in_batches, prepared
 from pulsewire.analysis.model.forms import Json, TransferFunction, correlation, error_percent
 from pulsewire.analysis.model.solver import Batch, best_of, refine
 from pulsewire.errors import InputError
-from pulsewire.inputs.series import Floats
+from pulsewire.recordings.series import Floats
 
 MAX_ORDER = 24
 TESTED_ORDERS = 16

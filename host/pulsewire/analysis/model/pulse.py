@@ -18,7 +18,7 @@ from pulsewire.analysis.model.forms import (
     error_percent,
 )
 from pulsewire.analysis.model.solver import Batch, best_of, refine
-from pulsewire.inputs.series import Floats
+from pulsewire.recordings.series import Floats
 
 FULL_ORDER = 12
 MAX_ERROR = 15.0  # percent; the worst that was published for a model that fits

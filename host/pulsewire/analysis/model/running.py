@@ -13,11 +13,11 @@ from pulsewire.analysis.model.channel import Extras, Mapper, identify_channel
 from pulsewire.analysis.model.orders import check_order
 from pulsewire.analysis.model.results import Identification, RecordModels
 from pulsewire.errors import InputError
-from pulsewire.inputs import Recording, open_recording
-from pulsewire.inputs.recording import Polarity
 from pulsewire.outputs import StrPath
 from pulsewire.progress import Progress, one_of, unwatched
-from pulsewire.scoring.finding import find_recordings
+from pulsewire.recordings import Recording, open_recording
+from pulsewire.recordings.finding import find_recordings
+from pulsewire.recordings.recording import Polarity
 
 Source = StrPath | Recording
 

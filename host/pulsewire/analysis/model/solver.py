@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from pulsewire.analysis.samples import Indices
-from pulsewire.inputs.series import Floats
+from pulsewire.recordings.series import Floats
 
 _RIDGE = 1e-9  # keeps the normal equations solvable when two sections coincide
 _MIN_SPLIT = 1e-7  # of ζ² − 1: a double pole has no partial fractions

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pulsewire.analysis.model.solver import Batch, decay_and_split, responses
-from pulsewire.inputs.series import Floats
+from pulsewire.recordings.series import Floats
 
 BINS = 64
 

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from scipy import signal
 
 from pulsewire.errors import InputError
-from pulsewire.inputs import Recording
-from pulsewire.inputs.series import Floats
+from pulsewire.recordings import Recording
+from pulsewire.recordings.series import Floats
 from pulsewire_fw.constants import RATE_HZ
 
 Details = tuple[int, int]  # the finest and the coarsest level kept, numbered as at 250 Hz

@@ -15,7 +15,7 @@ from pulsewire.analysis.timing.template import (
     make_template,
     place_template,
 )
-from pulsewire.inputs.series import Floats
+from pulsewire.recordings.series import Floats
 from pulsewire_fw.constants import RATE_HZ, TRUSTED_QUALITY
 
 _SMOOTH_DETAILS = (5, 8)

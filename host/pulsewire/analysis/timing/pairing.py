@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from pulsewire.analysis.samples import Flags, Indices
+from pulsewire.beats.matching import match, nearest
 from pulsewire.errors import InputError
-from pulsewire.inputs.series import Floats
-from pulsewire.scoring.matching import match, nearest
+from pulsewire.recordings.series import Floats
 from pulsewire_fw import tuning
 from pulsewire_fw.constants import TICKS_PER_S
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pulsewire.analysis.samples import Indices
-from pulsewire.inputs.series import Floats
+from pulsewire.recordings.series import Floats
 
 _LEVEL_SHARE = 0.03  # of the steepest slope
 

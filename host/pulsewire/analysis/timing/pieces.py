@@ -8,8 +8,8 @@ from scipy import ndimage
 
 from pulsewire.analysis.samples import Flags
 from pulsewire.analysis.timing.filtering import joined
-from pulsewire.inputs.feed import FeedChannel
-from pulsewire.inputs.series import Floats
+from pulsewire.recordings.feed import FeedChannel
+from pulsewire.recordings.series import Floats
 from pulsewire_fw.constants import RATE_HZ
 
 PIECE_S = 600

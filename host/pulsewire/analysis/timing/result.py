@@ -24,14 +24,14 @@ from pulsewire.analysis.timing.table import (
 )
 from pulsewire.analysis.timing.tracks import Track, find_tracks
 from pulsewire.beats import Beat, Summary, open_table
+from pulsewire.beats.events import names_by_value
 from pulsewire.beats.summary import printable
 from pulsewire.errors import InputError
-from pulsewire.inputs import Recording, open_recording
-from pulsewire.inputs.series import Floats
-from pulsewire.link.table import names_by_value
 from pulsewire.outputs import StrPath, open_result
 from pulsewire.progress import Progress
-from pulsewire.reference.predictor import Predictor
+from pulsewire.recordings import Recording, open_recording
+from pulsewire.recordings.series import Floats
+from pulsewire.targets.reference.predictor import Predictor
 from pulsewire_fw import constants as c
 
 _RHYTHMS = names_by_value(c, "RHYTHM_")

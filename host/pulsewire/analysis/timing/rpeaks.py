@@ -8,9 +8,9 @@ from pulsewire.analysis.timing.filtering import ECG_DETAILS, joined, keep_detail
 from pulsewire.analysis.timing.peaks import around, summits
 from pulsewire.analysis.timing.pieces import Piece
 from pulsewire.beats import Beat
-from pulsewire.inputs.series import Floats
-from pulsewire.link.hosted import Setup
-from pulsewire.targets.reference import ReferenceTarget
+from pulsewire.recordings.feed import Setup
+from pulsewire.recordings.series import Floats
+from pulsewire.targets.reference.target import ReferenceTarget
 from pulsewire_fw.constants import GAP, RATE_HZ, SAMPLE_MAX
 
 _REHEARSAL = 12 * RATE_HZ

@@ -14,8 +14,8 @@ from pulsewire.analysis.timing.sites import Site
 from pulsewire.analysis.timing.tracks import Track
 from pulsewire.beats.summary import printable
 from pulsewire.errors import InputError
-from pulsewire.inputs.series import Floats
 from pulsewire.outputs import StrPath, spreadsheet_text, writing
+from pulsewire.recordings.series import Floats
 from pulsewire_fw.constants import TRUSTED_QUALITY
 
 FORMAT_VERSION = 1

@@ -10,7 +10,7 @@ import numpy as np
 
 from pulsewire.analysis.samples import Indices
 from pulsewire.analysis.timing.peaks import around, levelling, maxima, summits, trimmed_mean
-from pulsewire.inputs.series import Floats
+from pulsewire.recordings.series import Floats
 from pulsewire_fw.constants import RATE_HZ
 
 PART = 2 * RATE_HZ

@@ -12,9 +12,9 @@ from pulsewire.analysis.timing.landmarks import locate_pulses
 from pulsewire.analysis.timing.pieces import pieces
 from pulsewire.analysis.timing.rpeaks import locate_r_peaks
 from pulsewire.errors import InputError
-from pulsewire.inputs import Recording, to_feed
-from pulsewire.inputs.series import Floats
 from pulsewire.progress import Progress, unwatched
+from pulsewire.recordings import Recording, to_feed
+from pulsewire.recordings.series import Floats
 from pulsewire_fw.constants import RATE_HZ, TRUSTED_QUALITY
 
 _SEAM = 25  # samples; two pieces that time one beat differently must neither lose nor repeat it

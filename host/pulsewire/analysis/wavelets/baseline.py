@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage, signal
 
-from pulsewire.inputs.series import Floats
+from pulsewire.recordings.series import Floats
 
 _BAND_HZ = (0.5, 10.0)
 _PADDING_S = 5.0

@@ -15,10 +15,10 @@ from pulsewire.analysis.pulses import find_pulses
 from pulsewire.analysis.samples import checked_ppg, ppg_channels, stretches
 from pulsewire.analysis.wavelets import filters
 from pulsewire.errors import InputError, naming
-from pulsewire.inputs import Recording
-from pulsewire.inputs.levels import measure_levels
-from pulsewire.inputs.series import Floats, Masked, bridged
-from pulsewire.inputs.stuck import find_stuck
+from pulsewire.recordings import Recording
+from pulsewire.recordings.levels import measure_levels
+from pulsewire.recordings.series import Floats, Masked, bridged
+from pulsewire.recordings.stuck import find_stuck
 
 METHODS = ("threshold", "search")
 RULES = ("hard", "garrote", "soft")

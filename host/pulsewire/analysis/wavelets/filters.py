@@ -12,7 +12,7 @@ import pywt
 from scipy import interpolate
 
 from pulsewire.analysis.samples import smoothed
-from pulsewire.inputs.series import Floats
+from pulsewire.recordings.series import Floats
 
 _DRIFT_WAVELET = "db16"  # long, because a slow heart is less than an octave above the drift
 _DRIFT_LEVEL = 3

@@ -13,7 +13,7 @@ from scipy import interpolate
 
 from pulsewire.analysis.ensemble import ensemble_average
 from pulsewire.errors import InputError
-from pulsewire.inputs.series import Floats
+from pulsewire.recordings.series import Floats
 
 # A change to any of these four is a new version of the stored format.
 WAVELETS = ("db2", "db4", "db6", "db8")

@@ -1,0 +1,114 @@
+"""What a board says about itself, as typed records."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pulsewire.beats.events import names_by_value
+from pulsewire_fw import constants, interfaces, protocol
+
+SIGNAL_NAMES = names_by_value(constants, "SIGNAL_")
+FAULT_NAMES = names_by_value(interfaces, "FAULT_")
+_SOURCE_NAMES = names_by_value(protocol, "SOURCE_")
+
+
+class Decoded(Protocol):
+    """A message, as the link decodes it."""
+
+    @property
+    def version(self) -> int: ...
+    @property
+    def fields(self) -> Mapping[str, int]: ...
+    @property
+    def tail(self) -> NDArray[np.int64]: ...
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One of a board's channels. ``rails`` are its converter's lowest and highest samples."""
+
+    name: str
+    is_ecg: bool
+    delay_ms: float
+    rails: tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Hello:
+    """A board's identity, and the layout of its present run."""
+
+    protocol_version: int
+    firmware_version: str
+    board: str
+    uid: str
+    boot: int  # differs after a reboot
+    source: str  # "live", "host" or "none"
+    rate_hz: int
+    hop_frames: int
+    hops: int
+    feed_words: int
+    channels: tuple[Channel, ...]
+
+    @classmethod
+    def parse(cls, message: Decoded) -> "Hello":
+        """Read a hello message."""
+        fields, tail = message.fields, message.tail.tolist()
+        count = fields["has_ecg"] + fields["ppg_count"]
+        text = bytes(word & 0xFF for word in tail[3 * count :]).decode(errors="replace")
+        parts = text.split(",")
+        version, board, uid = [*parts, "", ""][:3]
+        names = parts[3:] if fields["source"] == protocol.SOURCE_LIVE else []
+        channels = []
+        for index in range(count):
+            delay, low, high = tail[3 * index : 3 * index + 3]
+            is_ecg = index < fields["has_ecg"]
+            fallback = "ECG" if is_ecg else f"PPG{index + 1 - fields['has_ecg']}"
+            name = names[index] if index < len(names) and names[index] else fallback
+            delay_ms = 1000 * delay / constants.TICKS_PER_S
+            channels.append(Channel(name, is_ecg, delay_ms, (low, high)))
+        return cls(
+            message.version,
+            version,
+            board,
+            uid,
+            fields["boot"],
+            _SOURCE_NAMES.get(fields["source"], "none"),
+            fields["rate_hz"],
+            fields["hop_frames"],
+            fields["hops"],
+            fields["feed_words"],
+            tuple(channels),
+        )
+
+
+@dataclass(frozen=True)
+class Status:
+    """The state of each channel at ``time_s``: a name from SIGNAL_NAMES, and any FAULT_NAMES."""
+
+    time_s: float
+    signals: tuple[str, ...]
+    faults: tuple[tuple[str, ...], ...]
+    clock_ms: int | None = None  # the board's own clock, modulo 2^29
+
+    @classmethod
+    def parse(cls, message: Decoded, time_s: float) -> "Status":
+        """Read a status message."""
+        tail = message.tail.tolist()
+        signals = tuple(SIGNAL_NAMES.get(state, f"state {state}") for state in tail[::2])
+        faults = tuple(
+            tuple(name for bit, name in FAULT_NAMES.items() if bits & bit) for bits in tail[1::2]
+        )
+        return cls(time_s, signals, faults, message.fields["clock_ms"])
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """Each channel's faults or, without any, its signal state, in words."""
+        pairs = zip(self.signals, self.faults, strict=True)
+        return tuple(", ".join(faults or [signal]).replace("_", " ") for signal, faults in pairs)
+
+    def describe(self, names: Sequence[str]) -> str:
+        """``states``, each behind its channel's name."""
+        return "; ".join(f"{name} {state}" for name, state in zip(names, self.states, strict=True))

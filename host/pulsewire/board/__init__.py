@@ -1,0 +1,1 @@
+"""What goes onto a board, and its care: profiles, bundles, flashing, calibration, diagnosis."""

@@ -1,0 +1,141 @@
+"""Reach the board, listen to it for a while, and judge what came."""
+
+import math
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pulsewire.beats.reports import Hello, Status
+from pulsewire.beats.summary import Summary
+from pulsewire.beats.updates import Samples
+from pulsewire.board.diagnosis.findings import Finding
+from pulsewire.board.diagnosis.signals import examine
+from pulsewire.errors import LinkError
+from pulsewire.link.reconnect import SOFT_RESET
+from pulsewire.link.session import BrokenPortError, Session, WrongFirmwareError
+from pulsewire.link.stream import LiveStream
+from pulsewire_fw import VERSION
+from pulsewire_fw.constants import RATE_HZ
+
+_RATE_TOLERANCE = 0.02
+_ASK_FOR_PROMPT = b"\r\x02"  # which, unlike Ctrl-C, stops no program
+_PROMPT = b">>> "
+
+
+@dataclass
+class Diagnosis:
+    """What was found. The rest is None where the doctor did not get that far."""
+
+    findings: list[Finding] = field(default_factory=list)
+    port: str | None = None
+    hello: Hello | None = None
+    rate_hz: float | None = None  # by the host's clock
+    summary: Summary | None = None
+
+    @property
+    def healthy(self) -> bool:
+        """Whether nothing is wrong."""
+        return not self.findings
+
+    def add(self, code: str, problem: object) -> None:
+        """Note a problem of the whole board."""
+        self.findings.append(Finding(code, str(problem)))
+
+
+def examine_board(session: Session, seconds: float) -> Diagnosis:
+    """Listen to the board on an open session for ``seconds``, and judge it."""
+    result = Diagnosis(port=session.name)
+    try:
+        result.hello = _reach(session, result)
+        if result.hello:
+            _listen(session, seconds, result)
+    except WrongFirmwareError as error:
+        result.add("wrong_firmware", error)
+    except LinkError as error:
+        result.add("crash" if session.crash() else "link", error)
+    return result
+
+
+def _identify(session: Session) -> Hello | None:
+    try:
+        return session.identify()
+    except (WrongFirmwareError, BrokenPortError):
+        raise
+    except LinkError:
+        return None
+
+
+def _reach(session: Session, result: Diagnosis) -> Hello | None:
+    if hello := _identify(session):
+        return hello
+    with suppress(LinkError):  # a port with nothing behind it may take no more input
+        session.press(_ASK_FOR_PROMPT)
+        session.receive(session.timeout_s / 4)
+    heard = session.decoder.console
+    if _PROMPT in heard:
+        session.decoder.console = b""
+        session.press(SOFT_RESET)
+        if hello := _identify(session):
+            result.add("stopped", "the board sat at its prompt; the firmware is now running again")
+            return hello
+    if crash := session.crash():
+        result.add("crash", f"the board's program stops with {crash}")
+    elif b"CircuitPython" in heard:
+        result.add("no_firmware", "this is CircuitPython's console; pulsewire uses a second port")
+    elif _PROMPT in heard:
+        result.add("no_firmware", "the board has MicroPython, but no pulsewire firmware starts")
+    elif heard:
+        result.add("no_firmware", "the board runs some other program")
+    else:
+        result.add("no_firmware", f"nothing answers on {session.name}; it may have no runtime")
+    return None
+
+
+def _listen(session: Session, seconds: float, result: Diagnosis) -> None:
+    if result.hello and result.hello.source == "none":
+        raise WrongFirmwareError("the board's firmware has no sensors")
+    live = LiveStream(session, raw=True, reconnect=False)
+    result.hello, result.summary = live.hello, live.summary
+    if (version := live.hello.firmware_version) != VERSION:
+        result.add("wrong_firmware", f"the firmware is version {version}, and this host {VERSION}")
+    started = session.now()
+    hops, arrivals, reports = [], [], []
+    for update in live.updates():
+        if isinstance(update, Samples):
+            hops.append(update.frames)
+            arrivals.append((update.time_s, session.now()))
+        elif isinstance(update, Status):
+            reports.append(update.faults)
+        if session.now() - started > seconds:
+            break
+    losses = live.losses
+    if losses.restarts:
+        result.add("link", f"the board restarted {losses.restarts} time(s); its supply may be weak")
+    if losses.messages:
+        result.add("link", f"{losses.messages} message(s) were lost on the way from the board")
+    if losses.sample_frames:
+        result.add("lost_samples", f"the board missed {losses.sample_frames} sample(s)")
+    if len(hops) < 3:
+        result.add("no_samples", "the firmware answers, but takes no samples")
+        return
+    result.rate_hz = rate_hz = _rate_hz(arrivals)
+    if abs(rate_hz / RATE_HZ - 1) > _RATE_TOLERANCE:
+        problem = f"the board takes {rate_hz:.0f} samples a second, not {RATE_HZ}"
+        result.add("wrong_rate", f"{problem}, so every time and heart rate is off")
+    frames = np.concatenate(hops)
+    for index, channel in enumerate(live.hello.channels):
+        faults = Counter(fault for report in reports for fault in report[index])
+        trusted = live.summary.channels[channel.name].trusted
+        result.findings += examine(channel, frames[:, index], faults, len(reports), trusted)
+
+
+def _rate_hz(arrivals: list[tuple[float, float]]) -> float:
+    """From the least delayed hop of the first third and of the last: a link only adds delay."""
+    third = len(arrivals) // 3
+    first, last = (
+        min(part, key=lambda arrival: arrival[1] - arrival[0])
+        for part in (arrivals[:third], arrivals[-third:])
+    )
+    return RATE_HZ * (last[0] - first[0]) / (last[1] - first[1]) if last[1] > first[1] else math.inf

@@ -1,0 +1,84 @@
+"""Whether a board can keep up with a profile's channels, by what each was measured to cost.
+
+docs/flashing.md has the method. MicroPython on RP2 samples by DMA, and keeps up with any profile.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pulsewire.board.flashing.runtimes import how_to_install
+from pulsewire.board.profiles import Profile
+from pulsewire.board.profiles.model import Channel
+from pulsewire.errors import InputError
+
+MOST_PERCENT = 90  # the rest is for the hops in which every channel has a beat
+_MOST_BESIDE_MAX30102 = 6  # channels in all, on the first ESP32: its driver takes 19 KB there
+
+
+class Costs(NamedTuple):
+    """Percent of the CPU that one channel takes while raw samples are sent, by its source."""
+
+    pin: float
+    input: float
+    led: float
+
+
+_COSTS = {  # by platform, and whether the code is native
+    ("esp32", True): Costs(pin=5, input=10, led=16),
+    ("esp32", False): Costs(pin=12, input=17, led=25),
+    ("circuitpython", False): Costs(pin=16, input=14, led=27),
+}
+
+
+def cpu_percent(profile: Profile, native: bool) -> float:
+    """How much of the CPU the profile is expected to need; 0 where that is never the limit."""
+    return _percent(profile.channels, _COSTS.get((profile.platform, native)))
+
+
+def _percent(channels: Sequence[Channel], costs: Costs | None) -> float:
+    if costs is None:
+        return 0
+    return sum(
+        costs.led if channel.led else costs.input if channel.pin is None else costs.pin
+        for channel in channels
+    )
+
+
+def check_capacity(profile: Profile, native: bool, *, by_choice: bool = True) -> str | None:
+    """Refuse a build that would not start or would lose samples; warn where that is unmeasured.
+
+    ``by_choice`` is False where the build is bytecode because the board loads nothing else.
+    """
+    crowded = profile.max30102 and len(profile.channels) > _MOST_BESIDE_MAX30102
+    if crowded and profile.chip == "esp32":
+        raise InputError(
+            f"{profile.name} would run out of memory: with a MAX30102, the first ESP32 has room "
+            f"for {_MOST_BESIDE_MAX30102} channels in all. Delete some from the profile, or use a "
+            "Pico. No file was changed"
+        )
+    needed = cpu_percent(profile, native)
+    if needed <= MOST_PERCENT:
+        return None
+    channels, costs = profile.channels, _COSTS[profile.platform, native]
+    fit = max(n for n in range(len(channels)) if _percent(channels[:n], costs) <= MOST_PERCENT)
+    fewer = f"keep only the first {fit} channels in a copy of the profile"
+    if (profile.runtime, profile.chip) == ("circuitpython", "esp32s3"):
+        return (
+            f"{len(channels)} channels are too many for CircuitPython on an RP2040, and this chip "
+            f"has not been measured. If `pulsewire stream` counts losses, {fewer}"
+        )
+    build = "as native code" if native else "as bytecode"
+    if profile.runtime == "circuitpython":
+        build, remedy = "under CircuitPython", "Use MicroPython, which samples by DMA"
+    elif native or cpu_percent(profile, True) > MOST_PERCENT:
+        remedy = "Use a Pico, which samples by DMA"
+    elif by_choice:
+        remedy = "Leave out --bytecode"
+    else:
+        build += ", which is all that this MicroPython can load"
+        remedy = f"For native code, {how_to_install(profile)}"
+    raise InputError(
+        f"{profile.name} cannot keep up {build}: its {len(channels)} channels need about "
+        f"{needed:.0f}% of the CPU, and above {MOST_PERCENT}% samples are lost. {remedy}. "
+        f"Or {fewer}. No file was changed"
+    )

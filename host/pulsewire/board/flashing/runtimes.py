@@ -1,0 +1,103 @@
+"""What a board runs, whether that suits a profile, and what to install if it does not."""
+
+import re
+from dataclasses import dataclass
+
+from pulsewire.board.profiles import Profile
+from pulsewire.errors import InputError, LinkError
+
+NAMES = {"micropython": "MicroPython", "circuitpython": "CircuitPython"}
+_OLDEST = {"micropython": (1, 24), "circuitpython": (9, 0)}
+_MPY_VERSION, _MPY_SUB_VERSION = 6, 3
+# By their number in sys.implementation._mpy. Each ARM also loads code for those before it.
+_ARM = {4: "armv6m", 5: "armv7m", 6: "armv7em", 7: "armv7emsp", 8: "armv7emdp"}
+_ARCHITECTURES = {**_ARM, 10: "xtensawin", 11: "rv32imc"}
+_BANNER = re.compile(r"(MicroPython|CircuitPython) v?(\d+)\.(\d+)[^;\r\n]*; ([ -~]+)[\r\n]")
+# The download's name on micropython.org, and for an ESP32 its address in flash.
+_IMAGES = {
+    "rp2040": ("RPI_PICO", ""),
+    "rp2350": ("RPI_PICO2", ""),
+    "esp32": ("ESP32_GENERIC", "0x1000"),
+    "esp32s3": ("ESP32_GENERIC_S3", "0"),
+    "esp32c3": ("ESP32_GENERIC_C3", "0"),
+}
+
+
+@dataclass(frozen=True)
+class Runtime:
+    """``machine`` is the board's own description, such as "Raspberry Pi Pico with RP2040"."""
+
+    name: str
+    version: tuple[int, int]
+    machine: str
+
+    @classmethod
+    def from_banner(cls, text: str) -> "Runtime | None":
+        """Read the greeting of a prompt, which is also the first line of ``boot_out.txt``."""
+        match = _BANNER.search(text)
+        return match and cls(match[1].lower(), (int(match[2]), int(match[3])), match[4].strip())
+
+    @property
+    def chip(self) -> str:
+        """The chip, as profiles name it."""
+        name = re.sub(r"[^a-z0-9]", "", self.machine.rpartition(" with ")[2].lower())
+        known = re.match(r"rp2040|rp2350|esp32([schp]\d+)?", name)
+        return known[0] if known else name
+
+    def __str__(self) -> str:
+        return f"{NAMES[self.name]} {self.version[0]}.{self.version[1]} on {self.machine}"
+
+    def check(self, name: str, profile: Profile | None) -> None:
+        """Refuse unless this is the runtime ``name``, recent enough, on the profile's chip."""
+        if profile and self.chip != profile.chip:
+            raise InputError(
+                f"the profile {profile.name} is for an {profile.chip}, and the board is "
+                f"{self.machine}: choose another from `pulsewire boards`"
+            )
+        if self.name != name:
+            raise InputError(
+                f"the board runs {self}, not {NAMES[name]}: choose a profile for it from "
+                f"`pulsewire boards`, or {how_to_install(profile)}"
+            )
+        if self.version < _OLDEST[name]:
+            raise LinkError(f"the board runs {self}, which is too old: {how_to_install(profile)}")
+
+
+def native_architectures(mpy: int) -> list[str]:
+    """The native code that a board loads, its own kind last, from ``sys.implementation._mpy``."""
+    if mpy & 0xFF != _MPY_VERSION:
+        raise LinkError(
+            f"the board's MicroPython loads .mpy version {mpy & 0xFF}, and pulsewire builds "
+            f"version {_MPY_VERSION}: install an official release from 1.24 to 1.29"
+        )
+    number = mpy >> 10 & 0xF
+    if mpy >> 8 & 3 != _MPY_SUB_VERSION or number not in _ARCHITECTURES:
+        return []
+    if number in _ARM:
+        return [name for older, name in _ARM.items() if older <= number]
+    return [_ARCHITECTURES[number]]
+
+
+def how_to_install(profile: Profile | None) -> str:
+    """The steps that put the profile's runtime on its board."""
+    if profile is None:
+        return "install MicroPython 1.24 or later from https://micropython.org/download/"
+    image, address = _IMAGES[profile.chip]
+    if profile.chip == "rp2040" and "pico w" in profile.description.lower():
+        image += "_W"
+    page = f"https://micropython.org/download/{image}/"
+    if profile.runtime == "circuitpython":
+        page = "your board's page at https://circuitpython.org/downloads"
+    major, minor = _OLDEST[profile.runtime]
+    start = f"install {NAMES[profile.runtime]} {major}.{minor} or later: download the"
+    if address:
+        return (
+            f"{start} .bin file from {page}, run `pip install esptool`, `esptool erase-flash` "
+            f"(which deletes the board's files) and `esptool write-flash {address} FILE.bin`, "
+            "and press reset"
+        )
+    drive = "RPI-RP2" if profile.chip == "rp2040" else "RP2350"
+    return (
+        f"{start} .uf2 file from {page}, hold BOOTSEL while plugging the board in, and copy the "
+        f"file to the {drive} drive"
+    )

@@ -1,0 +1,106 @@
+"""What a checked profile holds."""
+
+from dataclasses import dataclass
+from importlib import import_module
+
+from pulsewire.board.profiles.chips import CHIPS
+from pulsewire.board.profiles.script import Script
+from pulsewire_fw.constants import TICKS_PER_S
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One signal: ``kind`` is "ecg" or "ppg", and ``delay_ms`` is the sensor's own delay.
+
+    Exactly one of ``pin`` (the chip's ADC), ``input`` (an MCP3208's) and ``led`` (a MAX30102's) is
+    set. ``lead_off`` has the pins that go high when an electrode comes off.
+    """
+
+    name: str
+    kind: str
+    pin: int | None = None
+    invert: bool = False
+    delay_ms: float = 0.0
+    input: int | None = None
+    led: str | None = None
+    lead_off: tuple[int, ...] = ()
+
+    @property
+    def sign(self) -> int:
+        """The factor that makes beats point up."""
+        return -1 if self.invert else 1
+
+    @property
+    def delay_ticks(self) -> int:
+        """``delay_ms`` in the firmware's unit."""
+        return round(self.delay_ms * TICKS_PER_S / 1000)
+
+
+@dataclass(frozen=True)
+class Max30102:
+    """A MAX30102 on the I2C controller ``bus``. Without ``led_ma`` its current is automatic."""
+
+    bus: int
+    sda: int
+    scl: int
+    led_ma: float | None = None
+
+
+@dataclass(frozen=True)
+class Mcp3208:
+    """An MCP3208 on the SPI controller ``bus``."""
+
+    bus: int
+    sck: int
+    mosi: int
+    miso: int
+    cs: int
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A board, its runtime and its sensors. The ECG comes first and a MAX30102's channels last."""
+
+    name: str
+    description: str
+    chip: str
+    runtime: str
+    channels: tuple[Channel, ...]
+    max30102: Max30102 | None = None
+    mcp3208: Mcp3208 | None = None
+
+    @property
+    def arch(self) -> str:
+        """The chip's architecture, as ``mpy-cross`` names it."""
+        return CHIPS[self.chip].arch
+
+    @property
+    def platform(self) -> str:
+        """One of rp2, esp32 and circuitpython. ``main_<platform>`` writes its ``main.py``."""
+        return CHIPS[self.chip].family if self.runtime == "micropython" else self.runtime
+
+    @property
+    def sampled(self) -> tuple[Channel, ...]:
+        """The channels that the board samples by its own clock: all but a MAX30102's."""
+        return tuple(channel for channel in self.channels if channel.led is None)
+
+    @property
+    def wiring(self) -> tuple[tuple[str, str], ...]:
+        """Every wire, as the sensor's pin and the place where it goes."""
+        from pulsewire.board.profiles.wiring import wires
+
+        return wires(self)
+
+    @property
+    def modules(self) -> tuple[str, ...]:
+        """The firmware modules that ``main.py`` imports."""
+        return self._script().modules
+
+    def main_source(self) -> str:
+        """The text of the board's ``main.py``."""
+        return f"# Written by pulsewire from the profile {self.name}.\n{self._script().text}"
+
+    def _script(self) -> Script:
+        script = Script()
+        import_module(f"pulsewire.board.profiles.main_{self.platform}").write_main(self, script)
+        return script

@@ -1,0 +1,198 @@
+"""Find a profile, read it, and refuse it with the reason if no board could run it."""
+
+import codecs
+import tomllib
+from importlib.resources import files
+from pathlib import Path
+
+from pulsewire.board.profiles.chips import CHIPS, Chip
+from pulsewire.board.profiles.model import Channel, Max30102, Mcp3208, Profile
+from pulsewire.board.profiles.table import Table
+from pulsewire.errors import InputError
+from pulsewire_fw.constants import MAX_PPG
+
+FORMAT = 1
+MAX_DELAY_MS = 200  # leaves room for the drivers' own delays
+_MAX_BYTES = 1 << 16
+_SOURCES = ("pin", "input", "led")
+# On RP2 a pin's number fixes its role on a bus, and the controller that it belongs to.
+_RP2_ROLES = {"max30102": ("sda", "scl"), "mcp3208": ("miso", "cs", "sck", "mosi")}
+_RP2_BUS_BIT = {"max30102": 1, "mcp3208": 3}
+_BUSES = {"max30102": (0, 1), "mcp3208": (1, 2)}
+
+
+def profile_names() -> list[str]:
+    """The profiles that come with pulsewire."""
+    names = (entry.name for entry in files("pulsewire_boards").iterdir())
+    return sorted(name.removesuffix(".toml") for name in names if name.endswith(".toml"))
+
+
+def load_profile(name: str | Path) -> Profile:
+    """Load a built-in profile by name, or a user's own by path."""
+    known = profile_names()
+    source = files("pulsewire_boards") / f"{name}.toml" if name in known else Path(name)
+    try:
+        if not source.is_file():
+            listed = ", ".join(known)
+            raise InputError(f"no board profile {name}: give a .toml file or one of {listed}")
+        with source.open("rb") as file:
+            data = file.read(_MAX_BYTES + 1)
+        return _parse(tomllib.loads(_decode(data)))
+    except InputError:
+        raise
+    except (OSError, ValueError, RecursionError) as error:
+        raise InputError(f"board profile {name}: {error}") from error
+
+
+def _decode(data: bytes) -> str:
+    if len(data) > _MAX_BYTES:
+        raise ValueError(f"it is over {_MAX_BYTES} bytes long, so it is no profile")
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
+
+
+class _Pins:
+    """Hands out a chip's pins, each once."""
+
+    def __init__(self, chip: Chip) -> None:
+        self.chip = chip
+        self._users: dict[int, str] = {}
+
+    def claim(self, table: Table, key: str, pin: object, user: str, *, drives: bool = False) -> int:
+        chip = self.chip
+        if type(pin) is not int or pin not in chip.pins:
+            raise table.fault(key, f"must be the number of one of the chip's GPIOs, not {pin!r}")
+        if pin in chip.reserved:
+            raise table.fault(key, f"cannot be {pin}: that pin {chip.reserved[pin]}")
+        if drives and pin in chip.input_only:
+            raise table.fault(key, f"cannot be {pin}: that pin is only an input")
+        if pin in self._users:
+            raise ValueError(f"pin {pin} is used twice: by {self._users[pin]} and by {user}")
+        self._users[pin] = user
+        return pin
+
+
+def _parse(values: dict[str, object]) -> Profile:
+    # The format comes first: a newer one may have keys that this version does not know.
+    Table({k: v for k, v in values.items() if k == "format"}, "", "format").choose(
+        "format", (FORMAT,)
+    )
+    top = Table(
+        values, "", "format name description chip runtime front_end channels max30102 mcp3208"
+    )
+    chip = top.choose("chip", tuple(CHIPS))
+    if "front_end" in top:  # it follows from the rest, so it need not be given
+        Table(top.take("front_end", dict), "front_end: ", "kind").choose("kind", ("rp2_adc",))
+    pins = _Pins(CHIPS[chip])
+    channels = [
+        _channel(values, number, pins)
+        for number, values in enumerate(top.take("channels", list), 1)
+    ]
+    profile = Profile(
+        name=top.name(32),
+        description=top.take("description", str, ""),
+        chip=chip,
+        runtime=top.choose("runtime", CHIPS[chip].runtimes),
+        channels=tuple(sorted(channels, key=lambda channel: channel.kind != "ecg")),
+        max30102=_max30102(top, pins) if "max30102" in top else None,
+        mcp3208=_mcp3208(top, pins) if "mcp3208" in top else None,
+    )
+    _check_channels(profile.channels)
+    _check_sources(profile)
+    return profile
+
+
+def _channel(values: object, number: int, pins: _Pins) -> Channel:
+    keys = "name kind pin input led lead_off invert delay_ms"
+    table = Table(values, f"channel {number}: ", keys)
+    name, kind = table.name(16), table.choose("kind", ("ecg", "ppg"))
+    if sum(key in table for key in _SOURCES) != 1:
+        raise table.fault("needs", "exactly one of pin (ADC), input (MCP3208) and led (MAX30102)")
+    if "pin" in table:
+        pin = table.take("pin", int)
+        if pin in pins.chip.not_adc:
+            raise table.fault("pin", f"cannot be {pin}: that pin {pins.chip.not_adc[pin]}")
+        pins.claim(table, "pin", table.choose("pin", pins.chip.adc_pins), f"channel {name}")
+    if kind == "ecg" and "led" in table:
+        raise table.fault("led", "is for a PPG: a MAX30102 gives no ECG")
+    lead_off = table.take("lead_off", list, [])
+    if len(lead_off) > (2 if kind == "ecg" else 0):
+        raise table.fault("lead_off", "takes one or two pins, and only on the ECG")
+    return Channel(
+        name=name,
+        kind=kind,
+        pin=table.take("pin", int, None),
+        input=table.choose("input", tuple(range(8)), None),
+        led=table.choose("led", ("ir", "red"), None),
+        lead_off=tuple(pins.claim(table, "lead_off", pin, "lead_off") for pin in lead_off),
+        invert=table.take("invert", bool, "led" in table),  # less light comes back in systole
+        delay_ms=table.number("delay_ms", 0, MAX_DELAY_MS, 0.0),
+    )
+
+
+def _max30102(top: Table, pins: _Pins) -> Max30102:
+    table = Table(top.take("max30102", dict), "max30102: ", "sda scl bus led_ma")
+    led_ma = table.number("led_ma", 0.2, 51, 7.0) if "led_ma" in table else None
+    return Max30102(**_bus(table, "max30102", pins), led_ma=led_ma)
+
+
+def _mcp3208(top: Table, pins: _Pins) -> Mcp3208:
+    table = Table(top.take("mcp3208", dict), "mcp3208: ", "sck mosi miso cs bus")
+    return Mcp3208(**_bus(table, "mcp3208", pins))
+
+
+def _bus(table: Table, part: str, pins: _Pins) -> dict[str, int]:
+    roles = _RP2_ROLES[part]
+    taken = {
+        key: pins.claim(table, key, table.take(key, int), f"{part} {key}", drives=key != "miso")
+        for key in roles
+    }
+    if pins.chip.family != "rp2":
+        buses = _BUSES[part][: 1 if pins.chip.arch == "rv32imc" else 2]
+        return {"bus": table.choose("bus", buses, buses[0]), **taken}
+    bit = _RP2_BUS_BIT[part]
+    bus = table.choose("bus", (0, 1), taken[roles[0]] >> bit & 1)
+    for place, key in enumerate(roles):
+        able = [p for p in pins.chip.pins[place :: len(roles)] if p >> bit & 1 == bus]
+        if taken[key] not in able:
+            listed = " or ".join(str(pin) for pin in able if pin not in pins.chip.reserved)
+            raise table.fault(key, f"must be {listed} on bus {bus}, not {taken[key]}")
+    return {"bus": bus, **taken}
+
+
+def _check_channels(channels: tuple[Channel, ...]) -> None:
+    kinds = [channel.kind for channel in channels]
+    if not channels:
+        raise ValueError("it needs at least one channel")
+    if kinds.count("ecg") > 1:
+        raise ValueError("only one channel can be an ECG")
+    if kinds.count("ppg") > MAX_PPG:
+        raise ValueError(f"at most {MAX_PPG} channels can be PPG")
+    for field in ("name", "input", "led"):
+        values = [getattr(channel, field) for channel in channels]
+        for value in values:
+            if value is not None and values.count(value) > 1:
+                raise ValueError(f"two channels have the {field} {value}")
+
+
+def _check_sources(profile: Profile) -> None:
+    sources = [
+        next(key for key in _SOURCES if getattr(channel, key) is not None)
+        for channel in profile.channels
+    ]
+    for key, part in (("input", "mcp3208"), ("led", "max30102")):
+        if key in sources and not getattr(profile, part):
+            raise ValueError(f"a channel has the key {key}, so it needs an [{part}] table")
+        if key not in sources and getattr(profile, part):
+            raise ValueError(f"no channel uses the [{part}]: give one the key {key}")
+    if profile.platform != "rp2":
+        sources = [key.replace("input", "pin") for key in sources]  # one loop samples both
+    elif profile.channels[0].kind == "ecg" and sources[0] != "pin":
+        raise ValueError("on this chip the ECG must be on an ADC pin, not on the MCP3208")
+    # Sorting them here would change which channel PTT is measured from.
+    if sources != sorted(sources, key=_SOURCES.index):
+        raise ValueError("list the PPG channels in this order: pin, then input, then led")

@@ -1,0 +1,84 @@
+"""The text of a ``main.py``, and the parts of it that every platform shares.
+
+Each platform has a module ``main_<platform>`` with ``write_main(profile, script)``. It binds
+``front_end`` to a pacing source, wraps that with ``add_lead_off`` and then ``add_max30102``, and
+ends with the call that runs it. Arguments are given as source text.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pulsewire.board.profiles.model import Channel, Max30102, Profile
+
+FRONT_ENDS = "pulsewire_fw.frontends"
+_MAX30102_ADDRESS = 0x57
+
+
+class Script:
+    """Imports and statements. The firmware modules that it imports are the ones bundled."""
+
+    def __init__(self) -> None:
+        self._imports: dict[str, set[str]] = {}
+        self._lines: list[str] = []
+
+    def use(self, module: str, name: str) -> str:
+        """Import ``name`` from ``module``, and return it."""
+        self._imports.setdefault(module, set()).add(name)
+        return name
+
+    def add(self, statement: str) -> None:
+        """Append a statement."""
+        self._lines.append(statement)
+
+    def build(self, module: str, name: str, *arguments: str, **values: object) -> None:
+        """Bind ``front_end`` to a new ``name`` from the firmware's ``frontends.<module>``."""
+        listed = [*arguments, *(f"{key}={value!r}" for key, value in values.items())]
+        body = "".join(f"    {argument},\n" for argument in listed)
+        self.add(f"front_end = {self.use(f'{FRONT_ENDS}.{module}', name)}(\n{body})")
+
+    @property
+    def modules(self) -> tuple[str, ...]:
+        """The firmware modules imported."""
+        return tuple(module for module in self._imports if module.startswith("pulsewire_fw."))
+
+    @property
+    def text(self) -> str:
+        """The whole program."""
+        imports = [f"from {m} import {', '.join(sorted(n))}" for m, n in self._imports.items()]
+        return "\n".join([*imports, "", *self._lines, ""])
+
+
+def channel_values(channels: Sequence["Channel"]) -> dict[str, object]:
+    """The ``names``, ``signs`` and ``delays`` that every driver takes."""
+    return {
+        "names": tuple(channel.name for channel in channels),
+        "signs": tuple(channel.sign for channel in channels),
+        "delays": tuple(channel.delay_ticks for channel in channels),
+    }
+
+
+def add_metronome(script: Script, ticks_ms: str) -> None:
+    """Be the source of a profile that has no sampled channel. ``ticks_ms`` names the clock."""
+    script.build("metronome", "Metronome", ticks_ms)
+
+
+def add_lead_off(profile: "Profile", script: Script, reader: Callable[[int], str]) -> None:
+    """Watch the lead-off pins, if any. ``reader(pin)`` is the text of a callable that reads one."""
+    if pins := profile.channels[0].lead_off:
+        script.build("lead_off", "LeadOff", "front_end", *map(reader, pins))
+
+
+def add_max30102(profile: "Profile", script: Script, bus: Callable[["Max30102", int], str]) -> None:
+    """Add the MAX30102's channels, if any. ``bus(sensor, address)`` is an ``I2cDevice``'s text."""
+    if sensor := profile.max30102:
+        channels = profile.channels[len(profile.sampled) :]
+        script.build(
+            "max30102",
+            "Max30102",
+            "front_end",
+            bus(sensor, _MAX30102_ADDRESS),
+            leds=tuple(channel.led for channel in channels),
+            current=round((sensor.led_ma or 0) * 5),  # in steps of 0.2 mA; 0 is automatic
+            **channel_values(channels),
+        )

@@ -1,5 +1,0 @@
-"""Putting the firmware, or only its stages, on a board."""
-
-from pulsewire.flashing.boards import Flashed, flash
-
-__all__ = ["Flashed", "flash"]

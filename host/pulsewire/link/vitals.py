@@ -1,0 +1,89 @@
+"""The figures of the present moment, steady enough to be read at a glance."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import median
+
+from pulsewire.beats import Beat, ChannelSummary
+from pulsewire.beats.reports import Status
+from pulsewire.beats.updates import Connection, Restart
+
+WINDOW_S = 10.0
+_FRESH_S = 5.0  # a figure whose last beat is older is no longer shown
+_MIN_INTERVALS = 2
+
+
+@dataclass(frozen=True)
+class ChannelVitals:
+    """One channel now. None stands for a figure that no recent, trusted beat supports."""
+
+    name: str
+    state: str  # a fault, or else the signal's state, in words
+    quality: int | None  # the median of its recent beats, trusted or not
+    heart_rate_bpm: float | None
+    pat_ms: float | None
+    pat_ambiguous: bool  # most of those pulses could belong to another R peak
+    rhythm: str | None  # "regular" or "irregular"
+    early: int  # trusted early beats in the window
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Every channel now. The heart's own figures come from the first channel that has them."""
+
+    connected: bool
+    channels: tuple[ChannelVitals, ...]
+
+    @property
+    def leader(self) -> ChannelVitals:
+        """The channel that gives the heart rate and the rhythm: the ECG, while it is good."""
+        return next((one for one in self.channels if one.heart_rate_bpm), self.channels[0])
+
+
+class Vitals:
+    """Takes a stream's updates, and keeps the last ``WINDOW_S`` of them."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._beats: dict[str, deque[Beat]] = {name: deque(maxlen=64) for name in names}
+        self._states = ["searching"] * len(names)
+        self._connected = True
+
+    def add(self, update: object) -> None:
+        """Take note of any update."""
+        if isinstance(update, Beat):
+            self._beats[update.channel].append(update)
+        elif isinstance(update, Status):
+            self._states = list(update.states)
+        elif isinstance(update, Connection):
+            self._connected = update.connected
+        if isinstance(update, Restart) or not self._connected:
+            self._states = ["searching" if self._connected else "no link"] * len(self._states)
+            for beats in self._beats.values():
+                beats.clear()
+
+    def read(self, time_s: float) -> Reading:
+        """The figures at this time of the stream."""
+        rows = zip(self._beats.items(), self._states, strict=True)
+        channels = (_channel(name, state, beats, time_s) for (name, beats), state in rows)
+        return Reading(self._connected, tuple(channels))
+
+
+def _channel(name: str, state: str, beats: deque[Beat], time_s: float) -> ChannelVitals:
+    recent = [beat for beat in beats if beat.time_s > time_s - WINDOW_S]
+    fresh = [beat for beat in recent if beat.time_s > time_s - _FRESH_S]
+    trusted = [beat for beat in fresh if beat.trusted]
+    figures = ChannelSummary(name, False)
+    for beat in recent if trusted else ():
+        figures.add(beat)
+    irregular = trusted[-1].irregular if trusted else None
+    return ChannelVitals(
+        name,
+        state,
+        quality=round(median(beat.quality or 0 for beat in fresh)) if fresh else None,
+        heart_rate_bpm=figures.heart_rate_bpm if len(figures.intervals) >= _MIN_INTERVALS else None,
+        pat_ms=figures.pat_ms,
+        pat_ambiguous=2 * figures.ambiguous > len(figures.pats),
+        rhythm=None if irregular is None else "irregular" if irregular else "regular",
+        early=sum(beat.trusted and beat.rhythm == "early" for beat in recent),
+    )

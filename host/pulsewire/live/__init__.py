@@ -1,1 +1,0 @@
-"""A live stream, with its present figures, JSON lines, recording and playback."""

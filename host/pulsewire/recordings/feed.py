@@ -1,0 +1,136 @@
+"""A recording as the firmware takes it: integer frames at 250 Hz.
+
+The host only bridges brief holes, resamples, marks gaps, and applies one constant gain, offset
+and sign per channel.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pulsewire.recordings.holes import Mended
+from pulsewire.recordings.levels import measure_levels
+from pulsewire.recordings.pwr.log import BoardLog, Run
+from pulsewire.recordings.recording import Channel, Recording
+from pulsewire.recordings.resample import Resampler
+from pulsewire.recordings.series import Masked, Series
+from pulsewire.recordings.stuck import find_stuck
+from pulsewire_fw.constants import GAP, HOP, RATE_HZ, SAMPLE_MAX, TICKS_PER_S
+
+BEAT_COUNTS = 1 << 13
+BLOCK_FRAMES = 512 * HOP
+_MIN_BEAT_COUNTS = 1 << 7  # below this, rounding would cost more than saturation
+_MAX_STEP_COUNTS = 16  # as on a board, so that a converter's last bit cannot pass for a beat
+_RANGE_SHARE = 0.9  # leaves room for the peaks between input samples
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A pipeline's layout and settings. ``delays`` (ticks) and ``lowpass`` (taps) go by channel."""
+
+    has_ecg: bool
+    channels: int
+    delays: Mapping[int, int] = field(default_factory=dict)
+    lowpass: Mapping[int, Sequence[int]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class FeedChannel:
+    """One channel's path: counts = (resampled value - offset) * gain. The gain carries the sign."""
+
+    name: str
+    resampler: Resampler
+    gain: float
+    offset: float
+
+    def counts(self, start: int, stop: int) -> NDArray[np.int32]:
+        scaled = np.rint((self.resampler.read(start, stop) - self.offset) * self.gain)
+        counts = np.where(np.isnan(scaled), GAP, np.clip(scaled, -SAMPLE_MAX, SAMPLE_MAX))
+        return counts.astype(np.int32)
+
+
+@dataclass(frozen=True)
+class Feed:
+    """Frames at 250 Hz, computed on demand. Frame 0 is the recording's first sample."""
+
+    channels: tuple[FeedChannel, ...]
+    has_ecg: bool
+    frame_count: int
+    board: BoardLog | None = None  # the frames are then the very ones that it worked on
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The channels' names, the ECG first."""
+        return tuple(channel.name for channel in self.channels)
+
+    def frames(self, start: int, stop: int) -> NDArray[np.int32]:
+        """A [frames, channels] array."""
+        return np.column_stack([channel.counts(start, stop) for channel in self.channels])
+
+    def blocks(
+        self, frames: int = BLOCK_FRAMES, run: Run | None = None
+    ) -> Iterator[NDArray[np.int32]]:
+        """Yield everything, or one of a board's runs, in arrays of at most ``frames``."""
+        first, last = (run.start, run.stop) if run else (0, self.frame_count)
+        for start in range(first, last, frames):
+            yield self.frames(start, min(start + frames, last))
+
+    def setup(self, run: Run | None = None) -> Setup:
+        """The pipeline's layout and, for a board's run, the settings that it had."""
+        if run is None:
+            return Setup(self.has_ecg, len(self.channels))
+        known = {channel.name: channel.delay_ms for channel in run.hello.channels}
+        numbered = list(enumerate(self.names))
+        delays = {n: round(known.get(name, 0) * TICKS_PER_S / 1000) for n, name in numbered}
+        sites = numbered[self.has_ecg :]
+        lowpass = {n: run.lowpass[name] for n, name in sites if name in run.lowpass}
+        return Setup(self.has_ecg, len(self.channels), delays, lowpass)
+
+    def samples(self) -> NDArray[np.int32]:
+        """The whole feed as one [frames, channels] array."""
+        whole = np.empty((self.frame_count, len(self.channels)), np.int32)
+        for index, block in enumerate(self.blocks()):
+            whole[index * BLOCK_FRAMES :][: len(block)] = block
+        return whole
+
+
+def _prepare(channel: Channel) -> FeedChannel:
+    recorded, rate_hz = channel.series, channel.rate_hz
+    series: Series = Mended(recorded, rate_hz)
+    levels = measure_levels(recorded, rate_hz)  # a bridge has steps finer than the converter's
+    if stuck := find_stuck(series, rate_hz, levels):
+        series = Masked(series, len(series), stuck)
+        levels = measure_levels(Masked(recorded, len(recorded), stuck), rate_hz)
+    gain = 1.0
+    if levels.beat:
+        fitting = 2 * _RANGE_SHARE * SAMPLE_MAX / (levels.high - levels.low)
+        gain = min(BEAT_COUNTS / levels.beat, max(fitting, _MIN_BEAT_COUNTS / levels.beat))
+    if levels.count:
+        gain = min(gain, _MAX_STEP_COUNTS / levels.count)
+    resampler = Resampler(series, rate_hz, RATE_HZ)
+    return FeedChannel(
+        channel.name, resampler, gain * channel.polarity, (levels.low + levels.high) / 2
+    )
+
+
+def _as_counted(channel: Channel) -> FeedChannel:
+    resampler = Resampler(channel.series, channel.rate_hz, RATE_HZ)
+    return FeedChannel(channel.name, resampler, channel.polarity, 0.0)
+
+
+def to_feed(recording: Recording) -> Feed:
+    """Prepare a recording for the firmware, with a typical beat about 8,192 counts tall.
+
+    A board's own recording keeps its counts, and every hole.
+    """
+    prepare = _as_counted if recording.board else _prepare
+    last_s = max((len(c.series) - 1) / c.rate_hz for c in recording.channels)
+    return Feed(
+        channels=tuple(prepare(channel) for channel in recording.channels),
+        has_ecg=recording.ecg is not None,
+        frame_count=math.floor(last_s * RATE_HZ + 1e-6) + 1,
+        board=recording.board,
+    )

@@ -1,0 +1,100 @@
+"""From files and folders to sets of records."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from pulsewire.errors import InputError
+from pulsewire.recordings.labels import TABLE_SUFFIX, find_labels
+from pulsewire.recordings.text.writer import BEATS_SUFFIX
+
+# Of two files with one stem, the earlier is scored.
+_SUFFIXES = (".hea", ".pwr", ".edf", ".bdf", ".csv", ".tsv", ".txt")
+# Every table of results has a format_version column, and beats and labels have a kind.
+_RESULT_HEADER = re.compile(rb"\bformat_version\b|^\W*kind\W+(channel\W+)?time_s\b")
+_MAX_HEADER_BYTES = 1 << 14
+
+
+def _record(path: Path) -> Path:
+    """The recording that a path stands for: `100`, `100.dat` and `100.ref.csv` are `100.hea`."""
+    name = str(path)
+    for suffix in (TABLE_SUFFIX, ".atr", ".dat"):
+        name = name.removesuffix(suffix)
+    if name == str(path) and path.is_file():
+        return path
+    candidates = (Path(name + suffix) for suffix in (*_SUFFIXES, ""))
+    return next((file for file in candidates if file.is_file()), path)
+
+
+def _is_result(file: Path) -> bool:
+    """Whether this is a table that pulsewire wrote, or one of labels, under whatever name."""
+    if file.name.lower().endswith((TABLE_SUFFIX, BEATS_SUFFIX)):
+        return True
+    try:
+        with file.open("rb") as table:
+            return bool(_RESULT_HEADER.search(table.readline(_MAX_HEADER_BYTES)))
+    except OSError:
+        return False  # reading it as a recording will name the cause
+
+
+def _recordings(folder: str, names: Iterable[str]) -> list[Path]:
+    files = [
+        Path(folder, name)
+        for name in names
+        if Path(name).suffix.lower() in _SUFFIXES
+        and not name.startswith(".")
+        and not (Path(folder, name).is_file() and _is_result(Path(folder, name)))
+    ]
+    by_stem: dict[str, Path] = {}
+    for file in sorted(files, key=lambda file: (file.stem, _SUFFIXES.index(file.suffix.lower()))):
+        by_stem.setdefault(file.stem, file)
+    return list(by_stem.values())
+
+
+def _walk(path: Path) -> Iterator[tuple[str, list[Path]]]:
+    """Each folder that is not hidden, at any depth, with its recordings."""
+    for folder, inner, names in os.walk(path):
+        inner[:] = sorted(name for name in inner if not name.startswith("."))
+        yield folder, _recordings(folder, names)
+
+
+def find_recordings(path: Path) -> list[Path]:
+    """The recording that a file stands for, or all in a folder at any depth, labelled or not."""
+    if not os.path.isdir(path):
+        return [_record(path)]
+    return [file for _, files in _walk(path) for file in files]
+
+
+def find_sets(paths: Iterable[Path]) -> tuple[dict[str, list[Path]], list[Path]]:
+    """The records of each set by its name, and the recordings in folders that have no labels.
+
+    Each folder with labelled recordings is a set, at any depth. Files given singly make one more.
+    """
+    folders: dict[Path, list[Path]] = {}
+    singles: dict[Path, Path] = {}
+    unlabelled: list[Path] = []
+    for path in paths:
+        if not path.is_dir():
+            singles.setdefault(_record(path).resolve(), _record(path))
+            continue
+        labelled = {}
+        for folder, files in _walk(path):
+            unlabelled += [file for file in files if not find_labels(file)]
+            if kept := [file for file in files if find_labels(file)]:
+                labelled[Path(folder).resolve()] = kept
+        if not labelled:
+            raise InputError(
+                f"{path}: no recording in this folder has labels beside it, as "
+                f"NAME{TABLE_SUFFIX} or NAME.atr"
+            )
+        folders |= labelled
+    groups = [(folder.name, files) for folder, files in folders.items()]
+    if files := list(singles.values()):
+        groups.append((files[0].stem if len(files) == 1 else "files", files))
+    sets: dict[str, list[Path]] = {}
+    for name, files in groups:
+        while name in sets:
+            name += f" #{len(sets) + 1}"
+        sets[name] = files
+    return sets, unlabelled

@@ -1,0 +1,126 @@
+"""A record's beat labels, from a NAME.ref.csv table or from WFDB annotations."""
+
+import csv
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from pulsewire.errors import InputError, naming
+from pulsewire.recordings.series import Floats
+from pulsewire.recordings.text.cells import parse_number, tidy
+from pulsewire.recordings.text.lines import detect_encoding, read_lines
+
+TABLE_SUFFIX = ".ref.csv"
+_BEATS = ("r", "pulse")
+_SPANS = ("skip_ecg", "skip_ppg", "af")
+_WFDB_BEATS = set("NLRBAaJSVrFejnE/fQ?")
+
+_Row = tuple[str, float, float, str]  # kind, time, end, symbol
+
+
+def _no_spans() -> Floats:
+    return np.zeros((0, 2))
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """Sorted times in seconds; spans are [start, end] rows."""
+
+    r_s: Floats = field(default_factory=lambda: np.zeros(0))
+    symbols: tuple[str, ...] = ()  # one for each R peak, or none
+    pulse_s: Floats = field(default_factory=lambda: np.zeros(0))  # systolic peaks
+    skip_ecg: Floats = field(default_factory=_no_spans)
+    skip_ppg: Floats = field(default_factory=_no_spans)
+    af: Floats = field(default_factory=_no_spans)
+
+    def until(self, end_s: float) -> "Labels":
+        """Without the beats after ``end_s``."""
+        r_s, pulse_s = self.r_s[self.r_s <= end_s], self.pulse_s[self.pulse_s <= end_s]
+        return replace(self, r_s=r_s, symbols=self.symbols[: len(r_s)], pulse_s=pulse_s)
+
+
+def find_labels(record: Path) -> Path | None:
+    """The label file beside a recording: NAME.ref.csv, else NAME.atr."""
+    stems = (record, record.with_suffix(""))
+    names = (Path(f"{stem}{suffix}") for suffix in (TABLE_SUFFIX, ".atr") for stem in stems)
+    return next((name for name in names if name.is_file()), None)
+
+
+def read_labels(path: Path) -> Labels:
+    """Read a label table (.csv, .tsv or .txt); any other suffix is a WFDB annotator's."""
+    is_table = path.suffix.lower() in (".csv", ".tsv", ".txt")
+    rows: dict[str, list[_Row]] = defaultdict(list)
+    with naming(str(path)):
+        for row in sorted(set(_table_rows(path) if is_table else _wfdb_rows(path))):
+            rows[row[0]].append(row)
+        if not any(rows[kind] for kind in _BEATS):
+            raise InputError("it labels no beat")
+    r_s, pulse_s = (np.array([row[1] for row in rows[kind]], float) for kind in _BEATS)
+    spans = (np.array([row[1:3] for row in rows[kind]], float).reshape(-1, 2) for kind in _SPANS)
+    return Labels(r_s, tuple(row[3] for row in rows["r"]), pulse_s, *spans)
+
+
+def _table_rows(path: Path) -> Iterator[_Row]:
+    names: list[str] = []
+    separator = ","
+    for block in read_lines(path, detect_encoding(path, [])):
+        for number, line in enumerate(block.texts, block.first_number):
+            separator = separator if names else max(",;\t|", key=line.count)
+            reader = csv.reader([line], delimiter=separator, skipinitialspace=True)
+            cells = [tidy(cell) for cell in next(reader, [])]
+            lowered = ["_".join(re.findall("[a-z]+", cell.lower())) for cell in cells]  # Time (s)
+            if {"kind", "time_s"} <= set(lowered):
+                names = lowered
+            elif names and any(cells) and not line.startswith("#"):
+                yield _table_row(number, dict(zip(names, cells, strict=False)))
+    if not names:
+        raise InputError("a label table needs a header with the columns kind and time_s")
+
+
+def _table_row(number: int, cells: dict[str, str]) -> _Row:
+    def seconds(column: str) -> float:
+        cell = cells.get(column, "")
+        value = parse_number(cell, "," if cell.rfind(",") > cell.rfind(".") else ".")
+        if not math.isfinite(value):
+            raise InputError(f"line {number}: {column} must be a number of seconds, not {cell!r}")
+        return value
+
+    kind = cells.get("kind", "").lower()
+    if kind not in _BEATS + _SPANS:
+        raise InputError(f"line {number}: kind {kind!r} is none of {', '.join(_BEATS + _SPANS)}")
+    time_s = seconds("time_s")
+    end_s = seconds("end_s") if kind in _SPANS else time_s
+    if end_s < time_s:
+        raise InputError(f"line {number}: the span ends before it starts")
+    return kind, time_s, end_s, cells.get("label", "")
+
+
+def _wfdb_rows(path: Path) -> Iterator[_Row]:
+    import wfdb
+
+    path.stat()
+    try:
+        notes = wfdb.rdann(str(path.resolve().with_suffix("")), path.suffix[1:])
+    except Exception as error:  # wfdb fails on a damaged file in many ways
+        raise InputError(f"not a WFDB annotation file ({error})") from error
+    if not notes.fs:
+        raise InputError("neither it nor a header beside it gives the sampling rate")
+    began: dict[str, float] = {}
+    for time_s, symbol, text in zip(
+        notes.sample / notes.fs, notes.symbol, notes.aux_note, strict=True
+    ):
+        if symbol in _WFDB_BEATS:
+            yield "r", time_s, time_s, symbol
+        elif symbol in ("[", "]", "+"):  # ventricular flutter starts or ends, or the rhythm changes
+            kind = "af" if symbol == "+" else "skip_ecg"
+            if kind in began:
+                yield kind, began.pop(kind), time_s, ""
+            if symbol == "[" or (symbol == "+" and text.startswith(("(AFIB", "(AFL"))):
+                began[kind] = time_s
+    for kind, time_s in began.items():
+        yield kind, time_s, math.inf, ""

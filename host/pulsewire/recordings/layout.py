@@ -1,0 +1,127 @@
+"""A recording cut into frames, each holding a whole number of samples of every channel."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from pulsewire.recordings import Channel, Recording
+from pulsewire.recordings.annotations import fit_names, one_line
+from pulsewire.recordings.resample import Resampler
+from pulsewire.recordings.series import CHUNK, Floats
+from pulsewire.recordings.waveform import infer_polarity
+
+_MAX_STRIDE = 64
+_MAX_FRAME_S = 5
+_RATE_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What a format can hold."""
+
+    name_width: int
+    only_ascii: bool
+    any_rates: bool  # otherwise each rate must divide the fastest
+
+
+@dataclass(frozen=True)
+class _Resampled:
+    resampler: Resampler
+    length: int
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __getitem__(self, span: slice, /) -> Floats:
+        start, stop, step = span.indices(self.length)
+        return self.resampler.read(start, stop)[::step] if stop > start else np.empty(0)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The channels as they will be written, with the writers' remarks in ``notes``."""
+
+    channels: tuple[Channel, ...]
+    frame_hz: float
+    per_frame: tuple[int, ...]
+    notes: list[str]
+    progress: Callable[[float], None]
+
+    @property
+    def frame_count(self) -> int:
+        """The frames that it takes to hold every sample."""
+        pairs = zip(self.channels, self.per_frame, strict=True)
+        return max(math.ceil(len(channel.series) / count) for channel, count in pairs)
+
+    def blocks(self, multiple: int = 1) -> Iterator[tuple[int, list[Floats]]]:
+        """Yield a first frame, and each channel's [frames, samples] from it, padded with NaN.
+
+        The number of frames is always a multiple of ``multiple``.
+        """
+        size = max(CHUNK // 4 // max(self.per_frame) // multiple, 1) * multiple
+        total = math.ceil(self.frame_count / multiple) * multiple
+        for start in range(0, total, size):
+            frames = min(size, total - start)
+            parts = []
+            for channel, count in zip(self.channels, self.per_frame, strict=True):
+                values = channel.series[start * count : (start + frames) * count]
+                padding = (0, frames * count - len(values))
+                parts.append(np.pad(values, padding, constant_values=np.nan).reshape(-1, count))
+            yield start, parts
+            self.progress((start + frames) / total)
+
+
+def _own_rates(rates_hz: Sequence[float]) -> list[Fraction] | None:
+    """Each rate as a share of the fastest, if a frame of a few seconds holds them all."""
+    fastest_hz = max(rates_hz)
+    most = math.ceil(_MAX_FRAME_S * fastest_hz)
+    shares = [Fraction(rate_hz / fastest_hz).limit_denominator(most) for rate_hz in rates_hz]
+    exact = all(map(_is_close, (share * fastest_hz for share in shares), rates_hz))
+    return shares if exact and math.lcm(*(share.denominator for share in shares)) <= most else None
+
+
+def _is_close(one_hz: float, other_hz: float) -> bool:
+    return math.isclose(one_hz, other_hz, rel_tol=_RATE_TOLERANCE)
+
+
+def _on_clock(channel: Channel, fastest_hz: float, notes: list[str]) -> Channel:
+    """The channel, resampled unless its samples fall on every so many of the fastest one's."""
+    stride = round(fastest_hz / channel.rate_hz)
+    if stride <= _MAX_STRIDE and _is_close(stride * channel.rate_hz, fastest_hz):
+        return channel
+    notes.append(
+        f"{channel.name!r} is resampled from {channel.rate_hz:.6g} Hz to "
+        f"{fastest_hz:.6g} Hz, to share the file's clock."
+    )
+    length = math.floor((len(channel.series) - 1) * fastest_hz / channel.rate_hz) + 1
+    series = _Resampled(Resampler(channel.series, channel.rate_hz, fastest_hz), max(length, 0))
+    return replace(channel, rate_hz=fastest_hz, series=series)
+
+
+def _renamed(channel: Channel, name: str, notes: list[str]) -> Channel:
+    if name != channel.name:
+        notes.append(f"{channel.name!r} is written as {name!r}.")
+    # No format has a place for the sign, so a reader will infer it again.
+    sign = channel.polarity
+    if channel.kind == "ppg" and infer_polarity(name, channel.series, channel.rate_hz)[0] != sign:
+        way = "up" if sign > 0 else "down"
+        notes.append(f"The file cannot say that {name!r} points {way}; read it with --polarity.")
+    return replace(channel, name=name, unit=one_line(channel.unit))
+
+
+def lay_out(recording: Recording, rules: Rules, progress: Callable[[float], None]) -> Layout:
+    """Fit the channels into frames, and give each a name that the format can hold."""
+    notes: list[str] = []
+    names = fit_names(recording.channels, rules.name_width, rules.only_ascii)
+    channels = [_renamed(*pair, notes) for pair in zip(recording.channels, names, strict=True)]
+    fastest_hz = max(channel.rate_hz for channel in channels)
+    shares = _own_rates([channel.rate_hz for channel in channels]) if rules.any_rates else None
+    if shares is None:
+        channels = [_on_clock(channel, fastest_hz, notes) for channel in channels]
+        shares = [Fraction(1, round(fastest_hz / channel.rate_hz)) for channel in channels]
+    frame = math.lcm(*(share.denominator for share in shares))
+    per_frame = tuple(int(frame * share) for share in shares)
+    return Layout(tuple(channels), fastest_hz / frame, per_frame, notes, progress)

@@ -1,0 +1,97 @@
+"""Opening a file: find its format, run that format's reader, and settle the result."""
+
+import os
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from pulsewire.errors import InputError, naming
+from pulsewire.progress import unwatched
+from pulsewire.recordings.edf.header import is_edf
+from pulsewire.recordings.edf.reader import read_edf
+from pulsewire.recordings.pwr.reader import is_board_recording, read_board_recording
+from pulsewire.recordings.recording import Column, Polarity, Recording
+from pulsewire.recordings.remarks import hole_notes, shape_notes
+from pulsewire.recordings.selection import Request
+from pulsewire.recordings.text import read_text
+from pulsewire.recordings.wfdb.reader import read_wfdb, record_files
+
+# A reader returns the selected channels, the ECG first, and appends its guesses to the notes.
+Reader = Callable[[Path, Request, list[str]], list[Column]]
+
+_READERS: dict[str, Reader] = {".hea": read_wfdb, ".edf": read_edf, ".bdf": read_edf}
+
+
+def _locate(path: Path) -> Path:
+    """The file to read. A WFDB record may be given without a suffix, or by its signal file."""
+    if path.suffix == ".dat" and path.with_suffix(".hea").is_file():
+        return path.with_suffix(".hea")
+    if path.is_file():
+        return path
+    if (header := Path(f"{path}.hea")).is_file():
+        return header
+    if path.is_dir():
+        raise InputError("this is a folder; give one recording")
+    raise InputError("not a regular file" if path.exists() else "no such file")
+
+
+def recording_files(path: str | os.PathLike[str]) -> tuple[Path, ...]:
+    """Every file that ``open_recording(path)`` would read, so that no output replaces one."""
+    with suppress(InputError, OSError):  # opening it will say what is wrong
+        file = _locate(Path(path)).absolute()
+        return tuple(record_files(file)) if file.suffix.lower() == ".hea" else (file,)
+    return (Path(path),)
+
+
+def open_recording(
+    path: str | os.PathLike[str],
+    ecg: str | int | None = None,
+    ppg: str | int | Sequence[str | int] | None = (),
+    fs: float | None = None,
+    seconds: float | None = None,
+    *,
+    polarity: Polarity = None,
+    progress: Callable[[float], None] | None = None,
+) -> Recording:
+    """Read a WFDB record, an EDF, EDF+ or BDF file, a text file, or what ``stream`` recorded.
+
+    Parameters
+    ----------
+    ecg, ppg
+        Channels, by name or by column number from 1. Naming any selects only the named ones;
+        otherwise they are recognised by their names.
+    fs
+        The sampling rate in Hz. Needed if the file has no clock, and overrides one that it has.
+    seconds
+        Read only this much from the start.
+    polarity
+        1 if PPG pulses point up, -1 if down, or one such value per PPG channel. None infers it.
+    progress
+        Takes the share of the file that is read.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or a guess would be unsafe.
+    """
+    sites = (ppg,) if isinstance(ppg, str | int) else tuple(ppg or ())
+    request = Request(ecg, sites, fs, seconds, progress or unwatched)
+    notes: list[str] = []
+    with naming(str(path)):
+        file = _locate(Path(path))
+        if is_board_recording(file):
+            recording = read_board_recording(file, request, polarity)
+        else:
+            read = _READERS.get(file.suffix.lower(), read_edf if is_edf(file) else read_text)
+            columns = read(file, request, notes)
+            recording = Recording.from_columns(file.stem, columns, notes, request, polarity)
+        if recording.board is None:
+            remarks = *hole_notes(recording.channels), *shape_notes(recording.channels)
+            recording = replace(recording, notes=recording.notes + remarks)
+        return replace(recording, files=recording_files(file))
+
+
+def as_recording(source: Recording | str | os.PathLike[str]) -> Recording:
+    """The recording itself, or the one in a file, with its channels recognised by name."""
+    return source if isinstance(source, Recording) else open_recording(source)

@@ -1,0 +1,1 @@
+"""A board's own recordings, which ``link.recorder`` writes."""

@@ -1,0 +1,249 @@
+"""A recording: one ECG and up to eight PPG channels, each at its own rate."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pulsewire.beats.summary import printable
+from pulsewire.errors import InputError
+from pulsewire.recordings.names import Kind
+from pulsewire.recordings.pwr.log import BoardLog
+from pulsewire.recordings.remarks import hole_notes
+from pulsewire.recordings.selection import Request, check_positive
+from pulsewire.recordings.series import Floats, Masked, Series, chunks
+from pulsewire.recordings.waveform import infer_kind, infer_polarity
+from pulsewire_fw.constants import MAX_PPG
+
+MIN_RATE_HZ = 10
+MAX_RATE_HZ = 50_000
+MAX_DURATION_S = 7 * 86_400
+MAX_SAMPLES = 1 << 29  # per channel
+_MAX_MAGNITUDE = 1e30
+_LENGTH_SLACK_SHARE, _LENGTH_SLACK_S = 0.01, 0.1  # arrays may differ by the larger of these
+
+Polarity = int | Sequence[int | None] | None
+
+
+def check_extent(rate_hz: float, sample_count: float) -> None:
+    """Refuse a rate or length beyond the stated limits."""
+    if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+        raise InputError(
+            f"a rate of {rate_hz:g} Hz is outside the limits of {MIN_RATE_HZ} to "
+            f"{MAX_RATE_HZ:,} Hz. If that is not the true rate, pass --fs HZ."
+        )
+    if sample_count > min(MAX_SAMPLES, MAX_DURATION_S * rate_hz):
+        raise InputError(
+            f"{sample_count:,.0f} samples at {rate_hz:g} Hz are beyond the limit of "
+            f"{MAX_DURATION_S // 86_400} days and {MAX_SAMPLES:,} samples a channel. "
+            "Pass --seconds N to read the start."
+        )
+
+
+class Column(NamedTuple):
+    """A channel as a reader delivers it. A kind of None is left for the waveform to settle."""
+
+    name: str
+    kind: Kind | None
+    rate_hz: float
+    unit: str
+    series: Series
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """Evenly spaced samples as recorded. Multiplying by `polarity` makes pulses point up."""
+
+    name: str
+    kind: Kind
+    rate_hz: float
+    unit: str
+    series: Series
+    polarity: int = 1
+    delay_s: float = 0.0  # of a board's front end: sample n shows the body at n / rate_hz - delay_s
+
+    @property
+    def samples(self) -> Floats:
+        """Every sample, NaN where missing. Slice `series` to hold less in memory."""
+        return self.series[:]
+
+    @property
+    def shown_unit(self) -> str:
+        """The unit, for a label: "a.u." if the file names none."""
+        return "a.u." if self.unit in ("", "NU") else printable(self.unit)
+
+    @property
+    def duration_s(self) -> float:
+        return len(self.series) / self.rate_hz
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Channels that start together, the ECG first. `notes` has every guess made, for printing."""
+
+    name: str
+    channels: tuple[Channel, ...]
+    notes: tuple[str, ...] = ()
+    board: BoardLog | None = None  # if `stream --record` made it
+    files: tuple[Path, ...] = ()  # that it was read from
+
+    @property
+    def ecg(self) -> Channel | None:
+        return self.channels[0] if self.channels[0].kind == "ecg" else None
+
+    @property
+    def ppg(self) -> tuple[Channel, ...]:
+        return tuple(channel for channel in self.channels if channel.kind == "ppg")
+
+    @property
+    def duration_s(self) -> float:
+        return max(channel.duration_s for channel in self.channels)
+
+    @classmethod
+    def from_arrays(
+        cls,
+        fs: float,
+        ecg: ArrayLike | None = None,
+        ppg: ArrayLike | Mapping[str, ArrayLike] | None = None,
+        *,
+        name: str = "arrays",
+        polarity: Polarity = None,
+    ) -> Self:
+        """Wrap samples taken at `fs` Hz, with NaN for missing ones.
+
+        `ppg` is one array, several (a list, or a 2-D array either way round), or a mapping from
+        names to arrays. `polarity` is as in `open_recording`.
+        """
+        if isinstance(fs, np.ndarray) and fs.size == 1:  # as a .mat or .npz file gives it
+            fs = fs.item()
+        check_positive("fs", fs)
+        fs = float(fs)
+        columns = [] if ecg is None else [Column("ECG", "ecg", fs, "", _vector("ecg", ecg))]
+        for site, values in _sites(ppg).items():
+            columns.append(Column(site, "ppg", fs, "", _vector(site, values)))
+        _check_lengths(columns, fs)
+        recording = cls.from_columns(name, columns, [], Request(fs=fs), polarity)
+        return replace(recording, notes=(*recording.notes, *hole_notes(recording.channels)))
+
+    @classmethod
+    def from_columns(
+        cls,
+        name: str,
+        columns: Sequence[Column],
+        notes: list[str],
+        request: Request,
+        polarity: Polarity = None,
+    ) -> Self:
+        """Check what a reader found, cut it to the length asked for, and settle what is open."""
+        if not columns:
+            raise InputError("a recording needs an ECG, a PPG or both")
+        checked = [_checked(column, request.seconds) for column in columns]
+        empty = [column.name for column in checked if _is_empty(column)]
+        if len(empty) == len(checked):
+            raise InputError(f"there are no samples in {', '.join(map(repr, empty))}")
+        notes += [f"{channel!r} has no samples." for channel in empty]
+        kinds = [column.kind or _kind_from_shape(column, notes) for column in checked]
+        signs = iter(_signs(polarity, kinds.count("ppg")))
+        channels: list[Channel] = []
+        for (label, _, rate_hz, unit, series), kind in zip(checked, kinds, strict=True):
+            sign = next(signs) if kind == "ppg" else 1
+            if sign is None:
+                sign, reason = infer_polarity(label, series, rate_hz)
+                verdict = "upright" if sign > 0 else "upside down, and turned over"
+                notes.append(
+                    f"{label!r} is taken as {verdict}: {reason}. "
+                    f"--polarity {'down' if sign > 0 else 'up'} overrides that."
+                )
+            while any(label == channel.name for channel in channels):
+                label += f" #{len(channels) + 1}"
+            channels.append(Channel(label, kind, float(rate_hz), unit, series, sign))
+        return cls(name, tuple(channels), tuple(notes))
+
+
+def _check_lengths(columns: Sequence[Column], fs: float) -> None:
+    lengths = [len(column.series) for column in columns if len(column.series)]
+    longest = max(lengths, default=0)
+    if longest - min(lengths, default=0) > max(_LENGTH_SLACK_SHARE * longest, _LENGTH_SLACK_S * fs):
+        listed = ", ".join(f"{column.name} has {len(column.series):,}" for column in columns)
+        raise InputError(
+            f"the arrays differ in their numbers of samples ({listed}), but all are taken at "
+            f"{fs:g} Hz. Resample them to one rate, or pad one that ends early with NaN."
+        )
+
+
+def _checked(column: Column, seconds: float | None) -> Column:
+    length = len(column.series)
+    if seconds is not None:
+        length = math.ceil(min(length, seconds * column.rate_hz - 1e-6))
+    check_extent(column.rate_hz, length)
+    return column._replace(series=Masked(column.series, length, []))
+
+
+def _is_empty(column: Column) -> bool:
+    peaks = [np.fmax.reduce(np.abs(values), initial=-1) for _, values in chunks(column.series)]
+    peak = max(peaks, default=-1)
+    if peak > _MAX_MAGNITUDE:
+        raise InputError(f"{column.name!r} holds {peak:g}, too large to be a sample")
+    return bool(peak < 0)
+
+
+def _kind_from_shape(column: Column, notes: list[str]) -> Kind:
+    kind = infer_kind(column.series, column.rate_hz)
+    if kind is None:
+        raise InputError(
+            f"neither its name nor its shape says whether the only channel, {column.name!r}, is "
+            f"an ECG or a PPG. Pass --ecg {column.name!r} or --ppg {column.name!r}."
+        )
+    notes.append(
+        f"{column.name!r} is taken as {kind.upper()} from its shape; --ecg or --ppg overrides that."
+    )
+    return kind
+
+
+def _signs(polarity: Polarity, count: int) -> list[int | None]:
+    if count > MAX_PPG:
+        raise InputError(f"there are {count} PPG channels; the limit is {MAX_PPG}")
+    signs = list(polarity) if isinstance(polarity, Sequence) else [polarity] * count
+    if any(sign not in (1, -1, None) for sign in signs):
+        raise InputError(f"polarity must be 1 (up), -1 (down) or None (auto), not {polarity!r}")
+    if len(signs) != count:
+        raise InputError(
+            f"--polarity gives {len(signs)} directions, but needs one, or one for each of the "
+            f"{count} PPG channels"
+            if count > 1
+            else f"--polarity gives {len(signs)} directions, but there is "
+            f"{'only one' if count else 'no'} PPG channel"
+        )
+    return signs
+
+
+def _floats(name: str, values: ArrayLike) -> Floats:
+    try:
+        return np.asarray(values, np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of numbers: {error}") from error
+
+
+def _vector(name: str, values: ArrayLike) -> Floats:
+    array = _floats(name, values)
+    if not array.ndim or array.size not in array.shape:
+        raise InputError(f"{name} must be one-dimensional, not of shape {array.shape}")
+    return array.ravel()
+
+
+def _sites(ppg: ArrayLike | Mapping[str, ArrayLike] | None) -> Mapping[str, ArrayLike]:
+    if ppg is None:
+        return {}
+    if isinstance(ppg, Mapping):
+        return ppg
+    array = np.atleast_2d(_floats("ppg", ppg))
+    if not array.size:
+        return {}
+    rows = array.T if array.shape[0] > array.shape[1] else array
+    if len(rows) == 1:
+        return {"PPG": rows[0]}
+    return {f"PPG{number}": row for number, row in enumerate(rows, 1)}

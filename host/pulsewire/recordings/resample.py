@@ -1,0 +1,82 @@
+"""Zero-delay, anti-aliased resampling between any two rates.
+
+Each output is a Kaiser-windowed sinc centred on its own instant. The weights for every instant
+sum to one, so a constant level passes exactly, however large. Beside a gap or an end of the
+recording the last sample is held, so the filter never sees a step that the signal does not have.
+"""
+
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from pulsewire.recordings.series import Floats, Series
+
+_STOPBAND_DB = 70
+_PASS_SHARE = 0.75  # of the lower Nyquist frequency
+_MAINS_HZ = (50.0, 60.0)
+_PHASES = 6000  # instants per input sample; exact for the usual rates
+_WORK_SIZE = 1 << 16  # products per step, to stay in the cache
+
+
+def _band_edges_hz(from_hz: float, to_hz: float) -> tuple[float, float]:
+    nyquist_hz = min(from_hz, to_hz) / 2
+    pass_hz, stop_hz = _PASS_SHARE * nyquist_hz, nyquist_hz
+    for mains_hz in _MAINS_HZ:
+        # Hum just under the input's Nyquist frequency passes whole, and its image is stopped.
+        if from_hz < to_hz and pass_hz < mains_hz <= 0.96 * nyquist_hz:
+            pass_hz, stop_hz = mains_hz, from_hz - mains_hz
+    return pass_hz, stop_hz
+
+
+class Resampler:
+    """Reads a series at another rate. Output `n` lies at `n / to_hz` seconds."""
+
+    def __init__(self, series: Series, from_hz: float, to_hz: float) -> None:
+        self._series = series
+        self._step = from_hz / to_hz
+        self._phases = math.ceil(_PHASES / math.ceil(self._step / 2))
+        pass_hz, stop_hz = _band_edges_hz(from_hz, to_hz)
+        self._half = math.ceil((_STOPBAND_DB - 8) / 28.7 * from_hz / (stop_hz - pass_hz))
+        fractions = np.arange(self._phases)[:, None] / self._phases
+        offsets = np.arange(-self._half, self._half + 1) - fractions
+        taper = np.sqrt(1 - (offsets / (self._half + 1)) ** 2)
+        weights = np.sinc(offsets * (pass_hz + stop_hz) / from_hz)
+        weights *= np.i0(0.1102 * (_STOPBAND_DB - 8.7) * taper)
+        self._weights = weights / weights.sum(axis=1, keepdims=True)
+
+    def read(self, start: int, stop: int) -> Floats:
+        """Outputs `start` to `stop`; NaN where the nearest input sample is missing."""
+        if self._step == 1:
+            return self._padded(start, stop)
+        instants = np.rint(np.arange(start, stop) * self._step * self._phases).astype(np.int64)
+        centres, phases = np.divmod(instants, self._phases)
+        first = int(centres[0]) - self._half
+        values = self._padded(first, int(centres[-1]) + self._half + 1)
+        centres -= first
+        windows = sliding_window_view(values, 2 * self._half + 1)
+        output = np.empty(stop - start)
+        rows = max(_WORK_SIZE // windows.shape[1], 1)
+        for at in range(0, len(output), rows):
+            part = slice(at, at + rows)
+            output[part] = np.einsum(
+                "ij,ij->i", windows[centres[part] - self._half], self._weights[phases[part]]
+            )
+
+        missing = np.isnan(values)
+        nearest = centres + (2 * phases > self._phases)
+        edges = np.flatnonzero(np.isnan(output) & ~missing[nearest])
+        holes = np.concatenate([[-1], np.flatnonzero(missing), [len(values)]])
+        for at in range(0, len(edges), rows):
+            edge = edges[at : at + rows]
+            after = np.searchsorted(holes, nearest[edge])[:, None]
+            taps = centres[edge, None] + np.arange(-self._half, self._half + 1)
+            held = values[np.clip(taps, holes[after - 1] + 1, holes[after] - 1)]
+            output[edge] = np.einsum("ij,ij->i", held, self._weights[phases[edge]])
+        return output
+
+    def _padded(self, start: int, stop: int) -> Floats:
+        values = np.full(stop - start, np.nan)
+        inside = self._series[max(start, 0) : stop]
+        values[max(-start, 0) :][: len(inside)] = inside
+        return values

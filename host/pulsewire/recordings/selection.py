@@ -1,0 +1,131 @@
+"""Which of a file's columns to read, and as what."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+from pulsewire.errors import InputError
+from pulsewire.progress import Progress, unwatched
+from pulsewire.recordings.names import Kind, is_other, kind_of, may_be_heartbeat, short_name
+from pulsewire_fw.constants import MAX_PPG
+
+_MAX_LISTED = 40
+_MAX_NOTED = 8
+_RATE_TOLERANCE = 0.001
+
+
+def check_positive(name: str, value: object) -> None:
+    """Refuse anything but a finite number above zero."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"{name} must be a positive number, not {value!r:.40}")
+    if not 0 < float(value) < math.inf:
+        raise InputError(f"{name} must be a positive number, not {float(value):g}")
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options of `open_recording` that a reader acts on."""
+
+    ecg: str | int | None = None
+    ppg: Sequence[str | int] = ()
+    fs: float | None = None
+    seconds: float | None = None
+    progress: Progress = unwatched
+
+    def __post_init__(self) -> None:
+        for flag, value in (("--fs", self.fs), ("--seconds", self.seconds)):
+            if value is not None:
+                check_positive(flag, value)
+
+    def rate_hz(self, file_hz: float, notes: list[str]) -> float:
+        """The rate to use: `fs` where given, with a note if the file says otherwise."""
+        if self.fs is None:
+            return file_hz
+        if abs(self.fs / file_hz - 1) > _RATE_TOLERANCE:
+            notes.append(
+                f"Rate mismatch: --fs says {self.fs:g} Hz, but the file's clock gives "
+                f"{file_hz:.5g} Hz. Using {self.fs:g} Hz; leave out --fs to follow the file."
+            )
+        return self.fs
+
+
+def ask_for_channels(problem: str, names: Sequence[str]) -> InputError:
+    """An error that lists the channels there are and the flags that choose among them."""
+    listed = [f"{n} {name[:60]!r}" for n, name in enumerate(names[:_MAX_LISTED], 1)]
+    more = ", ..." if len(names) > _MAX_LISTED else ""
+    return InputError(
+        f"{problem}. The channels are: {', '.join(listed)}{more}. "
+        "Pass --ecg or --ppg with a name or number."
+    )
+
+
+def _find(wanted: str | int, flag: str, names: Sequence[str]) -> int:
+    text = str(wanted).strip()
+    for matches in (
+        [i for i, name in enumerate(names) if name == text],
+        [i for i, name in enumerate(names) if name.casefold() == text.casefold()],
+        [i for i, name in enumerate(names) if short_name(name).casefold() == text.casefold()],
+    ):
+        if len(matches) > 1:
+            raise ask_for_channels(f"{flag} {text!r} fits {len(matches)} channels", names)
+        if matches and isinstance(wanted, str):
+            return matches[0]
+    if text.isdecimal() and len(text) < 6 and 1 <= int(text) <= len(names):
+        return int(text) - 1
+    raise ask_for_channels(f"no channel {text!r} for {flag}", names)
+
+
+def _named(names: Sequence[str], request: Request) -> dict[int, Kind]:
+    if len(request.ppg) > MAX_PPG:
+        raise InputError(f"--ppg is given {len(request.ppg)} times; the limit is {MAX_PPG}")
+    chosen: dict[int, Kind] = {}
+    if request.ecg is not None:
+        chosen[_find(request.ecg, "--ecg", names)] = "ecg"
+    for wanted in request.ppg:
+        index = _find(wanted, "--ppg", names)
+        if index in chosen:
+            raise ask_for_channels(f"channel {names[index]!r} is named twice", names)
+        chosen[index] = "ppg"
+    return chosen
+
+
+def select(
+    names: Sequence[str], request: Request, notes: list[str], signals: Sequence[int] | None = None
+) -> dict[int, Kind | None]:
+    """Map column indices to kinds, the ECG first.
+
+    `signals` limits recognition to those columns. A lone signal whose name says nothing gets the
+    kind None, for its waveform to settle.
+    """
+    if request.ecg is not None or request.ppg:
+        return dict(_named(names, request))
+    candidates = range(len(names)) if signals is None else signals
+    ecgs = [i for i in candidates if kind_of(names[i]) == "ecg"]
+    ppgs = [i for i in candidates if kind_of(names[i]) == "ppg"]
+    chosen: dict[int, Kind | None] = {}
+    chosen.update(dict.fromkeys(ecgs[:1], "ecg"))
+    chosen.update(dict.fromkeys(ppgs[:MAX_PPG], "ppg"))
+    if not chosen:
+        if len(candidates) == 1 and not is_other(names[candidates[0]]):
+            return {candidates[0]: None}
+        raise ask_for_channels("no channel has a usual ECG or PPG name", names)
+    found = ", ".join(f"{names[i]!r} as {str(kind).upper()}" for i, kind in chosen.items())
+    notes.append(f"Recognised by name: {found}.")
+    if spare := ecgs[1:] + ppgs[MAX_PPG:]:
+        unused = ", ".join(repr(names[i]) for i in spare)
+        notes.append(f"Not used: {unused}. Choose other channels with --ecg and --ppg.")
+    if unknown := [i for i in candidates if not kind_of(names[i]) and may_be_heartbeat(names[i])]:
+        notes.append(_unknown_note(names, unknown, chosen))
+    return chosen
+
+
+def _unknown_note(names: Sequence[str], unknown: list[int], chosen: dict[int, Kind | None]) -> str:
+    listed = ", ".join(repr(names[i][:60]) for i in unknown[:_MAX_NOTED])
+    more = f" and {len(unknown) - _MAX_NOTED} more" if len(unknown) > _MAX_NOTED else ""
+    example = {**chosen, unknown[0]: "ppg" if "ecg" in chosen.values() else "ecg"}
+    flags = " ".join(f"--{kind} {index + 1}" for index, kind in example.items())
+    return (
+        f"Not recognised, so not used: {listed}{more}. To add one, give every channel wanted by "
+        f"name or number, as in {flags}."
+    )

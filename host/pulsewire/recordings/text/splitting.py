@@ -1,0 +1,114 @@
+"""Lines into cells: separated tables, and the `label:value` lines of a serial monitor."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from statistics import fmean
+
+from pulsewire.recordings.text.cells import is_missing, is_number, is_stamp, tidy
+
+Row = tuple[int, list[str]]  # a line's number and its cells
+
+MONITOR_TIME = "monitor time"
+_MONITOR_PREFIX = re.compile(r"(\d\d:\d\d:\d\d\.\d+) ->(?: |$)")  # as the Arduino IDE adds
+_PAIR = re.compile(
+    r"(?<!\w)([^\W\d][\w()/%-]{0,30}(?: [\w()/%-]{1,30}){0,2}?) ?[:=\[]\s*"
+    r"([-+]?\d+(?:\.\d+|,\d+(?![\d.,:]))?(?:[eE][-+]?\d+)?|nan|NaN)(?![\d:])"
+    r"(?: ?(?:[mu]?V|[mu]?s|%)(?![\w:=]))?"
+)
+
+
+@dataclass(frozen=True)
+class Separated:
+    """Cells between separators. A separator of None is any run of white space."""
+
+    separator: str | None
+    monitor: bool = False
+
+    def split(self, line: str) -> list[str]:
+        stamp = []
+        if self.monitor:
+            match = _MONITOR_PREFIX.match(line)
+            stamp, line = ([match[1]], line[match.end() :]) if match else ([""], line)
+        if self.separator is None:
+            cells = line.split()
+        elif '"' in line and self.separator != "\n":
+            cells = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
+        else:
+            cells = line.split(self.separator)
+        return stamp + cells
+
+    def rows(self, lines: Iterable[tuple[int, str]]) -> Iterator[Row]:
+        return ((number, self.split(line)) for number, line in lines)
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """Lines such as `ECG:512 IR:20344`. A row may span lines; it ends when a label repeats."""
+
+    labels: tuple[str, ...]
+
+    def rows(self, lines: Iterable[tuple[int, str]]) -> Iterator[Row]:
+        row: dict[str, str] = {}
+        first = 0
+        for number, line in lines:
+            pairs = {label: value for label, value in _PAIR.findall(line) if label in self.labels}
+            if not pairs:
+                continue
+            if not row.keys().isdisjoint(pairs):
+                yield first, [row.get(label, "") for label in self.labels]
+                row = {}
+            first = first if row else number
+            row.update(pairs)
+            if match := _MONITOR_PREFIX.match(line):
+                row.setdefault(MONITOR_TIME, match[1])
+        if row:
+            yield first, [row.get(label, "") for label in self.labels]
+
+
+def _value_share(splitter: Separated, lines: Sequence[str]) -> float:
+    shares = []
+    for line in lines:
+        cells = [cell for cell in map(tidy, splitter.split(line)) if not is_missing(cell)]
+        shares.append(sum(is_number(cell) or is_stamp(cell) for cell in cells) / max(len(cells), 1))
+    return fmean(shares)
+
+
+def _has_decimal_commas_only(head: Sequence[str], body: Sequence[str]) -> bool:
+    """Whether lines such as `0,53` are one column: so says a lone name, or a leading zero."""
+    plain = [line for line in body if re.fullmatch(r"-?\d+(,\d+([eE][-+]?\d+)?)?", line)]
+    if len(plain) < 0.9 * len(body):
+        return False
+    titles = [line for line in head if re.match(r"\W*[^\W\d]", line)]
+    if titles and "," not in titles[-1] and len(titles[-1].split()) <= 3:
+        return True
+    return any(re.search(r"^-0,|,0\d", line) for line in plain)
+
+
+def choose_splitter(head: Sequence[str]) -> Separated | Labelled:
+    """Find how the first lines of a file divide into cells."""
+    stamped = [line.strip(" ") for line in head if re.search(r"\d", line)]
+    stamped = stamped[len(stamped) // 2 :] or [""]
+    monitor = 2 * sum(bool(_MONITOR_PREFIX.match(line)) for line in stamped) > len(stamped)
+    body = [_MONITOR_PREFIX.sub("", line) for line in stamped]
+
+    pairs = [_PAIR.findall(line) for line in body]
+    if 2 * sum(map(bool, pairs)) > len(body):
+        counts = Counter(label for line in head for label, _ in _PAIR.findall(line))
+        labels = [label for label, count in counts.items() if count > min(2, len(body) // 4)]
+        return Labelled((*[MONITOR_TIME] * monitor, *labels))
+
+    present = [mark for mark in "\t;|," if 2 * sum(mark in line for line in body) > len(body)]
+    if "," in present and _has_decimal_commas_only(head, body):
+        return Separated("\n", monitor)
+    for mark in present:
+        # A tab or semicolon wins over commas, unless it is only padding or a line's terminator.
+        inside = sum(mark in line.replace(",\t", ",").rstrip(";") for line in body)
+        if mark != "," and (2 * inside > len(body) or present == [mark]):
+            return Separated(mark, monitor)
+    options: list[str | None] = [","] if "," in present else []
+    options += [None] if 2 * sum(len(line.split()) > 1 for line in body) > len(body) else []
+    best = max(options or ["\n"], key=lambda mark: _value_share(Separated(mark), body[:200]))
+    return Separated(best, monitor)

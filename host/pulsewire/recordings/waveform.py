@@ -1,0 +1,104 @@
+"""What a signal's shape says about it: which way its pulses point, and whether it is an ECG."""
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+
+from pulsewire.recordings.names import Kind, is_optical
+from pulsewire.recordings.series import Floats, Series, bridged
+
+_WINDOW_S = 6.0
+_MAX_WINDOWS = 120
+_PULSE_BAND_HZ = (0.4, 8.0)
+_QRS_BAND_HZ = (10.0, 35.0)
+_CLEAR_SKEW = 0.4
+_CLEAR_SHARE = 0.8
+_MIN_WEIGHT = 0.02  # a window's; noise has about this much by chance
+_RAW_LEVEL_COUNTS = 5000  # above anything that a 12-bit converter gives
+_RAW_PULSE_SHARE = 0.1
+
+
+def _windows(series: Series, rate_hz: float, most: int = _MAX_WINDOWS) -> Iterator[Floats]:
+    """Evenly spread stretches that are mostly present and moving, with their holes bridged."""
+    width = min(round(_WINDOW_S * rate_hz), len(series))
+    if width < 2 * rate_hz:
+        return
+    count = min(most, 3 * len(series) // width)
+    for start in np.unique(np.linspace(0, len(series) - width, count).astype(int)):
+        values = series[start : start + width]
+        present = np.flatnonzero(~np.isnan(values))
+        if (
+            len(present) > 0.8 * width
+            and np.count_nonzero(np.diff(values[present])) > 5 * _WINDOW_S
+        ):
+            yield bridged(values)
+
+
+def _band(values: Floats, rate_hz: float, band_hz: tuple[float, float]) -> Floats:
+    """A zero-phase band-pass, in the frequency domain."""
+    level = values - np.linspace(values[0], values[-1], len(values))
+    spectrum = np.fft.rfft(np.concatenate([level, -level[::-1]]))
+    hz = np.fft.rfftfreq(2 * len(values), 1 / rate_hz)
+    response = hz**4 / (hz**4 + band_hz[0] ** 4) / (1 + (hz / band_hz[1]) ** 8)
+    return np.fft.irfft(spectrum * response)[: len(values)]
+
+
+def _moment(values: Floats, order: int) -> float:
+    centred = values - values.mean()
+    return float(np.mean((centred / (centred.std() or 1.0)) ** order))
+
+
+def _periodicity(values: Floats, rate_hz: float) -> float:
+    """The highest autocorrelation, past its first dip, at a lag that a heart could have."""
+    centred = values - values.mean()
+    correlation = np.fft.irfft(np.abs(np.fft.rfft(centred, 2 * len(centred))) ** 2)
+    lags = correlation[: round(2.1 * rate_hz)] / (correlation[0] or 1.0)
+    dips = np.flatnonzero(lags < 0)
+    return float(lags[dips[0] :].max()) if len(dips) else 0.0
+
+
+def infer_polarity(name: str, series: Series, rate_hz: float) -> tuple[int, str]:
+    """Return 1 if a PPG's pulses point up or -1 if down, and the reason.
+
+    A pulse rises faster than it falls, and its peak is narrower than its trough, so both its slope
+    and its level are skewed in the direction it points. The level decides for AC-coupled sensors,
+    whose pulses fall as fast as they rise.
+    """
+    skews, weights, raw = [], [], []
+    for values in _windows(series, rate_hz):
+        pulses = _band(values, rate_hz, _PULSE_BAND_HZ)
+        slope = np.diff(pulses)
+        skews.append((_moment(slope, 3), _moment(pulses, 3)))
+        # One step or knock is skewed too, but does not repeat.
+        weights.append(max(_periodicity(slope, rate_hz), 0.0) ** 2)
+        level = np.median(values)
+        raw.append(level > _RAW_LEVEL_COUNTS and np.ptp(pulses) < _RAW_PULSE_SHARE * level)
+    slope_skews, level_skews = np.reshape(skews, (-1, 2)).T
+    for evidence, sign in product((slope_skews + level_skews, slope_skews), (1, -1)):
+        agreeing = np.dot(weights, sign * evidence > _CLEAR_SKEW)
+        if agreeing > max(_CLEAR_SHARE * sum(weights), _MIN_WEIGHT * len(weights)):
+            return sign, f"its pulses point {'up' if sign > 0 else 'down'}"
+    if is_optical(name):
+        return -1, "its shape is unclear, but its name is that of raw optical counts"
+    if 2 * sum(raw) > len(raw):
+        return -1, "its shape is unclear, but its level is that of raw optical counts"
+    return 1, "its shape is unclear, so the recorded sign is kept"
+
+
+def infer_kind(series: Series, rate_hz: float, windows: int = _MAX_WINDOWS) -> Kind | None:
+    """Tell an ECG's repeating spikes from a PPG's smooth pulses; None unless it is plain."""
+    ecg = ppg = total = 0
+    for values in _windows(series, rate_hz, windows):
+        total += 1
+        slope = np.diff(_band(values, rate_hz, _PULSE_BAND_HZ))
+        spikes = _band(values, rate_hz, _QRS_BAND_HZ)
+        sharpness = spikes.std() / (slope.std() * rate_hz or np.inf)
+        if sharpness > 0.012 and _moment(spikes, 4) > 6:
+            ecg += _periodicity(_band(np.abs(spikes), rate_hz, (0.4, 4.0)), rate_hz) > 0.4
+        elif sharpness < 0.007:
+            crossings_hz = np.count_nonzero(np.diff(slope > 0)) * rate_hz / len(slope)
+            ppg += bool(crossings_hz > 1 and _periodicity(slope, rate_hz) > 0.5)
+    if max(ecg, ppg) <= max(0.4 * total, 5 * min(ecg, ppg)):
+        return None
+    return "ecg" if ecg > ppg else "ppg"

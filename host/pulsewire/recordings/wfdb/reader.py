@@ -1,0 +1,83 @@
+"""WFDB records, read in chunks through the `wfdb` library."""
+
+import math
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from pulsewire.errors import InputError
+from pulsewire.recordings.names import short_name
+from pulsewire.recordings.recording import Column, check_extent
+from pulsewire.recordings.selection import Request, select
+from pulsewire.recordings.series import CHUNK, Spool
+
+_MAX_HEADER_BYTES = 4 << 20
+
+
+@contextmanager
+def _explained(problem: str) -> Iterator[None]:
+    try:
+        yield
+    except FileNotFoundError as error:
+        raise InputError(f"the header names a file that is missing: {error.filename}") from error
+    except Exception as error:  # wfdb raises bare Exception, and much else, on a damaged record
+        raise InputError(f"{problem} ({error})") from error
+
+
+def record_files(header: Path, segments: bool = True) -> list[Path]:
+    """A header and the files that it names, which need not share its stem."""
+    with header.open("rb") as file:
+        text = file.read(_MAX_HEADER_BYTES).decode(errors="replace")
+    files = [header]
+    for name in dict.fromkeys(re.findall(r"^[ \t]*([^#\s\0]+)", text, re.MULTILINE)[1:]):
+        if segments and os.path.isfile(segment := header.parent / f"{name}.hea"):
+            files += record_files(segment, segments=False)
+        elif os.path.isfile(header.parent / name):
+            files.append(header.parent / name)
+    return files
+
+
+def read_wfdb(path: Path, request: Request, notes: list[str]) -> list[Column]:
+    """Read the record whose header is `path`."""
+    import wfdb  # slow to import, so only when needed
+
+    # The library treats URLs and "::" chains as remote; an absolute path without them is local.
+    record = str(path.absolute().with_suffix(""))
+    if "::" in record:
+        raise InputError("a WFDB record's path cannot contain '::'")
+    if path.stat().st_size > _MAX_HEADER_BYTES:
+        raise InputError(f"a WFDB header is limited to {_MAX_HEADER_BYTES >> 20} MiB")
+    with _explained("not a valid WFDB header"):
+        header = wfdb.rdheader(record, rd_segments=True)
+    if not header.sig_name or not header.fs or header.sig_len == 0:
+        raise InputError("the WFDB header describes no samples")
+    names = [name or f"signal {number}" for number, name in enumerate(header.sig_name, 1)]
+    labels = [name.split(",")[0] if short_name(name) else name for name in names]
+    chosen = select(names, request, notes)
+    frame_hz = request.rate_hz(header.fs, notes)
+
+    spans: list[tuple[int, int | None]] = [(0, None)]
+    if header.sig_len is not None:
+        frames = math.ceil(min(header.sig_len, (request.seconds or math.inf) * frame_hz))
+        check_extent(frame_hz * max(getattr(header, "samps_per_frame", None) or [1]), frames)
+        # Format 8 stores differences, so it can only be read from the start.
+        size = frames if "8" in getattr(header, "fmt", ()) else CHUNK * 4 // max(len(names), 4)
+        spans = [(start, min(start + size, frames)) for start in range(0, frames, size)]
+
+    spools = [Spool() for _ in chosen]
+    units = [""] * len(chosen)
+    for number, (start, stop) in enumerate(spans, 1):
+        with _explained("the signal file is shorter than its header says, or damaged"):
+            part = wfdb.rdrecord(record, start, stop, list(chosen), smooth_frames=False)
+            for spool, values in zip(spools, part.e_p_signal, strict=True):
+                spool.append(values)
+            units = [old or new or "" for old, new in zip(units, part.units or units, strict=True)]
+        request.progress(number / len(spans))
+    return [
+        Column(labels[index], kind, frame_hz * (per_frame or 1), unit, spool)
+        for (index, kind), per_frame, unit, spool in zip(
+            chosen.items(), part.samps_per_frame, units, spools, strict=True
+        )
+    ]

@@ -1,0 +1,107 @@
+"""The boards that ``rp2040py`` emulates: a Pico and a Pico W, with MicroPython."""
+
+import random
+from collections.abc import Mapping
+
+from rp2040py.device.bootrom import BOOTROM_B1
+from rp2040py.device.load_flash import load_uf2
+from rp2040py.execute_batch import execute_batch
+from rp2040py.peripherals.peripheral import UnimplementedPeripheral
+from rp2040py.rp2040 import RP2040
+from rp2040py.simulator import Simulator
+from rp2040py.utils.logging import ConsoleLogger, LogLevel
+
+from pulsewire.errors import InputError
+from pulsewire.targets.emulator.adc import Adc
+from pulsewire.targets.emulator.board import Board
+from pulsewire.targets.emulator.buses import connect_i2c, connect_spi, mend_dma_timer
+from pulsewire.targets.emulator.image import littlefs_disk
+from pulsewire.targets.emulator.sensors import Max30102Model, Mcp3208Model
+from pulsewire.targets.emulator.usb import UsbHost
+
+CLOCK_HZ = 125_000_000
+_TICK_BATCH = 64  # instructions per update of the clock; alarms still fire on time
+
+
+class _RingOscillator(UnimplementedPeripheral):
+    """Seeded noise for ``os.urandom``; rp2040py's constant would give every boot the same id."""
+
+    _BUS_SLOT = 0x40060
+    _RANDOM_BIT = 0x1C
+
+    def __init__(self, chip: RP2040) -> None:
+        super().__init__(chip, "ROSC_BASE")
+        self._noise = random.Random(0)
+        chip.peripherals[self._BUS_SLOT] = self
+
+    def read_uint32(self, offset: int) -> int:
+        if offset == self._RANDOM_BIT:
+            return self._noise.getrandbits(1)
+        return super().read_uint32(offset)
+
+
+class Pico(Board):
+    """A Pico W has its own image, and no radio: nothing here can reach a network."""
+
+    usb: UsbHost
+    clock_hz = CLOCK_HZ
+
+    def __init__(self, files: Mapping[str, bytes], target: str = "rp2040") -> None:
+        super().__init__(target)
+        self.chip = RP2040()
+        self.chip.logger = ConsoleLogger(LogLevel.ERROR)
+        self.chip.load_bootrom(BOOTROM_B1)
+        try:
+            load_uf2(self.image.path, self.chip)
+        except (OSError, ValueError) as error:
+            raise InputError(f"{self.image.path} is not a readable UF2 image: {error}") from error
+        offset, size = self.image.disk
+        self.chip.flash[offset : offset + size] = littlefs_disk(files, size)
+        self.usb = self.console = UsbHost(self.chip.usb_ctrl)
+        self.adc = Adc(self.chip, self.signals)
+        _RingOscillator(self.chip)
+        mend_dma_timer(self.chip)
+        self._simulator = Simulator(rp2040=self.chip)
+        # This alarm also keeps time moving: a sleeping core's clock only jumps to the next alarm.
+        self._deadline = self._simulator.clock.create_alarm(self._simulator.stop)
+        self.chip.leave_reset()
+
+    @property
+    def time_s(self) -> float:
+        """See ``Board``."""
+        return float(self._simulator.clock.nanos) / 1e9
+
+    @property
+    def busy_cycles(self) -> int:
+        """See ``Board``."""
+        return int(self.chip.core.cycles)
+
+    @property
+    def asleep(self) -> bool:
+        """See ``Board``."""
+        return bool(self.chip.core.waiting)
+
+    def set_pin(self, pin: int, high: bool) -> None:
+        """See ``Board``."""
+        self.chip.gpio[pin].set_input_value(high)
+
+    def connect_i2c(self, bus: int, sensor: Max30102Model) -> None:
+        """See ``Board``."""
+        connect_i2c(self.chip, bus, sensor)
+
+    def connect_spi(self, bus: int, select_pin: int, converter: Mcp3208Model) -> None:
+        """See ``Board``."""
+        connect_spi(self.chip, bus, select_pin, converter)
+
+    def close(self) -> None:
+        """All of it lives in this process."""
+
+    def _advance(self, seconds: float) -> None:
+        self._deadline.schedule(seconds * 1e9)
+        self._simulator.stopped = False
+        while not self._simulator.stopped:
+            execute_batch(self._simulator, _TICK_BATCH)
+
+    def _restart(self) -> None:
+        self.chip.enter_reset()
+        self.chip.leave_reset()

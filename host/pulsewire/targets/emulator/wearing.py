@@ -1,0 +1,97 @@
+"""Plays a recording into whatever sensors a profile has."""
+
+from dataclasses import dataclass
+from itertools import cycle
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pulsewire.board.profiles import Profile, load_profile
+from pulsewire.errors import InputError
+from pulsewire.recordings.recording import Channel, Recording
+from pulsewire.targets.emulator.board import Board, interpolated
+from pulsewire.targets.emulator.sensors import Max30102Model, Mcp3208Model
+from pulsewire_fw.constants import RATE_HZ
+
+_MIDDLE_V, _SWING_V = 1.65, 1.0
+_MIDDLE_COUNTS, _SWING_COUNTS = 100_000, 1500  # a pulse is a few percent of the light
+
+
+@dataclass(frozen=True)
+class Worn:
+    """The sensors on a board. The recording began at the board's time ``start_s``."""
+
+    pico: Board
+    profile: Profile
+    start_s: float
+    max30102: Max30102Model | None
+    mcp3208: Mcp3208Model | None
+
+    def set_leads_off(self, off: bool) -> None:
+        """Take an electrode off or put it back, as the lead-off pins show it."""
+        for pin in self.profile.channels[0].lead_off[:1]:
+            self.pico.set_pin(pin, off)
+
+
+def _unit(channel: Channel) -> np.ndarray:
+    """The channel with beats up, about -1 to 1, and straight lines across missing samples."""
+    samples = channel.samples * channel.polarity
+    known = np.flatnonzero(np.isfinite(samples))
+    if not len(known):
+        return np.zeros(1)
+    samples = np.interp(np.arange(len(samples)), known, samples[known])
+    low, high = np.percentile(samples, [0.1, 99.9])
+    return np.asarray((samples - (low + high) / 2) / ((high - low) / 2 or 1))
+
+
+def wear(
+    pico: Board,
+    profile: Profile | str,
+    recording: Recording | ArrayLike,
+    *,
+    rate_hz: float = RATE_HZ,
+    clock_error: float = 0.0,
+) -> Worn:
+    """Connect the profile's sensors to the board, and play ``recording`` into them from now on.
+
+    In place of a Recording, give a [samples, channels] array at ``rate_hz``, in the profile's
+    order and with beats up. Each signal is scaled to fit its sensor, and inverted and delayed as
+    the profile says. PPG channels are used again if the profile has more. ``clock_error`` is the
+    MAX30102's, such as 0.015.
+    """
+    if isinstance(profile, str):
+        profile = load_profile(profile)
+    has_ecg = profile.channels[0].kind == "ecg"
+    if not isinstance(recording, Recording):
+        table = np.asarray(recording, dtype=float)
+        columns = list(table.reshape(len(table), -1).T)
+        ecg = columns.pop(0) if has_ecg else None
+        recording = Recording.from_arrays(rate_hz, ecg, columns or None, polarity=1)
+    start_s = pico.time_s
+    optical = converter = None
+    if profile.max30102:
+        optical = Max30102Model(lambda: pico.time_s, clock_error)
+        for pin in (profile.max30102.sda, profile.max30102.scl):  # the module's pull-ups
+            pico.set_pin(pin, True)
+        pico.connect_i2c(profile.max30102.bus, optical)
+    if profile.mcp3208:
+        converter = Mcp3208Model(lambda: pico.time_s)
+        pico.connect_spi(profile.mcp3208.bus, profile.mcp3208.cs, converter)
+    pulses = cycle(recording.ppg)
+    for channel in profile.channels:
+        played = recording.ecg if channel.kind == "ecg" else next(pulses, None)
+        if played is None:
+            raise InputError(
+                f"the profile {profile.name} needs {channel.kind.upper()}, "
+                f"and {recording.name} has none"
+            )
+        middle, swing = (_MIDDLE_COUNTS, _SWING_COUNTS) if channel.led else (_MIDDLE_V, _SWING_V)
+        samples = middle + swing * channel.sign * _unit(played)
+        signal = interpolated(samples, played.rate_hz, start_s + channel.delay_ms / 1000)
+        if channel.pin is not None:
+            pico.signals[channel.pin] = signal
+        elif optical and channel.led:
+            optical.light[channel.led] = signal
+        elif converter and channel.input is not None:
+            converter.volts[channel.input] = signal
+    return Worn(pico, profile, start_s, optical, converter)

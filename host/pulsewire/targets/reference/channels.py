@@ -1,0 +1,121 @@
+"""One channel's stages, wired together."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from pulsewire.targets.reference import fir
+from pulsewire.targets.reference.arrays import Ints
+from pulsewire.targets.reference.arrival import Arrival, History, transit
+from pulsewire.targets.reference.baseline import Baseline, hop_end
+from pulsewire.targets.reference.clamp import clamp, without_drift
+from pulsewire.targets.reference.envelope import envelope
+from pulsewire.targets.reference.landmarks import Landmarks
+from pulsewire.targets.reference.predictor import Predictor
+from pulsewire.targets.reference.quality import Quality
+from pulsewire.targets.reference.rpeaks import RPeaks
+from pulsewire.targets.reference.segmenter import segment
+from pulsewire.targets.reference.selector import Candidate, Selector
+from pulsewire_fw import constants as c
+from pulsewire_fw import tuning as t
+
+
+class Channel:
+    """A channel's stage outputs, its events as [hop, *event] rows, and its beats."""
+
+    def __init__(self, samples: Ints, number: int, delay: int) -> None:
+        self.baseline = Baseline(samples)
+        self.stages = {"baseline": self.baseline.steps}
+        self.events: list[list[int]] = []
+        self.history = History()
+        self.signal = np.zeros(0, np.int64)
+        self._number = number
+        self._delay = delay
+
+    def _event(self, hop: int, kind: int, time: int) -> list[int]:
+        event = [c.UNKNOWN] * c.EVENT_WORDS
+        event[c.EVENT_KIND] = kind
+        event[c.EVENT_CHANNEL] = self._number
+        event[c.EVENT_AGE] = hop_end(hop) - time + self._delay
+        return event
+
+    def _follow(
+        self,
+        kind: int,
+        selector: Selector,
+        finder: RPeaks | Landmarks,
+        leader: History | None,
+        complete: Callable[[int, Candidate, list[int]], bool],
+    ) -> None:
+        """Find the beats. ``complete`` adds to each one's event, and says whether to doubt it."""
+        predictor, quality = Predictor(), Quality(selector.tuning, self.baseline)
+        holes = self.baseline.holes_between
+        found = 0
+        awaited: tuple[int, int] | None = None  # the last beat, and the end of the next's window
+        for hop in range(len(self.baseline.dead_hops)):
+            while found < len(finder.hops) and finder.hops[found] == hop:
+                selector.offer(hop, finder.candidate(found))
+                found += 1
+            hold_after = None
+            if leader:
+                hold_after = max(leader.known_at(hop), default=-t.FAR) + t.SITE_LEAD
+            while beat := selector.choose(hop, hold_after):
+                event = self._event(hop, kind, beat.time)
+                apart = selector.since_previous
+                if apart <= t.LONGEST and not holes(beat.time - apart, beat.time, hop):
+                    event[c.EVENT_INTERVAL] = apart
+                event[c.EVENT_RHYTHM] = predictor.step(event[c.EVENT_INTERVAL])
+                due_from, due_to, event[c.EVENT_IRREGULAR] = predictor.forecast
+                event[c.EVENT_DUE_FROM], event[c.EVENT_DUE_TO] = due_from, due_to
+                awaited = None if due_to == c.UNKNOWN else (beat.time, beat.time + due_to)
+                doubted = complete(hop, beat, event)
+                event[c.EVENT_QUALITY] = quality.rate(hop, beat, apart, doubted)
+                self.events.append([hop, *event])
+                self.history.add(hop, beat.time - self._delay)
+            if awaited and hop_end(hop) - awaited[1] >= selector.tuning[t.T_WAIT]:
+                if not holes(*awaited, hop):
+                    self.events.append([hop, *self._event(hop, c.KIND_OVERDUE, awaited[1])])
+                awaited = None
+        self.signal = quality.states()
+
+    def find_r_peaks(self) -> None:
+        """Treat the channel as an ECG."""
+        slopes = self.stages["fir"] = fir.mains(self.baseline.steps)
+        sizes = self.stages["envelope"] = envelope(slopes)
+        finder = RPeaks(slopes, sizes)
+        selector = Selector(t.ECG_TUNING, self.baseline, sizes.reshape(-1, t.HOP_CELLS).min(axis=1))
+
+        def complete(hop: int, beat: Candidate, event: list[int]) -> bool:
+            finder.vote(beat.tag)
+            return False
+
+        self._follow(c.KIND_R, selector, finder, None, complete)
+
+    def find_pulses(
+        self, taps: Sequence[int], ecg: "Channel | None", first_site: History | None
+    ) -> None:
+        """Treat the channel as a PPG; ``first_site`` is None if it is the first itself."""
+        self.stages["fir"] = fir.decimate(self.baseline.steps)
+        slopes = self.stages["lowpass"] = fir.lowpass(self.stages["fir"], taps)
+        level_slopes = without_drift(slopes)
+        heights = self.stages["clamp"] = clamp(level_slopes)
+        starts = self.stages["segmenter"] = segment(heights)
+        finder, arrival = Landmarks(slopes, heights, starts), Arrival()
+        movement = np.abs(level_slopes).reshape(-1, t.HOP_CELLS).sum(axis=1)
+        selector = Selector(t.PPG_TUNING, self.baseline, movement)
+        holes = self.baseline.holes_between
+        r_peaks = ecg.history if ecg else History()
+
+        def complete(hop: int, beat: Candidate, event: list[int]) -> bool:
+            foot, accel, peak = finder.measure(hop, beat.time, selector.period)
+            if not holes(beat.time + foot, beat.time, hop):
+                event[c.EVENT_FOOT], event[c.EVENT_ACCEL] = foot, accel
+            if not holes(beat.time, beat.time + peak, hop):
+                event[c.EVENT_PEAK] = peak
+            time = beat.time - self._delay
+            event[c.EVENT_PAT], event[c.EVENT_AMBIGUOUS] = arrival.pair(time, r_peaks.known_at(hop))
+            if first_site:
+                event[c.EVENT_PTT] = transit(time, first_site.known_at(hop), selector.period)
+            return bool(ecg and ecg.signal[hop] == c.SIGNAL_GOOD and arrival.is_adrift())
+
+        self._follow(c.KIND_PULSE, selector, finder, first_site, complete)

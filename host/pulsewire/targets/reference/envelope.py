@@ -1,0 +1,12 @@
+"""The ECG's QRS envelope."""
+
+import numpy as np
+
+from pulsewire.targets.reference.arrays import Ints, causal
+from pulsewire_fw.tuning import BAND_SPAN, CELL, ENVELOPE_WEIGHTS
+
+
+def envelope(slopes: Ints) -> Ints:
+    """The smoothed size of the band-passed signal, per cell."""
+    band = causal(slopes, [1] * BAND_SPAN + [-1] * BAND_SPAN)
+    return causal(np.abs(band).reshape(-1, CELL).sum(axis=1) // 16, ENVELOPE_WEIGHTS)

@@ -1,0 +1,70 @@
+"""Pulse candidates, and a chosen pulse's foot, sharpest bend and peak."""
+
+import numpy as np
+
+from pulsewire.targets.reference.arrays import Ints, clip, gather, windows
+from pulsewire.targets.reference.gain import level_of
+from pulsewire.targets.reference.selector import Candidate
+from pulsewire.targets.reference.templates import shapes_at
+from pulsewire_fw import tuning as t
+
+_HALF = t.CELL_TICKS // 2
+
+
+def _vertex(left: int, middle: int, right: int) -> int:
+    bend = 2 * middle - left - right
+    return clip(_HALF * (right - left) // bend, -_HALF, _HALF) if bend > 0 else 0
+
+
+class Landmarks:
+    """``hops`` says when each candidate is found."""
+
+    def __init__(self, slopes: Ints, heights: Ints, starts: Ints) -> None:
+        self._slopes = slopes
+        cells = np.flatnonzero(starts)
+        first = cells - t.UPSTROKE_BEFORE
+        tops = first + windows(slopes, first, t.UPSTROKE_BEFORE + t.UPSTROKE_AFTER).argmax(axis=1)
+        triples = windows(slopes, tops - 1, 3)
+        curved = np.ptp(triples, axis=1) > 0
+        cells, tops, triples = cells[curved], tops[curved], triples[curved]
+        shifts = np.array([_vertex(*triple) for triple in triples.tolist()], np.int64)
+        positions = tops * t.CELL_TICKS + shifts
+        self.hops: list[int] = ((cells + t.UPSTROKE_WAIT_CELLS) // t.HOP_CELLS).tolist()
+        self._times: list[int] = (positions - t.PPG_LAG).tolist()
+        rises = windows(heights, tops, t.RISE_CELLS).max(axis=1)
+        self._levels: list[int] = level_of(rises).tolist()
+        self._shapes = shapes_at(
+            slopes, positions + t.PULSE_SHAPE_START, t.CELL_TICKS, t.PULSE_SHAPE_STRIDE
+        )
+
+    def candidate(self, index: int) -> Candidate:
+        """One candidate."""
+        level = self._levels[index]
+        return Candidate(self._times[index], level, level, self._shapes[index])
+
+    def measure(self, hop: int, time: int, period: int) -> tuple[int, int, int]:
+        """The foot, the second derivative's maximum and the peak, relative to ``time``."""
+        upslope = time + t.PPG_LAG
+        top = (upslope + _HALF) // t.CELL_TICKS
+        reach = max(period // (5 * t.CELL_TICKS), t.FOOT_FEWEST_CELLS)
+        first = top - reach - 2
+        last = min(top + t.PEAK_MOST_CELLS, (hop + 1) * t.HOP_CELLS - 1)
+        slopes = gather(self._slopes, np.arange(first, last + 1))
+        top -= first
+        origin = first * t.CELL_TICKS - upslope
+
+        climbs = np.append(0, slopes[top - 1 : 1 : -1].cumsum())
+        low = top - int(climbs.argmax())
+        earlier, later = slopes[low - 1 : low + 1].tolist()
+        back = later * t.CELL_TICKS // (later - earlier) if earlier <= 0 < later else _HALF
+        foot = min(origin + low * t.CELL_TICKS - back, 0)
+
+        bends = np.diff(slopes, prepend=0)
+        sharpest = low + int(bends[low : top + 1].argmax())
+        shift = _vertex(*bends[sharpest - 1 : sharpest + 2].tolist())
+        accel = clip(origin + sharpest * t.CELL_TICKS - _HALF + shift, foot, 0)
+
+        crest = top + 1 + int(np.maximum(slopes[top + 1 :], 0).argmin())
+        earlier, later = slopes[crest - 1 : crest + 1].tolist()
+        back = -later * t.CELL_TICKS // (earlier - later) if later <= 0 < earlier else 0
+        return foot, accel, max(origin + crest * t.CELL_TICKS - back, 0)

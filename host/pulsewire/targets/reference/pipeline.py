@@ -1,0 +1,55 @@
+"""All channels of a recording."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pulsewire.targets.reference.arrays import Ints
+from pulsewire.targets.reference.channels import Channel
+from pulsewire_fw.coefficients import LOWPASS
+from pulsewire_fw.constants import EVENT_WORDS, HOP
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Everything that a run of the pipeline gives."""
+
+    stages: dict[tuple[str, int], Ints]  # by stage and channel: [hops, words]
+    events: Ints  # [events, 1 + EVENT_WORDS]: the hop, then the event, in order of emission
+    signal: Ints  # [hops, channels]
+
+
+def run(
+    samples: NDArray[np.integer[Any]],
+    has_ecg: bool,
+    delays: Sequence[int] | None = None,
+    lowpass: Mapping[int, Sequence[int]] | None = None,
+) -> Trace:
+    """Run whole hops of ``samples`` [frames, channels], with the ECG first if there is one.
+
+    ``delays`` gives each channel's front-end delay in ticks; ``lowpass`` gives taps by channel.
+    """
+    hops, rest = divmod(len(samples), HOP)
+    if rest or not hops:
+        raise ValueError(f"{len(samples)} frames are not a whole number of hops of {HOP}")
+    ecg, first_site = None, None
+    stages, events, signal = {}, [], []
+    for number in range(samples.shape[1]):
+        delay = int(delays[number]) if delays is not None else 0
+        channel = Channel(samples[:, number].astype(np.int64), number, delay)
+        if has_ecg and number == 0:
+            channel.find_r_peaks()
+            ecg = channel
+        else:
+            channel.find_pulses((lowpass or {}).get(number, LOWPASS), ecg, first_site)
+            first_site = first_site or channel.history
+        for name, output in channel.stages.items():
+            stages[name, number] = output.reshape(hops, -1)
+        events += channel.events
+        signal.append(channel.signal)
+    events.sort(key=lambda event: event[0])
+    table = np.array(events, np.int64).reshape(-1, 1 + EVENT_WORDS)
+    return Trace(stages, table, np.stack(signal, axis=1))

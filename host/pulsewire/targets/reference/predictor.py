@@ -1,0 +1,63 @@
+"""The tolerance-interval predictor."""
+
+from collections import deque
+from typing import NamedTuple
+
+from pulsewire.targets.reference.arrays import clip
+from pulsewire_fw import tuning as t
+from pulsewire_fw.constants import RHYTHM_EARLY, RHYTHM_LATE, RHYTHM_NORMAL, RHYTHM_UNKNOWN, UNKNOWN
+
+
+class Forecast(NamedTuple):
+    """The next beat's window, and the verdict on the rhythm as a whole."""
+
+    due_from: int = UNKNOWN
+    due_to: int = UNKNOWN
+    irregular: int = UNKNOWN
+
+
+class Predictor:
+    """Follows one channel's intervals."""
+
+    def __init__(self) -> None:
+        self.forecast = Forecast()
+        self._periods: deque[int] = deque(maxlen=t.PERIODS)
+        self._changes: deque[int] = deque(maxlen=t.PERIODS)
+        self._verdicts: list[int] = []  # the latest run of equal ones
+        self._previous: int | None = None
+
+    def step(self, period: int) -> int:
+        """Judge a period, which may be UNKNOWN, and renew the forecast."""
+        rhythm = self._judge(period)
+        if period == UNKNOWN or period > t.LONGEST_RHYTHM:
+            self._previous, self._verdicts = None, []
+        else:
+            self._remember(period, rhythm)
+        if len(self._periods) >= t.FEWEST_PERIODS and self._changes:
+            mean = sum(self._periods) // len(self._periods)
+            typical = sorted(self._changes)[len(self._changes) // 2]
+            half = clip(typical * t.TOLERANCE, mean * t.NARROWEST_WINDOW, mean * t.WIDEST_WINDOW)
+            enough = len(self._changes) >= t.FEWEST_CHANGES
+            irregular = int(256 * typical > mean * t.IRREGULAR_SHARE) if enough else UNKNOWN
+            self.forecast = Forecast(mean - half // 256, mean + half // 256, irregular)
+        return rhythm
+
+    def _judge(self, period: int) -> int:
+        if UNKNOWN in (period, self.forecast.due_to):
+            return RHYTHM_UNKNOWN
+        if period < self.forecast.due_from:
+            return RHYTHM_EARLY
+        return RHYTHM_LATE if period > self.forecast.due_to else RHYTHM_NORMAL
+
+    def _remember(self, period: int, rhythm: int) -> None:
+        if self._previous is not None:
+            self._changes.append(abs(period - self._previous))
+        self._previous = period
+        self._periods.append(period)
+        outside = rhythm in (RHYTHM_EARLY, RHYTHM_LATE)
+        self._verdicts = (
+            [*self._verdicts, rhythm] if outside and rhythm in self._verdicts else [rhythm]
+        )
+        if len(self._verdicts) == t.LASTING_CHANGE:
+            self._periods = deque(list(self._periods)[-t.LASTING_CHANGE :], t.PERIODS)
+            self._verdicts = []

@@ -1,0 +1,180 @@
+"""The choice of beats among candidates."""
+
+from dataclasses import dataclass
+
+from pulsewire.targets.reference.arrays import Ints, clip
+from pulsewire.targets.reference.baseline import Baseline, hop_end
+from pulsewire.targets.reference.gain import level_of
+from pulsewire.targets.reference.templates import Templates
+from pulsewire_fw import tuning as t
+from pulsewire_fw.constants import HOP_TICKS
+
+
+@dataclass(slots=True)
+class Candidate:
+    """Something that may be a beat."""
+
+    time: int
+    level: int
+    standing: int
+    shape: Ints
+    tag: int = 0
+    contrast: int = 0
+    likeness: int = 0
+
+
+@dataclass(slots=True)
+class _Chain:
+    """The best run of beats that ends at one candidate, and the evidence that each added."""
+
+    score: int
+    beats: tuple[tuple[Candidate, int], ...]
+
+
+class Selector:
+    """Follows one channel, hop by hop."""
+
+    def __init__(self, tuning: tuple[int, ...], baseline: Baseline, backgrounds: Ints) -> None:
+        self.tuning = tuning
+        self.period = t.FIRST_PERIOD
+        self.last: Candidate | None = None
+        self.since_previous = t.FAR
+        self._baseline = baseline
+        self._clear_hops: list[int] = baseline.clear_hops.tolist()
+        self._dead_hops: list[int] = baseline.dead_hops.tolist()
+        self._backgrounds: list[int] = []
+        self._pending: list[Candidate] = []
+        self._templates: Templates | None = None
+        self._jitter = t.FIRST_JITTER
+        self._period_known = False
+        self._level = 0
+        average = 0
+        for level, clear in zip(level_of(backgrounds).tolist(), self._clear_hops, strict=True):
+            if clear >= 2:
+                average += (16 * level - average) // 4 if average else 16 * level
+            self._backgrounds.append(average)
+
+    def _last_time(self, hop: int) -> int:
+        long_ago = hop_end(hop) - t.FAR
+        return max(self.last.time, long_ago) if self.last else long_ago
+
+    def offer(self, hop: int, candidate: Candidate) -> None:
+        """Keep a candidate, unless it cannot be a beat."""
+        tuning, time, last = self.tuning, candidate.time, self._last_time(hop)
+        candidate.contrast = min(
+            candidate.standing - self._backgrounds[hop] // 16, tuning[t.T_CONTRAST_MAX]
+        )
+        weaker = self._level // 16 - candidate.level
+        evidence = (
+            tuning[t.T_BIAS]
+            + tuning[t.T_CONTRAST] * candidate.contrast
+            - tuning[t.T_WEAKER] * weaker
+        )
+        hopeless = weaker > 0 and evidence <= tuning[t.T_HOPELESS]
+        if time - last < tuning[t.T_REFRACTORY]:
+            return
+        if hopeless and hop_end(hop) - last <= tuning[t.T_LOST]:
+            return
+        holes = self._baseline.holes_between
+        reach = tuning[t.T_GAP_CELLS] * t.CELL_TICKS
+        near = holes(time - reach, time + reach, hop)
+        if near >= 3 or (near and holes(time, time, hop)):
+            return
+        if len(self._pending) == t.PENDING:
+            levels = [other.level for other in self._pending]
+            del self._pending[levels.index(min(levels))]
+        if self._templates:
+            candidate.likeness = self._templates.likeness(candidate.shape, tuning[t.T_ODD])
+        self._pending.append(candidate)
+
+    def choose(self, hop: int, hold_after: int | None) -> Candidate | None:
+        """The next beat that is due. One later than ``hold_after`` waits a little longer."""
+        if not self._pending:
+            return None
+        now, tuning = hop_end(hop), self.tuning
+        due = self._dead_hops[hop] >= t.SILENT_HOPS
+        if self._templates is None:
+            if not due and now - self._pending[0].time < t.FIRST_WAIT:
+                return None
+            model = max(self._pending, key=lambda candidate: candidate.level)
+            self._templates, self._level = Templates(model.shape), 16 * model.level
+            for candidate in self._pending:
+                candidate.likeness = self._templates.likeness(candidate.shape, 0)
+        expected = self._expected_level(hop)
+        chain = self._best_chain(hop, expected // 16)
+        for beat, evidence in chain.beats:
+            held = hold_after is not None and beat.time > hold_after
+            ripe = now - beat.time >= tuning[t.T_WAIT] + held * t.SITE_WAIT
+            sure = evidence >= tuning[t.T_SURE]
+            due = due or (ripe and sure) or now - beat.time >= t.LONGEST_WAIT
+        if not (due and chain.beats):
+            self._pending = [c for c in self._pending if now - c.time < t.LONGEST_WAIT]
+            return None
+        beat = chain.beats[0][0]
+        beat.likeness = self._templates.likeness(beat.shape, tuning[t.T_ODD])
+        self._templates.learn(beat.shape)
+        self._accept(hop, beat, expected)
+        self._pending = [c for c in self._pending if c.time - beat.time >= tuning[t.T_REFRACTORY]]
+        return beat
+
+    def _expected_level(self, hop: int) -> int:
+        strongest = 16 * max(candidate.level for candidate in self._pending)
+        tuning = self.tuning
+        silence = min(hop_end(hop) - self._last_time(hop), self._clear_hops[hop] * HOP_TICKS)
+        lost = silence - tuning[t.T_LOST] - self.period // 2
+        faded = self._level - 16 * tuning[t.T_FADE] * lost // HOP_TICKS
+        floor = self._backgrounds[hop] + 16 * tuning[t.T_FLOOR]
+        return min(self._level, max(strongest, floor, faded))
+
+    def _best_chain(self, hop: int, expected: int) -> _Chain:
+        tuning, period = self.tuning, self.period
+        steady = tuning[t.T_STEADY] * period
+        on_time = tuning[t.T_ON_TIME] * steady // (steady + 64 * self._jitter) * self._period_known
+        width = period * tuning[t.T_ON_TIME_WIDTH] // 64 + self._jitter
+        early = period * tuning[t.T_EARLY] // 64 if self._period_known else 0
+        echo = tuning[t.T_ECHO] + period * tuning[t.T_ECHO_PERIOD] // 64
+
+        winner = _Chain(0, ())
+        ends = [(self._last_time(hop), self.last.level if self.last else 0, winner)]
+        for beat in self._pending:
+            excess = beat.level - expected
+            evidence = (
+                tuning[t.T_BIAS]
+                + tuning[t.T_WEAKER] * min(excess, 0)
+                + tuning[t.T_STRONGER] * clip(excess, 0, 32)
+                + tuning[t.T_CONTRAST] * beat.contrast
+                + tuning[t.T_LIKENESS] * beat.likeness
+            )
+            weak = tuning[t.T_WEAK_MARGIN] + tuning[t.T_WEAK_SHAPE] * (64 - beat.likeness) // 32
+            options = []
+            for time, level, chain in ends:
+                apart = beat.time - time
+                if apart < tuning[t.T_REFRACTORY]:
+                    continue
+                weakness = clip(level - beat.level + weak, 0, 32)
+                haste = tuning[t.T_EARLY_COST] + tuning[t.T_EARLY_WEAK] * weakness
+                added = (
+                    evidence
+                    + on_time * max(0, width - abs(apart - period)) // width
+                    - haste * max(0, early - apart) // period
+                    - tuning[t.T_ECHO_COST] * weakness * max(0, echo - apart) // echo
+                )
+                options.append((chain.score + added, added, chain))
+            score, added, chain = max(options, key=lambda option: option[0])
+            longer = _Chain(score, (*chain.beats, (beat, added)))
+            ends.append((beat.time, beat.level, longer))
+            if score > winner.score:
+                winner = longer
+        return winner
+
+    def _accept(self, hop: int, beat: Candidate, expected: int) -> None:
+        apart = self.since_previous = beat.time - self._last_time(hop)
+        self.last = beat
+        step = 16 * t.LEVEL_STEP
+        self._level = expected + clip(16 * beat.level - expected, -step, step) * 5 // 16
+        if apart < t.LONGEST_PERIOD:
+            if not self._period_known:
+                self.period, self._period_known = apart, True
+            change = clip(apart - self.period, -(self.period // 2), self.period // 2)
+            self.period += change // 8
+            self._jitter += (abs(change) - self._jitter) // 8

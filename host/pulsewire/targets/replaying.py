@@ -1,0 +1,136 @@
+"""Recordings, real or simulated, through the firmware."""
+
+from array import array
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pulsewire.beats import Beat, Summary, open_table
+from pulsewire.beats.events import HOP_S, later
+from pulsewire.beats.reports import Status
+from pulsewire.outputs import StrPath
+from pulsewire.progress import Progress
+from pulsewire.recordings import Feed, Recording, as_recording, to_feed
+from pulsewire.recordings.simulation import Simulation, simulate
+from pulsewire.targets import Target, open_target
+from pulsewire.targets.base import Updates, tracked
+from pulsewire_fw.constants import RATE_HZ
+
+OnBeat = Callable[[Beat], None]
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """How a replay's beats compare, by channel and time, with those that the board gave."""
+
+    given: int
+    matched: int
+    extra: int
+
+    def __str__(self) -> str:
+        if self.matched == self.given and not self.extra:
+            return f"These are the {self.given} beats that the board gave."
+        return (
+            f"The board gave {self.given} beats; this replay has {self.matched} of them, "
+            f"and {self.extra} others."
+        )
+
+
+@dataclass(frozen=True)
+class Replay:
+    """What the firmware made of a recording."""
+
+    recording: Recording
+    summary: Summary
+    beats: list[Beat]  # in the order of emission; empty if they went to ``on_beat``
+    agreement: Agreement | None = None  # for a recording that a board made
+
+
+def _key(beat: Beat, names: Sequence[str]) -> int:
+    microseconds = round(round(beat.time_s, 6) * 1e6)  # as a recording keeps it
+    return microseconds * len(names) + names.index(beat.channel)
+
+
+def _updates(feed: Feed, target: Target, progress: Progress | None) -> Updates:
+    if feed.board is None:
+        blocks = tracked(feed.blocks(), feed.frame_count, progress)
+        yield from target.updates(feed.setup(), blocks, feed.names)
+        return
+    # The detectors start afresh wherever the board's did, and stop where its reports did.
+    for run in feed.board.runs:
+        blocks = tracked(feed.blocks(run=run), feed.frame_count, progress, run.start)
+        broken = set(feed.names) if run.origin_s else set()
+        with closing(target.updates(feed.setup(run), blocks, feed.names)) as updates:
+            for update in (later(update, run.origin_s) for update in updates):
+                reported_s = getattr(update, "reported_s", update.time_s)
+                if update.time_s > feed.board.until_s or reported_s > run.heard_s + HOP_S / 2:
+                    continue
+                if isinstance(update, Beat) and update.channel in broken:
+                    broken.remove(update.channel)
+                    update = replace(update, after_gap=True)
+                yield update
+
+
+def replay(
+    source: Recording | StrPath,
+    target: str | Target = "python",
+    *,
+    output: StrPath | None = None,
+    on_beat: OnBeat | None = None,
+    progress: Progress | None = None,
+) -> Replay:
+    """Run a recording through the firmware.
+
+    Parameters
+    ----------
+    source
+        A file, or a Recording from ``open_recording`` or ``Recording.from_arrays``.
+    target
+        ``reference``, ``python``, an emulated board such as ``rp2040`` or ``pico2``, a serial port,
+        a pyserial URL or an open target.
+    output
+        Where to write the beats table.
+    on_beat
+        Takes each beat as it comes. The beats are then not kept, so memory stays bounded.
+    progress
+        Takes the share of the recording that is done.
+    """
+    recording = as_recording(source)
+    feed = to_feed(recording)
+    result = Replay(recording, Summary(feed.names, feed.has_ecg), [])
+    takers = [on_beat or result.beats.append]
+    found = array("q")
+    if feed.board:
+        takers.append(lambda beat: found.append(_key(beat, feed.names)))
+    with ExitStack() as stack:
+        if output is not None:
+            path = None if isinstance(source, Recording) else source
+            takers.append(stack.enter_context(open_table(output, source=path)).write)
+        updates = _updates(feed, stack.enter_context(open_target(target)), progress)
+        for update in stack.enter_context(closing(updates)):
+            if isinstance(update, Status) and update.time_s * RATE_HZ > feed.frame_count:
+                continue  # it describes the padding
+            result.summary.add(update)
+            if isinstance(update, Beat):
+                for take in takers:
+                    take(update)
+    if not feed.board:
+        return result
+    given = np.fromiter((_key(beat, feed.names) for beat in feed.board.beats), np.int64)
+    matched = len(np.intersect1d(given, found))
+    return replace(result, agreement=Agreement(len(given), matched, len(found) - matched))
+
+
+def demo(
+    seconds: float = 15.0,
+    seed: int = 0,
+    target: str | Target = "python",
+    *,
+    output: StrPath | None = None,
+    on_beat: OnBeat | None = None,
+) -> tuple[Replay, Simulation]:
+    """Run a simulated wearer through the firmware; return the result, and the truth."""
+    wearer = simulate(seconds, seed, pat_swing_ms=5, drift=0.1, hum=0.05)
+    return replay(wearer.recording, target, output=output, on_beat=on_beat), wearer

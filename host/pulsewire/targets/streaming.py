@@ -1,0 +1,71 @@
+"""Live beats from a board, with every loss counted."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from pulsewire.beats.updates import Connection, Gap, Losses, Restart, Samples
+from pulsewire.errors import InputError
+from pulsewire.link import recorder
+from pulsewire.link.ports import find_port
+from pulsewire.link.session import Session
+from pulsewire.link.stream import LiveStream, Update
+from pulsewire.outputs import StrPath
+from pulsewire.targets import EMULATED, open_session
+
+__all__ = ["Connection", "Gap", "LiveStream", "Losses", "Restart", "Samples", "Update", "stream"]
+
+
+@contextmanager
+def stream(
+    port: str | Session | None = None,
+    seconds: float | None = None,
+    *,
+    raw: bool = False,
+    reconnect: bool = True,
+    record: StrPath | None = None,
+    force: bool = False,
+) -> Iterator[LiveStream]:
+    """Read live beats from a board, whose detectors start afresh.
+
+    Parameters
+    ----------
+    port
+        A serial port, a pyserial URL or an open session. None finds the one attached board.
+        ``"demo"`` is a simulated wearer.
+    seconds
+        Stop after this much signal.
+    raw
+        Ask for the samples too; ``updates()`` yields them.
+    reconnect
+        Wait for the same board when it goes away or falls silent; else raise LinkError. The port
+        of a session that is passed in is never opened again.
+    record, force
+        Save the samples, beats, gaps and the board's identity in this file, as they are read.
+        One that exists is replaced only with ``force``.
+
+    Examples
+    --------
+    ::
+
+        with pulsewire.stream("/dev/ttyACM0", seconds=60) as beats:
+            for beat in beats:
+                print(beat.time_s, beat.pat_ms)
+    """
+    if seconds is not None and not seconds > 0:
+        raise InputError(f"seconds must be more than 0, not {seconds}")
+    if record is not None:
+        recorder.check_name(record, force)
+    with ExitStack() as stack:
+        reopen = False
+        if not isinstance(port, Session):
+            port = stack.enter_context(open_session(port or find_port()))
+            reopen = port.name not in ("python", "demo", *EMULATED)
+        lowpass = {} if record is None else recorder.own_lowpass(port)
+        live = LiveStream(port, seconds, raw or record is not None, reconnect, reopen)
+        if reopen:
+            stack.callback(lambda: live.session.close())
+        if record is not None:
+            saving = stack.enter_context(recorder.recording_to(record, live, lowpass, force))
+            live.listeners.append(saving.add)
+            live.raw = raw
+        yield live

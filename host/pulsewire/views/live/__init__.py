@@ -1,0 +1,124 @@
+"""The live view: a web page on this computer, fed by a board, a recording or the demo."""
+
+import os
+import sys
+import threading
+import time
+import webbrowser
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass
+
+from pulsewire.link.stream import LiveStream
+from pulsewire.outputs import StrPath
+from pulsewire.views.live.scene import Scene
+from pulsewire.views.live.server import PageServer
+from pulsewire.views.live.sources import Read, Source, open_source
+
+__all__ = ["View", "open_view", "view"]
+
+
+@dataclass(frozen=True)
+class View:
+    """A page that is being served. It shows whatever is read from ``live``."""
+
+    url: str
+    live: LiveStream
+    scene: Scene
+    _source: ExitStack
+
+    def open_browser(self) -> None:
+        """Open the page in the user's browser, if there is a desktop to show one."""
+        desktop = any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")))
+        # Without one, a text browser would take over the terminal.
+        if desktop or sys.platform != "linux":
+            # Some browsers return only when they are closed.
+            threading.Thread(target=webbrowser.open, args=[self.url], daemon=True).start()
+
+    def play(self) -> None:
+        """Read the source to its end, if it has one. Then free the port and close the recording."""
+        for _ in self.live.updates():
+            pass
+        self.scene.end()
+        self._source.close()
+
+    def hold(self) -> None:
+        """Keep serving the last picture until KeyboardInterrupt."""
+        while True:
+            time.sleep(1)
+
+
+@contextmanager
+def open_view(
+    source: Source = None,
+    *,
+    speed: float | None = None,
+    seconds: float | None = None,
+    http_port: int = 0,
+    record: StrPath | None = None,
+    force: bool = False,
+    read: Read | None = None,
+) -> Iterator[View]:
+    """Serve the page for the length of a ``with`` block. The arguments are those of ``view``.
+
+    ``read`` opens the source if that is a file, in place of ``open_recording``.
+
+    Examples
+    --------
+    ::
+
+        with open_view("demo", seconds=60) as shown:
+            shown.open_browser()
+            for beat in shown.live:
+                print(beat.time_s)
+    """
+    # The HTTP port is taken first, so that a busy one disturbs no board and starts no file.
+    with closing(PageServer(http_port)) as server, ExitStack() as opened:
+        live, caption = opened.enter_context(
+            open_source(source, speed, seconds, record, force, read)
+        )
+        scene = Scene(live, caption)
+        live.listeners.append(scene.add)
+        server.start(scene)
+        yield View(server.url, live, scene, opened)
+
+
+def view(
+    source: Source = None,
+    *,
+    speed: float | None = None,
+    seconds: float | None = None,
+    http_port: int = 0,
+    browser: bool = True,
+    record: StrPath | None = None,
+    force: bool = False,
+) -> None:
+    """Show scrolling ECG and PPG on a local web page. Prints its address, and returns on Ctrl-C.
+
+    Parameters
+    ----------
+    source
+        A file or a Recording; a serial port, a pyserial URL or an open session; or ``"demo"`` for
+        a simulated wearer. None finds the one attached board.
+    speed
+        Play a recording or the demo this many times as fast as life, from 0.1 to 100.
+    seconds
+        Stop after this much signal. The last picture stays.
+    http_port
+        The port on 127.0.0.1. 0 takes any free one.
+    browser
+        Open the page in the user's browser.
+    record, force
+        Also save a board or the demo, as ``stream`` does.
+    """
+    with (
+        suppress(KeyboardInterrupt),
+        open_view(
+            source, speed=speed, seconds=seconds, http_port=http_port, record=record, force=force
+        ) as shown,
+    ):
+        print(shown.url, flush=True)
+        if browser:
+            shown.open_browser()
+        shown.play()
+        shown.hold()

@@ -1,0 +1,47 @@
+"""One self-contained HTML page of a recording's beats, pulse shape and model."""
+
+from contextlib import ExitStack
+
+from pulsewire.outputs import StrPath, open_result, writing
+from pulsewire.progress import Progress
+from pulsewire.recordings import Recording, as_recording
+from pulsewire.targets import Target
+from pulsewire.views.report.evidence import gather
+from pulsewire.views.report.sections import compose
+
+__all__ = ["report"]
+
+
+def report(
+    source: Recording | StrPath,
+    output: StrPath | None = None,
+    *,
+    target: str | Target = "python",
+    progress: Progress | None = None,
+) -> str:
+    """Make a recording's report, and return its HTML.
+
+    Parameters
+    ----------
+    source
+        A file, or a Recording.
+    output
+        Where to save the page.
+    target, progress
+        As for ``replay``, which finds the beats.
+
+    Raises
+    ------
+    InputError
+        If every channel is too short, flat or all noise.
+    """
+    recording = as_recording(source)
+    with ExitStack() as stack:
+        if output is not None:
+            path = None if isinstance(source, Recording) else source
+            file = stack.enter_context(open_result(output, path))
+        html = str(compose(gather(recording, target, progress)))
+        if output is not None:
+            with writing(output):
+                file.write(html)
+    return html

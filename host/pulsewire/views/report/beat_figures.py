@@ -1,0 +1,166 @@
+"""Figures of the firmware's beats."""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pulsewire.beats import Beat
+from pulsewire.recordings import Channel, Recording
+from pulsewire.recordings.series import Floats
+from pulsewire.views.report import drawing
+from pulsewire.views.report.drawing import BLUE, INK, ORANGE, PURPLE, RED, SKY
+from pulsewire_fw.constants import TRUSTED_QUALITY
+
+STRETCH_S = 10.0
+_RMSSD_BEATS = 30
+
+Tracks = Sequence[tuple[Channel, Sequence[Beat]]]
+
+
+def stretches(recording: Recording, beats: Sequence[Beat]) -> dict[str, float]:
+    """The starts of a typical stretch and, if it differs, of the one with the most trouble."""
+    count = max(1, int(recording.duration_s // STRETCH_S))
+    slots = np.clip([beat.time_s // STRETCH_S for beat in beats], 0, count - 1).astype(int)
+    odd = [beat.rhythm in ("early", "late") or not beat.trusted for beat in beats]
+    totals = np.bincount(slots, minlength=count)
+    quality = np.bincount(slots, [beat.quality or 0 for beat in beats], count) / np.maximum(
+        totals, 1
+    )
+    trouble = np.bincount(slots, odd, count)
+    trouble[0] = 0  # a run's first beats are never trusted
+    used = np.flatnonzero(totals)
+    typical = used[np.argsort(quality[used], kind="stable")[len(used) // 2]]
+    found = {"A stretch of median quality": typical * STRETCH_S}
+    if trouble.max() > trouble[typical]:
+        found["The stretch with the most early, late or untrusted beats"] = (
+            trouble.argmax() * STRETCH_S
+        )
+    return found
+
+
+def signals(tracks: Tracks, start_s: float, title: str) -> Figure:
+    """Each channel over one stretch, with its beats and their predicted windows."""
+    figure, rows = drawing.panels(len(tracks), height_in=1.5, sharex=True)
+    end_s = min(start_s + STRETCH_S, max(channel.duration_s for channel, _ in tracks))
+    for axes, (channel, beats) in zip(rows, tracks, strict=True):
+        first = int(start_s * channel.rate_hz)
+        values = channel.series[first : int(end_s * channel.rate_hz) + 1]
+        time_s = (first + np.arange(len(values))) / channel.rate_hz - channel.delay_s
+        axes.plot(time_s, values, color=INK, linewidth=0.8)
+        if len(values):
+            _mark(axes, [b for b in beats if start_s - 3 < b.time_s < end_s], time_s, values)
+        axes.set(xlim=(start_s, end_s), ylabel=drawing.axis_label(channel))
+        axes.margins(y=0.12)
+        axes.yaxis.set_inverted(channel.polarity < 0)
+    rows[0].set_title(title)
+    rows[-1].set_xlabel("Time (s)")
+    drawing.legend(figure)
+    return figure
+
+
+def _mark(axes: Axes, beats: Sequence[Beat], time_s: Floats, values: Floats) -> None:
+    for beat in beats:
+        if beat.next_from_s is not None and beat.next_to_s is not None:
+            window = beat.next_from_s, beat.next_to_s
+            axes.axvspan(*window, color=SKY, alpha=0.25, linewidth=0, label="predicted window")
+    kinds: dict[str, tuple[str, str, Callable[[Beat], bool]]] = {
+        "beat": ("o", BLUE, lambda b: b.trusted and b.rhythm not in ("early", "late")),
+        "early": ("<", RED, lambda b: b.trusted and b.rhythm == "early"),
+        "late": (">", ORANGE, lambda b: b.trusted and b.rhythm == "late"),
+        "not trusted": ("X", PURPLE, lambda b: not b.trusted),
+    }
+    for label, (marker, colour, applies) in kinds.items():
+        if at_s := [beat.time_s for beat in beats if applies(beat) and beat.time_s >= time_s[0]]:
+            heights = np.interp(at_s, time_s, values)
+            axes.plot(
+                at_s, heights, marker, color=colour, markersize=8, mec=INK, mew=0.5, label=label
+            )
+
+
+def _timeline(recording: Recording, rows: Sequence[Axes]) -> float:
+    """Label the time axis; return the seconds in its unit."""
+    duration_s = recording.duration_s
+    unit, seconds = (
+        ("h", 3600) if duration_s > 14400 else ("min", 60) if duration_s > 600 else ("s", 1)
+    )
+    rows[-1].set(xlim=(0, duration_s / seconds), xlabel=f"Time ({unit})")
+    for axes in rows:
+        axes.grid(axis="y", color="#eeeeee")
+    return seconds
+
+
+def rate(recording: Recording, tracks: Tracks) -> Figure:
+    """Heart rate and its variability, from the ECG and the first PPG."""
+    figure, (top, bottom) = drawing.panels(2, height_in=1.8, sharex=True)
+    unit_s = _timeline(recording, (top, bottom))
+    for number, (channel, beats) in enumerate(tracks[: 1 + (recording.ecg is not None)]):
+        rows = [
+            (
+                b.time_s / unit_s,
+                b.interval_ms,
+                b.rhythm not in ("early", "late") and a.rhythm != "early",
+            )
+            if a.trusted and b.trusted and b.interval_ms
+            else (b.time_s / unit_s, np.nan, False)
+            for a, b in pairwise(beats)
+        ]
+        times, intervals_ms, is_normal = np.array(rows, float).reshape(-1, 3).T
+        look = {**drawing.dots(number, len(rows)), "zorder": 3 - number / 10}
+        top.plot(times, 60_000 / intervals_ms, label=drawing.name_of(channel), **look)
+        steps_ms = np.diff(np.where(is_normal, intervals_ms, np.nan))
+        known = np.isfinite(steps_ms)
+        width = min(_RMSSD_BEATS, int(known.sum()))
+        if width:
+            rmssd_ms = np.sqrt(np.convolve(steps_ms[known] ** 2, np.ones(width) / width, "valid"))
+            bottom.plot(times[1:][known][width - 1 :], rmssd_ms, **look)
+    top.set_ylabel("Heart rate (bpm)")
+    bottom.set(ylabel=f"RMSSD, {_RMSSD_BEATS} beats (ms)", ylim=(0, 1.1 * bottom.get_ylim()[1]))
+    drawing.legend(figure, 2)
+    return figure
+
+
+def delays(recording: Recording, tracks: Tracks) -> Figure | None:
+    """PAT and PTT of the trusted pulses; None if there is neither."""
+    series = {
+        label: [
+            [
+                (b.time_s, value)
+                for b in beats
+                if b.trusted and (value := getattr(b, name)) is not None
+            ]
+            for _, beats in tracks
+        ]
+        for label, name in (("PAT (ms)", "pat_ms"), ("PTT (ms)", "ptt_ms"))
+    }
+    series = {label: points for label, points in series.items() if any(points)}
+    if not series:
+        return None
+    figure, rows = drawing.panels(len(series), sharex=True)
+    unit_s = _timeline(recording, rows)
+    for axes, (label, by_channel) in zip(rows, series.items(), strict=True):
+        axes.set_ylabel(label)
+        for number, ((channel, _), points) in enumerate(zip(tracks, by_channel, strict=True)):
+            if points:
+                time_s, values = np.array(points).T
+                look = drawing.dots(number, len(points))
+                axes.plot(time_s / unit_s, values, label=drawing.name_of(channel), **look)
+    drawing.legend(figure, 2.5)
+    return figure
+
+
+def quality(recording: Recording, tracks: Tracks) -> Figure:
+    """Every beat's quality."""
+    figure, (axes,) = drawing.panels(1)
+    unit_s = _timeline(recording, [axes])
+    for number, (channel, beats) in enumerate(tracks):
+        points = [b.time_s / unit_s for b in beats], [b.quality or 0 for b in beats]
+        axes.plot(*points, label=drawing.name_of(channel), **drawing.dots(number, len(beats)))
+    axes.axhline(
+        TRUSTED_QUALITY, color=RED, linestyle="--", linewidth=1, label="trusted from here up"
+    )
+    axes.set(ylabel="Quality (0 to 100)", ylim=(-4, 104))
+    drawing.legend(figure, 2.5)
+    return figure

@@ -1,0 +1,81 @@
+"""Everything that a report shows, worked out before anything is drawn."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pulsewire.analysis.ensemble import Ensemble, ensemble_average
+from pulsewire.analysis.model import PulseModel, identify_pulse
+from pulsewire.beats import Beat
+from pulsewire.board.calibration.search import NoiseBand, calibrate_recording
+from pulsewire.errors import InputError
+from pulsewire.progress import Progress
+from pulsewire.recordings import Channel, Recording
+from pulsewire.targets import Target
+from pulsewire.targets.replaying import Replay, replay
+
+AVERAGED_S = 600  # a pulse's shape drifts, so an average over hours would describe no moment
+_STEP_S = 60
+
+
+@dataclass(frozen=True)
+class Site:
+    """One PPG's wave. ``problem`` says why, if there is no ensemble or no model."""
+
+    channel: Channel
+    band: NoiseBand
+    span_s: tuple[float, float]  # the part that was averaged
+    ensemble: Ensemble | None
+    model: PulseModel | None
+    problem: str
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The firmware's beats, and the study of each PPG."""
+
+    replay: Replay
+    sites: tuple[Site, ...]
+
+
+def _best_span(channel: Channel, beats: Sequence[Beat]) -> tuple[float, float]:
+    """The ``AVERAGED_S`` with the most trusted pulses."""
+    if channel.duration_s <= AVERAGED_S + _STEP_S:
+        return 0.0, channel.duration_s
+    times_s = [beat.time_s for beat in beats if beat.channel == channel.name and beat.trusted]
+    starts_s = np.arange(0, channel.duration_s - AVERAGED_S, _STEP_S)
+    counts = np.searchsorted(times_s, starts_s + AVERAGED_S) - np.searchsorted(times_s, starts_s)
+    start_s = float(starts_s[counts.argmax()])
+    return start_s, start_s + AVERAGED_S
+
+
+def _study(channel: Channel, band: NoiseBand, beats: Sequence[Beat]) -> Site:
+    span_s = _best_span(channel, beats)
+    start, stop = (round(time_s * channel.rate_hz) for time_s in span_s)
+    ensemble = None
+    try:
+        ensemble = ensemble_average(channel.series[start:stop] * channel.polarity, channel.rate_hz)
+        model = identify_pulse(ensemble.average, ensemble.fs)
+    except InputError as error:
+        return Site(channel, band, span_s, ensemble, None, str(error))
+    if not any(beat.trusted for beat in beats if beat.channel == channel.name):
+        problem = "the firmware trusts none of its pulses: it is too short, or noise or movement"
+        return Site(channel, band, span_s, None, None, problem)
+    return Site(channel, band, span_s, ensemble, model, "")
+
+
+def gather(recording: Recording, target: str | Target, progress: Progress | None) -> Evidence:
+    """Raises InputError if no channel holds a heartbeat."""
+    result = replay(recording, target, progress=progress)
+    bands = calibrate_recording(recording) if recording.ppg else {}
+    sites = tuple(_study(channel, bands[channel.name], result.beats) for channel in recording.ppg)
+    problems = [f"{site.channel.name}: {site.problem}" for site in sites if not site.ensemble]
+    if recording.ecg and not (ecg := result.summary.channels[recording.ecg.name]).trusted:
+        problems.insert(0, f"{ecg.name}: {ecg.remarks()[0]}")
+    if len(problems) == len(recording.channels):
+        raise InputError(
+            f"there is nothing to report in the {recording.duration_s:.1f} s of {recording.name}. "
+            + ". ".join(problems)
+        )
+    return Evidence(result, sites)

@@ -1,0 +1,103 @@
+"""Figures of one PPG's wave: its noise band, its ensemble and its model."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pulsewire.analysis.ensemble import Ensemble
+from pulsewire.analysis.model import PulseModel
+from pulsewire.analysis.samples import Flags
+from pulsewire.analysis.scatter import Scatter
+from pulsewire.board.calibration.search import RANDOM_SHARE, NoiseBand
+from pulsewire.recordings.series import Floats
+from pulsewire.views.report import drawing
+from pulsewire.views.report.drawing import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY
+
+MAX_DRAWN = 60  # pulses of each sort
+_AFTER_FOOT = "Time from the foot (ms)"
+
+
+def noise_band(band: NoiseBand) -> Figure:
+    """The cut-off search: how random the removed part is, and what power is left."""
+    figure, (left, right) = drawing.panels(1, 2, height_in=2.2, sharex=True)
+    left.plot(band.cutoffs_hz, 100 * np.array(band.sign_changes), ".-", color=INK)
+    left.axhline(100 * RANDOM_SHARE, color=RED, linestyle="--", label="random from here up")
+    left.set(title="What the low-pass removes", ylabel="Sign changes (%)", ylim=(0, None))
+    right.plot(band.cutoffs_hz, band.power_db, ".-", color=INK)
+    right.set(title="What the low-pass keeps", ylabel="Power (dB)")
+    for axes in (left, right):
+        axes.set(xscale="log", xlabel="Cut-off (Hz)")
+        axes.set_xticks(ticks := [1, 2, 5, 10, 20, 50, 100], map(str, ticks))
+        axes.set_xlim(0.9 * min(band.cutoffs_hz), 1.1 * max(band.cutoffs_hz))
+        axes.minorticks_off()
+        if band.edge_hz:
+            span = band.edge_hz, 2 * max(band.cutoffs_hz)
+            axes.axvspan(*span, color=SKY, alpha=0.25, linewidth=0, label="noise band")
+        if band.half_power_hz:
+            axes.axvline(band.half_power_hz, color=BLUE, linestyle=":", label="half power")
+    drawing.legend(figure)
+    return figure
+
+
+def _some(rows: Floats) -> Floats:
+    return rows[:: len(rows) // MAX_DRAWN + 1]
+
+
+def ensemble(found: Ensemble, unit: str) -> Figure:
+    """The aligned pulses with their average, and the two scatter plots that chose them."""
+    figure, (waves, minima, maxima) = drawing.panels(1, 3, 2.7, width_ratios=(2, 1, 1))
+    time_ms = 1000 * found.time_s
+    sorts: tuple[tuple[str, Flags, dict[str, Any]], ...] = (
+        ("rejected pulse", ~found.accepted, {"color": RED, "linestyle": (0, (4, 2)), "alpha": 0.7}),
+        ("accepted pulse", found.accepted, {"color": SKY, "alpha": 0.5}),
+    )
+    for label, chosen, look in sorts:
+        for row in _some(found.pulses[chosen]):
+            waves.plot(time_ms, row, linewidth=0.7, label=label, rasterized=True, **look)
+    waves.plot(time_ms, found.average, color=INK, linewidth=2, label="average")
+    for label, wave, marker in (("direct", found.direct, "v"), ("reflected", found.reflected, "D")):
+        if wave:
+            place = 1000 * wave.time_s, wave.height
+            waves.plot(*place, marker, color=INK, mfc="white", label=f"{label} wave")
+    low, high = waves.get_ylim()  # one wild pulse must not flatten the rest
+    waves.set_ylim(max(low, -1.0 * found.amplitude), min(high, 2.5 * found.amplitude))
+    waves.set(xlabel=_AFTER_FOOT, ylabel=f"Height ({unit})")
+    _scatter(minima, found.minima, found.accepted, f"minimum ({unit})")
+    _scatter(maxima, found.maxima, found.accepted, f"maximum ({unit})")
+    drawing.legend(figure)
+    return figure
+
+
+def _scatter(axes: Axes, scatter: Scatter, accepted: Flags, label: str) -> None:
+    look: dict[str, Any] = {"linestyle": "", "rasterized": len(accepted) > 300}
+    axes.plot(*scatter.points[accepted].T, "o", color=BLUE, ms=2.5, mew=0, label="accepted", **look)
+    if not accepted.all():
+        axes.plot(*scatter.points[~accepted].T, "x", color=RED, ms=4, label="rejected", **look)
+    for ellipse in scatter.ellipses:
+        axes.plot(*ellipse.outline().T, color=GREY, linewidth=1, label="scatter ellipses")
+    axes.set(xlabel=f"This {label}", ylabel=f"Next {label}")
+    axes.locator_params(nbins=4)
+
+
+def model(fit: PulseModel, unit: str) -> Figure:
+    """The pulse with its models, and the formula's three terms."""
+    figure, (left, middle, right) = drawing.panels(1, 3, height_in=2.7, sharex=True)
+    time_ms = 1000 * fit.t
+    left.plot(time_ms, fit.pulse, color="#cccccc", linewidth=5, label="averaged pulse")
+    left.plot(time_ms, fit.curve_order12, ":", color=BLUE, label="order 12")
+    slow, fast, wave = fit.components(fit.t)
+    middle.plot(time_ms, slow, color=GREEN, linestyle=(0, (6, 2)), label="slow exponential")
+    middle.plot(time_ms, fast, color=ORANGE, linestyle="-.", label="fast exponential")
+    # The exponentials often dwarf the pulse and nearly cancel, so their sum is shown too.
+    both = "both exponentials"
+    right.plot(time_ms, slow + fast, color=PURPLE, linestyle=(0, (8, 2, 1, 2, 1, 2)), label=both)
+    for axes in (middle, right):
+        axes.axhline(0, color="#dddddd", linewidth=1, zorder=0)
+        axes.plot(time_ms, wave, color=RED, linestyle=(0, (2, 1)), label="damped oscillation")
+    for axes, title in ((left, "Fit"), (middle, "The three terms"), (right, "Exponentials summed")):
+        axes.plot(time_ms, fit.curve_fitted, color=INK, linewidth=1.2, label="fitted formula")
+        axes.set(title=title, xlabel=_AFTER_FOOT, ylabel=f"Height ({unit})")
+    drawing.legend(figure)
+    return figure

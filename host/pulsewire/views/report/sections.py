@@ -1,0 +1,159 @@
+"""The report's words and tables, in the order in which they are read."""
+
+from pulsewire.analysis.ensemble import Ensemble
+from pulsewire.analysis.model import PulseModel
+from pulsewire.board.calibration.search import NoiseBand
+from pulsewire.targets.replaying import Replay
+from pulsewire.views.report import beat_figures, drawing, pulse_figures
+from pulsewire.views.report.evidence import Evidence, Site
+from pulsewire.views.report.page import Page
+from pulsewire_fw import VERSION
+from pulsewire_fw.constants import TRUSTED_QUALITY
+
+
+def compose(evidence: Evidence) -> Page:
+    """The whole page."""
+    page = Page(evidence.replay.recording.name)
+    with drawing.style():
+        _overview(page, evidence.replay)
+        _beats(page, evidence.replay)
+        for site in evidence.sites:
+            _site(page, site)
+    return page
+
+
+def _overview(page: Page, result: Replay) -> None:
+    recording = result.recording
+    channels = ", ".join(f"{one.name} at {one.rate_hz:.5g} Hz" for one in recording.channels)
+    page.paragraph(
+        f"{recording.duration_s:,.1f} s of {channels}. Beats are those of the pulsewire {VERSION} "
+        "firmware. This is not a medical device, and nothing here is a diagnosis."
+    )
+    page.table(result.summary.rows())
+    for remark in result.summary.remarks():
+        page.paragraph(remark, notice=True)
+    if recording.notes:
+        page.paragraph("How the file was read: " + " ".join(recording.notes))
+
+
+def _beats(page: Page, result: Replay) -> None:
+    recording = result.recording
+    tracks = [
+        (channel, [beat for beat in result.beats if beat.channel == channel.name])
+        for channel in recording.channels
+    ]
+    page.heading("Signals and beats")
+    page.paragraph(
+        "Marks are R peaks and the pulses' steepest upslopes. A shaded window is where the next "
+        "beat was predicted; a beat outside it is early or late."
+    )
+    for title, start_s in beat_figures.stretches(recording, result.beats).items():
+        page.figure(beat_figures.signals(tracks, start_s, title), f"{title}, with its beats")
+
+    page.heading("Rate and variability")
+    if any(channel.intervals for channel in result.summary.channels.values()):
+        page.paragraph(
+            "From intervals between trusted beats. RMSSD leaves out early and late ones."
+        )
+        page.figure(beat_figures.rate(recording, tracks), "Heart rate and RMSSD over time")
+    else:
+        page.paragraph("No two trusted beats follow each other.", notice=True)
+
+    page.heading("Pulse arrival time")
+    if delays := beat_figures.delays(recording, tracks):
+        page.paragraph(
+            "PAT runs from the R peak to the upslope, and PTT from the first PPG site. Any delay "
+            "of the recorder's own is part of them."
+        )
+        page.figure(delays, "The delay of each trusted pulse over time")
+    elif recording.ecg and recording.ppg:
+        page.paragraph("No trusted pulse could be paired with an R peak.", notice=True)
+    else:
+        page.paragraph("PAT needs both an ECG and a PPG.")
+
+    page.heading("Quality")
+    page.paragraph(f"Beats under {TRUSTED_QUALITY} count toward none of the figures above.")
+    page.figure(beat_figures.quality(recording, tracks), "The quality of each beat over time")
+
+
+def _site(page: Page, site: Site) -> None:
+    name, unit = site.channel.name, site.channel.shown_unit
+    page.heading(f"Noise band of {name}")
+    _band(page, site.band)
+    page.heading(f"Ensemble of {name}")
+    if site.ensemble:
+        _ensemble(page, site.ensemble, site.span_s, unit)
+        page.heading(f"Model of {name}")
+    if site.model:
+        _model(page, site.model, unit)
+    else:
+        page.paragraph(f"There is no model, because {site.problem}.", notice=True)
+
+
+def _band(page: Page, band: NoiseBand) -> None:
+    if band.edge_hz is None:
+        page.paragraph(f"There is no noise band, because {band.problem}", notice=True)
+    else:
+        halved = (
+            f", and one at {band.half_power_hz:g} Hz halves the power" if band.half_power_hz else ""
+        )
+        page.paragraph(f"A low-pass at {band.edge_hz:g} Hz or above removes only noise{halved}.")
+    if band.cutoffs_hz:
+        page.figure(pulse_figures.noise_band(band), "Sign changes and power against the cut-off")
+
+
+def _ensemble(page: Page, found: Ensemble, span_s: tuple[float, float], unit: str) -> None:
+    kept = int(found.accepted.sum())
+    reflection = (
+        f"The reflection index is {found.reflection_index:.2f}."
+        if found.reflection_index is not None
+        else f"There is no reflection index: {found.reflection_reason}."
+    )
+    page.paragraph(
+        f"From {span_s[0]:,.0f} to {span_s[1]:,.0f} s, {kept} pulses were averaged and "
+        f"{(~found.accepted).sum()} rejected; up to {pulse_figures.MAX_DRAWN} of each show. "
+        f"The direct wave's amplitude is {found.amplitude:.4g} ({unit}). {reflection}"
+    )
+    page.figure(
+        pulse_figures.ensemble(found, unit), "Accepted and rejected pulses, and their average"
+    )
+
+
+def _model(page: Page, fit: PulseModel, unit: str) -> None:
+    page.paragraph(
+        "The averaged pulse as y(t) = k₁·exp(−t/T₁) + k₂·exp(−t/T₂) + "
+        "k₃·exp(−t/T₃)·sin(2π·f₀·√(1−ζ²)·t + φ)."
+    )
+    if not fit.fits_form:
+        page.paragraph(
+            f"This pulse does not fit the form: {fit.reason}. The nearest formula is drawn, but "
+            "its parameters do not describe the pulse.",
+            notice=True,
+        )
+    elif fit.at_limit:
+        page.paragraph(
+            "T₁ and T₂ lie at a limit of the fit, so only the sum of the two exponentials is well "
+            "determined.",
+            notice=True,
+        )
+    page.figure(pulse_figures.model(fit, unit), "The model's fit, and its three components")
+    models = {"Order 12": "order12", "Truncated to order 4": "reduced", "Fitted formula": "fitted"}
+    errors = [
+        [
+            label,
+            f"{getattr(fit, f'error_{key}'):.2f} %",
+            f"{getattr(fit, f'correlation_{key}'):.4f}",
+        ]
+        for label, key in models.items()
+    ]
+    page.table([["Model", "Error", "Correlation"], *errors])
+    if fit.fits_form:
+        wave = [f"{fit.f0:.2f}", f"{fit.zeta:.3f}", f"{fit.phi:.2f}"]
+        page.table(
+            [
+                ["Term", f"k ({unit})", "T (ms)", "f₀ (Hz)", "ζ", "φ (rad)"],
+                ["1: slow exponential", f"{fit.k1:.4g}", f"{1000 * fit.T1:.0f}", "", "", ""],
+                ["2: fast exponential", f"{fit.k2:.4g}", f"{1000 * fit.T2:.0f}", "", "", ""],
+                ["3: damped oscillation", f"{fit.k3:.4g}", f"{1000 * fit.T3:.0f}", *wave],
+            ]
+        )

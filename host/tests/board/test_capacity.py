@@ -1,0 +1,66 @@
+"""``flash`` refuses what cannot keep up, before it changes a file. The boards are doubles."""
+
+from dataclasses import replace
+
+import pytest
+from prompt_double import PromptDouble
+
+from pulsewire import InputError, flash
+from pulsewire.board.flashing.capacity import check_capacity
+from pulsewire.board.profiles import load_profile, profile_names
+from pulsewire.cli import main
+
+ESP32 = "MicroPython v1.25.0 on 2025-04-15; Generic ESP32 module with ESP32"
+NINE = load_profile("esp32-mcp3208")
+
+
+@pytest.fixture
+def root(tmp_path):
+    (tmp_path / "board").mkdir()
+    (tmp_path / "board" / "main.py").write_text("mine")
+    return tmp_path / "board"
+
+
+@pytest.mark.parametrize("name", profile_names())
+def test_every_profile_fits_its_usual_build_and_all_but_one_fit_as_bytecode(name):
+    profile = load_profile(name)
+    assert check_capacity(profile, profile.runtime == "micropython") is None
+    assert profile == NINE or check_capacity(profile, False) is None
+
+
+def test_bytecode_that_cannot_keep_up_is_refused_without_a_board(capsys):
+    assert main(["flash", "--board", NINE.name, "--bytecode"]) == 2
+    said = capsys.readouterr().err
+    assert "cannot keep up as bytecode" in said and "Leave out --bytecode" in said
+
+
+def test_the_fallback_to_bytecode_is_refused_and_the_advice_works(attach, root):
+    attach(PromptDouble(root, ESP32, mpy=0x306))
+    with pytest.raises(InputError, match=r"all that this MicroPython.*GENERIC/.*first 5 channels"):
+        flash(NINE)
+    assert [(path.name, path.read_text()) for path in root.iterdir()] == [("main.py", "mine")]
+    with pytest.raises(InputError, match="cannot keep up"):
+        flash(replace(NINE, channels=NINE.channels[:6]))
+    assert not flash(replace(NINE, channels=NINE.channels[:5])).native
+
+
+def test_native_code_and_the_library_are_not_refused(attach, root):
+    attach(PromptDouble(root, ESP32, mpy=0x2B06))
+    assert not flash(NINE, library=True, bytecode=True).native
+    assert flash(NINE).native
+
+
+def test_the_first_esp32_has_memory_for_only_six_channels_with_a_max30102():
+    light = load_profile("esp32-max30102")
+    seven = replace(light, channels=(*NINE.channels[:6], light.channels[-1]), mcp3208=NINE.mcp3208)
+    with pytest.raises(InputError, match="out of memory"):
+        check_capacity(seven, True)
+    assert check_capacity(replace(seven, channels=seven.channels[1:]), True) is None
+
+
+def test_circuitpython_with_many_channels_is_refused_where_it_was_measured(root):
+    nine = replace(load_profile("pico-mcp3208"), runtime="circuitpython")
+    with pytest.raises(InputError, match=r"under CircuitPython.*Use MicroPython"):
+        flash(nine, drive=root)
+    assert [path.name for path in root.iterdir()] == ["main.py"]
+    assert "has not been measured" in check_capacity(replace(nine, chip="esp32s3"), False)
