@@ -30,7 +30,7 @@ _ROW = 7
 _END = (t.PENDING + 1) * _ROW
 
 _USED = 0  # words of the table
-_KNOWN = 1  # 0 at first; 1 with a template and a level; 2 with a period too
+_KNOWN = 1  # 0 at first, and then a _KNOWS_*
 _LEVEL = 2  # of recent beats, with four more bits
 _EXPECTED = 3  # the same, lowered by a long silence
 _BACKGROUND = 4  # likewise with four more bits
@@ -39,6 +39,9 @@ _JITTER = 6
 SINCE_PREVIOUS = 7  # from the beat before the last one to the last
 _SILENCE = 8  # since the last beat or hole
 
+_KNOWS_SHAPE = 1  # a template and a level
+_KNOWS_PERIOD = 2  # and a period too
+_TWO_OCTAVES = 32  # in levels
 _NO_CHAIN = -(1 << 20)
 
 
@@ -139,6 +142,7 @@ class Selector:
             if table[_ROW + BEAT_AGE] < t.FIRST_WAIT and not ending:
                 return 0
             self._begin(cell)
+        self._weigh()
         row = int(self._best_chain())
         first = 0
         due = ending
@@ -180,49 +184,74 @@ class Selector:
         for row in range(_ROW, self.state[_USED], _ROW):
             table[row + BEAT_LIKENESS] = self.templates.compare(table[row + BEAT_AGE], cell, 0)
         self.state[_LEVEL] = table[strongest + BEAT_LEVEL] << 4
-        self.state[_KNOWN] = 1
+        self.state[_KNOWN] = _KNOWS_SHAPE
 
     @viper
-    def _best_chain(self) -> int:
-        """Score every chain; return the last row of the best, or 0 if no chain beats silence."""
+    def _weigh(self) -> None:
+        """Give each candidate, as its score, the evidence that it has by itself."""
         table = ptr32(self.table)
         state = ptr32(self.state)
         tuning = ptr32(self.tuning)
         used = state[_USED]
-        period = state[PERIOD]
 
-        expected = 0
+        # After a silence the expected level fades, but not below what is on offer or the noise.
+        strongest = 0
         row = _ROW
         while row < used:
-            if table[row + BEAT_LEVEL] > expected:
-                expected = table[row + BEAT_LEVEL]
+            if table[row + BEAT_LEVEL] > strongest:
+                strongest = table[row + BEAT_LEVEL]
             row += _ROW
-        expected <<= 4
-        lowest = state[_BACKGROUND] + tuning[t.T_FLOOR] * 16
-        if lowest > expected:
-            expected = lowest
-        lost = state[_SILENCE] - tuning[t.T_LOST] - (period >> 1)
-        lowest = state[_LEVEL] - ((lost * tuning[t.T_FADE]) >> 5)
-        if lowest > expected:
-            expected = lowest
+        floor = state[_BACKGROUND] + tuning[t.T_FLOOR] * 16
+        lost_for = state[_SILENCE] - tuning[t.T_LOST] - (state[PERIOD] >> 1)
+        expected = state[_LEVEL] - ((lost_for * tuning[t.T_FADE]) >> 5)
+        if expected < strongest << 4:
+            expected = strongest << 4
+        if expected < floor:
+            expected = floor
         if expected > state[_LEVEL]:
             expected = state[_LEVEL]
         state[_EXPECTED] = expected
 
-        steady = tuning[t.T_STEADY] * period
-        on_time = tuning[t.T_ON_TIME] * steady // (steady + (state[_JITTER] << 6))
-        width = ((period * tuning[t.T_ON_TIME_WIDTH]) >> 6) + state[_JITTER]
-        early = (period * tuning[t.T_EARLY]) >> 6
-        if state[_KNOWN] < 2:
-            on_time = 0
-            early = 0
-        echo = tuning[t.T_ECHO] + ((period * tuning[t.T_ECHO_PERIOD]) >> 6)
-        winner = 0
         row = _ROW
         while row < used:
-            level = table[row + BEAT_LEVEL]
-            likeness = table[row + BEAT_LIKENESS]
-            weak = tuning[t.T_WEAK_MARGIN] + ((tuning[t.T_WEAK_SHAPE] * (64 - likeness)) >> 5)
+            excess = table[row + BEAT_LEVEL] - (expected >> 4)
+            if excess < 0:
+                for_size = tuning[t.T_WEAKER] * excess
+            else:
+                for_size = tuning[t.T_STRONGER] * (
+                    excess if excess < _TWO_OCTAVES else _TWO_OCTAVES
+                )
+            for_shape = tuning[t.T_LIKENESS] * table[row + BEAT_LIKENESS]
+            for_contrast = tuning[t.T_CONTRAST] * table[row + BEAT_CONTRAST]
+            table[row + _SCORE] = tuning[t.T_BIAS] + for_size + for_shape + for_contrast
+            row += _ROW
+
+    @viper
+    def _best_chain(self) -> int:
+        """Add to each score that of its best way back to the last beat, and note that way.
+
+        Return the last row of the best chain, or 0 if none beats silence. A step earns a bonus for
+        keeping the rhythm. It pays for coming early, and for lying where a T wave or a dicrotic
+        wave would, and it pays the more the weaker it is beside the beat before.
+        """
+        table = ptr32(self.table)
+        state = ptr32(self.state)
+        tuning = ptr32(self.tuning)
+        period = state[PERIOD]
+        steady = tuning[t.T_STEADY] * period
+        full_bonus = tuning[t.T_ON_TIME] * steady // (steady + (state[_JITTER] << 6))
+        bonus_reach = ((period * tuning[t.T_ON_TIME_WIDTH]) >> 6) + state[_JITTER]
+        early_until = (period * tuning[t.T_EARLY]) >> 6
+        if state[_KNOWN] < _KNOWS_PERIOD:
+            full_bonus = 0
+            early_until = 0
+        echo_until = tuning[t.T_ECHO] + ((period * tuning[t.T_ECHO_PERIOD]) >> 6)
+
+        winner = 0
+        row = _ROW
+        while row < state[_USED]:
+            unlikeness = 64 - table[row + BEAT_LIKENESS]
+            handicap = tuning[t.T_WEAK_MARGIN] + ((tuning[t.T_WEAK_SHAPE] * unlikeness) >> 5)
             best = _NO_CHAIN
             table[row + _BEFORE] = 0
             before = 0
@@ -230,32 +259,26 @@ class Selector:
                 apart = table[before + BEAT_AGE] - table[row + BEAT_AGE]
                 if apart >= tuning[t.T_REFRACTORY]:
                     score = table[before + _SCORE]
-                    off = apart - period if apart > period else period - apart
-                    if off < width:
-                        score += on_time * (width - off) // width
-                    weakness = table[before + BEAT_LEVEL] - level + weak
+                    off_beat = apart - period if apart > period else period - apart
+                    if off_beat < bonus_reach:
+                        score += full_bonus * (bonus_reach - off_beat) // bonus_reach
+                    weakness = table[before + BEAT_LEVEL] - table[row + BEAT_LEVEL] + handicap
                     if weakness < 0:
                         weakness = 0
-                    elif weakness > 32:
-                        weakness = 32
-                    if apart < early:
-                        cost = tuning[t.T_EARLY_COST] + tuning[t.T_EARLY_WEAK] * weakness
-                        score -= cost * (early - apart) // period
-                    if apart < echo:
-                        score -= tuning[t.T_ECHO_COST] * weakness * (echo - apart) // echo
+                    elif weakness > _TWO_OCTAVES:
+                        weakness = _TWO_OCTAVES
+                    if apart < early_until:
+                        haste_cost = tuning[t.T_EARLY_COST] + tuning[t.T_EARLY_WEAK] * weakness
+                        score -= haste_cost * (early_until - apart) // period
+                    if apart < echo_until:
+                        echo_cost = tuning[t.T_ECHO_COST] * weakness
+                        score -= echo_cost * (echo_until - apart) // echo_until
                     if score > best:
                         best = score
                         table[row + _BEFORE] = before
                 before += _ROW
-            level -= expected >> 4
-            if level < 0:
-                best += tuning[t.T_WEAKER] * level
-            else:
-                best += tuning[t.T_STRONGER] * (level if level < 32 else 32)
-            best += tuning[t.T_BIAS] + tuning[t.T_LIKENESS] * likeness
-            best += tuning[t.T_CONTRAST] * table[row + BEAT_CONTRAST]
-            table[row + _SCORE] = best
-            if best > table[winner + _SCORE]:
+            table[row + _SCORE] += best
+            if table[row + _SCORE] > table[winner + _SCORE]:
                 winner = row
             row += _ROW
         return winner
@@ -285,9 +308,9 @@ class Selector:
         state[_LEVEL] = expected + ((change * 5) >> 4)
 
         if apart < t.LONGEST_PERIOD:
-            if state[_KNOWN] == 1:
+            if state[_KNOWN] == _KNOWS_SHAPE:
                 state[PERIOD] = apart
-                state[_KNOWN] = 2
+                state[_KNOWN] = _KNOWS_PERIOD
             change = apart - state[PERIOD]
             most = state[PERIOD] >> 1
             if change > most:
