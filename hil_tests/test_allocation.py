@@ -92,6 +92,6 @@ def test_a_deliberate_allocation_is_caught(pytestconfig, wearer, runtime):
 
 def test_an_integer_beyond_31_bits_is_caught(pytestconfig, wearer):
     """64-bit MicroPython would let this one through."""
-    patch = Patch(LOOP, POLL, "            device.position << 30\n" + POLL)
+    patch = Patch(LOOP, POLL, "            device.hosted_run.position << 30\n" + POLL)
     with open_runtime(pytestconfig, "wasm32", patches=[patch]) as session:
         assert_dies_of_memory_error(session, wearer(1))

@@ -150,7 +150,9 @@ RESULT_NO_MEMORY = 6
 RESULT_NO_STORAGE = 7
 RESULT_FULL = 8
 RESULT_WRITE_FAILED = 9
-ANSWER_UPKEEP = -2  # within the firmware, in place of a RESULT_*
+# Within the firmware, in place of a RESULT_*: the answer is a message of its own.
+ANSWER_HELLO = -1
+ANSWER_UPKEEP = -2
 
 ACTION_INSPECT = 0
 ACTION_SAVE = 1

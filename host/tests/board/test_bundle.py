@@ -177,7 +177,7 @@ def test_a_picos_bundle_is_linked_and_has_its_program_last(native):
     assert linked[:2] == b"M\x06"
     assert bool(linked[2] >> 2) == native  # the architecture of its native code
     assert "lib/pulsewire_fw/ring.mpy" not in files
-    assert "lib/pulsewire_fw/upkeep/requests.mpy" in files
+    assert "lib/pulsewire_fw/upkeep/tasks.mpy" in files
 
 
 def test_modules_that_define_the_same_name_are_not_linked():

@@ -42,7 +42,7 @@ def test_a_small_input_buffer_is_respected(board):
 def test_the_position_may_wrap(board):
     session, near = board(), protocol.SEQUENCE_MASK - 1
     session.begin_hosted(True, 0)
-    session.port.device.position = near
+    session.port.device.hosted_run.position = near
     for position in (near, 3):
         answer = session.request(protocol.MSG_FEED, [0] * 5, position=position)
         assert answer.fields["result"] == protocol.RESULT_OK

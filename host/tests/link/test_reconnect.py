@@ -70,7 +70,7 @@ def test_a_board_that_lost_its_power_gives_one_gap_and_its_samples_again(attach)
 def test_another_board_is_never_taken_and_a_bystander_is_never_opened(attach):
     ours, other, bystander = attach(PtyBoard()), PtyBoard(uid="b2"), PtyBoard(uid="c3", speed=1)
     attach(bystander, "ttyACM7")
-    unasked = bystander.port.device.request
+    unasked = bystander.port.device.requests.last
 
     def come_back(notice):
         attach(ours, "ttyACM1") if "another board (b2)" in notice.text else attach(other)
@@ -79,7 +79,7 @@ def test_another_board_is_never_taken_and_a_bystander_is_never_opened(attach):
         notices = only(Connection, disturbed(live, ours.pull, come_back))
     assert [notice.connected for notice in notices] == [False, False, True]
     assert (live.hello.uid, live.session.name) == ("a1", ours.path)
-    assert bystander.port.device.request == unasked
+    assert bystander.port.device.requests.last == unasked
 
 
 def test_after_a_long_absence_the_run_begins_afresh(attach, monkeypatch):

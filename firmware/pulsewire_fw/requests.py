@@ -1,0 +1,89 @@
+"""Carries out the host's requests, each exactly once, and answers them."""
+
+from typing import TYPE_CHECKING
+
+from pulsewire_fw import protocol as p
+from pulsewire_fw.framing import RECEIVE_COUNT, RECEIVE_MESSAGE, RECEIVE_SEQUENCE, RECEIVE_VERSION
+from pulsewire_fw.interfaces import CLOCK_MASK
+from pulsewire_fw.reporter import RUN_OPTIONS
+
+if TYPE_CHECKING:
+    from pulsewire_fw.device import Device
+    from pulsewire_fw.upkeep.tasks import Upkeep
+
+
+class Requests:
+    """Call ``handle`` when the receiver has a request, and then ``answer``."""
+
+    def __init__(self, device: "Device") -> None:
+        self.device = device
+        self.upkeep: Upkeep | None = None
+        self.last = p.NO_REQUEST  # the last one carried out,
+        self.result = p.RESULT_OK  # what came of it,
+        self.answer_due = False  # and whether the host has yet to be told
+        self.heard_ms = 0
+
+    def handle(self) -> None:
+        """Carry out the request just received, unless it repeats one whose answer was lost."""
+        state = self.device.receiver.state
+        self.heard_ms = self.device.clock.ticks_ms() & CLOCK_MASK
+        self.answer_due = True
+        if state[RECEIVE_SEQUENCE] == self.last:
+            return
+        if state[RECEIVE_VERSION] != p.PROTOCOL_VERSION:
+            self.result = p.ANSWER_HELLO  # its header tells the host which version this is
+        else:
+            self.result = self._carry_out(state[RECEIVE_MESSAGE], state[RECEIVE_COUNT])
+        self.last = state[RECEIVE_SEQUENCE]
+
+    def answer(self) -> None:
+        """Tell the host what came of the last request."""
+        self.answer_due = False
+        if self.result == p.ANSWER_HELLO:
+            self.device.reporter.hello(self.last)
+        elif self.result == p.ANSWER_UPKEEP and self.upkeep is not None:
+            self.upkeep.answer(self.last)
+        else:
+            self.device.reporter.reply(self.last, self.result)
+
+    def _carry_out(self, message: int, count: int) -> int:
+        device = self.device
+        if message == p.MSG_FEED:
+            if not device.hosted:
+                return p.RESULT_NOT_HOSTED
+            return device.hosted_run.feed(count - p.FEED_WORDS)
+        if message == p.MSG_SET:
+            return self._set(count)
+        if message == p.MSG_HOSTED:
+            return device.hosted_run.begin() if count == p.HOSTED_WORDS else p.RESULT_REFUSED
+        if message == p.MSG_LIVE:
+            if count != p.LIVE_WORDS:
+                return p.RESULT_REFUSED
+            device.go_live(device.receiver.words[p.LIVE_OPTIONS])
+            return p.ANSWER_HELLO
+        if message == p.MSG_CALIBRATE or message == p.MSG_STORE:
+            return self._upkeep(message, count)
+        return p.ANSWER_HELLO if message == p.MSG_IDENTIFY else p.RESULT_UNKNOWN
+
+    def _set(self, count: int) -> int:
+        words = self.device.receiver.words
+        if count <= p.SET_WORDS:
+            return p.RESULT_REFUSED
+        if words[p.SET_KEY] != p.KEY_OPTIONS:
+            return self.device.settings.change(words, count)
+        self.device.reporter.state[RUN_OPTIONS] = words[p.SET_WORDS]
+        return p.RESULT_OK
+
+    def _upkeep(self, message: int, count: int) -> int:
+        """Calibrating and saving are rare, so their code is loaded only when it is needed."""
+        try:
+            self.device.pause(True)
+            if self.upkeep is None:
+                from pulsewire_fw.upkeep.tasks import Upkeep
+
+                self.upkeep = Upkeep(self.device)
+            return self.upkeep.carry_out(message, count)
+        except MemoryError:
+            return p.RESULT_NO_MEMORY
+        finally:
+            self.device.pause(False)
