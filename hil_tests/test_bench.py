@@ -1,4 +1,4 @@
-"""``bench`` gives whole, consistent figures. docs/cost.md has the figures themselves."""
+"""``bench`` gives whole, consistent figures. docs/evidence/cost.md has the figures themselves."""
 
 import json
 

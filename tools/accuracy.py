@@ -1,4 +1,4 @@
-"""Score the firmware and its peers on the public sets, and rewrite docs/accuracy.md's tables."""
+"""Score the firmware and its peers on the public sets, and rewrite docs/evidence/accuracy.md's tables."""
 
 import argparse
 import os
@@ -178,7 +178,7 @@ def main() -> int:
     parser.add_argument("--cache", type=Path, default=cache, help="for the peers' detections")
     parser.add_argument("--jobs", type=int, default=os.cpu_count() or 1)
     arguments = parser.parse_args()
-    manual = ROOT / "docs" / "accuracy.md"
+    manual = ROOT / "docs/evidence/accuracy.md"
     try:
         tables = make_tables(arguments.data, arguments.cache, max(arguments.jobs, 1))
         manual.write_text(rewritten(manual.read_text(encoding="utf-8"), tables), encoding="utf-8")

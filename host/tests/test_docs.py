@@ -40,7 +40,7 @@ def test_links_lead_somewhere_and_commands_parse(page):
 
 
 def test_every_page_and_command_is_listed():
-    readme, table = (page.read_text("utf-8") for page in (PAGES[0], ROOT / "docs/commands.md"))
+    readme, table = (page.read_text("utf-8") for page in (PAGES[0], ROOT / "docs/reference/commands.md"))
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
     assert [name for name in commands(build_parser()) if f"`pulsewire {name}" not in table] == []
 

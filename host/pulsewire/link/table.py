@@ -38,7 +38,7 @@ MESSAGE_TYPES = {
 
 
 def markdown_table() -> str:
-    """The table as docs/protocol.md shows it."""
+    """The table as docs/reference/protocol.md shows it."""
     lines = ["| Code | Message | Sent by | Word bytes | Fields |", "|---|---|---|---|---|"]
     for kind in MESSAGE_TYPES.values():
         fields = ", ".join(f"`{field}`" for field in kind.fields) or "none"

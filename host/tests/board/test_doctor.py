@@ -176,5 +176,5 @@ def test_the_command(monkeypatch, capsys):
 
 
 def test_the_manual_lists_every_finding():
-    page = (Path(__file__).parents[3] / "docs" / "troubleshooting.md").read_text()
+    page = (Path(__file__).parents[3] / "docs/maker/troubleshooting.md").read_text()
     assert [code for code in REMEDIES if f"`{code}`" not in page] == []

@@ -21,7 +21,7 @@ def frame(sequence, epoch=0):
 
 
 def test_the_documented_table_and_example_are_current():
-    page = (Path(__file__).parents[3] / "docs" / "protocol.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs/reference/protocol.md").read_text(encoding="utf-8")
     assert markdown_table() in page
     assert encode(protocol.MSG_LIVE, 3, options=1).hex(" ").upper() in page
 

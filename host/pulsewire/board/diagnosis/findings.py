@@ -1,4 +1,4 @@
-"""Everything that the doctor can find. docs/troubleshooting.md lists the same codes."""
+"""Everything that the doctor can find. docs/maker/troubleshooting.md lists the same codes."""
 
 from dataclasses import dataclass
 
