@@ -1,1 +1,1 @@
-"""Board profiles, as package data."""
+"""The boards, the sensors, and the combinations that have a name, as package data."""

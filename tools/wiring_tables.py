@@ -1,40 +1,33 @@
-"""Rewrite the wiring tables in docs/boards.md, and in the profiles named as arguments."""
+"""Rewrite the manual's wiring tables and its picture from the boards' descriptions."""
 
-import sys
 from pathlib import Path
 
-from pulsewire.board.profiles import load_profile, profile_names
-from pulsewire.board.profiles.wiring import wiring_table
+from pulsewire.board.profiles import load_profile
+from pulsewire.board.profiles.catalogue import BOARDS
+from pulsewire.board.profiles.picture import draw_wiring
+from pulsewire.board.profiles.wiring import wires
 
-ROOT = Path(__file__).resolve().parents[1]
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+PAGE = DOCS / "maker" / "boards.md"
 BEGIN, END = "<!-- written by tools/wiring_tables.py -->\n", "<!-- end -->\n"
+COLUMNS = {"pico": "Any Pico", "esp32": "ESP32", "esp32-s3": "ESP32-S3", "esp32-c3": "ESP32-C3"}
 
 
-def rewrite_manual() -> None:
-    """Give profiles that are wired alike one table."""
-    alike: dict[str, list[str]] = {}
-    listing = "\n| Profile | Runtime | Board and sensors |\n|---|---|---|\n"
-    for profile in map(load_profile, profile_names()):
-        alike.setdefault(wiring_table(profile), []).append(f"`{profile.name}`")
-        listing += f"| `{profile.name}` | {profile.runtime} | {profile.description} |\n"
-    tables = "".join(f"\n### {', '.join(names)}\n\n{table}" for table, names in alike.items())
-    path = ROOT / "docs" / "boards.md"
-    head, _, rest = path.read_text(encoding="utf-8").partition(BEGIN)
-    tail = rest.partition(END)[2]
-    path.write_text(f"{head}{BEGIN}{listing}{tables}\n{END}{tail}", encoding="utf-8")
-
-
-def rewrite_profile(path: Path) -> None:
-    """Put the table in a comment above the profile's first key."""
-    lines = path.read_text(encoding="utf-8-sig").splitlines(keepends=True)
-    lines = [line for line in lines if not line.startswith("# |")]
-    first = next(n for n, line in enumerate(lines) if not line.startswith("#"))
-    table = wiring_table(load_profile(path)).splitlines(keepends=True)
-    lines[first:first] = [f"# {row}" for row in table]
-    path.write_text("".join(lines), encoding="utf-8")
+def table() -> str:
+    """Every sensor's wires, with a column for each kind of board."""
+    rows: dict[str, dict[str, str]] = {}
+    for name in COLUMNS:
+        for sensors in ("ad8232,pulse,max30102", "mcp3208x1"):
+            for pin, place in wires(load_profile(name, sensors)):
+                number = BOARDS[name].pin_number(place)
+                if not place.startswith("MCP3208"):
+                    rows.setdefault(pin, {})[name] = f"{place}, pin {number}" if number else place
+    lines = [["Sensor pin", *COLUMNS.values()], ["---"] * (len(COLUMNS) + 1)]
+    lines += [[pin, *places.values()] for pin, places in rows.items()]
+    return "".join(f"|{'|'.join(line)}|\n" for line in lines)
 
 
 if __name__ == "__main__":
-    for argument in sys.argv[1:]:
-        rewrite_profile(Path(argument))
-    rewrite_manual()
+    head, _, rest = PAGE.read_text(encoding="utf-8").partition(BEGIN)
+    PAGE.write_text(f"{head}{BEGIN}\n{table()}\n{END}{rest.partition(END)[2]}", encoding="utf-8")
+    draw_wiring(load_profile("pico"), DOCS / "wiring.svg")

@@ -5,6 +5,7 @@ import json
 from dataclasses import asdict
 
 from pulsewire.cli import options
+from pulsewire.cli.boards import add_sensor_options
 from pulsewire.cli.display import progress_bar
 
 
@@ -27,6 +28,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         help="python (default), reference, or the emulated rp2040, pico-w, pico2, circuitpython",
     )
     add("--board", metavar="NAME", help="the profile; by default the target's own, or else pico")
+    add_sensor_options(parser)
     add("--recording", metavar="FILE", help="play this in place of a simulated wearer")
     add("--seconds", metavar="N", type=options.positive, help="how much signal to measure")
     add("--bytecode", action="store_true", help="if emulated, build without viper")
@@ -48,6 +50,8 @@ def run(arguments: argparse.Namespace) -> int:
         cost = bench(
             arguments.target,
             arguments.board,
+            sensors=arguments.sensors,
+            runtime=arguments.runtime,
             recording=recording,
             seconds=arguments.seconds,
             bytecode=arguments.bytecode,

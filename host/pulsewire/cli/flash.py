@@ -3,6 +3,7 @@
 import argparse
 
 from pulsewire.cli import options
+from pulsewire.cli.boards import add_sensor_options
 from pulsewire.cli.display import progress_bar
 
 
@@ -12,12 +13,15 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         commands,
         "flash",
         "install the firmware on a board, and confirm that it answers",
-        "flash --board pico",
-        "flash --board my-board.toml --port COM3",
-        "flash --board pico-circuitpython --drive /media/me/CIRCUITPY",
+        "flash",
+        "flash --board pico-w --sensors ad8232,max30102",
+        "flash --board pico --runtime circuitpython",
         "flash --library",
     )
-    parser.add_argument("--board", metavar="NAME|FILE", help="a profile; see `pulsewire boards`")
+    parser.add_argument(
+        "--board", metavar="NAME|FILE", help="a board or a profile; default: recognise the board"
+    )
+    add_sensor_options(parser)
     parser.add_argument("--port", help="a serial port or pyserial URL; default: find it")
     parser.add_argument("--drive", metavar="FOLDER", help="the CIRCUITPY drive; default: find it")
     parser.add_argument(
@@ -44,6 +48,8 @@ def run(arguments: argparse.Namespace) -> int:
         done = flash(
             arguments.board,
             arguments.port,
+            sensors=arguments.sensors,
+            runtime=arguments.runtime,
             drive=arguments.drive,
             library=arguments.library,
             bytecode=arguments.bytecode,

@@ -149,7 +149,7 @@ def test_circuitpython_is_copied_reset_and_confirmed_on_its_second_port(attach, 
 
 def test_bad_usage(root):
     for how, words in [
-        ({}, "--board"),
+        ({"sensors": "ad8233"}, "no sensor"),
         ({"board": "pico", "drive": root}, "is for CircuitPython"),
         ({"board": "pico-circuitpython", "drive": root}, "not a CIRCUITPY drive"),
     ]:
@@ -181,7 +181,7 @@ def test_native_code_needs_its_architecture_and_sub_version():
 
 def test_boards_lists_every_profile_and_warns_before_any_wiring(capsys):
     assert main(["boards"]) == 0
-    assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == profile_names()
+    assert set(profile_names()) < set(capsys.readouterr().out.split())
     for name in profile_names():
         assert main(["boards", name]) == 0
         out = capsys.readouterr().out

@@ -1,23 +1,22 @@
-from importlib.resources import files
-from pathlib import Path
+import re
 
 import pytest
 
 from pulsewire.board.bundle import build_bundle
-from pulsewire.board.profiles import load_profile, profile_names
-from pulsewire.board.profiles.wiring import wiring_table
+from pulsewire.board.profiles import load_profile, profile_names, profile_text
 from pulsewire.errors import InputError
 
 
 def text_of(name):
-    return (files("pulsewire_boards") / f"{name}.toml").read_text(encoding="utf-8")
+    """As a file from before the board key."""
+    return re.sub(r"(?m)^board = .*\n", "", profile_text(name))
 
 
 PICO = text_of("pico")
 
 
 @pytest.mark.parametrize("name", profile_names())
-def test_a_built_in_profile_is_named_after_its_file(name):
+def test_a_built_in_profile_announces_its_name(name):
     assert load_profile(name).name == name
 
 
@@ -104,20 +103,6 @@ def test_wiring_that_the_chip_cannot_serve_is_refused(tmp_path, name, edits, mes
 def test_a_profile_may_name_its_front_end(tmp_path):
     (tmp_path / "mine.toml").write_text(PICO + '[front_end]\nkind = "rp2_adc"\n')
     assert load_profile(tmp_path / "mine.toml") == load_profile("pico")
-
-
-@pytest.mark.parametrize("name", [name for name in profile_names() if "# |" in text_of(name)])
-def test_the_wiring_table_in_a_profile_is_true(name):
-    rows = [line.lstrip("# ") for line in text_of(name).splitlines() if line.startswith("# |")]
-    assert rows == wiring_table(load_profile(name)).splitlines()
-
-
-@pytest.mark.parametrize("name", profile_names())
-def test_the_manual_has_a_profiles_wiring_below_the_warning(name):
-    manual = (Path(__file__).parents[3] / "docs" / "boards.md").read_text(encoding="utf-8")
-    table = manual.index(wiring_table(load_profile(name)) + "\n")
-    assert manual.index("no conductive path to mains") < table
-    assert f"`{name}`" in manual[:table].rpartition("###")[2]
 
 
 @pytest.mark.parametrize(

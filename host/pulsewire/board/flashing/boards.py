@@ -3,7 +3,7 @@
 import os
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,11 +11,13 @@ from pathlib import Path
 from pulsewire.beats.reports import Hello
 from pulsewire.board.bundle import build_bundle, build_modules
 from pulsewire.board.flashing.capacity import check_capacity
-from pulsewire.board.flashing.drives import Drive, bootloader_advice, find_drive
+from pulsewire.board.flashing.drives import Drive, bootloader_advice, find_drive, has_drive
 from pulsewire.board.flashing.install import Changes, install
 from pulsewire.board.flashing.repl import Repl, knock
 from pulsewire.board.flashing.runtimes import Runtime, how_to_install, native_architectures
 from pulsewire.board.profiles import Profile, load_profile
+from pulsewire.board.profiles.catalogue import BOARDS, DEFAULT_SENSORS
+from pulsewire.board.profiles.composing import sensor_counts
 from pulsewire.errors import InputError, LinkError
 from pulsewire.link.ports import (
     READ_TIMEOUT_S,
@@ -62,6 +64,8 @@ def flash(
     board: Profile | str | Path | None = None,
     port: str | None = None,
     *,
+    sensors: str | Sequence[str] | None = None,
+    runtime: str | None = None,
     drive: str | Path | None = None,
     library: bool = False,
     bytecode: bool = False,
@@ -74,7 +78,9 @@ def flash(
     Parameters
     ----------
     board
-        A profile, its name or its file. A library for MicroPython needs none.
+        A board's name, or a profile, its name or its file. None recognises the board.
+    sensors, runtime
+        As for ``load_profile``.
     port, drive
         The board's serial port, and CircuitPython's drive. None finds the only one.
     library
@@ -84,10 +90,19 @@ def flash(
     say, progress
         Get each thing worth telling as it happens, and the share of the files written.
     """
-    if board is None and (drive or not library):
-        raise InputError("name the board's profile with --board; `pulsewire boards` lists them")
-    profile = board if board is None or isinstance(board, Profile) else load_profile(board)
     job = _Job(library, bytecode, wait_s, say, progress)
+    profile = None
+    if isinstance(board, Profile):
+        if sensors is not None or runtime:
+            raise InputError("a Profile has its own sensors and runtime: give a board's name")
+        profile = board
+    elif board is not None:
+        profile = load_profile(board, sensors, runtime)
+    elif drive or runtime or not library:
+        if sensors is not None:
+            sensor_counts(sensors)  # a misspelt sensor should not stop the board's program
+        found, port, drive = _recognise(port, drive, runtime, wait_s)
+        profile = _choose(found, sensors, runtime, job)
     if profile and not library:
         native = profile.runtime == "micropython" and not bytecode
         if warning := check_capacity(profile, native):
@@ -97,6 +112,40 @@ def flash(
     if profile and drive:
         raise InputError(f"--drive is for CircuitPython, and {profile.name} is for MicroPython")
     return _flash_prompt(profile, port or _find_port(profile), job)
+
+
+def _recognise(
+    port: str | None, drive: str | Path | None, runtime: str | None, wait_s: float
+) -> tuple[Runtime, str | None, str | Path | None]:
+    """What the attached board runs, with its port and its drive as far as they are needed."""
+    if drive or runtime == "circuitpython" or (not port and not runtime and has_drive()):
+        root = Path(drive or find_drive(None))
+        found, uid = Drive(root).identify()
+        others = [name for name, number in board_ports().items() if uid and number != uid]
+        if others and not (drive or runtime):
+            raise InputError(
+                f"more than one board is attached: choose with --drive {root} or --port {others[0]}"
+            )
+        return found, port, root
+    port = port or _find_port(None)
+    return _greet(port, None, wait_s), port, None
+
+
+def _choose(
+    found: Runtime, sensors: str | Sequence[str] | None, runtime: str | None, job: _Job
+) -> Profile:
+    if found.board is None:
+        chips = ", ".join(dict.fromkeys(board.chip for board in BOARDS.values()))
+        raise InputError(f"the board runs {found}, and pulsewire supports only the chips {chips}")
+    profile = load_profile(found.board.name, sensors, runtime or found.name)
+    if not job.library:
+        job.say(f"chose {profile.name}: {profile.description}")
+        assumed = f"sensors cannot be detected, so {DEFAULT_SENSORS} is assumed; "
+        job.say(
+            f"{assumed if sensors is None else ''}to choose otherwise, give --board or --sensors "
+            "(`pulsewire boards` lists them)"
+        )
+    return profile
 
 
 def _find_port(profile: Profile | None) -> str:

@@ -38,7 +38,12 @@ def bootloader_advice(profile: Profile | None) -> str | None:
     return None
 
 
-def find_drive(profile: Profile) -> Path:
+def has_drive() -> bool:
+    """Whether a CIRCUITPY drive is mounted."""
+    return bool(drives_with(_BOOT_OUT))
+
+
+def find_drive(profile: Profile | None) -> Path:
     """The one CIRCUITPY drive."""
     drives = drives_with(_BOOT_OUT)
     if len(drives) > 1:

@@ -4,23 +4,16 @@ import re
 from dataclasses import dataclass
 
 from pulsewire.board.profiles import Profile
+from pulsewire.board.profiles.catalogue import BOARDS, RUNTIMES, Board, board_with
 from pulsewire.errors import InputError, LinkError
 
-NAMES = {"micropython": "MicroPython", "circuitpython": "CircuitPython"}
 _OLDEST = {"micropython": (1, 24), "circuitpython": (9, 0)}
 _MPY_VERSION, _MPY_SUB_VERSION = 6, 3
 # By their number in sys.implementation._mpy. Each ARM also loads code for those before it.
 _ARM = {4: "armv6m", 5: "armv7m", 6: "armv7em", 7: "armv7emsp", 8: "armv7emdp"}
 _ARCHITECTURES = {**_ARM, 10: "xtensawin", 11: "rv32imc"}
 _BANNER = re.compile(r"(MicroPython|CircuitPython) v?(\d+)\.(\d+)[^;\r\n]*; ([ -~]+)[\r\n]")
-# The download's name on micropython.org, and for an ESP32 its address in flash.
-_IMAGES = {
-    "rp2040": ("RPI_PICO", ""),
-    "rp2350": ("RPI_PICO2", ""),
-    "esp32": ("ESP32_GENERIC", "0x1000"),
-    "esp32s3": ("ESP32_GENERIC_S3", "0"),
-    "esp32c3": ("ESP32_GENERIC_C3", "0"),
-}
+_FLASH_ADDRESS = {"esp32": "0x1000", "esp32s3": "0", "esp32c3": "0"}  # of the runtime's image
 
 
 @dataclass(frozen=True)
@@ -44,8 +37,13 @@ class Runtime:
         known = re.match(r"rp2040|rp2350|esp32([schp]\d+)?", name)
         return known[0] if known else name
 
+    @property
+    def board(self) -> Board | None:
+        """The board that the greeting names, or else the usual one with its chip."""
+        return board_with(self.chip, self.machine.rpartition(" with ")[0])
+
     def __str__(self) -> str:
-        return f"{NAMES[self.name]} {self.version[0]}.{self.version[1]} on {self.machine}"
+        return f"{RUNTIMES[self.name]} {self.version[0]}.{self.version[1]} on {self.machine}"
 
     def check(self, name: str, profile: Profile | None) -> None:
         """Refuse unless this is the runtime ``name``, recent enough, on the profile's chip."""
@@ -56,7 +54,7 @@ class Runtime:
             )
         if self.name != name:
             raise InputError(
-                f"the board runs {self}, not {NAMES[name]}: choose a profile for it from "
+                f"the board runs {self}, not {RUNTIMES[name]}: choose a profile for it from "
                 f"`pulsewire boards`, or {how_to_install(profile)}"
             )
         if self.version < _OLDEST[name]:
@@ -82,14 +80,13 @@ def how_to_install(profile: Profile | None) -> str:
     """The steps that put the profile's runtime on its board."""
     if profile is None:
         return "install MicroPython 1.24 or later from https://micropython.org/download/"
-    image, address = _IMAGES[profile.chip]
-    if profile.chip == "rp2040" and "pico w" in profile.description.lower():
-        image += "_W"
-    page = f"https://micropython.org/download/{image}/"
+    board = BOARDS.get(profile.board or "") or board_with(profile.chip)
+    address = _FLASH_ADDRESS.get(profile.chip)
+    page = f"https://micropython.org/download/{board.image if board else ''}/"
     if profile.runtime == "circuitpython":
         page = "your board's page at https://circuitpython.org/downloads"
     major, minor = _OLDEST[profile.runtime]
-    start = f"install {NAMES[profile.runtime]} {major}.{minor} or later: download the"
+    start = f"install {RUNTIMES[profile.runtime]} {major}.{minor} or later: download the"
     if address:
         return (
             f"{start} .bin file from {page}, run `pip install esptool`, `esptool erase-flash` "

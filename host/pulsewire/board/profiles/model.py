@@ -1,6 +1,6 @@
 """What a checked profile holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import import_module
 
 from pulsewire.board.profiles.chips import CHIPS
@@ -68,6 +68,8 @@ class Profile:
     channels: tuple[Channel, ...]
     max30102: Max30102 | None = None
     mcp3208: Mcp3208 | None = None
+    # Its name in boards.toml, if known. It gives pin numbers and advice, and changes no firmware.
+    board: str | None = field(default=None, compare=False)
 
     @property
     def arch(self) -> str:

@@ -1,58 +1,19 @@
-"""Find a profile, read it, and refuse it with the reason if no board could run it."""
+"""Check a profile's values, and refuse it with the reason if no board could run it."""
 
-import codecs
-import tomllib
-from importlib.resources import files
-from pathlib import Path
-
+from pulsewire.board.profiles.catalogue import BOARDS, NAMED
 from pulsewire.board.profiles.chips import CHIPS, Chip
 from pulsewire.board.profiles.model import Channel, Max30102, Mcp3208, Profile
 from pulsewire.board.profiles.table import Table
-from pulsewire.errors import InputError
 from pulsewire_fw.constants import MAX_PPG
 
 FORMAT = 1
 MAX_DELAY_MS = 200  # leaves room for the drivers' own delays
-_MAX_BYTES = 1 << 16
+MAX_NAME = 32  # what the board's hello has room for
 _SOURCES = ("pin", "input", "led")
 # On RP2 a pin's number fixes its role on a bus, and the controller that it belongs to.
 _RP2_ROLES = {"max30102": ("sda", "scl"), "mcp3208": ("miso", "cs", "sck", "mosi")}
 _RP2_BUS_BIT = {"max30102": 1, "mcp3208": 3}
 _BUSES = {"max30102": (0, 1), "mcp3208": (1, 2)}
-
-
-def profile_names() -> list[str]:
-    """The profiles that come with pulsewire."""
-    names = (entry.name for entry in files("pulsewire_boards").iterdir())
-    return sorted(name.removesuffix(".toml") for name in names if name.endswith(".toml"))
-
-
-def load_profile(name: str | Path) -> Profile:
-    """Load a built-in profile by name, or a user's own by path."""
-    known = profile_names()
-    source = files("pulsewire_boards") / f"{name}.toml" if name in known else Path(name)
-    try:
-        if not source.is_file():
-            listed = ", ".join(known)
-            raise InputError(f"no board profile {name}: give a .toml file or one of {listed}")
-        with source.open("rb") as file:
-            data = file.read(_MAX_BYTES + 1)
-        return _parse(tomllib.loads(_decode(data)))
-    except InputError:
-        raise
-    except (OSError, ValueError, RecursionError) as error:
-        raise InputError(f"board profile {name}: {error}") from error
-
-
-def _decode(data: bytes) -> str:
-    if len(data) > _MAX_BYTES:
-        raise ValueError(f"it is over {_MAX_BYTES} bytes long, so it is no profile")
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
 
 
 class _Pins:
@@ -76,13 +37,14 @@ class _Pins:
         return pin
 
 
-def _parse(values: dict[str, object]) -> Profile:
+def parse(values: dict[str, object]) -> Profile:
+    """The profile that a file's TOML stands for. Faults are raised as ValueError."""
     # The format comes first: a newer one may have keys that this version does not know.
     Table({k: v for k, v in values.items() if k == "format"}, "", "format").choose(
         "format", (FORMAT,)
     )
     top = Table(
-        values, "", "format name description chip runtime front_end channels max30102 mcp3208"
+        values, "", "format name description board chip runtime front_end channels max30102 mcp3208"
     )
     chip = top.choose("chip", tuple(CHIPS))
     if "front_end" in top:  # it follows from the rest, so it need not be given
@@ -93,17 +55,27 @@ def _parse(values: dict[str, object]) -> Profile:
         for number, values in enumerate(top.take("channels", list), 1)
     ]
     profile = Profile(
-        name=top.name(32),
+        name=top.name(MAX_NAME),
         description=top.take("description", str, ""),
         chip=chip,
         runtime=top.choose("runtime", CHIPS[chip].runtimes),
         channels=tuple(sorted(channels, key=lambda channel: channel.kind != "ecg")),
         max30102=_max30102(top, pins) if "max30102" in top else None,
         mcp3208=_mcp3208(top, pins) if "mcp3208" in top else None,
+        board=_board(top, chip),
     )
     _check_channels(profile.channels)
     _check_sources(profile)
     return profile
+
+
+def _board(top: Table, chip: str) -> str | None:
+    """A file without the key is for the board of the built-in profile whose name it has kept."""
+    fitting = tuple(name for name, board in BOARDS.items() if board.chip == chip)
+    named = NAMED.get(top.name(MAX_NAME))
+    default = named.board if named and named.board in fitting else None
+    board: str | None = top.choose("board", fitting, default)
+    return board
 
 
 def _channel(values: object, number: int, pins: _Pins) -> Channel:

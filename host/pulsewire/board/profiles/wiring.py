@@ -1,5 +1,6 @@
 """A profile's wiring table, worked out from its pins so that it cannot go stale."""
 
+from pulsewire.board.profiles.catalogue import BOARDS, Board
 from pulsewire.board.profiles.chips import CHIPS
 from pulsewire.board.profiles.model import Profile
 
@@ -22,9 +23,27 @@ def wires(profile: Profile) -> tuple[tuple[str, str], ...]:
     return tuple(rows)
 
 
+def fixed_header(profile: Profile) -> Board | None:
+    """The profile's board, if its physical pin numbers are known."""
+    board = BOARDS.get(profile.board or "")
+    return board if board and board.header else None
+
+
+def pin_note(profile: Profile) -> str:
+    """How to find the pins on the board."""
+    if fixed_header(profile):
+        return "Seen from above with the USB socket at the top, pin 1 is at the top left."
+    if CHIPS[profile.chip].family == "rp2":
+        return "Go by the printed GP labels. For a Pico's pin numbers, set the profile's board key."
+    return "Headers vary by maker, so go by the printed GPIO labels: GPIO4 may read 4, IO4 or G4."
+
+
 def wiring_table(profile: Profile) -> str:
     """The wires as a Markdown table with aligned columns."""
-    rows = [("Sensor pin", "Goes to"), *wires(profile)]
-    left, right = (max(len(row[side]) for row in rows) for side in (0, 1))
-    rows.insert(1, ("-" * left, "-" * right))
-    return "".join(f"| {pin:{left}} | {place:{right}} |\n" for pin, place in rows)
+    rows: list[tuple[str, ...]] = [("Sensor pin", "Goes to"), *wires(profile)]
+    if board := fixed_header(profile):
+        numbers = ["Physical pin", *(str(board.pin_number(row[1]) or "") for row in rows[1:])]
+        rows = [(*row, number) for row, number in zip(rows, numbers, strict=True)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    rows.insert(1, tuple("-" * width for width in widths))
+    return "".join(f"| {' | '.join(map(str.ljust, row, widths))} |\n" for row in rows)

@@ -21,6 +21,8 @@ def bench(
     target: str = "python",
     board: str | None = None,
     *,
+    sensors: str | None = None,
+    runtime: str | None = None,
     recording: Recording | None = None,
     seconds: float | None = None,
     bytecode: bool = False,
@@ -33,7 +35,8 @@ def bench(
     On an emulated board the profile's bundle runs live, as viper code unless ``bytecode``, and
     sends the samples too if ``raw``. ``stages`` adds a second run that times each stage, except on
     CircuitPython. ``board`` is by default the target's usual profile, and ``rp2040`` stands for
-    whichever board with that chip the profile is for.
+    whichever board with that chip the profile is for. ``sensors`` and ``runtime`` are as for
+    ``load_profile``.
     """
     emulated = target in MODELS
     if not emulated and target not in ("python", "reference"):
@@ -42,7 +45,9 @@ def bench(
             f"({', '.join(MODELS)}), and speed on python or reference"
         )
     profile = load_profile(
-        (MODELS[target].profile if emulated else "pico") if board is None else board
+        (MODELS[target].profile if emulated else "pico") if board is None else board,
+        sensors,
+        runtime,
     )
     if emulated:
         target = target_for(profile, target)

@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from pulsewire.board.profiles import Profile
+from pulsewire.board.profiles.catalogue import BOARDS
 from pulsewire.errors import InputError
 from pulsewire.targets.emulator.image import IMAGES
 
@@ -51,7 +52,7 @@ def target_for(profile: Profile, asked: str | None = None) -> str:
             f"only the RP2040 and RP2350 are emulated, and {profile.name} is for an {profile.chip}"
         )
     if asked is None or asked == profile.chip:
-        wireless = "pico-w" in fitting and "pico w" in profile.description.lower()
+        wireless = "pico-w" in fitting and profile.board and BOARDS[profile.board].radio
         # The firmware leaves the radio alone, so the Pico's image can stand in for a missing one.
         return "pico-w" if wireless and IMAGES["pico-w"].path.is_file() else fitting[0]
     if asked not in fitting:
