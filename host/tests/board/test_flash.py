@@ -37,6 +37,53 @@ def test_the_command_finds_installs_confirms_and_then_has_nothing_to_do(attach, 
     assert (again.changes.written, again.changes.kept, again.hello.board) == ([], {}, "pico")
 
 
+def test_without_a_name_the_board_is_recognised_and_the_choice_is_told(attach, root, capsys):
+    attach(PromptDouble(root))
+    assert main(["flash"]) == 0
+    out = capsys.readouterr().out
+    assert "chose pico: " in out and "ad8232,pulse is assumed" in out and "--sensors" in out
+    assert holds(root, build_bundle("pico"))
+
+
+def test_sensors_can_be_chosen_for_a_recognised_board(attach, root):
+    attach(PromptDouble(root, PICO.replace("Pico", "Pico W")))
+    assert flash(sensors="max30102").hello.board == "pico-w+max30102"
+    assert holds(root, build_bundle(load_profile("pico-w", "max30102")))
+
+
+def test_an_unsupported_chip_is_refused_and_unchanged(attach, root):
+    attach(PromptDouble(root, PICO.replace("RP2040", "ESP32C6")))
+    with pytest.raises(InputError, match="supports only the chips"):
+        flash()
+    assert [path.name for path in root.iterdir()] == ["main.py"]
+
+
+def test_a_drive_is_recognised_unless_another_board_is_attached(attach, mounts, root):
+    drive = mounts / "CIRCUITPY"
+    drive.mkdir(parents=True)
+    (drive / "boot_out.txt").write_text(f"{CIRCUITPYTHON}\r\nUID:{UID}\r\n")
+    with pytest.raises(LinkError, match="installed, but"):
+        flash(wait_s=0.1)
+    assert holds(drive, build_bundle("pico-circuitpython"))
+    attach(PromptDouble(root), serial_number="0123")
+    with pytest.raises(InputError, match="more than one board"):
+        flash()
+
+
+@pytest.mark.parametrize(
+    ("machine", "board"),
+    [
+        ("Raspberry Pi Pico W with rp2040", "pico-w"),
+        ("Raspberry Pi Pico2 with RP2350-RISCV", "pico2"),
+        ("Raspberry Pi Pico 2 W with RP2350", "pico2-w"),
+        ("Adafruit Feather RP2040 with rp2040", "pico"),
+        ("TinyS3 with ESP32-S3-FN8", "esp32-s3"),
+    ],
+)
+def test_boards_are_told_apart(machine, board):
+    assert Runtime("micropython", (1, 26), machine).board.name == board
+
+
 def test_a_cable_pulled_again_and_again_is_mended(attach, root):
     board = PromptDouble(root)
     for commands in (3, 12, 16, 20):
