@@ -60,7 +60,7 @@ class PromptDouble(PtyBoard):
         if self.mode == "raw":
             return RAW
         main = self.root / "main.py"
-        profile = re.search(r"profile ([\w.+-]+)", main.read_text() if main.exists() else "")
+        profile = re.search(r"profile (\S+)\.", main.read_text() if main.exists() else "")
         if profile and not self.crash:
             self.mode, self.name = "firmware", profile[1]
             self.reset()

@@ -158,7 +158,7 @@ def _draw(profile: Profile, kind: str) -> bytes:
     if profile.mcp3208:
         notes.insert(
             1,
-            "Each sensor on the MCP3208 also needs 3V3 and GND. With the notch at the top, leg 1 is top left.",
+            "Every pulse sensor needs 3V3 and GND. With the notch up, leg 1 is top left.",
         )
     for line, note in enumerate(notes):
         sheet.text(left + 0.6, bottom + 0.5 + line, note)
