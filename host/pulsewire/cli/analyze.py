@@ -24,10 +24,10 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         commands,
         "analyze",
         "time every beat offline, and tabulate PAT, PTT and pulse wave velocity",
-        "analyze 0009.hea -o beats.csv",
-        "analyze rest.csv --ppg finger --ppg toe --distance finger=0.8 --distance toe=1.4",
+        "analyze wearer.csv -o beats.csv",
+        "analyze sites.hea --ppg PPG1 --ppg PPG3 --distance PPG1=0.8 --distance PPG3=1.6",
         "analyze study -o results",
-        "analyze 0009.hea --landmark foot --table - | head",
+        "analyze wearer.csv --landmark foot --table - | head",
     )
     options.add_input(parser, or_folder=True)
     options.add_output(parser)

@@ -18,7 +18,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "bench --target rp2040",
         "bench --target rp2040 --board pico-mcp3208 --json",
         "bench --target circuitpython",
-        "bench --target reference --recording 0009.hea",
+        "bench --target reference --recording wearer.csv",
     )
     add = parser.add_argument
     add(

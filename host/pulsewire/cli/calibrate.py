@@ -32,7 +32,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "find each PPG channel's noise band, and set the board's low-pass",
         "calibrate",
         "calibrate /dev/ttyACM0 --apply",
-        "calibrate finger.csv --apply --port COM3",
+        "calibrate wearer.csv --apply --port COM3",
         "calibrate --cutoff 8",
     )
     parser.add_argument(

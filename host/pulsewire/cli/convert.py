@@ -12,9 +12,9 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         commands,
         "convert",
         "write a recording and its beats as WFDB, EDF+, BDF+ or CSV",
-        "convert walk.csv -o walk.edf",
-        "convert morning.pwr -o morning.hea",
-        "convert night.edf -o night.csv --ecg EKG --ppg Pleth --seconds 600 --no-beats",
+        "convert wearer.csv -o copy.edf",
+        "convert session.pwr -o session.hea",
+        "convert copy.edf -o start.csv --ecg 1 --ppg 2 --seconds 10 --no-beats",
     )
     options.add_input(parser)
     options.add_recording_output(parser)

@@ -19,9 +19,9 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         commands,
         "denoise",
         "write a recording with its PPG's noise and drift removed by wavelets",
-        "denoise 0009.hea -o clean.csv",
-        "denoise walk.csv -o clean.hea --wavelet db6 --rule soft --drift 0.3",
-        "denoise 0009.hea -o clean.csv --method search --snr-limit 25",
+        "denoise wearer.csv -o clean.csv",
+        "denoise wearer.csv -o soft.hea --wavelet db6 --rule soft --drift 0.3",
+        "denoise wearer.csv -o searched.csv --method search --snr-limit 25",
     )
     options.add_input(parser)
     options.add_recording_output(parser)

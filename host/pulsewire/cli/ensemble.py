@@ -18,9 +18,9 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         commands,
         "ensemble",
         "average each PPG's pulses, and measure the direct and reflected waves",
-        "ensemble 0009.hea",
-        "ensemble walk.csv --ppg finger -o ensemble.json",
-        "ensemble 0009.hea --no-rejection -o average.csv",
+        "ensemble wearer.csv",
+        "ensemble sites.hea --ppg PPG2 -o ensemble.json",
+        "ensemble wearer.csv --no-rejection -o average.csv",
     )
     options.add_input(parser)
     parser.add_argument(

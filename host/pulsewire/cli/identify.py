@@ -23,9 +23,9 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         commands,
         "identify",
         "model each pulse as two exponentials and a damped oscillation",
-        "identify 0009.hea -o model.json",
-        "identify capnobase rest.csv --jobs 4 -o model.json",
-        "identify walk.csv --fs 125 --ppg finger --order 6 --test-orders",
+        "identify wearer.csv -o model.json",
+        "identify study wearer.csv --jobs 2 -o model.json",
+        "identify sites.hea --ppg PPG2 --seconds 20 --order 6 --test-orders",
     )
     add = parser.add_argument
     add("paths", metavar="FILE", nargs="+", help=f"{options.FILE_HELP}; or a folder of them")

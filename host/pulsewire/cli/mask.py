@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 
 from pulsewire.cli import options
 from pulsewire.cli.display import progress_bar
+from pulsewire.cli.examples import BUILD_MASKS
 from pulsewire.errors import InputError, naming
 
 if TYPE_CHECKING:
     from pulsewire.analysis.wavelets import Signature
 
-_BUILD = "mask build -o masks.json --group rest rest*.csv --group effort effort*.csv"
-_COMPARE = "mask compare today.csv --masks masks.json"
+_COMPARE = "mask compare wearer.csv --masks masks.json"
 _RESULT_VERSION = 1
 _REACH = {True: "within", False: "beyond", None: "unknown"}
 
@@ -21,10 +21,10 @@ _REACH = {True: "within", False: "beyond", None: "unknown"}
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     """Declare the command."""
     text = "build masks of pulse shape from your labelled recordings, and compare with them"
-    parser = options.add_command(commands, "mask", text, _BUILD, _COMPARE)
+    parser = options.add_command(commands, "mask", text, BUILD_MASKS, _COMPARE)
     actions = parser.add_subparsers(title="actions", dest="action", required=True)
 
-    build = options.add_command(actions, "build", "make a mask for each group", _BUILD)
+    build = options.add_command(actions, "build", "make a mask for each group", BUILD_MASKS)
     build.add_argument(
         "--group",
         metavar=("LABEL FILE", "FILE"),

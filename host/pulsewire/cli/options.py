@@ -7,6 +7,7 @@ import sys
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from pulsewire.cli.display import progress_bar
+from pulsewire.cli.examples import epilog
 
 if TYPE_CHECKING:
     from pulsewire.recordings import Recording
@@ -20,12 +21,12 @@ _SIGNS = {"up": 1, "1": 1, "+1": 1, "down": -1, "-1": -1, "auto": None}
 def add_command(
     commands: Commands, name: str, text: str, *examples: str
 ) -> argparse.ArgumentParser:
-    """Add a subcommand whose help ends with examples."""
+    """Add a subcommand whose help ends with examples, and with how to make their files."""
     return commands.add_parser(
         name,
         help=text,
         description=f"{text[0].upper()}{text[1:]}.",
-        epilog="examples:\n" + "\n".join(f"  pulsewire {example}" for example in examples),
+        epilog=epilog(examples),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
 

@@ -14,10 +14,10 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         commands,
         "replay",
         "run a recording through the firmware, and summarise its beats",
-        "replay 0009.hea -o beats.csv",
-        "replay walk.csv --fs 125 --ecg II --ppg finger --ppg toe",
-        "replay 0009.hea --target /dev/ttyACM0 --seconds 60",
-        "replay 0009.hea -o - | head",
+        "replay wearer.csv -o beats.csv",
+        "replay sites.hea --ecg ECG --ppg PPG1 --ppg PPG3",
+        "replay wearer.csv --target /dev/ttyACM0 --seconds 60",
+        "replay wearer.csv -o - | head",
     )
     options.add_input(parser)
     options.add_target(parser)

@@ -15,8 +15,8 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         commands,
         "report",
         "draw a recording's beats, PAT, pulse shape and model on one HTML page",
-        "report 0009.hea",
-        "report walk.csv --ppg finger --seconds 120 -o walk.html",
+        "report wearer.csv",
+        "report sites.hea --ppg PPG2 --seconds 20 -o site.html",
         "report study -o pages",
     )
     options.add_input(parser, or_folder=True)

@@ -16,9 +16,9 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         commands,
         "score",
         "score the firmware against labelled recordings",
-        "score mitdb capnobase --per-record",
-        "score mitdb --peers --cache peers --plot worst",
-        "score walk.csv --fs 125 --labels walk_beats.csv --json",
+        "score study sites.hea --per-record",
+        "score study --peers --cache peers --plot worst",
+        "score wearer.csv --labels wearer.ref.csv --json",
     )
     add = parser.add_argument
     add(

@@ -31,9 +31,9 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         commands,
         "segment",
         "cut a PPG into pulses by the five published methods, and compare them",
-        "segment walk.csv --fs 125 -o starts.csv",
-        "segment capnobase bidmc",
-        "segment capnobase --refractory 0 --haar-level 3",
+        "segment wearer.csv -o starts.csv",
+        "segment study wearer.csv",
+        "segment study --refractory 0 --haar-level 3",
     )
     add = parser.add_argument
     add(

@@ -12,9 +12,9 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         commands,
         "verify",
         "check that a target equals the numpy reference bit for bit",
-        "verify 0009.hea",
-        "verify 0009.hea --target rp2040 --seconds 20",
-        "verify 0009.hea --target /dev/ttyACM0",
+        "verify wearer.csv",
+        "verify wearer.csv --target rp2040 --seconds 20",
+        "verify wearer.csv --target /dev/ttyACM0",
     )
     options.add_input(parser)
     options.add_target(parser)

@@ -21,8 +21,8 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "view demo",
         "view",
         "view /dev/ttyACM0 --record session.pwr",
-        "view 0009.hea --speed 4",
-        "view walk.csv --fs 125 --no-browser --http-port 8000",
+        "view wearer.csv --speed 4",
+        "view wearer.csv --no-browser --http-port 8000",
     )
     parser.add_argument(
         "file",
