@@ -10,6 +10,7 @@ from types import ModuleType
 # An earlier path, and the modules that hold its names now. A package's modules follow it.
 MOVED = {
     "analysis.segmentation_study": "scoring.segmentation",
+    "analysis.timing.peaks": "analysis.peaks",
     "benchmark": "targets.benchmark",
     "bundle": "board.bundle",
     "calibration": "board.calibration link.settings targets.calibrating",

@@ -1,7 +1,9 @@
-"""Failures that have a message for the user, and the exit status that goes with each."""
+"""Failures that have a message for the user, and the checks of numbers that raise them."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from numbers import Real
 
 
 class PulsewireError(Exception):
@@ -18,6 +20,21 @@ class InputError(PulsewireError):
 
 class LinkError(PulsewireError):
     """The board could not be reached, or stopped answering."""
+
+
+def check_positive(name: str, value: object) -> None:
+    """Refuse anything but a finite number above zero."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"{name} must be a positive number, not {value!r:.40}")
+    if not 0 < float(value) < math.inf:
+        raise InputError(f"{name} must be a positive number, not {float(value):g}")
+
+
+def check_ranges(**ranges: tuple[float, float, float]) -> None:
+    """Refuse any argument that is outside its limits. Each is given as (value, low, high)."""
+    for name, (value, low, high) in ranges.items():
+        if not low <= value <= high:
+            raise InputError(f"{name} must be from {low:g} to {high:g}, not {value:g}")
 
 
 @contextmanager

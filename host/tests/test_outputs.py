@@ -6,7 +6,9 @@ import sys
 
 import pytest
 
+import pulsewire
 from pulsewire.cli import main
+from pulsewire.errors import InputError
 
 
 @pytest.fixture
@@ -76,3 +78,13 @@ def test_a_piped_table_is_utf_8_in_any_locale(study):
     command = [sys.executable, "-m", "pulsewire", "replay", path, "-o", "-"]
     table = subprocess.check_output(command, env={**os.environ, "PYTHONIOENCODING": "cp1252"})
     assert "pulse,PPG 指,".encode() in table
+
+
+@pytest.mark.parametrize("work", ["replay", "analyze", "report"])
+def test_the_file_of_an_open_recording_is_known_as_the_input(work, tmp_path):
+    path = tmp_path / "wearer.csv"
+    assert main(["simulate", "-o", str(path), "--seconds", "5"]) == 0
+    before = path.read_bytes()
+    with pytest.raises(InputError, match="is the input"):
+        getattr(pulsewire, work)(pulsewire.open_recording(path), output=path)
+    assert path.read_bytes() == before

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
+from pulsewire.analysis.peaks import summits
 from pulsewire.analysis.samples import Flags, Indices, checked_ppg, smoothed
 from pulsewire.errors import InputError
 from pulsewire.recordings import Recording
@@ -134,10 +135,10 @@ def _steepest(smooth: Floats, fs: float, near_s: Floats) -> Floats:
     places = np.rint(near_s * fs).astype(np.intp)[:, None] + np.arange(-reach, reach + 1)
     places = np.clip(places, 2, len(smooth) - 3)
     tops = places[np.arange(len(places)), (smooth[places + 1] - smooth[places - 1]).argmax(axis=1)]
-    left, middle, right = (smooth[tops + at + 1] - smooth[tops + at - 1] for at in (-1, 0, 1))
-    bend = 2 * middle - left - right
-    between = np.divide(right - left, 2 * bend, out=np.zeros(len(tops)), where=bend > 0)
-    return np.asarray((tops + np.clip(between, -0.5, 0.5)) / fs)
+    near = tops[:, None] + np.arange(-1, 2)
+    slopes = smooth[near + 1] - smooth[near - 1]
+    has_summit = np.diff(slopes, 2)[:, 0] < 0  # at the edge of the reach there may be none
+    return np.asarray((tops + np.where(has_summit, summits(slopes) - 1, 0)) / fs)
 
 
 def _feet(smooth: Floats, fs: float, upslope_s: Floats, foot_s: Floats) -> Indices:

@@ -1,12 +1,10 @@
 """Checks on the arrays that the analyses take, and the stretches between their gaps."""
 
-from numbers import Real
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import signal
 
-from pulsewire.errors import InputError
+from pulsewire.errors import InputError, check_positive
 from pulsewire.recordings import Channel, Recording
 from pulsewire.recordings.holes import Mended
 from pulsewire.recordings.series import Floats, bridged
@@ -27,8 +25,7 @@ def ppg_channels(recording: Recording) -> tuple[Channel, ...]:
 
 def checked_ppg(ppg: ArrayLike, fs: float, *, keep_holes: bool = False) -> Floats:
     """A copy with brief holes bridged and NaN in gaps, unless the samples are too few or flat."""
-    if not isinstance(fs, Real):
-        raise InputError(f"fs must be a number of samples a second, not {fs!r}")
+    check_positive("fs", fs)
     if np.iscomplexobj(ppg):
         raise InputError("the PPG must hold real numbers, not complex ones")
     if np.ma.isMaskedArray(ppg):

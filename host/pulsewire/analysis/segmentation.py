@@ -14,15 +14,10 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from pulsewire.analysis.samples import Flags, Indices, checked_ppg, stretches
-from pulsewire.errors import InputError
+from pulsewire.errors import InputError, check_ranges
 from pulsewire.recordings.series import Floats
 
 REFRACTORY_S = 0.25
-
-
-def _check(name: str, value: float, low: float, high: float) -> None:
-    if not low <= value <= high:
-        raise InputError(f"{name} must be from {low:g} to {high:g}, not {value!r}")
 
 
 def _each_stretch(samples: Floats, fs: float, cut: Callable[[Floats], Indices]) -> Floats:
@@ -59,9 +54,9 @@ def fixed_threshold(
         Crossings this soon after a start are ignored; 0 is the published form.
     """
     samples = checked_ppg(ppg, fs)
-    _check("refractory_s", refractory_s, 0, 2)
+    check_ranges(refractory_s=(refractory_s, 0, 2))
     threshold = float(np.nanmean(samples)) if level is None else level
-    _check("level", threshold, float(np.nanmin(samples)), float(np.nanmax(samples)))
+    check_ranges(level=(threshold, float(np.nanmin(samples)), float(np.nanmax(samples))))
     return _each_stretch(samples, fs, lambda part: _crossings(part > threshold, refractory_s * fs))
 
 
@@ -70,8 +65,8 @@ def moving_average_threshold(
 ) -> Floats:
     """Start a segment at each upward crossing of the mean of the last ``window_s`` seconds."""
     samples = checked_ppg(ppg, fs)
-    _check("window_s", window_s, 2 / fs, 60)
-    _check("refractory_s", refractory_s, 0, 2)
+    check_ranges(window_s=(window_s, 2 / fs, 60))
+    check_ranges(refractory_s=(refractory_s, 0, 2))
     width = round(window_s * fs)
 
     def cut(part: Floats) -> Indices:
@@ -91,8 +86,8 @@ def asymptotic_mean(
     crossing the threshold restarts, but no segment does.
     """
     samples = checked_ppg(ppg, fs)
-    _check("refractory_s", refractory_s, 0, 2)
-    _check("timeout_s", timeout_s, refractory_s + 2 / fs, 60)
+    check_ranges(refractory_s=(refractory_s, 0, 2))
+    check_ranges(timeout_s=(timeout_s, refractory_s + 2 / fs, 60))
     shortest, longest = max(math.ceil(refractory_s * fs), 1), round(timeout_s * fs)
     divisors = np.arange(2, longest + 2)
 
@@ -121,7 +116,7 @@ def local_minima(ppg: ArrayLike, fs: float) -> Floats:
 
 def haar_level(fs: float) -> int:
     """The level whose approximation reaches nearest to 3 Hz, the fastest usual pulse rate."""
-    _check("fs", fs, 10, math.inf)
+    check_ranges(fs=(fs, 10, math.inf))
     return max(round(math.log2(fs / (2 * 3))), 1)
 
 

@@ -7,7 +7,7 @@ from dataclasses import fields
 from typing import TextIO
 
 from pulsewire.beats.events import Beat
-from pulsewire.outputs import StrPath, open_result, spreadsheet_text, writing
+from pulsewire.outputs import Sources, StrPath, open_result, spreadsheet_text, writing
 
 FORMAT_VERSION = 1
 _FIELDS = tuple(field.name for field in fields(Beat))
@@ -47,7 +47,7 @@ class BeatWriter:
 
 @contextmanager
 def open_table(
-    path: StrPath, *, source: StrPath | None = None, live: bool = False
+    path: StrPath, *, source: Sources = None, live: bool = False
 ) -> Iterator[BeatWriter]:
     """Write a beats table, never over ``source`` or a file of a WFDB or EDF recording.
 

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pulsewire.beats.summary import printable
-from pulsewire.errors import InputError
+from pulsewire.errors import InputError, check_positive
 from pulsewire.recordings.names import Kind
 from pulsewire.recordings.pwr.log import BoardLog
 from pulsewire.recordings.remarks import hole_notes
-from pulsewire.recordings.selection import Request, check_positive
+from pulsewire.recordings.selection import Request
 from pulsewire.recordings.series import Floats, Masked, Series, chunks
 from pulsewire.recordings.waveform import infer_kind, infer_polarity
 from pulsewire_fw.constants import MAX_PPG

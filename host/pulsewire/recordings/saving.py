@@ -12,10 +12,10 @@ from pulsewire.errors import InputError
 from pulsewire.outputs import Sources, StrPath, check_recording, drafted, writing
 from pulsewire.progress import unwatched
 from pulsewire.recordings import Recording
-from pulsewire.recordings.edf import writer as edf_format
+from pulsewire.recordings.edf import writer as edf_writer
 from pulsewire.recordings.layout import Layout, Rules, lay_out
-from pulsewire.recordings.text import writer as csv_format
-from pulsewire.recordings.wfdb import writer as wfdb_format
+from pulsewire.recordings.text import writer as csv_writer
+from pulsewire.recordings.wfdb import writer as wfdb_writer
 
 
 class _Format(Protocol):
@@ -29,11 +29,11 @@ class _Format(Protocol):
 
 
 _FORMATS: dict[str, _Format] = {
-    ".hea": wfdb_format,
-    "": wfdb_format,
-    ".edf": edf_format,
-    ".bdf": edf_format,
-    ".csv": csv_format,
+    ".hea": wfdb_writer,
+    "": wfdb_writer,
+    ".edf": edf_writer,
+    ".bdf": edf_writer,
+    ".csv": csv_writer,
 }
 
 _ENDS = ".hea, .edf, .bdf or .csv"

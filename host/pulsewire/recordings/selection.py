@@ -1,11 +1,9 @@
 """Which of a file's columns to read, and as what."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
 
-from pulsewire.errors import InputError
+from pulsewire.errors import InputError, check_positive
 from pulsewire.progress import Progress, unwatched
 from pulsewire.recordings.names import Kind, is_other, kind_of, may_be_heartbeat, short_name
 from pulsewire_fw.constants import MAX_PPG
@@ -13,14 +11,6 @@ from pulsewire_fw.constants import MAX_PPG
 _MAX_LISTED = 40
 _MAX_NOTED = 8
 _RATE_TOLERANCE = 0.001
-
-
-def check_positive(name: str, value: object) -> None:
-    """Refuse anything but a finite number above zero."""
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise InputError(f"{name} must be a positive number, not {value!r:.40}")
-    if not 0 < float(value) < math.inf:
-        raise InputError(f"{name} must be a positive number, not {float(value):g}")
 
 
 @dataclass(frozen=True)

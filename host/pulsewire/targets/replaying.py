@@ -106,8 +106,7 @@ def replay(
         takers.append(lambda beat: found.append(_key(beat, feed.names)))
     with ExitStack() as stack:
         if output is not None:
-            path = None if isinstance(source, Recording) else source
-            takers.append(stack.enter_context(open_table(output, source=path)).write)
+            takers.append(stack.enter_context(open_table(output, source=recording.files)).write)
         updates = _updates(feed, stack.enter_context(open_target(target)), progress)
         for update in stack.enter_context(closing(updates)):
             if isinstance(update, Status) and update.time_s * RATE_HZ > feed.frame_count:

@@ -6,8 +6,8 @@ import pywt
 from scipy import signal
 
 from pulsewire import InputError, analyze, open_recording, simulate
+from pulsewire.analysis.peaks import trimmed_mean
 from pulsewire.analysis.timing import db9_filter, pieces, time_pulses, time_r_peaks
-from pulsewire.analysis.timing.peaks import trimmed_mean
 from pulsewire.analysis.timing.template import estimate_period
 from pulsewire.beats.matching import match
 from pulsewire.recordings.simulation import EcgShape

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import ndimage
 
+from pulsewire.analysis.peaks import around, levelling, trimmed_mean
 from pulsewire.analysis.pulses import made_of_pulses
 from pulsewire.analysis.samples import Indices, smoothed
 from pulsewire.analysis.timing.filtering import PPG_DETAILS, keep_details
-from pulsewire.analysis.timing.peaks import around, levelling, trimmed_mean
 from pulsewire.analysis.timing.pieces import Piece
 from pulsewire.analysis.timing.template import (
     PART,

@@ -7,7 +7,6 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +25,7 @@ from pulsewire.analysis.timing.tracks import Track, find_tracks
 from pulsewire.beats import Beat, Summary, open_table
 from pulsewire.beats.events import names_by_value
 from pulsewire.beats.summary import printable
-from pulsewire.errors import InputError
+from pulsewire.errors import InputError, check_positive
 from pulsewire.outputs import StrPath, open_result
 from pulsewire.progress import Progress
 from pulsewire.recordings import Recording, open_recording
@@ -112,8 +111,8 @@ def _recording(
     ecg: ArrayLike | None,
     ppg: ArrayLike | Mapping[str, ArrayLike] | None,
 ) -> Recording:
-    if not (fs is None or isinstance(fs, Real)):
-        raise InputError(f"fs must be a number of samples a second, not {fs!r}")
+    if fs is not None:
+        check_positive("fs", fs)
     if source is None:
         if fs is None:
             raise InputError("give a file or a Recording, or arrays with their rate as fs")
@@ -180,10 +179,10 @@ def analyze(
         raise InputError(f"the beats and the timing table cannot both go to {output}")
     recording = _recording(source, fs, ecg, ppg)
     path_m = path_lengths(distances_m, [channel.name for channel in recording.ppg])
-    path = None if isinstance(source, Recording) else source
+    inputs = recording.files
     with ExitStack() as stack:
-        rows = None if output is None else stack.enter_context(open_table(output, source=path))
-        file = None if table is None else stack.enter_context(open_result(table, path))
+        rows = None if output is None else stack.enter_context(open_table(output, source=inputs))
+        file = None if table is None else stack.enter_context(open_result(table, inputs))
         tracks = find_tracks(recording, progress)
         r_peaks = tracks[0] if recording.ecg else None
         sites = pair_sites(r_peaks, tracks[r_peaks is not None :])

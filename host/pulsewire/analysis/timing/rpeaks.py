@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import ndimage
 
+from pulsewire.analysis.peaks import around, summits
 from pulsewire.analysis.samples import Indices
 from pulsewire.analysis.timing.filtering import ECG_DETAILS, joined, keep_details
-from pulsewire.analysis.timing.peaks import around, summits
 from pulsewire.analysis.timing.pieces import Piece
 from pulsewire.beats import Beat
 from pulsewire.recordings.feed import Setup

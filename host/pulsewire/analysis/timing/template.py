@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pulsewire.analysis.peaks import around, levelling, maxima, summits, trimmed_mean
 from pulsewire.analysis.samples import Indices
-from pulsewire.analysis.timing.peaks import around, levelling, maxima, summits, trimmed_mean
 from pulsewire.recordings.series import Floats
 from pulsewire_fw.constants import RATE_HZ
 

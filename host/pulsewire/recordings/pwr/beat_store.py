@@ -1,16 +1,17 @@
 """Very many beats, kept as numbers in a temporary file so that memory stays flat."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import fields
 from typing import Any, overload
 
 import numpy as np
 
 from pulsewire.beats.events import Beat
-from pulsewire.recordings.series import Spool
+from pulsewire.recordings.series import Floats, Spool
 
 _FIELDS = [field.name for field in fields(Beat)]
+_CHANNEL, _TIME = _FIELDS.index("channel"), _FIELDS.index("time_s")
 _WORDS = ("kind", "channel", "rhythm")
 _WHOLE = {"irregular": bool, "pat_ambiguous": bool, "after_gap": bool, "quality": int}
 _BATCH = 1024
@@ -31,6 +32,18 @@ class BeatStore(Sequence[Beat]):
         self._waiting.append([self._packed(name, getattr(beat, name)) for name in _FIELDS])
         if len(self._waiting) >= _BATCH:
             self._flush()
+
+    def only(self, channels: Container[str], until_s: float) -> "BeatStore":
+        """The beats of these channels up to a time, copied as the numbers that they are kept as."""
+        self._flush()
+        kept = BeatStore()
+        kept._words = dict(self._words)
+        codes = [code for word, code in self._words.items() if word in channels]
+        for start in range(0, len(self), _BATCH):
+            rows = self._rows(start, start + _BATCH)
+            wanted = np.isin(rows[:, _CHANNEL], codes) & (rows[:, _TIME] <= until_s)
+            kept._spool.append(rows[wanted].ravel())
+        return kept
 
     def __len__(self) -> int:
         return len(self._spool) // len(_FIELDS) + len(self._waiting)
@@ -60,6 +73,9 @@ class BeatStore(Sequence[Beat]):
         self._spool.append(np.array(self._waiting, np.float64).ravel())
         self._waiting.clear()
 
+    def _rows(self, start: int, stop: int) -> Floats:
+        return self._spool[start * len(_FIELDS) : stop * len(_FIELDS)].reshape(-1, len(_FIELDS))
+
     def _read(self, start: int, stop: int) -> list[Beat]:
         self._flush()
         words = list(self._words)
@@ -69,5 +85,4 @@ class BeatStore(Sequence[Beat]):
                 return words[int(value)]
             return None if math.isnan(value) else _WHOLE.get(name, float)(value)
 
-        rows = self._spool[start * len(_FIELDS) : stop * len(_FIELDS)].reshape(-1, len(_FIELDS))
-        return [Beat(*map(unpacked, _FIELDS, row)) for row in rows.tolist()]
+        return [Beat(*map(unpacked, _FIELDS, row)) for row in self._rows(start, stop).tolist()]

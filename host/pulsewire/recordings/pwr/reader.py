@@ -243,9 +243,7 @@ def read_board_recording(path: Path, request: Request, polarity: Polarity) -> Re
     log = BoardLog(
         started,
         tuple(run for run in runs if run.stop > run.start),
-        BeatStore(
-            beat for beat in reading.beats if beat.channel in kept and beat.time_s <= until_s
-        ),
+        reading.beats.only(kept, until_s),
         tuple(gap for gap in reading.gaps if gap.from_s <= until_s),
         until_s,
         reading.unsent,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from pulsewire.errors import InputError
+from pulsewire.errors import InputError, check_ranges
 from pulsewire.recordings.recording import MAX_RATE_HZ, MIN_RATE_HZ, Channel, Recording
 from pulsewire.recordings.series import Floats
 from pulsewire.recordings.simulation.artefacts import (
@@ -36,19 +36,13 @@ class Simulation:
     motion_s: Floats  # a [start, end] row for each movement
 
 
-def _check_ranges(**ranges: tuple[float, float, float]) -> None:
-    for name, (value, low, high) in ranges.items():
-        if not low <= value <= high:
-            raise InputError(f"{name} must be from {low:g} to {high:g}, not {value:g}")
-
-
 def _site_pats_ms(sites: int | None, pat_ms: float | Sequence[float]) -> list[float]:
     if np.ndim(pat_ms) == 0:
         count = 1 if sites is None else sites
-        _check_ranges(sites=(count, 0, MAX_PPG))
+        check_ranges(sites=(count, 0, MAX_PPG))
         return list(np.asarray(pat_ms) + _SITE_STEP_MS * np.arange(count))
     pats_ms = list(np.asarray(pat_ms, np.float64))
-    _check_ranges(sites=(len(pats_ms), 0, MAX_PPG))
+    check_ranges(sites=(len(pats_ms), 0, MAX_PPG))
     if sites not in (None, len(pats_ms)):
         raise InputError(f"pat_ms has {len(pats_ms)} values for {sites} sites")
     return pats_ms
@@ -101,8 +95,8 @@ def simulate(
         raise InputError("a simulation needs an ECG or at least one PPG site")
     if seed < 0:
         raise InputError(f"seed must be 0 or more, not {seed}")
-    _check_ranges(fs=(fs, MIN_RATE_HZ, MAX_RATE_HZ))
-    _check_ranges(
+    check_ranges(fs=(fs, MIN_RATE_HZ, MAX_RATE_HZ))
+    check_ranges(
         seconds=(seconds, 0.1, _MAX_SAMPLES // (fs * (ecg + len(pats_ms)))),
         heart_rate_bpm=(heart_rate_bpm, 20, 240),
         pat_swing_ms=(pat_swing_ms, 0, 50),
@@ -140,7 +134,7 @@ def simulate(
         channels.append(Channel("ECG", "ecg", fs, "mV", disturbed(wave, 1)))
     swing_ms = pat_swing_ms * np.sin(2 * np.pi * BREATH_HZ * rhythm.r_s)
     for site, site_ms in enumerate(pats_ms, 1):
-        _check_ranges(pat_ms=(site_ms, 0, 2000))
+        check_ranges(pat_ms=(site_ms, 0, 2000))
         name = "PPG" if len(pats_ms) == 1 else f"PPG{site}"
         wave, truth = pulse_wave(name, time_s, rhythm, (site_ms + swing_ms) / 1000, dicrotic)
         channels.append(Channel(name, "ppg", fs, "", disturbed(wave, 1 + site)))

@@ -38,8 +38,7 @@ def report(
     recording = as_recording(source)
     with ExitStack() as stack:
         if output is not None:
-            path = None if isinstance(source, Recording) else source
-            file = stack.enter_context(open_result(output, path))
+            file = stack.enter_context(open_result(output, recording.files))
         html = str(compose(gather(recording, target, progress)))
         if output is not None:
             with writing(output):

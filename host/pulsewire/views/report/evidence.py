@@ -17,6 +17,7 @@ from pulsewire.targets.replaying import Replay, replay
 
 AVERAGED_S = 600  # a pulse's shape drifts, so an average over hours would describe no moment
 _STEP_S = 60
+_UNTRUSTED = "the firmware trusts none of its pulses: it is too short, or noise or movement"
 
 
 @dataclass(frozen=True)
@@ -56,12 +57,11 @@ def _study(channel: Channel, band: NoiseBand, beats: Sequence[Beat]) -> Site:
     ensemble = None
     try:
         ensemble = ensemble_average(channel.series[start:stop] * channel.polarity, channel.rate_hz)
+        if not any(beat.trusted for beat in beats if beat.channel == channel.name):
+            return Site(channel, band, span_s, None, None, _UNTRUSTED)
         model = identify_pulse(ensemble.average, ensemble.fs)
     except InputError as error:
         return Site(channel, band, span_s, ensemble, None, str(error))
-    if not any(beat.trusted for beat in beats if beat.channel == channel.name):
-        problem = "the firmware trusts none of its pulses: it is too short, or noise or movement"
-        return Site(channel, band, span_s, None, None, problem)
     return Site(channel, band, span_s, ensemble, model, "")
 
 
