@@ -32,7 +32,7 @@ SHARE_TARGETS = (
     ("Pulses with a rhythm verdict", "mimic_perform", "with_verdict", 90),
 )
 PAT_TARGET_MS, FOLLOWING_TARGET_MS, REPORT_TARGET_MS = 4, 1, 500
-WORST = 8
+WORST = 3
 
 
 def markdown(rows: Sequence[Row]) -> str:
@@ -137,7 +137,7 @@ def robustness_tables(data: Path, cache: Path, jobs: int) -> dict[str, str]:
         rms_ms = pooled[change, "capnobase"].median_pat_rms_ms
         inputs.append([change, *map(figure, f1s), figure(rms_ms)])
     noise = []
-    for title, (name, kind) in zip(titles, columns, strict=True):
+    for title, (name, kind) in zip(titles[::2], columns[::2], strict=True):  # one of each kind
         named = [(change, pooled[change, name]) for change in variants.NOISES]
         header, *rows = detection_rows(named, kind)
         noise.append(markdown([[title, "pulsewire", *header[2:]], *rows]))

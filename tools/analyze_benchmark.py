@@ -1,4 +1,4 @@
-"""Measure `pulsewire analyze`: the tables of docs/researcher/beats.md.
+"""Measure `pulsewire analyze`: the figures in docs/evidence/methods.md.
 
 python tools/analyze_benchmark.py sets [NAME...]     beats, peaks and PAT on the public recordings
 python tools/analyze_benchmark.py landmarks          errors against simulated truth

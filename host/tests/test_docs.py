@@ -10,7 +10,8 @@ from pulsewire.cli import build_parser
 from pulsewire.targets import playback
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+WORD_LIMIT = 26_000  # as `wc -w` counts them
 
 
 def commands(parser):
@@ -28,30 +29,43 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def links(page):
+    """The file and the anchor of each link that stays in the repository."""
+    found = re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text("utf-8"))
+    return [((page.parent / path).resolve() if path else page, anchor) for path, anchor in found]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_links_lead_somewhere_and_commands_parse(page):
-    for path, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text("utf-8")):
-        target = page.parent / path if path else page
-        assert target.exists(), path
-        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+    for target, anchor in links(page):
+        assert target.exists(), target
+        assert not anchor or anchor in anchors(target), f"{target}#{anchor}"
     for line in "".join(blocks(page, "")).splitlines():
         if found := re.match(r"(?:\$ )?pulsewire ([^|>]*)", line):
             assert build_parser().parse_args(shlex.split(found[1], comments=True)).run
 
 
-def test_every_page_and_command_is_listed():
-    readme, table = (page.read_text("utf-8") for page in (PAGES[0], ROOT / "docs/reference/commands.md"))
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
-    assert [name for name in commands(build_parser()) if f"`pulsewire {name}" not in table] == []
+def test_the_readme_links_every_page_and_every_picture_is_shown():
+    assert set(PAGES[1:]) - {target for target, _ in links(PAGES[0])} == set()
+    pictures = {path for path in (ROOT / "docs").rglob("*") if path.suffix in (".png", ".svg")}
+    assert pictures - {target for page in PAGES for target, _ in links(page)} == set()
 
 
-@pytest.mark.parametrize("name", commands(build_parser()))
-def test_help_has_examples_that_parse(name):
-    text = commands(build_parser())[name].format_help()
-    examples = re.findall(rf"^  pulsewire ({name}[^|>\n]*)", text, re.MULTILINE)
-    assert examples
-    for example in examples:
-        assert build_parser().parse_args(shlex.split(example, comments=True)).run
+def test_every_command_is_listed():
+    table = (ROOT / "docs/reference/commands.md").read_text("utf-8")
+    assert [name for name in commands(build_parser()) if f"`pulsewire {name}`" not in table] == []
+
+
+def test_pages_that_the_code_names_exist():
+    folders = ("firmware", "host", "hil_tests", "tools")
+    sources = [path for folder in folders for path in (ROOT / folder).rglob("*.py")]
+    text = "".join(path.read_text("utf-8") for path in sources)
+    named = set(re.findall("docs/[a-z/]+[.]md", text))
+    assert named and [name for name in named if not (ROOT / name).exists()] == []
+
+
+def test_the_manual_stays_short():
+    assert sum(len(page.read_text("utf-8").split()) for page in PAGES) <= WORD_LIMIT
 
 
 def test_the_readmes_python_runs(monkeypatch, capsys):

@@ -1,4 +1,4 @@
-"""The stored form of the settings. docs/maker/calibration.md has the bytes.
+"""The stored form of the settings. docs/reference/formats.md has the bytes.
 
 Every version keeps the envelope: magic, version, length, body, CRC-32 and a last byte that erased
 flash cannot hold. So old firmware can tell a newer record from a damaged one.

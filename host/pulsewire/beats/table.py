@@ -1,4 +1,4 @@
-"""BEATS.csv, written a row at a time. docs/reference/commands.md describes the columns."""
+"""BEATS.csv, written a row at a time. docs/reference/formats.md describes the columns."""
 
 import csv
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""Saves a live stream as it comes. docs/maker/streaming.md describes the file.
+"""Saves a live stream as it comes. docs/reference/formats.md describes the file.
 
 It is only ever appended to, a line at a time and past every buffer of this process, so whatever
 ends the writing leaves a file that is whole up to its last line.

@@ -1,6 +1,6 @@
 """Whether a board can keep up with a profile's channels, by what each was measured to cost.
 
-docs/maker/flashing.md has the method.
+docs/evidence/cost.md has the method.
 MicroPython on RP2 samples by DMA, and keeps up with any profile.
 """
 

@@ -1,4 +1,4 @@
-"""Reads what ``stream --record`` wrote, however the writing ended. See docs/maker/streaming.md."""
+"""Reads what ``stream --record`` wrote, however the writing ended: docs/reference/formats.md."""
 
 import csv
 import json
