@@ -1,4 +1,4 @@
-"""Score the firmware and its peers on the public sets, and rewrite docs/evidence/accuracy.md's tables."""
+"""Score the firmware and its peers on the public sets, for docs/evidence/accuracy.md."""
 
 import argparse
 import os

@@ -1,4 +1,4 @@
-"""The wire protocol's one table. The firmware, the host and docs/reference/protocol.md all follow it.
+"""The wire protocol's one table. Firmware, host and docs/reference/protocol.md follow it.
 
 A message ``MSG_X`` holds the integer fields ``X_*`` in the order of their values, ``X_WORDS`` of
 them, and then a tail of further integers. Being plain constants, the table costs a board no memory.

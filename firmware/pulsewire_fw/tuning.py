@@ -1,4 +1,4 @@
-"""The numbers that the stages and their numpy twins share. docs/reference/algorithms.md explains them.
+"""The numbers that the stages and their numpy twins share. See docs/reference/algorithms.md.
 
 Times are in ticks. Levels are base-2 logarithms, 16 to the octave. Evidence has an arbitrary
 scale on which zero means "as likely a beat as not".
