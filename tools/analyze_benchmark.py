@@ -15,10 +15,10 @@ from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
-from pulsewire.analysis.timing.peaks import around
 from scipy import ndimage
 
 from pulsewire import Recording, analyze, open_recording, simulate
+from pulsewire.analysis.peaks import around
 from pulsewire.beats.matching import match
 from pulsewire.errors import InputError
 from pulsewire.scoring import Score, find_labels, read_labels
