@@ -213,6 +213,7 @@ def _confirm(session: Session, profile: Profile, wait_s: float) -> Hello:
             final = isinstance(error, BrokenPortError | WrongFirmwareError) or session.crash()
             if final or time.monotonic() > deadline:
                 raise LinkError(f"the files are installed, but {error}") from error
+            session.timeout_s *= 2  # a slow board may still be answering the earlier requests
     if not _is_running(hello, profile):
         raise LinkError(
             f"the files are installed, but {hello.board} {hello.firmware_version} answers in place "
