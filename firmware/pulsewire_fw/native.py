@@ -17,6 +17,11 @@ def viper(kernel: _Kernel) -> _Kernel:
     return kernel
 
 
+def at_build(function: _Kernel) -> _Kernel:
+    """Mark a function that only works out constants. A board gets just its module's results."""
+    return function
+
+
 def ptr8(buffer: bytearray) -> bytearray:
     """View a buffer as unsigned bytes."""
     return buffer

@@ -5,6 +5,7 @@ scale on which zero means "as likely a beat as not".
 """
 
 from pulsewire_fw.constants import HOP, HOP_TICKS, TICKS, TICKS_PER_S
+from pulsewire_fw.native import at_build
 
 MS = TICKS_PER_S // 1000
 
@@ -70,53 +71,62 @@ LONGEST_PERIOD = 2500 * MS
 LEVEL_STEP = 24
 SILENT_HOPS = 4  # this many wholly missing hops settle whatever is pending
 
-# Slots of a tuning table, which holds what differs between ECG and PPG.
-T_BIAS = 0  # evidence that every candidate starts with
-T_WEAKER = 1  # per level below the recent beats
-T_STRONGER = 2  # per level above them, up to two octaves
-T_CONTRAST = 3  # per level above the background,
-T_CONTRAST_MAX = 4  # up to this
-T_LIKENESS = 5  # per unit of likeness
-T_ODD = 6  # likeness forfeited by matching only the second template
-T_HOPELESS = 7  # a candidate with no more evidence than this is not kept
-T_REFRACTORY = 8
-T_ON_TIME = 9  # evidence for coming one period after the previous beat,
-T_ON_TIME_WIDTH = 10  # fading over this many 64ths of a period, plus the jitter,
-T_STEADY = 11  # and halved at a jitter of this many 64ths of a period
-T_EARLY = 12  # before this many 64ths of a period,
-T_EARLY_COST = 13  # a whole period's earliness costs this,
-T_EARLY_WEAK = 14  # and this more per unit of weakness
-T_ECHO = 15  # a T wave or dicrotic wave follows a beat within this time,
-T_ECHO_PERIOD = 16  # plus this many 64ths of a period,
-T_ECHO_COST = 17  # at up to this cost per unit of weakness
-T_WEAK_MARGIN = 18  # weakness is the drop in level since that beat, plus this,
-T_WEAK_SHAPE = 19  # plus this many 32nds of the unlikeness
-T_SURE = 20  # with this much evidence a beat is reported
-T_WAIT = 21  # once it is this old
-T_LOST = 22  # after this silence, plus half a period,
-T_FADE = 23  # the expected level drops by this much per hop,
-T_FLOOR = 24  # to no less than the background plus this
-T_GAP_CELLS = 25  # no beat where three of the cells this far either way have holes
-T_FAINTEST = 26  # a beat below this level may be one flickering count, and has no merit
-T_MERIT_LIKENESS = 27  # a beat's merit is this many times its likeness,
-T_MERIT_CONTRAST = 28  # plus its contrast up to this
-T_TRUST_OWN = 29  # quality 50 needs this merit of the beat,
-T_TRUST_RECENT = 30  # and this of the recent ones
+_ECG: list[int] = []
+_PPG: list[int] = []
 
-# fmt: off
-ECG_TUNING = (
-    -264, 16, -1, 8, 61, 5, 12, -800, 220 * MS,
-    356, 34, 20, 34, 198, 4, 206 * MS, 16, 43, 5, 4,
-    394, 314 * MS, 1888 * MS, 7, 29,
-    5, 116, 1, 56, 54, 88,
-)
-PPG_TUNING = (
-    176, 6, -1, 4, -6, 3, 13, -512, 240 * MS,
-    297, 19, 18, 34, 346, 39, 262 * MS, 17, 82, -5, 8,
-    400, 378 * MS, 950 * MS, 7, -3,
-    7, 72, 2, 0, 76, 94,
-)
-# fmt: on
+
+@at_build
+def _tuned(ecg: int, ppg: int) -> int:
+    """Add a value to ECG_TUNING and one to PPG_TUNING, and return their slot.
+
+    tools/tune.py searches for these values.
+    """
+    _ECG.append(ecg)
+    _PPG.append(ppg)
+    return len(_ECG) - 1
+
+
+# What a candidate earns by itself.
+T_BIAS = _tuned(-264, 176)  # evidence that every candidate starts with
+T_WEAKER = _tuned(16, 6)  # evidence lost per level below the recent beats
+T_STRONGER = _tuned(-1, -1)  # evidence per level above them, up to two octaves
+T_CONTRAST = _tuned(8, 4)  # evidence per level above the background
+T_CONTRAST_MAX = _tuned(61, -6)  # levels of contrast that count, at most
+T_LIKENESS = _tuned(5, 3)  # evidence per unit of likeness
+T_ODD = _tuned(12, 13)  # likeness forfeited by matching only the second template
+T_HOPELESS = _tuned(-800, -512)  # evidence at or below which a candidate is not kept
+
+# What it earns from the rhythm.
+T_REFRACTORY = _tuned(220 * MS, 240 * MS)  # the least time between two beats
+T_ON_TIME = _tuned(356, 297)  # evidence for coming one period after the last beat
+T_ON_TIME_WIDTH = _tuned(34, 19)  # 64ths of a period, beyond the jitter, to fade over
+T_STEADY = _tuned(20, 18)  # 64ths of a period of jitter at which it is halved
+T_EARLY = _tuned(34, 34)  # 64ths of a period before which a beat is early
+T_EARLY_COST = _tuned(198, 346)  # evidence lost for a whole period's earliness
+T_EARLY_WEAK = _tuned(4, 39)  # evidence lost besides, per unit of weakness
+T_ECHO = _tuned(206 * MS, 262 * MS)  # time in which a T wave or dicrotic wave follows
+T_ECHO_PERIOD = _tuned(16, 17)  # 64ths of a period that add to that time
+T_ECHO_COST = _tuned(43, 82)  # evidence lost there per unit of weakness, at most
+T_WEAK_MARGIN = _tuned(5, -5)  # levels added to the drop since the last beat: weakness
+T_WEAK_SHAPE = _tuned(4, 8)  # 32nds of the unlikeness that add to the weakness
+
+# When beats are reported, and given up.
+T_SURE = _tuned(394, 400)  # evidence with which a beat is sure
+T_WAIT = _tuned(314 * MS, 378 * MS)  # age at which a sure beat is reported
+T_LOST = _tuned(1888 * MS, 950 * MS)  # silence, plus half a period, that loses the beat
+T_FADE = _tuned(7, 7)  # levels a hop by which the expected level then drops
+T_FLOOR = _tuned(29, -3)  # levels above the background at which it stops
+T_GAP_CELLS = _tuned(5, 7)  # cells either way in which three holes rule out a beat
+
+# Which beats are trusted.
+T_FAINTEST = _tuned(116, 72)  # level below which a beat may be one flickering count
+T_MERIT_LIKENESS = _tuned(1, 2)  # merit per unit of likeness
+T_MERIT_CONTRAST = _tuned(56, 0)  # levels of contrast that add to the merit, at most
+T_TRUST_OWN = _tuned(54, 76)  # merit that a trusted beat needs
+T_TRUST_RECENT = _tuned(88, 94)  # merit that the recent beats need for it
+
+ECG_TUNING = tuple(_ECG)
+PPG_TUNING = tuple(_PPG)
 
 # The tolerance-interval predictor. Shares are in 256ths.
 PERIODS = 32

@@ -59,6 +59,21 @@ def test_what_is_not_an_integer_is_left_to_the_board(rewrite):
     assert module.imports == {"pulsewire_fw.shared"}
 
 
+def test_a_module_with_a_build_time_function_becomes_its_results(rewrite):
+    module = rewrite("""
+        from pulsewire_fw.shared import HOP
+        _VALUES: list[int] = []
+        @at_build
+        def _slot(value: int) -> int:
+            _VALUES.append(value)
+            return len(_VALUES) - 1
+        FIRST = _slot(-HOP)
+        SECOND = _slot(7)
+        TABLE = tuple(_VALUES)
+    """)
+    assert module.text == "FIRST = 0\nSECOND = 1\nTABLE = (-32, 7)\n"
+
+
 def test_typing_leaves_no_trace(rewrite):
     module = rewrite('''
         """A docstring."""

@@ -10,12 +10,25 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from types import SimpleNamespace
+from typing import TypeGuard
 
 import pulsewire_fw
 from pulsewire.errors import PulsewireError
 
 PACKAGE = pulsewire_fw.__name__
-_PURE_FUNCTIONS = ("abs", "int", "len", "max", "min", "ord", "range", "round", "sum", "tuple")
+_PURE_FUNCTIONS = (
+    "abs",
+    "int",
+    "list",
+    "len",
+    "max",
+    "min",
+    "ord",
+    "range",
+    "round",
+    "sum",
+    "tuple",
+)
 _PURE = {name: getattr(builtins, name) for name in _PURE_FUNCTIONS}
 
 
@@ -57,6 +70,12 @@ def stored_attributes(function: ast.FunctionDef) -> set[str]:
         for node in ast.walk(function)
         if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)
     }
+
+
+def runs_at_build(statement: ast.stmt) -> TypeGuard[ast.FunctionDef]:
+    """Whether this defines a function marked ``@at_build``."""
+    marks = statement.decorator_list if isinstance(statement, ast.FunctionDef) else []
+    return "at_build" in map(ast.unparse, marks)
 
 
 class Sources:
@@ -131,13 +150,14 @@ class Sources:
 
     def integers(self, module: str) -> dict[str, int]:
         """The UPPER_CASE integer constants that a module sees, as ``NAME`` or ``other.NAME``."""
-        values = dict(self._values(module))
-        for alias, value in self._values(module).items():
+        values = dict(self.values(module))
+        for alias, value in self.values(module).items():
             if isinstance(value, SimpleNamespace):
                 values.update({f"{alias}.{name}": item for name, item in vars(value).items()})
         return {name: value for name, value in values.items() if type(value) is int}
 
-    def _values(self, module: str) -> dict[str, object]:
+    def values(self, module: str) -> dict[str, object]:
+        """Whatever a module works out from constants alone, by name."""
         if module not in self._constants:
             values = self._constants[module] = {}
             for statement in self.parse(module).body:
@@ -146,13 +166,15 @@ class Sources:
 
     def _bound_by(self, statement: ast.stmt, known: dict[str, object]) -> dict[str, object]:
         if isinstance(statement, ast.ImportFrom) and in_package(statement.module):
-            theirs = dict(self._values(str(statement.module)))
+            theirs = dict(self.values(str(statement.module)))
             for alias in statement.names:
                 if self.path(module := f"{statement.module}.{alias.name}"):
-                    theirs[alias.name] = SimpleNamespace(**self._values(module))
+                    theirs[alias.name] = SimpleNamespace(**self.values(module))
             return {a.asname or a.name: theirs[a.name] for a in statement.names if a.name in theirs}
         names = assigned_names(statement)
-        if not names or not all(name.isupper() for name in names):
+        if runs_at_build(statement):
+            names, statement.decorator_list = [statement.name], []
+        elif not names or not all(name.isupper() for name in names):
             return {}
         scope = {"__builtins__": _PURE, "__annotations__": {}, **known}
         if isinstance(statement, ast.AnnAssign) and statement.value is not None:

@@ -11,6 +11,7 @@ from pulsewire.board.bundle.sources import (
     Sources,
     assigned_names,
     in_package,
+    runs_at_build,
 )
 from pulsewire.board.bundle.weave import weave
 from pulsewire.board.bundle.widths import CAST_BYTES, check_casts
@@ -36,6 +37,10 @@ def transform(sources: Sources, module: str, *, native: bool, paced: bool = Fals
     """
     check_casts(sources, module)
     tree = sources.parse(module)
+    if any(map(runs_at_build, tree.body)):
+        names = [name for statement in tree.body for name in assigned_names(statement)]
+        values = sources.values(module)
+        tree = ast.parse("\n".join(f"{n} = {values[n]!r}" for n in names if not n.startswith("_")))
     tree = _StripTyping().visit(tree)
     tree = _FoldConstants(sources, module).visit(tree)
     tree = _Kernels(module, native).visit(tree)
