@@ -78,12 +78,12 @@ class Channel:
                 awaited = None
         self.signal = quality.states()
 
-    def find_r_peaks(self) -> None:
+    def find_r_peaks(self, tuning: tuple[int, ...]) -> None:
         """Treat the channel as an ECG."""
         slopes = self.stages["fir"] = fir.mains(self.baseline.steps)
         sizes = self.stages["envelope"] = envelope(slopes)
         finder = RPeaks(slopes, sizes)
-        selector = Selector(t.ECG_TUNING, self.baseline, sizes.reshape(-1, t.HOP_CELLS).min(axis=1))
+        selector = Selector(tuning, self.baseline, sizes.reshape(-1, t.HOP_CELLS).min(axis=1))
 
         def complete(hop: int, beat: Candidate, event: list[int]) -> bool:
             finder.vote(beat.tag)
@@ -92,7 +92,11 @@ class Channel:
         self._follow(c.KIND_R, selector, finder, None, complete)
 
     def find_pulses(
-        self, taps: Sequence[int], ecg: "Channel | None", first_site: History | None
+        self,
+        tuning: tuple[int, ...],
+        taps: Sequence[int],
+        ecg: "Channel | None",
+        first_site: History | None,
     ) -> None:
         """Treat the channel as a PPG; ``first_site`` is None if it is the first itself."""
         self.stages["fir"] = fir.decimate(self.baseline.steps)
@@ -102,7 +106,7 @@ class Channel:
         starts = self.stages["segmenter"] = segment(heights)
         finder, arrival = Landmarks(slopes, heights, starts), Arrival()
         movement = np.abs(level_slopes).reshape(-1, t.HOP_CELLS).sum(axis=1)
-        selector = Selector(t.PPG_TUNING, self.baseline, movement)
+        selector = Selector(tuning, self.baseline, movement)
         holes = self.baseline.holes_between
         r_peaks = ecg.history if ecg else History()
 

@@ -11,6 +11,7 @@ from pulsewire.targets.reference.arrays import Ints
 from pulsewire.targets.reference.channels import Channel
 from pulsewire_fw.coefficients import LOWPASS
 from pulsewire_fw.constants import EVENT_WORDS, HOP
+from pulsewire_fw.tuning import ECG_TUNING, PPG_TUNING
 
 
 @dataclass(frozen=True)
@@ -27,10 +28,14 @@ def run(
     has_ecg: bool,
     delays: Sequence[int] | None = None,
     lowpass: Mapping[int, Sequence[int]] | None = None,
+    *,
+    ecg_tuning: tuple[int, ...] = ECG_TUNING,
+    ppg_tuning: tuple[int, ...] = PPG_TUNING,
 ) -> Trace:
     """Run whole hops of ``samples`` [frames, channels], with the ECG first if there is one.
 
     ``delays`` gives each channel's front-end delay in ticks; ``lowpass`` gives taps by channel.
+    The tunings are for trying other values than the firmware's.
     """
     hops, rest = divmod(len(samples), HOP)
     if rest or not hops:
@@ -41,10 +46,10 @@ def run(
         delay = int(delays[number]) if delays is not None else 0
         channel = Channel(samples[:, number].astype(np.int64), number, delay)
         if has_ecg and number == 0:
-            channel.find_r_peaks()
+            channel.find_r_peaks(ecg_tuning)
             ecg = channel
         else:
-            channel.find_pulses((lowpass or {}).get(number, LOWPASS), ecg, first_site)
+            channel.find_pulses(ppg_tuning, (lowpass or {}).get(number, LOWPASS), ecg, first_site)
             first_site = first_site or channel.history
         for name, output in channel.stages.items():
             stages[name, number] = output.reshape(hops, -1)
