@@ -1,4 +1,4 @@
-"""R peaks: the firmware's detector finds each QRS, and the db9-filtered ECG times it."""
+"""R peaks: the firmware's detector chooses a wave of each QRS, and the filtered ECG times it."""
 
 import numpy as np
 from scipy import ndimage
@@ -15,6 +15,7 @@ from pulsewire_fw.constants import GAP, RATE_HZ, SAMPLE_MAX
 
 _REHEARSAL = 12 * RATE_HZ
 _REACH = 15  # samples to each side of the detector's time
+_SAME_WAVE = 3
 _BASELINE = 40
 _QRS_DETAILS = (3, 4)  # 8 to 31 Hz
 _EDGE_DETAILS = (3, 3)
@@ -24,7 +25,6 @@ _NEIGHBOURS = 9
 _BLUNT = 0.1
 _DOUBTED = 25
 _UPRIGHT_FAVOUR = 2.0  # an R wave is timed unless the S or Q wave is this many times its size
-_OTHER_SHAPE = 3.0  # a beat whose waves' ratio is this far from the usual has another origin
 
 
 def _detect(values: Floats) -> Floats:
@@ -68,12 +68,13 @@ def locate_r_peaks(piece: Piece) -> Floats:
     waves = around(filtered, centres, -_REACH, _REACH + 1)
     waves -= np.median(around(filtered, centres, -_BASELINE, _BASELINE + 1), axis=1)[:, None]
     up, down = np.maximum([waves.max(axis=1), -waves.min(axis=1)], 1e-9)
-    # Beats of the usual shape are timed alike, not now by their R wave and now by their S wave.
-    lean = np.log(up / down)
-    usual = np.median(lean)
-    upright = np.where(np.abs(lean - usual) < np.log(_OTHER_SHAPE), usual, lean)
-    upright = upright > -np.log(_UPRIGHT_FAVOUR)
-    places = centres - _REACH + summits(np.where(upright[:, None], waves, -waves))
+    # The wave that the detector chose is timed, so that ``replay`` and ``analyze`` agree.
+    moved = centres != np.rint(rough)
+    crest = 2 * waves[:, _REACH] > waves[:, _REACH - _SAME_WAVE] + waves[:, _REACH + _SAME_WAVE]
+    lean = np.median((up / down)[moved]) if moved.any() else 1.0
+    waves[~np.where(moved, lean > 1 / _UPRIGHT_FAVOUR, crest)] *= -1
+    same = summits(waves[:, _REACH - _SAME_WAVE : _REACH + _SAME_WAVE + 1]) - _SAME_WAVE
+    places = centres + np.where(moved, summits(waves) - _REACH, same)
     # The detector can trust noise that is smooth, which has none of a QRS's sharp part.
     sharp = around(keep_details(level, *_QRS_DETAILS), centres, -_REACH, _REACH + 1)
     sharpness = ndimage.median_filter(
