@@ -105,8 +105,27 @@ class Arrival:
                     chosen = i
         if chosen >= 0 and found[chosen] > 0:
             event[row + EVENT_PAT] = found[chosen]
-            event[row + EVENT_AMBIGUOUS] = 1 if rivals > 1 else 0
+            event[row + EVENT_AMBIGUOUS] = (
+                int(self._is_ambiguous(chosen, least)) if rivals > 1 else 0
+            )
         return 1 if rivals > 0 and least > t.TRACK_ADRIFT << _COST_BITS else 0
+
+    @viper
+    def _is_ambiguous(self, chosen: int, least: int) -> int:
+        """Whether a track that is about as steady as the chosen one is really plausible.
+
+        A delay that a body alone gives stands, unless a rival is steadier or the heart is paced.
+        """
+        delay = ptr32(self.delays)[chosen]
+        cost = ptr32(self.costs)[chosen]
+        if delay < t.USUAL_PAT_FROM or delay > t.USUAL_PAT_TO or 4 * least < 3 * cost:
+            return 1
+        ages = ptr32(self.r_peaks.ages)
+        changes = 0
+        for i in range(t.BEAT_HISTORY - 2):
+            change = ages[i] - 2 * ages[i + 1] + ages[i + 2]
+            changes += change if change > 0 else 0 - change
+        return 1 if changes < t.PACED_CHANGE * (t.BEAT_HISTORY - 2) else 0
 
     @viper
     def _follow(self, age: int) -> None:

@@ -74,6 +74,11 @@ def later(event: _Timed, seconds: float) -> _Timed:
     return replace(event, **{name: seconds + at for name, at in times.items() if at is not None})
 
 
+def unambiguous(beat: Beat) -> Beat:
+    """The beat as it is from sensors whose delays are known: its pulse has but one R peak."""
+    return replace(beat, pat_ambiguous=False) if beat.pat_ambiguous else beat
+
+
 def parse_event(
     words: Sequence[int], hops: int, names: Sequence[str], origin_s: float = 0.0
 ) -> Beat | Overdue:

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pulsewire.beats.events import HOP_S, LONGEST_REPORT_S, Beat, Overdue, parse_event
+from pulsewire.beats.events import HOP_S, LONGEST_REPORT_S, Beat, Overdue, parse_event, unambiguous
 from pulsewire.beats.reports import Hello, Status
 from pulsewire.beats.summary import Summary
 from pulsewire.beats.updates import Connection, Gap, Losses, Restart, Samples
@@ -62,6 +62,7 @@ class LiveStream:
         reopen: bool = False,
     ) -> None:
         self.seconds, self.raw = seconds, raw
+        self.wired = True  # a board knows its sensors' delays; a file that it plays back may not
         self.listeners: list[Callable[[Update], None]] = []  # each gets every update first
         self._seconds = float("inf") if seconds is None else seconds
         self._options = protocol.OPTION_SAMPLES if raw else 0
@@ -349,6 +350,7 @@ class LiveStream:
 
     def _mark(self, beat: Beat) -> Beat:
         """Flag a channel's first beat after a gap, unless its interval shows that none was lost."""
+        beat = unambiguous(beat) if self.wired else beat
         latest_s = self._latest_s.get(beat.channel, -math.inf)
         self._latest_s[beat.channel] = beat.time_s
         if beat.channel not in self._broken:

@@ -90,6 +90,7 @@ class Recording:
     notes: tuple[str, ...] = ()
     board: BoardLog | None = None  # if `stream --record` made it
     files: tuple[Path, ...] = ()  # that it was read from
+    wired: bool = False  # no unknown delay lies between its channels, so no PAT is ambiguous
 
     @property
     def ecg(self) -> Channel | None:

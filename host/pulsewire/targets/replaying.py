@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pulsewire.beats import Beat, Summary, open_table
-from pulsewire.beats.events import HOP_S, later
+from pulsewire.beats.events import HOP_S, later, unambiguous
 from pulsewire.beats.reports import Status
 from pulsewire.outputs import StrPath
 from pulsewire.progress import Progress
@@ -111,6 +111,8 @@ def replay(
         for update in stack.enter_context(closing(updates)):
             if isinstance(update, Status) and update.time_s * RATE_HZ > feed.frame_count:
                 continue  # it describes the padding
+            if isinstance(update, Beat) and recording.wired:
+                update = unambiguous(update)
             result.summary.add(update)
             if isinstance(update, Beat):
                 for take in takers:

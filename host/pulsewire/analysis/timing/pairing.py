@@ -19,6 +19,9 @@ from pulsewire_fw import tuning
 from pulsewire_fw.constants import TICKS_PER_S
 
 PAT_RANGE_S = (tuning.SHORTEST_PAT / TICKS_PER_S, tuning.LONGEST_PAT / TICKS_PER_S)
+_USUAL_PAT_S = (tuning.USUAL_PAT_FROM / TICKS_PER_S, tuning.USUAL_PAT_TO / TICKS_PER_S)
+_PACED_S = tuning.PACED_CHANGE / TICKS_PER_S
+_STEADIER = 0.75
 _STEP_S = 0.02
 _DELAYS_S = np.arange(-75, 76) * _STEP_S
 _BLOCK_BEATS = 20
@@ -124,6 +127,10 @@ def pair_beats(
     rivals = context_s + floors_s < _RIVAL * (context_s[each, path, None] + floors_s)
     rivals &= np.abs(_DELAYS_S - delays_s[:, None]) > _NEAR_S
     rivals &= (range_s[0] - _NEAR_S <= _DELAYS_S) & (range_s[1] >= _DELAYS_S)
+    if range_s[0] > 0 and np.median(np.abs(np.diff(earlier, 2, append=np.inf))) >= _PACED_S:
+        # A PAT that a body alone gives stands, unless a rival is steadier.
+        usual = (_USUAL_PAT_S[0] <= delays_s) & (delays_s <= _USUAL_PAT_S[1])
+        rivals &= ~usual[:, None] | (context_s < _STEADIER * context_s[each, path, None])
     ambiguous = rivals.any(axis=1)
     fits_s = np.exp(costs[each, path]) - _BEST_S
     follows = np.minimum(fits_s, ndimage.median_filter(fits_s, _CONTEXT_BLOCKS)) < _ADRIFT_S

@@ -186,6 +186,8 @@ def analyze(
         tracks = find_tracks(recording, progress)
         r_peaks = tracks[0] if recording.ecg else None
         sites = pair_sites(r_peaks, tracks[r_peaks is not None :])
+        if recording.wired:
+            sites = [site.unambiguous() for site in sites]
         summary = Summary([track.name for track in tracks], r_peaks is not None)
         for track in tracks:
             summary.channels[track.name].states.update(track.states)

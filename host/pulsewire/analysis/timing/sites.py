@@ -1,7 +1,7 @@
 """Ties each PPG site's pulses to the R peaks, and to the pulses at the first site."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,10 @@ class Site:
     track: Track
     r: Pairing
     first: Pairing
+
+    def unambiguous(self) -> "Site":
+        """The site as it is from sensors whose delays are known."""
+        return replace(self, r=replace(self.r, ambiguous=np.zeros_like(self.r.ambiguous)))
 
 
 def _pair(earlier: Track | None, later: Track, range_s: tuple[float, float]) -> Pairing:

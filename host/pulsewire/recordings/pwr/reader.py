@@ -248,4 +248,4 @@ def read_board_recording(path: Path, request: Request, polarity: Polarity) -> Re
         until_s,
         reading.unsent,
     )
-    return replace(recording, board=log)
+    return replace(recording, board=log, wired=True)

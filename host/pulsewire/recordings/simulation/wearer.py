@@ -140,5 +140,7 @@ def simulate(
         channels.append(Channel(name, "ppg", fs, "", disturbed(wave, 1 + site)))
         pulses.append(truth)
     seen = (rhythm.r_s >= 0) & (rhythm.r_s <= time_s[-1])
-    recording = Recording("simulated wearer", tuple(channels))
+    # A pulse that comes long after the next R peak stands for a monitor's unknown delay.
+    wired = max(pats_ms, default=0) < 1000 * period_s
+    recording = Recording("simulated wearer", tuple(channels), wired=wired)
     return Simulation(recording, rhythm.r_s[seen], rhythm.premature[seen], tuple(pulses), motion_s)

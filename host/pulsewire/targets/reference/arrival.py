@@ -3,6 +3,8 @@
 from bisect import bisect_right
 from dataclasses import dataclass
 
+import numpy as np
+
 from pulsewire_fw import tuning as t
 from pulsewire_fw.constants import UNKNOWN
 
@@ -33,6 +35,12 @@ def transit(time: int, first_site: list[int], period: int) -> int:
     return nearest if abs(nearest) < min(period // 2, t.LONGEST_PTT) else UNKNOWN
 
 
+def _is_paced(r_peaks: list[int], now: int) -> bool:
+    ages = np.full(t.BEAT_HISTORY, t.FAR)
+    ages[: len(r_peaks)] = np.minimum(now - np.array(r_peaks), t.FAR)
+    return bool(np.abs(np.diff(ages, 2)).mean() < t.PACED_CHANGE)
+
+
 @dataclass(slots=True)
 class _Track:
     delay: int = 0  # 0 while it is free
@@ -49,7 +57,7 @@ class Arrival:
     def __init__(self) -> None:
         self._tracks = [_Track() for _ in range(t.TRACKS)]
 
-    def pair(self, time: int, r_peaks: list[int]) -> tuple[int, int]:
+    def pair(self, time: int, r_peaks: list[int], now: int) -> tuple[int, int]:
         """A pulse's PAT and whether it is ambiguous; both UNKNOWN without a fitting R peak."""
         self._follow([time - r for r in r_peaks if t.SHORTEST_PAT <= time - r <= t.LONGEST_PAT])
         live = [track for track in self._tracks if track.delay]
@@ -58,7 +66,9 @@ class Arrival:
         chosen = min(rivals, key=lambda track: track.delay, default=None)
         if chosen is None or not chosen.found:
             return UNKNOWN, UNKNOWN
-        return chosen.found, int(len(rivals) > 1)
+        usual = t.USUAL_PAT_FROM <= chosen.delay <= t.USUAL_PAT_TO
+        plausible = not usual or 4 * least < 3 * chosen.cost or _is_paced(r_peaks, now)
+        return chosen.found, int(len(rivals) > 1 and plausible)
 
     def is_adrift(self) -> bool:
         """Whether recent pulses keep to no delay at all."""

@@ -117,7 +117,8 @@ class Channel:
             if not holes(beat.time, beat.time + peak, hop):
                 event[c.EVENT_PEAK] = peak
             time = beat.time - self._delay
-            event[c.EVENT_PAT], event[c.EVENT_AMBIGUOUS] = arrival.pair(time, r_peaks.known_at(hop))
+            paired = arrival.pair(time, r_peaks.known_at(hop), hop_end(hop))
+            event[c.EVENT_PAT], event[c.EVENT_AMBIGUOUS] = paired
             if first_site:
                 event[c.EVENT_PTT] = transit(time, first_site.known_at(hop), selector.period)
             return bool(ecg and ecg.signal[hop] == c.SIGNAL_GOOD and arrival.is_adrift())

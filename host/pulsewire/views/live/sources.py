@@ -97,6 +97,7 @@ def _open_recording(
     if recording.board:
         simulated = recording.board.runs[0].hello.board == DEMO_BOARD
     with play(feed, speed) as session, stream(session, end_s, raw=True) as live:
+        live.wired = recording.wired
         traces = _recorded_traces(recording, feed)
         title = printable(recording.name)
         yield live, Caption("recording", title, simulated, speed, end_s, traces)
