@@ -6,9 +6,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from pulsewire.beats.events import Beat
+from pulsewire.beats.intervals import (
+    FEWEST_FOR_RATE,
+    FEWEST_FOR_VARIABILITY,
+    FEWEST_FOR_VERDICT,
+    Intervals,
+)
 from pulsewire.beats.reports import Status
 
 _DASH = "-"
+_AMBIGUOUS_SHARE = 0.25  # of a channel's PATs; a few doubtful ones barely move their median
 _STATE_TEXT = {
     "searching": "no steady beat found",
     "missing": "the signal is flat or missing",
@@ -55,7 +62,7 @@ class Tally:
 
 @dataclass
 class ChannelSummary:
-    """One channel's figures. Each is None when there are no trusted beats to base it on."""
+    """One channel's figures. Each is None when there are too few trusted beats to base it on."""
 
     name: str
     is_ecg: bool
@@ -69,13 +76,19 @@ class ChannelSummary:
     ptts: Tally = field(default_factory=Tally, repr=False)
     _normal: Tally = field(default_factory=Tally, repr=False)
     _steps: Tally = field(default_factory=Tally, repr=False)
+    # Unused, but the constructor has always taken these two.
     _last: Beat | None = field(default=None, repr=False)
     _last_normal_ms: float | None = field(default=None, repr=False)
+    missed: int = 0  # intervals that span a missed beat, and count toward nothing
+    _judge: Intervals = field(default_factory=Intervals, init=False, repr=False, compare=False)
 
     def add(self, beat: Beat) -> None:
-        """Count a beat. An interval counts only if the beats at both its ends are trusted."""
-        last, self._last = self._last, beat
-        last_normal_ms, self._last_normal_ms = self._last_normal_ms, None
+        """Count a beat, and its interval as far as ``Intervals`` allows."""
+        for interval in self._judge.add(beat):
+            self.missed += interval.missed
+            self.intervals.add(None if interval.missed else interval.ms)
+            self._normal.add(interval.ms if interval.normal else None)
+            self._steps.add(interval.step_ms)
         self.beats += 1
         if not beat.trusted:
             return
@@ -84,45 +97,65 @@ class ChannelSummary:
         self.ambiguous += beat.pat_ms is not None and bool(beat.pat_ambiguous)
         self.pats.add(beat.pat_ms)
         self.ptts.add(beat.ptt_ms)
-        if last is None or not last.trusted or beat.interval_ms is None:
-            return
-        if abs(1000 * (beat.time_s - last.time_s) - beat.interval_ms) > beat.interval_ms / 4:
-            return  # the link lost the beat in between, so its quality is unknown
-        self.intervals.add(beat.interval_ms)
-        if beat.rhythm not in ("early", "late") and last.rhythm != "early":
-            self._normal.add(beat.interval_ms)
-            self._last_normal_ms = beat.interval_ms
-            if last_normal_ms is not None:
-                self._steps.add(abs(beat.interval_ms - last_normal_ms))
 
     @property
     def heart_rate_bpm(self) -> float | None:
         """From the mean interval."""
         mean_ms = self.intervals.mean()
-        return 60_000 / mean_ms if mean_ms else None
+        return 60_000 / mean_ms if mean_ms and len(self.intervals) >= FEWEST_FOR_RATE else None
 
     @property
     def sdnn_ms(self) -> float | None:
         """The standard deviation of intervals, leaving out those that early or late beats bend."""
         count = len(self._normal)
         variance = self._normal.mean(2, self._normal.mean() or 0.0)
-        return None if variance is None or count < 2 else math.sqrt(variance * count / (count - 1))
+        if variance is None or count < FEWEST_FOR_VARIABILITY:
+            return None
+        return math.sqrt(variance * count / (count - 1))
 
     @property
     def rmssd_ms(self) -> float | None:
         """The RMS difference between successive such intervals."""
         square = self._steps.mean(2)
-        return None if square is None else math.sqrt(square)
+        return (
+            None
+            if square is None or len(self._steps) < FEWEST_FOR_VARIABILITY
+            else math.sqrt(square)
+        )
 
     @property
     def pat_ms(self) -> float | None:
         """The median pulse arrival time."""
-        return self.pats.quantile(0.5)
+        return self.pats.quantile(0.5) if len(self.pats) >= FEWEST_FOR_RATE else None
 
     @property
     def ptt_ms(self) -> float | None:
         """The median transit time from the first PPG channel."""
-        return self.ptts.quantile(0.5)
+        return self.ptts.quantile(0.5) if len(self.ptts) >= FEWEST_FOR_RATE else None
+
+    @property
+    def used(self) -> dict[str, int]:
+        """How many intervals, differences or pulses each figure has, by its name in the table."""
+        tallies = self.intervals, self._normal, self._steps, self.pats, self.ptts
+        return dict(zip(("rate", "SDNN", "RMSSD", "PAT", "PTT"), map(len, tallies), strict=True))
+
+    def basis(self) -> str:
+        """What the rate and the variability rest on, and what was left out of them."""
+        used = self.used
+        if self.heart_rate_bpm is None:
+            return f"too few intervals for a rate, which needs {FEWEST_FOR_RATE}"
+        text = f"rate from {used['rate']} intervals"
+        if self.missed:
+            text += f" (left out: {self.missed} across a missed beat)"
+        if self.sdnn_ms is None:
+            text += f"; {used['SDNN']} are too few for variability"
+        elif self.rmssd_ms is None:
+            text += f"; SDNN from {used['SDNN']}, too few pairs for RMSSD"
+        else:
+            text += f"; SDNN from {used['SDNN']}, RMSSD from {used['RMSSD']} pairs"
+        if bent := used["rate"] - used["SDNN"]:
+            text += f" (left out: {bent} at early or late beats)"
+        return text
 
     def remarks(self) -> list[str]:
         """What a reader should know about these figures, and why any are missing."""
@@ -136,13 +169,8 @@ class ChannelSummary:
         if not self.trusted:
             why = "; ".join(troubles) or "too little signal to judge"
             return [f"no trusted beats: {why}"]
-        if self.irregular >= self.trusted / 10:
+        if len(self.intervals) >= FEWEST_FOR_VERDICT and self.irregular >= self.trusted / 10:
             troubles.append(f"irregular rhythm in {self.irregular / self.trusted:.0%} of beats")
-        if self.ambiguous and self.ambiguous >= len(self.pats) / 10:
-            share = self.ambiguous / len(self.pats)
-            troubles.append(
-                f"in {share:.0%} of the PATs, the rhythm does not rule out another R peak"
-            )
         return troubles
 
 
@@ -209,10 +237,23 @@ class Summary:
             del columns[7]
         return list(zip(*columns, strict=True))
 
-    def remarks(self) -> list[str]:
-        """Every channel's remarks, each behind its name."""
+    def basis(self) -> list[str]:
+        """What each channel's figures rest on, behind its name."""
         channels = self.channels.values()
-        return [f"{printable(one.name)}: {remark}" for one in channels for remark in one.remarks()]
+        return [f"{printable(one.name)}: {one.basis()}" for one in channels if one.trusted]
+
+    def remarks(self) -> list[str]:
+        """Every channel's remarks, each behind its name, and one for all the doubtful PATs."""
+        channels = self.channels.values()
+        lines = [f"{printable(one.name)}: {text}" for one in channels for text in one.remarks()]
+        timed = [one for one in channels if one.pat_ms is not None]
+        if doubtful := [one for one in timed if one.ambiguous >= _AMBIGUOUS_SHARE * len(one.pats)]:
+            share = sum(one.ambiguous for one in doubtful) / sum(len(one.pats) for one in doubtful)
+            lines.append(
+                f"{', '.join(printable(one.name) for one in doubtful)}: in {share:.0%} of the "
+                "PATs, the rhythm does not rule out another R peak"
+            )
+        return lines
 
     def __str__(self) -> str:
         aligned = [
@@ -220,4 +261,4 @@ class Summary:
             for index, column in enumerate(zip(*self.rows(), strict=True))
         ]
         lines = ["  ".join(cells).rstrip() for cells in zip(*aligned, strict=True)]
-        return "\n".join([*lines, *self.remarks()])
+        return "\n".join([*lines, *self.basis(), *self.remarks()])

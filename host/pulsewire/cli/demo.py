@@ -49,9 +49,4 @@ def run(arguments: argparse.Namespace) -> int:
             f"\nThe simulated truth: {len(wearer.r_s)} heartbeats at {rate_bpm:.1f} bpm, "
             f"PAT {wearer.pulses[0].pat_ms.mean():.1f} ms."
         )
-    if any(channel.ambiguous for channel in result.summary.channels.values()):
-        print(
-            "A PAT is ambiguous until the rhythm has varied enough to show which R peak caused\n"
-            "the pulse. That matters only where a recorder delays the PPG by a beat or more."
-        )
     return 0

@@ -6,12 +6,9 @@ from dataclasses import dataclass
 from statistics import median
 
 from pulsewire.beats import Beat, ChannelSummary
+from pulsewire.beats.intervals import FEWEST_FOR_RATE, FRESH_S, WINDOW_S, Present
 from pulsewire.beats.reports import Status
 from pulsewire.beats.updates import Connection, Restart
-
-WINDOW_S = 10.0
-_FRESH_S = 5.0  # a figure whose last beat is older is no longer shown
-_MIN_INTERVALS = 2
 
 
 @dataclass(frozen=True)
@@ -46,6 +43,7 @@ class Vitals:
 
     def __init__(self, names: Sequence[str]) -> None:
         self._beats: dict[str, deque[Beat]] = {name: deque(maxlen=64) for name in names}
+        self._present = {name: Present() for name in names}
         self._states = ["searching"] * len(names)
         self._connected = True
 
@@ -53,6 +51,7 @@ class Vitals:
         """Take note of any update."""
         if isinstance(update, Beat):
             self._beats[update.channel].append(update)
+            self._present[update.channel].add(update)
         elif isinstance(update, Status):
             self._states = list(update.states)
         elif isinstance(update, Connection):
@@ -61,27 +60,35 @@ class Vitals:
             self._states = ["searching" if self._connected else "no link"] * len(self._states)
             for beats in self._beats.values():
                 beats.clear()
+            self._present = {name: Present() for name in self._present}
 
     def read(self, time_s: float) -> Reading:
         """The figures at this time of the stream."""
         rows = zip(self._beats.items(), self._states, strict=True)
-        channels = (_channel(name, state, beats, time_s) for (name, beats), state in rows)
+        channels = (
+            _channel(name, state, beats, self._present[name], time_s)
+            for (name, beats), state in rows
+        )
         return Reading(self._connected, tuple(channels))
 
 
-def _channel(name: str, state: str, beats: deque[Beat], time_s: float) -> ChannelVitals:
+def _channel(
+    name: str, state: str, beats: deque[Beat], present: Present, time_s: float
+) -> ChannelVitals:
     recent = [beat for beat in beats if beat.time_s > time_s - WINDOW_S]
-    fresh = [beat for beat in recent if beat.time_s > time_s - _FRESH_S]
+    fresh = [beat for beat in recent if beat.time_s > time_s - FRESH_S]
     trusted = [beat for beat in fresh if beat.trusted]
     figures = ChannelSummary(name, False)
-    for beat in recent if trusted else ():
-        figures.add(beat)
-    irregular = trusted[-1].irregular if trusted else None
+    slow = list(beats)[-2 * FEWEST_FOR_RATE :]  # a slow pulse has too few PATs in the window
+    for beat in (recent if len(recent) >= FEWEST_FOR_RATE else slow) if trusted else ():
+        if beat.time_s > time_s - 2 * WINDOW_S:
+            figures.add(beat)
+    irregular = trusted[-1].irregular if trusted and present.allows_verdict(time_s) else None
     return ChannelVitals(
         name,
         state,
         quality=round(median(beat.quality or 0 for beat in fresh)) if fresh else None,
-        heart_rate_bpm=figures.heart_rate_bpm if len(figures.intervals) >= _MIN_INTERVALS else None,
+        heart_rate_bpm=present.rate_bpm(time_s),
         pat_ms=figures.pat_ms,
         pat_ambiguous=2 * figures.ambiguous > len(figures.pats),
         rhythm=None if irregular is None else "irregular" if irregular else "regular",

@@ -81,29 +81,31 @@ def test_a_live_table_is_on_disk_at_once(tmp_path):
 
 
 def test_the_figures_follow_their_definitions():
-    intervals = [800, 820, 790, 850]
+    intervals = [800, 820, 790, 850] * 6
     ppg = summarise(intervals).channels["PPG"]
     assert ppg.heart_rate_bpm == pytest.approx(60_000 / np.mean(intervals))
     assert ppg.sdnn_ms == pytest.approx(np.std(intervals, ddof=1))
     assert ppg.rmssd_ms == pytest.approx(np.sqrt(np.mean(np.diff(intervals) ** 2)))
-    assert ppg.pat_ms == 202
+    assert ppg.pat_ms == 212
 
 
 def test_an_untrusted_beat_spoils_both_its_intervals_and_nothing_else():
-    ppg = summarise([1000, 300, 700, 1000], beat2={"quality": 49, "pat_ms": 1}).channels["PPG"]
-    assert (ppg.beats, ppg.trusted, ppg.heart_rate_bpm, ppg.rmssd_ms) == (5, 4, 60, None)
+    ppg = summarise([1000, 300, 700] + [1000] * 5, beat2={"quality": 49, "pat_ms": 1}).channels[
+        "PPG"
+    ]
+    assert (ppg.beats, ppg.trusted, ppg.heart_rate_bpm, ppg.rmssd_ms) == (9, 8, 60, None)
     assert ppg.pats.quantile(0) == 200
 
 
 def test_an_early_beat_counts_toward_rate_but_not_variability():
-    ppg = summarise([1000, 600, 1400, 1000], beat2={"rhythm": "early"}).channels["PPG"]
+    ppg = summarise([1000, 600, 1400] + [1000] * 20, beat2={"rhythm": "early"}).channels["PPG"]
     assert (ppg.heart_rate_bpm, ppg.sdnn_ms) == (60, 0)
 
 
 def test_no_trusted_beats_gives_dashes_and_the_reason():
-    summary = summarise([1000, 1000])
+    summary = summarise([1000] * 6)
     summary.add(Status(1.0, ("flat", "good"), ((), ())))
-    _, ecg, ppg, remark = str(summary).splitlines()
+    _, ecg, ppg, _, remark = str(summary).splitlines()
     assert ecg.split() == ["ECG", "ECG", "0", "0", "-", "-", "-"]
     assert "60.0 bpm" in ppg
     assert remark == "ECG: no trusted beats: the signal is flat (100% of the time)"

@@ -1,13 +1,13 @@
 """Figures of the firmware's beats."""
 
 from collections.abc import Callable, Sequence
-from itertools import pairwise
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pulsewire.beats import Beat
+from pulsewire.beats.intervals import FEWEST_FOR_VARIABILITY, Intervals
 from pulsewire.recordings import Channel, Recording
 from pulsewire.recordings.series import Floats
 from pulsewire.views.report import drawing
@@ -97,25 +97,17 @@ def rate(recording: Recording, tracks: Tracks) -> Figure:
     figure, (top, bottom) = drawing.panels(2, height_in=1.8, sharex=True)
     unit_s = _timeline(recording, (top, bottom))
     for number, (channel, beats) in enumerate(tracks[: 1 + (recording.ecg is not None)]):
-        rows = [
-            (
-                b.time_s / unit_s,
-                b.interval_ms,
-                b.rhythm not in ("early", "late") and a.rhythm != "early",
-            )
-            if a.trusted and b.trusted and b.interval_ms
-            else (b.time_s / unit_s, np.nan, False)
-            for a, b in pairwise(beats)
-        ]
-        times, intervals_ms, is_normal = np.array(rows, float).reshape(-1, 3).T
+        judge = Intervals()
+        kept = (one for beat in beats for one in judge.add(beat) if not one.missed)
+        rows = [(one.end_s / unit_s, one.ms, one.step_ms) for one in kept]
+        times, intervals_ms, steps_ms = np.array(rows, float).reshape(-1, 3).T
         look = {**drawing.dots(number, len(rows)), "zorder": 3 - number / 10}
         top.plot(times, 60_000 / intervals_ms, label=drawing.name_of(channel), **look)
-        steps_ms = np.diff(np.where(is_normal, intervals_ms, np.nan))
         known = np.isfinite(steps_ms)
         width = min(_RMSSD_BEATS, int(known.sum()))
-        if width:
+        if width >= FEWEST_FOR_VARIABILITY:
             rmssd_ms = np.sqrt(np.convolve(steps_ms[known] ** 2, np.ones(width) / width, "valid"))
-            bottom.plot(times[1:][known][width - 1 :], rmssd_ms, **look)
+            bottom.plot(times[known][width - 1 :], rmssd_ms, **look)
     top.set_ylabel("Heart rate (bpm)")
     bottom.set(ylabel=f"RMSSD, {_RMSSD_BEATS} beats (ms)", ylim=(0, 1.1 * bottom.get_ylim()[1]))
     drawing.legend(figure, 2)

@@ -30,6 +30,8 @@ def _overview(page: Page, result: Replay) -> None:
         "firmware. This is not a medical device, and nothing here is a diagnosis."
     )
     page.table(result.summary.rows())
+    for line in result.summary.basis():
+        page.paragraph(line)
     for remark in result.summary.remarks():
         page.paragraph(remark, notice=True)
     if recording.notes:
@@ -53,11 +55,12 @@ def _beats(page: Page, result: Replay) -> None:
     page.heading("Rate and variability")
     if any(channel.intervals for channel in result.summary.channels.values()):
         page.paragraph(
-            "From intervals between trusted beats. RMSSD leaves out early and late ones."
+            "From intervals between trusted beats, without those that span a missed beat. RMSSD "
+            "also leaves out early and late beats."
         )
         page.figure(beat_figures.rate(recording, tracks), "Heart rate and RMSSD over time")
     else:
-        page.paragraph("No two trusted beats follow each other.", notice=True)
+        page.paragraph("Too few trusted beats follow each other.", notice=True)
 
     page.heading("Pulse arrival time")
     if delays := beat_figures.delays(recording, tracks):
