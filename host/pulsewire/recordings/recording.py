@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from pulsewire.beats.summary import printable
 from pulsewire.errors import InputError, check_positive
 from pulsewire.recordings.names import Kind
+from pulsewire.recordings.overflow import unwrapped
 from pulsewire.recordings.pwr.log import BoardLog
 from pulsewire.recordings.remarks import hole_notes
 from pulsewire.recordings.selection import Request
@@ -147,6 +148,7 @@ class Recording:
         if len(empty) == len(checked):
             raise InputError(f"there are no samples in {', '.join(map(repr, empty))}")
         notes += [f"{channel!r} has no samples." for channel in empty]
+        checked = [c._replace(series=unwrapped(c.name, c.series, notes)) for c in checked]
         kinds = [column.kind or _kind_from_shape(column, notes) for column in checked]
         signs = iter(_signs(polarity, kinds.count("ppg")))
         channels: list[Channel] = []
