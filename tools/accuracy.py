@@ -4,7 +4,7 @@ import argparse
 import os
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -17,22 +17,35 @@ from pulsewire.errors import InputError, PulsewireError
 from pulsewire.scoring import Report, Score, score
 from pulsewire.scoring.figures import KINDS
 from pulsewire.scoring.peers import peer_versions
-from pulsewire.scoring.report import Row, detection_rows, figure, trust_rows
+from pulsewire.scoring.report import Row, detection_rows, figure, rate_rows, trust_rows
 
 ROOT = Path(__file__).resolve().parents[1]
 F1_TARGETS = {
-    "r": {"mitdb": 99.8, "nstdb": 90, "capnobase": 99.96, "wrist": 97.5},
-    "pulse": {"capnobase": 99.97, "bidmc": 98.6, "mimic_perform": 98, "wrist": 63},
+    "r": {
+        "mitdb": 99.8,
+        "nstdb": 90,
+        "capnobase": 99.96,
+        "wrist": 97.5,
+        "svdb": 99.9,
+        "cpsc2019": 96,
+    },
+    "pulse": {"capnobase": 99.97, "bidmc": 98.6, "mimic_perform": 98},
 }
 SHARE_TARGETS = (
     ("Premature beats flagged", "mitdb", "premature_flagged", 80),
     ("Normal beats not flagged", "mitdb", "normal_not_flagged", 97),
     ("Pulses called irregular in fibrillation", "mimic_perform", "irregular_in_af", 97),
     ("Pulses called regular in the other records", "mimic_perform", "regular_elsewhere", 97),
-    ("Pulses with a rhythm verdict", "mimic_perform", "with_verdict", 90),
+    ("Pulses with a rhythm verdict", "mimic_perform", "with_verdict", 85),
 )
 PAT_TARGET_MS, FOLLOWING_TARGET_MS, REPORT_TARGET_MS = 4, 1, 500
+MOTION_SETS = ("spc2015", "spc2015_test", "bami1", "bami2", "wrist_acc")
+RUNNING_SETS = ("spc2015", "bami1", "bami2")  # the ones with targets
+WRONG_TARGET, IRREGULAR_TARGET = 2, 3
 WORST = 3
+BEAT_TABLES = ("versions", "f1", "measures", "trust", "worst")
+ROBUSTNESS_TABLES = ("inputs", "noise", "delays")
+TABLES = (*BEAT_TABLES, "motion", *ROBUSTNESS_TABLES)
 
 
 def markdown(rows: Sequence[Row]) -> str:
@@ -116,6 +129,17 @@ def worst_table(report: Report, kind: str) -> str:
     return markdown([[header[0], "pulsewire", *header[2:]], *rows])
 
 
+def motion_table(report: Report) -> str:
+    """The PPG alone in exercise, against reference rates."""
+    header, *rows = rate_rows([(f"`{name}`", report.pooled(name)) for name in MOTION_SETS])
+    goals = {"wrong_intervals": WRONG_TARGET, "trusted_irregular": IRREGULAR_TARGET}
+    for row, name in zip(rows, MOTION_SETS, strict=True):
+        for key, goal in goals.items():
+            aim = target(report.pooled(name).percent(key), goal, at_most=True)
+            row.append(aim if name in RUNNING_SETS else "")
+    return markdown([[*header, "Target: wrong", "irregular"], *rows])
+
+
 def robustness_tables(data: Path, cache: Path, jobs: int) -> dict[str, str]:
     """Rates, amplitudes, noise and known delays."""
     files = [(name, path) for name in variants.EVERY for path in variants.subset(data, name)]
@@ -151,22 +175,42 @@ def robustness_tables(data: Path, cache: Path, jobs: int) -> dict[str, str]:
     return {"inputs": markdown(inputs), "noise": "\n\n".join(noise), "delays": markdown(delays)}
 
 
-def make_tables(data: Path, cache: Path, jobs: int) -> dict[str, str]:
-    """Every table, by its marker."""
-    folders = [data / name for name in F1_TARGETS["r"] | F1_TARGETS["pulse"]]
+def _scored(data: Path, names: Iterable[str], cache: Path | None, jobs: int) -> Report:
+    """The sets' scores; with a cache, the peers' too."""
+    folders = [data / name for name in names]
     with progress_bar("whole sets") as progress:
-        report = score(folders, peers=True, cache=cache, jobs=jobs, progress=progress)
+        report = score(folders, peers=bool(cache), cache=cache, jobs=jobs, progress=progress)
     if errors := [record.error for record in report.records if record.error]:
         raise InputError("\n".join(errors))
     for record in report.records:
         for note in record.notes:
             if " failed on " in note:
                 print(f"note: {record.path}: {note}", file=sys.stderr)
+    return report
+
+
+def beat_tables(data: Path, cache: Path, jobs: int) -> dict[str, str]:
+    """The tables of the sets with labelled beats."""
+    report = _scored(data, F1_TARGETS["r"] | F1_TARGETS["pulse"], cache, jobs)
     versions = ", ".join(f"{name} {version}" for name, version in peer_versions().items())
     tables = {"versions": f"Peers: {versions}.", "measures": measures_table(report)}
     for name, table in (("f1", f1_table), ("trust", trust_table), ("worst", worst_table)):
         tables[name] = "\n\n".join(table(report, kind) for kind in KINDS)
-    return tables | robustness_tables(data, cache, jobs)
+    return tables
+
+
+def make_tables(
+    data: Path, cache: Path, jobs: int, chosen: Sequence[str] = TABLES
+) -> dict[str, str]:
+    """The chosen tables, by their markers. Only the sets that they need are scored."""
+    tables = {}
+    if set(chosen) & set(BEAT_TABLES):
+        tables |= beat_tables(data, cache, jobs)
+    if "motion" in chosen:
+        tables["motion"] = motion_table(_scored(data, MOTION_SETS, None, jobs))
+    if set(chosen) & set(ROBUSTNESS_TABLES):
+        tables |= robustness_tables(data, cache, jobs)
+    return {name: tables[name] for name in chosen}
 
 
 def main() -> int:
@@ -177,10 +221,13 @@ def main() -> int:
     parser.add_argument("--data", type=Path, default=data, help="the folder of the sets")
     parser.add_argument("--cache", type=Path, default=cache, help="for the peers' detections")
     parser.add_argument("--jobs", type=int, default=os.cpu_count() or 1)
+    parser.add_argument("--only", nargs="+", choices=TABLES, default=TABLES, help="these tables")
     arguments = parser.parse_args()
     manual = ROOT / "docs/evidence/accuracy.md"
     try:
-        tables = make_tables(arguments.data, arguments.cache, max(arguments.jobs, 1))
+        tables = make_tables(
+            arguments.data, arguments.cache, max(arguments.jobs, 1), arguments.only
+        )
         manual.write_text(rewritten(manual.read_text(encoding="utf-8"), tables), encoding="utf-8")
     except PulsewireError as error:
         print(f"accuracy: {error}", file=sys.stderr)

@@ -25,7 +25,8 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "paths",
         metavar="PATH",
         nargs="+",
-        help="a recording with NAME.ref.csv or NAME.atr beside it, or a folder of them: a set",
+        help="a recording with NAME.ref.csv, NAME.atr or NAME.values.csv beside it, or a folder "
+        "of them: a set",
     )
     add("--labels", metavar="FILE", help="one recording's labels: kind,time_s or WFDB annotations")
     add("--peers", action="store_true", help="also score sleepecg, NeuroKit2 and wfdb xqrs")

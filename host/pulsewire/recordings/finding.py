@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from pulsewire.errors import InputError
-from pulsewire.recordings.labels import TABLE_SUFFIX, find_labels
+from pulsewire.recordings.labels import TABLE_SUFFIX, VALUES_SUFFIX, find_labels, find_values
 from pulsewire.recordings.text.writer import BEATS_SUFFIX
 
 # Of two files with one stem, the earlier is scored.
@@ -19,7 +19,7 @@ _MAX_HEADER_BYTES = 1 << 14
 def _record(path: Path) -> Path:
     """The recording that a path stands for: `100`, `100.dat` and `100.ref.csv` are `100.hea`."""
     name = str(path)
-    for suffix in (TABLE_SUFFIX, ".atr", ".dat"):
+    for suffix in (TABLE_SUFFIX, VALUES_SUFFIX, ".atr", ".dat"):
         name = name.removesuffix(suffix)
     if name == str(path) and path.is_file():
         return path
@@ -29,7 +29,7 @@ def _record(path: Path) -> Path:
 
 def _is_result(file: Path) -> bool:
     """Whether this is a table that pulsewire wrote, or one of labels, under whatever name."""
-    if file.name.lower().endswith((TABLE_SUFFIX, BEATS_SUFFIX)):
+    if file.name.lower().endswith((TABLE_SUFFIX, VALUES_SUFFIX, BEATS_SUFFIX)):
         return True
     try:
         with file.open("rb") as table:
@@ -66,11 +66,18 @@ def find_recordings(path: Path) -> list[Path]:
     return [file for _, files in _walk(path) for file in files]
 
 
-def find_sets(paths: Iterable[Path]) -> tuple[dict[str, list[Path]], list[Path]]:
+def find_sets(
+    paths: Iterable[Path], rates: bool = False
+) -> tuple[dict[str, list[Path]], list[Path]]:
     """The records of each set by its name, and the recordings in folders that have no labels.
 
     Each folder with labelled recordings is a set, at any depth. Files given singly make one more.
+    With ``rates``, reference rates count as labels too.
     """
+
+    def has_labels(file: Path) -> bool:
+        return bool(find_labels(file) or (rates and find_values(file)))
+
     folders: dict[Path, list[Path]] = {}
     singles: dict[Path, Path] = {}
     unlabelled: list[Path] = []
@@ -80,8 +87,8 @@ def find_sets(paths: Iterable[Path]) -> tuple[dict[str, list[Path]], list[Path]]
             continue
         labelled = {}
         for folder, files in _walk(path):
-            unlabelled += [file for file in files if not find_labels(file)]
-            if kept := [file for file in files if find_labels(file)]:
+            unlabelled += [file for file in files if not has_labels(file)]
+            if kept := [file for file in files if has_labels(file)]:
                 labelled[Path(folder).resolve()] = kept
         if not labelled:
             raise InputError(

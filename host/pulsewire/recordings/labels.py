@@ -16,8 +16,10 @@ from pulsewire.recordings.text.cells import parse_number, tidy
 from pulsewire.recordings.text.lines import detect_encoding, read_lines
 
 TABLE_SUFFIX = ".ref.csv"
+VALUES_SUFFIX = ".values.csv"
 _BEATS = ("r", "pulse")
 _SPANS = ("skip_ecg", "skip_ppg", "af")
+_RATE = "hr"
 _WFDB_BEATS = set("NLRBAaJSVrFejnE/fQ?")
 
 _Row = tuple[str, float, float, str]  # kind, time, end, symbol
@@ -37,17 +39,28 @@ class Labels:
     skip_ecg: Floats = field(default_factory=_no_spans)
     skip_ppg: Floats = field(default_factory=_no_spans)
     af: Floats = field(default_factory=_no_spans)
+    rates: Floats = field(default_factory=lambda: np.zeros((0, 3)))  # [start, end, bpm] rows
 
     def until(self, end_s: float) -> "Labels":
-        """Without the beats after ``end_s``."""
+        """Without the beats and rates after ``end_s``."""
         r_s, pulse_s = self.r_s[self.r_s <= end_s], self.pulse_s[self.pulse_s <= end_s]
-        return replace(self, r_s=r_s, symbols=self.symbols[: len(r_s)], pulse_s=pulse_s)
+        symbols, rates = self.symbols[: len(r_s)], self.rates[self.rates[:, 1] <= end_s]
+        return replace(self, r_s=r_s, symbols=symbols, pulse_s=pulse_s, rates=rates)
 
 
 def find_labels(record: Path) -> Path | None:
     """The label file beside a recording: NAME.ref.csv, else NAME.atr."""
+    return _beside(record, TABLE_SUFFIX, ".atr")
+
+
+def find_values(record: Path) -> Path | None:
+    """The table of reference rates beside a recording: NAME.values.csv."""
+    return _beside(record, VALUES_SUFFIX)
+
+
+def _beside(record: Path, *suffixes: str) -> Path | None:
     stems = (record, record.with_suffix(""))
-    names = (Path(f"{stem}{suffix}") for suffix in (TABLE_SUFFIX, ".atr") for stem in stems)
+    names = (Path(f"{stem}{suffix}") for suffix in suffixes for stem in stems)
     return next((name for name in names if name.is_file()), None)
 
 
@@ -58,11 +71,13 @@ def read_labels(path: Path) -> Labels:
     with naming(str(path)):
         for row in sorted(set(_table_rows(path) if is_table else _wfdb_rows(path))):
             rows[row[0]].append(row)
-        if not any(rows[kind] for kind in _BEATS):
-            raise InputError("it labels no beat")
+        if not any(rows[kind] for kind in (*_BEATS, _RATE)):
+            raise InputError("it labels no beat and no rate")
     r_s, pulse_s = (np.array([row[1] for row in rows[kind]], float) for kind in _BEATS)
     spans = (np.array([row[1:3] for row in rows[kind]], float).reshape(-1, 2) for kind in _SPANS)
-    return Labels(r_s, tuple(row[3] for row in rows["r"]), pulse_s, *spans)
+    skip_ecg, skip_ppg, af = spans
+    rates = np.array([(*row[1:3], float(row[3])) for row in rows[_RATE]], float).reshape(-1, 3)
+    return Labels(r_s, tuple(row[3] for row in rows["r"]), pulse_s, skip_ecg, skip_ppg, af, rates)
 
 
 def _table_rows(path: Path) -> Iterator[_Row]:
@@ -83,20 +98,24 @@ def _table_rows(path: Path) -> Iterator[_Row]:
 
 
 def _table_row(number: int, cells: dict[str, str]) -> _Row:
-    def seconds(column: str) -> float:
+    def amount(column: str, unit: str = "seconds") -> float:
         cell = cells.get(column, "")
         value = parse_number(cell, "," if cell.rfind(",") > cell.rfind(".") else ".")
         if not math.isfinite(value):
-            raise InputError(f"line {number}: {column} must be a number of seconds, not {cell!r}")
+            raise InputError(f"line {number}: {column} must be a number of {unit}, not {cell!r}")
         return value
 
     kind = cells.get("kind", "").lower()
-    if kind not in _BEATS + _SPANS:
-        raise InputError(f"line {number}: kind {kind!r} is none of {', '.join(_BEATS + _SPANS)}")
-    time_s = seconds("time_s")
-    end_s = seconds("end_s") if kind in _SPANS else time_s
+    if kind not in (kinds := (*_BEATS, *_SPANS, _RATE)):
+        raise InputError(f"line {number}: kind {kind!r} is none of {', '.join(kinds)}")
+    time_s = amount("time_s")
+    end_s = time_s if kind in _BEATS else amount("end_s")
     if end_s < time_s:
         raise InputError(f"line {number}: the span ends before it starts")
+    if kind == _RATE:
+        if (rate_bpm := amount("label", "beats a minute")) <= 0:
+            raise InputError(f"line {number}: a rate must be above zero")
+        return kind, time_s, end_s, str(rate_bpm)
     return kind, time_s, end_s, cells.get("label", "")
 
 

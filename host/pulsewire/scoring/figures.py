@@ -16,6 +16,9 @@ SHARES = (
     "regular_elsewhere",
     "with_verdict",
     "with_pat",
+    "with_rate",
+    "wrong_intervals",
+    "trusted_irregular",
 )
 
 
@@ -85,12 +88,14 @@ class Score:
     detections: dict[str, Detection] = field(default_factory=dict)  # by the keys of KINDS
     shares: dict[str, Share] = field(default_factory=dict)  # by the names in SHARES
     pat_rms_ms: tuple[float, ...] = ()  # one for each record
+    rate_errors_bpm: tuple[float, ...] = ()  # one for each record in which a rate was reported
 
     def __add__(self, other: "Score") -> "Score":
         return Score(
             _added(self.detections, other.detections),
             _added(self.shares, other.shares),
             self.pat_rms_ms + other.pat_rms_ms,
+            self.rate_errors_bpm + other.rate_errors_bpm,
         )
 
     def percent(self, share: str) -> float | None:
@@ -102,6 +107,11 @@ class Score:
         """The RMS error of PAT in the median record."""
         return _median(np.array(self.pat_rms_ms))
 
+    @property
+    def rate_error_bpm(self) -> float | None:
+        """The mean absolute error of the PPG's rate, averaged over records."""
+        return float(np.mean(self.rate_errors_bpm)) if self.rate_errors_bpm else None
+
     def as_dict(self) -> dict[str, Any]:
         """The figures, for JSON. Every key is always there."""
         found = self.detections
@@ -112,6 +122,7 @@ class Score:
                 for key in SHARES
             },
             "pat_rms_ms": self.median_pat_rms_ms,
+            "rate_error_bpm": self.rate_error_bpm,
         }
 
 

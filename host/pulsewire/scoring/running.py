@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -17,12 +17,13 @@ from pulsewire.outputs import StrPath
 from pulsewire.progress import Progress, unwatched
 from pulsewire.recordings import Recording, open_recording
 from pulsewire.recordings.finding import find_sets
-from pulsewire.recordings.labels import TABLE_SUFFIX, Labels, find_labels, read_labels
+from pulsewire.recordings.labels import TABLE_SUFFIX, Labels, find_labels, find_values, read_labels
 from pulsewire.recordings.recording import Polarity
 from pulsewire.scoring import plots
 from pulsewire.scoring.figures import Score
 from pulsewire.scoring.peers import peer_versions
-from pulsewire.scoring.record import measure, tracks
+from pulsewire.scoring.rates import measure_rates
+from pulsewire.scoring.record import Track, measure, tracks
 from pulsewire.scoring.report import RecordScore, Report
 from pulsewire.targets import Target, open_target
 from pulsewire.targets.replaying import replay
@@ -41,8 +42,39 @@ def score_recording(
 ) -> Score:
     """Score a recording that is already open. Labels beyond its end are left out."""
     labels = labels.until(recording.duration_s)
-    found = tracks(recording, labels, replay(recording, target).beats)
-    return measure(recording.name, labels, found, [], peers, cache)
+    return _scored(recording, labels, target, [], peers, cache, unwatched)[0]
+
+
+def _scored(
+    recording: Recording,
+    labels: Labels,
+    target: str | Target,
+    notes: list[str],
+    peers: bool,
+    cache: Path | None,
+    progress: Progress,
+) -> tuple[Score, list[Track]]:
+    """Beats against their labels; then the PPG, run without the ECG, against the rates."""
+    result, found = Score(), []
+    has_rates = bool(len(labels.rates) and recording.ppg)
+    has_beats = bool(len(labels.r_s) or len(labels.pulse_s))
+    if not (has_rates or has_beats):
+        raise InputError(
+            "no label is left to score: rates need a PPG, and a span inside the record"
+        )
+    runs = 1 + (has_beats and has_rates and recording.ecg is not None)
+    beats = None
+    if has_beats:
+        beats = replay(recording, target, progress=lambda share: progress(share / runs)).beats
+        found = tracks(recording, labels, beats)
+        result = measure(recording.name, labels, found, notes, peers, cache)
+    if has_rates:
+        if beats is None or recording.ecg:
+            alone = replace(recording, channels=recording.ppg, board=None)
+            beats = replay(alone, target, progress=lambda s: progress((runs - 1 + s) / runs)).beats
+        pulses = [beat for beat in beats if beat.channel == recording.ppg[0].name]
+        result += measure_rates(labels.rates, pulses)
+    return result, found
 
 
 @dataclass(frozen=True)
@@ -71,13 +103,15 @@ class _Job:
         if len(recording.ppg) > 1:
             notes.append(f"Only the first PPG, {recording.ppg[0].name!r}, is scored.")
         labels = self._labels(path, recording.duration_s, notes)
-        replayed = replay(
+        result, found = _scored(
             recording,
+            labels,
             self.target,
-            progress=lambda share: show(_READ_SHARE + (1 - _READ_SHARE) * share),
+            notes,
+            self.peers,
+            self.cache,
+            lambda share: show(_READ_SHARE + (1 - _READ_SHARE) * share),
         )
-        found = tracks(recording, labels, replayed.beats)
-        result = measure(recording.name, labels, found, notes, self.peers, self.cache)
         drawn = []
         for track in found:
             if self.plot:
@@ -87,13 +121,16 @@ class _Job:
         return RecordScore(path, result, tuple(notes), tuple(drawn))
 
     def _labels(self, path: Path, duration_s: float, notes: list[str]) -> Labels:
-        file = self.labels or find_labels(path)
+        values = None if self.labels else find_values(path)
+        file = self.labels or find_labels(path) or values
         if file is None:
             raise InputError(
                 f"no labels: put {path.stem}{TABLE_SUFFIX} or {path.stem}.atr beside it, or pass "
                 "--labels FILE"
             )
         labels = read_labels(file)
+        if values and values != file:
+            labels = replace(labels, rates=read_labels(values).rates)
         late = np.concatenate([labels.r_s, labels.pulse_s]) > duration_s
         if late.any() and (self.seconds is None or duration_s < self.seconds - 1):
             text = f"{late.sum()} of the {len(late)} labels lie after its end at {duration_s:.1f} s"
@@ -124,7 +161,8 @@ def score(
     Parameters
     ----------
     paths
-        Recordings with NAME.ref.csv or NAME.atr beside them, or folders: each folder is a set.
+        Recordings with NAME.ref.csv, NAME.atr or NAME.values.csv beside them, or folders: each
+        folder is a set.
     labels
         The label file of a single recording, if it is elsewhere.
     peers, cache
@@ -139,7 +177,7 @@ def score(
     given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     if labels is not None and (len(given) != 1 or Path(given[0]).is_dir()):
         raise InputError("--labels goes with one recording; others need their labels beside them")
-    sets, unlabelled = find_sets(map(Path, given))
+    sets, unlabelled = find_sets(map(Path, given), rates=True)
     work = [(name, path) for name, files in sets.items() for path in files]
     label_file, cache_dir, plot_dir = (Path(p) if p else None for p in (labels, cache, plot))
     if peers:
