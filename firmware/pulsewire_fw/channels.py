@@ -10,8 +10,9 @@ from pulsewire_fw.stages.arrival import Arrival, History
 from pulsewire_fw.stages.baseline import Baseline
 from pulsewire_fw.stages.clamp import Clamp
 from pulsewire_fw.stages.envelope import Envelope
-from pulsewire_fw.stages.fir import Decimator, Lowpass, MainsFir
+from pulsewire_fw.stages.fir import NARROW_TAPS, Decimator, Lowpass, MainsFir
 from pulsewire_fw.stages.landmarks import Landmarks
+from pulsewire_fw.stages.noise import NOISY, Noise
 from pulsewire_fw.stages.predictor import DEADLINE, Predictor
 from pulsewire_fw.stages.quality import Quality
 from pulsewire_fw.stages.rpeaks import RPeaks
@@ -129,6 +130,7 @@ class PpgChannel(Channel):
         baseline = Baseline()
         self.decimator = Decimator(baseline.steps)
         self.lowpass = Lowpass(self.decimator.slopes)
+        self.noise = Noise(self.lowpass)
         slopes = self.lowpass.slopes
         start = t.PPG_LAG + t.PULSE_SHAPE_START
         templates = Templates(slopes, t.CELL_BITS, start, t.PULSE_SHAPE_STRIDE)
@@ -154,8 +156,12 @@ class PpgChannel(Channel):
         Channel.reset(self)
         self.decimator.reset()
         self.lowpass.reset()
+        if self.noise.state[NOISY]:
+            self._adapt(0)
+        self.noise.reset()
         self.clamp.reset()
         self.segmenter.reset()
+        self.landmarks.reset()
         self.arrival.reset()
 
     @viper
@@ -163,10 +169,27 @@ class PpgChannel(Channel):
         """Take a hop's samples as far as the candidates."""
         self.baseline.step(samples, at, stride, cell)
         self.decimator.step()
-        self.lowpass.step(cell)
+        lowpass = self.lowpass
+        lowpass.step(cell, lowpass.taps)
+        noise = ptr32(self.noise.state)
+        if int(self.noise.step(cell)):
+            self._adapt(noise[NOISY])
+        if noise[NOISY]:  # noqa: SIM102 - viper cannot mix a word and an object in one test
+            if lowpass.is_default:
+                lowpass.step(cell, NARROW_TAPS)
         self.selector.advance(self.clamp.step(cell))
         self.segmenter.step(cell)
         self.landmarks.step(cell)
+
+    def _adapt(self, noisy: int) -> None:
+        """Change between the shape and tuning for a clean signal and those for a noisy one."""
+        start = t.NOISY_SHAPE_START if noisy else t.PULSE_SHAPE_START
+        stride = t.NOISY_SHAPE_STRIDE if noisy else t.PULSE_SHAPE_STRIDE
+        self.selector.templates.frame(t.PPG_LAG + start, stride)
+        tuning = self.selector.tuning
+        early = tuning[t.T_EARLY]
+        tuning[t.T_EARLY] = tuning[t.T_NOISY_EARLY]
+        tuning[t.T_NOISY_EARLY] = early
 
     def complete(self, events: "array[int]", row: int, cell: int) -> bool:
         """Add the landmarks, PAT and PTT. Doubt pulses that do not follow a good ECG's beats."""

@@ -14,3 +14,6 @@ DECIMATOR_4 = 52
 
 # The PPG's default low-pass, 11 Hz. Outermost tap first.
 LOWPASS = (1, -6, -24, -10, 100, 272, 358)
+
+# What replaces it in noise: 3.5 Hz, with the same delay.
+NARROW_LOWPASS = (34, 55, 73, 89, 100, 107, 108)

@@ -47,7 +47,7 @@ DRIFT_LIMIT = 32  # a drift sum beyond this many times a hop's summed slope is a
 LEAK_BITS = 2
 SEGMENT_SHORTEST = 5  # cells
 SEGMENT_LONGEST = 188
-UPSTROKE_WAIT_CELLS = 16
+UPSTROKE_WAIT_CELLS = 15  # until the last point of the shape is known
 UPSTROKE_BEFORE = 2  # the steepest point is sought from here before a segment's start
 UPSTROKE_AFTER = 8  # to here after it
 RISE_CELLS = 6
@@ -55,6 +55,16 @@ PULSE_SHAPE_START = -8 * CELL_TICKS
 PULSE_SHAPE_STRIDE = 1
 FOOT_FEWEST_CELLS = 8
 PEAK_MOST_CELLS = 24
+
+# Noise in a PPG. Shares are 64ths of a hop's slope, or of the mean hop's if that is more.
+ROUGH_SHARE = 9  # a hop from which the low-pass removes more than this votes for noise,
+STILL_ROUGH_SHARE = 7  # or than this, while the verdict is noise
+CALM_VOTES = 3  # any other hop takes this many votes away
+NOISE_VOTES = 32  # the verdict is noise from this many until none is left
+NOISE_MEAN_HOPS = 16
+# Any two smoothed upstrokes look alike, so a noisy pulse's shape is twice as long.
+NOISY_SHAPE_START = -16 * CELL_TICKS
+NOISY_SHAPE_STRIDE = 2
 
 # Shapes. Likeness runs from 0 to 64, where 64 is the template itself.
 SHAPE_POINTS = 16
@@ -102,6 +112,7 @@ T_ON_TIME = _tuned(356, 297)  # evidence for coming one period after the last be
 T_ON_TIME_WIDTH = _tuned(34, 19)  # 64ths of a period, beyond the jitter, to fade over
 T_STEADY = _tuned(20, 18)  # 64ths of a period of jitter at which it is halved
 T_EARLY = _tuned(34, 34)  # 64ths of a period before which a beat is early
+T_NOISY_EARLY = _tuned(0, 40)  # the same in a noisy PPG, where what comes early is mostly noise
 T_EARLY_COST = _tuned(198, 346)  # evidence lost for a whole period's earliness
 T_EARLY_WEAK = _tuned(4, 39)  # evidence lost besides, per unit of weakness
 T_ECHO = _tuned(206 * MS, 262 * MS)  # time in which a T wave or dicrotic wave follows

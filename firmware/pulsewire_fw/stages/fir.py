@@ -21,6 +21,7 @@ from pulsewire_fw.coefficients import (
     DECIMATOR_4,
     LOWPASS,
     MAINS_BOX,
+    NARROW_LOWPASS,
     NOTCH_CENTRE,
     NOTCH_OUTER,
 )
@@ -40,6 +41,8 @@ from pulsewire_fw.tuning import (
 )
 
 CELL_HISTORY = 2 * (LOWPASS_HALF_TAPS - 1)  # decimated slopes that precede the hop's own
+
+NARROW_TAPS = array("i", NARROW_LOWPASS)
 
 _BOX = 0  # the moving sum at the last sample,
 _BOX_BEFORE = 1  # and at the one before
@@ -115,11 +118,12 @@ class Decimator:
 
 
 class Lowpass:
-    """``slopes`` is a ring with one entry per cell."""
+    """``slopes`` is a ring with one entry per cell. Only the default ``taps`` yield to noise."""
 
     def __init__(self, source: "array[int]") -> None:
         self.source = source
         self.taps = array("i", LOWPASS)
+        self.is_default = True
         self.slopes = words(CELL_RING)
 
     def reset(self) -> None:
@@ -138,15 +142,18 @@ class Lowpass:
             size += abs(both)
         if total != LOWPASS_UNITY or size > 2 * LOWPASS_UNITY:
             return False
+        self.is_default = True
         for i in range(LOWPASS_HALF_TAPS):
             self.taps[i] = taps[i]
+            if taps[i] != LOWPASS[i]:
+                self.is_default = False
         return True
 
     @viper
-    def step(self, cell: int) -> None:
-        """Filter the hop that starts at ``cell``."""
+    def step(self, cell: int, half_taps: "array[int]") -> None:
+        """Filter the hop that starts at ``cell``, with ``taps`` or NARROW_TAPS."""
         source = ptr32(self.source)
-        taps = ptr32(self.taps)
+        taps = ptr32(half_taps)
         slopes = ptr32(self.slopes)
         at = cell & CELL_MASK
         for i in range(HOP_CELLS):

@@ -1,7 +1,7 @@
 """Pulse candidates, one at the steepest upslope of each segment, and a chosen pulse's landmarks.
 
-Takes slopes within +-2^20; every interpolation stays within +-2^28. Candidates are offered 256 ms
-after their segment starts.
+Takes slopes within +-2^20; every interpolation stays within +-2^28. Candidates are offered 240 ms
+after their upslope, when their whole shape is known.
 """
 
 from array import array
@@ -52,26 +52,40 @@ class Landmarks:
         self.starts = starts
         self.baseline = baseline
         self.selector = selector
+        self.waiting = 0  # one bit per cell, oldest first: an upslope whose shape is yet to end
+
+    def reset(self) -> None:
+        """Start afresh."""
+        self.waiting = 0
 
     @viper
     def step(self, cell: int) -> None:
-        """Search the hop that starts at ``cell``."""
+        """Search the hop before the one that starts at ``cell``, and offer what has waited."""
         starts = ptr32(self.starts)
-        at = cell - UPSTROKE_WAIT_CELLS
-        end = at + HOP_CELLS
-        while at < end:
-            if starts[at & CLAMP_MASK]:
-                self._nominate(at, cell)
-            at += 1
+        slopes = ptr32(self.slopes)
+        waiting = int(self.waiting)
+        oldest = cell - UPSTROKE_WAIT_CELLS
+        start = cell - HOP_CELLS
+        while start < cell:
+            if starts[start & CLAMP_MASK]:
+                top = start - UPSTROKE_BEFORE
+                for i in range(1 - UPSTROKE_BEFORE, UPSTROKE_AFTER):
+                    if slopes[(start + i) & CELL_MASK] > slopes[top & CELL_MASK]:
+                        top = start + i
+                waiting |= 1 << (top - oldest)
+            start += 1
+        self.waiting = waiting >> HOP_CELLS
+        waiting &= (1 << HOP_CELLS) - 1
+        while waiting:
+            if waiting & 1:
+                self._nominate(oldest, cell)
+            waiting >>= 1
+            oldest += 1
 
     @viper
-    def _nominate(self, start: int, cell: int) -> None:
+    def _nominate(self, top: int, cell: int) -> None:
         slopes = ptr32(self.slopes)
         heights = ptr32(self.heights)
-        top = start - UPSTROKE_BEFORE
-        for i in range(1 - UPSTROKE_BEFORE, UPSTROKE_AFTER):
-            if slopes[(start + i) & CELL_MASK] > slopes[top & CELL_MASK]:
-                top = start + i
         left = slopes[(top - 1) & CELL_MASK]
         middle = slopes[top & CELL_MASK]
         right = slopes[(top + 1) & CELL_MASK]

@@ -30,6 +30,11 @@ class Templates:
         self.usual = words(SHAPE_POINTS)
         self.unusual = words(SHAPE_POINTS)
 
+    def frame(self, start: int, stride: int) -> None:
+        """Take later shapes from other points. The templates follow within a few beats."""
+        self.state[_START] = start
+        self.state[_STRIDE] = stride
+
     @viper
     def compare(self, age: int, cell: int, forfeit: int) -> int:
         """The likeness of the shape at ``age``. The unusual template counts ``forfeit`` less."""

@@ -5,7 +5,7 @@
 STAGES = {
     "sampling": {"front_end.fill": 1},
     "baseline": {"Baseline.step": 5},
-    "fir": {"MainsFir.step": 2, "Decimator.step": 1, "Lowpass.step": 2},
+    "fir": {"MainsFir.step": 2, "Decimator.step": 1, "Lowpass.step": 3, "Noise.step": 2},
     "envelope": {"Envelope.step": 2},
     "rpeaks": {"RPeaks.step": 2, "RPeaks.vote": 2},
     "clamp": {"Clamp.step": 2},

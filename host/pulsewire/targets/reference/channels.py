@@ -11,6 +11,7 @@ from pulsewire.targets.reference.baseline import Baseline, hop_end
 from pulsewire.targets.reference.clamp import clamp, without_drift
 from pulsewire.targets.reference.envelope import envelope
 from pulsewire.targets.reference.landmarks import Landmarks
+from pulsewire.targets.reference.noise import noisy_hops
 from pulsewire.targets.reference.predictor import Predictor
 from pulsewire.targets.reference.quality import Quality
 from pulsewire.targets.reference.rpeaks import RPeaks
@@ -18,6 +19,7 @@ from pulsewire.targets.reference.segmenter import segment
 from pulsewire.targets.reference.selector import Candidate, Selector
 from pulsewire_fw import constants as c
 from pulsewire_fw import tuning as t
+from pulsewire_fw.coefficients import LOWPASS, NARROW_LOWPASS
 
 
 class Channel:
@@ -46,13 +48,18 @@ class Channel:
         finder: RPeaks | Landmarks,
         leader: History | None,
         complete: Callable[[int, Candidate, list[int]], bool],
+        prepare: Callable[[int], None] = lambda hop: None,
     ) -> None:
-        """Find the beats. ``complete`` adds to each one's event, and says whether to doubt it."""
+        """Find the beats. ``complete`` adds to each one's event, and says whether to doubt it.
+
+        ``prepare`` is called at the start of each hop.
+        """
         predictor, quality = Predictor(), Quality(selector.tuning, self.baseline)
         holes = self.baseline.holes_between
         found = 0
         awaited: tuple[int, int] | None = None  # the last beat, and the end of the next's window
         for hop in range(len(self.baseline.dead_hops)):
+            prepare(hop)
             while found < len(finder.hops) and finder.hops[found] == hop:
                 selector.offer(hop, finder.candidate(found))
                 found += 1
@@ -99,8 +106,13 @@ class Channel:
         first_site: History | None,
     ) -> None:
         """Treat the channel as a PPG; ``first_site`` is None if it is the first itself."""
-        self.stages["fir"] = fir.decimate(self.baseline.steps)
-        slopes = self.stages["lowpass"] = fir.lowpass(self.stages["fir"], taps)
+        source = self.stages["fir"] = fir.decimate(self.baseline.steps)
+        slopes = fir.lowpass(source, taps)
+        noisy = noisy_hops(source, slopes)
+        if tuple(taps) == LOWPASS:
+            narrow = fir.lowpass(source, NARROW_LOWPASS)
+            slopes = np.where(noisy.repeat(t.HOP_CELLS), narrow, slopes)
+        self.stages["lowpass"] = slopes
         level_slopes = without_drift(slopes)
         heights = self.stages["clamp"] = clamp(level_slopes)
         starts = self.stages["segmenter"] = segment(heights)
@@ -109,6 +121,14 @@ class Channel:
         selector = Selector(tuning, self.baseline, movement)
         holes = self.baseline.holes_between
         r_peaks = ecg.history if ecg else History()
+        changes = set(np.flatnonzero(np.diff(noisy, prepend=False)).tolist())
+        noisy_tuning = list(tuning)
+        noisy_tuning[t.T_EARLY] = tuning[t.T_NOISY_EARLY]
+
+        def prepare(hop: int) -> None:
+            if hop in changes:
+                finder.adapt(bool(noisy[hop]))
+                selector.tuning = tuple(noisy_tuning) if noisy[hop] else tuning
 
         def complete(hop: int, beat: Candidate, event: list[int]) -> bool:
             foot, accel, peak = finder.measure(hop, beat.time, selector.period)
@@ -123,4 +143,4 @@ class Channel:
                 event[c.EVENT_PTT] = transit(time, first_site.known_at(hop), selector.period)
             return bool(ecg and ecg.signal[hop] == c.SIGNAL_GOOD and arrival.is_adrift())
 
-        self._follow(c.KIND_PULSE, selector, finder, first_site, complete)
+        self._follow(c.KIND_PULSE, selector, finder, first_site, complete, prepare)

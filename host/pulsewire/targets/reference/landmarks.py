@@ -21,21 +21,30 @@ class Landmarks:
 
     def __init__(self, slopes: Ints, heights: Ints, starts: Ints) -> None:
         self._slopes = slopes
-        cells = np.flatnonzero(starts)
-        first = cells - t.UPSTROKE_BEFORE
+        first = np.flatnonzero(starts) - t.UPSTROKE_BEFORE
         tops = first + windows(slopes, first, t.UPSTROKE_BEFORE + t.UPSTROKE_AFTER).argmax(axis=1)
+        tops = np.unique(tops)
         triples = windows(slopes, tops - 1, 3)
         curved = np.ptp(triples, axis=1) > 0
-        cells, tops, triples = cells[curved], tops[curved], triples[curved]
+        tops, triples = tops[curved], triples[curved]
         shifts = np.array([_vertex(*triple) for triple in triples.tolist()], np.int64)
         positions = tops * t.CELL_TICKS + shifts
-        self.hops: list[int] = ((cells + t.UPSTROKE_WAIT_CELLS) // t.HOP_CELLS).tolist()
+        self.hops: list[int] = ((tops + t.UPSTROKE_WAIT_CELLS) // t.HOP_CELLS).tolist()
         self._times: list[int] = (positions - t.PPG_LAG).tolist()
         rises = windows(heights, tops, t.RISE_CELLS).max(axis=1)
         self._levels: list[int] = level_of(rises).tolist()
-        self._shapes = shapes_at(
-            slopes, positions + t.PULSE_SHAPE_START, t.CELL_TICKS, t.PULSE_SHAPE_STRIDE
-        )
+        self._clean_and_noisy = [
+            shapes_at(slopes, positions + start, t.CELL_TICKS, stride)
+            for start, stride in (
+                (t.PULSE_SHAPE_START, t.PULSE_SHAPE_STRIDE),
+                (t.NOISY_SHAPE_START, t.NOISY_SHAPE_STRIDE),
+            )
+        ]
+        self._shapes = self._clean_and_noisy[0].copy()
+
+    def adapt(self, noisy: bool) -> None:
+        """Change every shape in place, so that candidates already on offer change too."""
+        self._shapes[:] = self._clean_and_noisy[noisy]
 
     def candidate(self, index: int) -> Candidate:
         """One candidate."""
