@@ -27,7 +27,7 @@ LIMITS = {
         "regular_elsewhere": 25,
         "with_verdict": 25,
     },
-    "wrist": {"r": 60, "pulse": 1760},
+    "wrist": {"r": 60, "pulse": 1820},
 }
 
 
