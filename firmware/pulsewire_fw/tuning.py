@@ -40,6 +40,18 @@ QRS_LEAD = 25  # from the start of the window to the envelope's cell
 QRS_SHAPE_START = -14 * TICKS - TICKS // 2
 QRS_SHAPE_STRIDE = 2
 POLARITY_VOTES = 8
+TILT_SAMPLES = 2  # weight of the window's tilt in a wave's tallness: wide waves overrun the window
+
+# Bigeminy. A wave's width is the level of its height less its own level, so it has no unit.
+PROMINENT = 30  # levels of contrast from which a wave may be one of a pair
+SHORTEST_COUPLING = 360 * MS  # a smaller wave that follows sooner may be a T wave
+LONGEST_PR = 300 * MS  # and one that leads by less may be a P wave
+COUPLING_BITS = 3  # a wave's delay may differ by an eighth from the last of its kind
+PAIR_RUN = 3  # waves in a row that must repeat the one before last
+PAIR_SLACK = 8  # levels by which a wave may differ from the last of its kind
+NARROW = 11  # the width of a narrow QRS, at most
+WIDE = 19  # and of a ventricular one. P and T waves are wider still.
+WIDE_DROP = 24  # levels by which a ventricular beat falls short of a normal one, at most
 
 # Pulses.
 DRIFT_BITS = 7
@@ -79,6 +91,9 @@ FIRST_PERIOD = 800 * MS
 FIRST_JITTER = 200 * MS
 LONGEST_PERIOD = 2500 * MS
 LEVEL_STEP = 24
+FIRST_CLUTTER = 32  # levels below the first beat
+SHADOW_FROM = 140 * MS  # a top that follows another sooner belongs to the same wave
+SHADOW_UNTIL = 304 * MS
 SILENT_HOPS = 4  # this many wholly missing hops settle whatever is pending
 
 _ECG: list[int] = []
@@ -97,29 +112,38 @@ def _tuned(ecg: int, ppg: int) -> int:
 
 
 # What a candidate earns by itself.
-T_BIAS = _tuned(-264, 176)  # evidence that every candidate starts with
-T_WEAKER = _tuned(16, 6)  # evidence lost per level below the recent beats
-T_STRONGER = _tuned(-1, -1)  # evidence per level above them, up to two octaves
+T_BIAS = _tuned(-280, 176)  # evidence that every candidate starts with
+T_WEAKER = _tuned(15, 6)  # evidence lost per level below the recent beats
+T_STRONGER = _tuned(-3, -1)  # evidence per level above them, up to two octaves
 T_CONTRAST = _tuned(8, 4)  # evidence per level above the background
 T_CONTRAST_MAX = _tuned(61, -6)  # levels of contrast that count, at most
-T_LIKENESS = _tuned(5, 3)  # evidence per unit of likeness
-T_ODD = _tuned(12, 13)  # likeness forfeited by matching only the second template
+T_LIKENESS = _tuned(3, 3)  # evidence per unit of likeness
+T_ODD = _tuned(25, 13)  # likeness forfeited by matching only the second template
 T_HOPELESS = _tuned(-800, -512)  # evidence at or below which a candidate is not kept
+T_WIDER = _tuned(3, 0)  # 8ths of a level of weakness excused per unit of width above the usual
+T_NARROWER = _tuned(4, 0)  # and below it
+T_WIDTH_MARGIN = _tuned(6, 0)  # width above the usual that divides the two
+T_CLEAR = _tuned(2, 0)  # evidence per level above the clutter: the candidates that were no beats
+T_CLEAR_MAX = _tuned(40, 0)  # levels of that which count, at most
+T_SHADOW = _tuned(8, 0)  # 32nds of evidence lost per level of shadow and unit of unlikeness
+T_SHADOW_MARGIN = _tuned(8, 0)  # levels added to the drop since a candidate just before: shadow
+T_SHADOW_MAX = _tuned(19, 0)  # levels of shadow that count, at most
+T_PAIRED = _tuned(500, 0)  # evidence for being the lesser beat of a bigeminy
 
 # What it earns from the rhythm.
 T_REFRACTORY = _tuned(220 * MS, 240 * MS)  # the least time between two beats
 T_ON_TIME = _tuned(356, 297)  # evidence for coming one period after the last beat
 T_ON_TIME_WIDTH = _tuned(34, 19)  # 64ths of a period, beyond the jitter, to fade over
-T_STEADY = _tuned(20, 18)  # 64ths of a period of jitter at which it is halved
-T_EARLY = _tuned(34, 34)  # 64ths of a period before which a beat is early
+T_STEADY = _tuned(12, 18)  # 64ths of a period of jitter at which it is halved
+T_EARLY = _tuned(28, 34)  # 64ths of a period before which a beat is early
 T_NOISY_EARLY = _tuned(0, 40)  # the same in a noisy PPG, where what comes early is mostly noise
-T_EARLY_COST = _tuned(198, 346)  # evidence lost for a whole period's earliness
-T_EARLY_WEAK = _tuned(4, 39)  # evidence lost besides, per unit of weakness
-T_ECHO = _tuned(206 * MS, 262 * MS)  # time in which a T wave or dicrotic wave follows
-T_ECHO_PERIOD = _tuned(16, 17)  # 64ths of a period that add to that time
-T_ECHO_COST = _tuned(43, 82)  # evidence lost there per unit of weakness, at most
-T_WEAK_MARGIN = _tuned(5, -5)  # levels added to the drop since the last beat: weakness
-T_WEAK_SHAPE = _tuned(4, 8)  # 32nds of the unlikeness that add to the weakness
+T_EARLY_COST = _tuned(172, 346)  # evidence lost for a whole period's earliness
+T_EARLY_WEAK = _tuned(10, 39)  # evidence lost besides, per unit of weakness
+T_ECHO = _tuned(176 * MS, 262 * MS)  # time in which a T wave or dicrotic wave follows
+T_ECHO_PERIOD = _tuned(15, 17)  # 64ths of a period that add to that time
+T_ECHO_COST = _tuned(32, 82)  # evidence lost there per unit of weakness, at most
+T_WEAK_MARGIN = _tuned(25, -5)  # levels added to the drop since the last beat: weakness
+T_WEAK_SHAPE = _tuned(19, 8)  # 32nds of the unlikeness that add to the weakness
 
 # When beats are reported, and given up.
 T_SURE = _tuned(394, 400)  # evidence with which a beat is sure

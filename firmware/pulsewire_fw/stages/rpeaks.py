@@ -10,10 +10,11 @@ from array import array
 
 from pulsewire_fw.constants import TICK_BITS, TICKS
 from pulsewire_fw.native import ptr32, viper
+from pulsewire_fw.stages.bigeminy import Bigeminy
 from pulsewire_fw.stages.envelope import ENVELOPE_MASK
 from pulsewire_fw.stages.gain import level_of
 from pulsewire_fw.stages.memory import clear, words
-from pulsewire_fw.stages.selector import Selector
+from pulsewire_fw.stages.selector import BACKGROUND, Selector
 from pulsewire_fw.tuning import (
     CELL,
     CELL_BITS,
@@ -21,10 +22,12 @@ from pulsewire_fw.tuning import (
     ECG_MASK,
     HOP_CELLS,
     POLARITY_VOTES,
+    PROMINENT,
     QRS_CELLS,
     QRS_LEAD,
     QRS_WAIT_CELLS,
     QRS_WINDOW,
+    TILT_SAMPLES,
 )
 
 _POLARITY = 0  # 1, -1, or 0 before the first beat
@@ -38,15 +41,18 @@ class RPeaks:
         self.slopes = slopes
         self.envelope = envelope
         self.selector = selector
+        self.bigeminy = Bigeminy()
         self.state = words(2)
 
     def reset(self) -> None:
         """Start afresh."""
         clear(self.state)
+        self.bigeminy.reset()
 
     @viper
     def step(self, cell: int) -> None:
         """Search the hop that starts at ``cell``."""
+        self.bigeminy.advance()
         envelope = ptr32(self.envelope)
         at = cell - QRS_WAIT_CELLS
         end = at + HOP_CELLS
@@ -130,6 +136,12 @@ class RPeaks:
         feature = int(level_of(before + after + 2 * steepest))
         # The wave's height speaks for wide beats, which the band-pass and the slopes slight.
         level = (standing + 2 * feature + int(level_of(up + down)) + 32) >> 2
+        tallness = up + down + (tilt if tilt > 0 else 0 - tilt) * TILT_SAMPLES
+        width = int(level_of(tallness)) + 32 - level
+        paired = 0
+        if standing - (ptr32(self.selector.state)[BACKGROUND] >> 4) >= PROMINENT:
+            paired = int(self.bigeminy.follow(age, level, width))
+        self.selector.describe(width, paired)
         self.selector.offer(age, level, standing, own, cell)
 
     def vote(self, polarity: int) -> None:

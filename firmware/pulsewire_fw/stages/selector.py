@@ -24,24 +24,32 @@ BEAT_LEVEL = 1
 BEAT_CONTRAST = 2
 BEAT_LIKENESS = 3
 BEAT_TAG = 4  # the nominating stage's own
-_SCORE = 5  # of the best chain that ends here,
-_BEFORE = 6  # and the row before this one in it
-_ROW = 7
+_WIDTH = 5
+_PAIRED = 6  # 1 for the lesser beat of a bigeminy
+_SHADOW = 7  # levels by which a candidate just before it outdoes it, as a QRS does its T wave
+_SCORE = 8  # of the best chain that ends here,
+_BEFORE = 9  # and the row before this one in it
+_ROW = 10
 _END = (t.PENDING + 1) * _ROW
 
 _USED = 0  # words of the table
 _KNOWN = 1  # 0 at first, and then a _KNOWS_*
 _LEVEL = 2  # of recent beats, with four more bits
 _EXPECTED = 3  # the same, lowered by a long silence
-_BACKGROUND = 4  # likewise with four more bits
+BACKGROUND = 4  # likewise with four more bits
 PERIOD = 5
 _JITTER = 6
 SINCE_PREVIOUS = 7  # from the beat before the last one to the last
 _SILENCE = 8  # since the last beat or hole
+_USUAL_WIDTH = 9  # of recent beats, with four more bits
+_CLUTTER = 10  # the level of recent candidates that were no beats, likewise
+_NEXT_WIDTH = 11
+_NEXT_PAIRED = 12
 
 _KNOWS_SHAPE = 1  # a template and a level
 _KNOWS_PERIOD = 2  # and a period too
 _TWO_OCTAVES = 32  # in levels
+_CLUTTER_BITS = 3
 _NO_CHAIN = -(1 << 20)
 
 
@@ -53,7 +61,7 @@ class Selector:
         self.baseline = baseline
         self.templates = templates
         self.table = words(_END)
-        self.state = words(_SILENCE + 1)
+        self.state = words(_NEXT_PAIRED + 1)
         self.reset()
 
     def reset(self) -> None:
@@ -81,9 +89,16 @@ class Selector:
         state[_SILENCE] = silence if silence < table[BEAT_AGE] else table[BEAT_AGE]
         if clear_hops >= 2:
             level = int(level_of(background)) << 4
-            if state[_BACKGROUND] == 0:
-                state[_BACKGROUND] = level
-            state[_BACKGROUND] += (level - state[_BACKGROUND]) >> 2
+            if state[BACKGROUND] == 0:
+                state[BACKGROUND] = level
+            state[BACKGROUND] += (level - state[BACKGROUND]) >> 2
+
+    @viper
+    def describe(self, width: int, paired: int) -> None:
+        """Say of the next candidate what only an ECG's have."""
+        state = ptr32(self.state)
+        state[_NEXT_WIDTH] = width
+        state[_NEXT_PAIRED] = paired
 
     @viper
     def offer(self, age: int, level: int, standing: int, tag: int, cell: int) -> None:
@@ -93,13 +108,14 @@ class Selector:
         tuning = ptr32(self.tuning)
         if table[BEAT_AGE] - age < tuning[t.T_REFRACTORY]:
             return
-        contrast = standing - (state[_BACKGROUND] >> 4)
+        contrast = standing - (state[BACKGROUND] >> 4)
         if contrast > tuning[t.T_CONTRAST_MAX]:
             contrast = tuning[t.T_CONTRAST_MAX]
         weaker = (state[_LEVEL] >> 4) - level
-        if weaker > 0 and table[BEAT_AGE] <= tuning[t.T_LOST]:
+        if weaker > 0 and state[_NEXT_PAIRED] == 0 and table[BEAT_AGE] <= tuning[t.T_LOST]:
             evidence = tuning[t.T_BIAS] + tuning[t.T_CONTRAST] * contrast
             if evidence - tuning[t.T_WEAKER] * weaker <= tuning[t.T_HOPELESS]:
+                state[_CLUTTER] += ((level << 4) - state[_CLUTTER]) >> _CLUTTER_BITS
                 return
         reach = tuning[t.T_GAP_CELLS] * t.CELL_TICKS
         near = int(self.baseline.holes_between(age + reach, age - reach, cell))
@@ -118,6 +134,21 @@ class Selector:
             while faintest < used:
                 table[faintest] = table[faintest + _ROW]
                 faintest += 1
+        width = state[_NEXT_WIDTH]
+        shadow = 0
+        row = _ROW if width > t.NARROW else used  # no T wave is narrow
+        while row < used:
+            apart = table[row + BEAT_AGE] - age
+            if apart > t.SHADOW_FROM and apart < t.SHADOW_UNTIL:
+                drop = table[row + BEAT_LEVEL] - level + ((table[row + _WIDTH] - width) >> 1)
+                if drop + tuning[t.T_SHADOW_MARGIN] > shadow:
+                    shadow = drop + tuning[t.T_SHADOW_MARGIN]
+            row += _ROW
+        if shadow > tuning[t.T_SHADOW_MAX]:
+            shadow = tuning[t.T_SHADOW_MAX]
+        table[used + _SHADOW] = shadow
+        table[used + _WIDTH] = width
+        table[used + _PAIRED] = state[_NEXT_PAIRED]
         table[used + BEAT_AGE] = age
         table[used + BEAT_LEVEL] = level
         table[used + BEAT_CONTRAST] = contrast
@@ -168,6 +199,9 @@ class Selector:
                     for i in range(_SCORE):
                         table[kept + i] = table[row + i]
                 kept += _ROW
+            elif row != first:
+                change = (table[row + BEAT_LEVEL] << 4) - state[_CLUTTER]
+                state[_CLUTTER] += change >> _CLUTTER_BITS
             row += _ROW
         state[_USED] = kept
         return 1 if first else 0
@@ -184,6 +218,8 @@ class Selector:
         for row in range(_ROW, self.state[_USED], _ROW):
             table[row + BEAT_LIKENESS] = self.templates.compare(table[row + BEAT_AGE], cell, 0)
         self.state[_LEVEL] = table[strongest + BEAT_LEVEL] << 4
+        self.state[_USUAL_WIDTH] = table[strongest + _WIDTH] << 4
+        self.state[_CLUTTER] = self.state[_LEVEL] - (t.FIRST_CLUTTER << 4)
         self.state[_KNOWN] = _KNOWS_SHAPE
 
     @viper
@@ -201,7 +237,7 @@ class Selector:
             if table[row + BEAT_LEVEL] > strongest:
                 strongest = table[row + BEAT_LEVEL]
             row += _ROW
-        floor = state[_BACKGROUND] + tuning[t.T_FLOOR] * 16
+        floor = state[BACKGROUND] + tuning[t.T_FLOOR] * 16
         lost_for = state[_SILENCE] - tuning[t.T_LOST] - (state[PERIOD] >> 1)
         expected = state[_LEVEL] - ((lost_for * tuning[t.T_FADE]) >> 5)
         if expected < strongest << 4:
@@ -216,14 +252,28 @@ class Selector:
         while row < used:
             excess = table[row + BEAT_LEVEL] - (expected >> 4)
             if excess < 0:
-                for_size = tuning[t.T_WEAKER] * excess
+                # A wide beat is taller than its level says, and a narrow one is steeper.
+                wider = table[row + _WIDTH] - (state[_USUAL_WIDTH] >> 4) - tuning[t.T_WIDTH_MARGIN]
+                excess += (
+                    wider * (tuning[t.T_WIDER] if wider > 0 else 0 - tuning[t.T_NARROWER])
+                ) >> 3
+                for_size = tuning[t.T_WEAKER] * excess if excess < 0 else 0
             else:
                 for_size = tuning[t.T_STRONGER] * (
                     excess if excess < _TWO_OCTAVES else _TWO_OCTAVES
                 )
             for_shape = tuning[t.T_LIKENESS] * table[row + BEAT_LIKENESS]
             for_contrast = tuning[t.T_CONTRAST] * table[row + BEAT_CONTRAST]
-            table[row + _SCORE] = tuning[t.T_BIAS] + for_size + for_shape + for_contrast
+            above = table[row + BEAT_LEVEL] - (state[_CLUTTER] >> 4)
+            if above > tuning[t.T_CLEAR_MAX]:
+                above = tuning[t.T_CLEAR_MAX]
+            if above > 0:
+                for_contrast += tuning[t.T_CLEAR] * above
+            shadow = table[row + _SHADOW] * (64 - table[row + BEAT_LIKENESS])
+            for_place = tuning[t.T_PAIRED] * table[row + _PAIRED] - (
+                (tuning[t.T_SHADOW] * shadow) >> 5
+            )
+            table[row + _SCORE] = tuning[t.T_BIAS] + for_size + for_shape + for_contrast + for_place
             row += _ROW
 
     @viper
@@ -298,6 +348,7 @@ class Selector:
         table[BEAT_LIKENESS] = int(self.templates.compare(table[BEAT_AGE], cell, forfeit))
         self.templates.learn()
 
+        state[_USUAL_WIDTH] += ((table[_WIDTH] << 4) - state[_USUAL_WIDTH]) >> 2
         level = table[BEAT_LEVEL] << 4
         expected = state[_EXPECTED]
         change = level - expected

@@ -89,8 +89,8 @@ class Channel:
         """Treat the channel as an ECG."""
         slopes = self.stages["fir"] = fir.mains(self.baseline.steps)
         sizes = self.stages["envelope"] = envelope(slopes)
-        finder = RPeaks(slopes, sizes)
         selector = Selector(tuning, self.baseline, sizes.reshape(-1, t.HOP_CELLS).min(axis=1))
+        finder = RPeaks(slopes, sizes, selector.backgrounds)
 
         def complete(hop: int, beat: Candidate, event: list[int]) -> bool:
             finder.vote(beat.tag)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pulsewire.targets.reference.arrays import Ints, gather, windows
+from pulsewire.targets.reference.bigeminy import Bigeminy
 from pulsewire.targets.reference.gain import level_of
 from pulsewire.targets.reference.selector import Candidate
 from pulsewire.targets.reference.templates import shapes_at
@@ -13,7 +14,9 @@ from pulsewire_fw.constants import TICKS
 class RPeaks:
     """``hops`` says when each candidate is found; its time depends on the beats before it."""
 
-    def __init__(self, slopes: Ints, envelope: Ints) -> None:
+    def __init__(self, slopes: Ints, envelope: Ints, backgrounds: list[int]) -> None:
+        self._backgrounds = backgrounds
+        self._bigeminy = Bigeminy()
         around = np.lib.stride_tricks.sliding_window_view(
             np.pad(envelope, t.QRS_CELLS), 2 * t.QRS_CELLS + 1
         )
@@ -27,7 +30,8 @@ class RPeaks:
         standing = level_of(envelope[cells])
         self._standing: list[int] = standing.tolist()
 
-        wave = (window - window.sum(axis=1, keepdims=True) // t.QRS_WINDOW).cumsum(axis=1)
+        tilt = window.sum(axis=1) // t.QRS_WINDOW
+        wave = (window - tilt[:, None]).cumsum(axis=1)
         self._sides: dict[int, tuple[list[int], Ints]] = {}
         sizes, places = {}, {}
         for sign in (1, -1):
@@ -40,6 +44,8 @@ class RPeaks:
         up, down = sizes[1], sizes[-1]
         levels = standing + 2 * level_of(_feature(window)) + level_of(up + down) + 32
         self._levels: list[int] = (levels // 4).tolist()
+        tallness = level_of(up + down + t.TILT_SAMPLES * np.abs(tilt))
+        self._widths: list[int] = (tallness + 32 - levels // 4).tolist()
         upward = np.where(places[1] <= places[-1], 2 * down <= 3 * up, 2 * up > 3 * down)
         self._own: list[int] = np.where(upward, 1, -1).tolist()
         self._lopsided: list[bool] = ((up > 3 * down) | (down > 3 * up)).tolist()
@@ -48,10 +54,14 @@ class RPeaks:
 
     def candidate(self, index: int) -> Candidate:
         """One candidate, on the side that the beats so far have settled on."""
-        own = self._own[index]
+        own, hop = self._own[index], self.hops[index]
         times, shapes = self._sides[own if self._lopsided[index] else self._polarity or own]
+        level, standing, width = self._levels[index], self._standing[index], self._widths[index]
+        paired = standing - self._backgrounds[hop] // 16 >= t.PROMINENT and self._bigeminy.follow(
+            hop, times[index], level, width
+        )
         return Candidate(
-            times[index], self._levels[index], self._standing[index], shapes[index], own
+            times[index], level, standing, shapes[index], own, width=width, paired=paired
         )
 
     def vote(self, polarity: int) -> None:

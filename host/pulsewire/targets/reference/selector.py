@@ -21,6 +21,9 @@ class Candidate:
     tag: int = 0
     contrast: int = 0
     likeness: int = 0
+    width: int = 0
+    paired: bool = False
+    shadow: int = 0
 
 
 @dataclass(slots=True)
@@ -42,17 +45,19 @@ class Selector:
         self._baseline = baseline
         self._clear_hops: list[int] = baseline.clear_hops.tolist()
         self._dead_hops: list[int] = baseline.dead_hops.tolist()
-        self._backgrounds: list[int] = []
+        self.backgrounds: list[int] = []
         self._pending: list[Candidate] = []
         self._templates: Templates | None = None
         self._jitter = t.FIRST_JITTER
         self._period_known = False
         self._level = 0
+        self._width = 0
+        self._clutter = 0
         average = 0
         for level, clear in zip(level_of(backgrounds).tolist(), self._clear_hops, strict=True):
             if clear >= 2:
                 average += (16 * level - average) // 4 if average else 16 * level
-            self._backgrounds.append(average)
+            self.backgrounds.append(average)
 
     def _last_time(self, hop: int) -> int:
         long_ago = hop_end(hop) - t.FAR
@@ -62,7 +67,7 @@ class Selector:
         """Keep a candidate, unless it cannot be a beat."""
         tuning, time, last = self.tuning, candidate.time, self._last_time(hop)
         candidate.contrast = min(
-            candidate.standing - self._backgrounds[hop] // 16, tuning[t.T_CONTRAST_MAX]
+            candidate.standing - self.backgrounds[hop] // 16, tuning[t.T_CONTRAST_MAX]
         )
         weaker = self._level // 16 - candidate.level
         evidence = (
@@ -70,10 +75,11 @@ class Selector:
             + tuning[t.T_CONTRAST] * candidate.contrast
             - tuning[t.T_WEAKER] * weaker
         )
-        hopeless = weaker > 0 and evidence <= tuning[t.T_HOPELESS]
+        hopeless = weaker > 0 and not candidate.paired and evidence <= tuning[t.T_HOPELESS]
         if time - last < tuning[t.T_REFRACTORY]:
             return
         if hopeless and hop_end(hop) - last <= tuning[t.T_LOST]:
+            self._reject(candidate)
             return
         holes = self._baseline.holes_between
         reach = tuning[t.T_GAP_CELLS] * t.CELL_TICKS
@@ -85,7 +91,21 @@ class Selector:
             del self._pending[levels.index(min(levels))]
         if self._templates:
             candidate.likeness = self._templates.likeness(candidate.shape, tuning[t.T_ODD])
+        for other in self._pending:
+            if candidate.width > t.NARROW and t.SHADOW_FROM < time - other.time < t.SHADOW_UNTIL:
+                drop = other.level - candidate.level + (other.width - candidate.width) // 2
+                shadow = min(drop + tuning[t.T_SHADOW_MARGIN], tuning[t.T_SHADOW_MAX])
+                candidate.shadow = max(candidate.shadow, shadow)
         self._pending.append(candidate)
+
+    def _reject(self, candidate: Candidate) -> None:
+        self._clutter += (16 * candidate.level - self._clutter) // 8
+
+    def _drop_before(self, time: int, beat: Candidate | None = None) -> None:
+        for candidate in self._pending:
+            if candidate.time < time and candidate is not beat:
+                self._reject(candidate)
+        self._pending = [candidate for candidate in self._pending if candidate.time >= time]
 
     def choose(self, hop: int, hold_after: int | None) -> Candidate | None:
         """The next beat that is due. One later than ``hold_after`` waits a little longer."""
@@ -98,6 +118,7 @@ class Selector:
                 return None
             model = max(self._pending, key=lambda candidate: candidate.level)
             self._templates, self._level = Templates(model.shape), 16 * model.level
+            self._width, self._clutter = 16 * model.width, 16 * (model.level - t.FIRST_CLUTTER)
             for candidate in self._pending:
                 candidate.likeness = self._templates.likeness(candidate.shape, 0)
         expected = self._expected_level(hop)
@@ -108,13 +129,13 @@ class Selector:
             sure = evidence >= tuning[t.T_SURE]
             due = due or (ripe and sure) or now - beat.time >= t.LONGEST_WAIT
         if not (due and chain.beats):
-            self._pending = [c for c in self._pending if now - c.time < t.LONGEST_WAIT]
+            self._drop_before(now - t.LONGEST_WAIT + 1)
             return None
         beat = chain.beats[0][0]
         beat.likeness = self._templates.likeness(beat.shape, tuning[t.T_ODD])
         self._templates.learn(beat.shape)
         self._accept(hop, beat, expected)
-        self._pending = [c for c in self._pending if c.time - beat.time >= tuning[t.T_REFRACTORY]]
+        self._drop_before(beat.time + tuning[t.T_REFRACTORY], beat)
         return beat
 
     def _expected_level(self, hop: int) -> int:
@@ -123,7 +144,7 @@ class Selector:
         silence = min(hop_end(hop) - self._last_time(hop), self._clear_hops[hop] * HOP_TICKS)
         lost = silence - tuning[t.T_LOST] - self.period // 2
         faded = self._level - 16 * tuning[t.T_FADE] * lost // HOP_TICKS
-        floor = self._backgrounds[hop] + 16 * tuning[t.T_FLOOR]
+        floor = self.backgrounds[hop] + 16 * tuning[t.T_FLOOR]
         return min(self._level, max(strongest, floor, faded))
 
     def _best_chain(self, hop: int, expected: int) -> _Chain:
@@ -138,12 +159,18 @@ class Selector:
         ends = [(self._last_time(hop), self.last.level if self.last else 0, winner)]
         for beat in self._pending:
             excess = beat.level - expected
+            wider = beat.width - self._width // 16 - tuning[t.T_WIDTH_MARGIN]
+            excused = abs(wider) * tuning[t.T_WIDER if wider > 0 else t.T_NARROWER] // 8
+            clear = clip(beat.level - self._clutter // 16, 0, tuning[t.T_CLEAR_MAX])
             evidence = (
                 tuning[t.T_BIAS]
-                + tuning[t.T_WEAKER] * min(excess, 0)
+                + tuning[t.T_WEAKER] * min(excess + excused, 0)
                 + tuning[t.T_STRONGER] * clip(excess, 0, 32)
                 + tuning[t.T_CONTRAST] * beat.contrast
                 + tuning[t.T_LIKENESS] * beat.likeness
+                + tuning[t.T_CLEAR] * clear
+                + tuning[t.T_PAIRED] * beat.paired
+                - tuning[t.T_SHADOW] * beat.shadow * (64 - beat.likeness) // 32
             )
             weak = tuning[t.T_WEAK_MARGIN] + tuning[t.T_WEAK_SHAPE] * (64 - beat.likeness) // 32
             options = []
@@ -170,6 +197,7 @@ class Selector:
     def _accept(self, hop: int, beat: Candidate, expected: int) -> None:
         apart = self.since_previous = beat.time - self._last_time(hop)
         self.last = beat
+        self._width += (16 * beat.width - self._width) // 4
         step = 16 * t.LEVEL_STEP
         self._level = expected + clip(16 * beat.level - expected, -step, step) * 5 // 16
         if apart < t.LONGEST_PERIOD:

@@ -1,0 +1,37 @@
+"""Two kinds of beat that take turns."""
+
+from typing import NamedTuple
+
+from pulsewire.targets.reference.baseline import hop_end
+from pulsewire_fw import tuning as t
+
+
+class _Wave(NamedTuple):
+    level: int = 0
+    gap: int = 0  # since the wave before
+    run: int = 0  # waves in a row that repeated the one before last
+
+
+class Bigeminy:
+    """Follows an ECG's prominent waves."""
+
+    def __init__(self) -> None:
+        self._waves = [_Wave()] * 3  # the newest last
+        self._time = -t.FAR
+
+    def follow(self, hop: int, time: int, level: int, width: int) -> bool:
+        """Whether this wave is the lesser of a pair that repeats the pair before."""
+        gap = time - max(self._time, hop_end(hop) - t.FAR)
+        if level <= self._waves[-1].level and gap < t.SHORTEST_COUPLING:
+            return False
+        if gap < t.LONGEST_PR:
+            gap += self._waves.pop().gap
+        kin, other = self._waves[-2:]
+        repeats = (
+            abs(level - kin.level) <= t.PAIR_SLACK and abs(gap - kin.gap) <= gap >> t.COUPLING_BITS
+        )
+        run = other.run + 1 if repeats else 0
+        self._waves, self._time = [kin, other, _Wave(level, min(gap, t.FAR), run)], time
+        drop = other.level - level
+        widest = t.WIDE if drop <= t.WIDE_DROP else t.NARROW
+        return run >= t.PAIR_RUN and drop >= t.PAIR_SLACK and width <= widest
