@@ -13,11 +13,19 @@ from pulsewire_fw.stages.envelope import Envelope
 from pulsewire_fw.stages.fir import NARROW_TAPS, Decimator, Lowpass, MainsFir
 from pulsewire_fw.stages.landmarks import Landmarks
 from pulsewire_fw.stages.noise import NOISY, Noise
+from pulsewire_fw.stages.pace import SHAPE, Pace
 from pulsewire_fw.stages.predictor import DEADLINE, Predictor
 from pulsewire_fw.stages.quality import Quality
 from pulsewire_fw.stages.rpeaks import RPeaks
 from pulsewire_fw.stages.segmenter import Segmenter
-from pulsewire_fw.stages.selector import BEAT_AGE, BEAT_TAG, PERIOD, SINCE_PREVIOUS, Selector
+from pulsewire_fw.stages.selector import (
+    BEAT_AGE,
+    BEAT_LIKENESS,
+    BEAT_TAG,
+    PERIOD,
+    SINCE_PREVIOUS,
+    Selector,
+)
 from pulsewire_fw.stages.templates import Templates
 
 # The array of each of STAGE_NAMES, or None where a channel has no such stage.
@@ -49,6 +57,11 @@ class Channel:
         """Add what only this kind of channel knows; return whether to doubt it."""
         raise NotImplementedError
 
+    def judge(self, events: "array[int]", row: int, doubted: bool) -> None:
+        """Write a beat's quality, and then its rhythm."""
+        events[row + c.EVENT_QUALITY] = self.quality.rate(doubted, 0)
+        self.predictor.step(events, row)
+
     @viper
     def report(self, events: "array[int]", row: int, cell: int, hold: int) -> int:
         """Write the hop's events from word ``row`` on; return the word after them."""
@@ -58,11 +71,11 @@ class Channel:
             self._begin(events, row, int(self.kind), age)
             event = ptr32(events)
             interval = ptr32(self.selector.state)[SINCE_PREVIOUS]
-            if interval <= t.LONGEST:  # noqa: SIM102 - the second test needs the first
-                if int(self.baseline.holes_between(age + interval, age, cell)) == 0:
-                    event[row + c.EVENT_INTERVAL] = interval
-            self.predictor.step(events, row)
-            event[row + c.EVENT_QUALITY] = int(self.quality.rate(self.complete(events, row, cell)))
+            if interval > t.LONGEST:
+                self.predictor.forget()
+            elif int(self.baseline.holes_between(age + interval, age, cell)) == 0:
+                event[row + c.EVENT_INTERVAL] = interval
+            self.judge(events, row, self.complete(events, row, cell))
             row += c.EVENT_WORDS
 
         predictor = ptr32(self.predictor.state)
@@ -139,6 +152,7 @@ class PpgChannel(Channel):
         self.segmenter = Segmenter(self.clamp.heights)
         self.landmarks = Landmarks(self.clamp, self.segmenter.starts, baseline, self.selector)
         self.arrival = Arrival(r_peaks, first_site)
+        self.pace = Pace()
         self.is_first = is_first
         self.signal = signal  # every channel's state, the ECG's first
         heights, starts = self.clamp.heights, self.segmenter.starts
@@ -163,6 +177,7 @@ class PpgChannel(Channel):
         self.segmenter.reset()
         self.landmarks.reset()
         self.arrival.reset()
+        self.pace.reset()
 
     @viper
     def step(self, samples: "array[int]", at: int, stride: int, cell: int) -> None:
@@ -199,3 +214,14 @@ class PpgChannel(Channel):
         else:
             self.arrival.transit(events, row, self.selector.state[PERIOD])
         return self.arrival.pair(events, row) == 1 and self.signal[0] == c.SIGNAL_GOOD
+
+    def judge(self, events: "array[int]", row: int, doubted: bool) -> None:
+        """Write a pulse's quality, in which its timing counts, and then its rhythm."""
+        timing = self.pace.judge(events[row + c.EVENT_INTERVAL], self.selector.table[BEAT_LIKENESS])
+        quality = self.quality.rate(doubted, timing)
+        events[row + c.EVENT_QUALITY] = quality
+        if quality >= c.TRUSTED_QUALITY:
+            self.pace.confirm()
+        self.predictor.step(events, row)
+        if events[row + c.EVENT_IRREGULAR] == 1 and self.pace.state[SHAPE] < t.SHAPE_FAIR << 4:
+            events[row + c.EVENT_IRREGULAR] = c.UNKNOWN  # noise alone would scatter these pulses

@@ -1,8 +1,9 @@
 """The tolerance-interval predictor: when the next beat is due, and whether the rhythm is irregular.
 
 The window is mean +- k*s over the last PERIODS periods. s comes from the median successive
-difference, which premature beats do not widen. Periods are at most LONGEST_RHYTHM, so nothing
-reaches 2^24. Memory: the periods, and their differences both in order and sorted.
+difference, which premature beats do not widen. Only differences between trusted intervals count,
+there and in the verdict. Periods are at most LONGEST_RHYTHM, so nothing reaches 2^24. Memory: the
+periods, and their differences both in order and sorted.
 """
 
 from array import array
@@ -13,11 +14,13 @@ from pulsewire_fw.constants import (
     EVENT_DUE_TO,
     EVENT_INTERVAL,
     EVENT_IRREGULAR,
+    EVENT_QUALITY,
     EVENT_RHYTHM,
     RHYTHM_EARLY,
     RHYTHM_LATE,
     RHYTHM_NORMAL,
     RHYTHM_UNKNOWN,
+    TRUSTED_QUALITY,
     UNKNOWN,
 )
 from pulsewire_fw.native import ptr32, viper
@@ -25,11 +28,14 @@ from pulsewire_fw.stages.memory import clear, push_front, words
 
 _PERIODS = 0  # how many count toward the mean
 _CHANGES = 1  # how many successive differences are known
-_PREVIOUS = 2  # the last period, or 0 after a break
+_PREVIOUS = 2  # the last period, or 0 unless it was trusted
 _FROM = 3  # the window, or 0 while there is none
 _TO = 4
 _RUN = 5  # periods in a row after the window (positive) or before it (negative)
-DEADLINE = 6  # the window's end, until that has been announced; then 0
+_TRUSTED = 6  # whether the last beat was
+_STALE = 7  # beats since the last difference
+_IRREGULAR = 8  # the last verdict
+DEADLINE = 9  # the window's end, until that has been announced; then 0
 
 
 class Predictor:
@@ -45,9 +51,13 @@ class Predictor:
         """Start afresh."""
         clear(self.state)
 
+    def forget(self) -> None:
+        """Drop the verdict, and the differences that it came from."""
+        self.state[_CHANGES] = self.state[_STALE] = self.state[_IRREGULAR] = 0
+
     @viper
     def step(self, events: "array[int]", row: int) -> None:
-        """Read a beat's interval from its event; write its rhythm and the next window."""
+        """Read a beat's interval and quality from its event; write its rhythm and next window."""
         event = ptr32(events)
         state = ptr32(self.state)
         period = event[row + EVENT_INTERVAL]
@@ -63,14 +73,19 @@ class Predictor:
                 run = state[_RUN] + 1 if state[_RUN] > 0 else 1
         event[row + EVENT_RHYTHM] = rhythm
 
+        trusted = 1 if event[row + EVENT_QUALITY] >= TRUSTED_QUALITY else 0
+        both_trusted = trusted & state[_TRUSTED]
+        state[_TRUSTED] = trusted
+        state[_STALE] += 1
         if period == UNKNOWN or period > t.LONGEST_RHYTHM:
             state[_PREVIOUS] = 0
             run = 0
         else:
-            if state[_PREVIOUS]:
+            if both_trusted and state[_PREVIOUS]:
                 change = period - state[_PREVIOUS]
                 self._rank(change if change > 0 else 0 - change)
-            state[_PREVIOUS] = period
+                state[_STALE] = 0
+            state[_PREVIOUS] = period if both_trusted else 0
             push_front(self.periods, t.PERIODS, period)
             if state[_PERIODS] < t.PERIODS:
                 state[_PERIODS] += 1
@@ -78,16 +93,18 @@ class Predictor:
                 state[_PERIODS] = t.LASTING_CHANGE
                 run = 0
         state[_RUN] = run
+        if state[_STALE] == t.STALE_BEATS:
+            self.forget()
 
         count = state[_PERIODS]
-        if count < t.FEWEST_PERIODS or state[_CHANGES] == 0:
+        if count < t.FEWEST_PERIODS:
             return
         periods = ptr32(self.periods)
         total = 0
         for i in range(count):
             total += periods[i]
         mean = total // count
-        typical = ptr32(self.ranked)[state[_CHANGES] >> 1]
+        typical = ptr32(self.ranked)[state[_CHANGES] >> 1] if state[_CHANGES] else mean
         half = typical * t.TOLERANCE
         if half < mean * t.NARROWEST_WINDOW:
             half = mean * t.NARROWEST_WINDOW
@@ -99,7 +116,9 @@ class Predictor:
         event[row + EVENT_DUE_FROM] = state[_FROM]
         event[row + EVENT_DUE_TO] = state[_TO]
         if state[_CHANGES] >= t.FEWEST_CHANGES:
-            event[row + EVENT_IRREGULAR] = 1 if typical << 8 > mean * t.IRREGULAR_SHARE else 0
+            share = t.REGULAR_SHARE if state[_IRREGULAR] else t.IRREGULAR_SHARE
+            state[_IRREGULAR] = 1 if typical << 8 > mean * share else 0
+            event[row + EVENT_IRREGULAR] = state[_IRREGULAR]
 
     @viper
     def _rank(self, change: int) -> None:

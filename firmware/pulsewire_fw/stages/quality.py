@@ -2,7 +2,8 @@
 
 A beat's merit comes from its likeness to earlier beats and its contrast. Noise throws up single
 candidates of high merit but never a run of them, so the score is the lower of the beat's own and
-the recent beats'. Activity within 2^24 is averaged with three more bits.
+the recent beats'. A pulse's timing can add to both, or rule it out. Activity within 2^24 is
+averaged with three more bits.
 """
 
 from pulsewire_fw import tuning as t
@@ -20,6 +21,7 @@ from pulsewire_fw.native import ptr32, viper
 from pulsewire_fw.stages.baseline import ACTIVITY, DEAD_HOPS, RAILED, STUCK, UNREPEATED, Baseline
 from pulsewire_fw.stages.gain import level_of
 from pulsewire_fw.stages.memory import clear, words
+from pulsewire_fw.stages.pace import DISBELIEVED
 from pulsewire_fw.stages.selector import (
     BEAT_CONTRAST,
     BEAT_LEVEL,
@@ -51,8 +53,11 @@ class Quality:
         self.state[_SINCE_RAIL] = t.GOOD_HOPS
 
     @viper
-    def rate(self, doubted: int) -> int:
-        """Score the selector's last beat, from 0 to 100. A ``doubted`` one has no merit."""
+    def rate(self, doubted: int, timing: int) -> int:
+        """Score the selector's last beat, from 0 to 100.
+
+        A ``doubted`` one has no merit. ``timing`` is what Pace made of it.
+        """
         state = ptr32(self.state)
         beat = ptr32(self.selector.table)
         tuning = ptr32(self.selector.tuning)
@@ -72,6 +77,11 @@ class Quality:
         margin = merit - tuning[t.T_TRUST_OWN]
         if recent >> 4 < margin:
             margin = recent >> 4
+        if timing == DISBELIEVED:
+            if margin >= 0:
+                margin = 0 - t.MERIT_DOUBT
+        elif margin < 0:
+            margin = margin + timing if margin + timing < 0 else 0
         quality = TRUSTED_QUALITY + ((margin * 3) >> 1)
         if margin >= 0:
             state[_WAITING] = 0

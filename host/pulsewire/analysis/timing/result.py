@@ -32,20 +32,24 @@ from pulsewire.recordings import Recording, open_recording
 from pulsewire.recordings.series import Floats
 from pulsewire.targets.reference.predictor import Predictor
 from pulsewire_fw import constants as c
+from pulsewire_fw.tuning import LONGEST
 
 _RHYTHMS = names_by_value(c, "RHYTHM_")
 
 
 def _beats(track: Track, pat_ms: Floats, ptt_ms: Floats, ambiguous: ArrayLike) -> Iterator[Beat]:
     """One channel's rows, with the rhythm as the firmware's predictor judges it."""
-    predictor = Predictor()
+    predictor, last_s = Predictor(), -math.inf
     times_s = (track.time_s, track.foot_s, track.accel_s, track.peak_s)
     spans_ms = np.round([track.interval_ms, pat_ms, ptt_ms], 2)
     for row in np.column_stack([*times_s, *spans_ms, track.quality, ambiguous]):
         time_s, *rest, quality, doubt = row.tolist()
         foot_s, accel_s, peak_s, interval, pat, ptt = (None if math.isnan(x) else x for x in rest)
         ticks = c.UNKNOWN if interval is None else round(interval * c.TICKS_PER_S / 1000)
-        rhythm = _RHYTHMS[predictor.step(ticks)]
+        if (time_s - last_s) * c.TICKS_PER_S > LONGEST:
+            predictor.forget()
+        last_s = time_s
+        rhythm = _RHYTHMS[predictor.step(ticks, round(quality) >= c.TRUSTED_QUALITY)]
         due_from, due_to, irregular = predictor.forecast
         yield Beat(
             track.kind,

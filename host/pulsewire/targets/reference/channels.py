@@ -12,6 +12,7 @@ from pulsewire.targets.reference.clamp import clamp, without_drift
 from pulsewire.targets.reference.envelope import envelope
 from pulsewire.targets.reference.landmarks import Landmarks
 from pulsewire.targets.reference.noise import noisy_hops
+from pulsewire.targets.reference.pace import Pace
 from pulsewire.targets.reference.predictor import Predictor
 from pulsewire.targets.reference.quality import Quality
 from pulsewire.targets.reference.rpeaks import RPeaks
@@ -55,6 +56,7 @@ class Channel:
         ``prepare`` is called at the start of each hop.
         """
         predictor, quality = Predictor(), Quality(selector.tuning, self.baseline)
+        pace = Pace() if kind == c.KIND_PULSE else None
         holes = self.baseline.holes_between
         found = 0
         awaited: tuple[int, int] | None = None  # the last beat, and the end of the next's window
@@ -69,14 +71,22 @@ class Channel:
             while beat := selector.choose(hop, hold_after):
                 event = self._event(hop, kind, beat.time)
                 apart = selector.since_previous
-                if apart <= t.LONGEST and not holes(beat.time - apart, beat.time, hop):
+                if apart > t.LONGEST:
+                    predictor.forget()
+                elif not holes(beat.time - apart, beat.time, hop):
                     event[c.EVENT_INTERVAL] = apart
-                event[c.EVENT_RHYTHM] = predictor.step(event[c.EVENT_INTERVAL])
-                due_from, due_to, event[c.EVENT_IRREGULAR] = predictor.forecast
+                doubted = complete(hop, beat, event)
+                timing = pace.judge(event[c.EVENT_INTERVAL], beat.likeness) if pace else 0
+                event[c.EVENT_QUALITY] = quality.rate(hop, beat, apart, doubted, timing)
+                trusted = event[c.EVENT_QUALITY] >= c.TRUSTED_QUALITY
+                if pace and trusted:
+                    pace.confirm()
+                event[c.EVENT_RHYTHM] = predictor.step(event[c.EVENT_INTERVAL], trusted)
+                due_from, due_to, irregular = predictor.forecast
+                if not (irregular == 1 and pace and pace.shape < t.SHAPE_FAIR):
+                    event[c.EVENT_IRREGULAR] = irregular
                 event[c.EVENT_DUE_FROM], event[c.EVENT_DUE_TO] = due_from, due_to
                 awaited = None if due_to == c.UNKNOWN else (beat.time, beat.time + due_to)
-                doubted = complete(hop, beat, event)
-                event[c.EVENT_QUALITY] = quality.rate(hop, beat, apart, doubted)
                 self.events.append([hop, *event])
                 self.history.add(hop, beat.time - self._delay)
             if awaited and hop_end(hop) - awaited[1] >= selector.tuning[t.T_WAIT]:

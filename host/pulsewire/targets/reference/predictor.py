@@ -24,21 +24,36 @@ class Predictor:
         self._periods: deque[int] = deque(maxlen=t.PERIODS)
         self._changes: deque[int] = deque(maxlen=t.PERIODS)
         self._verdicts: list[int] = []  # the latest run of equal ones
-        self._previous: int | None = None
+        self._previous: int | None = None  # the last period, if it was trusted
+        self._trusted = False  # the last beat
+        self._stale = 0
+        self._irregular = False
 
-    def step(self, period: int) -> int:
-        """Judge a period, which may be UNKNOWN, and renew the forecast."""
+    def forget(self) -> None:
+        """Drop the verdict, and the differences that it came from."""
+        self._changes.clear()
+        self._stale, self._irregular = 0, False
+
+    def step(self, period: int, trusted: bool = True) -> int:
+        """Judge the period before a beat, which may be UNKNOWN, and renew the forecast."""
         rhythm = self._judge(period)
+        self._stale += 1
         if period == UNKNOWN or period > t.LONGEST_RHYTHM:
             self._previous, self._verdicts = None, []
         else:
-            self._remember(period, rhythm)
-        if len(self._periods) >= t.FEWEST_PERIODS and self._changes:
+            self._remember(period, rhythm, trusted and self._trusted)
+        self._trusted = trusted
+        if self._stale == t.STALE_BEATS:
+            self.forget()
+        if len(self._periods) >= t.FEWEST_PERIODS:
             mean = sum(self._periods) // len(self._periods)
-            typical = sorted(self._changes)[len(self._changes) // 2]
+            typical = sorted(self._changes)[len(self._changes) // 2] if self._changes else mean
             half = clip(typical * t.TOLERANCE, mean * t.NARROWEST_WINDOW, mean * t.WIDEST_WINDOW)
-            enough = len(self._changes) >= t.FEWEST_CHANGES
-            irregular = int(256 * typical > mean * t.IRREGULAR_SHARE) if enough else UNKNOWN
+            irregular = UNKNOWN
+            if len(self._changes) >= t.FEWEST_CHANGES:
+                share = t.REGULAR_SHARE if self._irregular else t.IRREGULAR_SHARE
+                self._irregular = 256 * typical > mean * share
+                irregular = int(self._irregular)
             self.forecast = Forecast(mean - half // 256, mean + half // 256, irregular)
         return rhythm
 
@@ -49,10 +64,11 @@ class Predictor:
             return RHYTHM_EARLY
         return RHYTHM_LATE if period > self.forecast.due_to else RHYTHM_NORMAL
 
-    def _remember(self, period: int, rhythm: int) -> None:
-        if self._previous is not None:
+    def _remember(self, period: int, rhythm: int, trusted: bool) -> None:
+        if trusted and self._previous is not None:
             self._changes.append(abs(period - self._previous))
-        self._previous = period
+            self._stale = 0
+        self._previous = period if trusted else None
         self._periods.append(period)
         outside = rhythm in (RHYTHM_EARLY, RHYTHM_LATE)
         self._verdicts = (

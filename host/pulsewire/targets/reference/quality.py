@@ -28,8 +28,10 @@ class Quality:
         self._trusted = np.zeros(len(self._activity), bool)
         self._recent = 0
 
-    def rate(self, hop: int, beat: Candidate, since_previous: int, doubted: bool) -> int:
-        """From 0 to 100."""
+    def rate(
+        self, hop: int, beat: Candidate, since_previous: int, doubted: bool, timing: int | None
+    ) -> int:
+        """From 0 to 100. ``timing`` is what Pace made of the beat."""
         tuning = self._tuning
         merit = tuning[t.T_MERIT_LIKENESS] * beat.likeness
         merit += clip(beat.contrast, 0, tuning[t.T_MERIT_CONTRAST])
@@ -40,6 +42,10 @@ class Quality:
         if since_previous > t.LONGEST:
             self._recent = -16 * t.MERIT_DOUBT
         margin = min(merit - tuning[t.T_TRUST_OWN], self._recent // 16)
+        if margin < 0:
+            margin = min(margin + (timing or 0), 0)
+        elif timing is None:
+            margin = -t.MERIT_DOUBT
         self._trusted[hop] |= margin >= 0
         return clip(c.TRUSTED_QUALITY + margin * 3 // 2, 0, 100)
 

@@ -17,6 +17,7 @@ def predict(periods_ms):
     for period_ms in periods_ms:
         event = array("i", [c.UNKNOWN] * c.EVENT_WORDS)
         event[c.EVENT_INTERVAL] = round(period_ms * MS)
+        event[c.EVENT_QUALITY] = 100
         predictor.step(event, 0)
         events.append(event)
     return np.array(events)

@@ -1,0 +1,68 @@
+"""Whether a pulse's timing can be believed."""
+
+from pulsewire.targets.reference.arrays import clip
+from pulsewire_fw import tuning as t
+from pulsewire_fw.constants import UNKNOWN
+
+
+class Pace:
+    """``judge`` each pulse, and ``confirm`` it if it is then trusted."""
+
+    def __init__(self) -> None:
+        self._shape = 16 * t.SHAPE_PURE
+        self._likeness = 0
+        self._seen = 0
+        self._period = 0
+        self._run = 0
+        self._spread = 0
+        self._trusted_period = 0
+        self._waited = 0
+
+    @property
+    def shape(self) -> int:
+        """The recent pulses' likeness."""
+        return self._shape // 16
+
+    def judge(self, interval: int, likeness: int) -> int | None:
+        """The merit that a pulse earns by its timing, or None if that rules it out."""
+        well_shaped = min(likeness, self._likeness) >= t.SHAPE_FAIR
+        self._likeness = likeness
+        if interval == UNKNOWN:
+            self._run = max(self._run - t.RUN_COST, 0)
+            return None
+        self._shape += (16 * likeness - self._shape) // 16
+        if self._waited < t.PACE_FORGOTTEN:
+            self._waited += interval
+
+        self._period = self._period or interval
+        change = interval - self._period
+        off = 256 * abs(change) // self._period
+        in_step = off <= t.IN_STEP
+        miscounted = off > (t.MISSED_PULSE if change > 0 else t.EXTRA_PULSE)
+        self._run = clip(self._run + (1 if in_step else -t.RUN_COST), 0, t.RUN_MOST)
+        in_run = in_step and self._run >= t.RUN_TRUSTED and self.shape >= t.SHAPE_POOR
+        clean = self.shape >= t.SHAPE_CLEAN and not miscounted
+        uneven = self.shape >= t.SHAPE_FAIR and self._spread >= t.UNEVEN_SPREAD
+        believed = (in_run or clean or uneven) and not self._has_jumped()
+
+        if off <= self._spread:
+            self._spread = max(self._spread - 1, 0)
+        elif well_shaped and not miscounted:
+            self._spread = min(self._spread + 1, 2 * t.UNEVEN_SPREAD)
+        if self._seen < t.PACE_FIRST:
+            self._period += change // 2
+        elif in_step or well_shaped:
+            most = self._period * t.PERIOD_STEP // (512 if miscounted else 256)
+            self._period += clip(change // 4, -most, most)
+        self._seen += 1
+        return t.RUN_MERIT * in_run if believed else None
+
+    def confirm(self) -> None:
+        """Take the present period as the heart's."""
+        self._trusted_period, self._waited = self._period, 0
+
+    def _has_jumped(self) -> bool:
+        if not self._trusted_period or self.shape >= t.SHAPE_PURE:
+            return False
+        shorter, longer = sorted((self._period, self._trusted_period))
+        return 256 * (longer - shorter) // shorter > t.RATE_JUMP + self._waited // t.RATE_DRIFT
