@@ -153,7 +153,7 @@ def test_what_is_kept_is_bounded_even_if_the_clock_stands_still(step_s):
 
 def test_a_board_whose_samples_stop_keeps_no_heart_rate():
     live, scene = scene_of_a_double()
-    for live.time_s in range(5):
+    for live.time_s in range(8):
         scene.add(Beat("r", "a", live.time_s, interval_ms=1000, rhythm="normal", quality=90))
     seen = []
     for _ in range(2):
