@@ -217,7 +217,8 @@ class PpgChannel(Channel):
 
     def judge(self, events: "array[int]", row: int, doubted: bool) -> None:
         """Write a pulse's quality, in which its timing counts, and then its rhythm."""
-        timing = self.pace.judge(events[row + c.EVENT_INTERVAL], self.selector.table[BEAT_LIKENESS])
+        likeness = self.selector.table[BEAT_LIKENESS]
+        timing = self.pace.judge(events[row + c.EVENT_INTERVAL], likeness, self.noise.state[NOISY])
         quality = self.quality.rate(doubted, timing)
         events[row + c.EVENT_QUALITY] = quality
         if quality >= c.TRUSTED_QUALITY:

@@ -170,8 +170,8 @@ FEWEST_CHANGES = 11  # for a verdict on the rhythm as a whole
 TOLERANCE = 677  # k = 2.52, times 1.05 to turn a median successive difference into s
 NARROWEST_WINDOW = 24
 WIDEST_WINDOW = 35
-IRREGULAR_SHARE = 24  # the median successive difference at which a rhythm becomes irregular
-REGULAR_SHARE = 19  # and at which it is regular again
+IRREGULAR_SHARE = 28  # the median successive difference at which a rhythm becomes irregular
+REGULAR_SHARE = 18  # and at which it is regular again
 STALE_BEATS = 24  # this many in a row that add no trusted difference end the verdict
 LASTING_CHANGE = 16  # this many periods in a row on one side of the window are the new rate
 LONGEST_RHYTHM = 3000 * MS
@@ -183,22 +183,25 @@ GOOD_HOPS = 24
 SEARCH_HOPS = 64
 
 # The pace of pulses. Shapes are likenesses, and distances from the period are in 256ths of it.
-SHAPE_POOR = 44  # noise can keep a period for a while, but is less alike than this
-SHAPE_FAIR = 51  # pulses this alike are timed well enough to show an uneven rhythm
+SHAPE_LEAST = 32  # a worse pulse counts as this, so that one does not spoil the recent shape
+SHAPE_POOR = 41  # noise can keep a period for a while, but is less alike than this
+SHAPE_FAIR = 50  # pulses this alike are timed well enough to show an uneven rhythm
 SHAPE_CLEAN = 55  # to show a premature beat
 SHAPE_PURE = 59  # to show a sudden change of rate
-IN_STEP = 40
+IN_STEP = 32
 MISSED_PULSE = 160  # an interval this much too long may span two periods
 EXTRA_PULSE = 112  # and one this much too short may be part of one
-UNEVEN_SPREAD = 11  # the median distance beyond which the rhythm predicts nothing
-PACE_FIRST = 3  # intervals that set the period
-PERIOD_STEP = 20  # the most that a later one moves it
-RUN_TRUSTED = 10  # intervals in step that vouch for the next
-RUN_MOST = 16
-RUN_COST = 3  # how many of them an interval out of step undoes
-RUN_MERIT = 16  # merit that such a run makes up for
-RATE_JUMP = 48  # how far the period may be from the last trusted one
-RATE_DRIFT = 1000 * MS  # time in which that grows by one
+UNEVEN_SPREAD = 15  # the median distance beyond which the rhythm predicts nothing
+PACE_FIRST = 3  # intervals that set the period and the shape
+PERIOD_STEP = 28  # the most that a later one moves it
+RUN_TRUSTED = 8  # intervals in step that vouch for the next
+RUN_LONG = 16  # and for one of a poor shape, which noise seldom reaches
+RUN_MOST = 22
+RUN_COST = 2  # how many of them an interval out of step undoes
+RUN_MERIT = 32  # merit that such a run makes up for
+UNEVEN_MERIT = 16  # and an uneven rhythm, whose early pulses are small and misshapen
+RATE_JUMP = 24  # how far the period may be from the last one known
+RATE_DRIFT = 800 * MS  # time in which that grows by one
 PACE_FORGOTTEN = 1 << 23  # by then, 35 minutes on, any rate is in reach
 
 # PAT and PTT.

@@ -16,7 +16,7 @@ _SEEN = 2  # intervals, up to PACE_FIRST
 _PERIOD = 3
 _RUN = 4  # grows with each interval in step, and shrinks with each other one
 _SPREAD = 5  # the median distance of intervals from the period, in 256ths
-_TRUSTED_PERIOD = 6  # the period at the last trusted pulse, or 0
+_KNOWN_PERIOD = 6  # the period at the last trusted pulse, or along a run since then; or 0
 _WAITED = 7  # ticks since then
 
 DISBELIEVED = -1
@@ -35,8 +35,11 @@ class Pace:
         self.state[SHAPE] = t.SHAPE_PURE << 4
 
     @viper
-    def judge(self, interval: int, likeness: int) -> int:
-        """Return the merit that a pulse earns by its timing, or DISBELIEVED."""
+    def judge(self, interval: int, likeness: int, noisy: int) -> int:
+        """Return the merit that a pulse earns by its timing, or DISBELIEVED.
+
+        A ``noisy`` signal is smoothed until any waves look alike, so its runs need better shapes.
+        """
         state = ptr32(self.state)
         well_shaped = likeness >= t.SHAPE_FAIR and state[_LIKENESS] >= t.SHAPE_FAIR
         state[_LIKENESS] = likeness
@@ -44,7 +47,11 @@ class Pace:
         if interval == UNKNOWN:  # the gap before this pulse may have cut it
             state[_RUN] = run
             return DISBELIEVED
-        state[SHAPE] += ((likeness << 4) - state[SHAPE]) >> 4
+        if likeness < t.SHAPE_LEAST:
+            likeness = t.SHAPE_LEAST
+        state[SHAPE] += ((likeness << 4) - state[SHAPE]) >> (
+            1 if state[_SEEN] < t.PACE_FIRST else 4
+        )
         shape = state[SHAPE] >> 4
         if state[_WAITED] < t.PACE_FORGOTTEN:
             state[_WAITED] += interval
@@ -58,18 +65,23 @@ class Pace:
             run = state[_RUN] + 1 if state[_RUN] < t.RUN_MOST else t.RUN_MOST
         state[_RUN] = run
 
-        in_run = in_step and run >= t.RUN_TRUSTED and shape >= t.SHAPE_POOR
-        believed = in_run
-        if shape >= t.SHAPE_CLEAN and not miscounted:
-            believed = True
-        if shape >= t.SHAPE_FAIR and state[_SPREAD] >= t.UNEVEN_SPREAD:
-            believed = True
-        known = state[_TRUSTED_PERIOD]
+        in_run = in_step and run >= t.RUN_TRUSTED
+        merit = DISBELIEVED
+        least = t.SHAPE_FAIR if noisy or run < t.RUN_LONG else t.SHAPE_POOR
+        if in_run and shape >= least:
+            merit = t.RUN_MERIT
+        elif shape >= t.SHAPE_FAIR and state[_SPREAD] >= t.UNEVEN_SPREAD:
+            merit = t.UNEVEN_MERIT
+        elif shape >= t.SHAPE_CLEAN and not miscounted:
+            merit = 0
+        known = state[_KNOWN_PERIOD]
         if known > 0 and shape < t.SHAPE_PURE:
             shorter = known if known < period else period
             jump = ((known + period - 2 * shorter) << 8) // shorter
             if jump > t.RATE_JUMP + state[_WAITED] // t.RATE_DRIFT:
-                believed = False
+                merit = DISBELIEVED
+            elif in_run:
+                self.confirm()
 
         if off <= state[_SPREAD]:
             if state[_SPREAD] > 0:
@@ -88,14 +100,11 @@ class Pace:
                 change = 0 - most
             period += change
         state[_PERIOD] = period
-
-        if not believed:
-            return DISBELIEVED
-        return t.RUN_MERIT if in_run else 0
+        return merit
 
     @viper
     def confirm(self) -> None:
         """Take the present period as the heart's."""
         state = ptr32(self.state)
-        state[_TRUSTED_PERIOD] = state[_PERIOD]
+        state[_KNOWN_PERIOD] = state[_PERIOD]
         state[_WAITED] = 0

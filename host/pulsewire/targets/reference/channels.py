@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from pulsewire.targets.reference import fir
-from pulsewire.targets.reference.arrays import Ints
+from pulsewire.targets.reference.arrays import Flags, Ints
 from pulsewire.targets.reference.arrival import Arrival, History, transit
 from pulsewire.targets.reference.baseline import Baseline, hop_end
 from pulsewire.targets.reference.clamp import clamp, without_drift
@@ -50,10 +50,11 @@ class Channel:
         leader: History | None,
         complete: Callable[[int, Candidate, list[int]], bool],
         prepare: Callable[[int], None] = lambda hop: None,
+        noisy: Flags | None = None,
     ) -> None:
         """Find the beats. ``complete`` adds to each one's event, and says whether to doubt it.
 
-        ``prepare`` is called at the start of each hop.
+        ``prepare`` is called at the start of each hop. A PPG says which hops are ``noisy``.
         """
         predictor, quality = Predictor(), Quality(selector.tuning, self.baseline)
         pace = Pace() if kind == c.KIND_PULSE else None
@@ -76,7 +77,9 @@ class Channel:
                 elif not holes(beat.time - apart, beat.time, hop):
                     event[c.EVENT_INTERVAL] = apart
                 doubted = complete(hop, beat, event)
-                timing = pace.judge(event[c.EVENT_INTERVAL], beat.likeness) if pace else 0
+                timing: int | None = 0
+                if pace and noisy is not None:
+                    timing = pace.judge(event[c.EVENT_INTERVAL], beat.likeness, bool(noisy[hop]))
                 event[c.EVENT_QUALITY] = quality.rate(hop, beat, apart, doubted, timing)
                 trusted = event[c.EVENT_QUALITY] >= c.TRUSTED_QUALITY
                 if pace and trusted:
@@ -153,4 +156,4 @@ class Channel:
                 event[c.EVENT_PTT] = transit(time, first_site.known_at(hop), selector.period)
             return bool(ecg and ecg.signal[hop] == c.SIGNAL_GOOD and arrival.is_adrift())
 
-        self._follow(c.KIND_PULSE, selector, finder, first_site, complete, prepare)
+        self._follow(c.KIND_PULSE, selector, finder, first_site, complete, prepare, noisy)

@@ -15,7 +15,7 @@ class Pace:
         self._period = 0
         self._run = 0
         self._spread = 0
-        self._trusted_period = 0
+        self._known_period = 0
         self._waited = 0
 
     @property
@@ -23,14 +23,15 @@ class Pace:
         """The recent pulses' likeness."""
         return self._shape // 16
 
-    def judge(self, interval: int, likeness: int) -> int | None:
+    def judge(self, interval: int, likeness: int, noisy: bool) -> int | None:
         """The merit that a pulse earns by its timing, or None if that rules it out."""
         well_shaped = min(likeness, self._likeness) >= t.SHAPE_FAIR
         self._likeness = likeness
         if interval == UNKNOWN:
             self._run = max(self._run - t.RUN_COST, 0)
             return None
-        self._shape += (16 * likeness - self._shape) // 16
+        pulses = 2 if self._seen < t.PACE_FIRST else 16
+        self._shape += (16 * max(likeness, t.SHAPE_LEAST) - self._shape) // pulses
         if self._waited < t.PACE_FORGOTTEN:
             self._waited += interval
 
@@ -40,10 +41,20 @@ class Pace:
         in_step = off <= t.IN_STEP
         miscounted = off > (t.MISSED_PULSE if change > 0 else t.EXTRA_PULSE)
         self._run = clip(self._run + (1 if in_step else -t.RUN_COST), 0, t.RUN_MOST)
-        in_run = in_step and self._run >= t.RUN_TRUSTED and self.shape >= t.SHAPE_POOR
-        clean = self.shape >= t.SHAPE_CLEAN and not miscounted
-        uneven = self.shape >= t.SHAPE_FAIR and self._spread >= t.UNEVEN_SPREAD
-        believed = (in_run or clean or uneven) and not self._has_jumped()
+        in_run = in_step and self._run >= t.RUN_TRUSTED
+        merit = None
+        least = t.SHAPE_FAIR if noisy or self._run < t.RUN_LONG else t.SHAPE_POOR
+        if in_run and self.shape >= least:
+            merit = t.RUN_MERIT
+        elif self.shape >= t.SHAPE_FAIR and self._spread >= t.UNEVEN_SPREAD:
+            merit = t.UNEVEN_MERIT
+        elif self.shape >= t.SHAPE_CLEAN and not miscounted:
+            merit = 0
+        if self._known_period and self.shape < t.SHAPE_PURE:
+            if self._has_jumped():
+                merit = None
+            elif in_run:
+                self.confirm()
 
         if off <= self._spread:
             self._spread = max(self._spread - 1, 0)
@@ -55,14 +66,12 @@ class Pace:
             most = self._period * t.PERIOD_STEP // (512 if miscounted else 256)
             self._period += clip(change // 4, -most, most)
         self._seen += 1
-        return t.RUN_MERIT * in_run if believed else None
+        return merit
 
     def confirm(self) -> None:
         """Take the present period as the heart's."""
-        self._trusted_period, self._waited = self._period, 0
+        self._known_period, self._waited = self._period, 0
 
     def _has_jumped(self) -> bool:
-        if not self._trusted_period or self.shape >= t.SHAPE_PURE:
-            return False
-        shorter, longer = sorted((self._period, self._trusted_period))
+        shorter, longer = sorted((self._period, self._known_period))
         return 256 * (longer - shorter) // shorter > t.RATE_JUMP + self._waited // t.RATE_DRIFT

@@ -88,13 +88,13 @@ def test_a_clean_pulse_may_change_its_rate_at_once(before_s, after_s):
 def test_a_rougher_wave_at_another_rate_is_not_believed():
     pace = Pace()
     for _ in range(30):
-        pace.judge(600 * t.MS, 60)
+        pace.judge(600 * t.MS, 60, False)
         pace.confirm()
     for _ in range(20):
-        pace.judge(c.UNKNOWN, 30)
-        pace.judge(250 * t.MS, 30)
-    assert {pace.judge(380 * t.MS, 56) for _ in range(100)} == {DISBELIEVED}
-    assert [pace.judge(380 * t.MS, 56) for _ in range(400)][-1] == t.RUN_MERIT
+        pace.judge(c.UNKNOWN, 30, False)
+        pace.judge(250 * t.MS, 30, False)
+    assert {pace.judge(380 * t.MS, 56, False) for _ in range(100)} == {DISBELIEVED}
+    assert [pace.judge(380 * t.MS, 56, False) for _ in range(400)][-1] == t.RUN_MERIT
 
 
 @pytest.mark.parametrize("size", [0.3, 0.6, 1, 3])
@@ -138,15 +138,17 @@ def test_pace_equals_its_reference():
     ours, theirs, seen = Pace(), reference.Pace(), set()
     for _ in range(300):
         period, spread = rng.integers(1200, 8000), rng.choice([0.02, 0.1, 0.5])
-        shape = rng.integers(40, 65)
+        shape, noisy = rng.integers(30, 65), rng.random() < 0.5
         for _ in range(40):
             interval = int(np.clip(period * rng.lognormal(0, spread), 960, t.LONGEST))
             interval = c.UNKNOWN if rng.random() < 0.02 else interval
             likeness = int(min(shape + rng.integers(-6, 7), 64))
-            merit = theirs.judge(interval, likeness)
-            assert ours.judge(interval, likeness) == (DISBELIEVED if merit is None else merit)
+            merit = theirs.judge(interval, likeness, noisy)
+            assert ours.judge(interval, likeness, noisy) == (
+                DISBELIEVED if merit is None else merit
+            )
             seen.add(merit)
             if merit is not None:
                 ours.confirm()
                 theirs.confirm()
-    assert seen == {None, 0, t.RUN_MERIT}
+    assert seen == {None, 0, t.UNEVEN_MERIT, t.RUN_MERIT}
