@@ -197,14 +197,15 @@ class PpgChannel(Channel):
         self.landmarks.step(cell)
 
     def _adapt(self, noisy: int) -> None:
-        """Change between the shape and tuning for a clean signal and those for a noisy one."""
+        """Change between the ways to find and compare pulses in a clean signal and a noisy one."""
         start = t.NOISY_SHAPE_START if noisy else t.PULSE_SHAPE_START
         stride = t.NOISY_SHAPE_STRIDE if noisy else t.PULSE_SHAPE_STRIDE
         self.selector.templates.frame(t.PPG_LAG + start, stride)
+        self.landmarks.noisy = noisy
         tuning = self.selector.tuning
-        early = tuning[t.T_EARLY]
-        tuning[t.T_EARLY] = tuning[t.T_NOISY_EARLY]
-        tuning[t.T_NOISY_EARLY] = early
+        weaker = tuning[t.T_WEAKER]
+        tuning[t.T_WEAKER] = tuning[t.T_NOISY_WEAKER]
+        tuning[t.T_NOISY_WEAKER] = weaker
 
     def complete(self, events: "array[int]", row: int, cell: int) -> bool:
         """Add the landmarks, PAT and PTT. Doubt pulses that do not follow a good ECG's beats."""

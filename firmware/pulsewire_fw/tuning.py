@@ -77,6 +77,10 @@ NOISE_MEAN_HOPS = 16
 # Any two smoothed upstrokes look alike, so a noisy pulse's shape is twice as long.
 NOISY_SHAPE_START = -16 * CELL_TICKS
 NOISY_SHAPE_STRIDE = 2
+NOISY_TOP_CELLS = 5  # a candidate in noise tops the slope this far either way
+NOISY_RISE_START = -12  # its size weighs the slopes from this cell on: the rise, then the fall
+NOISY_RISE_WEIGHTS = (1,) * 8 + (4,) * 9 + (-1,) * 5 + (-2,) * 5
+NOISY_RISE_BITS = 4
 
 # Shapes. Likeness runs from 0 to 64, where 64 is the template itself.
 SHAPE_POINTS = 16
@@ -114,6 +118,7 @@ def _tuned(ecg: int, ppg: int) -> int:
 # What a candidate earns by itself.
 T_BIAS = _tuned(-280, 176)  # evidence that every candidate starts with
 T_WEAKER = _tuned(15, 6)  # evidence lost per level below the recent beats
+T_NOISY_WEAKER = _tuned(0, 12)  # the same in a noisy PPG, which offers many more candidates
 T_STRONGER = _tuned(-3, -1)  # evidence per level above them, up to two octaves
 T_CONTRAST = _tuned(8, 4)  # evidence per level above the background
 T_CONTRAST_MAX = _tuned(61, -6)  # levels of contrast that count, at most
@@ -136,7 +141,6 @@ T_ON_TIME = _tuned(356, 297)  # evidence for coming one period after the last be
 T_ON_TIME_WIDTH = _tuned(34, 19)  # 64ths of a period, beyond the jitter, to fade over
 T_STEADY = _tuned(12, 18)  # 64ths of a period of jitter at which it is halved
 T_EARLY = _tuned(28, 34)  # 64ths of a period before which a beat is early
-T_NOISY_EARLY = _tuned(0, 40)  # the same in a noisy PPG, where what comes early is mostly noise
 T_EARLY_COST = _tuned(172, 346)  # evidence lost for a whole period's earliness
 T_EARLY_WEAK = _tuned(10, 39)  # evidence lost besides, per unit of weakness
 T_ECHO = _tuned(176 * MS, 262 * MS)  # time in which a T wave or dicrotic wave follows

@@ -1,5 +1,8 @@
 """Pulse candidates, one at the steepest upslope of each segment, and a chosen pulse's landmarks.
 
+In noise the segmenter misses pulses that ride on a swing, so every top of the slope is a candidate.
+Its size is then its rise and the fall after it, which a step of the baseline lacks.
+
 Takes slopes within +-2^20; every interpolation stays within +-2^28. Candidates are offered 240 ms
 after their upslope, when their whole shape is known.
 """
@@ -18,6 +21,10 @@ from pulsewire_fw.tuning import (
     CELL_TICKS,
     FOOT_FEWEST_CELLS,
     HOP_CELLS,
+    NOISY_RISE_BITS,
+    NOISY_RISE_START,
+    NOISY_RISE_WEIGHTS,
+    NOISY_TOP_CELLS,
     PEAK_MOST_CELLS,
     PPG_LAG,
     RISE_CELLS,
@@ -27,6 +34,7 @@ from pulsewire_fw.tuning import (
 )
 
 _HALF_CELL = CELL_TICKS // 2
+_WEIGHTS = array("i", NOISY_RISE_WEIGHTS)
 
 
 @viper
@@ -52,6 +60,7 @@ class Landmarks:
         self.starts = starts
         self.baseline = baseline
         self.selector = selector
+        self.noisy = 0
         self.waiting = 0  # one bit per cell, oldest first: an upslope whose shape is yet to end
 
     def reset(self) -> None:
@@ -76,11 +85,31 @@ class Landmarks:
             start += 1
         self.waiting = waiting >> HOP_CELLS
         waiting &= (1 << HOP_CELLS) - 1
+        if int(self.noisy):
+            waiting = int(self._tops(oldest))
         while waiting:
             if waiting & 1:
                 self._nominate(oldest, cell)
             waiting >>= 1
             oldest += 1
+
+    @viper
+    def _tops(self, oldest: int) -> int:
+        """One bit for each cell of a hop from ``oldest`` on: whether it tops the slope near it."""
+        slopes = ptr32(self.slopes)
+        tops = 0
+        for i in range(HOP_CELLS):
+            at = oldest + i
+            slope = slopes[at & CELL_MASK]
+            reach = 1
+            while slopes[(at - reach) & CELL_MASK] < slope:
+                if slopes[(at + reach) & CELL_MASK] > slope:
+                    break
+                if reach == NOISY_TOP_CELLS:
+                    tops |= 1 << i
+                    break
+                reach += 1
+        return tops
 
     @viper
     def _nominate(self, top: int, cell: int) -> None:
@@ -92,9 +121,17 @@ class Landmarks:
         if left == middle and middle == right:
             return
         rise = 0
-        for i in range(RISE_CELLS):
-            if heights[(top + i) & CLAMP_MASK] > rise:
-                rise = heights[(top + i) & CLAMP_MASK]
+        if int(self.noisy):
+            weights = ptr32(_WEIGHTS)
+            for i in range(int(len(_WEIGHTS))):
+                rise += slopes[(top + NOISY_RISE_START + i) & CELL_MASK] * weights[i]
+            rise >>= NOISY_RISE_BITS
+            if rise <= 0:
+                return
+        else:
+            for i in range(RISE_CELLS):
+                if heights[(top + i) & CLAMP_MASK] > rise:
+                    rise = heights[(top + i) & CLAMP_MASK]
         age = ((cell + HOP_CELLS - top) << CELL_BITS) - int(_vertex(left, middle, right)) + PPG_LAG
         level = int(level_of(rise))
         self.selector.offer(age, level, level, 0, cell)
@@ -151,6 +188,8 @@ class Landmarks:
             event[row + EVENT_ACCEL] = accel
 
         # The peak is where the slope first reaches zero or, on a steep drift, where it is least.
+        # In noise, the first dip of the slope to under half will do.
+        dip = slopes[top & CELL_MASK] >> 1 if int(self.noisy) else 0
         last = cell + HOP_CELLS - 1
         if last > top + PEAK_MOST_CELLS:
             last = top + PEAK_MOST_CELLS
@@ -159,6 +198,8 @@ class Landmarks:
         while at <= last and slopes[flattest & CELL_MASK] > 0:
             if slopes[at & CELL_MASK] < slopes[flattest & CELL_MASK]:
                 flattest = at
+            elif at > flattest and slopes[flattest & CELL_MASK] < dip:
+                break
             at += 1
         earlier = slopes[(flattest - 1) & CELL_MASK]
         later = slopes[flattest & CELL_MASK]

@@ -129,14 +129,14 @@ class Channel:
         level_slopes = without_drift(slopes)
         heights = self.stages["clamp"] = clamp(level_slopes)
         starts = self.stages["segmenter"] = segment(heights)
-        finder, arrival = Landmarks(slopes, heights, starts), Arrival()
+        finder, arrival = Landmarks(slopes, heights, starts, noisy), Arrival()
         movement = np.abs(level_slopes).reshape(-1, t.HOP_CELLS).sum(axis=1)
         selector = Selector(tuning, self.baseline, movement)
         holes = self.baseline.holes_between
         r_peaks = ecg.history if ecg else History()
         changes = set(np.flatnonzero(np.diff(noisy, prepend=False)).tolist())
         noisy_tuning = list(tuning)
-        noisy_tuning[t.T_EARLY] = tuning[t.T_NOISY_EARLY]
+        noisy_tuning[t.T_WEAKER] = tuning[t.T_NOISY_WEAKER]
 
         def prepare(hop: int) -> None:
             if hop in changes:
