@@ -60,6 +60,10 @@ def test_the_most_channels_at_the_highest_rate(wasm32, wearer):
     assert len(run_locked(wasm32, wearer(6, sites=MAX_PPG, heart_rate_bpm=220))) > 50
 
 
+def test_noise_that_comes_and_goes(wasm32, wearer):
+    assert len(run_locked(wasm32, np.concatenate([wearer(5, noise=0.2), wearer(6)]))) > 10
+
+
 def test_changing_settings(wasm32, wearer):
     taps = [0, 0, 0, 16, 96, 240, 320]
     assert len(run_locked(wasm32, wearer(5), delays={0: 24, 1: 7}, lowpass={1: taps})) > 0

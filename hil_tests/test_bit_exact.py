@@ -69,6 +69,11 @@ def test_single_channel(thorough, assert_exact, scaled, wearer, has_ecg):
     assert known(trace, EVENT_PAT) == 0
 
 
+def test_a_noisy_pulse(assert_exact, scaled, wearer):
+    samples = wearer(scaled(30, 3), ecg=False, noise=0.2)
+    assert len(assert_exact(samples, has_ecg=False).events) >= 2
+
+
 def test_delays_and_a_custom_lowpass(thorough, assert_exact, scaled, wearer):
     taps = [0, 0, 0, 16, 96, 240, 320]
     samples = wearer(scaled(15, 4))

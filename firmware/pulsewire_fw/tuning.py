@@ -80,6 +80,7 @@ NOISY_SHAPE_STRIDE = 2
 NOISY_TOP_CELLS = 5  # a candidate in noise tops the slope this far either way
 NOISY_RISE_START = -12  # its size weighs the slopes from this cell on: the rise, then the fall
 NOISY_RISE_WEIGHTS = (1,) * 8 + (4,) * 9 + (-1,) * 5 + (-2,) * 5
+NOISY_RISE_CELLS = 27
 NOISY_RISE_BITS = 4
 
 # Shapes. Likeness runs from 0 to 64, where 64 is the template itself.

@@ -22,6 +22,7 @@ from pulsewire_fw.tuning import (
     FOOT_FEWEST_CELLS,
     HOP_CELLS,
     NOISY_RISE_BITS,
+    NOISY_RISE_CELLS,
     NOISY_RISE_START,
     NOISY_RISE_WEIGHTS,
     NOISY_TOP_CELLS,
@@ -34,7 +35,6 @@ from pulsewire_fw.tuning import (
 )
 
 _HALF_CELL = CELL_TICKS // 2
-_WEIGHTS = array("i", NOISY_RISE_WEIGHTS)
 
 
 @viper
@@ -60,6 +60,7 @@ class Landmarks:
         self.starts = starts
         self.baseline = baseline
         self.selector = selector
+        self.weights = array("i", NOISY_RISE_WEIGHTS)
         self.noisy = 0
         self.waiting = 0  # one bit per cell, oldest first: an upslope whose shape is yet to end
 
@@ -122,8 +123,8 @@ class Landmarks:
             return
         rise = 0
         if int(self.noisy):
-            weights = ptr32(_WEIGHTS)
-            for i in range(int(len(_WEIGHTS))):
+            weights = ptr32(self.weights)
+            for i in range(NOISY_RISE_CELLS):
                 rise += slopes[(top + NOISY_RISE_START + i) & CELL_MASK] * weights[i]
             rise >>= NOISY_RISE_BITS
             if rise <= 0:
