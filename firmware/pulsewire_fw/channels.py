@@ -128,10 +128,10 @@ class EcgChannel(Channel):
         self.finder.step(cell)
 
     def complete(self, events: "array[int]", row: int, cell: int) -> bool:
-        """Pass the beat on."""
+        """Pass the beat on. Doubt it if it may be every second beat of a bigeminy."""
         self.finder.vote(self.selector.table[BEAT_TAG])
         self.r_peaks.add(events[row + c.EVENT_AGE])
-        return False
+        return self.finder.bigeminy.spans_pair(self.selector.state[SINCE_PREVIOUS]) == 1
 
 
 class PpgChannel(Channel):

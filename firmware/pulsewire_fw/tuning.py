@@ -50,8 +50,10 @@ COUPLING_BITS = 3  # a wave's delay may differ by an eighth from the last of its
 PAIR_RUN = 3  # waves in a row that must repeat the one before last
 PAIR_SLACK = 8  # levels by which a wave may differ from the last of its kind
 NARROW = 11  # the width of a narrow QRS, at most
-WIDE = 19  # and of a ventricular one. P and T waves are wider still.
-WIDE_DROP = 24  # levels by which a ventricular beat falls short of a normal one, at most
+WIDE = 19  # and of a ventricular one. T waves are wider still.
+WIDE_DROP = 32  # levels by which a ventricular beat falls short of a normal one, at most
+SUSPECT_DROP = 40  # a repeating wave within this may be a beat whatever its width,
+SUSPECT_COUPLING = 400 * MS  # if it is this late
 
 # Pulses.
 DRIFT_BITS = 7
@@ -120,11 +122,11 @@ def _tuned(ecg: int, ppg: int) -> int:
 T_BIAS = _tuned(-280, 176)  # evidence that every candidate starts with
 T_WEAKER = _tuned(15, 6)  # evidence lost per level below the recent beats
 T_NOISY_WEAKER = _tuned(0, 12)  # the same in a noisy PPG, which offers many more candidates
-T_STRONGER = _tuned(-3, -1)  # evidence per level above them, up to two octaves
+T_STRONGER = _tuned(-2, -1)  # evidence per level above them, up to two octaves
 T_CONTRAST = _tuned(8, 4)  # evidence per level above the background
 T_CONTRAST_MAX = _tuned(61, -6)  # levels of contrast that count, at most
 T_LIKENESS = _tuned(3, 3)  # evidence per unit of likeness
-T_ODD = _tuned(25, 13)  # likeness forfeited by matching only the second template
+T_ODD = _tuned(18, 13)  # likeness forfeited by matching only the second template
 T_HOPELESS = _tuned(-800, -512)  # evidence at or below which a candidate is not kept
 T_WIDER = _tuned(3, 0)  # 8ths of a level of weakness excused per unit of width above the usual
 T_NARROWER = _tuned(4, 0)  # and below it

@@ -18,6 +18,7 @@ class Bigeminy:
     def __init__(self) -> None:
         self._waves = [_Wave()] * 3  # the newest last
         self._time = -t.FAR
+        self._cycle = 0  # of a pair whose lesser wave may be a beat
 
     def follow(self, hop: int, time: int, level: int, width: int) -> bool:
         """Whether this wave is the lesser of a pair that repeats the pair before."""
@@ -33,5 +34,14 @@ class Bigeminy:
         run = other.run + 1 if repeats else 0
         self._waves, self._time = [kin, other, _Wave(level, min(gap, t.FAR), run)], time
         drop = other.level - level
-        widest = t.WIDE if drop <= t.WIDE_DROP else t.NARROW
-        return run >= t.PAIR_RUN and drop >= t.PAIR_SLACK and width <= widest
+        if not repeats:
+            self._cycle = 0
+        if not repeats or drop < t.PAIR_SLACK:
+            return False
+        suspect = drop <= t.SUSPECT_DROP and gap >= t.SUSPECT_COUPLING
+        self._cycle = gap + other.gap if suspect else 0
+        return run >= t.PAIR_RUN and width <= (t.WIDE if drop <= t.WIDE_DROP else t.NARROW)
+
+    def spans_pair(self, interval: int) -> bool:
+        """Whether this interval between two beats may have a lesser beat inside it."""
+        return 0 < self._cycle - (self._cycle >> t.COUPLING_BITS) < interval

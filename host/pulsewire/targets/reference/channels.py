@@ -107,7 +107,7 @@ class Channel:
 
         def complete(hop: int, beat: Candidate, event: list[int]) -> bool:
             finder.vote(beat.tag)
-            return False
+            return finder.bigeminy.spans_pair(selector.since_previous)
 
         self._follow(c.KIND_R, selector, finder, None, complete)
 

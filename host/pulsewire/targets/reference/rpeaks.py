@@ -16,7 +16,7 @@ class RPeaks:
 
     def __init__(self, slopes: Ints, envelope: Ints, backgrounds: list[int]) -> None:
         self._backgrounds = backgrounds
-        self._bigeminy = Bigeminy()
+        self.bigeminy = Bigeminy()
         around = np.lib.stride_tricks.sliding_window_view(
             np.pad(envelope, t.QRS_CELLS), 2 * t.QRS_CELLS + 1
         )
@@ -57,7 +57,7 @@ class RPeaks:
         own, hop = self._own[index], self.hops[index]
         times, shapes = self._sides[own if self._lopsided[index] else self._polarity or own]
         level, standing, width = self._levels[index], self._standing[index], self._widths[index]
-        paired = standing - self._backgrounds[hop] // 16 >= t.PROMINENT and self._bigeminy.follow(
+        paired = standing - self._backgrounds[hop] // 16 >= t.PROMINENT and self.bigeminy.follow(
             hop, times[index], level, width
         )
         return Candidate(
