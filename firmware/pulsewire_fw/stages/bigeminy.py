@@ -7,7 +7,6 @@ Ages saturate at FAR. Memory: three waves.
 """
 
 from pulsewire_fw import tuning as t
-from pulsewire_fw.constants import HOP_TICKS
 from pulsewire_fw.native import ptr32, viper
 from pulsewire_fw.stages.memory import clear, words
 
@@ -16,12 +15,12 @@ _LEVEL = 0
 _GAP = 1  # since the wave before
 _RUN = 2  # waves in a row, up to this one, that repeated the one before last
 _WAVE = 3
-_AGE = 3 * _WAVE  # of the newest
-_CYCLE = _AGE + 1  # of a pair whose lesser wave may be a beat, or 0
+AGE = 3 * _WAVE  # of the newest
+_CYCLE = AGE + 1  # of a pair whose lesser wave may be a beat, or 0
 
 
 class Bigeminy:
-    """Each hop: ``advance``, then ``follow`` each prominent candidate."""
+    """Each hop: add to ``state[AGE]``, then ``follow`` each prominent candidate."""
 
     def __init__(self) -> None:
         self.state = words(_CYCLE + 1)
@@ -30,29 +29,24 @@ class Bigeminy:
     def reset(self) -> None:
         """Start afresh."""
         clear(self.state)
-        self.state[_AGE] = t.FAR
-
-    @viper
-    def advance(self) -> None:
-        """Let a hop pass."""
-        waves = ptr32(self.state)
-        age = waves[_AGE] + HOP_TICKS
-        waves[_AGE] = age if age < t.FAR else t.FAR
+        self.state[AGE] = t.FAR
 
     @viper
     def follow(self, age: int, level: int, width: int) -> int:
         """Return 1 if this wave is the lesser of a pair that repeats the pair before."""
         waves = ptr32(self.state)
-        gap = waves[_AGE] - age
+        gap = waves[AGE] - age
         drop = waves[_LEVEL] - level
         if drop >= 0 and gap < t.SHORTEST_COUPLING:
             return 0
         if gap < t.LONGEST_PR:
             gap += waves[_GAP]
         else:
+            if waves[_RUN] == 0:  # only now is it certain that the newest was no P wave
+                waves[_CYCLE] = 0
             for i in range(2 * _WAVE):
-                waves[_AGE - 1 - i] = waves[_AGE - 1 - _WAVE - i]
-        waves[_AGE] = age
+                waves[AGE - 1 - i] = waves[AGE - 1 - _WAVE - i]
+        waves[AGE] = age
         waves[_LEVEL] = level
         waves[_GAP] = gap if gap < t.FAR else t.FAR
 
@@ -62,7 +56,6 @@ class Bigeminy:
         slack = gap >> t.COUPLING_BITS
         if grown > t.PAIR_SLACK or 0 - grown > t.PAIR_SLACK or later > slack or 0 - later > slack:
             run = 0
-            waves[_CYCLE] = 0
         elif run < t.PAIR_RUN:
             run += 1
         waves[_RUN] = run

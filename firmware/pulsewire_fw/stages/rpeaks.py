@@ -8,18 +8,19 @@ the side that this channel's beats have settled on. Slopes within +-2^24 keep ev
 
 from array import array
 
-from pulsewire_fw.constants import TICK_BITS, TICKS
+from pulsewire_fw.constants import HOP_TICKS, TICK_BITS, TICKS
 from pulsewire_fw.native import ptr32, viper
-from pulsewire_fw.stages.bigeminy import Bigeminy
+from pulsewire_fw.stages.bigeminy import AGE, Bigeminy
 from pulsewire_fw.stages.envelope import ENVELOPE_MASK
 from pulsewire_fw.stages.gain import level_of
 from pulsewire_fw.stages.memory import clear, words
-from pulsewire_fw.stages.selector import BACKGROUND, Selector
+from pulsewire_fw.stages.selector import BACKGROUND, NEXT_PAIRED, NEXT_WIDTH, Selector
 from pulsewire_fw.tuning import (
     CELL,
     CELL_BITS,
     ECG_LAG,
     ECG_MASK,
+    FAR,
     HOP_CELLS,
     POLARITY_VOTES,
     PROMINENT,
@@ -42,6 +43,7 @@ class RPeaks:
         self.envelope = envelope
         self.selector = selector
         self.bigeminy = Bigeminy()
+        self.waves = self.bigeminy.state
         self.state = words(2)
 
     def reset(self) -> None:
@@ -52,7 +54,8 @@ class RPeaks:
     @viper
     def step(self, cell: int) -> None:
         """Search the hop that starts at ``cell``."""
-        self.bigeminy.advance()
+        waves = ptr32(self.waves)
+        waves[AGE] = waves[AGE] + HOP_TICKS if waves[AGE] < FAR - HOP_TICKS else FAR
         envelope = ptr32(self.envelope)
         at = cell - QRS_WAIT_CELLS
         end = at + HOP_CELLS
@@ -138,10 +141,11 @@ class RPeaks:
         level = (standing + 2 * feature + int(level_of(up + down)) + 32) >> 2
         tallness = up + down + (tilt if tilt > 0 else 0 - tilt) * TILT_SAMPLES
         width = int(level_of(tallness)) + 32 - level
-        paired = 0
-        if standing - (ptr32(self.selector.state)[BACKGROUND] >> 4) >= PROMINENT:
-            paired = int(self.bigeminy.follow(age, level, width))
-        self.selector.describe(width, paired)
+        chooser = ptr32(self.selector.state)
+        chooser[NEXT_WIDTH] = width
+        chooser[NEXT_PAIRED] = 0
+        if standing - (chooser[BACKGROUND] >> 4) >= PROMINENT:
+            chooser[NEXT_PAIRED] = int(self.bigeminy.follow(age, level, width))
         self.selector.offer(age, level, standing, own, cell)
 
     def vote(self, polarity: int) -> None:

@@ -43,8 +43,8 @@ SINCE_PREVIOUS = 7  # from the beat before the last one to the last
 _SILENCE = 8  # since the last beat or hole
 _USUAL_WIDTH = 9  # of recent beats, with four more bits
 _CLUTTER = 10  # the level of recent candidates that were no beats, likewise
-_NEXT_WIDTH = 11
-_NEXT_PAIRED = 12
+NEXT_WIDTH = 11  # an ECG sets these two before each offer
+NEXT_PAIRED = 12
 
 _KNOWS_SHAPE = 1  # a template and a level
 _KNOWS_PERIOD = 2  # and a period too
@@ -61,7 +61,7 @@ class Selector:
         self.baseline = baseline
         self.templates = templates
         self.table = words(_END)
-        self.state = words(_NEXT_PAIRED + 1)
+        self.state = words(NEXT_PAIRED + 1)
         self.reset()
 
     def reset(self) -> None:
@@ -94,13 +94,6 @@ class Selector:
             state[BACKGROUND] += (level - state[BACKGROUND]) >> 2
 
     @viper
-    def describe(self, width: int, paired: int) -> None:
-        """Say of the next candidate what only an ECG's have."""
-        state = ptr32(self.state)
-        state[_NEXT_WIDTH] = width
-        state[_NEXT_PAIRED] = paired
-
-    @viper
     def offer(self, age: int, level: int, standing: int, tag: int, cell: int) -> None:
         """Consider a candidate. ``standing`` is its level on the background's scale."""
         table = ptr32(self.table)
@@ -112,7 +105,7 @@ class Selector:
         if contrast > tuning[t.T_CONTRAST_MAX]:
             contrast = tuning[t.T_CONTRAST_MAX]
         weaker = (state[_LEVEL] >> 4) - level
-        if weaker > 0 and state[_NEXT_PAIRED] == 0 and table[BEAT_AGE] <= tuning[t.T_LOST]:
+        if weaker > 0 and state[NEXT_PAIRED] == 0 and table[BEAT_AGE] <= tuning[t.T_LOST]:
             evidence = tuning[t.T_BIAS] + tuning[t.T_CONTRAST] * contrast
             if evidence - tuning[t.T_WEAKER] * weaker <= tuning[t.T_HOPELESS]:
                 state[_CLUTTER] += ((level << 4) - state[_CLUTTER]) >> _CLUTTER_BITS
@@ -134,7 +127,7 @@ class Selector:
             while faintest < used:
                 table[faintest] = table[faintest + _ROW]
                 faintest += 1
-        width = state[_NEXT_WIDTH]
+        width = state[NEXT_WIDTH]
         shadow = 0
         row = _ROW if width > t.NARROW else used  # no T wave is narrow
         while row < used:
@@ -148,7 +141,7 @@ class Selector:
             shadow = tuning[t.T_SHADOW_MAX]
         table[used + _SHADOW] = shadow
         table[used + _WIDTH] = width
-        table[used + _PAIRED] = state[_NEXT_PAIRED]
+        table[used + _PAIRED] = state[NEXT_PAIRED]
         table[used + BEAT_AGE] = age
         table[used + BEAT_LEVEL] = level
         table[used + BEAT_CONTRAST] = contrast
@@ -173,7 +166,14 @@ class Selector:
             if table[_ROW + BEAT_AGE] < t.FIRST_WAIT and not ending:
                 return 0
             self._begin(cell)
-        self._weigh()
+        if not ending:
+            row = _ROW
+            while row < used and table[row + BEAT_AGE] < tuning[t.T_WAIT]:
+                row += _ROW
+            if row == used:
+                return 0
+        if int(self._weigh()) == 0 and not ending:
+            return 0
         row = int(self._best_chain())
         first = 0
         due = ending
@@ -223,8 +223,11 @@ class Selector:
         self.state[_KNOWN] = _KNOWS_SHAPE
 
     @viper
-    def _weigh(self) -> None:
-        """Give each candidate, as its score, the evidence that it has by itself."""
+    def _weigh(self) -> int:
+        """Give each candidate, as its score, the evidence that it has by itself.
+
+        Return 0 if none can be due whatever the rhythm adds, which saves the search for a chain.
+        """
         table = ptr32(self.table)
         state = ptr32(self.state)
         tuning = ptr32(self.tuning)
@@ -248,6 +251,8 @@ class Selector:
             expected = state[_LEVEL]
         state[_EXPECTED] = expected
 
+        needed = tuning[t.T_SURE] - tuning[t.T_ON_TIME]
+        may_be_due = 0
         row = _ROW
         while row < used:
             excess = table[row + BEAT_LEVEL] - (expected >> 4)
@@ -274,7 +279,11 @@ class Selector:
                 (tuning[t.T_SHADOW] * shadow) >> 5
             )
             table[row + _SCORE] = tuning[t.T_BIAS] + for_size + for_shape + for_contrast + for_place
+            age = table[row + BEAT_AGE]
+            if age >= (tuning[t.T_WAIT] if table[row + _SCORE] >= needed else t.LONGEST_WAIT):
+                may_be_due = 1
             row += _ROW
+        return may_be_due
 
     @viper
     def _best_chain(self) -> int:

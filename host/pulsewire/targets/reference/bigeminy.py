@@ -27,6 +27,8 @@ class Bigeminy:
             return False
         if gap < t.LONGEST_PR:
             gap += self._waves.pop().gap
+        elif not self._waves[-1].run:
+            self._cycle = 0
         kin, other = self._waves[-2:]
         repeats = (
             abs(level - kin.level) <= t.PAIR_SLACK and abs(gap - kin.gap) <= gap >> t.COUPLING_BITS
@@ -34,8 +36,6 @@ class Bigeminy:
         run = other.run + 1 if repeats else 0
         self._waves, self._time = [kin, other, _Wave(level, min(gap, t.FAR), run)], time
         drop = other.level - level
-        if not repeats:
-            self._cycle = 0
         if not repeats or drop < t.PAIR_SLACK:
             return False
         suspect = drop <= t.SUSPECT_DROP and gap >= t.SUSPECT_COUPLING
