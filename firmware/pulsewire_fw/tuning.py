@@ -149,7 +149,7 @@ T_EARLY_WEAK = _tuned(10, 39)  # evidence lost besides, per unit of weakness
 T_ECHO = _tuned(176 * MS, 262 * MS)  # time in which a T wave or dicrotic wave follows
 T_ECHO_PERIOD = _tuned(15, 17)  # 64ths of a period that add to that time
 T_ECHO_COST = _tuned(32, 82)  # evidence lost there per unit of weakness, at most
-T_WEAK_MARGIN = _tuned(25, -5)  # levels added to the drop since the last beat: weakness
+T_WEAK_MARGIN = _tuned(20, -5)  # levels added to the drop since the last beat: weakness
 T_WEAK_SHAPE = _tuned(19, 8)  # 32nds of the unlikeness that add to the weakness
 
 # When beats are reported, and given up.
