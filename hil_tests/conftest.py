@@ -70,7 +70,7 @@ def assert_exact(target):
     """Hold the target to the reference on these samples; return the reference's trace."""
 
     def check(samples, has_ecg=True, cuts=(), **settings):
-        setup = Setup(has_ecg, samples.shape[1], **settings)
+        setup = Setup(has_ecg, samples.shape[1] - 3 * settings.get("has_motion", 0), **settings)
         expected = ReferenceTarget().trace(setup, [samples])
         actual = target.trace(setup, np.split(samples, cuts))
         names = [str(channel) for channel in range(setup.channels)]

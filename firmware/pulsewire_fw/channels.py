@@ -16,6 +16,7 @@ from pulsewire_fw.stages.noise import NOISY, Noise
 from pulsewire_fw.stages.pace import SHAPE, Pace
 from pulsewire_fw.stages.predictor import DEADLINE, Predictor
 from pulsewire_fw.stages.quality import Quality
+from pulsewire_fw.stages.rate import Rate
 from pulsewire_fw.stages.rpeaks import RPeaks
 from pulsewire_fw.stages.segmenter import Segmenter
 from pulsewire_fw.stages.selector import (
@@ -45,6 +46,7 @@ class Channel:
         self.selector = Selector(tuning, baseline, templates)
         self.predictor = Predictor()
         self.quality = Quality(baseline, self.selector)
+        self.rate = Rate()
 
     def reset(self) -> None:
         """Start afresh."""
@@ -52,6 +54,7 @@ class Channel:
         self.selector.reset()
         self.predictor.reset()
         self.quality.reset()
+        self.rate.reset()
 
     def complete(self, events: "array[int]", row: int, cell: int) -> bool:
         """Add what only this kind of channel knows; return whether to doubt it."""
@@ -76,6 +79,7 @@ class Channel:
             elif int(self.baseline.holes_between(age + interval, age, cell)) == 0:
                 event[row + c.EVENT_INTERVAL] = interval
             self.judge(events, row, self.complete(events, row, cell))
+            self.rate.add(events, row, cell)
             row += c.EVENT_WORDS
 
         predictor = ptr32(self.predictor.state)

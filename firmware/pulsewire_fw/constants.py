@@ -3,6 +3,8 @@
 RATE_HZ = 250
 HOP = 32  # frames per pipeline step; a frame is one sample of every channel
 MAX_PPG = 8
+AXES = 3  # an accelerometer's samples, where there is one, end each frame
+COUNTS_PER_G = 2048
 TICK_BITS = 4
 TICKS = 1 << TICK_BITS  # time unit of events: 1/16 sample, 0.25 ms
 HOP_TICKS = HOP * TICKS
@@ -42,6 +44,10 @@ RHYTHM_EARLY = 2
 RHYTHM_LATE = 3
 
 TRUSTED_QUALITY = 50
+
+# A channel's heart rate is two words: the rate, or 0 if it is unknown, and a quality as a beat's.
+RATE_STEPS = 16  # to a beat a minute
+RATE_EVERY = 8  # hops from one reading to the next
 
 # What a channel's signal looks like.
 SIGNAL_SEARCHING = 0

@@ -45,8 +45,9 @@ class Device:
         self.storage = storage
         self.pause: Callable[[bool], object] = bool
         self.front_end = front_end
-        self.pipeline = Pipeline(True, front_end.ppg_count if front_end else 1)
-        self.ring = Ring(self.pipeline.channels)
+        self.has_motion: bool = getattr(front_end, "has_motion", False)
+        self.pipeline = Pipeline(True, front_end.ppg_count if front_end else 1, self.has_motion)
+        self.ring = Ring(self.pipeline.stride)
         self.sender = Sender(port, 1 + (front_end.ppg_count if front_end else 0))
         self.receiver = Receiver(port)
         self.settings = Settings(self.pipeline)
@@ -101,15 +102,19 @@ class Device:
         """Begin a run on the front end, with the board's own settings."""
         front_end = self.front_end
         if front_end is None:
-            self.begin(SOURCE_NONE, 0, 0, options)
+            self.begin(SOURCE_NONE, 0, 0, False, options)
             return
-        self.begin(SOURCE_LIVE, int(front_end.has_ecg), front_end.ppg_count, options)
+        self.begin(
+            SOURCE_LIVE, int(front_end.has_ecg), front_end.ppg_count, self.has_motion, options
+        )
         for channel in range(self.reporter.channels):
             self.settings.restore(channel)
         front_end.start()
         self.sampling = True
 
-    def begin(self, source: int, has_ecg: int, ppg_count: int, options: int) -> None:
+    def begin(
+        self, source: int, has_ecg: int, ppg_count: int, has_motion: bool, options: int
+    ) -> None:
         """End the present run, and lay everything out for one from a SOURCE_*."""
         if self.sampling and self.front_end is not None:
             self.front_end.stop()
@@ -119,8 +124,8 @@ class Device:
         self.hosted = source == SOURCE_HOST
         self.settings.keep = source == SOURCE_LIVE
         if source != SOURCE_NONE:
-            self.pipeline.configure(has_ecg == 1, ppg_count)
-        self.ring.reset(has_ecg + ppg_count)
-        self.reporter.begin(source, has_ecg, ppg_count)
+            self.pipeline.configure(has_ecg == 1, ppg_count, has_motion)
+        self.ring.reset(self.pipeline.stride)
+        self.reporter.begin(source, has_ecg, ppg_count, has_motion)
         self.reporter.state[RUN_OPTIONS] = options
         self.status_ms = self.clock.ticks_ms() & CLOCK_MASK

@@ -14,7 +14,9 @@ from pulsewire_fw.protocol import (
     HELLO_WORDS,
     MAX_BODY_BYTES,
     MSG_BEAT,
+    MSG_MOTION,
     MSG_PROBE,
+    MSG_RATES,
     MSG_SAMPLES,
     MSG_STATUS,
     NARROW_BYTES,
@@ -94,9 +96,9 @@ class Sender:
             width = WIDE_BYTES
         capacity = int(len(self.queue))
         limit = capacity
-        if message == MSG_SAMPLES or message == MSG_PROBE:
+        if message == MSG_SAMPLES or message == MSG_MOTION or message == MSG_PROBE:
             limit = (capacity * _BULK_SHARE) >> 6
-        elif message == MSG_BEAT or message == MSG_STATUS:
+        elif message == MSG_BEAT or message == MSG_STATUS or message == MSG_RATES:
             limit = (capacity * _BEAT_SHARE) >> 6
         size = (fields + count) * width + HEADER_BYTES + CHECK_BYTES + 2
         if state[SEND_END] - state[SEND_FIRST] + size > limit:

@@ -7,7 +7,7 @@ and a feed is answered only when all that it caused has been queued.
 from typing import TYPE_CHECKING
 
 from pulsewire_fw import protocol as p
-from pulsewire_fw.constants import MAX_PPG
+from pulsewire_fw.constants import AXES, MAX_PPG
 from pulsewire_fw.framing import ROOMY_BYTES
 from pulsewire_fw.interfaces import CLOCK_MASK
 from pulsewire_fw.reporter import REPORT_PAUSED, REPORT_STATUS_DUE
@@ -26,23 +26,26 @@ class HostedRun:
         self.position = 0  # frames fed so far
         self.events = _NOT_STEPPED  # of the hop whose report is paused, if there is one
 
-    def begin(self) -> int:
+    def begin(self, count: int) -> int:
         """Make room for the host's channels, and stop sampling."""
         device = self.device
         words = device.receiver.words
         has_ecg = words[p.HOSTED_HAS_ECG]
         ppg_count = words[p.HOSTED_PPG_COUNT]
+        has_motion = count == p.HOSTED_WORDS + 1 and words[p.HOSTED_WORDS] == 1
+        if count != p.HOSTED_WORDS + int(has_motion):
+            return p.RESULT_REFUSED
         if has_ecg >> 1 or ppg_count < 1 - has_ecg or ppg_count > MAX_PPG:
             return p.RESULT_REFUSED
         try:
             device.pause(True)
-            device.settings.pipeline.make_room(ppg_count)
-            device.ring.make_room(has_ecg + ppg_count)
+            device.settings.pipeline.make_room(ppg_count, has_motion)
+            device.ring.make_room(has_ecg + ppg_count + (AXES if has_motion else 0))
         except MemoryError:
             return p.RESULT_NO_MEMORY
         finally:
             device.pause(False)
-        device.begin(p.SOURCE_HOST, has_ecg, ppg_count, words[p.HOSTED_OPTIONS])
+        device.begin(p.SOURCE_HOST, has_ecg, ppg_count, has_motion, words[p.HOSTED_OPTIONS])
         self.position = 0
         self.events = _NOT_STEPPED
         return p.ANSWER_HELLO
@@ -50,9 +53,9 @@ class HostedRun:
     def feed(self, count: int) -> int:
         """Put ``count`` samples into the ring."""
         device = self.device
-        channels = device.reporter.channels
-        frames = count // channels
-        if count < 0 or count % channels or frames > p.MAX_FEED_FRAMES:
+        stride = device.settings.pipeline.stride
+        frames = count // stride
+        if count < 0 or count % stride or frames > p.MAX_FEED_FRAMES:
             return p.RESULT_REFUSED
         if device.receiver.words[p.FEED_POSITION] != self.position:
             return p.RESULT_OUT_OF_ORDER

@@ -19,6 +19,8 @@ from pulsewire_fw.ring import Ring
 IDLE_MS = 32  # a good sleep between idle polls; anything well under the ring's length works
 CLOCK_MASK = (1 << 29) - 1  # only these bits of a clock count, so every runtime's wrap will do
 
+MOTION_MARK = b",+motion"  # ends the hello's text in a run that has an accelerometer
+
 # A channel's faults, as bits.
 FAULT_LEADS_OFF = 1
 FAULT_NO_SENSOR = 2  # the sensor does not answer
@@ -45,7 +47,11 @@ class Clock(Protocol):
 
 
 class FrontEnd(Protocol):
-    """A source of frames at RATE_HZ: the ECG first, where there is one, then the PPG channels."""
+    """A source of frames at RATE_HZ: the ECG first, where there is one, then the PPG channels.
+
+    One with an accelerometer also has ``has_motion = True``. Each frame then ends with AXES more
+    samples, in COUNTS_PER_G, and ``faults`` with one more entry. The other attributes ignore it.
+    """
 
     has_ecg: bool
     ppg_count: int

@@ -16,26 +16,30 @@ from pulsewire_fw.stages.memory import clear, words
 
 
 class Pipeline:
-    """One ECG channel or none, then ``ppg_count`` PPG channels.
+    """One ECG channel or none, then ``ppg_count`` PPG channels, then an accelerometer or none.
 
+    ``rates`` has each channel's heart rate and its quality, renewed every RATE_EVERY hops.
     All storage is made here. No method but ``make_room`` allocates.
     """
 
-    def __init__(self, has_ecg: bool, ppg_count: int) -> None:
+    def __init__(self, has_ecg: bool, ppg_count: int, has_motion: bool = False) -> None:
         self.r_peaks = History()
         self.first_site = History()
         self.ecg = EcgChannel(self.r_peaks)
         self.ppg: list[PpgChannel] = []
         self.events = words(c.MAX_EVENTS * c.EVENT_WORDS)
         self.signal = words(1 + c.MAX_PPG)
+        self.rates = words(2 * (1 + c.MAX_PPG))
         self.cell = 0  # where the last hop starts in the stages' rings
         self.has_ecg = has_ecg
         self.ppg_count = ppg_count
+        self.has_motion = has_motion
         self.channels = 0
-        self.make_room(ppg_count)
-        self.configure(has_ecg, ppg_count)
+        self.stride = 0  # words in a frame
+        self.make_room(ppg_count, has_motion)
+        self.configure(has_ecg, ppg_count, has_motion)
 
-    def make_room(self, ppg_count: int) -> None:
+    def make_room(self, ppg_count: int, has_motion: bool = False) -> None:
         """Allocate what is still lacking for ``ppg_count`` PPG channels."""
         if ppg_count > c.MAX_PPG:
             raise ValueError("a pipeline takes at most eight PPG channels")
@@ -44,13 +48,15 @@ class Pipeline:
         while ppg_count > len(self.ppg):
             self.ppg.append(PpgChannel(self.r_peaks, self.first_site, not self.ppg, self.signal))
 
-    def configure(self, has_ecg: bool, ppg_count: int) -> None:
+    def configure(self, has_ecg: bool, ppg_count: int, has_motion: bool = False) -> None:
         """Lay the channels out anew, with no delays and the default low-pass, and reset."""
         if not 0 <= ppg_count <= len(self.ppg) or not (has_ecg or ppg_count):
             raise ValueError("a pipeline needs a channel, and no more than it has room for")
         self.has_ecg = has_ecg
         self.ppg_count = ppg_count
+        self.has_motion = has_motion
         self.channels = int(has_ecg) + ppg_count
+        self.stride = self.channels + (c.AXES if has_motion else 0)
         self.ecg.delay = 0
         for i in range(ppg_count):
             self.ppg[i].number = int(has_ecg) + i
@@ -62,6 +68,7 @@ class Pipeline:
         """Forget the signal so far. Delays and filters stay as they were set."""
         self.cell = t.CURSOR_MASK + 1 - t.HOP_CELLS
         clear(self.signal)
+        clear(self.rates)
         self.r_peaks.reset()
         self.first_site.reset()
         self.ecg.reset()
@@ -83,7 +90,7 @@ class Pipeline:
         cell = (int(self.cell) + t.HOP_CELLS) & t.CURSOR_MASK
         self.cell = cell
         signal = ptr32(self.signal)
-        stride = int(self.channels)
+        stride = int(self.stride)
         events = self.events
         row = 0
         number = 0
@@ -93,7 +100,7 @@ class Pipeline:
             row = int(self.ecg.report(events, row, cell, 0))
             signal[0] = int(self.ecg.quality.step())
             number = 1
-        sites = stride - number
+        sites = int(self.ppg_count)
         if sites > 1:
             self.first_site.step()
         hold = 0
@@ -105,7 +112,16 @@ class Pipeline:
             number += 1
             # The other sites wait a little for a pulse that the first has yet to report.
             hold = ptr32(self.first_site.ages)[0] - t.SITE_LEAD
+        if ((cell + t.HOP_CELLS) & (c.RATE_EVERY * t.HOP_CELLS - 1)) == 0:
+            self._read_rates(cell)
         return row // c.EVENT_WORDS
+
+    def _read_rates(self, cell: int) -> None:
+        if self.has_ecg:
+            self.ecg.rate.read(self.rates, 0, cell)
+        for site in range(self.ppg_count):
+            ppg = self.ppg[site]
+            ppg.rate.read(self.rates, 2 * ppg.number, cell)
 
     def probe(self, stage: int, channel: int, out: "array[int]") -> int:
         """Copy the last hop's output of STAGE_NAMES[stage] to ``out``; return how many words."""

@@ -58,6 +58,17 @@ STORED_REQUEST = 0
 STORED_STATE = 1  # a KEPT_*
 STORED_WORDS = 2  # tail: each channel's delay, 1 if it has its own low-pass, and the taps
 
+# Sent just before each status.
+MSG_RATES = 0x06
+RATES_HOPS = 0
+RATES_MOTION_FAULTS = 1  # the accelerometer's fault bits, or NO_MOTION without one
+RATES_WORDS = 2  # tail: heart rate and its quality of each channel
+
+# Sent just before the same hop's samples.
+MSG_MOTION = 0x07
+MOTION_HOPS = 0
+MOTION_WORDS = 1  # tail: the accelerometer's interleaved samples
+
 MSG_STATUS = WIDE | 0x01
 STATUS_HOPS = 0
 STATUS_BOOT = 1
@@ -100,7 +111,7 @@ MSG_HOSTED = TO_BOARD | 0x03
 HOSTED_OPTIONS = 0
 HOSTED_HAS_ECG = 1
 HOSTED_PPG_COUNT = 2
-HOSTED_WORDS = 3
+HOSTED_WORDS = 3  # tail: nothing, or 1 if an accelerometer's samples end each frame
 
 # Answered only after everything that these samples caused has been queued.
 MSG_FEED = TO_BOARD | 0x04
@@ -123,6 +134,7 @@ STORE_ACTION = 0
 STORE_WORDS = 1
 
 NO_REQUEST = -1
+NO_MOTION = -1
 CAPTURE_ALL = -1
 MAX_FEED_FRAMES = 96
 MAX_DELAY_TICKS = 1000
@@ -135,6 +147,7 @@ SOURCE_HOST = 2
 
 OPTION_SAMPLES = 1
 OPTION_PROBES = 2
+OPTION_MOTION = 4  # with OPTION_SAMPLES, the accelerometer's too
 
 KEY_OPTIONS = 1
 KEY_DELAY = 2

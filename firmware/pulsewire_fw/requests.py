@@ -55,7 +55,7 @@ class Requests:
         if message == p.MSG_SET:
             return self._set(count)
         if message == p.MSG_HOSTED:
-            return device.hosted_run.begin() if count == p.HOSTED_WORDS else p.RESULT_REFUSED
+            return device.hosted_run.begin(count)
         if message == p.MSG_LIVE:
             if count != p.LIVE_WORDS:
                 return p.RESULT_REFUSED

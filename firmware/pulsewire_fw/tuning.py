@@ -211,6 +211,13 @@ RATE_JUMP = 24  # how far the period may be from the last one known
 RATE_DRIFT = 800 * MS  # time in which that grows by one
 PACE_FORGOTTEN = 1 << 23  # by then, 35 minutes on, any rate is in reach
 
+# The rate from the beats.
+RATE_INTERVALS = 32
+RATE_WINDOW_CELLS = 64 * HOP_CELLS  # 8 s
+RATE_FRESH_CELLS = 32 * HOP_CELLS  # no rate once the last interval is this old
+RATE_FEWEST = 3  # intervals
+RATE_TRUSTED_SPAN = 3000 * MS  # intervals that add up to this give a trusted rate
+
 # PAT and PTT.
 BEAT_HISTORY = 8
 TRACKS = 6

@@ -27,7 +27,7 @@ class Tap:
         pipeline = self.pipeline
         first = offset + pipeline.channels - pipeline.ppg_count
         for site in range(pipeline.ppg_count):
-            self.stretches[site].add(samples, first + site, pipeline.channels, HOP)
+            self.stretches[site].add(samples, first + site, pipeline.stride, HOP)
         if self.stretches[0].is_whole():
             self.device.pipeline = pipeline
         return pipeline.step(samples, offset)

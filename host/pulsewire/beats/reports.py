@@ -1,8 +1,8 @@
 """What a board says about itself, as typed records."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,14 +51,15 @@ class Hello:
     hops: int
     feed_words: int
     channels: tuple[Channel, ...]
+    has_motion: bool = False  # an accelerometer
 
     @classmethod
     def parse(cls, message: Decoded) -> "Hello":
         """Read a hello message."""
         fields, tail = message.fields, message.tail.tolist()
         count = fields["has_ecg"] + fields["ppg_count"]
-        text = bytes(word & 0xFF for word in tail[3 * count :]).decode(errors="replace")
-        parts = text.split(",")
+        text = bytes(word & 0xFF for word in tail[3 * count :])
+        parts = text.removesuffix(interfaces.MOTION_MARK).decode(errors="replace").split(",")
         version, board, uid = [*parts, "", ""][:3]
         names = parts[3:] if fields["source"] == protocol.SOURCE_LIVE else []
         channels = []
@@ -81,7 +82,30 @@ class Hello:
             fields["hops"],
             fields["feed_words"],
             tuple(channels),
+            text.endswith(interfaces.MOTION_MARK),
         )
+
+
+def _fault_names(bits: int) -> tuple[str, ...]:
+    return tuple(name for bit, name in FAULT_NAMES.items() if bits & bit)
+
+
+class Rate(NamedTuple):
+    """A channel's heart rate as the firmware reports it, or None; ``quality`` is as a beat's."""
+
+    bpm: float | None
+    quality: int
+
+    @property
+    def trusted(self) -> bool:
+        """Whether the rate is good enough to show."""
+        return self.bpm is not None and self.quality >= constants.TRUSTED_QUALITY
+
+
+def parse_rates(words: Sequence[int]) -> tuple[Rate, ...]:
+    """Read the firmware's two words for each channel."""
+    pairs = zip(words[::2], words[1::2], strict=False)
+    return tuple(Rate(steps / constants.RATE_STEPS or None, quality) for steps, quality in pairs)
 
 
 @dataclass(frozen=True)
@@ -92,16 +116,21 @@ class Status:
     signals: tuple[str, ...]
     faults: tuple[tuple[str, ...], ...]
     clock_ms: int | None = None  # the board's own clock, modulo 2^29
+    rates: tuple[Rate, ...] = ()  # of each channel; none from a firmware that has no rates
+    motion_faults: tuple[str, ...] | None = None  # the accelerometer's, or None without one
 
     @classmethod
-    def parse(cls, message: Decoded, time_s: float) -> "Status":
-        """Read a status message."""
+    def parse(cls, message: Decoded, time_s: float, before: Decoded | None = None) -> "Status":
+        """Read a status message. ``before`` is the last rates message, which belongs with it."""
         tail = message.tail.tolist()
         signals = tuple(SIGNAL_NAMES.get(state, f"state {state}") for state in tail[::2])
-        faults = tuple(
-            tuple(name for bit, name in FAULT_NAMES.items() if bits & bit) for bits in tail[1::2]
-        )
-        return cls(time_s, signals, faults, message.fields["clock_ms"])
+        faults = tuple(map(_fault_names, tail[1::2]))
+        status = cls(time_s, signals, faults, message.fields["clock_ms"])
+        if before is None or before.fields["hops"] != message.fields["hops"]:
+            return status
+        bits = before.fields["motion_faults"]
+        motion_faults = None if bits == protocol.NO_MOTION else _fault_names(bits)
+        return replace(status, rates=parse_rates(before.tail.tolist()), motion_faults=motion_faults)
 
     @property
     def states(self) -> tuple[str, ...]:

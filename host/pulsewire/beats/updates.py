@@ -14,6 +14,7 @@ class Samples:
 
     time_s: float
     frames: Frames
+    motion: Frames | None = None  # the accelerometer's three axes, in COUNTS_PER_G
 
 
 @dataclass(frozen=True)

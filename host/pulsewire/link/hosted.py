@@ -32,17 +32,20 @@ def run_hosted(
     cannot be asked for again, so losing any is a LinkError. The board goes back to live sampling
     when the run ends, however it ends.
     """
-    hello = session.begin_hosted(setup.has_ecg, setup.channels - setup.has_ecg, options)
+    hello = session.begin_hosted(
+        setup.has_ecg, setup.channels - setup.has_ecg, options, setup.has_motion
+    )
+    stride = setup.stride if hello.has_motion else setup.channels
     try:
         for channel, ticks in setup.delays.items():
             session.set_delay(channel, ticks)
         for channel, taps in setup.lowpass.items():
             session.set_lowpass(channel, taps)
-        step = min(protocol.MAX_FEED_FRAMES, hello.feed_words // setup.channels)
+        step = min(protocol.MAX_FEED_FRAMES, hello.feed_words // stride)
         position = hops = 0
         for block in blocks:
             for start in range(0, len(block), step):
-                piece = block[start : start + step]
+                piece = block[start : start + step, :stride]
                 for message in _feed(session, piece, position):
                     if "hops" in message.fields:
                         hops += counted_since(message.fields["hops"], hops)
@@ -57,7 +60,7 @@ def _feed(session: Session, piece: Frames, position: int) -> list[Message]:
     position &= protocol.SEQUENCE_MASK
     try:
         answer = session.request(protocol.MSG_FEED, piece, position=position)
-    except LinkError:  # a board that has started afresh has no room to read samples
+    except LinkError:
         if not any(message.restarted for message in session.inbox):
             raise
         answer = session.inbox[-1]

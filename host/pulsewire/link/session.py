@@ -81,15 +81,23 @@ class Session:
 
     def begin_live(self, options: int = 0) -> Hello:
         """Begin a run on the board's own sensors."""
-        return self._begin(protocol.MSG_LIVE, options=options)
+        return self._begun(protocol.MSG_LIVE, self.request(protocol.MSG_LIVE, options=options))
 
-    def begin_hosted(self, has_ecg: bool, ppg_count: int, options: int = 0) -> Hello:
-        """Begin a run on samples that the host feeds."""
+    def begin_hosted(
+        self, has_ecg: bool, ppg_count: int, options: int = 0, has_motion: bool = False
+    ) -> Hello:
+        """Begin a run on samples that the host feeds.
+
+        A firmware that knows no accelerometer runs without it, as its hello shows.
+        """
         if not 1 - has_ecg <= ppg_count <= constants.MAX_PPG:
             raise InputError(f"the firmware takes an ECG, 1 to {constants.MAX_PPG} PPGs, or both")
-        return self._begin(
-            protocol.MSG_HOSTED, options=options, has_ecg=int(has_ecg), ppg_count=ppg_count
-        )
+        fields = {"options": options, "has_ecg": int(has_ecg), "ppg_count": ppg_count}
+        if has_motion:
+            answer = self.request(protocol.MSG_HOSTED, [1], **fields)
+            if answer.fields.get("result") != protocol.RESULT_REFUSED:
+                return self._begun(protocol.MSG_HOSTED, answer)
+        return self._begun(protocol.MSG_HOSTED, self.request(protocol.MSG_HOSTED, (), **fields))
 
     def set_options(self, options: int) -> None:
         """Choose the OPTION_* bits of the present run."""
@@ -161,8 +169,7 @@ class Session:
         self._sequence = (self._sequence + 1) & protocol.SEQUENCE_MASK
         return encode(code, self._sequence, tail, **fields)
 
-    def _begin(self, code: int, **fields: int) -> Hello:
-        answer = self.request(code, (), **fields)
+    def _begun(self, code: int, answer: Message) -> Hello:
         if answer.code != protocol.MSG_HELLO:
             raise self.refusal(code, answer)
         # What came before the answer belongs to an earlier run, or predates this session.

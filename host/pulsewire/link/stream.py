@@ -18,7 +18,7 @@ from pulsewire.link.ending import SAME_BEAT_S, Ending, part_before
 from pulsewire.link.reconnect import Tether
 from pulsewire.link.session import Session
 from pulsewire_fw import protocol
-from pulsewire_fw.constants import GAP, RATE_HZ
+from pulsewire_fw.constants import AXES, GAP, RATE_HZ
 
 _DRIFT = 1e-3  # the most by which a board's clock is taken to lag the host's,
 _LONG_DRIFT = 1e-4  # and through a long silence, where a stale message would get all the benefit
@@ -65,7 +65,7 @@ class LiveStream:
         self.wired = True  # a board knows its sensors' delays; a file that it plays back may not
         self.listeners: list[Callable[[Update], None]] = []  # each gets every update first
         self._seconds = float("inf") if seconds is None else seconds
-        self._options = protocol.OPTION_SAMPLES if raw else 0
+        self._options = protocol.OPTION_SAMPLES | protocol.OPTION_MOTION if raw else 0
         self._reconnect = reconnect
         self.hello = session.begin_live(self._options)
         if not self.hello.channels:
@@ -275,8 +275,19 @@ class LiveStream:
             frames = message.tail.astype(np.int32).reshape(-1, len(self.names))
             if self._seconds - _LONG_HOLE_S < self.time_s <= self._edge_s:
                 self._whole_frames += int((frames != GAP).all(axis=1).sum())
-            return Samples(self.time_s - HOP_S, frames)
-        return Status.parse(message, self.time_s) if message.code == protocol.MSG_STATUS else None
+            motion = self._just_before(message, protocol.MSG_MOTION)
+            axes = None if motion is None else motion.tail.astype(np.int32).reshape(-1, AXES)
+            return Samples(self.time_s - HOP_S, frames, axes)
+        if message.code == protocol.MSG_STATUS:
+            return Status.parse(
+                message, self.time_s, self._just_before(message, protocol.MSG_RATES)
+            )
+        return None
+
+    def _just_before(self, message: Message, code: int) -> Message | None:
+        """The message that leads this one, unless it was lost."""
+        last = self._last
+        return last if last and last.code == code and not message.lost_before else None
 
     def _count(self, message: Message, before_s: float) -> list[Gap]:
         """Bring the losses up to date from the counters of the message after ``before_s``."""

@@ -18,7 +18,7 @@ from pulsewire.recordings.recording import Channel, Recording
 from pulsewire.recordings.resample import Resampler
 from pulsewire.recordings.series import Masked, Series
 from pulsewire.recordings.stuck import find_stuck
-from pulsewire_fw.constants import GAP, HOP, RATE_HZ, SAMPLE_MAX, TICKS_PER_S
+from pulsewire_fw.constants import AXES, GAP, HOP, RATE_HZ, SAMPLE_MAX, TICKS_PER_S
 
 BEAT_COUNTS = 1 << 13
 BLOCK_FRAMES = 512 * HOP
@@ -35,6 +35,12 @@ class Setup:
     channels: int
     delays: Mapping[int, int] = field(default_factory=dict)
     lowpass: Mapping[int, Sequence[int]] = field(default_factory=dict)
+    has_motion: bool = False
+
+    @property
+    def stride(self) -> int:
+        """Samples in a frame: one of each channel, and then the accelerometer's."""
+        return self.channels + AXES * self.has_motion
 
 
 @dataclass(frozen=True)

@@ -31,20 +31,23 @@ class BoardTarget:
 
     def updates(self, setup: Setup, blocks: Iterable[Frames], names: Sequence[str]) -> Updates:
         """See ``Target``. Memory does not grow with the input."""
-        with closing(run_hosted(self.session, setup, padded(blocks, setup.channels))) as run:
+        rates = None
+        with closing(run_hosted(self.session, setup, padded(blocks, setup.stride))) as run:
             for hops, message in run:
                 if message.code == protocol.MSG_BEAT:
                     yield parse_event(message.tail.tolist(), hops, names)
+                elif message.code == protocol.MSG_RATES:
+                    rates = message
                 elif message.code == protocol.MSG_STATUS:
-                    yield Status.parse(message, hops * HOP_S)
+                    yield Status.parse(message, hops * HOP_S, rates)
 
     def trace(self, setup: Setup, blocks: Iterable[Frames]) -> "Trace":
         """See ``Target``."""
         from pulsewire.targets.reference import Trace
 
         stages: dict[tuple[str, int], list[NDArray[np.int32]]] = defaultdict(list)
-        events, signal = [], []
-        frames = padded(blocks, setup.channels)
+        events, signal, rates = [], [], []
+        frames = padded(blocks, setup.stride)
         for hops, message in run_hosted(self.session, setup, frames, protocol.OPTION_PROBES):
             if message.code == protocol.MSG_PROBE:
                 stage = STAGE_NAMES[message.fields["stage"]]
@@ -53,8 +56,11 @@ class BoardTarget:
                 events.append([hops - 1, *message.tail.tolist()])
             elif message.code == protocol.MSG_STATUS:
                 signal.append(message.tail[::2].tolist())
+            elif message.code == protocol.MSG_RATES:
+                rates.append(message.tail.tolist())
         return Trace(
             stages={key: np.array(rows) for key, rows in stages.items()},
             events=np.array(events, np.int64).reshape(-1, 1 + EVENT_WORDS),
             signal=np.array(signal, np.int64),
+            rates=np.array(rates, np.int64).reshape(-1, 2 * setup.channels),
         )

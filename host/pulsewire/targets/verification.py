@@ -31,7 +31,7 @@ _EVENT_STAGES = {
     "quality": (c.EVENT_QUALITY,),
     "timing": (c.EVENT_PAT, c.EVENT_PTT, c.EVENT_AMBIGUOUS),
 }
-_FLOW = (*c.STAGE_NAMES, *_EVENT_STAGES)
+_FLOW = (*c.STAGE_NAMES, *_EVENT_STAGES, "rate")
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Verification:
     """The outcome of ``verify``; true only if the target is bit-exact."""
 
     frames: int
-    values: int  # stage outputs and signal states compared
+    values: int  # stage outputs, signal states and rates compared
     events: int
     difference: Difference | None
 
@@ -79,7 +79,8 @@ def verify(
     with open_target(target) as opened:
         actual = opened.trace(setup, tracked(feed.blocks(), feed.frame_count, progress))
     expected = ReferenceTarget().trace(setup, feed.blocks())
-    values = sum(stage.size for stage in expected.stages.values()) + expected.signal.size
+    values = sum(stage.size for stage in expected.stages.values())
+    values += expected.signal.size + expected.rates.size
     difference = first_difference(expected, actual, feed.names)
     return Verification(feed.frame_count, values, len(expected.events), difference)
 
@@ -93,6 +94,10 @@ def first_difference(expected: Trace, actual: Trace, names: Sequence[str]) -> Di
     if mismatch := _mismatch(expected.signal, actual.signal):
         hop, channel, want, got = mismatch
         found.append(Difference("quality", names[channel], _end(hop), "signal state", want, got))
+    if mismatch := _mismatch(expected.rates, actual.rates):
+        hop, word, want, got = mismatch
+        what = ("heart rate", "its quality")[word % 2]
+        found.append(Difference("rate", names[word // 2], _end(hop), what, want, got))
     return min(
         found, key=lambda d: (d.sample // c.HOP, _FLOW.index(d.stage), d.sample), default=None
     )

@@ -111,7 +111,9 @@ class _Reading:
             )
             for c in board["channels"]
         )
-        known = {field.name: board[field.name] for field in fields(reports.Hello)}
+        known = {
+            field.name: board[field.name] for field in fields(reports.Hello) if field.name in board
+        }
         hello = replace(reports.Hello(**known), channels=channels)
         lowpass = {name: tuple(map(int, taps)) for name, taps in entry["lowpass"].items()}
         origin_s = float(entry["origin_s"])

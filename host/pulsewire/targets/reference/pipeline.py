@@ -1,7 +1,7 @@
 """All channels of a recording."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from pulsewire.targets.reference.arrays import Ints
 from pulsewire.targets.reference.channels import Channel
+from pulsewire.targets.reference.rate import beat_rates
 from pulsewire_fw.coefficients import LOWPASS
-from pulsewire_fw.constants import EVENT_WORDS, HOP
+from pulsewire_fw.constants import AXES, EVENT_WORDS, HOP
 from pulsewire_fw.tuning import ECG_TUNING, PPG_TUNING
 
 
@@ -21,6 +22,7 @@ class Trace:
     stages: dict[tuple[str, int], Ints]  # by stage and channel: [hops, words]
     events: Ints  # [events, 1 + EVENT_WORDS]: the hop, then the event, in order of emission
     signal: Ints  # [hops, channels]
+    rates: Ints = field(default_factory=lambda: np.zeros((0, 0), np.int64))  # [hops, 2 * channels]
 
 
 def run(
@@ -29,11 +31,13 @@ def run(
     delays: Sequence[int] | None = None,
     lowpass: Mapping[int, Sequence[int]] | None = None,
     *,
+    has_motion: bool = False,
     ecg_tuning: tuple[int, ...] = ECG_TUNING,
     ppg_tuning: tuple[int, ...] = PPG_TUNING,
 ) -> Trace:
     """Run whole hops of ``samples`` [frames, channels], with the ECG first if there is one.
 
+    With ``has_motion``, the last AXES columns are an accelerometer's.
     ``delays`` gives each channel's front-end delay in ticks; ``lowpass`` gives taps by channel.
     The tunings are for trying other values than the firmware's.
     """
@@ -41,8 +45,8 @@ def run(
     if rest or not hops:
         raise ValueError(f"{len(samples)} frames are not a whole number of hops of {HOP}")
     ecg, first_site = None, None
-    stages, events, signal = {}, [], []
-    for number in range(samples.shape[1]):
+    stages, events, signal, rates = {}, [], [], []
+    for number in range(samples.shape[1] - AXES * has_motion):
         delay = int(delays[number]) if delays is not None else 0
         channel = Channel(samples[:, number].astype(np.int64), number, delay)
         if has_ecg and number == 0:
@@ -55,6 +59,7 @@ def run(
             stages[name, number] = output.reshape(hops, -1)
         events += channel.events
         signal.append(channel.signal)
+        rates.append(beat_rates(channel.events, hops))
     events.sort(key=lambda event: event[0])
     table = np.array(events, np.int64).reshape(-1, 1 + EVENT_WORDS)
-    return Trace(stages, table, np.stack(signal, axis=1))
+    return Trace(stages, table, np.stack(signal, axis=1), np.hstack(rates))

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from pulsewire.beats.events import HOP_S, parse_event
-from pulsewire.beats.reports import SIGNAL_NAMES, Status
+from pulsewire.beats.reports import SIGNAL_NAMES, Status, parse_rates
 from pulsewire.beats.updates import Frames
 from pulsewire.link.hosted import padded
 from pulsewire.recordings.feed import Setup
@@ -29,10 +29,12 @@ class ReferenceTarget:
                 yield parse_event(trace.events[row, 1:].tolist(), hops, names)
             if hops % STATUS_EVERY == 0:
                 signals = tuple(SIGNAL_NAMES[state] for state in trace.signal[hops - 1].tolist())
-                yield Status(hops * HOP_S, signals, ((),) * setup.channels)
+                rates = parse_rates(trace.rates[hops - 1].tolist())
+                faults, motion_faults = ((),) * setup.channels, () if setup.has_motion else None
+                yield Status(hops * HOP_S, signals, faults, None, rates, motion_faults)
 
     def trace(self, setup: Setup, blocks: Iterable[Frames]) -> Trace:
         """See ``Target``."""
-        samples = np.concatenate(list(padded(blocks, setup.channels)))
+        samples = np.concatenate(list(padded(blocks, setup.stride)))
         delays = [setup.delays.get(channel, 0) for channel in range(setup.channels)]
-        return run(samples, setup.has_ecg, delays, dict(setup.lowpass))
+        return run(samples, setup.has_ecg, delays, dict(setup.lowpass), has_motion=setup.has_motion)
