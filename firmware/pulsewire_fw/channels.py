@@ -10,8 +10,8 @@ from pulsewire_fw.stages.arrival import Arrival, History
 from pulsewire_fw.stages.baseline import Baseline
 from pulsewire_fw.stages.clamp import Clamp
 from pulsewire_fw.stages.envelope import Envelope
-from pulsewire_fw.stages.fir import NARROW_TAPS, Decimator, Lowpass, MainsFir
-from pulsewire_fw.stages.landmarks import Landmarks
+from pulsewire_fw.stages.fir import Decimator, Lowpass, MainsFir
+from pulsewire_fw.stages.landmarks import IS_NOISY, Landmarks
 from pulsewire_fw.stages.noise import NOISY, Noise
 from pulsewire_fw.stages.pace import SHAPE, Pace
 from pulsewire_fw.stages.predictor import DEADLINE, Predictor
@@ -24,7 +24,9 @@ from pulsewire_fw.stages.selector import (
     BEAT_LIKENESS,
     BEAT_TAG,
     PERIOD,
+    ROW,
     SINCE_PREVIOUS,
+    USED,
     Selector,
 )
 from pulsewire_fw.stages.templates import Templates
@@ -69,11 +71,12 @@ class Channel:
     def report(self, events: "array[int]", row: int, cell: int, hold: int) -> int:
         """Write the hop's events from word ``row`` on; return the word after them."""
         beat = ptr32(self.selector.table)
-        while int(self.selector.choose(cell, hold)):
+        selection = ptr32(self.selector.state)
+        while selection[USED] > ROW and int(self.selector.choose(cell, hold)):
             age = beat[BEAT_AGE]
             self._begin(events, row, int(self.kind), age)
             event = ptr32(events)
-            interval = ptr32(self.selector.state)[SINCE_PREVIOUS]
+            interval = selection[SINCE_PREVIOUS]
             if interval > t.LONGEST:
                 self.predictor.forget()
             elif int(self.baseline.holes_between(age + interval, age, cell)) == 0:
@@ -188,14 +191,13 @@ class PpgChannel(Channel):
         """Take a hop's samples as far as the candidates."""
         self.baseline.step(samples, at, stride, cell)
         self.decimator.step()
-        lowpass = self.lowpass
-        lowpass.step(cell, lowpass.taps)
+        self.lowpass.step(cell, 0)
         noise = ptr32(self.noise.state)
         if int(self.noise.step(cell)):
             self._adapt(noise[NOISY])
         if noise[NOISY]:  # noqa: SIM102 - viper cannot mix a word and an object in one test
-            if lowpass.is_default:
-                lowpass.step(cell, NARROW_TAPS)
+            if self.lowpass.is_default:
+                self.lowpass.step(cell, 1)
         self.selector.advance(self.clamp.step(cell))
         self.segmenter.step(cell)
         self.landmarks.step(cell)
@@ -205,7 +207,7 @@ class PpgChannel(Channel):
         start = t.NOISY_SHAPE_START if noisy else t.PULSE_SHAPE_START
         stride = t.NOISY_SHAPE_STRIDE if noisy else t.PULSE_SHAPE_STRIDE
         self.selector.templates.frame(t.PPG_LAG + start, stride)
-        self.landmarks.noisy = noisy
+        self.landmarks.state[IS_NOISY] = noisy
         tuning = self.selector.tuning
         weaker = tuning[t.T_WEAKER]
         tuning[t.T_WEAKER] = tuning[t.T_NOISY_WEAKER]

@@ -6,6 +6,7 @@ requests.py carries out what the host asks, and hosted.py runs on samples that t
 
 from collections.abc import Callable
 
+from pulsewire_fw.constants import HOP
 from pulsewire_fw.framing import Receiver, Sender
 from pulsewire_fw.hosted import HostedRun
 from pulsewire_fw.interfaces import CLOCK_MASK, Clock, FrontEnd, Port
@@ -13,7 +14,7 @@ from pulsewire_fw.pipeline import Pipeline
 from pulsewire_fw.protocol import MAX_TAIL_WORDS, NO_REQUEST, SOURCE_HOST, SOURCE_LIVE, SOURCE_NONE
 from pulsewire_fw.reporter import REPORT_STATUS_DUE, RUN_OPTIONS, Reporter
 from pulsewire_fw.requests import Requests
-from pulsewire_fw.ring import Ring
+from pulsewire_fw.ring import HELD, OWED, Ring
 from pulsewire_fw.settings import Settings, Storage
 from pulsewire_fw.upkeep.stored import Store
 
@@ -75,12 +76,12 @@ class Device:
         if self.front_end is not None:
             self.front_end.fill(ring)
         busy = False
-        offset = ring.peek()
+        offset = ring.take()
         if offset >= 0:
             events = self.pipeline.step(ring.samples, offset)
             if self.reporter.report(ring.samples, offset, events) == REPORT_STATUS_DUE:
                 self.send_status()
-            busy = ring.pop() > 0
+            busy = ring.state[HELD] >= HOP or ring.state[OWED] > 0
         elif (self.clock.ticks_ms() - self.status_ms) & CLOCK_MASK > _QUIET_MS:
             self.send_status()
         received = self.receiver.receive()

@@ -14,6 +14,12 @@ from pulsewire_fw.native import ptr32, viper
 from pulsewire_fw.stages.arrival import History
 from pulsewire_fw.stages.memory import clear, words
 
+# ``step`` reads these from an array, since an attribute costs it hundreds of cycles.
+_CELL = 0  # where the last hop starts in the stages' rings
+_STRIDE = 1
+_HAS_ECG = 2
+_SITES = 3
+
 
 class Pipeline:
     """One ECG channel or none, then ``ppg_count`` PPG channels, then an accelerometer or none.
@@ -26,11 +32,12 @@ class Pipeline:
         self.r_peaks = History()
         self.first_site = History()
         self.ecg = EcgChannel(self.r_peaks)
-        self.ppg: list[PpgChannel] = []
-        self.events = words(c.MAX_EVENTS * c.EVENT_WORDS)
         self.signal = words(1 + c.MAX_PPG)
+        self.first_ppg = PpgChannel(self.r_peaks, self.first_site, True, self.signal)
+        self.ppg = [self.first_ppg]
+        self.events = words(2 * c.MAX_EVENTS * c.EVENT_WORDS)
         self.rates = words(2 * (1 + c.MAX_PPG))
-        self.cell = 0  # where the last hop starts in the stages' rings
+        self.state = words(_SITES + 1)
         self.has_ecg = has_ecg
         self.ppg_count = ppg_count
         self.has_motion = has_motion
@@ -46,7 +53,7 @@ class Pipeline:
         if ppg_count > len(self.ppg):
             self.events = words((1 + ppg_count) * c.MAX_EVENTS * c.EVENT_WORDS)
         while ppg_count > len(self.ppg):
-            self.ppg.append(PpgChannel(self.r_peaks, self.first_site, not self.ppg, self.signal))
+            self.ppg.append(PpgChannel(self.r_peaks, self.first_site, False, self.signal))
 
     def configure(self, has_ecg: bool, ppg_count: int, has_motion: bool = False) -> None:
         """Lay the channels out anew, with no delays and the default low-pass, and reset."""
@@ -57,6 +64,9 @@ class Pipeline:
         self.has_motion = has_motion
         self.channels = int(has_ecg) + ppg_count
         self.stride = self.channels + (c.AXES if has_motion else 0)
+        self.state[_STRIDE] = self.stride
+        self.state[_HAS_ECG] = int(has_ecg)
+        self.state[_SITES] = ppg_count
         self.ecg.delay = 0
         for i in range(ppg_count):
             self.ppg[i].number = int(has_ecg) + i
@@ -66,7 +76,7 @@ class Pipeline:
 
     def reset(self) -> None:
         """Forget the signal so far. Delays and filters stay as they were set."""
-        self.cell = t.CURSOR_MASK + 1 - t.HOP_CELLS
+        self.state[_CELL] = t.CURSOR_MASK + 1 - t.HOP_CELLS
         clear(self.signal)
         clear(self.rates)
         self.r_peaks.reset()
@@ -87,31 +97,35 @@ class Pipeline:
     @viper
     def step(self, samples: "array[int]", offset: int) -> int:
         """Take HOP interleaved frames from word ``offset``; return how many events they gave."""
-        cell = (int(self.cell) + t.HOP_CELLS) & t.CURSOR_MASK
-        self.cell = cell
+        state = ptr32(self.state)
+        cell = (state[_CELL] + t.HOP_CELLS) & t.CURSOR_MASK
+        state[_CELL] = cell
         signal = ptr32(self.signal)
-        stride = int(self.stride)
+        stride = state[_STRIDE]
         events = self.events
         row = 0
         number = 0
-        if self.has_ecg:
+        if state[_HAS_ECG]:
             self.r_peaks.step()
             self.ecg.step(samples, offset, stride, cell)
             row = int(self.ecg.report(events, row, cell, 0))
             signal[0] = int(self.ecg.quality.step())
             number = 1
-        sites = int(self.ppg_count)
+        sites = state[_SITES]
         if sites > 1:
             self.first_site.step()
-        hold = 0
-        for site in range(sites):
+        if sites:
+            self.first_ppg.step(samples, offset + number, stride, cell)
+            row = int(self.first_ppg.report(events, row, cell, 0))
+            signal[number] = int(self.first_ppg.quality.step())
+        for site in range(1, sites):
+            # The other sites wait a little for a pulse that the first has yet to report.
+            hold = ptr32(self.first_site.ages)[0] - t.SITE_LEAD
+            number += 1
             ppg = self.ppg[site]
             ppg.step(samples, offset + number, stride, cell)
             row = int(ppg.report(events, row, cell, hold))
             signal[number] = int(ppg.quality.step())
-            number += 1
-            # The other sites wait a little for a pulse that the first has yet to report.
-            hold = ptr32(self.first_site.ages)[0] - t.SITE_LEAD
         if ((cell + t.HOP_CELLS) & (c.RATE_EVERY * t.HOP_CELLS - 1)) == 0:
             self._read_rates(cell)
         return row // c.EVENT_WORDS
@@ -132,7 +146,7 @@ class Pipeline:
         count = c.HOP if stage <= int(is_ecg) else t.HOP_CELLS  # the first stages run per sample
         start = len(source) - count
         if len(source) % count == 0:  # a ring; the others have some history before the hop
-            start = (self.cell // t.HOP_CELLS * count) % len(source)
+            start = (self.state[_CELL] // t.HOP_CELLS * count) % len(source)
         for i in range(count):
             out[i] = source[start + i]
         return count

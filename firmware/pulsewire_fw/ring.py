@@ -14,8 +14,8 @@ RING_FRAMES = 4 * HOP  # a power of two; each front end keeps its own backlog
 LOST_MASK = (1 << 28) - 1  # counts of lost frames wrap here
 
 _WRITE = 0  # the next frame to write
-_HELD = 1  # frames written and not yet popped
-_OWED = 2  # lost frames whose gaps have not found room yet
+HELD = 1  # frames written and not yet popped
+OWED = 2  # lost frames whose gaps have not found room yet
 LOST_FRAMES = 3
 _CHANNELS = 4
 _SLOTS = 5
@@ -42,7 +42,7 @@ class Ring:
 
     def space(self) -> int:
         """How many frames ``push`` can take now without loss."""
-        return max(0, RING_FRAMES - self.state[_HELD] - self.state[_OWED])
+        return max(0, RING_FRAMES - self.state[HELD] - self.state[OWED])
 
     def lost(self) -> int:
         """Frames skipped or pushed without room since the reset, modulo LOST_MASK + 1."""
@@ -57,10 +57,10 @@ class Ring:
         state = ptr32(self.state)
         samples = ptr32(self.samples)
         words = ptr32(source)
-        if state[_OWED]:
+        if state[OWED]:
             self.skip(0)
         channels = state[_CHANNELS]
-        taken = RING_FRAMES - state[_HELD]
+        taken = RING_FRAMES - state[HELD]
         if taken > frames:
             taken = frames
         read = offset
@@ -79,7 +79,7 @@ class Ring:
             if write == end:
                 write = 0
         state[_WRITE] = (state[_WRITE] + taken) & (RING_FRAMES - 1)
-        state[_HELD] = state[_HELD] + taken
+        state[HELD] = state[HELD] + taken
         if taken < frames:
             self.skip(frames - taken)
         return taken
@@ -90,34 +90,46 @@ class Ring:
         state = ptr32(self.state)
         samples = ptr32(self.samples)
         state[LOST_FRAMES] = (state[LOST_FRAMES] + frames) & LOST_MASK
-        owed = state[_OWED] + frames
+        owed = state[OWED] + frames
         if owed > LOST_MASK:
             owed = LOST_MASK
         channels = state[_CHANNELS]
-        while owed > 0 and state[_HELD] < RING_FRAMES:
+        while owed > 0 and state[HELD] < RING_FRAMES:
             write = state[_WRITE] * channels
             stop = write + channels
             while write < stop:
                 samples[write] = GAP
                 write += 1
             state[_WRITE] = (state[_WRITE] + 1) & (RING_FRAMES - 1)
-            state[_HELD] = state[_HELD] + 1
+            state[HELD] = state[HELD] + 1
             owed -= 1
-        state[_OWED] = owed
+        state[OWED] = owed
 
     @viper
     def peek(self) -> int:
         """The word of ``samples`` at which the oldest whole hop starts, or -1 without one."""
         state = ptr32(self.state)
-        if state[_HELD] < HOP:
+        if state[HELD] < HOP:
             return -1
-        return ((state[_WRITE] - state[_HELD]) & (RING_FRAMES - 1)) * state[_CHANNELS]
+        return ((state[_WRITE] - state[HELD]) & (RING_FRAMES - 1)) * state[_CHANNELS]
+
+    @viper
+    def take(self) -> int:
+        """``peek`` and ``pop`` in one call. The hop stays whole until the next push or skip."""
+        state = ptr32(self.state)
+        if state[OWED]:
+            self.skip(0)
+        held = state[HELD]
+        if held < HOP:
+            return -1
+        state[HELD] = held - HOP
+        return ((state[_WRITE] - held) & (RING_FRAMES - 1)) * state[_CHANNELS]
 
     @viper
     def pop(self) -> int:
         """Release the hop that ``peek`` gave; return how many whole hops are left."""
         state = ptr32(self.state)
-        state[_HELD] = state[_HELD] - HOP
-        if state[_OWED]:
+        state[HELD] = state[HELD] - HOP
+        if state[OWED]:
             self.skip(0)
-        return state[_HELD] // HOP
+        return state[HELD] // HOP

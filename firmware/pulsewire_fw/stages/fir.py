@@ -42,7 +42,6 @@ from pulsewire_fw.tuning import (
 
 CELL_HISTORY = 2 * (LOWPASS_HALF_TAPS - 1)  # decimated slopes that precede the hop's own
 
-NARROW_TAPS = array("i", NARROW_LOWPASS)
 
 _BOX = 0  # the moving sum at the last sample,
 _BOX_BEFORE = 1  # and at the one before
@@ -123,6 +122,7 @@ class Lowpass:
     def __init__(self, source: "array[int]") -> None:
         self.source = source
         self.taps = array("i", LOWPASS)
+        self.narrow_taps = array("i", NARROW_LOWPASS)
         self.is_default = True
         self.slopes = words(CELL_RING)
 
@@ -150,10 +150,12 @@ class Lowpass:
         return True
 
     @viper
-    def step(self, cell: int, half_taps: "array[int]") -> None:
-        """Filter the hop that starts at ``cell``, with ``taps`` or NARROW_TAPS."""
+    def step(self, cell: int, narrow: int) -> None:
+        """Filter the hop that starts at ``cell``, with ``taps`` or else the ``narrow`` ones."""
         source = ptr32(self.source)
-        taps = ptr32(half_taps)
+        taps = ptr32(self.taps)
+        if narrow:
+            taps = ptr32(self.narrow_taps)
         slopes = ptr32(self.slopes)
         at = cell & CELL_MASK
         for i in range(HOP_CELLS):

@@ -14,6 +14,7 @@ from pulsewire_fw.native import ptr32, viper
 from pulsewire_fw.stages.baseline import Baseline
 from pulsewire_fw.stages.clamp import CLAMP_MASK, Clamp
 from pulsewire_fw.stages.gain import level_of
+from pulsewire_fw.stages.memory import words
 from pulsewire_fw.stages.selector import BEAT_AGE, PERIOD, Selector
 from pulsewire_fw.tuning import (
     CELL_BITS,
@@ -35,6 +36,9 @@ from pulsewire_fw.tuning import (
 )
 
 _HALF_CELL = CELL_TICKS // 2
+
+IS_NOISY = 0  # set by the channel
+_WAITING = 1  # one bit per cell, oldest first: an upslope whose shape is yet to end
 
 
 @viper
@@ -61,19 +65,19 @@ class Landmarks:
         self.baseline = baseline
         self.selector = selector
         self.weights = array("i", NOISY_RISE_WEIGHTS)
-        self.noisy = 0
-        self.waiting = 0  # one bit per cell, oldest first: an upslope whose shape is yet to end
+        self.state = words(2)
 
     def reset(self) -> None:
         """Start afresh."""
-        self.waiting = 0
+        self.state[_WAITING] = 0
 
     @viper
     def step(self, cell: int) -> None:
         """Search the hop before the one that starts at ``cell``, and offer what has waited."""
         starts = ptr32(self.starts)
         slopes = ptr32(self.slopes)
-        waiting = int(self.waiting)
+        state = ptr32(self.state)
+        waiting = state[_WAITING]
         oldest = cell - UPSTROKE_WAIT_CELLS
         start = cell - HOP_CELLS
         while start < cell:
@@ -84,9 +88,9 @@ class Landmarks:
                         top = start + i
                 waiting |= 1 << (top - oldest)
             start += 1
-        self.waiting = waiting >> HOP_CELLS
+        state[_WAITING] = waiting >> HOP_CELLS
         waiting &= (1 << HOP_CELLS) - 1
-        if int(self.noisy):
+        if state[IS_NOISY]:
             waiting = int(self._tops(oldest))
         while waiting:
             if waiting & 1:
@@ -122,7 +126,7 @@ class Landmarks:
         if left == middle and middle == right:
             return
         rise = 0
-        if int(self.noisy):
+        if ptr32(self.state)[IS_NOISY]:
             weights = ptr32(self.weights)
             for i in range(NOISY_RISE_CELLS):
                 rise += slopes[(top + NOISY_RISE_START + i) & CELL_MASK] * weights[i]
@@ -190,7 +194,7 @@ class Landmarks:
 
         # The peak is where the slope first reaches zero or, on a steep drift, where it is least.
         # In noise, the first dip of the slope to under half will do.
-        dip = slopes[top & CELL_MASK] >> 1 if int(self.noisy) else 0
+        dip = slopes[top & CELL_MASK] >> 1 if ptr32(self.state)[IS_NOISY] else 0
         last = cell + HOP_CELLS - 1
         if last > top + PEAK_MOST_CELLS:
             last = top + PEAK_MOST_CELLS

@@ -29,10 +29,10 @@ _PAIRED = 6  # 1 for the lesser beat of a bigeminy
 _SHADOW = 7  # levels by which a candidate just before it outdoes it, as a QRS does its T wave
 _SCORE = 8  # of the best chain that ends here,
 _BEFORE = 9  # and the row before this one in it
-_ROW = 10
-_END = (t.PENDING + 1) * _ROW
+ROW = 10
+_END = (t.PENDING + 1) * ROW
 
-_USED = 0  # words of the table
+USED = 0  # words of the table
 _KNOWN = 1  # 0 at first, and then a _KNOWS_*
 _LEVEL = 2  # of recent beats, with four more bits
 _EXPECTED = 3  # the same, lowered by a long silence
@@ -69,7 +69,7 @@ class Selector:
         clear(self.table)
         clear(self.state)
         self.table[BEAT_AGE] = t.FAR
-        self.state[_USED] = _ROW
+        self.state[USED] = ROW
         self.state[PERIOD] = t.FIRST_PERIOD
         self.state[_JITTER] = t.FIRST_JITTER
 
@@ -79,9 +79,9 @@ class Selector:
         table = ptr32(self.table)
         state = ptr32(self.state)
         row = 0
-        while row < state[_USED]:
+        while row < state[USED]:
             table[row + BEAT_AGE] += HOP_TICKS
-            row += _ROW
+            row += ROW
         if table[BEAT_AGE] > t.FAR:
             table[BEAT_AGE] = t.FAR
         clear_hops = ptr32(self.baseline.state)[CLEAR_HOPS]
@@ -115,28 +115,28 @@ class Selector:
         if near >= 3 or (near > 0 and int(self.baseline.holes_between(age, age, cell)) > 0):
             return
 
-        used = state[_USED]
+        used = state[USED]
         if used == _END:
-            faintest = _ROW
-            row = 2 * _ROW
+            faintest = ROW
+            row = 2 * ROW
             while row < used:
                 if table[row + BEAT_LEVEL] < table[faintest + BEAT_LEVEL]:
                     faintest = row
-                row += _ROW
-            used -= _ROW
+                row += ROW
+            used -= ROW
             while faintest < used:
-                table[faintest] = table[faintest + _ROW]
+                table[faintest] = table[faintest + ROW]
                 faintest += 1
         width = state[NEXT_WIDTH]
         shadow = 0
-        row = _ROW if width > t.NARROW else used  # no T wave is narrow
+        row = ROW if width > t.NARROW else used  # no T wave is narrow
         while row < used:
             apart = table[row + BEAT_AGE] - age
             if apart > t.SHADOW_FROM and apart < t.SHADOW_UNTIL:
                 drop = table[row + BEAT_LEVEL] - level + ((table[row + _WIDTH] - width) >> 1)
                 if drop + tuning[t.T_SHADOW_MARGIN] > shadow:
                     shadow = drop + tuning[t.T_SHADOW_MARGIN]
-            row += _ROW
+            row += ROW
         if shadow > tuning[t.T_SHADOW_MAX]:
             shadow = tuning[t.T_SHADOW_MAX]
         table[used + _SHADOW] = shadow
@@ -147,7 +147,7 @@ class Selector:
         table[used + BEAT_CONTRAST] = contrast
         table[used + BEAT_LIKENESS] = int(self.templates.compare(age, cell, tuning[t.T_ODD]))
         table[used + BEAT_TAG] = tag
-        state[_USED] = used + _ROW
+        state[USED] = used + ROW
 
     @viper
     def choose(self, cell: int, hold: int) -> int:
@@ -156,20 +156,20 @@ class Selector:
         A beat younger than ``hold`` waits SITE_WAIT longer than it would.
         """
         state = ptr32(self.state)
-        used = state[_USED]
-        if used == _ROW:
+        used = state[USED]
+        if used == ROW:
             return 0
         table = ptr32(self.table)
         tuning = ptr32(self.tuning)
         ending = ptr32(self.baseline.state)[DEAD_HOPS] >= t.SILENT_HOPS
         if state[_KNOWN] == 0:
-            if table[_ROW + BEAT_AGE] < t.FIRST_WAIT and not ending:
+            if table[ROW + BEAT_AGE] < t.FIRST_WAIT and not ending:
                 return 0
             self._begin(cell)
         if not ending:
-            row = _ROW
+            row = ROW
             while row < used and table[row + BEAT_AGE] < tuning[t.T_WAIT]:
-                row += _ROW
+                row += ROW
             if row == used:
                 return 0
         if int(self._weigh()) == 0 and not ending:
@@ -191,31 +191,31 @@ class Selector:
         if first:
             self._accept(first, cell)
             oldest = table[BEAT_AGE] - tuning[t.T_REFRACTORY]
-        kept = _ROW
-        row = _ROW
+        kept = ROW
+        row = ROW
         while row < used:
             if table[row + BEAT_AGE] <= oldest:
                 if kept != row:
                     for i in range(_SCORE):
                         table[kept + i] = table[row + i]
-                kept += _ROW
+                kept += ROW
             elif row != first:
                 change = (table[row + BEAT_LEVEL] << 4) - state[_CLUTTER]
                 state[_CLUTTER] += change >> _CLUTTER_BITS
-            row += _ROW
-        state[_USED] = kept
+            row += ROW
+        state[USED] = kept
         return 1 if first else 0
 
     def _begin(self, cell: int) -> None:
         """Take the strongest candidate so far as the model of a beat."""
         table = self.table
-        strongest = _ROW
-        for row in range(_ROW, self.state[_USED], _ROW):
+        strongest = ROW
+        for row in range(ROW, self.state[USED], ROW):
             if table[row + BEAT_LEVEL] > table[strongest + BEAT_LEVEL]:
                 strongest = row
         self.templates.compare(table[strongest + BEAT_AGE], cell, 0)
         self.templates.begin()
-        for row in range(_ROW, self.state[_USED], _ROW):
+        for row in range(ROW, self.state[USED], ROW):
             table[row + BEAT_LIKENESS] = self.templates.compare(table[row + BEAT_AGE], cell, 0)
         self.state[_LEVEL] = table[strongest + BEAT_LEVEL] << 4
         self.state[_USUAL_WIDTH] = table[strongest + _WIDTH] << 4
@@ -231,15 +231,15 @@ class Selector:
         table = ptr32(self.table)
         state = ptr32(self.state)
         tuning = ptr32(self.tuning)
-        used = state[_USED]
+        used = state[USED]
 
         # After a silence the expected level fades, but not below what is on offer or the noise.
         strongest = 0
-        row = _ROW
+        row = ROW
         while row < used:
             if table[row + BEAT_LEVEL] > strongest:
                 strongest = table[row + BEAT_LEVEL]
-            row += _ROW
+            row += ROW
         floor = state[BACKGROUND] + tuning[t.T_FLOOR] * 16
         lost_for = state[_SILENCE] - tuning[t.T_LOST] - (state[PERIOD] >> 1)
         expected = state[_LEVEL] - ((lost_for * tuning[t.T_FADE]) >> 5)
@@ -253,7 +253,7 @@ class Selector:
 
         needed = tuning[t.T_SURE] - tuning[t.T_ON_TIME]
         may_be_due = 0
-        row = _ROW
+        row = ROW
         while row < used:
             excess = table[row + BEAT_LEVEL] - (expected >> 4)
             if excess < 0:
@@ -282,7 +282,7 @@ class Selector:
             age = table[row + BEAT_AGE]
             if age >= (tuning[t.T_WAIT] if table[row + _SCORE] >= needed else t.LONGEST_WAIT):
                 may_be_due = 1
-            row += _ROW
+            row += ROW
         return may_be_due
 
     @viper
@@ -307,8 +307,8 @@ class Selector:
         echo_until = tuning[t.T_ECHO] + ((period * tuning[t.T_ECHO_PERIOD]) >> 6)
 
         winner = 0
-        row = _ROW
-        while row < state[_USED]:
+        row = ROW
+        while row < state[USED]:
             unlikeness = 64 - table[row + BEAT_LIKENESS]
             handicap = tuning[t.T_WEAK_MARGIN] + ((tuning[t.T_WEAK_SHAPE] * unlikeness) >> 5)
             best = _NO_CHAIN
@@ -335,11 +335,11 @@ class Selector:
                     if score > best:
                         best = score
                         table[row + _BEFORE] = before
-                before += _ROW
+                before += ROW
             table[row + _SCORE] += best
             if table[row + _SCORE] > table[winner + _SCORE]:
                 winner = row
-            row += _ROW
+            row += ROW
         return winner
 
     @viper
