@@ -74,6 +74,7 @@ PEAK_MOST_CELLS = 24
 ROUGH_SHARE = 9  # a hop from which the low-pass removes more than this votes for noise,
 STILL_ROUGH_SHARE = 7  # or than this, while the verdict is noise
 CALM_VOTES = 3  # any other hop takes this many votes away
+RISEN_VOTES = 16  # or this many at twice the usual size: a pulse has risen out of the noise
 NOISE_VOTES = 32  # the verdict is noise from this many until none is left
 NOISE_MEAN_HOPS = 16
 # Any two smoothed upstrokes look alike, so a noisy pulse's shape is twice as long.
