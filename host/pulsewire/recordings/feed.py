@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from pulsewire.recordings.gravity import measure_gravity
 from pulsewire.recordings.holes import Mended
 from pulsewire.recordings.levels import measure_levels
 from pulsewire.recordings.pwr.log import BoardLog, Run
@@ -18,7 +19,7 @@ from pulsewire.recordings.recording import Channel, Recording
 from pulsewire.recordings.resample import Resampler
 from pulsewire.recordings.series import Masked, Series
 from pulsewire.recordings.stuck import find_stuck
-from pulsewire_fw.constants import AXES, GAP, HOP, RATE_HZ, SAMPLE_MAX, TICKS_PER_S
+from pulsewire_fw.constants import AXES, COUNTS_PER_G, GAP, HOP, RATE_HZ, SAMPLE_MAX, TICKS_PER_S
 
 BEAT_COUNTS = 1 << 13
 BLOCK_FRAMES = 512 * HOP
@@ -66,6 +67,7 @@ class Feed:
     has_ecg: bool
     frame_count: int
     board: BoardLog | None = None  # the frames are then the very ones that it worked on
+    motion: tuple[FeedChannel, ...] = ()  # three axes that end each frame, or none
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -73,8 +75,9 @@ class Feed:
         return tuple(channel.name for channel in self.channels)
 
     def frames(self, start: int, stop: int) -> NDArray[np.int32]:
-        """A [frames, channels] array."""
-        return np.column_stack([channel.counts(start, stop) for channel in self.channels])
+        """A [frames, channels] array, with three more columns if the feed has motion."""
+        columns = (*self.channels, *self.motion)
+        return np.column_stack([column.counts(start, stop) for column in columns])
 
     def blocks(
         self, frames: int = BLOCK_FRAMES, run: Run | None = None
@@ -87,17 +90,17 @@ class Feed:
     def setup(self, run: Run | None = None) -> Setup:
         """The pipeline's layout and, for a board's run, the settings that it had."""
         if run is None:
-            return Setup(self.has_ecg, len(self.channels))
+            return Setup(self.has_ecg, len(self.channels), has_motion=bool(self.motion))
         known = {channel.name: channel.delay_ms for channel in run.hello.channels}
         numbered = list(enumerate(self.names))
         delays = {n: round(known.get(name, 0) * TICKS_PER_S / 1000) for n, name in numbered}
         sites = numbered[self.has_ecg :]
         lowpass = {n: run.lowpass[name] for n, name in sites if name in run.lowpass}
-        return Setup(self.has_ecg, len(self.channels), delays, lowpass)
+        return Setup(self.has_ecg, len(self.channels), delays, lowpass, bool(self.motion))
 
     def samples(self) -> NDArray[np.int32]:
-        """The whole feed as one [frames, channels] array."""
-        whole = np.empty((self.frame_count, len(self.channels)), np.int32)
+        """The whole feed as one array, laid out as ``frames`` does."""
+        whole = np.empty((self.frame_count, self.setup().stride), np.int32)
         for index, block in enumerate(self.blocks()):
             whole[index * BLOCK_FRAMES :][: len(block)] = block
         return whole
@@ -127,10 +130,26 @@ def _as_counted(channel: Channel) -> FeedChannel:
     return FeedChannel(channel.name, resampler, channel.polarity, 0.0)
 
 
-def to_feed(recording: Recording) -> Feed:
+def _prepare_motion(recording: Recording) -> tuple[FeedChannel, ...]:
+    if recording.board:
+        return tuple(map(_as_counted, recording.motion))
+    zero, one_g = measure_gravity(recording.motion)
+    return tuple(
+        FeedChannel(
+            axis.name,
+            Resampler(Mended(axis.series, axis.rate_hz), axis.rate_hz, RATE_HZ),
+            COUNTS_PER_G / one_g,
+            zero,
+        )
+        for axis in recording.motion
+    )
+
+
+def to_feed(recording: Recording, *, motion: bool = False) -> Feed:
     """Prepare a recording for the firmware, with a typical beat about 8,192 counts tall.
 
-    A board's own recording keeps its counts, and every hole.
+    A board's own recording keeps its counts, and every hole. With ``motion``, the frames of a
+    recording that has an accelerometer end with its three axes, at 2,048 counts to 1 g.
     """
     prepare = _as_counted if recording.board else _prepare
     last_s = max((len(c.series) - 1) / c.rate_hz for c in recording.channels)
@@ -139,4 +158,5 @@ def to_feed(recording: Recording) -> Feed:
         has_ecg=recording.ecg is not None,
         frame_count=math.floor(last_s * RATE_HZ + 1e-6) + 1,
         board=recording.board,
+        motion=_prepare_motion(recording) if motion and recording.motion else (),
     )

@@ -1,4 +1,4 @@
-"""A recording: one ECG and up to eight PPG channels, each at its own rate."""
+"""A recording: one ECG and up to eight PPG channels, and any accelerometer beside them."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from pulsewire.beats.summary import printable
 from pulsewire.errors import InputError, check_positive
+from pulsewire.recordings.axes import AXIS_NAMES
 from pulsewire.recordings.names import Kind
 from pulsewire.recordings.overflow import unwrapped
 from pulsewire.recordings.pwr.log import BoardLog
@@ -18,7 +19,7 @@ from pulsewire.recordings.remarks import hole_notes
 from pulsewire.recordings.selection import Request
 from pulsewire.recordings.series import Floats, Masked, Series, chunks
 from pulsewire.recordings.waveform import infer_kind, infer_polarity
-from pulsewire_fw.constants import MAX_PPG
+from pulsewire_fw.constants import AXES, MAX_PPG
 
 MIN_RATE_HZ = 10
 MAX_RATE_HZ = 50_000
@@ -92,6 +93,7 @@ class Recording:
     board: BoardLog | None = None  # if `stream --record` made it
     files: tuple[Path, ...] = ()  # that it was read from
     wired: bool = False  # no unknown delay lies between its channels, so no PAT is ambiguous
+    motion: tuple[Channel, ...] = ()  # an accelerometer's three axes, or none
 
     @property
     def ecg(self) -> Channel | None:
@@ -114,11 +116,13 @@ class Recording:
         *,
         name: str = "arrays",
         polarity: Polarity = None,
+        motion: ArrayLike | None = None,
     ) -> Self:
         """Wrap samples taken at `fs` Hz, with NaN for missing ones.
 
         `ppg` is one array, several (a list, or a 2-D array either way round), or a mapping from
-        names to arrays. `polarity` is as in `open_recording`.
+        names to arrays. `polarity` is as in `open_recording`. `motion` is an accelerometer's three
+        axes, either way round, in any one unit.
         """
         if isinstance(fs, np.ndarray) and fs.size == 1:  # as a .mat or .npz file gives it
             fs = fs.item()
@@ -127,6 +131,9 @@ class Recording:
         columns = [] if ecg is None else [Column("ECG", "ecg", fs, "", _vector("ecg", ecg))]
         for site, values in _sites(ppg).items():
             columns.append(Column(site, "ppg", fs, "", _vector(site, values)))
+        if motion is not None:
+            axes = zip(AXIS_NAMES, _axes(motion), strict=True)
+            columns += [Column(axis, "acc", fs, "", values) for axis, values in axes]
         _check_lengths(columns, fs)
         recording = cls.from_columns(name, columns, [], Request(fs=fs), polarity)
         return replace(recording, notes=(*recording.notes, *hole_notes(recording.channels)))
@@ -141,6 +148,8 @@ class Recording:
         polarity: Polarity = None,
     ) -> Self:
         """Check what a reader found, cut it to the length asked for, and settle what is open."""
+        axes = [_checked(column, request.seconds) for column in columns if column.kind == "acc"]
+        columns = [column for column in columns if column.kind != "acc"]
         if not columns:
             raise InputError("a recording needs an ECG, a PPG or both")
         checked = [_checked(column, request.seconds) for column in columns]
@@ -164,7 +173,22 @@ class Recording:
             while any(label == channel.name for channel in channels):
                 label += f" #{len(channels) + 1}"
             channels.append(Channel(label, kind, float(rate_hz), unit, series, sign))
-        return cls(name, tuple(channels), tuple(notes))
+        motion = _motion(axes, notes)
+        return cls(name, tuple(channels), tuple(notes), motion=motion)
+
+
+def _motion(axes: Sequence[Column], notes: list[str]) -> tuple[Channel, ...]:
+    if empty := [repr(axis.name) for axis in axes if _is_empty(axis)]:
+        notes.append(f"The accelerometer is not used: there are no samples in {', '.join(empty)}.")
+        return ()
+    return tuple(Channel(a.name, "acc", float(a.rate_hz), a.unit, a.series) for a in axes)
+
+
+def _axes(motion: ArrayLike) -> Floats:
+    array = _floats("motion", motion)
+    if array.ndim != 2 or AXES not in array.shape:
+        raise InputError(f"motion must hold three axes, not be of shape {array.shape}")
+    return array if len(array) == AXES else array.T
 
 
 def _check_lengths(columns: Sequence[Column], fs: float) -> None:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from pulsewire.errors import InputError, check_positive
 from pulsewire.progress import Progress, unwatched
+from pulsewire.recordings.axes import accelerometers
 from pulsewire.recordings.names import Kind, is_other, kind_of, may_be_heartbeat, short_name
-from pulsewire_fw.constants import MAX_PPG
+from pulsewire_fw.constants import AXES, MAX_PPG
 
 _MAX_LISTED = 40
 _MAX_NOTED = 8
@@ -108,6 +109,12 @@ def select(
     if unknown := [i for i in candidates if not kind_of(names[i]) and may_be_heartbeat(names[i])]:
         notes.append(_unknown_note(names, unknown, chosen))
     return chosen
+
+
+def select_motion(names: Sequence[str], units: Sequence[str]) -> dict[int, Kind | None]:
+    """The columns of the accelerometer's three axes, if there are any."""
+    found = accelerometers(names, units)
+    return dict.fromkeys(found[0], "acc") if found and len(found[0]) == AXES else {}
 
 
 def _unknown_note(names: Sequence[str], unknown: list[int], chosen: dict[int, Kind | None]) -> str:

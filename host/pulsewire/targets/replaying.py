@@ -98,7 +98,7 @@ def replay(
         Takes the share of the recording that is done.
     """
     recording = as_recording(source)
-    feed = to_feed(recording)
+    feed = to_feed(recording, motion=True)
     result = Replay(recording, Summary(feed.names, feed.has_ecg), [])
     takers = [on_beat or result.beats.append]
     found = array("q")

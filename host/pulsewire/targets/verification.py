@@ -74,7 +74,7 @@ def verify(
     progress: Progress | None = None,
 ) -> Verification:
     """Run a recording through a target and the reference, and compare all that they produce."""
-    feed = to_feed(as_recording(source))
+    feed = to_feed(as_recording(source), motion=True)
     setup = feed.setup()
     with open_target(target) as opened:
         actual = opened.trace(setup, tracked(feed.blocks(), feed.frame_count, progress))

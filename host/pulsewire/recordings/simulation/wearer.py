@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pulsewire.errors import InputError, check_ranges
+from pulsewire.recordings.axes import AXIS_NAMES
 from pulsewire.recordings.recording import MAX_RATE_HZ, MIN_RATE_HZ, Channel, Recording
 from pulsewire.recordings.series import Floats
 from pulsewire.recordings.simulation.artefacts import (
@@ -16,8 +17,9 @@ from pulsewire.recordings.simulation.artefacts import (
     motion_wave,
 )
 from pulsewire.recordings.simulation.rhythm import BREATH_HZ, make_rhythm
+from pulsewire.recordings.simulation.running import axis_wave, jolt_wave, step_count
 from pulsewire.recordings.simulation.waves import EcgShape, PulseTruth, ecg_wave, pulse_wave
-from pulsewire_fw.constants import MAX_PPG, RATE_HZ
+from pulsewire_fw.constants import AXES, MAX_PPG, RATE_HZ
 
 _FIRST_PAT_MS = 240.0
 _SITE_STEP_MS = 20.0
@@ -68,6 +70,7 @@ def simulate(
     motion: float = 0.0,
     hum: float = 0.0,
     mains_hz: float = 50.0,
+    steps_per_min: float = 0.0,
 ) -> Simulation:
     """Simulate a wearer. The same arguments give the same samples.
 
@@ -89,15 +92,21 @@ def simulate(
         The height of the dicrotic wave, as a share of the pulse.
     noise, drift, motion, hum
         White noise (RMS), baseline wander (peak), bursts of movement (peak), hum (peak to peak).
+    steps_per_min
+        Above 0, the wearer runs. The recording then has an accelerometer, and the steps and the
+        arm's swing are stronger in each PPG than the pulse is.
     """
     pats_ms = _site_pats_ms(sites, pat_ms)
     if not ecg and not pats_ms:
         raise InputError("a simulation needs an ECG or at least one PPG site")
     if seed < 0:
         raise InputError(f"seed must be 0 or more, not {seed}")
+    running = steps_per_min != 0
+    if running:
+        check_ranges(steps_per_min=(steps_per_min, 30, 300))
     check_ranges(fs=(fs, MIN_RATE_HZ, MAX_RATE_HZ))
     check_ranges(
-        seconds=(seconds, 0.1, _MAX_SAMPLES // (fs * (ecg + len(pats_ms)))),
+        seconds=(seconds, 0.1, _MAX_SAMPLES // (fs * (ecg + len(pats_ms) + AXES * running))),
         heart_rate_bpm=(heart_rate_bpm, 20, 240),
         pat_swing_ms=(pat_swing_ms, 0, 50),
         rate_variation=(rate_variation, 0, 0.3),
@@ -128,6 +137,11 @@ def simulate(
             wave += hum * hum_wave(stream(channel, 4), time_s, mains_hz)
         return wave
 
+    steps = step_count(time_s, steps_per_min) if running else time_s[:0]
+    axes = tuple(
+        Channel(name, "acc", fs, "g", axis_wave(stream(0, 3, axis), steps, axis))
+        for axis, name in enumerate(AXIS_NAMES if running else ())
+    )
     channels, pulses = [], []
     if ecg:
         wave = ecg_wave(time_s, rhythm, ecg_shape, p_waves=not irregular)
@@ -137,10 +151,12 @@ def simulate(
         check_ranges(pat_ms=(site_ms, 0, 2000))
         name = "PPG" if len(pats_ms) == 1 else f"PPG{site}"
         wave, truth = pulse_wave(name, time_s, rhythm, (site_ms + swing_ms) / 1000, dicrotic)
+        if running:
+            wave += jolt_wave(stream(1 + site, 5), steps)
         channels.append(Channel(name, "ppg", fs, "", disturbed(wave, 1 + site)))
         pulses.append(truth)
     seen = (rhythm.r_s >= 0) & (rhythm.r_s <= time_s[-1])
     # A pulse that comes long after the next R peak stands for a monitor's unknown delay.
     wired = max(pats_ms, default=0) < 1000 * period_s
-    recording = Recording("simulated wearer", tuple(channels), wired=wired)
+    recording = Recording("simulated wearer", tuple(channels), wired=wired, motion=axes)
     return Simulation(recording, rhythm.r_s[seen], rhythm.premature[seen], tuple(pulses), motion_s)

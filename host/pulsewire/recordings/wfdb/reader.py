@@ -10,7 +10,7 @@ from pathlib import Path
 from pulsewire.errors import InputError
 from pulsewire.recordings.names import short_name
 from pulsewire.recordings.recording import Column, check_extent
-from pulsewire.recordings.selection import Request, select
+from pulsewire.recordings.selection import Request, select, select_motion
 from pulsewire.recordings.series import CHUNK, Spool
 
 _MAX_HEADER_BYTES = 4 << 20
@@ -56,6 +56,7 @@ def read_wfdb(path: Path, request: Request, notes: list[str]) -> list[Column]:
     names = [name or f"signal {number}" for number, name in enumerate(header.sig_name, 1)]
     labels = [name.split(",")[0] if short_name(name) else name for name in names]
     chosen = select(names, request, notes)
+    chosen |= {i: k for i, k in select_motion(names, ()).items() if i not in chosen}
     frame_hz = request.rate_hz(header.fs, notes)
 
     spans: list[tuple[int, int | None]] = [(0, None)]
