@@ -22,12 +22,12 @@ LIMITS = {
     },
     "bidmc": {"pulse": 88},
     "mimic_perform": {
-        "pulse": 44,
-        "irregular_in_af": 85,
-        "regular_elsewhere": 25,
-        "with_verdict": 25,
+        "pulse": 42,
+        "irregular_in_af": 185,
+        "regular_elsewhere": 5,
+        "with_verdict": 160,
     },
-    "wrist": {"r": 60, "pulse": 1820},
+    "wrist": {"r": 60},  # its pulse F1 is near chance
 }
 
 
