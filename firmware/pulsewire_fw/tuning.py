@@ -74,7 +74,6 @@ PEAK_MOST_CELLS = 24
 ROUGH_SHARE = 9  # a hop from which the low-pass removes more than this votes for noise,
 STILL_ROUGH_SHARE = 7  # or than this, while the verdict is noise
 CALM_VOTES = 3  # any other hop takes this many votes away
-RISEN_VOTES = 16  # or this many at twice the usual size: a pulse has risen out of the noise
 NOISE_VOTES = 32  # the verdict is noise from this many until none is left
 NOISE_MEAN_HOPS = 16
 # Any two smoothed upstrokes look alike, so a noisy pulse's shape is twice as long.
@@ -97,6 +96,7 @@ FIRST_WAIT = 1500 * MS  # the strongest candidate by then is the first template
 LONGEST_WAIT = 1700 * MS
 FIRST_PERIOD = 800 * MS
 FIRST_JITTER = 200 * MS
+SLOW_PERIOD = 1200 * MS  # a longer one is forgotten at a beat that is LEVEL_STEP stronger
 LONGEST_PERIOD = 2500 * MS
 LEVEL_STEP = 24
 FIRST_CLUTTER = 32  # levels below the first beat

@@ -53,8 +53,6 @@ class Noise:
         weight = t.NOISE_MEAN_HOPS // state[_HOPS]  # the first template should not wait for this
         if rough > (size * (t.STILL_ROUGH_SHARE if was else t.ROUGH_SHARE)) >> 6:
             votes += weight
-        elif size > 2 * state[_SIZE]:
-            votes -= t.RISEN_VOTES
         else:
             votes -= weight * t.CALM_VOTES
         if votes >= t.NOISE_VOTES:

@@ -363,6 +363,8 @@ class Selector:
         change = level - expected
         if change > t.LEVEL_STEP << 4:
             change = t.LEVEL_STEP << 4
+            if state[PERIOD] > t.SLOW_PERIOD:  # it may be that of the noise before a new signal
+                state[PERIOD] = t.FIRST_PERIOD
         elif change < 0 - (t.LEVEL_STEP << 4):
             change = 0 - (t.LEVEL_STEP << 4)
         state[_LEVEL] = expected + ((change * 5) >> 4)

@@ -21,8 +21,6 @@ def noisy_hops(source: Ints, slopes: Ints) -> Flags:
             share = t.STILL_ROUGH_SHARE if noisy else t.ROUGH_SHARE
             is_rough = rough > max(size, mean) * share // 64
             vote = t.NOISE_MEAN_HOPS // hops * (1 if is_rough else -t.CALM_VOTES)
-            if not is_rough and size > 2 * mean:
-                vote = -t.RISEN_VOTES
             votes = clip(votes + vote, 0, t.NOISE_VOTES)
             noisy = votes > 0 if noisy else votes == t.NOISE_VOTES
         verdicts.append(noisy)

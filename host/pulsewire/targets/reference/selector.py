@@ -199,6 +199,8 @@ class Selector:
         self.last = beat
         self._width += (16 * beat.width - self._width) // 4
         step = 16 * t.LEVEL_STEP
+        if 16 * beat.level - expected > step and self.period > t.SLOW_PERIOD:
+            self.period = t.FIRST_PERIOD
         self._level = expected + clip(16 * beat.level - expected, -step, step) * 5 // 16
         if apart < t.LONGEST_PERIOD:
             if not self._period_known:

@@ -17,6 +17,7 @@ from pulsewire.targets.reference.target import ReferenceTarget
 from pulsewire_fw.coefficients import LOWPASS, NARROW_LOWPASS
 from pulsewire_fw.constants import HOP, RATE_HZ
 from pulsewire_fw.pipeline import Pipeline
+from pulsewire_fw.stages.landmarks import IS_NOISY
 from pulsewire_fw.tuning import PPG_TUNING, RUN_MOST
 
 
@@ -127,7 +128,7 @@ def test_a_users_own_lowpass_stays_in_noise():
     pipeline.set_lowpass(0, taps)
     for hop in range(192):
         pipeline.step(array("i", frames[:, 0].tolist()), hop * HOP)
-    assert pipeline.ppg[0].landmarks.noisy
+    assert pipeline.ppg[0].landmarks.state[IS_NOISY]
     assert list(pipeline.ppg[0].lowpass.slopes) == expected[160 * 8 : 192 * 8].tolist()
 
 

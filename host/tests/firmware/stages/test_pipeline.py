@@ -43,7 +43,7 @@ def state_of(thing, seen):
 def test_nothing_counts_up_for_ever(signal):
     """On repeating input the whole state repeats, so weeks of running hold nothing new."""
     cycle = to_feed(simulate(4.096, rate_variation=0, heart_rate_bpm=73.2421875).recording)
-    samples = np.tile(cycle.samples(), (24, 1))
+    samples = np.tile(cycle.samples(), (32, 1))
     pipeline = Pipeline(True, 1)
     states = []
     events_of(pipeline, samples)
@@ -51,7 +51,7 @@ def test_nothing_counts_up_for_ever(signal):
         events_of(pipeline, samples * (signal == "beats"))
         states.append(state_of(pipeline, set()))
     assert len(states[2]) > 1500
-    # A flat PPG times out its segments in a cycle of its own; a count of hops would be 768 apart.
+    # A flat PPG times out its segments in a cycle of its own; a count of hops would be 1024 apart.
     assert np.abs(np.subtract(states[1], states[2])).max() < SEGMENT_LONGEST
 
 
