@@ -9,6 +9,8 @@ from pulsewire_fw.constants import HOP
 from pulsewire_fw.reporter import RUN_HOPS
 from pulsewire_fw.settings import ROW_WORDS
 from pulsewire_fw.upkeep.capture import Stretch
+from pulsewire_fw.upkeep.media import NO_SPACE
+from pulsewire_fw.upkeep.stored import Store
 
 if TYPE_CHECKING:
     from pulsewire_fw.device import Device
@@ -113,9 +115,6 @@ class Upkeep:
         return self._prepare(p.MSG_BAND, fields)
 
     def _store(self, action: int) -> int:
-        from pulsewire_fw.upkeep.media import NO_SPACE
-        from pulsewire_fw.upkeep.stored import Store
-
         device = self.device
         if device.storage is None or device.front_end is None:
             return p.RESULT_NO_STORAGE

@@ -168,7 +168,7 @@ def test_a_bare_prompt_a_crash_and_a_stopped_firmware(attach, tmp_path):
 def test_the_command(monkeypatch, capsys):
     assert main(["doctor"]) == 1
     assert "Remedy: Use a data cable" in capsys.readouterr().out
-    monkeypatch.setattr("pulsewire.board.diagnosis.checkup.open_session", lambda name: worn())
+    monkeypatch.setattr("pulsewire.targets.doctor.open_session", lambda name: worn())
     assert main(["doctor", "double"]) == 0
     assert capsys.readouterr().out.endswith("Nothing is wrong.\n")
     with pytest.raises(InputError, match="6 to 600"):

@@ -38,6 +38,13 @@ def link(texts: Mapping[str, str], main: str) -> tuple[dict[str, str], str]:
     }
     program = _Imports(joined, inside=False).visit(program)
     body = _used(body, [program, *apart.values()])
+    for module, tree in apart.items():
+        for node in ast.walk(tree):
+            taken = (
+                isinstance(node, ast.ImportFrom) and node.module == LINKED and node.names[0].name
+            )
+            if taken and taken not in meanings:
+                raise BundleError(f"{module} must import the constant {taken} at its top")
     apart[LINKED] = ast.Module(body, [])
     texts = {module: board_text(tree) for module, tree in apart.items()}
     return texts, heading + board_text(program)
