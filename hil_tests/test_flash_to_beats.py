@@ -12,7 +12,7 @@ from pulsewire.board.bundle import Bundle
 from pulsewire.board.flashing.repl import Repl
 from pulsewire.cli import main
 from pulsewire.targets.emulator import wear
-from pulsewire_fw.protocol import STATUS_EVERY
+from pulsewire_fw.protocol import MSG_RATES, STATUS_EVERY
 
 USERS_MAIN = b"import time\nwhile True:\n    time.sleep(1)\n"
 SECONDS, WARM_UP_S, SUSPEND_S, RESET_S = 21, 3, 4, 16
@@ -83,7 +83,9 @@ def test_flash_then_a_recording_streams_its_beats_through_a_suspend_and_a_reset(
     assert kept == USERS_MAIN
 
 
-def test_an_outage_and_damaged_bytes_cost_messages_that_are_counted_exactly(target, wearer):
+def test_an_outage_and_damaged_bytes_cost_messages_that_are_counted_exactly(
+    target, wearer, monkeypatch
+):
     if target.name != "rp2040":
         pytest.skip("needs the emulator's hold on the cable")
     pico = target.session.port.pico
@@ -96,7 +98,16 @@ def test_an_outage_and_damaged_bytes_cost_messages_that_are_counted_exactly(targ
         elif not 2 < since_s < 6.5:
             deliver(data)
 
+    def noting_rates(timeout_s):
+        """Count them here, since rates whose status was lost show in no update."""
+        message = receive(timeout_s)
+        if message and message.code == MSG_RATES:
+            rates.append(message)
+        return message
+
+    receive, rates = target.session.receive, []
     with stream(target.session, 9, raw=True) as live:
+        monkeypatch.setattr(target.session, "receive", noting_rates)
         worn = wear(pico, "pico", wearer(11))
         pico.usb.on_serial_data = cable
         try:
@@ -110,7 +121,8 @@ def test_an_outage_and_damaged_bytes_cost_messages_that_are_counted_exactly(targ
     hops = round(live.time_s / HOP_S)
     periodic = sum(isinstance(update, Samples | Status) for update in updates)
     losses = live.losses
-    assert losses.messages == hops + hops // STATUS_EVERY - periodic + losses.events
+    statuses = hops // STATUS_EVERY  # each is led by a message of rates
+    assert losses.messages == hops + 2 * statuses - periodic - len(rates) + losses.events
     assert losses.events >= 6 and losses.damaged_frames > 0
     assert (losses.disconnections, losses.restarts, losses.sample_frames) == (1, 0, 0)
     after = [u for u in updates if isinstance(u, Beat) and u.reported_s > 6.5]

@@ -17,7 +17,14 @@ from pulsewire.errors import InputError, PulsewireError
 from pulsewire.scoring import Report, Score, score
 from pulsewire.scoring.figures import KINDS
 from pulsewire.scoring.peers import peer_versions
-from pulsewire.scoring.report import Row, detection_rows, figure, rate_rows, trust_rows
+from pulsewire.scoring.report import (
+    Row,
+    detection_rows,
+    figure,
+    interval_rows,
+    rate_rows,
+    trust_rows,
+)
 
 ROOT = Path(__file__).resolve().parents[1]
 F1_TARGETS = {
@@ -39,9 +46,12 @@ SHARE_TARGETS = (
     ("Pulses with a rhythm verdict", "mimic_perform", "with_verdict", 85),
 )
 PAT_TARGET_MS, FOLLOWING_TARGET_MS, REPORT_TARGET_MS = 4, 1, 500
-MOTION_SETS = ("spc2015", "spc2015_test", "bami1", "bami2", "wrist_acc")
-RUNNING_SETS = ("spc2015", "bami1", "bami2")  # the ones with targets
-WRONG_TARGET, IRREGULAR_TARGET = 2, 3
+MOTION_SETS = {"spc2015": 1.5, "spc2015_test": 4, "bami1": 3, "bami2": 3, "wrist_acc": 10}  # bpm
+PUBLISHED_METHODS = ("TROIKA", "JOSS", "WFPV")  # Temko 2017, table III: both PPGs, whole sets
+PUBLISHED = {"spc2015": (2.34, 1.28, 1.02), "spc2015_test": (3.19, 3.05, 2.95)}
+RUNNING_SETS = ("spc2015", "bami1", "bami2")  # on a treadmill
+COVERED_TARGET, CLOSE_TARGET = 70, 97
+PULSE_TARGETS = {"wrong_intervals": 2, "trusted_irregular": 3}
 WORST = 3
 BEAT_TABLES = ("versions", "f1", "measures", "trust", "worst")
 ROBUSTNESS_TABLES = ("inputs", "noise", "delays")
@@ -130,14 +140,27 @@ def worst_table(report: Report, kind: str) -> str:
 
 
 def motion_table(report: Report) -> str:
-    """The PPG alone in exercise, against reference rates."""
-    header, *rows = rate_rows([(f"`{name}`", report.pooled(name)) for name in MOTION_SETS])
-    goals = {"wrong_intervals": WRONG_TARGET, "trusted_irregular": IRREGULAR_TARGET}
-    for row, name in zip(rows, MOTION_SETS, strict=True):
-        for key, goal in goals.items():
-            aim = target(report.pooled(name).percent(key), goal, at_most=True)
-            row.append(aim if name in RUNNING_SETS else "")
-    return markdown([[*header, "Target: wrong", "irregular"], *rows])
+    """One PPG and the accelerometer in exercise: the rate's error, its trust, and the pulses'."""
+    named = [(f"`{name}`", report.pooled(name)) for name in MOTION_SETS]
+    errors = [["Rate error, bpm", "pulsewire", "Target", *PUBLISHED_METHODS]]
+    rates, pulses = rate_rows(named), interval_rows(named)
+    rates = [[row[0], *row[2:]] for row in rates]
+    rates[0] += ["Target: trusted", "within"]
+    pulses[0] += ["Target: wrong", "irregular"]
+    for row, (name, (label, pooled)) in enumerate(zip(MOTION_SETS, named, strict=True), 1):
+        error_bpm, running = pooled.rate_error_bpm, name in RUNNING_SETS
+        published = [figure(bpm) for bpm in PUBLISHED.get(name, [None] * len(PUBLISHED_METHODS))]
+        aim = target(error_bpm, MOTION_SETS[name], at_most=True)
+        errors.append([label, figure(error_bpm), aim, *published])
+        rates[row] += [
+            target(pooled.percent("with_trusted_rate"), COVERED_TARGET) if running else "",
+            target(pooled.percent("trusted_rates_close"), CLOSE_TARGET),
+        ]
+        pulses[row] += [
+            target(pooled.percent(key), goal, at_most=True) if running else ""
+            for key, goal in PULSE_TARGETS.items()
+        ]
+    return "\n\n".join(map(markdown, (errors, rates, pulses)))
 
 
 def robustness_tables(data: Path, cache: Path, jobs: int) -> dict[str, str]:

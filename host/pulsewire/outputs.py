@@ -5,7 +5,7 @@ import itertools
 import json
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
@@ -28,6 +28,7 @@ _FOREIGN_SUFFIXES = {
     ".xls",
     ".xlsx",
 }
+_RATES_HEADER = rb"\W*time_s\W+channel\W+rate_bpm\W+quality"  # it stands for a version
 _SNIFF_BYTES = 1 << 16
 _FEWEST_NUMBERS = 30
 
@@ -74,6 +75,8 @@ def _holds_samples(path: Path) -> bool:
         head = file.read(_SNIFF_BYTES)
     if re.search(rb'format_version|name="generator" content="pulsewire', head):
         return False
+    if re.match(_RATES_HEADER, head):
+        return False
     is_binary = re.search(rb"[\0-\x08]", head)  # as UTF-16 is too
     return bool(is_binary) or len(re.findall(rb"\d+", head)) >= _FEWEST_NUMBERS
 
@@ -89,6 +92,14 @@ def check_result(path: StrPath, source: Sources = None) -> None:
             raise InputError(f"{file} looks like a recording; choose another name, or delete it")
         if file.suffix.lower() in _FOREIGN_SUFFIXES:
             raise InputError(f"cannot write {file}: this output is text, not {file.suffix}")
+
+
+def check_distinct(paths: Mapping[str, StrPath | None]) -> None:
+    """Refuse two outputs, given by their flags, that are one file."""
+    given = [(flag, path) for flag, path in paths.items() if path not in (None, "-") and path]
+    for (flag, path), (other_flag, other) in itertools.combinations(given, 2):
+        if os.path.realpath(path) == os.path.realpath(other):
+            raise InputError(f"{flag} and {other_flag} cannot both write {other}")
 
 
 def check_recording(path: StrPath, source: Sources = None, force: bool = False) -> None:

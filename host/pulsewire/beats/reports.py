@@ -12,6 +12,7 @@ from pulsewire_fw import constants, interfaces, protocol
 
 SIGNAL_NAMES = names_by_value(constants, "SIGNAL_")
 FAULT_NAMES = names_by_value(interfaces, "FAULT_")
+MOTION_NAME = "accelerometer"
 _SOURCE_NAMES = names_by_value(protocol, "SOURCE_")
 
 
@@ -138,6 +139,22 @@ class Status:
         pairs = zip(self.signals, self.faults, strict=True)
         return tuple(", ".join(faults or [signal]).replace("_", " ") for signal, faults in pairs)
 
+    @property
+    def motion_state(self) -> str | None:
+        """The accelerometer's faults in words, or "good"; None without one."""
+        if self.motion_faults is None:
+            return None
+        return ", ".join(self.motion_faults).replace("_", " ") or "good"
+
+    def tracked_rate(self, has_ecg: bool) -> Rate | None:
+        """The first PPG's rate, if there is an accelerometer to track it through motion."""
+        if self.motion_faults is None or len(self.rates) <= has_ecg:
+            return None
+        return self.rates[has_ecg]
+
     def describe(self, names: Sequence[str]) -> str:
-        """``states``, each behind its channel's name."""
-        return "; ".join(f"{name} {state}" for name, state in zip(names, self.states, strict=True))
+        """``states``, each behind its channel's name, and any fault of the accelerometer."""
+        parts = [f"{name} {state}" for name, state in zip(names, self.states, strict=True)]
+        if self.motion_faults:
+            parts.append(f"{MOTION_NAME} {self.motion_state}")
+        return "; ".join(parts)

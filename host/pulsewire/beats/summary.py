@@ -12,7 +12,7 @@ from pulsewire.beats.intervals import (
     FEWEST_FOR_VERDICT,
     Intervals,
 )
-from pulsewire.beats.reports import Status
+from pulsewire.beats.reports import MOTION_NAME, Rate, Status
 
 _DASH = "-"
 _AMBIGUOUS_SHARE = 0.25  # of a channel's PATs; a few doubtful ones barely move their median
@@ -81,6 +81,13 @@ class ChannelSummary:
     _last_normal_ms: float | None = field(default=None, repr=False)
     missed: int = 0  # intervals that span a missed beat, and count toward nothing
     _judge: Intervals = field(default_factory=Intervals, init=False, repr=False, compare=False)
+    tracked: Tally = field(default_factory=Tally, repr=False)  # the motion tracker's trusted rates,
+    tracker_reports: int = 0  # out of so many reports
+
+    def add_tracked(self, rate: Rate) -> None:
+        """Count a report of the motion tracker."""
+        self.tracker_reports += 1
+        self.tracked.add(rate.bpm if rate.trusted else None)
 
     def add(self, beat: Beat) -> None:
         """Count a beat, and its interval as far as ``Intervals`` allows."""
@@ -103,6 +110,11 @@ class ChannelSummary:
         """From the mean interval."""
         mean_ms = self.intervals.mean()
         return 60_000 / mean_ms if mean_ms and len(self.intervals) >= FEWEST_FOR_RATE else None
+
+    @property
+    def tracked_rate_bpm(self) -> float | None:
+        """The mean of the motion tracker's trusted rates, which need no trusted beat."""
+        return self.tracked.mean() if len(self.tracked) >= FEWEST_FOR_RATE else None
 
     @property
     def sdnn_ms(self) -> float | None:
@@ -157,6 +169,15 @@ class ChannelSummary:
             text += f" (left out: {bent} at early or late beats)"
         return text
 
+    def tracked_basis(self) -> str:
+        """What the tracked rate rests on."""
+        if self.tracked_rate_bpm is None:
+            return "too few trusted reports for a tracked rate"
+        return (
+            f"tracked rate from {self.tracked.quantile(0):.0f} to {self.tracked.quantile(1):.0f} "
+            f"bpm, trusted {len(self.tracked) / self.tracker_reports:.0%} of the time"
+        )
+
     def remarks(self) -> list[str]:
         """What a reader should know about these figures, and why any are missing."""
         reports = self.states.total()
@@ -166,6 +187,8 @@ class ChannelSummary:
             if state != "good" and count >= reports / 10
             if state != "searching" or (not self.trusted and count >= reports / 2)
         ]
+        if not self.trusted and self.tracked_rate_bpm is not None:
+            return ["the rate was tracked, but no single beat is trusted, as is usual in motion"]
         if not self.trusted:
             why = "; ".join(troubles) or "too little signal to judge"
             return [f"no trusted beats: {why}"]
@@ -199,6 +222,8 @@ class Summary:
         self.channels = {
             name: ChannelSummary(name, has_ecg and index == 0) for index, name in enumerate(names)
         }
+        self._has_ecg = has_ecg
+        self._motion_states: Counter[str] = Counter()
 
     def add(self, update: object) -> None:
         """Count a beat or a status, and ignore anything else."""
@@ -208,6 +233,10 @@ class Summary:
             states = zip(self.channels.values(), update.signals, update.faults, strict=False)
             for channel, signal, faults in states:
                 channel.states[faults[0] if faults else signal] += 1
+            if update.motion_faults is not None:
+                self._motion_states[(*update.motion_faults, "good")[0]] += 1
+            if rate := update.tracked_rate(self._has_ecg):
+                list(self.channels.values())[self._has_ecg].add_tracked(rate)
 
     def rows(self) -> list[tuple[str, ...]]:
         """A header and a row for each channel, without the columns that cannot apply."""
@@ -235,17 +264,30 @@ class Summary:
             del columns[8]
         if sites in (0, len(channels)):
             del columns[7]
+        if any(channel.tracker_reports for channel in channels):
+            cells = (
+                _figure(c.tracked_rate_bpm, "bpm") if c.tracker_reports else "" for c in channels
+            )
+            columns.insert(5, ("tracked rate", *cells))
         return list(zip(*columns, strict=True))
 
     def basis(self) -> list[str]:
         """What each channel's figures rest on, behind its name."""
         channels = self.channels.values()
-        return [f"{printable(one.name)}: {one.basis()}" for one in channels if one.trusted]
+        lines = [(one.name, one.basis()) for one in channels if one.trusted]
+        lines += [(one.name, one.tracked_basis()) for one in channels if one.tracker_reports]
+        return [f"{printable(name)}: {text}" for name, text in lines]
 
     def remarks(self) -> list[str]:
         """Every channel's remarks, each behind its name, and one for all the doubtful PATs."""
         channels = self.channels.values()
         lines = [f"{printable(one.name)}: {text}" for one in channels for text in one.remarks()]
+        reports = self._motion_states.total()
+        lines += [
+            f"{MOTION_NAME}: {_STATE_TEXT.get(state, state)} ({count / reports:.0%} of the time)"
+            for state, count in self._motion_states.most_common()
+            if state != "good"
+        ]
         timed = [one for one in channels if one.pat_ms is not None]
         if doubtful := [one for one in timed if one.ambiguous >= _AMBIGUOUS_SHARE * len(one.pats)]:
             share = sum(one.ambiguous for one in doubtful) / sum(len(one.pats) for one in doubtful)

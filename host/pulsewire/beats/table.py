@@ -24,25 +24,33 @@ def _cell(column: str, value: str | float | None) -> str:
     return f"{value:.2f}" if column.endswith("_ms") else str(int(value))
 
 
-class BeatWriter:
-    """Writes the header, then a row for each beat. With ``live``, every row is flushed."""
+class RowWriter:
+    """Writes a table's header, and then its rows. With ``live``, every row is flushed."""
+
+    columns: tuple[str, ...]
 
     def __init__(self, file: TextIO, live: bool = False, name: str = "the table") -> None:
         self._file = file
         self._live = live
         self._name = name
         self._rows = csv.writer(file, lineterminator="\n")
-        self._put(list(COLUMNS))
-
-    def write(self, beat: Beat) -> None:
-        """Add a beat."""
-        self._put([*(_cell(name, getattr(beat, name)) for name in _FIELDS), str(FORMAT_VERSION)])
+        self._put(list(self.columns))
 
     def _put(self, row: list[str]) -> None:
         with writing(self._name):
             self._rows.writerow(row)
             if self._live:
                 self._file.flush()
+
+
+class BeatWriter(RowWriter):
+    """Writes the header, then a row for each beat. With ``live``, every row is flushed."""
+
+    columns = COLUMNS
+
+    def write(self, beat: Beat) -> None:
+        """Add a beat."""
+        self._put([*(_cell(name, getattr(beat, name)) for name in _FIELDS), str(FORMAT_VERSION)])
 
 
 @contextmanager

@@ -43,7 +43,7 @@ def json_lines(live: LiveStream) -> Listener:
 
 def status_line(live: LiveStream, terminal: TextIO, stack: ExitStack) -> Listener:
     """Keep the status line, with gaps and lost links above it, until ``stack`` closes."""
-    vitals, line = Vitals(live.names), StatusLine(terminal)
+    vitals, line = Vitals(live.names, live.hello.channels[0].is_ecg), StatusLine(terminal)
     stack.callback(line.clear)
 
     def take(update: Update) -> None:

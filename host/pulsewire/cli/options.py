@@ -111,6 +111,13 @@ def add_output(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", metavar="BEATS.csv", help="write the beats table here")
 
 
+def add_rates(parser: argparse.ArgumentParser) -> None:
+    """--rates."""
+    parser.add_argument(
+        "--rates", metavar="RATES.csv", help="write each channel's heart rate here, once a second"
+    )
+
+
 def add_recording_output(parser: argparse.ArgumentParser) -> None:
     """-o for a command that writes a recording, and --force."""
     parser.add_argument(

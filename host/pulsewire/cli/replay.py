@@ -5,7 +5,8 @@ import sys
 from contextlib import ExitStack
 
 from pulsewire.cli import options
-from pulsewire.cli.display import progress_bar
+from pulsewire.cli.display import progress_bar, say
+from pulsewire.outputs import check_distinct, check_result
 
 
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
@@ -14,7 +15,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         commands,
         "replay",
         "run a recording through the firmware, and summarise its beats",
-        "replay wearer.csv -o beats.csv",
+        "replay wearer.csv -o beats.csv --rates rates.csv",
         "replay sites.hea --ecg ECG --ppg PPG1 --ppg PPG3",
         "replay wearer.csv --target /dev/ttyACM0 --seconds 60",
         "replay wearer.csv -o - | head",
@@ -22,14 +23,18 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     options.add_input(parser)
     options.add_target(parser)
     options.add_output(parser)
+    options.add_rates(parser)
     return parser
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Print the summary, and write the table if asked."""
+    """Print the summary, and write the tables if asked."""
     from pulsewire.beats import BeatWriter, open_table
     from pulsewire.targets.replaying import replay
 
+    check_distinct({"-o": arguments.output, "--rates": arguments.rates})
+    if arguments.rates is not None:
+        check_result(arguments.rates, arguments.file)
     recording = options.read_input(arguments)
     output = arguments.output
     with ExitStack() as stack:
@@ -41,6 +46,7 @@ def run(arguments: argparse.Namespace) -> int:
             arguments.target,
             on_beat=table.write if table else lambda beat: None,
             progress=stack.enter_context(progress_bar("replaying")),
+            rates=arguments.rates,
         )
     lines = [
         f"{recording.name}: {recording.duration_s:.1f} s through target {arguments.target}",
@@ -51,5 +57,9 @@ def run(arguments: argparse.Namespace) -> int:
     if output not in (None, "-"):
         count = sum(channel.beats for channel in result.summary.channels.values())
         lines.append(f"Wrote {count} beats to {output}")
+    if arguments.rates is not None:
+        for note in result.notes:
+            say(f"note: {note}")
+        lines.append(f"Wrote {'no' if result.notes else 'the'} rates to {arguments.rates}")
     print("\n".join(lines), file=sys.stderr if output == "-" else sys.stdout)
     return 0

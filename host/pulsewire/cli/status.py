@@ -3,6 +3,7 @@
 import shutil
 from typing import TextIO
 
+from pulsewire.beats.reports import MOTION_NAME
 from pulsewire.beats.summary import printable
 from pulsewire.beats.updates import Losses
 from pulsewire.link.vitals import ChannelVitals, Reading
@@ -12,7 +13,7 @@ _NAME_CHARS = 10
 
 def _health(channel: ChannelVitals) -> str:
     name = printable(channel.name)[:_NAME_CHARS]
-    if channel.state == "good" and channel.quality is not None:
+    if (channel.state == "good" or channel.tracked) and channel.quality is not None:
         return f"{name} {channel.quality}"
     return f"{name} {'searching' if channel.state == 'good' else channel.state}"
 
@@ -24,6 +25,10 @@ def status_text(time_s: float, reading: Reading, losses: Losses) -> str:
     if reading.connected:
         leader = reading.leader
         parts.append(f"{leader.heart_rate_bpm:3.0f} bpm" if leader.heart_rate_bpm else "  - bpm")
+        if leader.tracked:
+            parts[-1] += " (tracked)"
+        if reading.motion not in (None, "good"):  # early, since a narrow terminal cuts the end
+            parts.append(f"{MOTION_NAME} {reading.motion}")
         timed = next((one for one in reading.channels if one.pat_ms is not None), None)
         parts.append(f"PAT {timed.pat_ms:.0f}{'?' * timed.pat_ambiguous} ms" if timed else "PAT -")
         parts.append(leader.rhythm or "rhythm -")

@@ -11,7 +11,7 @@ from pulsewire.cli import options
 from pulsewire.cli.display import print_beat, say
 from pulsewire.cli.stopping import until_stopped
 from pulsewire.errors import InputError
-from pulsewire.outputs import check_result, set_aside
+from pulsewire.outputs import check_distinct, check_result, set_aside
 
 
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
@@ -22,6 +22,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "read live beats from a board, until Ctrl-C",
         "stream",
         "stream /dev/ttyACM0 --seconds 60 -o beats.csv --record session.pwr",
+        "stream --rates rates.csv",
         "stream COM3 > beats.csv",
         "stream demo --json",
     )
@@ -33,10 +34,11 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     )
     parser.add_argument("--seconds", metavar="N", type=options.positive, help="stop after N s")
     options.add_output(parser)
+    options.add_rates(parser)
     parser.add_argument(
         "--record", metavar="FILE", help="save the samples, beats, gaps and the board's identity"
     )
-    parser.add_argument("--force", action="store_true", help="let -o and --record replace a file")
+    parser.add_argument("--force", action="store_true", help="let an output replace a file")
     shown = parser.add_mutually_exclusive_group()
     shown.add_argument("--json", action="store_true", help="print every update as a JSON line")
     shown.add_argument("--beats", action="store_true", help="print a readable line for each beat")
@@ -65,6 +67,8 @@ def run(arguments: argparse.Namespace) -> int:
                 arguments.seconds,
                 raw=arguments.raw,
                 reconnect=arguments.reconnect,
+                rates=arguments.rates,
+                on_note=lambda text: say(f"note: {text}"),
                 **saving,
             )
         )
@@ -76,7 +80,7 @@ def run(arguments: argparse.Namespace) -> int:
             live.listeners.append(listeners.for_beats(table.write))
         hello = live.hello
         identity = f"{hello.board}, firmware {hello.firmware_version}, {hello.rate_hz} Hz"
-        say(f"{identity}: {', '.join(live.names)}")
+        say(f"{identity}: {', '.join(live.names)}{', and an accelerometer' * hello.has_motion}")
 
         def sum_up() -> None:
             time_s = min(live.time_s, live.seconds or live.time_s)
@@ -110,10 +114,9 @@ def _check(arguments: argparse.Namespace) -> None:
         raise InputError("-o - cannot share standard output with --json or --beats")
     if arguments.output not in (None, "-"):
         check_result(arguments.output)
-        if arguments.record and os.path.realpath(arguments.record) == os.path.realpath(
-            arguments.output
-        ):
-            raise InputError(f"-o and --record cannot both write {arguments.record}")
+    check_distinct(
+        {"-o": arguments.output, "--rates": arguments.rates, "--record": arguments.record}
+    )
 
 
 def _is_file(output: TextIO) -> bool:

@@ -3,6 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
+from pulsewire.beats.reports import Status
 from pulsewire.beats.updates import Samples
 from pulsewire.link.stream import Update
 
@@ -14,6 +15,12 @@ def entry(update: Update) -> Entry:
     """The update's fields, after a ``type`` that is its class's name in lower case."""
     kind = type(update).__name__.lower()
     if isinstance(update, Samples):
-        return {"type": kind, "time_s": round(update.time_s, 6), "frames": update.frames.tolist()}
-    fields = asdict(update).items()
-    return {"type": kind} | {k: round(v, 6) if isinstance(v, float) else v for k, v in fields}
+        fields = {"time_s": update.time_s, "frames": update.frames.tolist()}
+        if update.motion is not None:
+            fields["motion"] = update.motion.tolist()
+    else:
+        fields = asdict(update)
+    if isinstance(update, Status):
+        fields["rates"] = [{"rate_bpm": bpm, "quality": quality} for bpm, quality in update.rates]
+    rounded = {k: round(v, 6) if isinstance(v, float) else v for k, v in fields.items()}
+    return {"type": kind} | rounded

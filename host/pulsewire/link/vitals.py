@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median
 
 from pulsewire.beats import Beat, ChannelSummary
@@ -17,12 +17,13 @@ class ChannelVitals:
 
     name: str
     state: str  # a fault, or else the signal's state, in words
-    quality: int | None  # the median of its recent beats, trusted or not
+    quality: int | None  # the median of its recent beats, trusted or not; or a tracked rate's
     heart_rate_bpm: float | None
     pat_ms: float | None
     pat_ambiguous: bool  # most of those pulses could belong to another R peak
     rhythm: str | None  # "regular" or "irregular"
     early: int  # trusted early beats in the window
+    tracked: bool = False  # the beats give no rate, so it is the motion tracker's
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Reading:
 
     connected: bool
     channels: tuple[ChannelVitals, ...]
+    motion: str | None = None  # the accelerometer's fault or "good"; None without one
 
     @property
     def leader(self) -> ChannelVitals:
@@ -41,7 +43,9 @@ class Reading:
 class Vitals:
     """Takes a stream's updates, and keeps the last ``WINDOW_S`` of them."""
 
-    def __init__(self, names: Sequence[str]) -> None:
+    def __init__(self, names: Sequence[str], has_ecg: bool = False) -> None:
+        self._has_ecg = has_ecg
+        self._rated: Status | None = None  # the last that came with its rates
         self._beats: dict[str, deque[Beat]] = {name: deque(maxlen=64) for name in names}
         self._present = {name: Present() for name in names}
         self._states = ["searching"] * len(names)
@@ -54,10 +58,12 @@ class Vitals:
             self._present[update.channel].add(update)
         elif isinstance(update, Status):
             self._states = list(update.states)
+            self._rated = update if update.rates else self._rated
         elif isinstance(update, Connection):
             self._connected = update.connected
         if isinstance(update, Restart) or not self._connected:
             self._states = ["searching" if self._connected else "no link"] * len(self._states)
+            self._rated = None
             for beats in self._beats.values():
                 beats.clear()
             self._present = {name: Present() for name in self._present}
@@ -65,11 +71,19 @@ class Vitals:
     def read(self, time_s: float) -> Reading:
         """The figures at this time of the stream."""
         rows = zip(self._beats.items(), self._states, strict=True)
-        channels = (
+        channels = [
             _channel(name, state, beats, self._present[name], time_s)
             for (name, beats), state in rows
-        )
-        return Reading(self._connected, tuple(channels))
+        ]
+        status = self._rated
+        if status is None or status.time_s <= time_s - FRESH_S:
+            return Reading(self._connected, tuple(channels))
+        rate, site = status.tracked_rate(self._has_ecg), int(self._has_ecg)
+        if rate and rate.trusted and channels[site].heart_rate_bpm is None:
+            channels[site] = replace(
+                channels[site], heart_rate_bpm=rate.bpm, quality=rate.quality, tracked=True
+            )
+        return Reading(self._connected, tuple(channels), status.motion_state)
 
 
 def _channel(

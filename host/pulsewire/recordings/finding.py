@@ -11,8 +11,10 @@ from pulsewire.recordings.text.writer import BEATS_SUFFIX
 
 # Of two files with one stem, the earlier is scored.
 _SUFFIXES = (".hea", ".pwr", ".edf", ".bdf", ".csv", ".tsv", ".txt")
-# Every table of results has a format_version column, and beats and labels have a kind.
-_RESULT_HEADER = re.compile(rb"\bformat_version\b|^\W*kind\W+(channel\W+)?time_s\b")
+# Every table of results has a format_version column, beats and labels a kind, and rates a rate.
+_RESULT_HEADER = re.compile(
+    rb"\bformat_version\b|^\W*kind\W+(channel\W+)?time_s\b|\bchannel\W+rate_bpm\b"
+)
 _MAX_HEADER_BYTES = 1 << 14
 
 

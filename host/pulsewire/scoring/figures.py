@@ -19,6 +19,8 @@ SHARES = (
     "with_rate",
     "wrong_intervals",
     "trusted_irregular",
+    "with_trusted_rate",
+    "trusted_rates_close",
 )
 
 
@@ -88,7 +90,7 @@ class Score:
     detections: dict[str, Detection] = field(default_factory=dict)  # by the keys of KINDS
     shares: dict[str, Share] = field(default_factory=dict)  # by the names in SHARES
     pat_rms_ms: tuple[float, ...] = ()  # one for each record
-    rate_errors_bpm: tuple[float, ...] = ()  # one for each record in which a rate was reported
+    rate_errors_bpm: tuple[float, ...] = ()  # one for each record with reference rates
 
     def __add__(self, other: "Score") -> "Score":
         return Score(

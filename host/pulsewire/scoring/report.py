@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pulsewire.beats.summary import aligned_table
-from pulsewire.scoring.figures import KINDS, SHARES, Detection, Score, Share
+from pulsewire.scoring.figures import KINDS, SHARES, Detection, Score
 
 FORMAT_VERSION = 1
 
@@ -75,7 +75,7 @@ class Report:
                 named += [(f"  {record.path.stem}", record.score) for record in good]
         tables = [table(named, kind) for table in (detection_rows, trust_rows) for kind in KINDS]
         tables += [_share_rows(named, *columns) for columns in _SHARE_TABLES]
-        tables += [_pat_rows(named), rate_rows(named)]
+        tables += [_pat_rows(named), rate_rows(named), interval_rows(named)]
         return "\n\n".join(aligned_table(rows) for rows in tables if len(rows) > 1)
 
     def __str__(self) -> str:
@@ -115,14 +115,23 @@ def trust_rows(named: Named, kind: str) -> list[Row]:
 
 
 def rate_rows(named: Named) -> list[Row]:
-    """A header, then the figures of the PPG alone against reference rates."""
-    header = ["Rate error bpm", "Spans with a rate %", "Trusted intervals", "Wrong %"]
-    return [["PPG alone", *header, "Called irregular %"]] + [
-        [name, figure(score.rate_error_bpm), figure(score.percent("with_rate"))]
-        + [f"{score.shares.get('wrong_intervals', Share()).whole:,}"]
-        + [figure(score.percent(key)) for key in ("wrong_intervals", "trusted_irregular")]
+    """A header, then the figures of the reported rate against reference rates."""
+    header = ["Rate error bpm", "Spans with a rate %", "Trusted %", "Of those, within 10 bpm %"]
+    keys = ("with_rate", "with_trusted_rate", "trusted_rates_close")
+    return [["Rate without the ECG", *header]] + [
+        [name, figure(score.rate_error_bpm), *(figure(score.percent(key)) for key in keys)]
         for name, score in named
         if "with_rate" in score.shares
+    ]
+
+
+def interval_rows(named: Named) -> list[Row]:
+    """A header, then the figures of the trusted pulses against reference rates."""
+    return [["Pulses without the ECG", "Trusted intervals", "Wrong %", "Called irregular %"]] + [
+        [name, f"{score.shares['wrong_intervals'].whole:,}"]
+        + [figure(score.percent(key)) for key in ("wrong_intervals", "trusted_irregular")]
+        for name, score in named
+        if "wrong_intervals" in score.shares
     ]
 
 

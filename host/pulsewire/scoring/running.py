@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pulsewire.beats.rates import NO_RATES
 from pulsewire.errors import InputError, PulsewireError
 from pulsewire.outputs import StrPath
 from pulsewire.progress import Progress, unwatched
@@ -22,7 +23,7 @@ from pulsewire.recordings.recording import Polarity
 from pulsewire.scoring import plots
 from pulsewire.scoring.figures import Score
 from pulsewire.scoring.peers import peer_versions
-from pulsewire.scoring.rates import measure_rates
+from pulsewire.scoring.rates import measure_rates, measure_trust
 from pulsewire.scoring.record import Track, measure, tracks
 from pulsewire.scoring.report import RecordScore, Report
 from pulsewire.targets import Target, open_target
@@ -54,7 +55,7 @@ def _scored(
     cache: Path | None,
     progress: Progress,
 ) -> tuple[Score, list[Track]]:
-    """Beats against their labels; then the PPG, run without the ECG, against the rates."""
+    """Beats against their labels; then the first PPG and any accelerometer against the rates."""
     result, found = Score(), []
     has_rates = bool(len(labels.rates) and recording.ppg)
     has_beats = bool(len(labels.r_s) or len(labels.pulse_s))
@@ -63,17 +64,21 @@ def _scored(
             "no label is left to score: rates need a PPG, and a span inside the record"
         )
     runs = 1 + (has_beats and has_rates and recording.ecg is not None)
-    beats = None
+    run = None
     if has_beats:
-        beats = replay(recording, target, progress=lambda share: progress(share / runs)).beats
-        found = tracks(recording, labels, beats)
+        run = replay(recording, target, progress=lambda share: progress(share / runs))
+        found = tracks(recording, labels, run.beats)
         result = measure(recording.name, labels, found, notes, peers, cache)
     if has_rates:
-        if beats is None or recording.ecg:
-            alone = replace(recording, channels=recording.ppg, board=None)
-            beats = replay(alone, target, progress=lambda s: progress((runs - 1 + s) / runs)).beats
-        pulses = [beat for beat in beats if beat.channel == recording.ppg[0].name]
-        result += measure_rates(labels.rates, pulses)
+        if run is None or recording.ecg:
+            alone = replace(recording, channels=recording.ppg[:1], board=None)
+            run = replay(alone, target, progress=lambda s: progress((runs - 1 + s) / runs))
+        name = recording.ppg[0].name
+        result += measure_trust(labels.rates, [beat for beat in run.beats if beat.channel == name])
+        if NO_RATES in run.notes:
+            notes.append(f"The rate is not scored: {NO_RATES}.")
+        else:
+            result += measure_rates(labels.rates, [r for r in run.rates if r.channel == name])
     return result, found
 
 

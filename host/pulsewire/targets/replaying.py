@@ -3,14 +3,15 @@
 from array import array
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from pulsewire.beats import Beat, Summary, open_table
 from pulsewire.beats.events import HOP_S, later, unambiguous
+from pulsewire.beats.rates import RateReader, ReportedRate, open_rates
 from pulsewire.beats.reports import Status
-from pulsewire.outputs import StrPath
+from pulsewire.outputs import StrPath, check_distinct
 from pulsewire.progress import Progress
 from pulsewire.recordings import Feed, Recording, as_recording, to_feed
 from pulsewire.recordings.simulation import Simulation, simulate
@@ -46,6 +47,8 @@ class Replay:
     summary: Summary
     beats: list[Beat]  # in the order of emission; empty if they went to ``on_beat``
     agreement: Agreement | None = None  # for a recording that a board made
+    rates: list[ReportedRate] = field(default_factory=list)  # empty with ``on_beat``, like beats
+    notes: list[str] = field(default_factory=list)  # what the target could not do
 
 
 def _key(beat: Beat, names: Sequence[str]) -> int:
@@ -80,6 +83,7 @@ def replay(
     output: StrPath | None = None,
     on_beat: OnBeat | None = None,
     progress: Progress | None = None,
+    rates: StrPath | None = None,
 ) -> Replay:
     """Run a recording through the firmware.
 
@@ -93,10 +97,13 @@ def replay(
     output
         Where to write the beats table.
     on_beat
-        Takes each beat as it comes. The beats are then not kept, so memory stays bounded.
+        Takes each beat as it comes. Beats and rates are then not kept, so memory stays bounded.
     progress
         Takes the share of the recording that is done.
+    rates
+        Where to write the table of the firmware's heart rates, one a second for each channel.
     """
+    check_distinct({"output": output, "rates": rates})
     recording = as_recording(source)
     feed = to_feed(recording, motion=True)
     result = Replay(recording, Summary(feed.names, feed.has_ecg), [])
@@ -107,13 +114,19 @@ def replay(
     with ExitStack() as stack:
         if output is not None:
             takers.append(stack.enter_context(open_table(output, source=recording.files)).write)
+        rate_takers: list[Callable[[ReportedRate], None]] = [] if on_beat else [result.rates.append]
+        if rates is not None:
+            rate_takers.append(stack.enter_context(open_rates(rates, source=recording.files)).write)
+        reader = RateReader(feed.names, rate_takers, result.notes.append)
+        stack.callback(reader.close)
         updates = _updates(feed, stack.enter_context(open_target(target)), progress)
         for update in stack.enter_context(closing(updates)):
-            if isinstance(update, Status) and update.time_s * RATE_HZ > feed.frame_count:
+            if isinstance(update, Status) and round(update.time_s * RATE_HZ) > feed.frame_count:
                 continue  # it describes the padding
             if isinstance(update, Beat) and recording.wired:
                 update = unambiguous(update)
             result.summary.add(update)
+            reader.add(update)
             if isinstance(update, Beat):
                 for take in takers:
                     take(update)

@@ -1,15 +1,17 @@
 """Live beats from a board, with every loss counted."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
+from pulsewire.beats.rates import RateReader, open_rates
 from pulsewire.beats.updates import Connection, Gap, Losses, Restart, Samples
 from pulsewire.errors import InputError
 from pulsewire.link import recorder
 from pulsewire.link.ports import find_port
 from pulsewire.link.session import Session
 from pulsewire.link.stream import LiveStream, Update
-from pulsewire.outputs import StrPath
+from pulsewire.outputs import StrPath, check_distinct, check_result, set_aside
 from pulsewire.targets import EMULATED, open_session
 
 __all__ = ["Connection", "Gap", "LiveStream", "Losses", "Restart", "Samples", "Update", "stream"]
@@ -24,6 +26,8 @@ def stream(
     reconnect: bool = True,
     record: StrPath | None = None,
     force: bool = False,
+    rates: StrPath | None = None,
+    on_note: Callable[[str], None] = warnings.warn,
 ) -> Iterator[LiveStream]:
     """Read live beats from a board, whose detectors start afresh.
 
@@ -42,6 +46,11 @@ def stream(
     record, force
         Save the samples, beats, gaps and the board's identity in this file, as they are read.
         One that exists is replaced only with ``force``.
+    rates
+        Write the table of the firmware's heart rates here, as they are read. Without ``force``,
+        an earlier table is kept under another name. Each ``Status`` of ``updates()`` has them too.
+    on_note
+        Is told where that earlier table went, and if the firmware is too old to report rates.
 
     Examples
     --------
@@ -55,6 +64,9 @@ def stream(
         raise InputError(f"seconds must be more than 0, not {seconds}")
     if record is not None:
         recorder.check_name(record, force)
+    if rates is not None:
+        check_result(rates)
+        check_distinct({"rates": rates, "record": record})
     with ExitStack() as stack:
         reopen = False
         if not isinstance(port, Session):
@@ -68,4 +80,11 @@ def stream(
             saving = stack.enter_context(recorder.recording_to(record, live, lowpass, force))
             live.listeners.append(saving.add)
             live.raw = raw
+        if rates is not None:
+            if not force and (kept := set_aside(rates)):
+                on_note(f"the earlier {rates} is kept as {kept}")
+            table = stack.enter_context(open_rates(rates, live=True))
+            reader = RateReader(live.names, [table.write], on_note)
+            stack.callback(reader.close)
+            live.listeners.append(reader.add)
         yield live
