@@ -160,7 +160,7 @@ def test_a_bare_prompt_a_crash_and_a_stopped_firmware(attach, tmp_path):
         (finding,) = doctor(session).findings
         assert finding.code == "crash" and "ImportError" in finding.problem
     board.crash = None
-    (tmp_path / "main.py").write_text("# from the profile pico")
+    (tmp_path / "main.py").write_text("# Written by pulsewire from the profile pico.\n")
     with hasty(board) as session:
         assert codes(session, seconds=6)[0] == ("stopped", None)
 
