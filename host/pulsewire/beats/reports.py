@@ -12,6 +12,7 @@ from pulsewire_fw import constants, interfaces, protocol
 
 SIGNAL_NAMES = names_by_value(constants, "SIGNAL_")
 FAULT_NAMES = names_by_value(interfaces, "FAULT_")
+MOVING_SIGNALS = ("searching", "noise")  # what a sound PPG looks like on a moving wrist
 MOTION_NAME = "accelerometer"
 _SOURCE_NAMES = names_by_value(protocol, "SOURCE_")
 

@@ -12,7 +12,7 @@ from pulsewire.beats.intervals import (
     FEWEST_FOR_VERDICT,
     Intervals,
 )
-from pulsewire.beats.reports import MOTION_NAME, Rate, Status
+from pulsewire.beats.reports import MOTION_NAME, MOVING_SIGNALS, Rate, Status
 
 _DASH = "-"
 _AMBIGUOUS_SHARE = 0.25  # of a channel's PATs; a few doubtful ones barely move their median
@@ -181,14 +181,16 @@ class ChannelSummary:
     def remarks(self) -> list[str]:
         """What a reader should know about these figures, and why any are missing."""
         reports = self.states.total()
+        tracked_only = not self.trusted and self.tracked_rate_bpm is not None
         troubles = [
             f"{_STATE_TEXT.get(state, state)} ({count / reports:.0%} of the time)"
             for state, count in self.states.most_common()
             if state != "good" and count >= reports / 10
             if state != "searching" or (not self.trusted and count >= reports / 2)
+            if not (tracked_only and state in MOVING_SIGNALS)
         ]
-        if not self.trusted and self.tracked_rate_bpm is not None:
-            return ["the rate was tracked, but no single beat is trusted, as is usual in motion"]
+        if tracked_only:
+            return ["the rate was tracked, but no single beat is trusted", *troubles]
         if not self.trusted:
             why = "; ".join(troubles) or "too little signal to judge"
             return [f"no trusted beats: {why}"]

@@ -9,11 +9,12 @@ from pulsewire.beats.updates import Losses
 from pulsewire.link.vitals import ChannelVitals, Reading
 
 _NAME_CHARS = 10
+_SOUND = ("good", "tracked")
 
 
 def _health(channel: ChannelVitals) -> str:
     name = printable(channel.name)[:_NAME_CHARS]
-    if (channel.state == "good" or channel.tracked) and channel.quality is not None:
+    if channel.state in _SOUND and channel.quality is not None:
         return f"{name} {channel.quality}"
     return f"{name} {'searching' if channel.state == 'good' else channel.state}"
 
@@ -33,7 +34,7 @@ def status_text(time_s: float, reading: Reading, losses: Losses) -> str:
         parts.append(f"PAT {timed.pat_ms:.0f}{'?' * timed.pat_ambiguous} ms" if timed else "PAT -")
         parts.append(leader.rhythm or "rhythm -")
         first, *others = reading.channels
-        worst = sorted(others, key=lambda one: (one.state == "good", one.quality or 0))[:1]
+        worst = sorted(others, key=lambda one: (one.state in _SOUND, one.quality or 0))[:1]
         parts.append("quality " + ", ".join(map(_health, [first, *worst])))
     else:
         parts.append("waiting for the board")

@@ -7,7 +7,7 @@ from statistics import median
 
 from pulsewire.beats import Beat, ChannelSummary
 from pulsewire.beats.intervals import FEWEST_FOR_RATE, FRESH_S, WINDOW_S, Present
-from pulsewire.beats.reports import Status
+from pulsewire.beats.reports import MOVING_SIGNALS, Status
 from pulsewire.beats.updates import Connection, Restart
 
 
@@ -80,8 +80,13 @@ class Vitals:
             return Reading(self._connected, tuple(channels))
         rate, site = status.tracked_rate(self._has_ecg), int(self._has_ecg)
         if rate and rate.trusted and channels[site].heart_rate_bpm is None:
+            state = "tracked" if self._states[site] in MOVING_SIGNALS else self._states[site]
             channels[site] = replace(
-                channels[site], heart_rate_bpm=rate.bpm, quality=rate.quality, tracked=True
+                channels[site],
+                state=state,
+                heart_rate_bpm=rate.bpm,
+                quality=rate.quality,
+                tracked=True,
             )
         return Reading(self._connected, tuple(channels), status.motion_state)
 

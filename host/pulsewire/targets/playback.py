@@ -26,13 +26,19 @@ class _Player:
     """A front end that takes the frames from ``start`` to ``stop`` from ``read``."""
 
     def __init__(
-        self, cable: Cable, read: Callable[[int, int], Frames], names: Sequence[str], has_ecg: bool
+        self,
+        cable: Cable,
+        read: Callable[[int, int], Frames],
+        names: Sequence[str],
+        has_ecg: bool,
+        has_motion: bool = False,
     ) -> None:
+        self.has_motion = has_motion
         self.has_ecg, self.ppg_count = has_ecg, len(names) - has_ecg
         self.names = tuple(names)
         self.delays = array("i", [0] * len(names))
         self.rails = array("i", [-SAMPLE_MAX, SAMPLE_MAX] * len(names))
-        self.faults = array("i", [0] * len(names))
+        self.faults = array("i", [0] * (len(names) + has_motion))
         self._cable, self._read = cable, read
         self.start()
 
@@ -81,15 +87,16 @@ def play(feed: Feed, speed: float = 1.0) -> Session:
 
     Its channels are numbered, since a board has little room for names: use the feed's.
     """
+    setup = feed.setup(feed.board.runs[0] if feed.board else None)
 
     def read(start: int, stop: int) -> Frames:
         if start >= feed.frame_count:
-            return np.full((stop - start, len(feed.channels)), GAP, np.int32)
+            return np.full((stop - start, setup.stride), GAP, np.int32)
         return feed.frames(start, min(stop, feed.frame_count))
 
     cable = Cable()
-    player = _Player(cable, read, [str(n + 1) for n in range(len(feed.names))], feed.has_ecg)
-    setup = feed.setup(feed.board.runs[0] if feed.board else None)
+    names = [str(n + 1) for n in range(len(feed.names))]
+    player = _Player(cable, read, names, feed.has_ecg, setup.has_motion)
     for channel, ticks in setup.delays.items():
         player.delays[channel] = ticks
     session = Session(_PacedPort(player, cable, speed), "playback")

@@ -23,7 +23,7 @@ from pulsewire.targets.playback import play_demo
 from pulsewire.views.live import open_view
 from pulsewire.views.report.drawing import BLUE, GREEN, INK, ORANGE, PURPLE, RED, SKY
 from pulsewire_fw.constants import RATE_HZ
-from pulsewire_fw.interfaces import FAULT_LEADS_OFF
+from pulsewire_fw.interfaces import FAULT_LEADS_OFF, FAULT_NO_SENSOR
 
 pytestmark = pytest.mark.xdist_group("view")
 
@@ -347,3 +347,26 @@ def test_the_page_scrolls_evenly_and_forgets(page):
         slowest, fastest, kept = page.browser.execute_script(script)
     assert 0.9 < slowest < fastest < 1.1
     assert kept == [2, 2, 2, 30, 30]
+
+
+def test_an_accelerometer_has_a_lane_with_its_level_and_its_fault(page):
+    runner = simulate(20, heart_rate_bpm=130, steps_per_min=165).recording
+    with open_view(runner, speed=100) as shown:
+        page.browser.get(shown.url)
+        updates = shown.live.updates()
+        read_to(shown, updates, 10.5)
+        page.expect("#motion .state", "good")
+        level_g = np.sqrt(sum(axis.samples[2000:2500].var() for axis in runner.motion))
+
+        def check():
+            lane = page.pictures(shown.live.time_s)[2]
+            assert all(
+                len(lane.times_s(colour, alpha=(0.3, 1))) > 200 for colour in (RED, GREEN, PURPLE)
+            )
+            (text,) = page.texts("#motion .detail")
+            assert float(text.split()[1]) == pytest.approx(level_g, abs=0.02)
+
+        eventually(check)
+        shown.live.session.port.front_end.faults[2] = FAULT_NO_SENSOR
+        read_to(shown, updates, 14)
+        page.expect("#motion .state.trouble", "no sensor")

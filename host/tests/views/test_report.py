@@ -7,7 +7,7 @@ import pytest
 import pulsewire
 from pulsewire import Recording
 from pulsewire.cli import main
-from pulsewire.views.report import evidence, page
+from pulsewire.views.report import evidence, motion_figures, page
 
 HOSTILE = "<script>alert(1)</script> $x^$ &amp;"
 WEARER = pulsewire.simulate(70, 2, premature=0.05, motion=1.5, pat_ms=[200, 280], noise=0.02)
@@ -116,3 +116,14 @@ def test_the_command_names_its_file_and_spares_the_input(tmp_path, monkeypatch, 
     assert "PAT needs both" in (tmp_path / "walk.report.html").read_text("utf-8")
     assert main(["report", "walk.csv", "-o", "walk.csv"]) == 2
     assert "is the input" in capsys.readouterr().err
+
+
+def test_a_runner_has_the_reported_rate_above_the_level_of_motion():
+    runner = pulsewire.simulate(30, heart_rate_bpm=130, steps_per_min=165).recording
+    rates = pulsewire.replay(runner, "reference").rates
+    top, bottom = motion_figures.rate_in_motion(runner, rates).axes
+    (ecg,) = (line for line in top.lines if line.get_label() == "ECG")
+    assert list(ecg.get_ydata()) == [r.rate_bpm for r in rates if r.channel == "ECG" and r.trusted]
+    level_g = np.sqrt(sum(axis.samples.var() for axis in runner.motion))
+    assert np.median(bottom.lines[0].get_ydata()) == pytest.approx(level_g, rel=0.15)
+    assert "Motion (g RMS)" in pictures(pulsewire.report(runner, target="reference"))[0][1]

@@ -18,7 +18,7 @@ from pulsewire.link.entries import Entry, entry
 from pulsewire.link.stream import LiveStream, Update
 from pulsewire.link.vitals import Vitals
 from pulsewire.views.live.sources import Caption
-from pulsewire_fw.constants import GAP, RATE_HZ
+from pulsewire_fw.constants import COUNTS_PER_G, GAP, RATE_HZ
 
 TRACE_S = 20.0
 TREND_S = 300.0
@@ -51,7 +51,7 @@ class Scene:
     def __init__(self, live: LiveStream, caption: Caption) -> None:
         self.caption = caption
         self._live = live
-        self._vitals = Vitals(live.names)
+        self._vitals = Vitals(live.names, live.hello.channels[0].is_ecg)
         self._run = secrets.token_hex(4)  # so that a page left open knows a new program
         self._lock = threading.Lock()
         self._count = 0
@@ -110,7 +110,8 @@ class Scene:
             }
         if not known:
             sizes = {"rate_hz": RATE_HZ, "hop_s": HOP_S, "trace_s": TRACE_S, "trend_s": TREND_S}
-            news["source"] = asdict(self.caption) | sizes | {"missing": GAP}
+            motion = {"has_motion": self._live.hello.has_motion, "counts_per_g": COUNTS_PER_G}
+            news["source"] = asdict(self.caption) | sizes | motion | {"missing": GAP}
         return news
 
     def _log(self, update: Update) -> None:
@@ -136,5 +137,6 @@ class Scene:
         return {
             "channels": [asdict(channel) for channel in reading.channels],
             "leader": reading.channels.index(reading.leader),
+            "motion": reading.motion,
             "losses": str(self._live.losses),
         }

@@ -91,7 +91,7 @@ def open_source(
 def _open_recording(
     recording: Recording, simulated: bool, speed: float, seconds: float | None
 ) -> Iterator[tuple[LiveStream, Caption]]:
-    feed = to_feed(recording)
+    feed = to_feed(recording, motion=True)
     end_s = feed.frame_count / RATE_HZ
     end_s = end_s if seconds is None else min(seconds, end_s)
     if recording.board:

@@ -22,6 +22,8 @@ Tracks = Sequence[tuple[Channel, Sequence[Beat]]]
 
 def stretches(recording: Recording, beats: Sequence[Beat]) -> dict[str, float]:
     """The starts of a typical stretch and, if it differs, of the one with the most trouble."""
+    if not beats:
+        return {"The first stretch": 0.0}
     count = max(1, int(recording.duration_s // STRETCH_S))
     slots = np.clip([beat.time_s // STRETCH_S for beat in beats], 0, count - 1).astype(int)
     odd = [beat.rhythm in ("early", "late") or not beat.trusted for beat in beats]
@@ -80,7 +82,7 @@ def _mark(axes: Axes, beats: Sequence[Beat], time_s: Floats, values: Floats) -> 
             )
 
 
-def _timeline(recording: Recording, rows: Sequence[Axes]) -> float:
+def timeline(recording: Recording, rows: Sequence[Axes]) -> float:
     """Label the time axis; return the seconds in its unit."""
     duration_s = recording.duration_s
     unit, seconds = (
@@ -95,7 +97,7 @@ def _timeline(recording: Recording, rows: Sequence[Axes]) -> float:
 def rate(recording: Recording, tracks: Tracks) -> Figure:
     """Heart rate and its variability, from the ECG and the first PPG."""
     figure, (top, bottom) = drawing.panels(2, height_in=1.8, sharex=True)
-    unit_s = _timeline(recording, (top, bottom))
+    unit_s = timeline(recording, (top, bottom))
     for number, (channel, beats) in enumerate(tracks[: 1 + (recording.ecg is not None)]):
         judge = Intervals()
         kept = (one for beat in beats for one in judge.add(beat) if not one.missed)
@@ -131,7 +133,7 @@ def delays(recording: Recording, tracks: Tracks) -> Figure | None:
     if not series:
         return None
     figure, rows = drawing.panels(len(series), sharex=True)
-    unit_s = _timeline(recording, rows)
+    unit_s = timeline(recording, rows)
     for axes, (label, by_channel) in zip(rows, series.items(), strict=True):
         axes.set_ylabel(label)
         for number, ((channel, _), points) in enumerate(zip(tracks, by_channel, strict=True)):
@@ -146,7 +148,7 @@ def delays(recording: Recording, tracks: Tracks) -> Figure | None:
 def quality(recording: Recording, tracks: Tracks) -> Figure:
     """Every beat's quality."""
     figure, (axes,) = drawing.panels(1)
-    unit_s = _timeline(recording, [axes])
+    unit_s = timeline(recording, [axes])
     for number, (channel, beats) in enumerate(tracks):
         points = [b.time_s / unit_s for b in beats], [b.quality or 0 for b in beats]
         axes.plot(*points, label=drawing.name_of(channel), **drawing.dots(number, len(beats)))

@@ -73,7 +73,8 @@ def gather(recording: Recording, target: str | Target, progress: Progress | None
     problems = [f"{site.channel.name}: {site.problem}" for site in sites if not site.ensemble]
     if recording.ecg and not (ecg := result.summary.channels[recording.ecg.name]).trusted:
         problems.insert(0, f"{ecg.name}: {ecg.remarks()[0]}")
-    if len(problems) == len(recording.channels):
+    tracked = any(one.tracked_rate_bpm for one in result.summary.channels.values())
+    if len(problems) == len(recording.channels) and not tracked:
         raise InputError(
             f"there is nothing to report in the {recording.duration_s:.1f} s of {recording.name}. "
             + ". ".join(problems)

@@ -4,7 +4,7 @@ from pulsewire.analysis.ensemble import Ensemble
 from pulsewire.analysis.model import PulseModel
 from pulsewire.board.calibration.search import NoiseBand
 from pulsewire.targets.replaying import Replay
-from pulsewire.views.report import beat_figures, drawing, pulse_figures
+from pulsewire.views.report import beat_figures, drawing, motion_figures, pulse_figures
 from pulsewire.views.report.evidence import Evidence, Site
 from pulsewire.views.report.page import Page
 from pulsewire_fw import VERSION
@@ -16,6 +16,8 @@ def compose(evidence: Evidence) -> Page:
     page = Page(evidence.replay.recording.name)
     with drawing.style():
         _overview(page, evidence.replay)
+        if evidence.replay.recording.motion:
+            _motion(page, evidence.replay)
         _beats(page, evidence.replay)
         for site in evidence.sites:
             _site(page, site)
@@ -36,6 +38,19 @@ def _overview(page: Page, result: Replay) -> None:
         page.paragraph(remark, notice=True)
     if recording.notes:
         page.paragraph("How the file was read: " + " ".join(recording.notes))
+
+
+def _motion(page: Page, result: Replay) -> None:
+    page.heading("Rate in motion")
+    page.paragraph(
+        "The rate that the firmware reported each second. With the accelerometer's help it tracks "
+        "the first PPG's rate even where no single beat can be trusted. Motion is the RMS of the "
+        f"acceleration over {motion_figures.LEVEL_S:g} s, without gravity."
+    )
+    for note in result.notes:
+        page.paragraph(f"There is no rate: {note}.", notice=True)
+    figure = motion_figures.rate_in_motion(result.recording, result.rates)
+    page.figure(figure, "The reported heart rate and the level of motion over time")
 
 
 def _beats(page: Page, result: Replay) -> None:
@@ -75,7 +90,7 @@ def _beats(page: Page, result: Replay) -> None:
         page.paragraph("PAT needs both an ECG and a PPG.")
 
     page.heading("Quality")
-    page.paragraph(f"Beats under {TRUSTED_QUALITY} count toward none of the figures above.")
+    page.paragraph(f"Beats under {TRUSTED_QUALITY} count toward none of the beats' figures.")
     page.figure(beat_figures.quality(recording, tracks), "The quality of each beat over time")
 
 

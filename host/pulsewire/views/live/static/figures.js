@@ -4,7 +4,7 @@ import { clockText } from "./clock.js";
 import { hasPat } from "./trend.js";
 
 const DASH = "–";
-const CALM_STATES = ["good", "searching", ""];
+const CALM_STATES = ["good", "searching", "tracked", ""];
 const UNKNOWN = { state: "", quality: null, heart_rate_bpm: null, pat_ms: null, rhythm: null };
 
 /** Leaves unchanged text alone, so that it can be selected and is not read out again. */
@@ -55,13 +55,15 @@ export function showFigures(source, figures, phase) {
   }));
   const leader = channels[figures?.leader ?? 0];
   const rate = amount(leader.heart_rate_bpm, "bpm");
-  putFigure("rate", rate, rate ? `from ${leader.name}` : "");
+  putFigure("rate", rate, rate ? `${leader.tracked ? "tracked, " : ""}from ${leader.name}` : "");
   showPat(source, channels);
   putFigure("rhythm", leader.rhythm, leader.early ? `${leader.early} early in 10 s` : "");
   showQuality(channels);
   const lost = figures && figures.losses !== "none";
   putFigure("losses", lost ? "some" : figures?.losses, lost ? figures.losses : "");
-  document.querySelectorAll(".lane").forEach((lane, channel) => showLane(lane, channels[channel]));
+  const lanes = document.querySelectorAll(".lane");
+  channels.forEach((channel, index) => showLane(lanes[index], channel));
+  if (source.has_motion) showState(document.getElementById("motion"), figures?.motion ?? "");
 }
 
 function showPat(source, channels) {
@@ -83,10 +85,14 @@ function showQuality(channels) {
   putFigure("quality", worst && `${worst.quality}/100`, note);
 }
 
-function showLane(lane, channel) {
+function showState(lane, text) {
   const state = lane.querySelector(".state");
-  put(state, channel.state);
-  state.classList.toggle("trouble", !CALM_STATES.includes(channel.state));
+  put(state, text);
+  state.classList.toggle("trouble", !CALM_STATES.includes(text));
+}
+
+function showLane(lane, channel) {
+  showState(lane, channel.state);
   const pat = amount(channel.pat_ms, "ms");
   const parts = [
     pat && `PAT ${pat}${channel.pat_ambiguous ? "?" : ""}`,

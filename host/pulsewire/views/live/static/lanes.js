@@ -2,6 +2,7 @@
 
 import { markEntry, showLegend } from "./legend.js";
 import { MARKS, drawGap, drawMark, drawWindow, lookOf, markOf } from "./marks.js";
+import { MotionLane } from "./motion.js";
 import { GUTTER, Plot } from "./plot.js";
 
 const PIXELS_PER_S = 110;
@@ -17,6 +18,7 @@ const SHRINKING_S = 1;
 export class Lanes {
   constructor(source) {
     this.lanes = source.traces.map((_, channel) => new Lane(source, channel));
+    if (source.has_motion) this.lanes.push(new MotionLane(source));
     this.axis = new Plot(document.querySelector("#axis canvas"));
     document.getElementById("lanes").replaceChildren(...this.lanes.map((lane) => lane.element));
     showLegend(document.getElementById("legend"), [

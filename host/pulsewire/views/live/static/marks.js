@@ -13,6 +13,12 @@ export const INK = "#222222";
 const SITE_COLOURS = [BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY, "#664400"];
 const SITE_SHAPES = ["circle", "square", "up", "down", "diamond", "left", "right", "bowtie"];
 
+export const AXIS_LOOKS = [
+  { name: "x", colour: RED, dashes: [] },
+  { name: "y", colour: GREEN, dashes: [6, 2] },
+  { name: "z", colour: PURPLE, dashes: [2, 2] },
+];
+
 // Corners, in radii from the centre.
 const OUTLINES = {
   square: [[-0.85, -0.85], [0.85, -0.85], [0.85, 0.85], [-0.85, 0.85]],

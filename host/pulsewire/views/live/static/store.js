@@ -26,16 +26,26 @@ export class Store {
 
   /** A channel's unbroken stretches between two times, each as {startS, counts}. */
   stretches(channel, fromS, toS) {
-    const { rate_hz: rateHz, missing, traces } = this.source;
+    return this.#stretches("frames", channel, this.source.traces[channel].delay_s, fromS, toS);
+  }
+
+  /** Likewise, those of one of the accelerometer's axes. */
+  motion(axis, fromS, toS) {
+    return this.#stretches("motion", axis, 0, fromS, toS);
+  }
+
+  #stretches(part, column, delayS, fromS, toS) {
+    const { rate_hz: rateHz, missing } = this.source;
     const found = [];
     let open = null;
     for (const hop of this.samples) {
-      const startS = hop.time_s - traces[channel].delay_s;
+      const frames = hop[part] ?? [];
+      const startS = hop.time_s - delayS;
       if (open && Math.abs((startS - open.startS) * rateHz - open.counts.length) > 0.5) open = null;
       const first = Math.max(0, Math.ceil((fromS - startS) * rateHz));
-      const last = Math.min(hop.frames.length - 1, Math.floor((toS - startS) * rateHz));
+      const last = Math.min(frames.length - 1, Math.floor((toS - startS) * rateHz));
       for (let index = first; index <= last; index++) {
-        const count = hop.frames[index][channel];
+        const count = frames[index][column];
         if (count <= missing) {
           open = null;
         } else {
