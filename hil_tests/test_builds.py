@@ -19,13 +19,18 @@ from pulsewire.targets import BoardTarget
 from pulsewire.targets.emulator import wear
 from pulsewire.targets.emulator.catalogue import MODELS
 from pulsewire.targets.streaming import stream
-from pulsewire_fw.constants import GAP, RATE_HZ
+from pulsewire_fw.constants import COUNTS_PER_G, GAP, RATE_HZ
 
 SECONDS = 8
 FROM_S, TO_S = 3.5, 7.0  # the detectors have settled, and every beat has been reported
 SITE_STEP_S = 0.01  # each further site's pulse comes this much later, so a mix-up shows
 COUNTS_PER_V = 65536 / 3.3
 RP2_ADC_GAIN = 15 / 16  # three 12-bit conversions, scaled by five
+WITH_MOTION = (
+    "pico+ad8232+max30102+lis3dh",
+    "pico2+ad8232+pulse+mpu6050",
+    "pico-circuitpython+pulse+lis3dh",
+)
 USUAL = {
     "pico-w-pico-w-native",
     "pico2-pico2-bytecode",
@@ -35,7 +40,7 @@ USUAL = {
 
 
 def builds():
-    for profile in map(load_profile, profile_names()):
+    for profile in map(load_profile, [*profile_names(), *WITH_MOTION]):
         forms = ["native", "bytecode"] if profile.runtime == "micropython" else ["source"]
         for board, model in MODELS.items():
             if (model.chip, model.runtime) == (profile.chip, profile.runtime):
@@ -120,6 +125,9 @@ def test_a_recording_on_the_pins_gives_its_samples_and_its_beats(pytestconfig, s
     assert (frames[:, :sampled] != GAP).all()
     assert (frames[2 * RATE_HZ :] != GAP).all()  # a MAX30102 was plugged in just now
     assert live.losses.messages == 0
+    if profile.accelerometer:  # it lies still; test_emulated_motion.py moves it
+        axes = np.concatenate([update.motion for update in updates if isinstance(update, Samples)])
+        assert np.abs(axes[2 * RATE_HZ :] / COUNTS_PER_G - (0, 0, 1)).max() < 0.03
 
     # The stream began a moment after the recording.
     lag_s, _ = best_fit(worn, profile.channels[0], frames[:, 0], np.arange(-0.05, 0.3, 0.0005))

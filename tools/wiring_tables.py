@@ -17,7 +17,7 @@ def table() -> str:
     """Every sensor's wires, with a column for each kind of board."""
     rows: dict[str, dict[str, str]] = {}
     for name in COLUMNS:
-        for sensors in ("ad8232,pulse,max30102", "mcp3208x1"):
+        for sensors in ("ad8232,pulse,max30102,lis3dh", "pulse,mpu6050", "mcp3208x1"):
             for pin, place in wires(load_profile(name, sensors)):
                 number = BOARDS[name].pin_number(place)
                 if not place.startswith("MCP3208"):

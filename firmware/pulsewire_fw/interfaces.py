@@ -27,6 +27,7 @@ FAULT_NO_SENSOR = 2  # the sensor does not answer
 FAULT_NO_CONTACT = 4  # no finger on an optical sensor
 FAULT_RATE = 8  # the sensor's clock is too far from its nominal rate
 FAULT_AT_RAIL = 16  # a recent sample was at one of the converter's rails
+FAULT_WRONG_CHIP = 32  # another chip answers at the accelerometer's address
 
 
 class Port(Protocol):

@@ -61,8 +61,12 @@ class Source(Protocol):
 
 
 class I2cDevice(Protocol):
-    """The device at one address, at 400 kHz. A failure returns a false value and raises nothing."""
+    """The device at one address, at 400 kHz. A failure returns a false value and raises nothing.
 
+    Where a failure is costly there is also ``probe()``, which says cheaply if the device answers.
+    """
+
+    address: int  # may be changed between transfers, so that drivers can share a bus
     most: int  # bytes in one read, so that sampling is not held up
 
     def write(self, data: bytearray) -> int:

@@ -23,7 +23,7 @@ class MachineI2c:
         self._number = bus
         self._sda = sda
         self._scl = scl
-        self._address = address
+        self.address = address
         self._register = bytearray(1)
         self.reset()
 
@@ -40,7 +40,7 @@ class MachineI2c:
     def write(self, data: bytearray) -> bool:
         """Send a register's address and then values."""
         try:
-            return bool(self._bus.writeto(self._address, data) == len(data))
+            return bool(self._bus.writeto(self.address, data) == len(data))
         except OSError:
             return False
 
@@ -50,7 +50,7 @@ class MachineI2c:
         if not self.write(self._register):
             return False
         try:
-            self._bus.readfrom_into(self._address, into)
+            self._bus.readfrom_into(self.address, into)
         except OSError:
             return False
         return True

@@ -56,7 +56,7 @@ class Rp2I2c:
         self.most = _MOST_BYTES
         self.nap = sleep_ms
         self._controller = MachineI2c(bus, sda, scl, address)  # the SDK turns DMA requests on
-        self._address = address
+        self.address = address
         self._unfinished = False
         base = 0x40090000 + 0x8000 * bus if rp2350 else 0x40044000 + 0x4000 * bus
         # These are no small ints, so they cannot be worked out once the heap is locked.
@@ -127,7 +127,7 @@ class Rp2I2c:
         self._unfinished = True
         memory = mem32
         memory[self._enable] = 0
-        memory[self._target] = self._address
+        memory[self._target] = self.address
         memory[self._enable] = 1
         _ = memory[self._clear]
         feed = ptr32(self._feed_registers)

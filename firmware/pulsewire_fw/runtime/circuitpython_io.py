@@ -68,9 +68,10 @@ class I2c:
         self.most = _I2C_BYTES
         self._sda = _gpio(sda)
         self._scl = _gpio(scl)
-        self._address = address
+        self.address = address
         self._register = bytearray(1)
         self._bus: I2C | None = None
+        self._lines: tuple[DigitalInOut, ...] = ()  # watched while the bus is closed
         self._rest_ms = 0
         self._timed_out_ms = 0
         self.write(self._register)  # opening allocates, so it belongs to start-up
@@ -84,7 +85,21 @@ class I2c:
         self._register[0] = register
         return self._transfer(self._register, into)
 
-    def _transfer(self, out: bytearray, into: "bytearray | memoryview | None") -> bool:
+    def probe(self) -> bool:
+        """Whether the device answers. Asking again and again allocates nothing.
+
+        So a missing device brings on no collection, whose pause would cost samples.
+        """
+        if not self._bus:
+            if not self._lines:
+                self._lines = DigitalInOut(self._sda), DigitalInOut(self._scl)
+                for line in self._lines:
+                    line.switch_to_input(Pull.DOWN)
+            if not (self._lines[0].value and self._lines[1].value):  # its pull-ups left with it
+                return False
+        return self._transfer(None, None)
+
+    def _transfer(self, out: "bytearray | None", into: "bytearray | memoryview | None") -> bool:
         began_ms = ticks_ms()
         if self._rest_ms:
             since_ms = (began_ms - self._timed_out_ms) & CLOCK_MASK
@@ -94,10 +109,12 @@ class I2c:
                 self._rest_ms = 0
         try:
             bus = self._bus or self._open()
+            if out is None:
+                return bus.probe(self.address)
             if into is None:
-                bus.writeto(self._address, out)
+                bus.writeto(self.address, out)
             else:
-                bus.writeto_then_readfrom(self._address, out, into)
+                bus.writeto_then_readfrom(self.address, out, into)
         except _I2C_FAULTS:
             if self._bus:
                 self._bus.deinit()
@@ -109,6 +126,9 @@ class I2c:
         return True
 
     def _open(self) -> I2C:
+        for line in self._lines:
+            line.deinit()
+        self._lines = ()
         # A read that was cut short leaves the sensor holding SDA until it is clocked out.
         clock = DigitalInOut(self._scl)
         clock.switch_to_output(True, DriveMode.OPEN_DRAIN)

@@ -25,6 +25,7 @@ _STATE_TEXT = {
     "clipping": "the signal is clipping",
     "leads_off": "an electrode is off",
     "no_sensor": "the sensor does not answer",
+    "wrong_chip": "another chip answers in the sensor's place",
     "no_contact": "nothing touches the sensor",
     "rate": "the sensor runs at the wrong rate",
     "at_rail": "the signal is at a rail of the converter",

@@ -11,13 +11,13 @@ from pulsewire.beats.reports import Hello, Status
 from pulsewire.beats.summary import Summary
 from pulsewire.beats.updates import Samples
 from pulsewire.board.diagnosis.findings import Finding
-from pulsewire.board.diagnosis.signals import examine
+from pulsewire.board.diagnosis.signals import examine, examine_motion
 from pulsewire.errors import LinkError
 from pulsewire.link.reconnect import SOFT_RESET
 from pulsewire.link.session import BrokenPortError, Session, WrongFirmwareError
 from pulsewire.link.stream import LiveStream
 from pulsewire_fw import VERSION
-from pulsewire_fw.constants import RATE_HZ
+from pulsewire_fw.constants import AXES, RATE_HZ
 
 _RATE_TOLERANCE = 0.02
 _ASK_FOR_PROMPT = b"\r\x02"  # which, unlike Ctrl-C, stops no program
@@ -102,12 +102,17 @@ def _listen(session: Session, seconds: float, result: Diagnosis) -> None:
         result.add("wrong_firmware", f"the firmware is version {version}, and this host {VERSION}")
     started = session.now()
     hops, arrivals, reports = [], [], []
+    motion = [np.empty((0, AXES), np.int32)]
+    motion_faults: Counter[str] = Counter()
     for update in live.updates():
         if isinstance(update, Samples):
             hops.append(update.frames)
             arrivals.append((update.time_s, session.now()))
+            if update.motion is not None:
+                motion.append(update.motion)
         elif isinstance(update, Status):
             reports.append(update.faults)
+            motion_faults.update(update.motion_faults or ())
         if session.now() - started > seconds:
             break
     losses = live.losses
@@ -129,6 +134,8 @@ def _listen(session: Session, seconds: float, result: Diagnosis) -> None:
         faults = Counter(fault for report in reports for fault in report[index])
         trusted = live.summary.channels[channel.name].trusted
         result.findings += examine(channel, frames[:, index], faults, len(reports), trusted)
+    if live.hello.has_motion:
+        result.findings += examine_motion(np.concatenate(motion), motion_faults)
 
 
 def _rate_hz(arrivals: list[tuple[float, float]]) -> float:

@@ -7,13 +7,14 @@ from numpy.typing import NDArray
 
 from pulsewire.beats.reports import Channel
 from pulsewire.board.diagnosis.findings import Finding
-from pulsewire_fw.constants import GAP, RATE_HZ
+from pulsewire_fw.constants import COUNTS_PER_G, GAP, RATE_HZ
 
 _MAINS_HZ = (50, 60)
 _HUM_SHARE = 0.5  # of the rest of the signal, both peak to peak
 _RAIL_MARGIN = 0.002  # of the converter's range
 _CLIPPED_SHARE = 0.005
 _FLAT_SHARE = 0.001  # of the converter's range
+_GRAVITY_G = (0.6, 1.6)  # wide, for a cheap chip's offsets and a wearer who fidgets
 
 
 def find_hum(samples: NDArray[np.int32]) -> tuple[int, float]:
@@ -77,3 +78,22 @@ def examine(
     if channel.is_ecg:
         return [finding("noise", "there is a signal, but no steady heartbeat in it")]
     return [finding("no_finger", "there is no pulse, as when no finger is on the sensor")]
+
+
+def examine_motion(axes: NDArray[np.int32], faults: Counter[str]) -> list[Finding]:
+    """What the accelerometer's [frames, axes] and its faults say about it."""
+
+    def finding(code: str, problem: str) -> list[Finding]:
+        return [Finding(code, problem, "accelerometer")]
+
+    if faults["wrong_chip"]:
+        return finding("wrong_chip", "another chip than the profile's answers at its address")
+    known = axes[(axes > GAP).all(axis=1)]
+    if faults["no_sensor"] or not len(known):
+        return finding("no_sensor", "it does not answer, or is not the chip that the profile names")
+    if not np.ptp(known, axis=0).any():  # even on a table, a working chip flickers by a step
+        return finding("stuck", "its readings never change")
+    size_g = float(np.median(np.linalg.norm(known, axis=1))) / COUNTS_PER_G
+    if not _GRAVITY_G[0] < size_g < _GRAVITY_G[1]:
+        return finding("no_gravity", f"it measures {size_g:.1f} g, where gravity gives 1 g")
+    return []

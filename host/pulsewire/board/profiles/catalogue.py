@@ -37,8 +37,8 @@ class Sensor:
     about: str
     summary: str
     kind: str
-    name: str
-    keys: str
+    name: str = ""
+    keys: str = ""
     alone: str = ""
     most: int = 1
     bus: str = ""

@@ -42,6 +42,8 @@ def sensor_counts(sensors: str | Sequence[str]) -> dict[str, int]:
             raise InputError(f"{name} has {allowed}, not {counts[name]}")
     if not counts:
         raise InputError(f"name at least one sensor from {', '.join(SENSORS)}")
+    if all(SENSORS[name].kind == "motion" for name in counts):
+        raise InputError("an accelerometer gives no heartbeat: add a sensor such as max30102")
     return {name: counts[name] for name in SENSORS if name in counts}
 
 
@@ -69,7 +71,7 @@ def compose(start: Combination, sensors: str | Sequence[str] | None, runtime: st
         channel = Template(
             f'\n[[channels]]\nname = "{label}"\nkind = "{sensor.kind}"\n{sensor.keys}'
         )
-        for index in range(count):
+        for index in range(0 if sensor.kind == "motion" else count):
             text += channel.substitute(board.pins, index=index, number=index + 1)
         if sensor.bus:
             pins = "".join(f"{role} = {pin}\n" for role, pin in board.buses[sensor.bus].items())

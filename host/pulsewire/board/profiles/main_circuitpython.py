@@ -2,7 +2,7 @@
 
 from pulsewire.board.profiles.main_paced import FULL_SCALE, add_paced
 from pulsewire.board.profiles.model import Profile
-from pulsewire.board.profiles.script import Script, add_lead_off, add_max30102
+from pulsewire.board.profiles.script import Script, add_i2c_sensors, add_lead_off
 
 _IO = "pulsewire_fw.runtime.circuitpython_io"
 # Readings there are millivolts scaled to 3300, and the converter ends near 3100, varying by chip.
@@ -28,7 +28,7 @@ def write_main(profile: Profile, script: Script) -> None:
     top = FULL_SCALE if profile.chip == "rp2040" else _ESP32_TOP
     add_paced(profile, script, clock, _IO, lambda s: (s.sck, s.mosi, s.miso, s.cs), top)
     add_lead_off(profile, script, lambda pin: f"{script.use(_IO, 'pin_reader')}({pin})")
-    add_max30102(
+    add_i2c_sensors(
         profile,
         script,
         lambda i2c, address: f"{script.use(_IO, 'I2c')}({i2c.sda}, {i2c.scl}, {address})",

@@ -2,7 +2,7 @@
 
 from pulsewire.board.profiles.main_paced import add_paced
 from pulsewire.board.profiles.model import Profile
-from pulsewire.board.profiles.script import FRONT_ENDS, Script, add_lead_off, add_max30102
+from pulsewire.board.profiles.script import FRONT_ENDS, Script, add_i2c_sensors, add_lead_off
 
 _RUNTIME = "pulsewire_fw.runtime.esp32"
 
@@ -17,7 +17,7 @@ def write_main(profile: Profile, script: Script) -> None:
     clock = script.use("time", "ticks_ms")
     add_paced(profile, script, clock, _RUNTIME, lambda s: (s.bus, s.sck, s.mosi, s.miso, s.cs))
     add_lead_off(profile, script, pin_reader)
-    add_max30102(
+    add_i2c_sensors(
         profile,
         script,
         lambda i2c, address: (

@@ -4,8 +4,8 @@ from pulsewire.board.profiles.model import Profile
 from pulsewire.board.profiles.script import (
     FRONT_ENDS,
     Script,
+    add_i2c_sensors,
     add_lead_off,
-    add_max30102,
     add_metronome,
     channel_values,
 )
@@ -45,7 +45,7 @@ def write_main(profile: Profile, script: Script) -> None:
             rp2350=profile.chip == "rp2350",
             **channel_values(external),
         )
-    add_max30102(
+    add_i2c_sensors(
         profile,
         script,
         lambda i2c, address: (

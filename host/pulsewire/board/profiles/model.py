@@ -7,6 +7,8 @@ from pulsewire.board.profiles.chips import CHIPS
 from pulsewire.board.profiles.script import Script
 from pulsewire_fw.constants import TICKS_PER_S
 
+ACCELEROMETERS = {"lis3dh": "LIS3DH", "mpu6050": "MPU-6050"}
+
 
 @dataclass(frozen=True)
 class Channel:
@@ -58,6 +60,21 @@ class Mcp3208:
 
 
 @dataclass(frozen=True)
+class Accelerometer:
+    """A key of ACCELEROMETERS on the I2C controller ``bus``, which may be the MAX30102's."""
+
+    part: str
+    bus: int
+    sda: int
+    scl: int
+
+    @property
+    def title(self) -> str:
+        """The chip as its maker names it."""
+        return ACCELEROMETERS[self.part]
+
+
+@dataclass(frozen=True)
 class Profile:
     """A board, its runtime and its sensors. The ECG comes first and a MAX30102's channels last."""
 
@@ -70,6 +87,7 @@ class Profile:
     mcp3208: Mcp3208 | None = None
     # Its name in boards.toml, if known. It gives pin numbers and advice, and changes no firmware.
     board: str | None = field(default=None, compare=False)
+    accelerometer: Accelerometer | None = None
 
     @property
     def arch(self) -> str:

@@ -2,7 +2,14 @@
 
 from pulsewire.board.profiles.catalogue import BOARDS, NAMED
 from pulsewire.board.profiles.chips import CHIPS, Chip
-from pulsewire.board.profiles.model import Channel, Max30102, Mcp3208, Profile
+from pulsewire.board.profiles.model import (
+    ACCELEROMETERS,
+    Accelerometer,
+    Channel,
+    Max30102,
+    Mcp3208,
+    Profile,
+)
 from pulsewire.board.profiles.table import Table
 from pulsewire_fw.constants import MAX_PPG
 
@@ -11,9 +18,9 @@ MAX_DELAY_MS = 200  # leaves room for the drivers' own delays
 MAX_NAME = 32  # what the board's hello has room for
 _SOURCES = ("pin", "input", "led")
 # On RP2 a pin's number fixes its role on a bus, and the controller that it belongs to.
-_RP2_ROLES = {"max30102": ("sda", "scl"), "mcp3208": ("miso", "cs", "sck", "mosi")}
-_RP2_BUS_BIT = {"max30102": 1, "mcp3208": 3}
-_BUSES = {"max30102": (0, 1), "mcp3208": (1, 2)}
+_RP2_ROLES = {"i2c": ("sda", "scl"), "spi": ("miso", "cs", "sck", "mosi")}
+_RP2_BUS_BIT = {"i2c": 1, "spi": 3}
+_BUSES = {"i2c": (0, 1), "spi": (1, 2)}
 
 
 class _Pins:
@@ -43,9 +50,8 @@ def parse(values: dict[str, object]) -> Profile:
     Table({k: v for k, v in values.items() if k == "format"}, "", "format").choose(
         "format", (FORMAT,)
     )
-    top = Table(
-        values, "", "format name description board chip runtime front_end channels max30102 mcp3208"
-    )
+    keys = "format name description board chip runtime front_end channels max30102 mcp3208"
+    top = Table(values, "", " ".join([keys, *ACCELEROMETERS]))
     chip = top.choose("chip", tuple(CHIPS))
     if "front_end" in top:  # it follows from the rest, so it need not be given
         Table(top.take("front_end", dict), "front_end: ", "kind").choose("kind", ("rp2_adc",))
@@ -54,15 +60,17 @@ def parse(values: dict[str, object]) -> Profile:
         _channel(values, number, pins)
         for number, values in enumerate(top.take("channels", list), 1)
     ]
+    optical = _max30102(top, pins) if "max30102" in top else None
     profile = Profile(
         name=top.name(MAX_NAME),
         description=top.take("description", str, ""),
         chip=chip,
         runtime=top.choose("runtime", CHIPS[chip].runtimes),
         channels=tuple(sorted(channels, key=lambda channel: channel.kind != "ecg")),
-        max30102=_max30102(top, pins) if "max30102" in top else None,
+        max30102=optical,
         mcp3208=_mcp3208(top, pins) if "mcp3208" in top else None,
         board=_board(top, chip),
+        accelerometer=_accelerometer(top, pins, optical),
     )
     _check_channels(profile.channels)
     _check_sources(profile)
@@ -109,24 +117,47 @@ def _channel(values: object, number: int, pins: _Pins) -> Channel:
 def _max30102(top: Table, pins: _Pins) -> Max30102:
     table = Table(top.take("max30102", dict), "max30102: ", "sda scl bus led_ma")
     led_ma = table.number("led_ma", 0.2, 51, 7.0) if "led_ma" in table else None
-    return Max30102(**_bus(table, "max30102", pins), led_ma=led_ma)
+    return Max30102(**_bus(table, "max30102", "i2c", pins), led_ma=led_ma)
 
 
 def _mcp3208(top: Table, pins: _Pins) -> Mcp3208:
     table = Table(top.take("mcp3208", dict), "mcp3208: ", "sck mosi miso cs bus")
-    return Mcp3208(**_bus(table, "mcp3208", pins))
+    return Mcp3208(**_bus(table, "mcp3208", "spi", pins))
 
 
-def _bus(table: Table, part: str, pins: _Pins) -> dict[str, int]:
-    roles = _RP2_ROLES[part]
+def _accelerometer(top: Table, pins: _Pins, optical: Max30102 | None) -> Accelerometer | None:
+    parts = [part for part in ACCELEROMETERS if part in top]
+    if not parts:
+        return None
+    if len(parts) > 1:
+        raise ValueError(f"it can have only one accelerometer, not {' and '.join(parts)}")
+    part = parts[0]
+    table = Table(top.take(part, dict), f"{part}: ", "sda scl bus")
+    if optical and (table.take("sda", int), table.take("scl", int)) == (optical.sda, optical.scl):
+        bus = table.choose("bus", (optical.bus,), optical.bus)
+        return Accelerometer(part, bus, optical.sda, optical.scl)
+    sensor = Accelerometer(part, **_bus(table, part, "i2c", pins, optical.bus if optical else None))
+    if optical and sensor.bus == optical.bus:
+        raise ValueError(
+            f"the {part} and the max30102 are both on I2C bus {sensor.bus}, "
+            "so they need the same sda and scl"
+        )
+    return sensor
+
+
+def _bus(
+    table: Table, part: str, kind: str, pins: _Pins, busy: int | None = None
+) -> dict[str, int]:
+    roles = _RP2_ROLES[kind]
     taken = {
         key: pins.claim(table, key, table.take(key, int), f"{part} {key}", drives=key != "miso")
         for key in roles
     }
     if pins.chip.family != "rp2":
-        buses = _BUSES[part][: 1 if pins.chip.arch == "rv32imc" else 2]
-        return {"bus": table.choose("bus", buses, buses[0]), **taken}
-    bit = _RP2_BUS_BIT[part]
+        buses = _BUSES[kind][: 1 if pins.chip.arch == "rv32imc" else 2]
+        usual = buses[-1] if buses[0] == busy else buses[0]
+        return {"bus": table.choose("bus", buses, usual), **taken}
+    bit = _RP2_BUS_BIT[kind]
     bus = table.choose("bus", (0, 1), taken[roles[0]] >> bit & 1)
     for place, key in enumerate(roles):
         able = [p for p in pins.chip.pins[place :: len(roles)] if p >> bit & 1 == bus]

@@ -27,7 +27,7 @@ _INCHES = 0.25
 _BOARD_WIDTH, _PART_WIDTH, _LANE = 10, 10, 0.8
 _POWER = {"3V3": "#d62728", "GND": "#111111"}
 _SIGNALS = ("#0072b2", "#e08a00", "#009e73", "#8e44ad", "#8c564b", "#d6479b", "#12a5b8", "#7f8000")
-_SUPPLY_PINS = {"AD8232": "3.3V", "MAX30102": "VIN"}
+_SUPPLY_PINS = {"AD8232": "3.3V", "MAX30102": "VIN", "LIS3DH": "VIN or VCC", "MPU-6050": "VCC"}
 _MCP3208_LEGS = {
     "DGND": 9,
     "CS": 10,

@@ -1,18 +1,19 @@
 """The text of a ``main.py``, and the parts of it that every platform shares.
 
 Each platform has a module ``main_<platform>`` with ``write_main(profile, script)``. It binds
-``front_end`` to a pacing source, wraps that with ``add_lead_off`` and then ``add_max30102``, and
-ends with the call that runs it. Arguments are given as source text.
+``front_end`` to a pacing source, wraps that with ``add_lead_off`` and then ``add_i2c_sensors``,
+and ends with the call that runs it. Arguments are given as source text.
 """
 
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from pulsewire.board.profiles.model import Channel, Max30102, Profile
+    from pulsewire.board.profiles.model import Accelerometer, Channel, Max30102, Profile
 
 FRONT_ENDS = "pulsewire_fw.frontends"
 _MAX30102_ADDRESS = 0x57
+_ACCELEROMETER_ADDRESSES = {"lis3dh": 0x18, "mpu6050": 0x68}  # the driver also tries the next
 
 
 class Script:
@@ -69,16 +70,29 @@ def add_lead_off(profile: "Profile", script: Script, reader: Callable[[int], str
         script.build("lead_off", "LeadOff", "front_end", *map(reader, pins))
 
 
-def add_max30102(profile: "Profile", script: Script, bus: Callable[["Max30102", int], str]) -> None:
-    """Add the MAX30102's channels, if any. ``bus(sensor, address)`` is an ``I2cDevice``'s text."""
-    if sensor := profile.max30102:
+def add_i2c_sensors(
+    profile: "Profile", script: Script, bus: Callable[["Max30102 | Accelerometer", int], str]
+) -> None:
+    """Add the MAX30102 and the accelerometer, if any.
+
+    ``bus(sensor, address)`` is an ``I2cDevice``'s text. Sensors on one bus share one.
+    """
+    optical, motion = profile.max30102, profile.accelerometer
+    shared = optical and motion and optical.bus == motion.bus
+    if optical:
+        device = bus(optical, _MAX30102_ADDRESS)
+        if shared:
+            script.add(f"i2c = {device}")
         channels = profile.channels[len(profile.sampled) :]
         script.build(
             "max30102",
             "Max30102",
             "front_end",
-            bus(sensor, _MAX30102_ADDRESS),
+            "i2c" if shared else device,
             leds=tuple(channel.led for channel in channels),
-            current=round((sensor.led_ma or 0) * 5),  # in steps of 0.2 mA; 0 is automatic
+            current=round((optical.led_ma or 0) * 5),  # in steps of 0.2 mA; 0 is automatic
             **channel_values(channels),
         )
+    if motion:
+        device = "i2c" if shared else bus(motion, _ACCELEROMETER_ADDRESSES[motion.part])
+        script.build(motion.part, motion.part.capitalize(), "front_end", device)

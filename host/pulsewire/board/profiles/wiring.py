@@ -20,6 +20,9 @@ def wires(profile: Profile) -> tuple[tuple[str, str], ...]:
         rows += [(f"MCP3208 {name}", label(pin)) for name, pin in pins.items()]
     if i2c := profile.max30102:
         rows += [("MAX30102 SDA", label(i2c.sda)), ("MAX30102 SCL", label(i2c.scl))]
+    if motion := profile.accelerometer:
+        pins = {"SDA": motion.sda, "SCL": motion.scl}
+        rows += [(f"{motion.title} {name}", label(pin)) for name, pin in pins.items()]
     return tuple(rows)
 
 

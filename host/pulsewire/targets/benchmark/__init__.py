@@ -13,6 +13,7 @@ from pulsewire.targets.replaying import replay
 
 __all__ = ["Cost", "bench"]
 
+_STEPS_PER_MIN = 160
 _HOST_SECONDS = 600.0
 _BOARD_SECONDS = 10.24  # a whole number of status messages
 
@@ -54,7 +55,13 @@ def bench(
     seconds = seconds or (_BOARD_SECONDS if emulated else _HOST_SECONDS)
     if recording is None:
         kinds = [channel.kind for channel in profile.channels]
-        wearer = simulate(seconds + 10, ecg="ecg" in kinds, sites=kinds.count("ppg"), drift=0.1)
+        wearer = simulate(
+            seconds + 10,
+            ecg="ecg" in kinds,
+            sites=kinds.count("ppg"),
+            drift=0.1,
+            steps_per_min=_STEPS_PER_MIN if profile.accelerometer else 0,
+        )
         recording = wearer.recording
     if emulated:
         from pulsewire.targets.benchmark.emulated import measure

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pulsewire.errors import InputError, LinkError
 from pulsewire.targets.emulator.catalogue import MODELS
 from pulsewire.targets.emulator.image import IMAGES
-from pulsewire.targets.emulator.sensors import Max30102Model, Mcp3208Model, Signal
+from pulsewire.targets.emulator.sensors import I2cModel, I2cWires, Mcp3208Model, Signal
 
 _BOOT_LIMIT_S = 10.0
 _SLICE_S = 0.001
@@ -62,6 +62,7 @@ class Board(ABC):
         self.image = IMAGES[target]
         self._check_image()
         self.signals: dict[int, Signal] = {}  # the volts on each ADC pin, by GPIO number
+        self._i2c = I2cWires(), I2cWires()
 
     @property
     @abstractmethod
@@ -82,9 +83,9 @@ class Board(ABC):
     def set_pin(self, pin: int, high: bool) -> None:
         """Drive a digital input."""
 
-    @abstractmethod
-    def connect_i2c(self, bus: int, sensor: Max30102Model) -> None:
-        """Make ``sensor`` the only device on an I2C controller."""
+    def connect_i2c(self, bus: int, sensor: I2cModel) -> None:
+        """Put ``sensor`` on an I2C controller, in place of any device with its address."""
+        self._i2c[bus].devices[sensor.ADDRESS] = sensor
 
     @abstractmethod
     def connect_spi(self, bus: int, select_pin: int, converter: Mcp3208Model) -> None:

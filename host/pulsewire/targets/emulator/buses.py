@@ -5,7 +5,7 @@ from collections.abc import Callable
 from rp2040py.peripherals.i2c import IC_DATA_CMD, R_TX_ABRT, R_TX_EMPTY
 from rp2040py.rp2040 import RP2040
 
-from pulsewire.targets.emulator.sensors import Max30102Model, Mcp3208Model
+from pulsewire.targets.emulator.sensors import I2cWires, Mcp3208Model
 
 _I2C_BYTE_NS = 9 * 2500
 _SPI_BYTE_NS = 8 * 1000
@@ -65,15 +65,15 @@ def _mend_i2c(chip: RP2040, bus: int, on_reset: Callable[[], None]) -> Callable[
     return request
 
 
-def connect_i2c(chip: RP2040, bus: int, sensor: Max30102Model) -> None:
-    """Make ``sensor`` the only device on an I2C controller."""
+def connect_i2c(chip: RP2040, bus: int, wires: I2cWires) -> None:
+    """Put the devices of ``wires`` on an I2C controller."""
     i2c = chip.i2c[bus]
     pending: list[Callable[[], None]] = []
     request = _mend_i2c(chip, bus, pending.clear)
     pointed = False
 
     def finish() -> None:
-        if sensor.holding:
+        if wires.held:
             alarm.schedule(_HELD_NS)
         elif pending:
             pending.pop()()
@@ -88,16 +88,16 @@ def connect_i2c(chip: RP2040, bus: int, sensor: Max30102Model) -> None:
     def connect(address: int, _mode: object) -> None:
         nonlocal pointed
         pointed = False
-        after_a_byte(lambda: i2c.complete_connect(sensor.plugged and address == sensor.ADDRESS))
+        after_a_byte(lambda: i2c.complete_connect(wires.select(address)))
 
     def write(value: int) -> None:
         nonlocal pointed
-        (sensor.write if pointed else sensor.point)(value)
+        taken = wires.write(value, not pointed)
         pointed = True
-        after_a_byte(lambda: i2c.complete_write(sensor.plugged))
+        after_a_byte(lambda: i2c.complete_write(taken))
 
     def read(_acknowledge: bool) -> None:
-        value = sensor.read() if sensor.plugged else 0xFF
+        value = wires.read()
         after_a_byte(lambda: i2c.complete_read(value))
 
     i2c.on_connect, i2c.on_write_byte, i2c.on_read_byte = connect, write, read

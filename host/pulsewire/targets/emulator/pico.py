@@ -16,7 +16,7 @@ from pulsewire.targets.emulator.adc import Adc
 from pulsewire.targets.emulator.board import Board
 from pulsewire.targets.emulator.buses import connect_i2c, connect_spi, mend_dma_timer
 from pulsewire.targets.emulator.image import littlefs_disk
-from pulsewire.targets.emulator.sensors import Max30102Model, Mcp3208Model
+from pulsewire.targets.emulator.sensors import I2cModel, Mcp3208Model
 from pulsewire.targets.emulator.usb import UsbHost
 
 CLOCK_HZ = 125_000_000
@@ -85,9 +85,10 @@ class Pico(Board):
         """See ``Board``."""
         self.chip.gpio[pin].set_input_value(high)
 
-    def connect_i2c(self, bus: int, sensor: Max30102Model) -> None:
+    def connect_i2c(self, bus: int, sensor: I2cModel) -> None:
         """See ``Board``."""
-        connect_i2c(self.chip, bus, sensor)
+        super().connect_i2c(bus, sensor)
+        connect_i2c(self.chip, bus, self._i2c[bus])
 
     def connect_spi(self, bus: int, select_pin: int, converter: Mcp3208Model) -> None:
         """See ``Board``."""

@@ -5,6 +5,7 @@ They are test doubles: they show that a driver fits the documents, not that it f
 
 from collections import deque
 from collections.abc import Callable
+from typing import Protocol
 
 Signal = Callable[[float], float]  # of time in seconds
 
@@ -16,6 +17,56 @@ _FULL_SCALE = (1 << 18) - 1
 _STATUS, _WRITE, _OVERFLOW, _READ, _DATA, _FIFO_SETUP, _MODE, _SAMPLING = 0, *range(4, 11)
 _CURRENTS = {"red": 0x0C, "ir": 0x0D}
 _USUAL_CURRENT, _USUAL_RANGE = 35, 2
+
+
+class I2cModel(Protocol):
+    """A device on an I2C bus. While it is ``holding`` the bus, no transfer ends."""
+
+    ADDRESS: int
+    plugged: bool
+    holding: bool
+
+    def point(self, register: int) -> None:
+        """Take the first byte of a write, which is a register's address."""
+
+    def write(self, value: int) -> None:
+        """Take a further byte."""
+
+    def read(self) -> int:
+        """Give the next byte."""
+
+
+class I2cWires:
+    """The devices on one bus, by address, as a controller meets them."""
+
+    def __init__(self) -> None:
+        self.devices: dict[int, I2cModel] = {}
+        self._address = -1
+
+    @property
+    def held(self) -> bool:
+        """Whether a device holds the bus."""
+        return any(device.holding for device in self.devices.values())
+
+    def select(self, address: int) -> bool:
+        """Begin a transfer; return whether it is acknowledged."""
+        self._address = address
+        return self._answering() is not None
+
+    def write(self, value: int, first: bool) -> bool:
+        """Send a byte; return whether it is acknowledged."""
+        if device := self._answering():
+            (device.point if first else device.write)(value)
+        return device is not None
+
+    def read(self) -> int:
+        """Take a byte, which the pull-up gives if no device does."""
+        device = self._answering()
+        return device.read() if device else 0xFF
+
+    def _answering(self) -> I2cModel | None:
+        device = self.devices.get(self._address)
+        return device if device and device.plugged else None
 
 
 class Max30102Model:

@@ -8,10 +8,12 @@ from numpy.typing import ArrayLike
 
 from pulsewire.board.profiles import Profile, load_profile
 from pulsewire.errors import InputError
+from pulsewire.recordings.feed import to_feed
 from pulsewire.recordings.recording import Channel, Recording
+from pulsewire.targets.emulator.accelerometers import ACCELEROMETER_MODELS, AccelerometerModel
 from pulsewire.targets.emulator.board import Board, interpolated
 from pulsewire.targets.emulator.sensors import Max30102Model, Mcp3208Model
-from pulsewire_fw.constants import RATE_HZ
+from pulsewire_fw.constants import COUNTS_PER_G, GAP, RATE_HZ
 
 _MIDDLE_V, _SWING_V = 1.65, 1.0
 _MIDDLE_COUNTS, _SWING_COUNTS = 100_000, 1500  # a pulse is a few percent of the light
@@ -26,6 +28,7 @@ class Worn:
     start_s: float
     max30102: Max30102Model | None
     mcp3208: Mcp3208Model | None
+    accelerometer: AccelerometerModel | None = None
 
     def set_leads_off(self, off: bool) -> None:
         """Take an electrode off or put it back, as the lead-off pins show it."""
@@ -33,15 +36,26 @@ class Worn:
             self.pico.set_pin(pin, off)
 
 
-def _unit(channel: Channel) -> np.ndarray:
-    """The channel with beats up, about -1 to 1, and straight lines across missing samples."""
-    samples = channel.samples * channel.polarity
+def _bridged(samples: np.ndarray) -> np.ndarray:
+    """The samples, with straight lines across missing ones."""
     known = np.flatnonzero(np.isfinite(samples))
     if not len(known):
         return np.zeros(1)
-    samples = np.interp(np.arange(len(samples)), known, samples[known])
+    return np.asarray(np.interp(np.arange(len(samples)), known, samples[known]))
+
+
+def _unit(channel: Channel) -> np.ndarray:
+    """The channel with beats up, about -1 to 1."""
+    samples = _bridged(channel.samples * channel.polarity)
     low, high = np.percentile(samples, [0.1, 99.9])
     return np.asarray((samples - (low + high) / 2) / ((high - low) / 2 or 1))
+
+
+def _in_g(recording: Recording) -> list[np.ndarray]:
+    """The three axes at RATE_HZ, whatever unit they were recorded in."""
+    feed = to_feed(recording, motion=True)
+    counts = [axis.counts(0, feed.frame_count) for axis in feed.motion]
+    return [_bridged(np.where(axis > GAP, axis / COUNTS_PER_G, np.nan)) for axis in counts]
 
 
 def wear(
@@ -57,7 +71,7 @@ def wear(
     In place of a Recording, give a [samples, channels] array at ``rate_hz``, in the profile's
     order and with beats up. Each signal is scaled to fit its sensor, and inverted and delayed as
     the profile says. PPG channels are used again if the profile has more. ``clock_error`` is the
-    MAX30102's, such as 0.015.
+    MAX30102's, such as 0.015. An accelerometer gets the recording's motion, or else lies still.
     """
     if isinstance(profile, str):
         profile = load_profile(profile)
@@ -77,6 +91,14 @@ def wear(
     if profile.mcp3208:
         converter = Mcp3208Model(lambda: pico.time_s)
         pico.connect_spi(profile.mcp3208.bus, profile.mcp3208.cs, converter)
+    accelerometer = None
+    if motion := profile.accelerometer:
+        accelerometer = ACCELEROMETER_MODELS[motion.part](lambda: pico.time_s)
+        if recording.motion:
+            accelerometer.axes = [interpolated(g, RATE_HZ, start_s) for g in _in_g(recording)]
+        for pin in (motion.sda, motion.scl):
+            pico.set_pin(pin, True)
+        pico.connect_i2c(motion.bus, accelerometer)
     pulses = cycle(recording.ppg)
     for channel in profile.channels:
         played = recording.ecg if channel.kind == "ecg" else next(pulses, None)
@@ -94,4 +116,4 @@ def wear(
             optical.light[channel.led] = signal
         elif converter and channel.input is not None:
             converter.volts[channel.input] = signal
-    return Worn(pico, profile, start_s, optical, converter)
+    return Worn(pico, profile, start_s, optical, converter, accelerometer)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from pulsewire.targets.emulator.sensors import Max30102Model
-from pulsewire_fw.constants import HOP, TICKS_PER_S
+from pulsewire_fw.constants import AXES, HOP, TICKS_PER_S
 from pulsewire_fw.frontends.contracts import WATCHED
 from pulsewire_fw.frontends.max30102 import Max30102
 from pulsewire_fw.frontends.metronome import Metronome
@@ -82,7 +82,8 @@ class Bench:
         return EcgDouble(self.ticks_ms)
 
     def start(self, front_end):
-        self.front_end, self.ring = front_end, Ring(len(front_end.names))
+        self.width = len(front_end.names) + AXES * hasattr(front_end, "has_motion")
+        self.front_end, self.ring = front_end, Ring(self.width)
         front_end.start()
 
     def optical(
@@ -98,7 +99,7 @@ class Bench:
 
     def run(self, seconds):
         """Return this stretch's frames; ``faults`` has those that the last channel showed in it."""
-        end_s, first, width = self.time_s + seconds, len(self.hops), len(self.front_end.names)
+        end_s, first, width = self.time_s + seconds, len(self.hops), self.width
         self.faults = set()
         while self.time_s < end_s:
             self.front_end.fill(self.ring)

@@ -5,6 +5,7 @@ const I2C_BYTE_NS = 9 * 2500;
 const SPI_BYTE_NS = 8 * 1000;
 const SPI_MODE_3 = 0xc0;
 const FUNCTION_SPI = 1;
+const FUNCTION_SIO = 5;
 
 const [DATA_CMD, DMA_CR, DMA_TDLR, DMA_RDLR] = [0x10, 0x88, 0x8c, 0x90];
 const [TX_EMPTY, TX_ABRT] = [1 << 4, 1 << 6];
@@ -93,6 +94,28 @@ function connectI2c(chip, bus, ask) {
   i2c.onReadByte = () => afterAByte(i2c.completeRead, ask("i2c_read", bus));
 }
 
+/** CircuitPython probes an address by driving the pins itself. SCL is taken to follow SDA. */
+function answerProbes({ gpio }, ask) {
+  const low = (pin) => pin.functionSelect === FUNCTION_SIO && pin.outputEnable && !pin.outputValue;
+  for (let number = 0; number < FIRST_ADC_PIN; number += 2) {
+    const [sda, scl] = [gpio[number], gpio[number + 1]];
+    let [dataLow, clockLow, clocks, byte] = [false, false, Infinity, 0];
+    let answering = false;
+    function changed() {
+      if (!clockLow && !dataLow && low(sda)) [clocks, byte] = [0, 0]; // a start
+      if (clockLow && !low(scl) && ++clocks <= 8) byte = (byte << 1) | !low(sda);
+      if (!clockLow && low(scl)) {
+        const wasAnswering = answering;
+        answering = clocks === 8 && ask("i2c_address", (number >> 1) & 1, byte >> 1) === true;
+        if (answering !== wasAnswering) sda.setInputValue(!answering);
+      }
+      [dataLow, clockLow] = [low(sda), low(scl)];
+    }
+    sda.addListener(changed);
+    scl.addListener(changed);
+  }
+}
+
 /** The controller's own chip select stays low only in mode 3, and only if a byte is waiting. */
 function connectSpi(chip, bus, selectPins, ask) {
   const spi = chip.spi[bus];
@@ -116,4 +139,4 @@ function connectSpi(chip, bus, selectPins, ask) {
   };
 }
 
-module.exports = { connectAdc, connectI2c, connectSpi };
+module.exports = { answerProbes, connectAdc, connectI2c, connectSpi };

@@ -2,7 +2,7 @@
 // Usage: node main.cjs FOLDER_OF_RP2350JS
 "use strict";
 const fs = require("node:fs");
-const { connectAdc, connectI2c, connectSpi } = require("./buses.cjs");
+const { answerProbes, connectAdc, connectI2c, connectSpi } = require("./buses.cjs");
 const { makeChip } = require("./chip.cjs");
 const { UsbHost } = require("./usb.cjs");
 
@@ -37,6 +37,7 @@ function ask(kind, ...values) {
 function powerUp(model, fillFlash) {
   const { chip, run, usage } = makeChip(model.chip, model.clockHz, fillFlash);
   connectAdc(chip, ask);
+  if (model.dataPort) answerProbes(chip, ask);
   for (const bus of [0, 1]) {
     connectI2c(chip, bus, ask);
     connectSpi(chip, bus, wiring.selectPins, ask);

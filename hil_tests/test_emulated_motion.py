@@ -1,0 +1,84 @@
+"""A runner played into models of the accelerometers, which are doubles, on emulated boards."""
+
+import numpy as np
+import pytest
+from runtimes import open_runtime
+
+from pulsewire import simulate
+from pulsewire.beats.reports import Status
+from pulsewire.beats.updates import Samples
+from pulsewire.board.bundle import build_bundle
+from pulsewire.board.diagnosis import examine_board
+from pulsewire.board.profiles import load_profile, profile_text
+from pulsewire.targets.emulator import wear
+from pulsewire.targets.streaming import stream
+from pulsewire_fw.constants import COUNTS_PER_G, GAP, RATE_HZ
+
+SHORT = ("pico2", "pico2", "ad8232,max30102,lis3dh", "")
+OWN_BUS = "[mpu6050]\nsda = 6\nscl = 7\n"
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        SHORT,
+        ("rp2040", "pico", "ad8232,max30102", OWN_BUS),
+        ("circuitpython", "pico-circuitpython", "ad8232,max30102,mpu6050", ""),
+        ("circuitpython", "pico-circuitpython", "ad8232,pulse", OWN_BUS),
+    ],
+    ids=["pico2-shared", "rp2040-own", "circuitpython-shared", "circuitpython-own"],
+)
+def test_motion_arrives_and_unplugging_it_costs_the_heart_nothing(pytestconfig, tmp_path, case):
+    if case != SHORT and not pytestconfig.getoption("--thorough", False):
+        pytest.skip("slow on the emulator: pass --thorough")
+    target, board, sensors, table = case
+    (tmp_path / "mine.toml").write_text(f"{profile_text(board, sensors)}\n{table}")
+    profile = load_profile(tmp_path / "mine.toml")
+    with open_runtime(pytestconfig, target, bundle=build_bundle(profile)) as session:
+        pico = session.port.pico
+        worn = wear(pico, profile, simulate(10, steps_per_min=160).recording)
+        chip = worn.accelerometer
+        chip.clock_error = 0.08
+
+        def plug(plugged):
+            (chip.plug if plugged else chip.unplug)()
+            if table:  # the pull-ups are on the module
+                pico.set_pin(6, plugged)
+                pico.set_pin(7, plugged)
+
+        script, updates = {2.5: False, 4.2: True}, []
+        with stream(session, 5.5, raw=True) as live:
+            for update in live.updates():
+                updates.append(update)
+                for time_s in [time_s for time_s in script if time_s <= live.time_s]:
+                    plug(script.pop(time_s))
+
+    frames = np.concatenate([u.frames for u in updates if isinstance(u, Samples)])
+    axes = np.concatenate([u.motion for u in updates if isinstance(u, Samples)])
+    faults = [u.motion_faults for u in updates if isinstance(u, Status)]
+    assert GAP not in frames[:, 0]
+    assert GAP not in frames[2 * RATE_HZ :]
+    assert str(live.losses) == "none"
+    assert ("no_sensor",) in faults
+    assert faults[1] == faults[-1] == ()
+    assert (axes[3 * RATE_HZ : 4 * RATE_HZ] == GAP).all()
+    assert GAP not in axes[-32:]
+
+    times = np.arange(round(1.3 * RATE_HZ), round(2.4 * RATE_HZ))
+    errors = []
+    for lag_s in np.arange(-0.08, 0.2, 0.004):  # the stream began a moment after the recording
+        given = [[axis(worn.start_s + t / RATE_HZ + lag_s) for axis in chip.axes] for t in times]
+        errors.append(np.std(axes[times] / COUNTS_PER_G - given) / np.std(given, axis=0).mean())
+    assert min(errors) < 0.15
+
+
+def test_the_doctor_finds_a_wrong_chip(pytestconfig):
+    if not pytestconfig.getoption("--thorough", False):
+        pytest.skip("slow on the emulator: pass --thorough")
+    profile = load_profile("pico2", "pulse,mpu6050")
+    with open_runtime(pytestconfig, "pico2", bundle=build_bundle(profile)) as session:
+        chip = wear(session.port.pico, profile, simulate(30).recording).accelerometer
+        assert examine_board(session, 6).findings == []
+        chip.plug()
+        chip.registers[0x75] = 0x70
+        assert [finding.code for finding in examine_board(session, 6).findings] == ["wrong_chip"]
