@@ -359,10 +359,9 @@ def test_an_accelerometer_has_a_lane_with_its_level_and_its_fault(page):
         level_g = np.sqrt(sum(axis.samples[2000:2500].var() for axis in runner.motion))
 
         def check():
-            lane = page.pictures(shown.live.time_s)[2]
-            assert all(
-                len(lane.times_s(colour, alpha=(0.3, 1))) > 200 for colour in (RED, GREEN, PURPLE)
-            )
+            (lane,) = page.pictures(shown.live.time_s, "#motion .plot canvas")
+            columns = [len(lane.times_s(colour)) for colour in (RED, GREEN, PURPLE)]
+            assert min(columns) > 200, columns
             (text,) = page.texts("#motion .detail")
             assert float(text.split()[1]) == pytest.approx(level_g, abs=0.02)
 

@@ -41,7 +41,8 @@ def rate_in_motion(recording: Recording, rates: Sequence[ReportedRate]) -> Figur
         own = [rate for rate in rates if rate.channel == channel.name and rate.rate_bpm]
         for trusted in (False, True):
             rows = [(r.time_s / unit_s, r.rate_bpm) for r in own if r.trusted == trusted]
-            look = drawing.dots(number, len(rows)) | {"label": drawing.name_of(channel)}
+            look = drawing.dots(number, len(rows))
+            look["label"] = drawing.name_of(channel)
             if not trusted:
                 look |= {"color": GREY, "marker": "x", "mew": 0.7, "label": "not trusted"}
             if rows:
