@@ -61,8 +61,8 @@ def run(arguments: argparse.Namespace) -> int:
     if not is_file:
         if name and port:
             raise InputError("name the port once: --port goes with a FILE")
-        if arguments.ecg or arguments.fs or arguments.seconds or arguments.polarity:
-            raise InputError("--ecg, --fs, --polarity and --seconds go with a FILE")
+        if any(value for flag, value in options.input_flags(arguments).items() if flag != "ppg"):
+            raise InputError("--acc, --ecg, --fs, --polarity and --seconds go with a FILE")
         if arguments.ppg and not arguments.cutoff:
             raise InputError("--ppg goes with a FILE, or with --cutoff")
         port = name or port

@@ -37,7 +37,7 @@ def run(arguments: argparse.Namespace) -> int:
         saved = convert(
             recording, output, arguments.target, beats=beats, force=force, progress=progress
         )
-    names = ", ".join(channel.name for channel in recording.channels)
+    names = ", ".join(channel.name for channel in (*recording.channels, *recording.motion))
     count = f", with {saved.beat_count} beats" if beats else ""
     print(printable(f"{recording.name}: {recording.duration_s:.1f} s of {names}{count}"))
     report_saved(saved)

@@ -62,11 +62,14 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
     """The flags that say how to read a file."""
     group = parser.add_argument_group(
         "input",
-        "Naming any channel selects only the named ones; otherwise names are recognised.",
+        "Naming any ECG or PPG selects only the named ones; otherwise names are recognised.",
     )
     group.add_argument("--ecg", metavar="NAME", help="the ECG's name, or its column from 1")
     group.add_argument(
         "--ppg", metavar="NAME", action="append", default=[], help="a PPG channel; repeatable"
+    )
+    group.add_argument(
+        "--acc", metavar="X,Y,Z", help="the accelerometer's three axes, or none to leave it out"
     )
     group.add_argument("--fs", metavar="HZ", type=positive, help="the sampling rate")
     group.add_argument("--seconds", metavar="N", type=positive, help="read only the first N s")
@@ -81,7 +84,8 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
 
 def input_flags(arguments: argparse.Namespace) -> dict[str, Any]:
     """The values of ``add_input_flags``, as the arguments of ``open_recording``."""
-    return {name: getattr(arguments, name) for name in ("ecg", "ppg", "fs", "seconds", "polarity")}
+    names = ("ecg", "ppg", "acc", "fs", "seconds", "polarity")
+    return {name: getattr(arguments, name) for name in names}
 
 
 def read_input(arguments: argparse.Namespace) -> "Recording":

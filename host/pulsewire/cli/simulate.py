@@ -15,6 +15,7 @@ _NUMBERS = (
     ("--noise", "noise", "SIZE", 0.005, "white noise, RMS"),
     ("--drift", "drift", "SIZE", 0.1, "baseline wander, peak"),
     ("--motion", "motion", "SIZE", 0.0, "bursts of movement, peak"),
+    ("--steps", "steps_per_min", "N", 0.0, "run at N steps a minute, with an accelerometer"),
     ("--hum", "hum", "SIZE", 0.05, "mains hum, peak to peak"),
     ("--mains", "mains_hz", "HZ", 50.0, "the hum's frequency"),
 )
@@ -29,6 +30,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "simulate -o wearer.csv",
         "simulate -o sites.hea --pat 180 --pat 240 --pat 310 --seed 3",
         "simulate -o hard.csv --premature 0.1 --motion 2 --hum 0.5 --mains 60",
+        "simulate -o runner.csv --steps 165 --heart-rate 140",
     )
     options.add_recording_output(parser)
     group = parser.add_argument_group("wearer", "A SIZE is in mV on the ECG, and in pulse heights.")
@@ -62,7 +64,8 @@ def run(arguments: argparse.Namespace) -> int:
         saved = save_simulation(
             wearer, arguments.output, settings, force=arguments.force, progress=progress
         )
-    channels = ", ".join(channel.name for channel in wearer.recording.channels)
+    recording = wearer.recording
+    channels = ", ".join(channel.name for channel in (*recording.channels, *recording.motion))
     print(
         f"Simulated {arguments.seconds:g} s of {channels}: {len(wearer.r_s)} heartbeats, "
         f"{wearer.premature.sum()} of them premature."

@@ -16,6 +16,8 @@ from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
 
+import numpy as np
+
 from pulsewire.beats.reports import Status
 from pulsewire.beats.updates import Restart, Samples
 from pulsewire.errors import InputError, LinkError
@@ -24,10 +26,11 @@ from pulsewire.link.session import Session
 from pulsewire.link.settings import read_settings
 from pulsewire.link.stream import LiveStream, Update
 from pulsewire.outputs import StrPath, check_recording, spreadsheet_text, writing
-from pulsewire.recordings.pwr.log import FORMAT_VERSION, MARK
+from pulsewire.recordings.axes import AXIS_NAMES
+from pulsewire.recordings.pwr.log import FORMAT_VERSION, FORMAT_WITHOUT_MOTION, MARK
 from pulsewire_fw import VERSION
 from pulsewire_fw.coefficients import LOWPASS
-from pulsewire_fw.constants import GAP, RATE_HZ
+from pulsewire_fw.constants import AXES, GAP, RATE_HZ
 
 Lowpass = Mapping[str, Sequence[int]]
 
@@ -70,12 +73,13 @@ class Recorder:
 
     def __init__(self, file: io.FileIO, live: LiveStream, lowpass: Lowpass) -> None:
         self._file, self._live, self._lowpass = file, live, lowpass
-        self._states: tuple[str, ...] = ()
+        self._states: tuple[object, ...] = ()
+        self._axes = AXIS_NAMES if live.hello.has_motion else ()
         self._saved_s = 0.0
         self._failure: OSError | None = None
         self._told = False
         columns = io.StringIO()
-        names = ["time_s", *map(spreadsheet_text, live.names)]
+        names = ["time_s", *map(spreadsheet_text, live.names), *self._axes]
         csv.writer(columns, lineterminator="\n").writerow(names)
         header = {
             "type": "recording",
@@ -83,23 +87,29 @@ class Recorder:
             "started": datetime.now().astimezone().isoformat(timespec="seconds"),
             "until_s": live.seconds,
         }
-        self._put(f"{MARK}{FORMAT_VERSION}\n{_comment(header)}{self._run()}{columns.getvalue()}")
+        version = FORMAT_VERSION if self._axes else FORMAT_WITHOUT_MOTION
+        self._put(f"{MARK}{version}\n{_comment(header)}{self._run()}{columns.getvalue()}")
 
     def add(self, update: Update) -> None:
         """Write an update. Of the status reports, only changes are kept."""
         if isinstance(update, Samples):
+            frames = update.frames
+            if self._axes:
+                lost = np.full((len(frames), AXES), GAP, np.int32)
+                frames = np.hstack([frames, lost if update.motion is None else update.motion])
             rows = (
                 f"{update.time_s + n / RATE_HZ:.3f},{','.join(map(str, frame))}\n"
-                for n, frame in enumerate(update.frames.tolist())
+                for n, frame in enumerate(frames.tolist())
             )
             self._put("".join(rows).replace(f",{GAP}", ","))
             self._saved_s = self._live.time_s
         elif isinstance(update, Restart):
             self._put(_comment(entry(update)) + self._run())
-        elif not isinstance(update, Status) or update.states != self._states:
+        elif not isinstance(update, Status):
             self._put(_comment(entry(update)))
-        if isinstance(update, Status):
-            self._states = update.states
+        elif (states := (update.states, update.motion_faults)) != self._states:
+            self._put(_comment(entry(update)))
+            self._states = states
 
     def finish(self) -> None:
         """Mark the file as closed, unless it cannot be written."""

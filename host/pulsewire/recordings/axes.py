@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from pulsewire.recordings.names import unit_in, words
+from pulsewire.recordings.names import is_other_unit, unit_in, words
 
 AXIS_NAMES = ("ACC_X", "ACC_Y", "ACC_Z")
 
@@ -23,7 +23,7 @@ _SHORT = re.compile(r"((raw|imu|mpu|wrist)\w* )?(a|ac|gf)( raw| m?g| m ?s ?2| \d
 _NOT_ACCELERATION = re.compile(
     r"gyr|\bmag|\b(angular|angle|rot\w*|gravity|accuracy|time\w*|mean|std|sd|var|min|max|bias)\b"
 )
-_GLUED = re.compile(r"\b(a|ac|gf|xl|\w*acc(?:el\w*?|l)?)([xyz])(?=\b|\d)|\b([xyz])(acc\w*)")
+_GLUED = re.compile(r"\b(a|ac|g|gf|xl|\w*acc(?:el\w*?|l)?)([xyz])(?=\b|\d)|\b([xyz])(acc\w*)")
 
 
 def one_g(unit: str) -> float | None:
@@ -45,8 +45,11 @@ def _axis(name: str, unit: str) -> tuple[str, int] | None:
         return None
     if numbered := not letters and re.fullmatch(r"(acc\w*?) ?([123])", rest):
         rest, letters = numbered[1], ["xyz"[int(numbered[2]) - 1]]
-    # A capital G alone is as likely to be gauss.
-    by_unit = one_g(unit or rest) and (unit != "G" or not rest)
+    if parts and parts[0] in letters and not unit:  # as in x_g; g_x is a gyroscope's
+        unit = rest if one_g(rest) else ""
+    if is_other_unit(unit) and not one_g(unit):
+        return None
+    by_unit = one_g(unit) and unit != "mG" and (unit != "G" or not rest)  # those may be gauss
     if len(letters) == 1 and (_SENSOR.search(rest) or _SHORT.fullmatch(rest) or by_unit):
         return rest, "xyz".index(letters[0])
     return None

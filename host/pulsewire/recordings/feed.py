@@ -130,19 +130,12 @@ def _as_counted(channel: Channel) -> FeedChannel:
     return FeedChannel(channel.name, resampler, channel.polarity, 0.0)
 
 
-def _prepare_motion(recording: Recording) -> tuple[FeedChannel, ...]:
-    if recording.board:
-        return tuple(map(_as_counted, recording.motion))
-    zero, one_g = measure_gravity(recording.motion)
-    return tuple(
-        FeedChannel(
-            axis.name,
-            Resampler(Mended(axis.series, axis.rate_hz), axis.rate_hz, RATE_HZ),
-            COUNTS_PER_G / one_g,
-            zero,
-        )
-        for axis in recording.motion
-    )
+def _prepare_motion(recording: Recording) -> Iterator[FeedChannel]:
+    zero, one_g = (0.0, 1.0) if recording.board else measure_gravity(recording.motion)
+    for axis in recording.motion:
+        series = axis.series if recording.board else Mended(axis.series, axis.rate_hz)
+        resampler = Resampler(series, axis.rate_hz, RATE_HZ)
+        yield FeedChannel(axis.name, resampler, COUNTS_PER_G / one_g, zero)
 
 
 def to_feed(recording: Recording, *, motion: bool = False) -> Feed:
@@ -158,5 +151,5 @@ def to_feed(recording: Recording, *, motion: bool = False) -> Feed:
         has_ecg=recording.ecg is not None,
         frame_count=math.floor(last_s * RATE_HZ + 1e-6) + 1,
         board=recording.board,
-        motion=_prepare_motion(recording) if motion and recording.motion else (),
+        motion=tuple(_prepare_motion(recording)) if motion and recording.motion else (),
     )

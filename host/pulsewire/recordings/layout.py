@@ -9,6 +9,7 @@ import numpy as np
 
 from pulsewire.recordings import Channel, Recording
 from pulsewire.recordings.annotations import fit_names, one_line
+from pulsewire.recordings.axes import AXIS_NAMES
 from pulsewire.recordings.resample import Resampler
 from pulsewire.recordings.series import CHUNK, Floats
 from pulsewire.recordings.waveform import infer_polarity
@@ -87,10 +88,14 @@ def _is_close(one_hz: float, other_hz: float) -> bool:
     return math.isclose(one_hz, other_hz, rel_tol=_RATE_TOLERANCE)
 
 
+def _divides(rate_hz: float, fastest_hz: float) -> bool:
+    stride = round(fastest_hz / rate_hz)
+    return stride <= _MAX_STRIDE and _is_close(stride * rate_hz, fastest_hz)
+
+
 def _on_clock(channel: Channel, fastest_hz: float, notes: list[str]) -> Channel:
     """The channel, resampled unless its samples fall on every so many of the fastest one's."""
-    stride = round(fastest_hz / channel.rate_hz)
-    if stride <= _MAX_STRIDE and _is_close(stride * channel.rate_hz, fastest_hz):
+    if _divides(channel.rate_hz, fastest_hz):
         return channel
     notes.append(
         f"{channel.name!r} is resampled from {channel.rate_hz:.6g} Hz to "
@@ -116,10 +121,17 @@ def lay_out(recording: Recording, rules: Rules, progress: Callable[[float], None
     """Fit the channels into frames, and give each a name that the format can hold."""
     notes: list[str] = []
     names = fit_names(recording.channels, rules.name_width, rules.only_ascii)
-    channels = [_renamed(*pair, notes) for pair in zip(recording.channels, names, strict=True)]
+    pairs = (
+        *zip(recording.channels, names, strict=True),
+        *zip(recording.motion, AXIS_NAMES, strict=False),
+    )
+    channels = [_renamed(*pair, notes) for pair in pairs]
     fastest_hz = max(channel.rate_hz for channel in channels)
     shares = _own_rates([channel.rate_hz for channel in channels]) if rules.any_rates else None
     if shares is None:
+        rates_hz = [channel.rate_hz for channel in recording.channels]
+        if not all(_divides(rate_hz, fastest_hz) for rate_hz in rates_hz):
+            fastest_hz = max(rates_hz)  # a heartbeat is never resampled to suit an accelerometer
         channels = [_on_clock(channel, fastest_hz, notes) for channel in channels]
         shares = [Fraction(1, round(fastest_hz / channel.rate_hz)) for channel in channels]
     frame = math.lcm(*(share.denominator for share in shares))

@@ -13,12 +13,14 @@ from pulsewire.recordings.edf.reader import read_edf
 from pulsewire.recordings.pwr.reader import is_board_recording, read_board_recording
 from pulsewire.recordings.recording import Column, Polarity, Recording
 from pulsewire.recordings.remarks import hole_notes, shape_notes
-from pulsewire.recordings.selection import Request
+from pulsewire.recordings.selection import MOTION_FOUND, Request
 from pulsewire.recordings.text import read_text
 from pulsewire.recordings.wfdb.reader import read_wfdb, record_files
 
 # A reader returns the selected channels, the ECG first, and appends its guesses to the notes.
 Reader = Callable[[Path, Request, list[str]], list[Column]]
+
+Axes = str | Sequence[str | int] | None
 
 _READERS: dict[str, Reader] = {".hea": read_wfdb, ".edf": read_edf, ".bdf": read_edf}
 
@@ -44,6 +46,28 @@ def recording_files(path: str | os.PathLike[str]) -> tuple[Path, ...]:
     return (Path(path),)
 
 
+def _axes_wanted(acc: Axes) -> tuple[str | int, ...] | None:
+    if acc is None:
+        return None
+    wanted = tuple(acc.split(",")) if isinstance(acc, str) else tuple(acc)
+    return () if [str(one).strip().lower() for one in wanted] == ["none"] else wanted
+
+
+def _read(file: Path, request: Request, polarity: Polarity) -> Recording:
+    """An accelerometer that nobody asked for never makes a file unreadable."""
+    read = _READERS.get(file.suffix.lower(), read_edf if is_edf(file) else read_text)
+    notes: list[str] = []
+    try:
+        columns = read(file, request, notes)
+        return Recording.from_columns(file.stem, columns, notes, request, polarity)
+    except InputError as error:
+        if not any(note.startswith(MOTION_FOUND) for note in notes):
+            raise
+        remark = f"The accelerometer is not used: {str(error).split('. ')[0].rstrip('.')}."
+    recording = _read(file, replace(request, acc=()), polarity)
+    return replace(recording, notes=(*recording.notes, remark))
+
+
 def open_recording(
     path: str | os.PathLike[str],
     ecg: str | int | None = None,
@@ -53,6 +77,7 @@ def open_recording(
     *,
     polarity: Polarity = None,
     progress: Callable[[float], None] | None = None,
+    acc: Axes = None,
 ) -> Recording:
     """Read a WFDB record, an EDF, EDF+ or BDF file, a text file, or what ``stream`` recorded.
 
@@ -69,6 +94,9 @@ def open_recording(
         1 if PPG pulses point up, -1 if down, or one such value per PPG channel. None infers it.
     progress
         Takes the share of the file that is read.
+    acc
+        The accelerometer's three axes, by name or number, or ``"none"`` to leave it out. None
+        recognises them, whichever other channels are named. They go to ``Recording.motion``.
 
     Raises
     ------
@@ -76,16 +104,13 @@ def open_recording(
         If the file cannot be read, or a guess would be unsafe.
     """
     sites = (ppg,) if isinstance(ppg, str | int) else tuple(ppg or ())
-    request = Request(ecg, sites, fs, seconds, progress or unwatched)
-    notes: list[str] = []
+    request = Request(ecg, sites, fs, seconds, progress or unwatched, _axes_wanted(acc))
     with naming(str(path)):
         file = _locate(Path(path))
         if is_board_recording(file):
             recording = read_board_recording(file, request, polarity)
         else:
-            read = _READERS.get(file.suffix.lower(), read_edf if is_edf(file) else read_text)
-            columns = read(file, request, notes)
-            recording = Recording.from_columns(file.stem, columns, notes, request, polarity)
+            recording = _read(file, request, polarity)
         if recording.board is None:
             remarks = *hole_notes(recording.channels), *shape_notes(recording.channels)
             recording = replace(recording, notes=recording.notes + remarks)

@@ -108,7 +108,7 @@ def save_recording(
     check_destination(path, beats is not None, source=recording.files, force=force)
     stale = _stale_beats(path, beats is not None)
     layout = lay_out(recording, _format(path).RULES, progress or unwatched)
-    pairs = zip(recording.channels, layout.channels, strict=True)
+    pairs = zip(recording.channels, layout.channels, strict=False)  # any axes come last
     names = {old.name: new.name for old, new in pairs}
     if strangers := {beat.channel for beat in beats or ()} - set(names):
         raise InputError(f"the recording has no channel {min(strangers)!r} for those beats")

@@ -1,14 +1,15 @@
 """Which of a file's columns to read, and as what."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from pulsewire.errors import InputError, check_positive
 from pulsewire.progress import Progress, unwatched
-from pulsewire.recordings.axes import accelerometers
+from pulsewire.recordings.axes import accelerometers, is_axis
 from pulsewire.recordings.names import Kind, is_other, kind_of, may_be_heartbeat, short_name
 from pulsewire_fw.constants import AXES, MAX_PPG
 
+MOTION_FOUND = "Recognised as an accelerometer:"  # how its note starts
 _MAX_LISTED = 40
 _MAX_NOTED = 8
 _RATE_TOLERANCE = 0.001
@@ -23,6 +24,7 @@ class Request:
     fs: float | None = None
     seconds: float | None = None
     progress: Progress = unwatched
+    acc: Sequence[str | int] | None = None  # None recognises the axes; empty leaves them out
 
     def __post_init__(self) -> None:
         for flag, value in (("--fs", self.fs), ("--seconds", self.seconds)):
@@ -41,30 +43,33 @@ class Request:
         return self.fs
 
 
-def ask_for_channels(problem: str, names: Sequence[str]) -> InputError:
+def ask_for_channels(
+    problem: str, names: Sequence[str], flags: str = "--ecg or --ppg"
+) -> InputError:
     """An error that lists the channels there are and the flags that choose among them."""
     listed = [f"{n} {name[:60]!r}" for n, name in enumerate(names[:_MAX_LISTED], 1)]
     more = ", ..." if len(names) > _MAX_LISTED else ""
     return InputError(
         f"{problem}. The channels are: {', '.join(listed)}{more}. "
-        "Pass --ecg or --ppg with a name or number."
+        f"Pass {flags} with a name or number."
     )
 
 
 def _find(wanted: str | int, flag: str, names: Sequence[str]) -> int:
     text = str(wanted).strip()
+    flags = flag if flag == "--acc" else "--ecg or --ppg"
     for matches in (
         [i for i, name in enumerate(names) if name == text],
         [i for i, name in enumerate(names) if name.casefold() == text.casefold()],
         [i for i, name in enumerate(names) if short_name(name).casefold() == text.casefold()],
     ):
         if len(matches) > 1:
-            raise ask_for_channels(f"{flag} {text!r} fits {len(matches)} channels", names)
+            raise ask_for_channels(f"{flag} {text!r} fits {len(matches)} channels", names, flags)
         if matches and isinstance(wanted, str):
             return matches[0]
     if text.isdecimal() and len(text) < 6 and 1 <= int(text) <= len(names):
         return int(text) - 1
-    raise ask_for_channels(f"no channel {text!r} for {flag}", names)
+    raise ask_for_channels(f"no channel {text!r} for {flag}", names, flags)
 
 
 def _named(names: Sequence[str], request: Request) -> dict[int, Kind]:
@@ -82,7 +87,11 @@ def _named(names: Sequence[str], request: Request) -> dict[int, Kind]:
 
 
 def select(
-    names: Sequence[str], request: Request, notes: list[str], signals: Sequence[int] | None = None
+    names: Sequence[str],
+    request: Request,
+    notes: list[str],
+    signals: Sequence[int] | None = None,
+    units: Sequence[str] = (),
 ) -> dict[int, Kind | None]:
     """Map column indices to kinds, the ECG first.
 
@@ -91,7 +100,12 @@ def select(
     """
     if request.ecg is not None or request.ppg:
         return dict(_named(names, request))
-    candidates = range(len(names)) if signals is None else signals
+    axes = _named_axes(names, request.acc, ()) if request.acc else ()
+    candidates = [
+        i
+        for i in (range(len(names)) if signals is None else signals)
+        if i not in axes and not is_axis(names[i], units[i] if units else "")
+    ]
     ecgs = [i for i in candidates if kind_of(names[i]) == "ecg"]
     ppgs = [i for i in candidates if kind_of(names[i]) == "ppg"]
     chosen: dict[int, Kind | None] = {}
@@ -111,10 +125,41 @@ def select(
     return chosen
 
 
-def select_motion(names: Sequence[str], units: Sequence[str]) -> dict[int, Kind | None]:
-    """The columns of the accelerometer's three axes, if there are any."""
-    found = accelerometers(names, units)
-    return dict.fromkeys(found[0], "acc") if found and len(found[0]) == AXES else {}
+def _named_axes(
+    names: Sequence[str], wanted: Sequence[str | int], taken: Collection[int]
+) -> list[int]:
+    if len(wanted) != AXES:
+        raise InputError(f"--acc takes three channels, as in X,Y,Z, or none; it got {len(wanted)}")
+    axes = [_find(one, "--acc", names) for one in wanted]
+    for index in axes:
+        if index in taken or axes.count(index) > 1:
+            raise ask_for_channels(f"channel {names[index]!r} is named twice", names, "--acc")
+    return axes
+
+
+def select_motion(
+    names: Sequence[str],
+    units: Sequence[str],
+    request: Request,
+    notes: list[str],
+    taken: Collection[int] = (),
+) -> dict[int, Kind | None]:
+    """The columns of the accelerometer's three axes, or none. Those in `taken` are heartbeats."""
+    if request.acc is not None:
+        return dict.fromkeys(_named_axes(names, request.acc, taken) if request.acc else (), "acc")
+    free = ["" if index in taken else name for index, name in enumerate(names)]
+    axes, *others = accelerometers(free, units) or [[]]
+    listed = ", ".join(repr(names[index][:60]) for index in axes)
+    if len(axes) == AXES:
+        more = " The file has another, which --acc X,Y,Z can choose." if others else ""
+        notes.append(f"{MOTION_FOUND} {listed}; --acc none leaves it out.{more}")
+        return dict.fromkeys(axes, "acc")
+    if axes:
+        notes.append(
+            f"The accelerometer is not used: it needs three axes, and only {listed} "
+            f"{'is' if len(axes) == 1 else 'are'} recognised. Name all three with --acc X,Y,Z."
+        )
+    return {}
 
 
 def _unknown_note(names: Sequence[str], unknown: list[int], chosen: dict[int, Kind | None]) -> str:

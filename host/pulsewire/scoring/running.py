@@ -160,6 +160,7 @@ def score(
     fs: float | None = None,
     seconds: float | None = None,
     polarity: Polarity = None,
+    acc: str | Sequence[str | int] | None = None,
 ) -> Report:
     """Score the firmware on labelled recordings. A bad record gets an ``error``; the rest go on.
 
@@ -176,7 +177,7 @@ def score(
         A folder for pictures of each record's worst stretches.
     jobs
         Records to score at once, with the ``reference`` and ``python`` targets.
-    ecg, ppg, fs, seconds, polarity
+    ecg, ppg, fs, seconds, polarity, acc
         As in ``open_recording``.
     """
     given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
@@ -189,7 +190,9 @@ def score(
         peer_versions()
     if plot_dir:
         plots.prepare(plot_dir)
-    read = partial(open_recording, ecg=ecg, ppg=ppg, fs=fs, seconds=seconds, polarity=polarity)
+    read = partial(
+        open_recording, ecg=ecg, ppg=ppg, fs=fs, seconds=seconds, polarity=polarity, acc=acc
+    )
     report = Report(target if isinstance(target, str) else target.name, {}, unlabelled)
     with ExitStack() as stack:
         if target not in _PARALLEL_TARGETS:

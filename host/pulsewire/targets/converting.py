@@ -25,7 +25,7 @@ def convert(
     force: bool = False,
     progress: Progress | None = None,
 ) -> Saved:
-    """Write a recording's ECG and PPG channels, with their beats, as WFDB, EDF+, BDF+ or CSV.
+    """Write a recording's ECG, PPG and motion, with their beats, as WFDB, EDF+, BDF+ or CSV.
 
     Parameters
     ----------

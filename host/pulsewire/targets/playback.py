@@ -35,7 +35,7 @@ class _Player:
     ) -> None:
         self.has_motion = has_motion
         self.has_ecg, self.ppg_count = has_ecg, len(names) - has_ecg
-        self.names = tuple(names)
+        self.names, self.has_motion = tuple(names), has_motion
         self.delays = array("i", [0] * len(names))
         self.rails = array("i", [-SAMPLE_MAX, SAMPLE_MAX] * len(names))
         self.faults = array("i", [0] * (len(names) + has_motion))
@@ -85,7 +85,8 @@ class _DemoPort(_PacedPort):
 def play(feed: Feed, speed: float = 1.0) -> Session:
     """A session whose board samples ``feed``, at ``speed`` times life, and then has gaps.
 
-    Its channels are numbered, since a board has little room for names: use the feed's.
+    Its channels are numbered, since a board has little room for names: use the feed's. It has
+    an accelerometer if the feed has motion.
     """
     setup = feed.setup(feed.board.runs[0] if feed.board else None)
 

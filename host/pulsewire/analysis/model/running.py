@@ -107,6 +107,7 @@ def identify(
     fs: float | None = None,
     seconds: float | None = None,
     polarity: Polarity = None,
+    acc: str | Sequence[str | int] | None = None,
 ) -> Identification:
     """Model every pulse of every PPG, and each PPG's averaged pulse.
 
@@ -125,7 +126,7 @@ def identify(
         They share out the recordings, or the pulses if there is only one recording.
     progress
         Called with the share done, from 0 to 1.
-    ecg, ppg, fs, seconds, polarity
+    ecg, ppg, fs, seconds, polarity, acc
         As in ``open_recording``, for the files.
 
     Examples
@@ -139,7 +140,9 @@ def identify(
     if not isinstance(jobs, int) or jobs < 1:
         raise InputError(f"jobs must be a whole number from 1, not {jobs!r}")
     work = gather(sources)
-    read = partial(open_recording, ecg=ecg, ppg=ppg, fs=fs, seconds=seconds, polarity=polarity)
+    read = partial(
+        open_recording, ecg=ecg, ppg=ppg, fs=fs, seconds=seconds, polarity=polarity, acc=acc
+    )
     job = _Job(read, Extras(order, test_orders))
     progress = progress or unwatched
     with ExitStack() as stack:

@@ -18,7 +18,7 @@ from pulsewire.errors import InputError
 from pulsewire.recordings.edf.header import GAP_TEXT, PADDING_TEXT, Header, Signal, read_header
 from pulsewire.recordings.names import is_other_unit, kind_of
 from pulsewire.recordings.recording import MIN_RATE_HZ, Column, check_extent
-from pulsewire.recordings.selection import Request, select
+from pulsewire.recordings.selection import Request, select, select_motion
 from pulsewire.recordings.series import Masked, Series, Spool
 
 Records = NDArray[np.uint8]  # [records, bytes]
@@ -158,7 +158,10 @@ def read_edf(path: Path, request: Request, notes: list[str]) -> list[Column]:
             and signal.fields["unit"].lower() != "bpm"
             and (kind_of(signal.label) or not is_other_unit(signal.fields["unit"]))
         ]
-        chosen = select([signal.label for signal in header.signals], request, notes, waves or None)
+        names = [signal.label for signal in header.signals]
+        units = [signal.fields["unit"] for signal in header.signals]
+        chosen = select(names, request, notes, waves or None, units)
+        chosen |= select_motion(names, units, request, notes, chosen)
         tracks = [_Track(header, header.signals[index], notes) for index in chosen]
 
         def start_of(index: int) -> float:

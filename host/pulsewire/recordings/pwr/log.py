@@ -8,7 +8,8 @@ from pulsewire.beats.reports import Hello
 from pulsewire.beats.updates import Gap
 
 MARK = "# pulsewire recording, format "  # the first line, before the version
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # adds an accelerometer's columns
+FORMAT_WITHOUT_MOTION = 1  # still written where it is enough, so that older releases read it
 
 
 @dataclass(frozen=True)

@@ -16,15 +16,16 @@ from pulsewire.beats.events import LONGEST_REPORT_S
 from pulsewire.beats.updates import Gap, Restart
 from pulsewire.errors import InputError
 from pulsewire.outputs import spreadsheet_text
+from pulsewire.recordings.axes import AXIS_NAMES
 from pulsewire.recordings.names import Kind
 from pulsewire.recordings.pwr.beat_store import BeatStore
 from pulsewire.recordings.pwr.log import FORMAT_VERSION, MARK, BoardLog, Run
 from pulsewire.recordings.recording import Column, Polarity, Recording, check_extent
-from pulsewire.recordings.selection import Request, select
+from pulsewire.recordings.selection import Request, select, select_motion
 from pulsewire.recordings.series import Floats, Spool
 from pulsewire.recordings.text import read_text
 from pulsewire.recordings.text.lines import detect_encoding, read_lines
-from pulsewire_fw.constants import HOP, RATE_HZ, SAMPLE_MAX
+from pulsewire_fw.constants import AXES, COUNTS_PER_G, HOP, RATE_HZ, SAMPLE_MAX
 
 _MOST_DAMAGED = 0.01  # a fault spoils a few lines; a spreadsheet, a share of them all
 _BATCH_ROWS = 1 << 14
@@ -46,6 +47,11 @@ def _lines(path: Path, request: Request, notes: list[str]) -> Iterator[str]:
             notes.append("Its last line was cut off, and is left out.")
         else:
             yield from filter(None, map(str.strip, block.texts))
+
+
+def _names(hello: reports.Hello) -> list[str]:
+    """Of the columns that hold samples."""
+    return [*(channel.name for channel in hello.channels), *AXIS_NAMES * hello.has_motion]
 
 
 class _Reading:
@@ -81,7 +87,7 @@ class _Reading:
         """False once another program has moved the columns or respelled the numbers."""
         if not self.runs:
             return not self.columns
-        names = ["time_s", *(spreadsheet_text(one.name) for one in self.runs[0].hello.channels)]
+        names = ["time_s", *map(spreadsheet_text, _names(self.runs[0].hello))]
         return self.columns in ([], names) and self.damaged <= 1 + _MOST_DAMAGED * self.frames
 
     def _take_entry(self, entry: dict[str, Any]) -> None:
@@ -115,12 +121,15 @@ class _Reading:
             field.name: board[field.name] for field in fields(reports.Hello) if field.name in board
         }
         hello = replace(reports.Hello(**known), channels=channels)
+        hello = replace(hello, has_motion=bool(hello.has_motion))
         lowpass = {name: tuple(map(int, taps)) for name, taps in entry["lowpass"].items()}
         origin_s = float(entry["origin_s"])
-        if not channels or len(channels) != len(self.spools or channels):
+        if not channels or len(channels) != len(
+            (self.runs[0].hello if self.runs else hello).channels
+        ):
             raise ValueError("the channels changed")
         self.flush()
-        self.spools = self.spools or [Spool() for _ in channels]
+        self.spools = self.spools or [Spool() for _ in _names(hello)]
         self._skip_to(round(origin_s * RATE_HZ))
         self.runs.append(Run(origin_s, self.frames, self.frames, origin_s, hello, lowpass))
 
@@ -162,6 +171,8 @@ class _Reading:
         sound &= ~(np.abs(table[:, 1:]) > SAMPLE_MAX).any(axis=1)
         self.damaged += int((~sound).sum())
         frames, table = frames[sound], table[sound]
+        if self.runs[0].hello.has_motion:
+            table[:, -AXES:] /= COUNTS_PER_G
         breaks = np.flatnonzero(np.diff(frames) != 1) + 1
         for first, part in zip(np.split(frames, breaks), np.split(table, breaks), strict=True):
             if not len(part) or self.frames >= self.limit:
@@ -202,7 +213,7 @@ def _read(path: Path, request: Request, notes: list[str]) -> _Reading:
 
 
 def read_board_recording(path: Path, request: Request, polarity: Polarity) -> Recording:
-    """Samples stay the board's own counts, which point up already."""
+    """Samples stay the board's own counts, which point up already. Motion is in g."""
     notes: list[str] = []
     reading = _read(path, request, notes)
     if not reading.as_written:
@@ -212,16 +223,18 @@ def read_board_recording(path: Path, request: Request, polarity: Polarity) -> Re
     if not reading.frames:
         raise InputError("the recording ended before any sample")
     hello = reading.runs[0].hello
-    names = [channel.name for channel in hello.channels]
+    names = _names(hello)
     chosen: dict[int, Kind | None] = {
         n: "ecg" if one.is_ecg else "ppg" for n, one in enumerate(hello.channels)
     }
     if request.ecg is not None or request.ppg:
-        chosen = select(names, request, notes)
+        chosen = select(names[: len(hello.channels)], request, notes)
     rate_hz = request.rate_hz(RATE_HZ, notes)
     columns = [
         Column(names[n], kind, rate_hz, "counts", reading.spools[n]) for n, kind in chosen.items()
     ]
+    axes = select_motion(names, (), request, [], chosen) if hello.has_motion or request.acc else {}
+    columns += [Column(names[n], "acc", rate_hz, "g", reading.spools[n]) for n in axes]
     started = reading.header.get("started", "")
     notes.insert(
         0, f"Recorded {started!r} from {hello.board!r}, firmware {hello.firmware_version!r}."

@@ -1,6 +1,7 @@
 """Time and counter columns: finding them, their unit and their direction."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -77,9 +78,9 @@ def find_roles(layout: Layout, head: Floats, taken: set[int]) -> Roles:
     return Roles(best, counters[0] if counters else None, signals, clocks)
 
 
-def own_clocks(layout: Layout, roles: Roles) -> dict[int, int]:
+def own_clocks(layout: Layout, roles: Roles, axes: Sequence[int] = ()) -> dict[int, int]:
     """Each signal's time column, where a file has one for each: `t_ecg, ECG, t_ppg, PPG`."""
-    known = [index for index in roles.signals if kind_of(layout.names[index])]
+    known = [index for index in roles.signals if kind_of(layout.names[index]) or index in axes]
     said = {index: set(words(short_name(name)).split()) for index, name in enumerate(layout.names)}
     by_name = {s: c for s in roles.signals for c in roles.clocks if said[s] and said[s] < said[c]}
     by_place = {s: c for s in roles.signals for c in roles.clocks if c < s}  # the nearest wins

@@ -9,7 +9,7 @@ from pulsewire.recordings.names import is_counter, is_other, is_rate, is_time, k
 _PHRASE = re.compile(
     r"(e[ck]g|lead|e[ck]g lead) (lead|i{1,3}|mlii|av[rlf]|v[1-6])|ppg (ir|red|green)"
     r"|(ir|red|green) ppg|elapsed time|time (elapsed|[mnuμ]?s|sec\w*)|(heart|pulse|resp\w*) rate"
-    r"|sample (index|number|no)",
+    r"|sample (index|number|no)|(acc|gyr|mag)\w* [xyz]",
     re.IGNORECASE,
 )
 _SUFFIX = re.compile(r"[(\[].*|.*[)\]]|\d+|[mu]v|counts?|values?|signal|stamp|wave", re.IGNORECASE)

@@ -33,6 +33,7 @@ TEXT = "text"
 _HEADER_REACH = 6
 _UNIT = re.compile(
     r"[(\[]?([mnuμ]?(v|s|secs?|volts?|seconds?)|counts?|adc|adu|a\.?u\.?|nu|raw|%|mmhg|bpm|units?"
+    r"|m?g|m/s\^?[2²]|(deg|rad|°)/s|dps"
     r"|h*:?m+:ss\S*|sample interval|[\d.]+ sec|-|)[)\]]?",
     re.IGNORECASE,
 )

@@ -15,7 +15,7 @@ from pulsewire.errors import InputError
 from pulsewire.progress import one_of
 from pulsewire.recordings.names import may_be_rate
 from pulsewire.recordings.recording import Column, check_extent
-from pulsewire.recordings.selection import Request, ask_for_channels, select
+from pulsewire.recordings.selection import Request, ask_for_channels, select, select_motion
 from pulsewire.recordings.series import Floats, Spool
 from pulsewire.recordings.text.clock import (
     Roles,
@@ -73,21 +73,27 @@ def read_text(path: Path, request: Request, notes: list[str]) -> list[Column]:
     named = request.ecg is not None or bool(request.ppg)
     source = _survey(path, named, notes)
     layout = source.layout
-    roles = find_roles(layout, source.head, set(select(layout.names, request, []) if named else ()))
+    taken = set(select(layout.names, request, []) if named else ())
+    if request.acc:
+        taken |= set(select_motion(layout.names, layout.units, request, [], taken))
+    roles = find_roles(layout, source.head, taken)
     waves = roles.signals if named else _without_heart_rates(source, roles.signals, notes)
-    chosen = select(layout.names, request, notes, waves)
+    chosen = select(layout.names, request, notes, waves, layout.units)
+    axes = list(select_motion(layout.names, layout.units, request, notes, chosen))
     if roles.time is None and 0 not in chosen:  # it may be a clock or an index, under any name
         refuse_backwards(layout.names[0], source.head[:, 0])
-    own = own_clocks(layout, roles)
+    own = own_clocks(layout, roles, axes) or own_clocks(layout, roles)
     groups: dict[int | None, list[int]] = defaultdict(list)
-    for index in chosen:
+    for index in (*chosen, *axes):
         if layout.notations[index] in (STAMP, TEXT):
             raise ask_for_channels(f"{layout.names[index]!r} holds no numbers", layout.names)
+    for index in chosen:
         groups[own.get(index, roles.time)].append(index)
 
     timed: dict[int, Timed] = {}
+    passes = len(groups) + bool(axes)
     for number, (clock, group) in enumerate(groups.items()):
-        part = replace(request, progress=one_of(request.progress, number, len(groups)))
+        part = replace(request, progress=one_of(request.progress, number, passes))
         part = replace(part, fs=None) if len(groups) > 1 else part
         found, scale = _read_group(source, replace(roles, time=clock), group, part, notes)
         timed.update(zip(group, found, strict=True))
@@ -98,6 +104,20 @@ def read_text(path: Path, request: Request, notes: list[str]) -> list[Column]:
         scale = request.rate_hz(fastest_hz, notes) / fastest_hz
 
     first_s = min(starts_s[i] + edges_s(line.stretches[0])[0] for i, (_, line) in timed.items())
+    if axes:  # in a pass of their own, so that they change nothing about the other channels
+        clock, remarks = own.get(axes[0], roles.time), list[str]()
+        part = replace(request, progress=one_of(request.progress, passes - 1, passes))
+        part = part if list(groups) == [clock] else replace(part, fs=None)
+        found, _ = _read_group(source, replace(roles, time=clock), axes, part, remarks)
+        timed.update(zip(axes, found, strict=True))
+        late_s = 0.0
+        if list(groups) != [clock]:
+            first, both = next(iter(chosen)), {**groups, clock: [*groups.get(clock, ()), *axes]}
+            together = _starts_s(source, both, remarks)
+            late_s = together[axes[0]] - together[first] + starts_s[first]
+        starts_s |= dict.fromkeys(axes, late_s)
+        chosen |= dict.fromkeys(axes, "acc")
+        notes += [remark for remark in remarks if remark not in notes]
     columns = []
     for index, kind in chosen.items():
         series, timeline = timed[index]

@@ -55,8 +55,9 @@ def read_wfdb(path: Path, request: Request, notes: list[str]) -> list[Column]:
         raise InputError("the WFDB header describes no samples")
     names = [name or f"signal {number}" for number, name in enumerate(header.sig_name, 1)]
     labels = [name.split(",")[0] if short_name(name) else name for name in names]
-    chosen = select(names, request, notes)
-    chosen |= {i: k for i, k in select_motion(names, ()).items() if i not in chosen}
+    stated = [unit or "" for unit in getattr(header, "units", None) or ()]
+    chosen = select(names, request, notes, units=stated)
+    chosen |= select_motion(names, stated, request, notes, chosen)
     frame_hz = request.rate_hz(header.fs, notes)
 
     spans: list[tuple[int, int | None]] = [(0, None)]
