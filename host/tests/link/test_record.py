@@ -136,8 +136,8 @@ def test_an_earlier_sessions_table_is_kept(attach, tmp_path, capsys):
 
 
 def test_a_newer_format_is_refused(path):
-    path.write_text(FORMAT_1.replace("format 1", "format 2"))
-    with pytest.raises(InputError, match=r"format 2.*install a newer"):
+    path.write_text(FORMAT_1.replace("format 1", "format 3"))
+    with pytest.raises(InputError, match=r"format 3.*install a newer"):
         open_recording(path)
 
 
