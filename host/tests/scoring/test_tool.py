@@ -10,6 +10,8 @@ import wfdb
 from pulsewire.errors import InputError
 from pulsewire.recordings import Recording
 from pulsewire.recordings.feed import Setup
+from pulsewire.scoring import RecordScore, Report, Score, Share
+from pulsewire.scoring.figures import SHARES
 from pulsewire_fw.constants import GAP, SAMPLE_MAX
 
 TIMES_S = np.arange(6000) / 300
@@ -52,7 +54,18 @@ def test_noise_is_added_at_the_stated_ratio(tool, tmp_path):
 def test_the_firmware_gets_the_amplified_counts(tool, monkeypatch):
     fed = []
     monkeypatch.setattr(
-        "pulsewire.targets.reference.target.run", lambda samples, *rest: fed.append(samples)
+        "pulsewire.targets.reference.target.run",
+        lambda samples, *rest, **named: fed.append(samples),
     )
     tool.variants.Amplified(10).trace(Setup(True, 1), [np.array([[7], [GAP], [-SAMPLE_MAX]])])
     assert fed[0][:3, 0].tolist() == [70, GAP, -SAMPLE_MAX]
+
+
+def test_our_rate_error_stands_beside_the_published_ones(tool):
+    shares = dict.fromkeys(SHARES, Share(4, 5)) | {"trusted_rates_close": Share(49, 50)}
+    record = RecordScore(Path("a"), Score(shares=shares, rate_errors_bpm=(2.0,)))
+    sets = {name: [record] for name in tool.MOTION_SETS}
+    lines = tool.motion_table(Report("reference", sets, []))
+    assert "| `spc2015` | 2.00 | 1.5 (missed) | 2.34 | 1.28 | 1.02 |" in lines
+    assert "| `bami1` | 2.00 | 3 | - | - | - |" in lines
+    assert "| `bami1` | 80.00 | 80.00 | 98.00 | 70 | 97 |" in lines
