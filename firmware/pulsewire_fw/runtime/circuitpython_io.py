@@ -110,7 +110,7 @@ class I2c:
         try:
             bus = self._bus or self._open()
             if out is None:
-                return bus.probe(self.address)
+                return bool(bus.probe(self.address))
             if into is None:
                 bus.writeto(self.address, out)
             else:
