@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from runtimes import open_runtime
 
-from pulsewire import simulate
+from pulsewire import open_recording, replay, simulate
 from pulsewire.beats.reports import Status
 from pulsewire.beats.updates import Samples
 from pulsewire.board.bundle import build_bundle
 from pulsewire.board.diagnosis import examine_board
 from pulsewire.board.profiles import load_profile, profile_text
+from pulsewire.recordings import Recording
 from pulsewire.targets.emulator import wear
 from pulsewire.targets.streaming import stream
 from pulsewire_fw.constants import COUNTS_PER_G, GAP, RATE_HZ
@@ -70,6 +71,43 @@ def test_motion_arrives_and_unplugging_it_costs_the_heart_nothing(pytestconfig, 
         given = [[axis(worn.start_s + t / RATE_HZ + lag_s) for axis in chip.axes] for t in times]
         errors.append(np.std(axes[times] / COUNTS_PER_G - given) / np.std(given, axis=0).mean())
     assert min(errors) < 0.15
+
+
+@pytest.fixture
+def treadmill(request):
+    """A real runner where there is one, and else a simulated one."""
+    try:
+        whole = open_recording(request.getfixturevalue("data_dir") / "spc2015/DATA_01_TYPE01")
+    except pytest.skip.Exception:
+        return simulate(40, ecg=False, heart_rate_bpm=130, steps_per_min=165).recording
+    ppg = whole.ppg[0]
+    fast = slice(round(100 * ppg.rate_hz), round(140 * ppg.rate_hz))
+    axes = np.column_stack([axis.samples[fast] for axis in whole.motion])
+    return Recording.from_arrays(
+        ppg.rate_hz, None, ppg.samples[fast], polarity=ppg.polarity, motion=axes
+    )
+
+
+def test_a_treadmill_recording_gives_the_references_rates(pytestconfig, treadmill):
+    if not pytestconfig.getoption("--thorough", False):
+        pytest.skip("slow on the emulator: pass --thorough")
+    profile = load_profile("pico", "max30102,lis3dh")
+    with open_runtime(pytestconfig, "rp2040", bundle=build_bundle(profile)) as session:
+        wear(session.port.pico, profile, treadmill).accelerometer.clock_error = -0.05
+        with stream(session, 30) as live:
+            statuses = [u for u in live.updates() if isinstance(u, Status) and u.time_s > 15]
+    truth = [rate for rate in replay(treadmill, target="reference").rates if rate.rate_bpm]
+    got = [status.rates[0] for status in statuses]
+    expected = np.interp(
+        [status.time_s for status in statuses],
+        [rate.time_s for rate in truth],
+        [rate.rate_bpm for rate in truth],
+    )
+    print([rate.bpm for rate in got], expected.round(1), [rate.quality for rate in got])
+    assert len(got) >= 12
+    assert [rate.bpm for rate in got] == pytest.approx(expected, abs=2)
+    assert sum(rate.trusted for rate in got) >= 0.7 * len(got)
+    assert str(live.losses) == "none"
 
 
 def test_the_doctor_finds_a_wrong_chip(pytestconfig):
