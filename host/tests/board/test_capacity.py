@@ -64,3 +64,10 @@ def test_circuitpython_with_many_channels_is_refused_where_it_was_measured(root)
         flash(nine, drive=root)
     assert [path.name for path in root.iterdir()] == ["main.py"]
     assert "has not been measured" in check_capacity(replace(nine, chip="esp32s3"), False)
+
+
+def test_an_accelerometer_counts_against_the_cpu():
+    three = "ad8232,pulse,mcp3208x3"
+    assert check_capacity(load_profile("pico-circuitpython", three), False) is None
+    with pytest.raises(InputError, match="5 channels and an accelerometer need"):
+        check_capacity(load_profile("pico-circuitpython", f"{three},lis3dh"), False)

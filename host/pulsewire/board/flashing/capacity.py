@@ -4,12 +4,10 @@ docs/evidence/cost.md has the method.
 MicroPython on RP2 samples by DMA, and keeps up with any profile.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from pulsewire.board.flashing.runtimes import how_to_install
 from pulsewire.board.profiles import Profile
-from pulsewire.board.profiles.model import Channel
 from pulsewire.errors import InputError
 
 MOST_PERCENT = 90  # the rest is for the hops in which every channel has a beat
@@ -22,26 +20,27 @@ class Costs(NamedTuple):
     pin: float
     input: float
     led: float
+    motion: float = 0  # an accelerometer, with the tracking of the rate
 
 
 _COSTS = {  # by platform, and whether the code is native
-    ("esp32", True): Costs(pin=5, input=10, led=16),
-    ("esp32", False): Costs(pin=12, input=17, led=25),
-    ("circuitpython", False): Costs(pin=16, input=14, led=27),
+    ("esp32", True): Costs(pin=5, input=10, led=16, motion=10),
+    ("esp32", False): Costs(pin=12, input=17, led=25, motion=20),
+    ("circuitpython", False): Costs(pin=16, input=14, led=27, motion=20),
 }
 
 
 def cpu_percent(profile: Profile, native: bool) -> float:
     """How much of the CPU the profile is expected to need; 0 where that is never the limit."""
-    return _percent(profile.channels, _COSTS.get((profile.platform, native)))
+    return _percent(profile, len(profile.channels), _COSTS.get((profile.platform, native)))
 
 
-def _percent(channels: Sequence[Channel], costs: Costs | None) -> float:
+def _percent(profile: Profile, channels: int, costs: Costs | None) -> float:
     if costs is None:
         return 0
-    return sum(
+    return costs.motion * bool(profile.accelerometer) + sum(
         costs.led if channel.led else costs.input if channel.pin is None else costs.pin
-        for channel in channels
+        for channel in profile.channels[:channels]
     )
 
 
@@ -61,11 +60,12 @@ def check_capacity(profile: Profile, native: bool, *, by_choice: bool = True) ->
     if needed <= MOST_PERCENT:
         return None
     channels, costs = profile.channels, _COSTS[profile.platform, native]
-    fit = max(n for n in range(len(channels)) if _percent(channels[:n], costs) <= MOST_PERCENT)
+    fit = max(n for n in range(len(channels)) if _percent(profile, n, costs) <= MOST_PERCENT)
     fewer = f"keep only the first {fit} channels in a copy of the profile"
+    load = f"{len(channels)} channels" + " and an accelerometer" * bool(profile.accelerometer)
     if (profile.runtime, profile.chip) == ("circuitpython", "esp32s3"):
         return (
-            f"{len(channels)} channels are too many for CircuitPython on an RP2040, and this chip "
+            f"{load} are too many for CircuitPython on an RP2040, and this chip "
             f"has not been measured. If `pulsewire stream` counts losses, {fewer}"
         )
     build = "as native code" if native else "as bytecode"
@@ -79,7 +79,7 @@ def check_capacity(profile: Profile, native: bool, *, by_choice: bool = True) ->
         build += ", which is all that this MicroPython can load"
         remedy = f"For native code, {how_to_install(profile)}"
     raise InputError(
-        f"{profile.name} cannot keep up {build}: its {len(channels)} channels need about "
+        f"{profile.name} cannot keep up {build}: its {load} need about "
         f"{needed:.0f}% of the CPU, and above {MOST_PERCENT}% samples are lost. {remedy}. "
         f"Or {fewer}. No file was changed"
     )
