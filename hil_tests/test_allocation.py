@@ -8,7 +8,7 @@ the framing or the sending. The last tests show that the lock does bite.
 import numpy as np
 import pytest
 from runtimes import open_runtime
-from test_bit_exact import EXTREMES, RECORDS
+from test_bit_exact import EXTREMES, RECORDS, with_steps
 
 from pulsewire.board.bundle import Patch
 from pulsewire.errors import LinkError
@@ -31,7 +31,7 @@ def wasm32(pytestconfig):
 
 def run_locked(board, samples, has_ecg=True, **settings):
     """Run the samples through the board, hold it to the reference, and return the events."""
-    setup = Setup(has_ecg, samples.shape[1], **settings)
+    setup = Setup(has_ecg, samples.shape[1] - 3 * settings.get("has_motion", 0), **settings)
     expected = ReferenceTarget().trace(setup, [samples])
     names = [str(channel) for channel in range(setup.channels)]
     difference = first_difference(expected, board.trace(setup, [samples]), names)
@@ -62,6 +62,16 @@ def test_the_most_channels_at_the_highest_rate(wasm32, wearer):
 
 def test_noise_that_comes_and_goes(wasm32, wearer):
     assert len(run_locked(wasm32, np.concatenate([wearer(5, noise=0.2), wearer(6)]))) > 10
+
+
+def test_a_runner_and_then_full_scale_on_every_axis(wasm32, wearer):
+    rng, frames = np.random.default_rng(4), np.arange(3 * RATE_HZ)
+    waves = np.concatenate([make(frames, rng) for make in EXTREMES.values()])
+    square = EXTREMES["slow square"](np.arange(12 * RATE_HZ), rng)  # the tallest line there can be
+    axes = np.concatenate([square, waves])
+    extremes = np.column_stack([axes, axes, -axes, np.concatenate([0 * square, waves[::-1]])])
+    samples = np.concatenate([with_steps(wearer(12, ecg=False)), extremes]).astype(np.int32)
+    assert len(run_locked(wasm32, samples, has_ecg=False, has_motion=True)) > 10
 
 
 def test_changing_settings(wasm32, wearer):

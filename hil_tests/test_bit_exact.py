@@ -45,6 +45,14 @@ def damaged(samples, rng):
     return samples.astype(np.int32)
 
 
+def with_steps(samples):
+    """The samples with a runner's steps in their last PPG, and an accelerometer that shows them."""
+    phases = np.arange(len(samples))[:, None] * [0.067, 0.0335, 0.067] + [0, 1, 2]
+    frames = np.column_stack([samples, 1500 * np.sin(phases)])
+    frames[:, -4] += samples[:, -1].std() * np.cos(phases[:, 0])
+    return frames.astype(np.int32)
+
+
 @pytest.mark.parametrize("folder", RECORDS)
 def test_real_recording(assert_exact, scaled, data_dir, folder, request):
     if folder != RECORDS[0]:
@@ -72,6 +80,17 @@ def test_single_channel(thorough, assert_exact, scaled, wearer, has_ecg):
 def test_a_noisy_pulse(assert_exact, scaled, wearer):
     samples = wearer(scaled(30, 3), ecg=False, noise=0.2)
     assert len(assert_exact(samples, has_ecg=False).events) >= 2
+
+
+def test_a_runner(assert_exact, scaled, wearer):
+    samples = with_steps(wearer(scaled(40, 5.2), ecg=False, heart_rate_bpm=120))
+    assert assert_exact(samples, has_ecg=False, has_motion=True).rates[:, 0].any()
+
+
+def test_a_runner_with_damaged_signals(thorough, assert_exact, scaled, wearer):
+    for seed in range(scaled(6, 1)):
+        samples = with_steps(wearer(scaled(25, 4), seed=seed, sites=2, heart_rate_bpm=120))
+        assert_exact(damaged(samples, np.random.default_rng(seed)), has_motion=True)
 
 
 def test_delays_and_a_custom_lowpass(thorough, assert_exact, scaled, wearer):

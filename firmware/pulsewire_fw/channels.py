@@ -1,7 +1,7 @@
 """One channel's stages, wired together: from its samples to its events."""
 
 from array import array
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 from pulsewire_fw import constants as c
 from pulsewire_fw import tuning as t
@@ -13,7 +13,7 @@ from pulsewire_fw.stages.envelope import Envelope
 from pulsewire_fw.stages.fir import Decimator, Lowpass, MainsFir
 from pulsewire_fw.stages.landmarks import IS_NOISY, Landmarks
 from pulsewire_fw.stages.noise import NOISY, Noise
-from pulsewire_fw.stages.pace import SHAPE, Pace
+from pulsewire_fw.stages.pace import DISBELIEVED, PACE, SHAPE, Pace
 from pulsewire_fw.stages.predictor import DEADLINE, Predictor
 from pulsewire_fw.stages.quality import Quality
 from pulsewire_fw.stages.rate import Rate
@@ -30,6 +30,9 @@ from pulsewire_fw.stages.selector import (
     Selector,
 )
 from pulsewire_fw.stages.templates import Templates
+
+if TYPE_CHECKING:
+    from pulsewire_fw.stages.tracker import Tracker
 
 # The array of each of STAGE_NAMES, or None where a channel has no such stage.
 Outputs: TypeAlias = tuple["array[int] | None", ...]
@@ -160,6 +163,7 @@ class PpgChannel(Channel):
         self.landmarks = Landmarks(self.clamp, self.segmenter.starts, baseline, self.selector)
         self.arrival = Arrival(r_peaks, first_site)
         self.pace = Pace()
+        self.tracker: Tracker | None = None  # while there is an accelerometer
         self.is_first = is_first
         self.signal = signal  # every channel's state, the ECG's first
         heights, starts = self.clamp.heights, self.segmenter.starts
@@ -226,7 +230,12 @@ class PpgChannel(Channel):
         """Write a pulse's quality, in which its timing counts, and then its rhythm."""
         likeness = self.selector.table[BEAT_LIKENESS]
         timing = self.pace.judge(events[row + c.EVENT_INTERVAL], likeness, self.noise.state[NOISY])
+        tracker = self.tracker
+        if tracker and tracker.bars(self.pace.state[PACE]):
+            timing = DISBELIEVED
         quality = self.quality.rate(doubted, timing)
+        if tracker and self.is_first:
+            tracker.vote(events[row + c.EVENT_INTERVAL], quality)
         events[row + c.EVENT_QUALITY] = quality
         if quality >= c.TRUSTED_QUALITY:
             self.pace.confirm()

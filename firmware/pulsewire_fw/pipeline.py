@@ -5,6 +5,7 @@ cut into blocks. It holds no clock: events are dated back from the end of their 
 """
 
 from array import array
+from typing import TYPE_CHECKING
 
 from pulsewire_fw import constants as c
 from pulsewire_fw import tuning as t
@@ -14,17 +15,22 @@ from pulsewire_fw.native import ptr32, viper
 from pulsewire_fw.stages.arrival import History
 from pulsewire_fw.stages.memory import clear, words
 
+if TYPE_CHECKING:
+    from pulsewire_fw.stages.tracker import Tracker
+
 # ``step`` reads these from an array, since an attribute costs it hundreds of cycles.
 _CELL = 0  # where the last hop starts in the stages' rings
 _STRIDE = 1
 _HAS_ECG = 2
 _SITES = 3
+_TRACKS = 4  # 1 with a PPG and an accelerometer
 
 
 class Pipeline:
     """One ECG channel or none, then ``ppg_count`` PPG channels, then an accelerometer or none.
 
-    ``rates`` has each channel's heart rate and its quality, renewed every RATE_EVERY hops.
+    ``rates`` has each channel's heart rate and its quality, renewed every RATE_EVERY hops. With an
+    accelerometer, the first PPG's is tracked through movement.
     All storage is made here. No method but ``make_room`` allocates.
     """
 
@@ -37,7 +43,8 @@ class Pipeline:
         self.ppg = [self.first_ppg]
         self.events = words(2 * c.MAX_EVENTS * c.EVENT_WORDS)
         self.rates = words(2 * (1 + c.MAX_PPG))
-        self.state = words(_SITES + 1)
+        self.state = words(_TRACKS + 1)
+        self.tracker: Tracker | None = None
         self.has_ecg = has_ecg
         self.ppg_count = ppg_count
         self.has_motion = has_motion
@@ -47,18 +54,26 @@ class Pipeline:
         self.configure(has_ecg, ppg_count, has_motion)
 
     def make_room(self, ppg_count: int, has_motion: bool = False) -> None:
-        """Allocate what is still lacking for ``ppg_count`` PPG channels."""
+        """Allocate what is still lacking for ``ppg_count`` PPG channels and an accelerometer."""
         if ppg_count > c.MAX_PPG:
             raise ValueError("a pipeline takes at most eight PPG channels")
         if ppg_count > len(self.ppg):
             self.events = words((1 + ppg_count) * c.MAX_EVENTS * c.EVENT_WORDS)
         while ppg_count > len(self.ppg):
             self.ppg.append(PpgChannel(self.r_peaks, self.first_site, False, self.signal))
+        if has_motion and ppg_count and not self.tracker:
+            # Its code is loaded only now, since most boards have no use for it and little room.
+            from pulsewire_fw.stages.tracker import Tracker
+
+            self.tracker = Tracker(self.first_ppg.baseline, self.first_ppg.decimator.slopes)
 
     def configure(self, has_ecg: bool, ppg_count: int, has_motion: bool = False) -> None:
         """Lay the channels out anew, with no delays and the default low-pass, and reset."""
         if not 0 <= ppg_count <= len(self.ppg) or not (has_ecg or ppg_count):
             raise ValueError("a pipeline needs a channel, and no more than it has room for")
+        tracks = has_motion and ppg_count > 0
+        if tracks and not self.tracker:
+            raise ValueError("the pipeline has no room for an accelerometer")
         self.has_ecg = has_ecg
         self.ppg_count = ppg_count
         self.has_motion = has_motion
@@ -67,10 +82,12 @@ class Pipeline:
         self.state[_STRIDE] = self.stride
         self.state[_HAS_ECG] = int(has_ecg)
         self.state[_SITES] = ppg_count
+        self.state[_TRACKS] = int(tracks)
         self.ecg.delay = 0
         for i in range(ppg_count):
             self.ppg[i].number = int(has_ecg) + i
             self.ppg[i].delay = 0
+            self.ppg[i].tracker = self.tracker if tracks else None
             self.ppg[i].lowpass.set_taps(LOWPASS)
         self.reset()
 
@@ -84,6 +101,8 @@ class Pipeline:
         self.ecg.reset()
         for i in range(self.ppg_count):
             self.ppg[i].reset()
+        if self.tracker:
+            self.tracker.reset()
 
     def set_delay(self, channel: int, ticks: int) -> None:
         """Take a front end's known delay out of a channel's times, and so out of PAT and PTT."""
@@ -126,9 +145,15 @@ class Pipeline:
             ppg.step(samples, offset + number, stride, cell)
             row = int(ppg.report(events, row, cell, hold))
             signal[number] = int(ppg.quality.step())
+        if state[_TRACKS]:
+            self._track(samples, offset + stride - c.AXES)
         if ((cell + t.HOP_CELLS) & (c.RATE_EVERY * t.HOP_CELLS - 1)) == 0:
             self._read_rates(cell)
         return row // c.EVENT_WORDS
+
+    def _track(self, samples: "array[int]", at: int) -> None:
+        if self.tracker:
+            self.tracker.step(samples, at, self.stride)
 
     def _read_rates(self, cell: int) -> None:
         if self.has_ecg:
@@ -136,6 +161,8 @@ class Pipeline:
         for site in range(self.ppg_count):
             ppg = self.ppg[site]
             ppg.rate.read(self.rates, 2 * ppg.number, cell)
+        if self.tracker and self.state[_TRACKS]:
+            self.tracker.read(self.rates, 2 * self.first_ppg.number)
 
     def probe(self, stage: int, channel: int, out: "array[int]") -> int:
         """Copy the last hop's output of STAGE_NAMES[stage] to ``out``; return how many words."""

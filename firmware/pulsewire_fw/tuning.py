@@ -4,7 +4,7 @@ Times are in ticks. Levels are base-2 logarithms, 16 to the octave. Evidence has
 scale on which zero means "as likely a beat as not".
 """
 
-from pulsewire_fw.constants import HOP, HOP_TICKS, TICKS, TICKS_PER_S
+from pulsewire_fw.constants import HOP, HOP_TICKS, RATE_STEPS, TICKS, TICKS_PER_S
 from pulsewire_fw.native import at_build
 
 MS = TICKS_PER_S // 1000
@@ -218,6 +218,78 @@ RATE_WINDOW_CELLS = 64 * HOP_CELLS  # 8 s
 RATE_FRESH_CELLS = 32 * HOP_CELLS  # no rate once the last interval is this old
 RATE_FEWEST = 3  # intervals
 RATE_TRUSTED_SPAN = 3000 * MS  # intervals that add up to this give a trusted rate
+
+# The spectrum for the rate in motion. A point is half a hop, and a bin is 1.83 a minute wide.
+WINDOW_POINTS = 128  # 8.2 s
+TURN = 4 * WINDOW_POINTS  # bin k makes k turns in this many points
+FIRST_BIN = 20  # 37 a minute
+BINS = 102  # up to 222
+BIN_TICKS = TURN * HOP_TICKS // 2  # a period times its bin
+RATE_OF_512_BINS = 512 * 60 * TICKS_PER_S * RATE_STEPS // BIN_TICKS
+DRIFT_POINT_BITS = 3  # the PPG's slope loses its mean over half a second
+SIZE_BITS = 4  # each signal is scaled by its size over 1 s
+INTENSITY_BITS = 5  # the motion's intensity is its size over 2 s
+BYTE_MOST = 127
+PULSE_GAIN = 40  # what the PPG's mean size becomes
+PULSE_MOST = 100  # a point beyond this is a burst, and is clipped
+MOTION_GAIN = 64
+MOTION_NOISE = 10  # counts added to the motion's size, so that a still sensor's noise stays small
+
+# The canceller.
+SUM_SHIFT = 8
+POWER_SHIFT = 4
+PART_MOST = (1 << 13) - 1
+WEIGHT_BITS = 10
+LEARNING_BITS = 14
+LEARNING_HALF = 1 << (LEARNING_BITS - 1)
+LEARNING = (1 << (WEIGHT_BITS + LEARNING_BITS - POWER_SHIFT)) // 11  # 11 readings to learn a bin
+LEAST_POWER = 64  # keeps a step of learning within 2^29
+MEAN_HEIGHT = 8
+TALLEST = 255
+
+# The tracker. Places count from FIRST_BIN.
+TRACKER_DEAD_HOPS = 4  # a PPG that is flat or missing for this long has no rate,
+TRACKER_FIRST_HOPS = 24  # until it has been back for this long
+STILL_INTENSITY = 48  # counts of change a point, over all axes, below which the wearer is at rest
+VIGOROUS_INTENSITY = 2000  # and from which the wearer is running
+KNEE = 4 * MEAN_HEIGHT  # noise reaches this height, so lower ones say little
+LINE_HEIGHT = 4 * MEAN_HEIGHT  # motion this tall is a line
+VOTE_REACH = 10  # an interval votes for rates within a tenth of its own
+VOTE_SHIFT = 7  # a second of intervals is worth a height of KNEE, or twice that if trusted
+
+# A bin's score, in 8ths of a level for each level of a height.
+SCORE_BITS = 3
+CLEANED_WEIGHT = 12
+RAW_WEIGHT = 3  # keeps a pulse that is cancelled with the steps as it crosses their rate
+HARMONIC_WEIGHT = 16  # for the cleaned height at twice the rate
+VOTE_WEIGHT = 3
+STRIDE_COST = 12  # for motion at twice the rate: the arm swings at half the rate of the steps
+USUAL_FROM = 24  # 80 a minute: a moving wearer's heart is seldom slower,
+EASY_TO = 35  # or faster than 100 if the movement is slight,
+USUAL_TO = 76  # or faster than 175 at all
+SLOW_COST = 7  # for each bin beyond those three. A clear line outweighs them.
+EASE_COST = 12
+FAST_COST = 12
+WORST_SCORE = -192  # one window can lower a rate's odds 4,096 times at most
+
+# The belief, and the trust in it.
+BELIEF_BITS = 23
+EVEN_BELIEF = (1 << BELIEF_BITS) // BINS
+SPREAD_0 = 20  # the share of a bin's belief that stays: the rate drifts by 2.4 a minute each second
+SPREAD_1 = 14
+SPREAD_2 = 6
+SPREAD_3 = 2
+SPREAD_BITS = 6
+LEAP_HEIGHT = 8 * MEAN_HEIGHT  # a line this tall is seldom noise, and always gets
+LEAP_BELIEF = 2  # this much belief, so that a wrong lock is left
+SAME_BINS = 4  # the half-width of a line
+AROUND_BINS = 16  # a line's contrast is taken against the mean of the bins this near,
+AROUND_LEAST = 2  # plus this,
+CREDIT_BITS = 3  # and averaged over 8 readings
+TRUSTED_CONTRAST = 40  # levels; noise in the pulse's own band stays below this
+SURE_SHARE = 56  # 64ths of the belief that must lie on the line of a trusted rate
+SURE_BEATS = 100  # in motion, a rate from the beats of this quality replaces an untrusted one
+FAIR_QUALITY = 20  # at rest, a tracked rate this good stands in when the beats give none
 
 # PAT and PTT.
 BEAT_HISTORY = 8

@@ -13,7 +13,7 @@ from pulsewire_fw.stages.memory import clear, words
 SHAPE = 0  # the recent pulses' likeness, with four more bits
 _LIKENESS = 1  # the last pulse's
 _SEEN = 2  # intervals, up to PACE_FIRST
-_PERIOD = 3
+PACE = 3  # the period that the pulses keep
 _RUN = 4  # grows with each interval in step, and shrinks with each other one
 _SPREAD = 5  # the median distance of intervals from the period, in 256ths
 _KNOWN_PERIOD = 6  # the period at the last trusted pulse, or along a run since then; or 0
@@ -56,7 +56,7 @@ class Pace:
         if state[_WAITED] < t.PACE_FORGOTTEN:
             state[_WAITED] += interval
 
-        period = state[_PERIOD] if state[_SEEN] else interval
+        period = state[PACE] if state[_SEEN] else interval
         change = interval - period
         off = ((change if change > 0 else 0 - change) << 8) // period
         in_step = off <= t.IN_STEP
@@ -99,12 +99,12 @@ class Pace:
             elif change < 0 - most:
                 change = 0 - most
             period += change
-        state[_PERIOD] = period
+        state[PACE] = period
         return merit
 
     @viper
     def confirm(self) -> None:
         """Take the present period as the heart's."""
         state = ptr32(self.state)
-        state[_KNOWN_PERIOD] = state[_PERIOD]
+        state[_KNOWN_PERIOD] = state[PACE]
         state[_WAITED] = 0

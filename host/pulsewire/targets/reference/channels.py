@@ -18,6 +18,7 @@ from pulsewire.targets.reference.quality import Quality
 from pulsewire.targets.reference.rpeaks import RPeaks
 from pulsewire.targets.reference.segmenter import segment
 from pulsewire.targets.reference.selector import Candidate, Selector
+from pulsewire.targets.reference.tracker import Tracker
 from pulsewire_fw import constants as c
 from pulsewire_fw import tuning as t
 from pulsewire_fw.coefficients import LOWPASS, NARROW_LOWPASS
@@ -32,6 +33,7 @@ class Channel:
         self.events: list[list[int]] = []
         self.history = History()
         self.signal = np.zeros(0, np.int64)
+        self.tracker: Tracker | None = None  # for a PPG, where there is an accelerometer
         self._number = number
         self._delay = delay
 
@@ -80,7 +82,11 @@ class Channel:
                 timing: int | None = 0
                 if pace and noisy is not None:
                     timing = pace.judge(event[c.EVENT_INTERVAL], beat.likeness, bool(noisy[hop]))
+                    if self.tracker and self.tracker.bars(hop, pace.period):
+                        timing = None
                 event[c.EVENT_QUALITY] = quality.rate(hop, beat, apart, doubted, timing)
+                if self.tracker and not leader:
+                    self.tracker.vote(hop, event[c.EVENT_INTERVAL], event[c.EVENT_QUALITY])
                 trusted = event[c.EVENT_QUALITY] >= c.TRUSTED_QUALITY
                 if pace and trusted:
                     pace.confirm()

@@ -12,7 +12,7 @@ class Pace:
         self._shape = 16 * t.SHAPE_PURE
         self._likeness = 0
         self._seen = 0
-        self._period = 0
+        self.period = 0
         self._run = 0
         self._spread = 0
         self._known_period = 0
@@ -35,9 +35,9 @@ class Pace:
         if self._waited < t.PACE_FORGOTTEN:
             self._waited += interval
 
-        self._period = self._period or interval
-        change = interval - self._period
-        off = 256 * abs(change) // self._period
+        self.period = self.period or interval
+        change = interval - self.period
+        off = 256 * abs(change) // self.period
         in_step = off <= t.IN_STEP
         miscounted = off > (t.MISSED_PULSE if change > 0 else t.EXTRA_PULSE)
         self._run = clip(self._run + (1 if in_step else -t.RUN_COST), 0, t.RUN_MOST)
@@ -61,17 +61,17 @@ class Pace:
         elif well_shaped and not miscounted:
             self._spread = min(self._spread + 1, 2 * t.UNEVEN_SPREAD)
         if self._seen < t.PACE_FIRST:
-            self._period += change // 2
+            self.period += change // 2
         elif in_step or well_shaped:
-            most = self._period * t.PERIOD_STEP // (512 if miscounted else 256)
-            self._period += clip(change // 4, -most, most)
+            most = self.period * t.PERIOD_STEP // (512 if miscounted else 256)
+            self.period += clip(change // 4, -most, most)
         self._seen += 1
         return merit
 
     def confirm(self) -> None:
         """Take the present period as the heart's."""
-        self._known_period, self._waited = self._period, 0
+        self._known_period, self._waited = self.period, 0
 
     def _has_jumped(self) -> bool:
-        shorter, longer = sorted((self._period, self._known_period))
+        shorter, longer = sorted((self.period, self._known_period))
         return 256 * (longer - shorter) // shorter > t.RATE_JUMP + self._waited // t.RATE_DRIFT

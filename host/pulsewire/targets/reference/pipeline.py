@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pulsewire.targets.reference.arrays import Ints
 from pulsewire.targets.reference.channels import Channel
 from pulsewire.targets.reference.rate import beat_rates
+from pulsewire.targets.reference.tracker import Tracker
 from pulsewire_fw.coefficients import LOWPASS
 from pulsewire_fw.constants import AXES, EVENT_WORDS, HOP
 from pulsewire_fw.tuning import ECG_TUNING, PPG_TUNING
@@ -44,7 +45,7 @@ def run(
     hops, rest = divmod(len(samples), HOP)
     if rest or not hops:
         raise ValueError(f"{len(samples)} frames are not a whole number of hops of {HOP}")
-    ecg, first_site = None, None
+    ecg, first_site, tracker = None, None, None
     stages, events, signal, rates = {}, [], [], []
     for number in range(samples.shape[1] - AXES * has_motion):
         delay = int(delays[number]) if delays is not None else 0
@@ -53,6 +54,9 @@ def run(
             channel.find_r_peaks(ecg_tuning)
             ecg = channel
         else:
+            if has_motion and not tracker:
+                tracker = Tracker(channel.baseline, samples[:, -AXES:].astype(np.int64))
+            channel.tracker = tracker
             channel.find_pulses(ppg_tuning, (lowpass or {}).get(number, LOWPASS), ecg, first_site)
             first_site = first_site or channel.history
         for name, output in channel.stages.items():
@@ -60,6 +64,8 @@ def run(
         events += channel.events
         signal.append(channel.signal)
         rates.append(beat_rates(channel.events, hops))
+    if tracker:
+        rates[int(has_ecg)] = tracker.rates(rates[int(has_ecg)])
     events.sort(key=lambda event: event[0])
     table = np.array(events, np.int64).reshape(-1, 1 + EVENT_WORDS)
     return Trace(stages, table, np.stack(signal, axis=1), np.hstack(rates))
