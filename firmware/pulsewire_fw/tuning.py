@@ -267,9 +267,10 @@ STRIDE_COST = 12  # for motion at twice the rate: the arm swings at half the rat
 USUAL_FROM = 24  # 80 a minute: a moving wearer's heart is seldom slower,
 EASY_TO = 35  # or faster than 100 if the movement is slight,
 USUAL_TO = 76  # or faster than 175 at all
-SLOW_COST = 7  # for each bin beyond those three. A clear line outweighs them.
+SLOW_COST = 7  # for each bin beyond those three,
 EASE_COST = 12
 FAST_COST = 12
+UNUSUAL_COST = 320  # up to this, which a clear line outweighs
 WORST_SCORE = -192  # one window can lower a rate's odds 4,096 times at most
 
 # The belief, and the trust in it.
@@ -287,6 +288,7 @@ AROUND_BINS = 16  # a line's contrast is taken against the mean of the bins this
 AROUND_LEAST = 2  # plus this,
 CREDIT_BITS = 3  # and averaged over 8 readings
 TRUSTED_CONTRAST = 40  # levels; noise in the pulse's own band stays below this
+COASTING_CREDIT = (TRUSTED_CONTRAST << CREDIT_BITS) + 30  # trust lasts 30 s on a line of the motion
 SURE_SHARE = 56  # 64ths of the belief that must lie on the line of a trusted rate
 SURE_BEATS = 100  # in motion, a rate from the beats of this quality replaces an untrusted one
 FAIR_QUALITY = 20  # at rest, a tracked rate this good stands in when the beats give none

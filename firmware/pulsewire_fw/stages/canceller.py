@@ -13,20 +13,20 @@ from pulsewire_fw.native import ptr8, ptr32, viper
 from pulsewire_fw.stages.memory import clear, words
 from pulsewire_fw.stages.spectrum import BIN_WORDS
 
-# Where each spectrum starts in ``heights``.
+# Where each spectrum starts in ``spectra``.
 RAW = 0
 CLEANED = t.BINS
 MOTION = 2 * t.BINS
 
 
 class Canceller:
-    """``heights`` has three power spectra, in which MEAN_HEIGHT is each one's mean."""
+    """``spectra`` has three rows of heights: powers on a scale where the mean is MEAN_HEIGHT."""
 
     def __init__(self, sums: "array[int]") -> None:
         self.sums = sums
         self.weights = words(t.BINS * 2 * AXES)
         self.powers = words(t.BINS)
-        self.heights = bytearray(3 * t.BINS)
+        self.spectra = bytearray(3 * t.BINS)
 
     def reset(self) -> None:
         """Start afresh."""
@@ -59,7 +59,7 @@ class Canceller:
     def _scale(self, start: int) -> int:
         """Write the powers as heights, and return the power that a height of 1 stands for."""
         powers = ptr32(self.powers)
-        heights = ptr8(self.heights)
+        heights = ptr8(self.spectra)
         total = 0
         for place in range(t.BINS):
             total += powers[place]

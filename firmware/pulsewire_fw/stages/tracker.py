@@ -31,7 +31,7 @@ class Tracker:
         self.input = baseline.state
         self.spectrum = Spectrum(slopes)
         self.canceller = Canceller(self.spectrum.sums)
-        self.heights = self.canceller.heights
+        self.spectra = self.canceller.spectra
         self.scores = self.canceller.powers  # free between its steps
         self.belief = words(t.BINS + 2 * _MARGIN)
         self.votes = words(t.BINS)
@@ -117,12 +117,12 @@ class Tracker:
         place = turns - t.FIRST_BIN
         if place < 0 or place >= t.BINS:
             return 0
-        return 1 if ptr8(self.heights)[MOTION + place] >= t.LINE_HEIGHT else 0
+        return 1 if ptr8(self.spectra)[MOTION + place] >= t.LINE_HEIGHT else 0
 
     @viper
     def _score(self, intensity: int) -> int:
         """Score each bin by this window, and return the best score."""
-        heights = ptr8(self.heights)
+        heights = ptr8(self.spectra)
         levels = ptr8(self.levels)
         votes = ptr32(self.votes)
         scores = ptr32(self.scores)
@@ -146,12 +146,14 @@ class Tracker:
                 score -= moving * levels[heights[MOTION + double]] * t.STRIDE_COST
             cleaned += levels[t.MEAN_HEIGHT]  # a harmonic counts no more than its fundamental
             score += (harmonic if harmonic < cleaned else cleaned) * t.HARMONIC_WEIGHT
+            cost = 0
             if place < t.USUAL_FROM:
-                score -= (t.USUAL_FROM - place) * t.SLOW_COST
+                cost = (t.USUAL_FROM - place) * t.SLOW_COST
+            elif place > t.USUAL_TO:
+                cost = (t.USUAL_TO - t.EASY_TO) * ease + (place - t.USUAL_TO) * t.FAST_COST
             elif place > t.EASY_TO:
-                score -= ((place if place < t.USUAL_TO else t.USUAL_TO) - t.EASY_TO) * ease
-                if place > t.USUAL_TO:
-                    score -= (place - t.USUAL_TO) * t.FAST_COST
+                cost = (place - t.EASY_TO) * ease
+            score -= cost if cost < t.UNUSUAL_COST else t.UNUSUAL_COST
             score >>= t.SCORE_BITS
             scores[place] = score
             if score > best:
@@ -163,7 +165,7 @@ class Tracker:
         """Let the belief spread and weigh it by the scores. Return its sum."""
         belief = ptr32(self.belief)
         scores = ptr32(self.scores)
-        heights = ptr8(self.heights)
+        heights = ptr8(self.spectra)
         total = 0
         for i in range(t.BINS):
             spread = (
@@ -194,7 +196,7 @@ class Tracker:
     def _judge(self, total: int) -> None:
         """Take the belief's median as the rate, and give it a quality."""
         belief = ptr32(self.belief)
-        heights = ptr8(self.heights)
+        heights = ptr8(self.spectra)
         state = ptr32(self.state)
         place = 0
         rest = total >> 1
@@ -225,8 +227,11 @@ class Tracker:
         # A line at the steps' rate or a harmonic of the stride may be theirs: it earns nothing.
         lines = int(self._motion_at(turns)) + int(self._motion_at(2 * turns))
         lines += int(self._motion_at((turns + 1) >> 1)) + int(self._motion_at((2 * turns + 1) // 3))
-        if lines > 0 and state[_MOVING] > 0:
-            gain = -1
+        if state[_MOVING]:
+            if lines:
+                gain = -1 if credit <= t.COASTING_CREDIT else t.COASTING_CREDIT - credit
+            elif gain > 0 and 2 * heights[MOTION + place] > heights[RAW + place]:
+                gain = 0  # nor does what may be the skirt of such a line
         credit += gain
         if credit < 0:
             credit = 0

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pulsewire.targets.reference import fir
-from pulsewire.targets.reference.arrays import Ints, run_lengths
+from pulsewire.targets.reference.arrays import Flags, Ints, clip, run_lengths
 from pulsewire.targets.reference.baseline import Baseline
 from pulsewire.targets.reference.gain import level_of
 from pulsewire.targets.reference.spectrum import Spectra, points
@@ -82,7 +82,7 @@ class Tracker:
             self._lines[reading] = motion >= t.LINE_HEIGHT
             if self._live[reading]:
                 self._believe(self._score(raw, cleaned, motion, self._intensity[reading]), cleaned)
-                self._judge(reading, cleaned)
+                self._judge(reading, cleaned, 2 * motion > raw)
             else:
                 self._belief = np.full(t.BINS, t.EVEN_BELIEF)
                 self._votes[:] = 0
@@ -96,14 +96,17 @@ class Tracker:
         harmonic = np.full(t.BINS, _LEVELS[t.MEAN_HEIGHT])
         harmonic[: len(_DOUBLES)] = cleaned[_DOUBLES]
         ease = max(t.VIGOROUS_INTENSITY - intensity, 0) * t.EASE_COST // t.VIGOROUS_INTENSITY
+        costs = (
+            np.maximum(t.USUAL_FROM - _PLACES, 0) * t.SLOW_COST
+            + (_PLACES.clip(t.EASY_TO, t.USUAL_TO) - t.EASY_TO) * ease
+            + np.maximum(_PLACES - t.USUAL_TO, 0) * t.FAST_COST
+        )
         scores = (
             cleaned * t.CLEANED_WEIGHT
             + raw * t.RAW_WEIGHT
             + votes * t.VOTE_WEIGHT
             + np.minimum(harmonic, cleaned + _LEVELS[t.MEAN_HEIGHT]) * t.HARMONIC_WEIGHT
-            - np.maximum(t.USUAL_FROM - _PLACES, 0) * t.SLOW_COST
-            - (_PLACES.clip(t.EASY_TO, t.USUAL_TO) - t.EASY_TO) * ease
-            - np.maximum(_PLACES - t.USUAL_TO, 0) * t.FAST_COST
+            - np.minimum(costs, t.UNUSUAL_COST)
         )
         scores[: len(_DOUBLES)] -= motion[_DOUBLES] * t.STRIDE_COST
         return np.asarray(scores >> t.SCORE_BITS)
@@ -116,7 +119,7 @@ class Tracker:
         up = max(t.BELIEF_BITS + t.SPREAD_BITS - int(odds.sum()).bit_length(), 0)
         self._belief = (odds << up) >> t.SPREAD_BITS
 
-    def _judge(self, reading: int, cleaned: Ints) -> None:
+    def _judge(self, reading: int, cleaned: Ints, skirts: Flags) -> None:
         sums = self._belief.cumsum()
         total = int(sums[-1])
         place = int(np.searchsorted(sums, total // 2, "right"))
@@ -130,10 +133,12 @@ class Tracker:
         )
         if abs(place - self._place) > t.AROUND_BINS // 2:
             self._credit = 0
-        if self._on_a_line(reading, turns, 2 * turns, (turns + 1) // 2, (2 * turns + 1) // 3):
-            self._credit = max(self._credit - 1, 0)
+        kin = turns, 2 * turns, (turns + 1) // 2, (2 * turns + 1) // 3
+        if self._on_a_line(reading, *kin):
+            self._credit = clip(self._credit - 1, 0, t.COASTING_CREDIT)
         else:
-            self._credit += max(int(line - floor), 0) - (self._credit >> t.CREDIT_BITS)
+            gain = max(int(line - floor), 0) - (self._credit >> t.CREDIT_BITS)
+            self._credit += min(gain, 0) if skirts[place] else gain
         quality = (self._credit * TRUSTED_QUALITY // t.TRUSTED_CONTRAST) >> t.CREDIT_BITS
         is_sure = self._belief[off <= t.SAME_BINS].sum() >= total // 64 * t.SURE_SHARE
         self._place = place
