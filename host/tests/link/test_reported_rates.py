@@ -176,3 +176,17 @@ def test_the_summary_gives_the_tracked_rate_and_an_unplugged_accelerometer_is_na
     assert "PPG: tracked rate from 150 to 158 bpm, trusted 90% of the time" in text
     assert "accelerometer: the sensor does not answer (10% of the time)" in text
     assert "PPG: no trusted beats" not in text
+
+
+def test_a_runner_without_an_ecg_sees_the_rate_live_and_from_the_recording(tmp_path):
+    runner = simulate(60, heart_rate_bpm=130, steps_per_min=165).recording
+    session = play(to_feed(replace(runner, channels=runner.ppg), motion=True), 100)
+    with stream(session, 55, record=tmp_path / "run.pwr", rates=tmp_path / "live.csv") as live:
+        vitals = Vitals(live.names)
+        for update in live.updates():
+            vitals.add(update)
+    assert vitals.read(55).leader.heart_rate_bpm == pytest.approx(130, abs=4)
+    result = replay(tmp_path / "run.pwr", "reference", rates=tmp_path / "again.csv")
+    assert rows(tmp_path / "again.csv") == rows(tmp_path / "live.csv")
+    (summary,) = result.summary.channels.values()
+    assert summary.tracked_rate_bpm == pytest.approx(130, abs=4)
