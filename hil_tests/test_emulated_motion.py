@@ -81,10 +81,10 @@ def treadmill(request):
     except pytest.skip.Exception:
         return simulate(40, ecg=False, heart_rate_bpm=130, steps_per_min=165).recording
     ppg = whole.ppg[0]
-    fast = slice(round(100 * ppg.rate_hz), round(140 * ppg.rate_hz))
-    axes = np.column_stack([axis.samples[fast] for axis in whole.motion])
+    run = slice(round(25 * ppg.rate_hz), round(65 * ppg.rate_hz))  # the belt starts at 30 s
+    axes = np.column_stack([axis.samples[run] for axis in whole.motion])
     return Recording.from_arrays(
-        ppg.rate_hz, None, ppg.samples[fast], polarity=ppg.polarity, motion=axes
+        ppg.rate_hz, None, ppg.samples[run], polarity=ppg.polarity, motion=axes
     )
 
 

@@ -71,3 +71,10 @@ def test_an_accelerometer_counts_against_the_cpu():
     assert check_capacity(load_profile("pico-circuitpython", three), False) is None
     with pytest.raises(InputError, match="5 channels and an accelerometer need"):
         check_capacity(load_profile("pico-circuitpython", f"{three},lis3dh"), False)
+
+
+def test_the_first_esp32_takes_an_accelerometer_only_as_bytecode():
+    profile = load_profile("esp32", "ad8232,max30102,lis3dh")
+    with pytest.raises(InputError, match="Add --bytecode"):
+        check_capacity(profile, True)
+    assert check_capacity(profile, False) is None

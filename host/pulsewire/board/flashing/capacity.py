@@ -56,6 +56,12 @@ def check_capacity(profile: Profile, native: bool, *, by_choice: bool = True) ->
             f"for {_MOST_BESIDE_MAX30102} channels in all. Delete some from the profile, or use a "
             "Pico. No file was changed"
         )
+    if native and profile.accelerometer and profile.chip == "esp32":
+        raise InputError(
+            f"{profile.name} would run out of memory: the first ESP32 has too little room for the "
+            "native code that an accelerometer needs. Add --bytecode, or use a Pico. "
+            "No file was changed"
+        )
     needed = cpu_percent(profile, native)
     if needed <= MOST_PERCENT:
         return None
