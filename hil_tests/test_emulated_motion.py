@@ -98,15 +98,12 @@ def test_a_treadmill_recording_gives_the_references_rates(pytestconfig, treadmil
             statuses = [u for u in live.updates() if isinstance(u, Status) and u.time_s > 15]
     truth = [rate for rate in replay(treadmill, target="reference").rates if rate.rate_bpm]
     got = [status.rates[0] for status in statuses]
-    expected = np.interp(
-        [status.time_s for status in statuses],
-        [rate.time_s for rate in truth],
-        [rate.rate_bpm for rate in truth],
-    )
-    print([rate.bpm for rate in got], expected.round(1), [rate.quality for rate in got])
+    times_s = [status.time_s for status in statuses], [rate.time_s for rate in truth]
     assert len(got) >= 12
-    assert [rate.bpm for rate in got] == pytest.approx(expected, abs=2)
-    assert sum(rate.trusted for rate in got) >= 0.7 * len(got)
+    rates = np.interp(*times_s, [rate.rate_bpm for rate in truth])
+    assert [rate.bpm for rate in got] == pytest.approx(rates, abs=2)
+    qualities = np.interp(*times_s, [rate.quality for rate in truth])
+    assert [rate.quality for rate in got] == pytest.approx(qualities, abs=10)
     assert str(live.losses) == "none"
 
 

@@ -24,9 +24,9 @@ class Costs(NamedTuple):
 
 
 _COSTS = {  # by platform, and whether the code is native
-    ("esp32", True): Costs(pin=5, input=10, led=16, motion=10),
-    ("esp32", False): Costs(pin=12, input=17, led=25, motion=20),
-    ("circuitpython", False): Costs(pin=16, input=14, led=27, motion=20),
+    ("esp32", True): Costs(pin=5, input=10, led=16, motion=18),
+    ("esp32", False): Costs(pin=12, input=17, led=25, motion=29),
+    ("circuitpython", False): Costs(pin=16, input=14, led=27, motion=31),
 }
 
 
