@@ -14,7 +14,10 @@ from microcontroller import cpu, delay_us, nvm
 
 from pulsewire_fw.device import Device
 from pulsewire_fw.frontends.contracts import Source
+from pulsewire_fw.frontends.paced_hook import SAMPLE, SAMPLE_AND_SEND, SEEN, pace
 from pulsewire_fw.runtime.pacing import rest
+
+_TOP_UP_MASK = 15  # every 16 ms
 
 
 class DataPort:
@@ -41,10 +44,20 @@ def run(board: str, front_end: Source) -> None:
     uid = hexlify(cpu.uid).decode()
     boot_id = int.from_bytes(urandom(3), "little")
     storage = cast(bytearray, nvm)
+
+    def sample_and_send() -> None:
+        # With the tracker a hop leaves little rest, and raw motion is more than the FIFO holds.
+        pace[SAMPLE]()
+        if sender.waiting and not pace[SEEN] & _TOP_UP_MASK:
+            sender.flush()
+
     try:
         device = Device(
             DataPort(usb_cdc.data), supervisor, front_end, board, uid, boot_id, storage=storage
         )
+        sender = device.sender
+        if device.has_motion:
+            pace[SAMPLE_AND_SEND] = sample_and_send
         gc.collect()
         while True:
             if not device.poll():
