@@ -23,7 +23,7 @@ def points(slopes: Ints, axes: Ints) -> tuple[Ints, Ints]:
     pulse = pulse * t.PULSE_GAIN // (_running_mean(np.abs(pulse), t.SIZE_BITS) + 1)
 
     halves = np.minimum(axes, SAMPLE_MAX).reshape(-1, HOP // 2, AXES)
-    whole = (halves > GAP).all(axis=1)
+    whole = halves.min(axis=1) > GAP
     changes = np.diff(halves.sum(axis=1) // (HOP // 2), axis=0, prepend=0) * whole
     changes[0] = 0
     changes[1:] *= whole[:-1]
@@ -38,7 +38,8 @@ def points(slopes: Ints, axes: Ints) -> tuple[Ints, Ints]:
 def _sine(phases: Ints) -> Ints:
     half = t.TURN // 2
     arch = (phases % half) * (half - phases % half)
-    return np.where(phases & half, -1, 1) * (16 * t.BYTE_MOST * arch // (5 * half**2 - 4 * arch))
+    sizes = 16 * t.BYTE_MOST * arch // (5 * half**2 - 4 * arch)
+    return np.where(phases & half, -sizes, sizes)
 
 
 def _heights(powers: Ints) -> tuple[Ints, int]:
