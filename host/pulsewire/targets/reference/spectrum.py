@@ -39,7 +39,7 @@ def _sine(phases: Ints) -> Ints:
     half = t.TURN // 2
     arch = (phases % half) * (half - phases % half)
     sizes = 16 * t.BYTE_MOST * arch // (5 * half**2 - 4 * arch)
-    return np.where(phases & half, -sizes, sizes)
+    return np.asarray(np.where(phases & half, -sizes, sizes), np.int64)
 
 
 def _heights(powers: Ints) -> tuple[Ints, int]:
