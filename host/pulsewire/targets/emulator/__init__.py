@@ -7,6 +7,7 @@ from pulsewire.board.bundle import Bundle, Patch, build_bundle
 from pulsewire.errors import LinkError
 from pulsewire.targets.emulator.board import Board
 from pulsewire.targets.emulator.catalogue import (
+    has_bluetooth,
     model,
     require_emulator,
     target_for,
@@ -19,6 +20,7 @@ from pulsewire_fw.protocol import FRAME_END
 __all__ = ["Board", "EmulatedPort", "Worn", "open_port", "unavailable_reason", "wear"]
 
 _GREETING_S = 0.2
+_RADIO_START_S = 5.0
 _TRACEBACK = re.compile(
     r"Traceback.*?(?=\s*(?:MicroPython v|Code done running|\x1b|\Z))", re.DOTALL
 )
@@ -40,11 +42,13 @@ def open_port(
     if bundle and bundle.profile:
         target = target_for(bundle.profile, target)
     target = target or "rp2040"
-    require_emulator(target)
-    board = _board((bundle or build_bundle(model(target).profile, patches=patches)).files, target)
+    radio = bool(bundle and bundle.profile and has_bluetooth(bundle.profile))
+    require_emulator(target, radio)
+    files = (bundle or build_bundle(model(target).profile, patches=patches)).files
+    board = _board(files, target, radio)
     try:
         board.boot()
-        board.run(_GREETING_S, lambda: board.usb.received)
+        board.run(_RADIO_START_S if radio else _GREETING_S, lambda: board.usb.received)
         if FRAME_END not in board.usb.received and b"Traceback" in board.console.received:
             board.run(_GREETING_S)
             text = _TRACEBACK.findall(board.console.received.decode(errors="replace"))[0]
@@ -55,11 +59,11 @@ def open_port(
     return EmulatedPort(board, timeout)
 
 
-def _board(files: Mapping[str, bytes], target: str) -> Board:
+def _board(files: Mapping[str, bytes], target: str, radio: bool) -> Board:
     if model(target).on_node:
         from pulsewire.targets.emulator.node import NodeBoard
 
         return NodeBoard(files, target)
     from pulsewire.targets.emulator.pico import Pico
 
-    return Pico(files, target)
+    return Pico(files, target, radio)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,9 @@ from pulsewire.errors import InputError, LinkError
 from pulsewire.targets.emulator.catalogue import MODELS
 from pulsewire.targets.emulator.image import IMAGES
 from pulsewire.targets.emulator.sensors import I2cModel, I2cWires, Mcp3208Model, Signal
+
+if TYPE_CHECKING:
+    from pulsewire.targets.emulator.radio import Air
 
 _BOOT_LIMIT_S = 10.0
 _SLICE_S = 0.001
@@ -55,6 +58,7 @@ class Board(ABC):
     usb: Usb
     console: Serial  # the runtime's prompt; under MicroPython, the same port as ``usb``
     clock_hz: int
+    air: "Air | None" = None  # the radio, if the profile has Bluetooth
 
     def __init__(self, target: str) -> None:
         self.target = target

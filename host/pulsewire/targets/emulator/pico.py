@@ -41,12 +41,14 @@ class _RingOscillator(UnimplementedPeripheral):
 
 
 class Pico(Board):
-    """A Pico W has its own image, and no radio: nothing here can reach a network."""
+    """A Pico W has its own image, and with ``radio`` its Bluetooth. It can reach no network."""
 
     usb: UsbHost
     clock_hz = CLOCK_HZ
 
-    def __init__(self, files: Mapping[str, bytes], target: str = "rp2040") -> None:
+    def __init__(
+        self, files: Mapping[str, bytes], target: str = "rp2040", radio: bool = False
+    ) -> None:
         super().__init__(target)
         self.chip = RP2040()
         self.chip.logger = ConsoleLogger(LogLevel.ERROR)
@@ -64,6 +66,10 @@ class Pico(Board):
         self._simulator = Simulator(rp2040=self.chip)
         # This alarm also keeps time moving: a sleeping core's clock only jumps to the next alarm.
         self._deadline = self._simulator.clock.create_alarm(self._simulator.stop)
+        if radio:
+            from pulsewire.targets.emulator.radio import Air
+
+            self.air = Air(self, self.chip)
         self.chip.leave_reset()
 
     @property
