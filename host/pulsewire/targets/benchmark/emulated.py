@@ -10,13 +10,14 @@ from pulsewire.progress import Progress
 from pulsewire.recordings import Recording
 from pulsewire.targets.benchmark import heap, stopwatch
 from pulsewire.targets.benchmark.result import Cost
-from pulsewire.targets.emulator import EmulatedPort, open_port, wear
+from pulsewire.targets.emulator import Board, EmulatedPort, open_port, wear
 from pulsewire.targets.emulator.catalogue import require_emulator
 from pulsewire_fw import constants, protocol
 
 _WARM_UP_S = 3.0  # until beats are being reported
 _STAGE_SECONDS = 5.12
 _STEP_S = 0.128
+_HEART_RATE_MEASUREMENT = "2A37"
 
 
 def measure(
@@ -50,6 +51,7 @@ def measure(
 
     with open_port(heap.reporting_heap(bundle) if circuitpython else bundle, target=target) as port:
         pico = port.pico
+        _listen(pico)
         session = _warm_up(port, profile, recording, raw, run)
         cycles = pico.busy_cycles
         run(seconds)
@@ -61,6 +63,7 @@ def measure(
         if stages:
             port.write(stopwatch.script(bundle.files["main.py"].decode()).encode() + b"\x04")
             pico.run(heap.PROMPT_S, lambda: bytes([protocol.FRAME_END]) in pico.usb.received)
+            _listen(pico)
             _warm_up(port, profile, recording, raw, run)
             Session(port, target).identify()  # this starts the stopwatches
             run(stage_s)
@@ -81,6 +84,16 @@ def measure(
         stages=by_stage,
         free_heap_bytes=memory.free,
     )
+
+
+def _listen(pico: Board) -> None:
+    """A board with Bluetooth is measured with a client of its Heart Rate service."""
+    if pico.air:
+        from pulsewire.targets.emulator.radio import Central
+
+        client = Central(pico)
+        client.connect()
+        client.subscribe(_HEART_RATE_MEASUREMENT, lambda _: None)
 
 
 def _warm_up(

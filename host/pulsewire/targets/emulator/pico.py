@@ -111,4 +111,6 @@ class Pico(Board):
 
     def _restart(self) -> None:
         self.chip.enter_reset()
+        if self.air:
+            self.air.bus.power_off()
         self.chip.leave_reset()

@@ -25,7 +25,7 @@ class Air:
         self.link = LocalLink()
         with self.loop.current():
             self.controller = BoardController(self.link)
-        self.controller.host = SharedBus(
+        self.controller.host = self.bus = SharedBus(
             chip,
             lambda packet: self.loop.call_soon(self.controller.on_packet, packet),
             lambda: self.loop.call_soon(self.controller.power_off),

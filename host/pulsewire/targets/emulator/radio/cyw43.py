@@ -2,9 +2,11 @@
 
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 
-from rp2040py.external.cyw43.bus import GSPIBus
+from rp2040py.external.cyw43.bus import GSPIBus, _decode_header, _words_to_value
 from rp2040py.gpio_pin import GPIOPinState
+from rp2040py.peripherals.dma import RPDMAChannel
 from rp2040py.rp2040 import RP2040
 
 _POWER_PIN = 23
@@ -15,6 +17,7 @@ _PACKETS_WAITING = 0x20
 _RAM = 0x68000
 _RING_BYTES = 0x1000
 _WORD = 4
+_PIO_INPUTS = {pio + 0x10 + _WORD * n for pio in (0x50200000, 0x50300000) for n in range(4)}
 
 
 class _Ring:
@@ -74,7 +77,11 @@ class SharedBus(GSPIBus):
         self._to_controller, self._off = to_controller, off
         self._for_host: deque[bytes] = deque()
         self._interrupting = False
+        self._loading = True
+        self._chip = chip
         self.attach_gpio(chip)
+        for channel in chip.dma.channels:
+            channel.start = partial(self._start_dma, channel)  # type: ignore[method-assign]
         chip.gpio[_POWER_PIN].add_listener(self._on_power)
 
     def on_packet(self, packet: bytes) -> None:
@@ -82,12 +89,31 @@ class SharedBus(GSPIBus):
         self._for_host.append(packet)
         self._offer()
 
+    def power_off(self) -> None:
+        """Forget everything, as the chip does."""
+        super().power_off()
+        self._for_host.clear()
+        self._interrupting, self._loading = False, True
+        self._off()
+
+    def _start_dma(self, channel: RPDMAChannel) -> None:
+        """Take the chip's own firmware a block at a time: bit by bit it is most of a boot.
+
+        From the first HCI packet on, every bit is clocked, so that cycles count in full.
+        """
+        if self._loading and self._word_length_32 and channel._write_addr in _PIO_INPUTS:
+            first, read = channel._read_addr, self._chip.read_uint32
+            command = _decode_header(read(first))
+            if command.write:
+                words = [read(first + _WORD * n) for n in range(1, channel._trans_count_reload)]
+                value = _words_to_value(words, command.size)
+                self.write_register(command.function, command.address, command.size, value)
+                return
+        RPDMAChannel.start(channel)
+
     def _on_power(self, state: GPIOPinState, before: GPIOPinState) -> None:
         if before == GPIOPinState.HIGH and state != before:
             self.power_off()
-            self._for_host.clear()
-            self._interrupting = False
-            self._off()
 
     def _offer(self) -> None:
         ring = _Ring(self._backplane_memory, 1)
@@ -119,5 +145,6 @@ class SharedBus(GSPIBus):
         if addr == _HOST_CONTROL and value & _HOST_READY:
             ring = _Ring(self._backplane_memory, 0)
             while packet := ring.take():
+                self._loading = False
                 self._to_controller(packet)
             self._offer()
