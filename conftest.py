@@ -1,6 +1,7 @@
 """Fixtures for both the unit tests and the hardware-in-the-loop tests."""
 
 import os
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,27 @@ def data_dir():
     if not folder.is_dir():
         pytest.skip(f"needs the public recordings: set PULSEWIRE_DATA (no folder {folder})")
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_real_bluetooth():
+    """No test reaches this computer's Bluetooth, nor does a program that a test starts its D-Bus.
+
+    bleak then has no backend but those that a test passes in.
+    """
+
+    def absent():
+        from bleak.exc import BleakBluetoothNotAvailableError, BleakBluetoothNotAvailableReason
+
+        reason = BleakBluetoothNotAvailableReason.NO_BLUETOOTH
+        raise BleakBluetoothNotAvailableError("tests have no adapter", reason)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("DBUS_SYSTEM_BUS_ADDRESS", "none:")  # no transport, so no socket is opened
+        if find_spec("bleak"):
+            for kind in ("scanner", "client", "adapter"):
+                patch.setattr(f"bleak.get_platform_{kind}_backend_type", absent, raising=False)
+        yield
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -44,6 +44,20 @@ class BytePort(Protocol):
         """Release the port."""
 
 
+def is_radio(name: str) -> bool:
+    """Whether a port's name is ``ble`` or ``ble:NAME``."""
+    return name.lower().partition(":")[0] == "ble"
+
+
+def refuse_radio(name: str | None) -> None:
+    """For work that changes a board or feeds it."""
+    if name and is_radio(name):
+        raise InputError(
+            "a Bluetooth client can only listen, with stream, view or doctor: "
+            "for this, plug the board in and use its USB port"
+        )
+
+
 def board_ports() -> dict[str, str]:
     """Every attached port that could be a board's, with its USB serial number or ""."""
     ports = sorted(list_ports.comports(), key=lambda port: (port.location or "", port))
@@ -67,6 +81,7 @@ def find_port() -> str:
 
 def open_serial(name: str) -> serial.Serial:
     """Open a device or pyserial URL for our use alone."""
+    refuse_radio(name)
     try:
         port = serial.serial_for_url(
             name,

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from pulsewire.beats.reports import Hello
 from pulsewire.errors import LinkError, PulsewireError
+from pulsewire.link.ble import BlePort, NoBluetoothError
 from pulsewire.link.ports import board_ports, open_serial
 from pulsewire.link.session import BrokenPortError, Session, WrongFirmwareError
 from pulsewire_fw import protocol
@@ -30,6 +31,8 @@ class Tether:
         self._reopen = reopen
         self._given = session.name
         self._roams = reopen and bool(hello.uid) and "://" not in session.name
+        self._roams &= not session.is_radio
+        self._strangers: set[str] = set()  # the addresses of other boards with this one's name
         # Opening a port can reset what is behind it, so those that were there all along are spared.
         self._bystanders = board_ports() if self._roams else {}
         self._number = self._bystanders.pop(os.path.realpath(session.name), "")
@@ -40,7 +43,7 @@ class Tether:
         if isinstance(error, BrokenPortError) and not self._reopen:
             raise error
         session = self.session
-        if session.crash():
+        if session.crash() and not session.is_radio:
             with suppress(LinkError):
                 session.press(SOFT_RESET)
         session.decoder.console = b""
@@ -55,6 +58,8 @@ class Tether:
             if message := self.session.receive(_ASK_S):
                 self.session.inbox.appendleft(message)
             return message is not None
+        if isinstance(self.session.port, BlePort):
+            return self._call(self.session.port)
         if any(self._ask(name) for name in self._candidates()):
             return True
         time.sleep(_PAUSE_S)
@@ -72,11 +77,24 @@ class Tether:
         ]
         return list(dict.fromkeys([self._given, *fresh]))
 
+    def _call(self, lost: BlePort) -> bool:
+        try:
+            port = lost.again(self._strangers)
+        except LinkError as error:
+            if isinstance(error, NoBluetoothError):
+                self.obstacle = str(error)
+            lost.adapter.wait(_PAUSE_S)
+            return False
+        return self._adopt(Session(port, port.name, self.session.timeout_s))
+
     def _ask(self, name: str) -> bool:
         try:
             session = Session(open_serial(name), name, _ASK_S)
         except PulsewireError:
             return False
+        return self._adopt(session)
+
+    def _adopt(self, session: Session) -> bool:
         session.decoder = deepcopy(self.session.decoder)  # so that the numbering is followed on
         session.losses = replace(self.session.losses)
         try:
@@ -97,6 +115,8 @@ class Tether:
         hello = Hello.parse(answer)
         if hello.uid != self._hello.uid:
             self.obstacle = f"another board ({hello.uid}) is on {session.name}"
+            if isinstance(session.port, BlePort):
+                self._strangers.add(session.port.board.address)
             if self._roams:
                 self._bystanders[session.name] = board_ports().get(session.name, "")
             return False

@@ -15,7 +15,7 @@ from pulsewire.beats.events import names_by_value
 from pulsewire.beats.reports import Hello
 from pulsewire.errors import InputError, LinkError
 from pulsewire.link.codec import Decoder, Message, WireLosses, encode
-from pulsewire.link.ports import BytePort, close_port
+from pulsewire.link.ports import BytePort, close_port, is_radio
 from pulsewire.link.table import MESSAGE_TYPES
 from pulsewire_fw import constants, protocol
 
@@ -26,7 +26,7 @@ _CRASH = re.compile(rb'(File "[ -~]+)\r?\n(\w[ -~]*)\r?\n')  # the end of a trac
 _RESULT_NAMES = names_by_value(protocol, "RESULT_")
 
 
-def _elapsed_s() -> float:
+def elapsed_s() -> float:
     """A steady clock that runs on while the computer sleeps, as a board's does."""
     if sys.platform == "linux":
         return time.clock_gettime(time.CLOCK_BOOTTIME)
@@ -49,9 +49,10 @@ class Session:
     def __init__(self, port: BytePort, name: str, timeout_s: float = DEFAULT_TIMEOUT_S) -> None:
         self.port = port
         self.name = name
+        self.is_radio = is_radio(name)
         self.timeout_s = timeout_s
         # A simulated board keeps its own time, so a slow computer cannot make it look silent.
-        self.now: Callable[[], float] = getattr(port, "monotonic", _elapsed_s)
+        self.now: Callable[[], float] = getattr(port, "monotonic", elapsed_s)
         self.decoder = Decoder()
         self.losses = WireLosses()  # up to the last message read; the decoder may be further on
         self.inbox: deque[Message] = deque()
@@ -229,6 +230,10 @@ class Session:
         return message
 
     def _broken(self, error: OSError) -> LinkError:
+        if self.is_radio:
+            return BrokenPortError(
+                f"the connection to {self.name} broke; is the board on and in range? ({error})"
+            )
         if "timeout" in str(error).lower():
             return self.silence()
         return BrokenPortError(

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
 from pulsewire.errors import InputError
-from pulsewire.link.ports import open_serial
+from pulsewire.link.ports import is_radio, open_serial, refuse_radio
 from pulsewire.link.session import Session
 from pulsewire.targets.base import Target
 from pulsewire.targets.board import BoardTarget
@@ -17,7 +17,11 @@ _PORT_LIKE = re.compile(r"[/\\]|^COM\d+$", re.IGNORECASE)
 
 
 def open_session(name: str) -> Session:
-    """Connect to ``python``, an emulated board, ``demo``, a serial port or a pyserial URL."""
+    """Connect to ``python``, an emulated board, ``demo``, ``ble``, a serial port or a URL."""
+    if is_radio(name):
+        from pulsewire.link.ble import open_ble
+
+        return open_ble(name)
     if name == "python":
         from pulsewire.targets.python_port import PythonPort
 
@@ -42,10 +46,11 @@ def open_target(target: str | Target) -> Iterator[Target]:
         from pulsewire.targets.reference.target import ReferenceTarget
 
         yield ReferenceTarget()
-    elif target in ("python", *EMULATED) or _PORT_LIKE.search(target):
+    elif target in ("python", *EMULATED) or (_PORT_LIKE.search(target) and not is_radio(target)):
         with closing(open_session(target)) as session:
             yield BoardTarget(session)
     else:
+        refuse_radio(target)
         raise InputError(
             f"unknown target {target!r}: give reference, python, {', '.join(EMULATED)}, "
             "a serial port such as /dev/ttyACM0 or COM3, or a pyserial URL"

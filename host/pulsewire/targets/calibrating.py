@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pulsewire.board.calibration.board import calibrate_board
 from pulsewire.board.calibration.search import NoiseBand, calibrate_recording
 from pulsewire.errors import InputError, LinkError
-from pulsewire.link.ports import find_port
+from pulsewire.link.ports import find_port, refuse_radio
 from pulsewire.link.session import Session
 from pulsewire.link.settings import Stored, apply_cutoffs, read_settings
 from pulsewire.outputs import StrPath
@@ -27,6 +27,7 @@ class Calibration:
 @contextmanager
 def connected(port: str | Session | None) -> Iterator[Session]:
     """A session with the named board, or the only one. One that is already open is left so."""
+    refuse_radio(port.name if isinstance(port, Session) else port)
     if isinstance(port, Session):
         yield port
     else:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from pulsewire.beats.summary import printable
 from pulsewire.errors import InputError
-from pulsewire.link.ports import NoBoardError, find_port
+from pulsewire.link.ports import NoBoardError, find_port, is_radio
 from pulsewire.link.session import Session
 from pulsewire.link.stream import LiveStream
 from pulsewire.outputs import StrPath
@@ -54,7 +54,7 @@ def is_file(source: Source) -> bool:
     if not isinstance(source, str | os.PathLike) or source == DEMO:
         return False
     name = os.fspath(source)
-    if _PORT_NAME.match(name):
+    if _PORT_NAME.match(name) or (isinstance(source, str) and is_radio(name)):
         return False
     if os.path.exists(name):
         return not Path(name).is_char_device()
