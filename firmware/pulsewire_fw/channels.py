@@ -231,7 +231,9 @@ class PpgChannel(Channel):
         likeness = self.selector.table[BEAT_LIKENESS]
         timing = self.pace.judge(events[row + c.EVENT_INTERVAL], likeness, self.noise.state[NOISY])
         tracker = self.tracker
-        if tracker and tracker.bars(self.pace.state[PACE]):
+        if tracker and (
+            tracker.bars(self.pace.state[PACE]) or tracker.bars(events[row + c.EVENT_INTERVAL])
+        ):
             timing = DISBELIEVED
         quality = self.quality.rate(doubted, timing)
         if tracker and self.is_first:

@@ -32,12 +32,12 @@ class Canceller:
         """Start afresh."""
         clear(self.weights)
 
-    def step(self) -> None:
-        """Renew the heights, and learn from this window."""
+    def step(self, haste: int) -> None:
+        """Renew the heights, and learn from this window, ``haste`` times as fast as usual."""
         self._measure(0, 2)
         self._scale(RAW)
         self._measure(2, BIN_WORDS)
-        self._cancel(self._scale(MOTION) + t.LEAST_POWER)
+        self._cancel(self._scale(MOTION) + t.LEAST_POWER * haste, haste)
         self._scale(CLEANED)
 
     @viper
@@ -70,7 +70,7 @@ class Canceller:
         return unit
 
     @viper
-    def _cancel(self, floor: int) -> None:
+    def _cancel(self, floor: int, haste: int) -> None:
         """Replace the motion's powers by what is left of the PPG's."""
         sums = ptr32(self.sums)
         weights = ptr32(self.weights)
@@ -97,8 +97,8 @@ class Canceller:
             power = powers[place] + floor
             powers[place] = (real * real + imag * imag) >> t.POWER_SHIFT
 
-            real = real * t.LEARNING // power
-            imag = imag * t.LEARNING // power
+            real = real * t.LEARNING // power * haste
+            imag = imag * t.LEARNING // power * haste
             while i > at + 2:
                 i -= 2
                 w -= 2

@@ -21,6 +21,7 @@ _PLACE = 2  # the bin of the last rate
 _RATE = 3
 _CREDIT = 4  # how well the tracked line has stood out of late, with CREDIT_BITS more bits
 _QUALITY = 5
+_HASTY = 6  # readings so far in which the canceller learnt in haste
 _MARGIN = 3  # empty places at either end of the belief
 
 
@@ -35,7 +36,7 @@ class Tracker:
         self.scores = self.canceller.powers  # free between its steps
         self.belief = words(t.BINS + 2 * _MARGIN)
         self.votes = words(t.BINS)
-        self.state = words(_QUALITY + 1)
+        self.state = words(_HASTY + 1)
         self.levels = bytearray(t.TALLEST + 1)  # what each height is worth
         for height in range(t.TALLEST + 1):
             self.levels[height] = level_of(height + t.KNEE - 1) - level_of(t.KNEE - 1)
@@ -81,14 +82,14 @@ class Tracker:
             off += 1
 
     def bars(self, period: int) -> bool:
-        """Whether pulses of this period keep time with the steps, and not with a trusted rate."""
+        """Whether pulses of this period stray from a trusted rate, or else follow the steps."""
         state = self.state
         if period <= 0 or not state[_MOVING]:
             return False
         turns = (t.BIN_TICKS + (period >> 1)) // period
         off = abs(turns - t.FIRST_BIN - state[_PLACE])
-        if state[_QUALITY] >= TRUSTED_QUALITY and off <= t.SAME_BINS:
-            return False
+        if state[_QUALITY] >= TRUSTED_QUALITY:
+            return off > max(t.SAME_BINS, turns // t.STRAY_SHARE)
         return self._motion_at(turns) + self._motion_at(2 * turns) > 0
 
     def read(self, rates: "array[int]", at: int) -> None:
@@ -96,7 +97,11 @@ class Tracker:
         state = self.state
         intensity = self.spectrum.state[INTENSITY] >> t.INTENSITY_BITS
         state[_MOVING] = 1 if intensity >= t.STILL_INTENSITY else 0
-        self.canceller.step()
+        haste = 1
+        if intensity >= t.HASTY_INTENSITY and state[_HASTY] < t.HASTY_READINGS:
+            state[_HASTY] += 1
+            haste = t.HASTE
+        self.canceller.step(haste)
         if state[_LIVE] < t.TRACKER_FIRST_HOPS:
             self._forget()
             return

@@ -82,7 +82,8 @@ class Channel:
                 timing: int | None = 0
                 if pace and noisy is not None:
                     timing = pace.judge(event[c.EVENT_INTERVAL], beat.likeness, bool(noisy[hop]))
-                    if self.tracker and self.tracker.bars(hop, pace.period):
+                    periods = pace.period, event[c.EVENT_INTERVAL]
+                    if self.tracker and any(self.tracker.bars(hop, one) for one in periods):
                         timing = None
                 event[c.EVENT_QUALITY] = quality.rate(hop, beat, apart, doubted, timing)
                 if self.tracker and not leader:

@@ -57,7 +57,7 @@ class Spectra:
         self._blocks = np.zeros((t.WINDOW_POINTS // _BLOCK, 2, 1 + AXES, t.BINS), np.int64)
         self._weights = np.zeros((2, AXES, t.BINS), np.int64)
 
-    def read(self, reading: int) -> tuple[Ints, Ints, Ints]:
+    def read(self, reading: int, haste: int) -> tuple[Ints, Ints, Ints]:
         """The heights of the raw PPG, the cleaned PPG and the motion."""
         start = reading * _BLOCK
         waves = self._waves[:, start % t.TURN :][:, :_BLOCK]
@@ -70,7 +70,7 @@ class Spectra:
         (x, y), (u, v) = parts[:, 1:], self._weights
         predicted = np.array([u * x - v * y, u * y + v * x]).sum(axis=1) >> t.WEIGHT_BITS
         left = (parts[:, 0] - predicted).clip(-t.PART_MOST, t.PART_MOST)
-        real, imag = left * t.LEARNING // (motion_powers + unit + t.LEAST_POWER)
+        real, imag = left * t.LEARNING // (motion_powers + unit + t.LEAST_POWER * haste) * haste
         change = np.array([real * x + imag * y, imag * x - real * y]) + t.LEARNING_HALF
         weights = self._weights + (change >> t.LEARNING_BITS)
         self._weights = np.where(np.abs(weights) <= t.PART_MOST, weights, self._weights)

@@ -28,6 +28,8 @@ class Tracker:
         scaled, self._intensity = points(fir.decimate(baseline.steps), axes)
         self._spectra = Spectra(scaled)
         self._moving = self._intensity >= t.STILL_INTENSITY
+        strong = self._intensity >= t.HASTY_INTENSITY
+        self._haste = np.where(strong & (strong.cumsum() <= t.HASTY_READINGS), t.HASTE, 1)
         live = run_lengths(baseline.dead_hops < t.TRACKER_DEAD_HOPS)
         self._live = live[RATE_EVERY - 1 :: RATE_EVERY] >= t.TRACKER_FIRST_HOPS
         self._belief = np.full(t.BINS, t.EVEN_BELIEF)
@@ -49,15 +51,15 @@ class Tracker:
             self._votes += weight * nearness // reach
 
     def bars(self, hop: int, period: int) -> bool:
-        """Whether pulses of this period keep time with the steps, and not with a trusted rate."""
+        """Whether pulses of this period stray from a trusted rate, or else follow the steps."""
         reading = hop // RATE_EVERY - 1
         self._read_until(reading + 1)
-        if period <= 0 or reading < 0:
+        if period <= 0 or reading < 0 or not self._moving[reading]:
             return False
         turns = _turns(period)
         _, quality, place = self._readings[reading]
-        if quality >= TRUSTED_QUALITY and abs(turns - t.FIRST_BIN - place) <= t.SAME_BINS:
-            return False
+        if quality >= TRUSTED_QUALITY:
+            return bool(abs(turns - t.FIRST_BIN - place) > max(t.SAME_BINS, turns // t.STRAY_SHARE))
         return self._on_a_line(reading, turns, 2 * turns)
 
     def rates(self, from_beats: Ints) -> Ints:
@@ -77,7 +79,7 @@ class Tracker:
 
     def _read_until(self, stop: int) -> None:
         for reading in range(self._made, stop):
-            raw, cleaned, motion = self._spectra.read(reading)
+            raw, cleaned, motion = self._spectra.read(reading, int(self._haste[reading]))
             motion = motion * self._moving[reading]
             self._lines[reading] = motion >= t.LINE_HEIGHT
             if self._live[reading]:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.signal import butter, lfilter
 
-from pulsewire import simulate
+from pulsewire import replay, simulate
 from pulsewire.recordings import to_feed
 from pulsewire.targets import reference
 from pulsewire_fw import constants as c
@@ -131,3 +131,11 @@ def test_there_is_no_tracker_until_room_is_made_for_it():
     assert pipeline.tracker is None
     with pytest.raises(ValueError, match="no room for an accelerometer"):
         pipeline.configure(True, 1, True)
+
+
+@pytest.mark.parametrize(("bpm", "steps"), [(140, 170), (120, 160), (170, 150)])
+def test_a_run_from_the_first_second_is_found_within_20_s_and_its_steps_are_no_beats(bpm, steps):
+    result = replay(simulate(50, heart_rate_bpm=bpm, steps_per_min=steps, ecg=False).recording)
+    late = [row.rate_bpm for row in result.rates if row.time_s > 20]
+    assert late == pytest.approx([bpm] * 29, abs=5)
+    assert result.summary.channels["PPG"].heart_rate_bpm in (None, pytest.approx(bpm, abs=10))
