@@ -22,7 +22,7 @@ class Air:
     def __init__(self, board: Board, chip: RP2040) -> None:
         self.board = board
         self.loop = ChipLoop(chip)
-        self.link = LocalLink()
+        self.link = LocalLink()  # type: ignore[no-untyped-call]
         with self.loop.current():
             self.controller = BoardController(self.link)
         self.controller.host = self.bus = SharedBus(

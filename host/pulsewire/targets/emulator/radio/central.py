@@ -25,7 +25,7 @@ class Central:
         if board.air is None:
             raise InputError(f"{board.title} has no radio: its profile must ask for Bluetooth")
         self.air = board.air
-        self.on_disconnection: Callable[[], object] = lambda: None
+        self.on_disconnection: Callable[[], object] | None = None
         self._peer: Peer | None = None
         self._device = self.air.wait(self._power_on)
 
@@ -44,12 +44,20 @@ class Central:
     def scan(self, seconds: float = 2.0) -> Advertisement | None:
         """The board's advertisement with its scan response, as soon as it is heard."""
         heard: list[Advertisement] = []
-        self._device.on("advertisement", heard.append)
-        self.air.wait(self._device.start_scanning)
+        self.start_scanning(heard.append)
         self.air.board.run(seconds, lambda: heard)
-        self.air.wait(self._device.stop_scanning)
-        self._device.remove_listener("advertisement", heard.append)
+        self.stop_scanning()
         return heard[0] if heard else None
+
+    def start_scanning(self, hear: Callable[[Advertisement], object]) -> None:
+        """Have each advertisement passed to ``hear``, whenever the board runs."""
+        self._device.on("advertisement", hear)
+        self.air.wait(self._device.start_scanning)
+
+    def stop_scanning(self) -> None:
+        """Hear no more."""
+        self.air.wait(self._device.stop_scanning)
+        self._device.remove_all_listeners("advertisement")
 
     def connect(
         self, mtu: int = SMALLEST_MTU, *, seconds: float = 2.0, discover: bool = True
@@ -115,4 +123,5 @@ class Central:
 
     def _on_disconnection(self, _reason: int) -> None:
         self._peer = None
-        self.on_disconnection()
+        if self.on_disconnection:
+            self.on_disconnection()

@@ -4,7 +4,7 @@ import asyncio
 from dataclasses import replace
 
 from bumble import crypto, hci, ll
-from bumble.controller import Controller
+from bumble.controller import Connection, Controller
 from bumble.link import LocalLink
 
 _VENDOR_GROUP = 0x3F
@@ -48,7 +48,7 @@ class BoardController(Controller):
         if opcode >> 10 == _VENDOR_GROUP:
             self._complete(packet, b"")
         elif opcode == hci.HCI_LE_ENCRYPT_COMMAND:
-            self._complete(packet, crypto.e(body[:16], body[16:]))
+            self._complete(packet, crypto.e(body[:16], body[16:]))  # type: ignore[attr-defined]
         else:
             super().on_packet(packet)
 
@@ -61,7 +61,7 @@ class BoardController(Controller):
         else:
             self._unacknowledged.append(packet)
 
-    def on_le_disconnected(self, connection, reason: int) -> None:  # type: ignore[no-untyped-def]
+    def on_le_disconnected(self, connection: Connection, reason: int) -> None:
         """What the client had not acknowledged goes with it."""
         self._unacknowledged = None
         super().on_le_disconnected(connection, reason)
