@@ -54,9 +54,13 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
 
 def run(arguments: argparse.Namespace) -> int:
     """Exit 1 if a board's channel has no noise band, and 2 if a file's has none."""
+    from pulsewire.link.ports import refuse_radio
     from pulsewire.targets.calibrating import calibrate
 
     name, port = arguments.file, arguments.port
+    refuse_radio(port)
+    if name and not Path(name).is_file():
+        refuse_radio(name)
     is_file = name is not None and not (_PORT.search(name) or Path(name).is_char_device())
     if not is_file:
         if name and port:

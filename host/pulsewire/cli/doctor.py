@@ -13,10 +13,11 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "doctor",
         "find out why a board gives no beats",
         "doctor",
+        "doctor ble",
         "doctor /dev/ttyACM0 --seconds 30",
     )
     parser.add_argument(
-        "port", metavar="PORT", nargs="?", help="a serial port or pyserial URL; default: find it"
+        "port", metavar="PORT", nargs="?", help=f"{options.PORT_HELP}; default: find it"
     )
     parser.add_argument("--seconds", metavar="N", type=options.positive, help="listen for N s")
     return parser
@@ -35,6 +36,8 @@ def run(arguments: argparse.Namespace) -> int:
         print(printable(f"{result.port}: {hello.board}, firmware {hello.firmware_version}{rate}"))
     for finding in result.findings:
         print(f"Problem: {printable(str(finding))}\n Remedy: {finding.remedy}")
+    for note in result.notes:
+        print(f"Note: {note}")
     if result.healthy:
         print(f"{result.summary}\nNothing is wrong.")
     return 0 if result.healthy else 1

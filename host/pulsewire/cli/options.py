@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
 FILE_HELP = "a recording: WFDB (.hea), EDF, EDF+ or BDF, CSV or other text, or .pwr"
+PORT_HELP = "a serial port, a pyserial URL, ble or ble:NAME for Bluetooth"
 _SIGNS = {"up": 1, "1": 1, "+1": 1, "down": -1, "-1": -1, "auto": None}
 
 

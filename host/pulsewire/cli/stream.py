@@ -24,13 +24,14 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "stream /dev/ttyACM0 --seconds 60 -o beats.csv --record session.pwr",
         "stream --rates rates.csv",
         "stream COM3 > beats.csv",
+        "stream ble",
         "stream demo --json",
     )
     parser.add_argument(
         "port",
         metavar="PORT",
         nargs="?",
-        help="a serial port, a pyserial URL, or demo for a simulated wearer; default: find it",
+        help=f"{options.PORT_HELP}, or demo for a simulated wearer; default: find it",
     )
     parser.add_argument("--seconds", metavar="N", type=options.positive, help="stop after N s")
     options.add_output(parser)

@@ -21,6 +21,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "view demo",
         "view",
         "view /dev/ttyACM0 --record session.pwr",
+        "view ble",
         "view wearer.csv --speed 4",
         "view wearer.csv --no-browser --http-port 8000",
     )
@@ -28,7 +29,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "file",
         metavar="SOURCE",
         nargs="?",
-        help="a recording, a serial port, a pyserial URL, or demo; default: find the board",
+        help=f"a recording, {options.PORT_HELP}, or demo; default: find the board",
     )
     parser.add_argument("--demo", action="store_true", help="show a simulated wearer")
     parser.add_argument(
@@ -65,6 +66,7 @@ def run(arguments: argparse.Namespace) -> int:
             record=arguments.record,
             force=arguments.force,
             read=lambda _: options.read_input(arguments),
+            on_note=lambda text: say(f"note: {text}"),
         ) as shown,
     ):
         print(shown.url, flush=True)

@@ -11,14 +11,11 @@ from pulsewire.errors import InputError, LinkError
 from pulsewire.link.adapter import Adapter, why_unusable
 from pulsewire.link.ports import READ_TIMEOUT_S, NoBoardError
 from pulsewire.link.session import Session
+from pulsewire_fw.radio.gatt import NAME_PREFIX, SERIAL_NOTIFY, SERIAL_WRITE
 
 if TYPE_CHECKING:
     from bleak.backends.device import BLEDevice
 
-NAME_PREFIX = "pulsewire-"
-SERVICE = "6e400001-b5a3-f393-e0a9-e50e24dcca9e"
-TO_BOARD = "6e400002-b5a3-f393-e0a9-e50e24dcca9e"
-FROM_BOARD = "6e400003-b5a3-f393-e0a9-e50e24dcca9e"
 WRITE_BYTES = 20  # what the smallest MTU carries
 TIMEOUT_S = 8.0  # for an answer, which may wait behind a full queue on a slow link
 SCAN_S = 8.0
@@ -91,7 +88,7 @@ class BlePort:
                 raise ConnectionError("disconnected")
             piece = data[start : start + WRITE_BYTES]
             try:
-                self.adapter.run(self._client.write_gatt_char(TO_BOARD, piece, True), _STEP_S)
+                self.adapter.run(self._client.write_gatt_char(SERIAL_WRITE, piece, True), _STEP_S)
             except Exception as error:  # each system's backend has errors of its own
                 raise ConnectionError(_cause(error)) from error
         return len(data)
@@ -121,7 +118,7 @@ class BlePort:
             await self._client.connect()
             self._gone = False  # BlueZ reports each try that failed as a disconnection
             await self._client.start_notify(
-                FROM_BOARD, lambda _, data: self._arrived.append(bytes(data))
+                SERIAL_NOTIFY, lambda _, data: self._arrived.append(bytes(data))
             )
 
         try:

@@ -51,6 +51,8 @@ def check_name(path: StrPath, force: bool) -> None:
 
 def own_lowpass(session: Session) -> Lowpass:
     """The taps of each calibrated channel. Ask before the run, which asking would hold up."""
+    if session.is_radio:
+        return {}  # a radio client is not told the settings
     session.identify()  # so that a silent board is not taken for one without settings
     try:
         taps = read_settings(session).taps
@@ -87,6 +89,8 @@ class Recorder:
             "started": datetime.now().astimezone().isoformat(timespec="seconds"),
             "until_s": live.seconds,
         }
+        if live.session.is_radio:
+            header["link"] = "ble"
         version = FORMAT_VERSION if self._axes else FORMAT_WITHOUT_MOTION
         self._put(f"{MARK}{version}\n{_comment(header)}{self._run()}{columns.getvalue()}")
 

@@ -10,6 +10,7 @@ from pulsewire.errors import InputError
 from pulsewire.link import recorder
 from pulsewire.link.ports import find_port
 from pulsewire.link.session import Session
+from pulsewire.link.shortfall import Shortfall
 from pulsewire.link.stream import LiveStream, Update
 from pulsewire.outputs import StrPath, check_distinct, check_result, set_aside
 from pulsewire.targets import EMULATED, open_session
@@ -29,13 +30,14 @@ def stream(
     rates: StrPath | None = None,
     on_note: Callable[[str], None] = warnings.warn,
 ) -> Iterator[LiveStream]:
-    """Read live beats from a board, whose detectors start afresh.
+    """Read live beats from a board, whose detectors start afresh unless the port is Bluetooth.
 
     Parameters
     ----------
     port
         A serial port, a pyserial URL or an open session. None finds the one attached board.
-        ``"demo"`` is a simulated wearer.
+        ``"demo"`` is a simulated wearer. ``"ble"`` is the one board in Bluetooth range, and
+        ``"ble:NAME"`` a named one.
     seconds
         Stop after this much signal.
     raw
@@ -50,7 +52,8 @@ def stream(
         Write the table of the firmware's heart rates here, as they are read. Without ``force``,
         an earlier table is kept under another name. Each ``Status`` of ``updates()`` has them too.
     on_note
-        Is told where that earlier table went, and if the firmware is too old to report rates.
+        Is told where that earlier table went, if the firmware is too old to report rates, and if
+        the samples do not fit a Bluetooth link.
 
     Examples
     --------
@@ -76,6 +79,8 @@ def stream(
         live = LiveStream(port, seconds, raw or record is not None, reconnect, reopen)
         if reopen:
             stack.callback(lambda: live.session.close())
+        if port.is_radio and live.raw:
+            live.listeners.append(Shortfall(live, on_note).add)
         if record is not None:
             saving = stack.enter_context(recorder.recording_to(record, live, lowpass, force))
             live.listeners.append(saving.add)

@@ -66,7 +66,7 @@ def run(line, capsys, thorough):
         return None
     if "--peers" in words and not importlib.util.find_spec("neurokit2"):
         return None
-    board = needs_board(words)
+    board = needs_board(words)  # as do those with ble, for which conftest.py leaves no adapter
     # A test must not open a device of this computer, nor count on a certain port being free.
     words = ["/dev/tty-unplugged" if word in DEVICES else word for word in words]
     if words[0] == "view":
@@ -78,7 +78,8 @@ def run(line, capsys, thorough):
     said = f"{line}\n{out[-500:]}{err}"
     if board:
         assert status in (1, 2), said
-        assert "unplugged" in out + err or "no board" in (out + err).lower(), said
+        causes = ("adapter", "needs bleak") if "ble" in words else ("unplugged", "no board")
+        assert any(cause in (out + err).lower() for cause in causes), said
     elif endless:
         assert status in (0, 130), said
         assert "http://127.0.0.1" in out + err if words[0] == "view" else out, said

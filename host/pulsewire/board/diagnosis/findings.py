@@ -12,6 +12,8 @@ REMEDIES = {
     "crash": "Flash again, to mend damaged files. If it still stops, report this message.",
     "stopped": "Nothing more is needed. Reset the board after using its prompt.",
     "link": "Try another cable and port, without a hub, and close programs that load the computer.",
+    "no_bluetooth": "Do as the message says, or examine the board over USB.",
+    "radio": "Move the board closer, check its battery, and disconnect any phone or watch from it.",
     "no_samples": "Reset the board. If that does not help, flash it again.",
     "wrong_rate": "Remove any change of clock from boot.py, and flash the profile for this chip.",
     "lost_samples": "Stop whatever else runs on the board, such as Wi-Fi, or use fewer channels.",

@@ -26,6 +26,7 @@ from pulsewire.link.ports import (
     close_port,
     find_port,
     open_serial,
+    refuse_radio,
 )
 from pulsewire.link.reconnect import SOFT_RESET
 from pulsewire.link.session import BrokenPortError, Session, WrongFirmwareError
@@ -90,6 +91,7 @@ def flash(
     say, progress
         Get each thing worth telling as it happens, and the share of the files written.
     """
+    refuse_radio(port)
     job = _Job(library, bytecode, wait_s, say, progress)
     profile = None
     if isinstance(board, Profile):

@@ -98,6 +98,7 @@ class _Reading:
             self.header = {
                 "started": str(entry["started"]),
                 "until_s": float(entry["until_s"] or math.inf),
+                "link": entry.get("link"),
             }
         elif kind == "run":
             self._begin(entry)
@@ -239,6 +240,11 @@ def read_board_recording(path: Path, request: Request, polarity: Polarity) -> Re
     notes.insert(
         0, f"Recorded {started!r} from {hello.board!r}, firmware {hello.firmware_version!r}."
     )
+    if reading.header.get("link") == "ble":
+        notes.append(
+            "It came over Bluetooth from detectors that were already running, so a replay's beats "
+            "can differ from the board's, above all in the first seconds."
+        )
     if reading.unsent:
         notes.append(
             f"{reading.unsent / RATE_HZ:.2f} s of samples did not reach the file, so beats near "

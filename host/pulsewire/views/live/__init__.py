@@ -4,8 +4,9 @@ import os
 import sys
 import threading
 import time
+import warnings
 import webbrowser
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 
@@ -58,10 +59,12 @@ def open_view(
     record: StrPath | None = None,
     force: bool = False,
     read: Read | None = None,
+    on_note: Callable[[str], None] = warnings.warn,
 ) -> Iterator[View]:
     """Serve the page for the length of a ``with`` block. The arguments are those of ``view``.
 
-    ``read`` opens the source if that is a file, in place of ``open_recording``.
+    ``read`` opens the source if that is a file, in place of ``open_recording``. ``on_note`` is
+    as for ``stream``.
 
     Examples
     --------
@@ -75,7 +78,7 @@ def open_view(
     # The HTTP port is taken first, so that a busy one disturbs no board and starts no file.
     with closing(PageServer(http_port)) as server, ExitStack() as opened:
         live, caption = opened.enter_context(
-            open_source(source, speed, seconds, record, force, read)
+            open_source(source, speed, seconds, record, force, read, on_note)
         )
         scene = Scene(live, caption)
         live.listeners.append(scene.add)
@@ -98,8 +101,8 @@ def view(
     Parameters
     ----------
     source
-        A file or a Recording; a serial port, a pyserial URL or an open session; or ``"demo"`` for
-        a simulated wearer. None finds the one attached board.
+        A file or a Recording; a serial port, a pyserial URL, ``"ble"`` or an open session; or
+        ``"demo"`` for a simulated wearer. None finds the one attached board.
     speed
         Play a recording or the demo this many times as fast as life, from 0.1 to 100.
     seconds

@@ -2,6 +2,7 @@
 
 import os
 import re
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -69,6 +70,7 @@ def open_source(
     record: StrPath | None,
     force: bool,
     read: Read | None,
+    on_note: Callable[[str], None] = warnings.warn,
 ) -> Iterator[tuple[LiveStream, Caption]]:
     """Start the stream, with its samples."""
     if speed is not None and not _SLOWEST <= speed <= _FASTEST:
@@ -82,7 +84,7 @@ def open_source(
         has_truth = os.path.isfile(Path(source).with_name(f"{recording.name}.truth.json"))
         opening = _open_recording(recording, has_truth, speed or 1.0, seconds)
     else:
-        opening = _open_board(source, speed, seconds, record, force)
+        opening = _open_board(source, speed, seconds, record, force, on_note)
     with opening as opened:
         yield opened
 
@@ -124,6 +126,7 @@ def _open_board(
     seconds: float | None,
     record: StrPath | None,
     force: bool,
+    on_note: Callable[[str], None],
 ) -> Iterator[tuple[LiveStream, Caption]]:
     is_demo = source == DEMO
     with ExitStack() as stack:
@@ -134,7 +137,9 @@ def _open_board(
             raise InputError("--speed is for a recording or the demo; a board sets its own pace")
         else:
             port = source if isinstance(source, Session) else _port_name(source)
-        live = stack.enter_context(stream(port, seconds, raw=True, record=record, force=force))
+        live = stack.enter_context(
+            stream(port, seconds, raw=True, record=record, force=force, on_note=on_note)
+        )
         hello = live.hello
         traces = tuple(
             Trace(printable(one.name), one.is_ecg, one.delay_ms / 1000) for one in hello.channels

@@ -1,0 +1,34 @@
+"""Noticing that a Bluetooth link is too slow for the raw samples."""
+
+from collections.abc import Callable
+
+from pulsewire.beats.reports import Status
+from pulsewire.beats.updates import Connection
+from pulsewire.link.stream import LiveStream, Update
+
+NOTE = (
+    "the raw samples do not all fit this Bluetooth link, so the board leaves some out and sends "
+    "the beats first; for every sample, move closer, try another adapter, or use USB"
+)
+_REPORTS = 3  # that show new drops; the time away accounts for one or two after a reconnection
+
+
+class Shortfall:
+    """Listens to a stream, and says once that the board keeps dropping what it has to send."""
+
+    def __init__(self, live: LiveStream, say: Callable[[str], None]) -> None:
+        self._live, self._say = live, say
+        self._dropped = self._reports = 0
+        self._told = False
+
+    def add(self, update: Update) -> None:
+        """Take note of any update."""
+        if isinstance(update, Connection):
+            self._reports = 0
+        elif isinstance(update, Status) and not self._told:
+            dropped = self._live.losses.dropped_by_board
+            self._reports += dropped > self._dropped
+            self._dropped = dropped
+            if self._reports >= _REPORTS:
+                self._told = True
+                self._say(NOTE)

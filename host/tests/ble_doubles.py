@@ -1,0 +1,160 @@
+"""Test doubles of bleak's backends and of the air, around the real bleak classes and firmware."""
+
+import asyncio
+from array import array
+from collections import deque
+
+from bleak.backends.characteristic import BleakGATTCharacteristic
+from bleak.backends.client import BaseBleakClient
+from bleak.backends.scanner import AdvertisementData, BaseBleakScanner
+from bleak.backends.service import BleakGATTService, BleakGATTServiceCollection
+from bleak.exc import BleakError
+from board_doubles import FrontEndDouble, wearer_samples
+
+from pulsewire.link.adapter import Adapter
+from pulsewire.targets.python_port import Cable
+from pulsewire_fw.device import Device
+from pulsewire_fw.radio import gatt
+
+STEP_MS = 10
+
+
+class BoardDouble:
+    """The firmware under CPython, with a double of a Bluetooth stack."""
+
+    def __init__(self, uid="e66100001a2b", address=None, name=None):
+        self.uid, self.name = uid, name or gatt.NAME_PREFIX + uid[-4:]
+        self.address = address or f"28:CD:C1:00:{uid[-4:-2]}:{uid[-2:]}".upper()
+        self.in_range, self.has_service, self.client = True, True, None
+        self.written, self.boots = b"", 0
+        self.cable = Cable(200)
+        self.reboot()
+
+    def reboot(self):
+        self.drop()
+        self.boots += 1
+        front_end = FrontEndDouble(self.cable, wearer_samples())
+        front_end.rails = array("i", [0, 0] * 2)  # none
+        self.device = Device(self.cable, self.cable, front_end, "double", self.uid, self.boots)
+
+    def join(self, client):
+        self.client = client
+
+    def drop(self):
+        client, self.client = self.client, None
+        if client:
+            client._disconnected_callback()
+
+    def leave(self):
+        self.in_range = False
+        self.drop()
+
+    def come_back(self):
+        self.in_range = True
+
+    def subscribe(self):
+        pass
+
+    def take(self, data):
+        self.written += data
+        self.cable.to_board += data
+
+    def step(self):
+        self.cable.time_ms += STEP_MS
+        while self.device.poll():
+            pass
+        if self.client and self.client.notify:
+            self.client.notify(self.cable.to_host[:20])
+            self.client.notify(self.cable.to_host[20:])
+            self.cable.to_host.clear()
+
+
+class AirDouble(Adapter):
+    """The real adapter's thread, with backend doubles and a simulated clock."""
+
+    def __init__(self, *boards):
+        self.boards, self.time_ms = list(boards), 0
+        self.scanners, self.plan = [], deque()
+        self.scan_error = self.on_connect = None
+        self.scanner_backend = type("Scanner", (ScannerDouble,), {"air": self})
+        self.client_backend = type("Client", (ClientDouble,), {"air": self})
+
+    def at(self, time_s, action):
+        """Plan something; in order of time."""
+        self.plan.append((time_s, action))
+
+    def monotonic(self):
+        return self.time_ms / 1000
+
+    def wait(self, seconds):
+        for _ in range(max(1, round(seconds * 1000 / STEP_MS))):
+            self.time_ms += STEP_MS
+            while self.plan and self.plan[0][0] <= self.monotonic():
+                self.plan.popleft()[1]()
+            for board in self.boards:
+                board.step()
+                if board.in_range and not board.client:
+                    for scanner in self.scanners:
+                        scanner.hear(board)
+
+
+class ScannerDouble(BaseBleakScanner):
+    def __init__(self, detection_callback, service_uuids, scanning_mode, **_):
+        super().__init__(detection_callback, service_uuids)
+
+    async def start(self):
+        if self.air.scan_error:
+            raise self.air.scan_error
+        self.air.scanners.append(self)
+
+    async def stop(self):
+        self.air.scanners.remove(self)
+
+    def hear(self, board):
+        data = AdvertisementData(board.name, {}, {}, [], None, -60, ())
+        device = self.create_or_update_device(board.address, board.address, None, board, data)
+        self.call_detection_callbacks(device, data)
+
+
+class ClientDouble(BaseBleakClient):
+    mtu_size, notify = 23, None
+    pair = unpair = read_gatt_char = read_gatt_descriptor = None
+    write_gatt_descriptor = stop_notify = None
+
+    def __init__(self, device, **options):
+        super().__init__(device, **options)
+        self.board = device.details
+
+    @property
+    def is_connected(self):
+        return self.board.client is self
+
+    async def connect(self, pair, **_):
+        if self.board.client or not self.board.in_range:
+            raise TimeoutError
+        self.board.join(self)
+        if self.air.on_connect:
+            await self.air.on_connect()
+        self.services = BleakGATTServiceCollection()
+        self.services.add_service(service := BleakGATTService(None, 1, gatt.SERIAL_SERVICE.lower()))
+        offered = {gatt.SERIAL_WRITE: "write", gatt.SERIAL_NOTIFY: "notify"}
+        for handle, (uuid, how) in enumerate(offered.items() if self.board.has_service else (), 2):
+            self.services.add_characteristic(
+                BleakGATTCharacteristic(None, handle, uuid.lower(), [how], lambda: 20, service)
+            )
+
+    async def disconnect(self):
+        await asyncio.sleep(0)
+        if self.is_connected:
+            self.board.drop()
+
+    async def write_gatt_char(self, characteristic, data, response):
+        if not self.is_connected:
+            raise BleakError("Not connected")
+        assert "write" in characteristic.properties and len(data) <= 20
+        self.board.take(bytes(data))
+
+    async def start_notify(self, characteristic, callback, **_):
+        assert "notify" in characteristic.properties
+        self.notify = callback
+        self.board.subscribe()
