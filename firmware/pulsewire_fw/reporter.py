@@ -29,7 +29,7 @@ RUN_BEATS = 1
 RUN_OPTIONS = 2
 _CHANNELS = 3
 _SOURCE = 4
-_BOOT = 5
+RUN_BOOT = 5
 _QUEUED = 6  # how many of the present hop's events and probes have been dealt with
 _HAS_MOTION = 7
 _SLOTS = 8
@@ -70,7 +70,7 @@ class Reporter:
         hello_words = _CHANNEL_WORDS * (MAX_PPG + 1) + len(self.text) + len(MOTION_MARK)
         sample_words = HOP * max(AXES, self.pipeline.channels) if self.pipeline.has_motion else 0
         self.tail = zeros(max(MAX_PROBE_WORDS, hello_words, sample_words))
-        self.epoch = self.state[_BOOT] = boot_id & p.SEQUENCE_MASK
+        self.epoch = self.state[RUN_BOOT] = boot_id & p.SEQUENCE_MASK
         self.feed_words = feed_words
 
     def begin(self, source: int, has_ecg: int, ppg_count: int, has_motion: bool) -> None:
@@ -88,7 +88,7 @@ class Reporter:
         """Send the board's identity and the run's layout."""
         fields = self.fields
         fields[p.HELLO_REQUEST] = request
-        fields[p.HELLO_BOOT] = self.state[_BOOT]
+        fields[p.HELLO_BOOT] = self.state[RUN_BOOT]
         fields[p.HELLO_SOURCE] = self.state[_SOURCE]
         fields[p.HELLO_RATE_HZ] = RATE_HZ
         fields[p.HELLO_HOP_FRAMES] = HOP
@@ -173,7 +173,7 @@ class Reporter:
             fields[p.RATES_MOTION_FAULTS] = faults[state[_CHANNELS]]
         self.sender.send(p.MSG_RATES, p.RATES_WORDS, self.pipeline.rates, 0, 2 * state[_CHANNELS])
         fields[p.STATUS_HOPS] = state[RUN_HOPS]
-        fields[p.STATUS_BOOT] = state[_BOOT]
+        fields[p.STATUS_BOOT] = state[RUN_BOOT]
         fields[p.STATUS_CLOCK_MS] = now_ms & CLOCK_MASK
         fields[p.STATUS_BEATS] = state[RUN_BEATS]
         fields[p.STATUS_LOST_FRAMES] = lost_frames

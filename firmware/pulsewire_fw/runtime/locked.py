@@ -11,11 +11,13 @@ import micropython
 
 from pulsewire_fw.device import Device
 
+Loop = Callable[[Device, Callable[[], None]], None]  # ``serve``, or one that adds a radio
+
 # Bytes of heap: in use when the loop began, and taken since. Read it at the prompt after Ctrl-C.
 heap = {"used": 0, "allocated": 0}
 
 
-def _pause(begins: bool) -> None:
+def pause_lock(begins: bool) -> None:
     """Unlock the heap for a request that allocates, and then start the count afresh."""
     if begins:
         micropython.heap_unlock()
@@ -25,16 +27,19 @@ def _pause(begins: bool) -> None:
     micropython.heap_lock()
 
 
+def count_allocated() -> None:
+    """Note what has been taken since the count began."""
+    heap["allocated"] = gc.mem_alloc() - heap["used"]  # type: ignore[attr-defined]
+
+
 def serve(device: Device, idle: Callable[[], None]) -> None:
     """Poll ``device`` until an exception, Ctrl-C included; call ``idle`` when it has no work."""
-    device.pause = _pause
-    gc.collect()
-    heap["used"] = gc.mem_alloc()  # type: ignore[attr-defined]
-    micropython.heap_lock()
+    device.pause = pause_lock
+    pause_lock(False)
     try:
         while True:
             if not device.poll():
                 idle()
     finally:
         micropython.heap_unlock()
-        heap["allocated"] = gc.mem_alloc() - heap["used"]  # type: ignore[attr-defined]
+        count_allocated()

@@ -11,6 +11,7 @@ from pulsewire.board.profiles.chips import CHIPS
 from pulsewire.board.profiles.parsing import FORMAT, MAX_NAME
 from pulsewire.errors import InputError
 
+_NO_CHANNEL = ("motion", "radio")
 _COUNTS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight")
 
 
@@ -42,8 +43,9 @@ def sensor_counts(sensors: str | Sequence[str]) -> dict[str, int]:
             raise InputError(f"{name} has {allowed}, not {counts[name]}")
     if not counts:
         raise InputError(f"name at least one sensor from {', '.join(SENSORS)}")
-    if all(SENSORS[name].kind == "motion" for name in counts):
-        raise InputError("an accelerometer gives no heartbeat: add a sensor such as max30102")
+    if all(SENSORS[name].kind in _NO_CHANNEL for name in counts):
+        part = "Bluetooth" if list(counts) == ["ble"] else "an accelerometer"
+        raise InputError(f"{part} gives no heartbeat: add a sensor such as max30102")
     return {name: counts[name] for name in SENSORS if name in counts}
 
 
@@ -63,6 +65,7 @@ def compose(start: Combination, sensors: str | Sequence[str] | None, runtime: st
         f'board = "{board.name}"\nchip = "{board.chip}"\nruntime = "{runtime}"\n'
     )
     kinds = [SENSORS[key].kind for key in counts]
+    text += "bluetooth = true\n" * ("radio" in kinds)
     tables = ""
     for key, count in counts.items():
         sensor = SENSORS[key]
@@ -71,7 +74,7 @@ def compose(start: Combination, sensors: str | Sequence[str] | None, runtime: st
         channel = Template(
             f'\n[[channels]]\nname = "{label}"\nkind = "{sensor.kind}"\n{sensor.keys}'
         )
-        for index in range(0 if sensor.kind == "motion" else count):
+        for index in range(0 if sensor.kind in _NO_CHANNEL else count):
             text += channel.substitute(board.pins, index=index, number=index + 1)
         if sensor.bus:
             pins = "".join(f"{role} = {pin}\n" for role, pin in board.buses[sensor.bus].items())

@@ -2,7 +2,13 @@
 
 from pulsewire.board.profiles.main_paced import add_paced
 from pulsewire.board.profiles.model import Profile
-from pulsewire.board.profiles.script import FRONT_ENDS, Script, add_i2c_sensors, add_lead_off
+from pulsewire.board.profiles.script import (
+    FRONT_ENDS,
+    Script,
+    add_i2c_sensors,
+    add_lead_off,
+    add_radio,
+)
 
 _RUNTIME = "pulsewire_fw.runtime.esp32"
 
@@ -14,6 +20,7 @@ def write_main(profile: Profile, script: Script) -> None:
         pull = f"{script.use('machine', 'Pin')}.PULL_DOWN"
         return f"{script.use(_RUNTIME, 'input_pin')}({pin}, {pull})"
 
+    radio = add_radio(profile, script, "ThreadedLoop")
     clock = script.use("time", "ticks_ms")
     add_paced(profile, script, clock, _RUNTIME, lambda s: (s.bus, s.sck, s.mosi, s.miso, s.cs))
     add_lead_off(profile, script, pin_reader)
@@ -26,4 +33,5 @@ def write_main(profile: Profile, script: Script) -> None:
         ),
     )
     usb_cdc = profile.chip == "esp32s3"
-    script.add(f"{script.use(_RUNTIME, 'run')}({profile.name!r}, front_end, usb_cdc={usb_cdc})")
+    run = script.use(_RUNTIME, "run")
+    script.add(f"{run}({profile.name!r}, front_end, usb_cdc={usb_cdc}{radio})")

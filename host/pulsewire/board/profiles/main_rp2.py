@@ -7,6 +7,7 @@ from pulsewire.board.profiles.script import (
     add_i2c_sensors,
     add_lead_off,
     add_metronome,
+    add_radio,
     channel_values,
 )
 
@@ -21,6 +22,7 @@ def write_main(profile: Profile, script: Script) -> None:
 
     # Buffers placed among the garbage of the imports would leave no long stretch of heap free.
     script.add(f"{script.use('gc', 'collect')}()")
+    radio = add_radio(profile, script, "ScheduledLoop")
     if own := [channel for channel in profile.channels if channel.pin is not None]:
         script.build(
             "rp2_adc",
@@ -53,4 +55,5 @@ def write_main(profile: Profile, script: Script) -> None:
             f"({i2c.bus}, {i2c.sda}, {i2c.scl}, {address}, {profile.chip == 'rp2350'})"
         ),
     )
-    script.add(f"{script.use('pulsewire_fw.runtime.upy', 'run')}({profile.name!r}, front_end)")
+    run = script.use("pulsewire_fw.runtime.upy", "run")
+    script.add(f"{run}({profile.name!r}, front_end{radio})")

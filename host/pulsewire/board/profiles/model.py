@@ -88,6 +88,7 @@ class Profile:
     # Its name in boards.toml, if known. It gives pin numbers and advice, and changes no firmware.
     board: str | None = field(default=None, compare=False)
     accelerometer: Accelerometer | None = None
+    bluetooth: bool = False
 
     @property
     def arch(self) -> str:

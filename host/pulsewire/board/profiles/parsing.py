@@ -51,7 +51,7 @@ def parse(values: dict[str, object]) -> Profile:
         "format", (FORMAT,)
     )
     keys = "format name description board chip runtime front_end channels max30102 mcp3208"
-    top = Table(values, "", " ".join([keys, *ACCELEROMETERS]))
+    top = Table(values, "", " ".join([keys, *ACCELEROMETERS, "bluetooth"]))
     chip = top.choose("chip", tuple(CHIPS))
     if "front_end" in top:  # it follows from the rest, so it need not be given
         Table(top.take("front_end", dict), "front_end: ", "kind").choose("kind", ("rp2_adc",))
@@ -71,9 +71,12 @@ def parse(values: dict[str, object]) -> Profile:
         mcp3208=_mcp3208(top, pins) if "mcp3208" in top else None,
         board=_board(top, chip),
         accelerometer=_accelerometer(top, pins, optical),
+        bluetooth=top.take("bluetooth", bool, False),
     )
     _check_channels(profile.channels)
     _check_sources(profile)
+    if profile.bluetooth:
+        _check_radio(profile)
     return profile
 
 
@@ -165,6 +168,16 @@ def _bus(
             listed = " or ".join(str(pin) for pin in able if pin not in pins.chip.reserved)
             raise table.fault(key, f"must be {listed} on bus {bus}, not {taken[key]}")
     return {"bus": bus, **taken}
+
+
+def _check_radio(profile: Profile) -> None:
+    if profile.runtime != "micropython":
+        raise ValueError("pulsewire has Bluetooth only under MicroPython")
+    if profile.board and not BOARDS[profile.board].radio:
+        able = ", ".join(name for name, board in BOARDS.items() if board.radio)
+        raise ValueError(
+            f"the {BOARDS[profile.board].title} has no radio: for Bluetooth, choose from {able}"
+        )
 
 
 def _check_channels(channels: tuple[Channel, ...]) -> None:

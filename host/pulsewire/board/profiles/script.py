@@ -8,10 +8,13 @@ and ends with the call that runs it. Arguments are given as source text.
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
+from pulsewire_fw.radio.gatt import LOCATION_CHEST, LOCATION_OTHER
+
 if TYPE_CHECKING:
     from pulsewire.board.profiles.model import Accelerometer, Channel, Max30102, Profile
 
 FRONT_ENDS = "pulsewire_fw.frontends"
+_RADIO = "pulsewire_fw.radio"
 _MAX30102_ADDRESS = 0x57
 _ACCELEROMETER_ADDRESSES = {"lis3dh": 0x18, "mpu6050": 0x68}  # the driver also tries the next
 
@@ -57,6 +60,19 @@ def channel_values(channels: Sequence["Channel"]) -> dict[str, object]:
         "signs": tuple(channel.sign for channel in channels),
         "delays": tuple(channel.delay_ticks for channel in channels),
     }
+
+
+def add_radio(profile: "Profile", script: Script, loop: str) -> str:
+    """Start Bluetooth, if it is on; return what ``run`` then takes after its other arguments.
+
+    It comes first, since starting takes too long to do while sampling.
+    """
+    if not profile.bluetooth:
+        return ""
+    location = LOCATION_CHEST if profile.channels[0].kind == "ecg" else LOCATION_OTHER
+    link = f"{script.use(f'{_RADIO}.link', 'RadioLink')}({profile.name!r}, {location})"
+    script.add(f"radio = {script.use(f'{_RADIO}.loops', loop)}({link})")
+    return ", loop=radio.serve"
 
 
 def add_metronome(script: Script, ticks_ms: str) -> None:

@@ -1,0 +1,119 @@
+"""The ordinary protocol for a client that may only listen.
+
+The client gets a run of its own: the board's live output, numbered from the moment that it asked.
+Nothing here changes the detectors, the front end, the settings or what USB receives.
+"""
+
+from array import array
+
+from pulsewire_fw import protocol as p
+from pulsewire_fw.constants import EVENT_AGE, EVENT_WORDS, HOP_TICKS
+from pulsewire_fw.device import Device
+from pulsewire_fw.framing import (
+    RECEIVE_COUNT,
+    RECEIVE_MESSAGE,
+    RECEIVE_SEQUENCE,
+    RECEIVE_VERSION,
+    SEND_END,
+    SEND_FIRST,
+    Receiver,
+    Sender,
+)
+from pulsewire_fw.interfaces import CLOCK_MASK, Port
+from pulsewire_fw.reporter import REPORT_STATUS_DUE, RUN_BOOT, RUN_HOPS, RUN_OPTIONS, Reporter
+
+_OLDEST_EVENT_HOPS = 64  # an age is a 16-bit count of ticks
+_SILENCE_MS = 1500
+
+
+class Listener:
+    """The run begins at the first request, and goes on while the client is away."""
+
+    def __init__(self, device: Device, port: Port, board: str, uid: str) -> None:
+        self.device = device
+        self.sender = Sender(port, device.reporter.channels)
+        self.receiver = Receiver(port)
+        self.reporter = Reporter(self.sender, self.receiver, device.settings, device.front_end)
+        self.reporter.identify(board, uid, device.reporter.state[RUN_BOOT], 0)
+        self.has_run = False
+        self._is_young = False
+        self._lost_before = 0
+        self._status_ms = 0
+        self._last_request = p.NO_REQUEST
+        self._outcome = p.RESULT_OK
+
+    def begin(self) -> None:
+        """Begin the client's run, with the options that it has. A host-fed run is not for it."""
+        device = self.device
+        board = device.reporter
+        if device.sampling:
+            sites = board.channels - board.has_ecg
+            self.reporter.begin(p.SOURCE_LIVE, board.has_ecg, sites, device.has_motion)
+        else:
+            self.reporter.begin(p.SOURCE_NONE, 0, 0, False)
+        self.has_run = self._is_young = True
+        self._lost_before = device.ring.lost()
+        self._status_ms = device.clock.ticks_ms() & CLOCK_MASK
+
+    def report(self, samples: "array[int]", offset: int, events: int) -> None:
+        """Send a live hop's output. It must be the last to read the hop's events."""
+        if self._is_young:
+            events = self._without_earlier(events)
+        if self.reporter.report(samples, offset, events) == REPORT_STATUS_DUE:
+            self._status()
+
+    def _without_earlier(self, count: int) -> int:
+        """Take out the events that are dated before this run began; return how many remain."""
+        hops = self.reporter.state[RUN_HOPS] + 1
+        self._is_young = hops < _OLDEST_EVENT_HOPS
+        events = self.reporter.pipeline.events
+        kept = 0
+        for index in range(count):
+            if events[index * EVENT_WORDS + EVENT_AGE] <= hops * HOP_TICKS:
+                for word in range(EVENT_WORDS):
+                    events[kept * EVENT_WORDS + word] = events[index * EVENT_WORDS + word]
+                kept += 1
+        return kept
+
+    def keep_alive(self, now_ms: int) -> None:
+        """Send a status if a front end that gives no samples has caused none."""
+        if (now_ms - self._status_ms) & CLOCK_MASK > _SILENCE_MS:
+            self._status()
+
+    def _status(self) -> None:
+        self._status_ms = self.device.clock.ticks_ms() & CLOCK_MASK
+        lost = (self.device.ring.lost() - self._lost_before) & p.COUNT_MASK
+        self.reporter.status(self._status_ms, lost)
+
+    def answer(self) -> None:
+        """Answer the request just received. One that is repeated is not carried out again."""
+        state = self.receiver.state
+        if not self.has_run:
+            self.begin()
+        if state[RECEIVE_SEQUENCE] != self._last_request:
+            self._last_request = state[RECEIVE_SEQUENCE]
+            self._outcome = p.ANSWER_HELLO
+            if state[RECEIVE_VERSION] == p.PROTOCOL_VERSION:
+                self._outcome = self._consider(state[RECEIVE_MESSAGE], state[RECEIVE_COUNT])
+        if self._outcome == p.ANSWER_HELLO:
+            self.reporter.hello(self._last_request)
+        else:
+            self.reporter.reply(self._last_request, self._outcome)
+
+    def _consider(self, message: int, count: int) -> int:
+        words = self.receiver.words
+        if message == p.MSG_IDENTIFY:
+            return p.ANSWER_HELLO
+        if message == p.MSG_LIVE and count == p.LIVE_WORDS and self.device.sampling:
+            self._choose(words[p.LIVE_OPTIONS])
+            # What an earlier run left in the queue would hold the answer up for seconds.
+            self.sender.state[SEND_FIRST] = self.sender.state[SEND_END] = self.sender.waiting = 0
+            self.begin()
+            return p.ANSWER_HELLO
+        if message == p.MSG_SET and count > p.SET_WORDS and words[p.SET_KEY] == p.KEY_OPTIONS:
+            self._choose(words[p.SET_WORDS])
+            return p.RESULT_OK
+        return p.RESULT_REFUSED
+
+    def _choose(self, options: int) -> None:
+        self.reporter.state[RUN_OPTIONS] = options & (p.OPTION_SAMPLES | p.OPTION_MOTION)

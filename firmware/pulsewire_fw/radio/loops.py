@@ -1,0 +1,75 @@
+"""The main loops of a board with a radio. Like the plain one, they lock the heap."""
+
+from collections.abc import Callable
+from time import sleep_ms  # type: ignore[attr-defined]
+
+import micropython
+
+from pulsewire_fw.device import Device
+from pulsewire_fw.radio.link import RadioLink
+from pulsewire_fw.radio.services import RadioDevice
+from pulsewire_fw.runtime.locked import count_allocated, pause_lock, serve
+
+_EAGER_MS = 8
+
+
+class ThreadedLoop:
+    """For an ESP32, whose stack runs in a thread of its own, to which the lock does not apply."""
+
+    def __init__(self, link: RadioLink) -> None:
+        self._link = link
+
+    def serve(self, device: Device, idle: Callable[[], None]) -> None:
+        """See ``locked.serve``."""
+        device.pause = pause_lock
+        try:
+            serve(RadioDevice(device, self._link), idle)  # type: ignore[arg-type]
+        finally:
+            self._link.close()
+
+
+class ScheduledLoop:
+    """For an RP2, whose stack runs from the scheduler, and allocates when a client connects.
+
+    The scheduler runs one task at a time. So each poll is a task that locks the heap, and the
+    stack runs only between polls, when it is unlocked.
+    """
+
+    def __init__(self, link: RadioLink) -> None:
+        self._link = link
+        self._polled: bool | None = None  # the last poll's result, or None while it is due
+        self._failure: BaseException | None = None
+
+    def _poll(self, radio: RadioDevice) -> None:
+        micropython.heap_lock()
+        try:
+            self._polled = radio.poll()
+        except BaseException as error:  # the scheduler would swallow it, Ctrl-C included
+            self._failure = error
+            self._polled = True
+        finally:
+            micropython.heap_unlock()
+
+    def serve(self, device: Device, idle: Callable[[], None]) -> None:
+        """See ``locked.serve``."""
+        radio = RadioDevice(device, self._link)
+        poll = self._poll
+        device.pause = pause_lock
+        pause_lock(False)  # starts the count
+        micropython.heap_unlock()
+        try:
+            while self._failure is None:
+                self._polled = None
+                micropython.schedule(poll, radio)
+                while self._polled is None:
+                    pass
+                if self._polled:
+                    continue
+                if radio.eager:
+                    sleep_ms(_EAGER_MS)
+                else:
+                    idle()
+            raise self._failure
+        finally:
+            count_allocated()
+            self._link.close()
