@@ -1,8 +1,12 @@
 """Test doubles of bleak's backends and of the air, around the real bleak classes and firmware."""
 
 import asyncio
+import sys
 from array import array
 from collections import deque
+from importlib import import_module
+from types import SimpleNamespace
+from unittest.mock import MagicMock, patch
 
 from bleak.backends.characteristic import BleakGATTCharacteristic
 from bleak.backends.client import BaseBleakClient
@@ -17,32 +21,78 @@ from pulsewire_fw.device import Device
 from pulsewire_fw.radio import gatt
 
 STEP_MS = 10
+_CONNECTED, _DISCONNECTED, _WRITTEN, _READ_DONE, _MTU_AGREED = 1, 2, 3, 16, 21
+
+with patch.dict(sys.modules, bluetooth=MagicMock(), machine=MagicMock(), micropython=MagicMock()):
+    link = import_module("pulsewire_fw.radio.link")
+    RadioDevice = import_module("pulsewire_fw.radio.services").RadioDevice
+link.heap_lock = link.heap_unlock = lambda: None
+link.gc = SimpleNamespace(collect=lambda: None, mem_free=lambda: 1 << 16)
+
+
+class StackDouble:
+    """Stands in for MicroPython's ``bluetooth.BLE``. What it is to send waits in ``outgoing``."""
+
+    def __init__(self):
+        self.outgoing, self.mail = deque(), b""
+        self.active = self.config = self.gatts_write = self.gatts_set_buffer = lambda *_, **__: None
+
+    def irq(self, handler):
+        self.tell = handler
+
+    def gatts_register_services(self, services):
+        return (1, 3), (4, 5, 6, 7), (8, 9)
+
+    def gap_advertise(self, interval_us, advert, resp_data):
+        self.name = advert[advert.index(gatt.NAME_PREFIX.encode()) :].decode()
+
+    def gatts_notify(self, client, handle, data):
+        self.outgoing.append(bytes(data))
+
+    def gattc_read(self, client, handle):
+        self.outgoing.append(None)
+
+    def gatts_read(self, handle):
+        mail, self.mail = self.mail, b""
+        return mail
 
 
 class BoardDouble:
-    """The firmware under CPython, with a double of a Bluetooth stack."""
+    """The firmware and its radio code under CPython. A packet crosses every ``packet_ms``."""
 
-    def __init__(self, uid="e66100001a2b", address=None, name=None):
-        self.uid, self.name = uid, name or gatt.NAME_PREFIX + uid[-4:]
+    def __init__(self, uid="e66100001a2b", address=None, name=None, mtu=247, packet_ms=10):
+        self.uid, self.mtu, self.packet_ms, self.burst = uid, mtu, packet_ms, 1
         self.address = address or f"28:CD:C1:00:{uid[-4:-2]}:{uid[-2:]}".upper()
         self.in_range, self.has_service, self.client = True, True, None
-        self.written, self.boots = b"", 0
-        self.cable = Cable(200)
+        self.written, self.boots, self.pace = b"", 0, 1
+        self.cable = Cable()
         self.reboot()
+        self.name = name or self.stack.name
 
     def reboot(self):
         self.drop()
         self.boots += 1
+        self.stack, self.time_ms = StackDouble(), 0
         front_end = FrontEndDouble(self.cable, wearer_samples())
         front_end.rails = array("i", [0, 0] * 2)  # none
-        self.device = Device(self.cable, self.cable, front_end, "double", self.uid, self.boots)
+        device = Device(self.cable, self.cable, front_end, "double", self.uid, self.boots)
+        with patch.multiple(
+            link,
+            bluetooth=SimpleNamespace(BLE=lambda: self.stack, UUID=lambda _: bytes(16)),
+            unique_id=lambda: bytes.fromhex(self.uid),
+        ):
+            self.radio = RadioDevice(device, link.RadioLink("double", gatt.LOCATION_CHEST))
 
     def join(self, client):
         self.client = client
+        self.stack.tell(_CONNECTED, (64,))
+        self.stack.tell(_MTU_AGREED, (64, self.mtu))
 
     def drop(self):
         client, self.client = self.client, None
         if client:
+            self.stack.outgoing.clear()
+            self.stack.tell(_DISCONNECTED, (64,))
             client._disconnected_callback()
 
     def leave(self):
@@ -52,21 +102,23 @@ class BoardDouble:
     def come_back(self):
         self.in_range = True
 
-    def subscribe(self):
-        pass
-
     def take(self, data):
         self.written += data
-        self.cable.to_board += data
+        self.stack.mail += data
+        self.stack.tell(_WRITTEN, (64, 8))
 
     def step(self):
-        self.cable.time_ms += STEP_MS
-        while self.device.poll():
+        before, self.time_ms = self.time_ms, self.time_ms + STEP_MS
+        self.cable.time_ms += int(self.time_ms * self.pace) - int(before * self.pace)
+        while self.radio.poll():
             pass
-        if self.client and self.client.notify:
-            self.client.notify(self.cable.to_host[:20])
-            self.client.notify(self.cable.to_host[20:])
-            self.cable.to_host.clear()
+        self.cable.to_host.clear()
+        if self.time_ms % self.packet_ms == 0:
+            for _ in range(min(self.burst, len(self.stack.outgoing))):
+                if (data := self.stack.outgoing.popleft()) is None:
+                    self.stack.tell(_READ_DONE, (64, 1, 0))
+                else:
+                    self.client.notify(bytearray(data))
 
 
 class AirDouble(Adapter):
@@ -157,4 +209,3 @@ class ClientDouble(BaseBleakClient):
     async def start_notify(self, characteristic, callback, **_):
         assert "notify" in characteristic.properties
         self.notify = callback
-        self.board.subscribe()

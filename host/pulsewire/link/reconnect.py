@@ -85,7 +85,10 @@ class Tether:
                 self.obstacle = str(error)
             lost.adapter.wait(_PAUSE_S)
             return False
-        return self._adopt(Session(port, port.name, self.session.timeout_s))
+        if self._adopt(Session(port, port.name, self.session.timeout_s)):
+            return True
+        lost.adapter.wait(_ASK_S)
+        return False
 
     def _ask(self, name: str) -> bool:
         try:
@@ -119,6 +122,9 @@ class Tether:
                 self._strangers.add(session.port.board.address)
             if self._roams:
                 self._bystanders[session.name] = board_ports().get(session.name, "")
+            return False
+        if session.is_radio and not hello.channels:
+            self.obstacle = str(session.not_sampling())
             return False
         session.inbox.append(answer)
         if hello.boot != self._hello.boot:  # one reset in 128 does not show in the epoch

@@ -162,9 +162,18 @@ class Session:
 
     def refusal(self, code: int, answer: Message) -> LinkError:
         """The error for a request that the board did not carry out."""
+        if self.is_radio and code == protocol.MSG_LIVE:
+            return self.not_sampling()
         why = _RESULT_NAMES.get(answer.fields.get("result", -1), "no reason").replace("_", " ")
         request = MESSAGE_TYPES[code].name
         return LinkError(f"the board on {self.name} did not accept a {request} message: {why}")
+
+    def not_sampling(self) -> LinkError:
+        """The error for a board that has nothing for a radio client to listen to."""
+        return LinkError(
+            f"the board on {self.name} is not reading its sensors: it has none, or a replay or "
+            "verify is using it over USB"
+        )
 
     def _frame(self, code: int, tail: ArrayLike, fields: dict[str, int]) -> bytes:
         self._sequence = (self._sequence + 1) & protocol.SEQUENCE_MASK

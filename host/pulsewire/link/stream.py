@@ -138,8 +138,6 @@ class LiveStream:
             update = self._read(message)
             self._follow_clock()
             yield from self._count(message, before_s)
-            if self.session.is_radio and update and update.time_s < 0:
-                update = None  # the detectors were running before this client came
             if isinstance(update, Beat):
                 self._ending.add(update)
             if update and update.time_s <= (

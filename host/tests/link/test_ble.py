@@ -23,8 +23,10 @@ from pulsewire.cli import main
 from pulsewire.errors import LinkError
 from pulsewire.link import ble
 from pulsewire.link.adapter import Adapter
+from pulsewire.link.codec import encode
 from pulsewire.targets.doctor import doctor
 from pulsewire.views.live import open_view
+from pulsewire_fw import protocol
 
 
 @pytest.fixture
@@ -71,7 +73,7 @@ def test_stream_prints_the_beats(air, capsys):
 def test_a_name_chooses_the_board(air, name):
     air(BoardDouble(), BoardDouble("00003c4d"))
     with ble.open_ble(f"ble:{name}") as session:
-        assert (session.name, session.identify().uid) == ("ble:pulsewire-3c4d", "00003c4d")
+        assert (session.name, session.identify().uid) == ("ble:pulsewire-3C4D", "00003c4d")
 
 
 def test_several_boards_are_listed_and_their_names_stay_text(air, capsys):
@@ -80,7 +82,7 @@ def test_several_boards_are_listed_and_their_names_stay_text(air, capsys):
     air(BoardDouble(), late, BoardDouble("5e6f", name="pulsewire-\x1b[2J;x")).at(2, late.come_back)
     assert main(["stream", "ble"]) == 2
     assert (
-        "ble:28:CD:C1:00:5E:6F ('pulsewire-?[2J;x'), ble:pulsewire-1a2b, ble:pulsewire-3c4d"
+        "ble:28:CD:C1:00:5E:6F ('pulsewire-?[2J;x'), ble:pulsewire-1A2B, ble:pulsewire-3C4D"
         in capsys.readouterr().err
     )
 
@@ -91,7 +93,7 @@ def test_an_absent_or_taken_board_says_what_to_do(air, capsys):
     air(BoardDouble(), taken)
     assert main(["stream", "ble:3c4d"]) == 1
     said = capsys.readouterr().err
-    assert "no board called 3c4d" in said and "phone" in said and "ble:pulsewire-1a2b" in said
+    assert "no board called 3c4d" in said and "phone" in said and "ble:pulsewire-1A2B" in said
 
 
 def test_a_failed_connection_says_what_to_do(air):
@@ -99,7 +101,7 @@ def test_a_failed_connection_says_what_to_do(air):
         raise BleakError("aborted")
 
     air(BoardDouble()).on_connect = fail
-    with pytest.raises(LinkError, match=r"cannot connect to pulsewire-1a2b \(aborted\).*phone"):
+    with pytest.raises(LinkError, match=r"cannot connect to pulsewire-1A2B \(aborted\).*phone"):
         listen()
     air(board := BoardDouble())
     board.has_service = False
@@ -244,7 +246,7 @@ def test_a_recording_opens_and_replays(air, tmp_path):
 def test_view_takes_ble(air):
     air(BoardDouble())
     with open_view("ble", seconds=6) as shown:
-        assert shown.scene.caption.title == "double on ble:pulsewire-1a2b"
+        assert shown.scene.caption.title == "double on ble:pulsewire-1A2B"
         assert len(list(shown.live)) > 5
 
 
@@ -260,3 +262,55 @@ def test_doctor_never_tries_the_prompt(air):
     board.step = lambda: None
     assert [finding.code for finding in doctor("ble").findings] == ["radio"]
     assert board.written and not set(board.written) & set(b"\r\x04")
+
+
+def test_when_samples_do_not_fit_the_beats_come_and_it_is_said_once(air, tmp_path, capsys):
+    air(BoardDouble())
+    _, _, expected = listen(seconds=40)
+    air(BoardDouble(mtu=23, packet_ms=30))
+    notes = []
+    live, _, beats = listen(seconds=40, record=tmp_path / "a.pwr", on_note=notes.append)
+    assert live.losses.dropped_by_board and not live.losses.events
+    assert len(beats) == pytest.approx(len(expected), abs=2)
+    assert len(notes) == 1 and "do not all fit" in notes[0]
+    assert any("did not reach" in n for n in pulsewire.replay(tmp_path / "a.pwr").recording.notes)
+
+
+def test_time_out_of_range_is_not_blamed_on_a_slow_link(air):
+    sky = air(board := BoardDouble())
+    for start_s in (5, 20, 35):
+        sky.at(start_s, board.leave)
+        sky.at(start_s + 8, board.come_back)
+    notes = []
+    live, _, _ = listen(seconds=50, raw=True, on_note=notes.append)
+    assert live.losses.disconnections == 3 and live.losses.dropped_by_board and not notes
+
+
+def test_a_stream_waits_while_usb_feeds_the_board(air):
+    def usb(code, number, **fields):
+        return lambda: board.cable.to_board.extend(encode(code, number, options=0, **fields))
+
+    sky = air(board := BoardDouble())
+    for second in range(6, 24):  # a hosted run that is left alone ends by itself
+        sky.at(second, usb(protocol.MSG_HOSTED, second, has_ecg=1, ppg_count=0))
+    sky.at(24, usb(protocol.MSG_LIVE, 99))
+    _, updates, beats = listen(seconds=40)
+    assert any("not reading its sensors" in u.text for u in updates if isinstance(u, Connection))
+    assert not [beat for beat in beats if 4 < beat.time_s < 20] and beats[-1].time_s > 38
+    usb(protocol.MSG_HOSTED, 100, has_ecg=1, ppg_count=0)()
+    with pytest.raises(LinkError, match="not reading its sensors"):
+        listen("ble:1a2b")
+
+
+@pytest.mark.parametrize("packet_ms", [10, 20, 30, 40])
+def test_doctor_does_not_blame_the_board_for_a_slow_link(air, packet_ms):
+    air(BoardDouble(mtu=23, packet_ms=packet_ms))
+    result = doctor("ble")
+    assert result.findings == [] and (result.notes or packet_ms == 10)
+
+
+@pytest.mark.parametrize(("pace", "codes"), [(1, []), (0.9, ["wrong_rate"]), (1.1, ["wrong_rate"])])
+def test_doctor_tells_a_wrong_clock_from_bursts(air, pace, codes):
+    air(board := BoardDouble(packet_ms=100))
+    board.burst, board.pace = 8, pace
+    assert [finding.code for finding in doctor("ble").findings] == codes

@@ -104,7 +104,7 @@ def _reach(session: Session, result: Diagnosis) -> Hello | None:
 
 
 def _listen(session: Session, seconds: float, result: Diagnosis) -> None:
-    if result.hello and result.hello.source == "none":
+    if result.hello and result.hello.source == "none" and not session.is_radio:
         raise WrongFirmwareError("the board's firmware has no sensors")
     live = LiveStream(session, raw=True, reconnect=False)
     result.hello, result.summary = live.hello, live.summary
