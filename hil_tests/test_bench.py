@@ -10,9 +10,15 @@ from pulsewire.targets.benchmark import bench
 from pulsewire.targets.benchmark.stopwatch import STAGES
 
 
+def test_the_pico_keeps_its_budget(pytestconfig):
+    require_runtime(pytestconfig, "rp2040")
+    assert 1000 < bench("rp2040", stages=False).cycles_per_frame <= 5000
+
+
+# These runs are short, and so cost up to a tenth more a frame than the benchmark's own 10.24 s.
 @pytest.mark.parametrize(
     ("board", "budget"),
-    [("rp2040", 5000), ("pico-w", 5000), ("pico2", 6000), ("circuitpython", 300_000)],
+    [("rp2040", 5500), ("pico-w", 5500), ("pico2", 6600), ("circuitpython", 300_000)],
 )
 def test_every_cycle_is_accounted_for(pytestconfig, board, budget):
     require_runtime(pytestconfig, board)

@@ -73,15 +73,18 @@ class Device:
             return self.hosted_run.poll()
         # Every call here costs a thousand cycles, so an ordinary hop makes as few as it can.
         ring = self.ring
-        if self.front_end is not None:
-            self.front_end.fill(ring)
+        front_end = self.front_end
+        if front_end is not None:
+            front_end.fill(ring)
         busy = False
         offset = ring.take()
         if offset >= 0:
-            events = self.pipeline.step(ring.samples, offset)
-            if self.reporter.report(ring.samples, offset, events) == REPORT_STATUS_DUE:
+            samples = ring.samples
+            events = self.pipeline.step(samples, offset)
+            if self.reporter.report(samples, offset, events) == REPORT_STATUS_DUE:
                 self.send_status()
-            busy = ring.state[HELD] >= HOP or ring.state[OWED] > 0
+            state = ring.state
+            busy = state[HELD] >= HOP or state[OWED] > 0
         elif (self.clock.ticks_ms() - self.status_ms) & CLOCK_MASK > _QUIET_MS:
             self.send_status()
         received = self.receiver.receive()
@@ -90,7 +93,8 @@ class Device:
             if received > 0:
                 self.requests.handle()
                 self.requests.answer()
-        if self.sender.waiting and self.sender.flush() and self.sender.waiting:
+        sender = self.sender
+        if sender.waiting and sender.flush() and sender.waiting:
             return True
         return busy
 

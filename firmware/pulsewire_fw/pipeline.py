@@ -126,17 +126,19 @@ class Pipeline:
         number = 0
         if state[_HAS_ECG]:
             self.r_peaks.step()
-            self.ecg.step(samples, offset, stride, cell)
-            row = int(self.ecg.report(events, row, cell, 0))
-            signal[0] = int(self.ecg.quality.step())
+            ecg = self.ecg
+            ecg.step(samples, offset, stride, cell)
+            row = int(ecg.report(events, row, cell, 0))
+            signal[0] = int(ecg.quality.step())
             number = 1
         sites = state[_SITES]
         if sites > 1:
             self.first_site.step()
         if sites:
-            self.first_ppg.step(samples, offset + number, stride, cell)
-            row = int(self.first_ppg.report(events, row, cell, 0))
-            signal[number] = int(self.first_ppg.quality.step())
+            ppg = self.first_ppg
+            ppg.step(samples, offset + number, stride, cell)
+            row = int(ppg.report(events, row, cell, 0))
+            signal[number] = int(ppg.quality.step())
         for site in range(1, sites):
             # The other sites wait a little for a pulse that the first has yet to report.
             hold = ptr32(self.first_site.ages)[0] - t.SITE_LEAD
