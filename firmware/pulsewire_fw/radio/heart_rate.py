@@ -8,14 +8,15 @@ from array import array
 
 from pulsewire_fw import constants as c
 from pulsewire_fw.interfaces import FAULT_LEADS_OFF, FAULT_NO_CONTACT, FAULT_NO_SENSOR
+from pulsewire_fw.native import ptr32, viper
 from pulsewire_fw.pipeline import Pipeline
+from pulsewire_fw.protocol import SEQUENCE_MASK
 from pulsewire_fw.stages.memory import clear, words
 from pulsewire_fw.tuning import LONGEST_RHYTHM
 
 KEPT_INTERVALS = 128  # a power of two; outlasts the 32 s after which a silent link is dropped
 _MEASUREMENT_BYTES = 20  # fits the smallest MTU
 _DETACHED = FAULT_LEADS_OFF | FAULT_NO_CONTACT | FAULT_NO_SENSOR
-_LONG_AGO = 1 << 20  # ticks
 
 _WIDE_RATE = 0x01
 _CONTACT = 0x02
@@ -24,7 +25,7 @@ _HAS_INTERVALS = 0x10
 
 
 class HeartRate:
-    """``step`` every hop of a live run. ``compose`` a measurement; call ``sent`` if it goes."""
+    """``step`` each live hop with events. ``compose`` a measurement; call ``sent`` if it goes."""
 
     def __init__(self, pipeline: Pipeline, faults: "array[int]") -> None:
         self._pipeline = pipeline
@@ -35,36 +36,39 @@ class HeartRate:
         self.unsent = 0
         self._composed = 0
         self._teller = 0  # the channel that gave the last interval,
-        self._told_age = 0  # and the ticks since that ended
+        self._told_hop = 0  # the hop that reported it,
+        self._told_age = 0  # and its age then
 
     def restart(self) -> None:
         """The detectors have started afresh."""
         clear(self._was_trusted)
-        self._teller = self._told_age = 0
+        self._teller = self._told_hop = self._told_age = 0
 
-    def step(self, count: int) -> None:
-        """Take the ``count`` events of the hop just stepped."""
-        if self._told_age < _LONG_AGO:
-            self._told_age += c.HOP_TICKS
-        events = self._pipeline.events
+    @viper
+    def step(self, count: int, hop: int) -> None:
+        """Take the ``count`` events of the hop just stepped, whose number is ``hop``."""
+        events = ptr32(self._pipeline.events)
+        was_trusted = ptr32(self._was_trusted)
         for index in range(count):
             row = index * c.EVENT_WORDS
             if events[row + c.EVENT_KIND] == c.KIND_OVERDUE:
                 continue
             channel = events[row + c.EVENT_CHANNEL]
             interval = events[row + c.EVENT_INTERVAL]
-            trusted = events[row + c.EVENT_QUALITY] >= c.TRUSTED_QUALITY
-            if trusted and self._was_trusted[channel] and 0 < interval <= LONGEST_RHYTHM:
-                self._offer(channel, events[row + c.EVENT_AGE], interval)
-            self._was_trusted[channel] = 1 if trusted else 0
+            trusted = 1 if events[row + c.EVENT_QUALITY] >= c.TRUSTED_QUALITY else 0
+            if trusted and was_trusted[channel] and interval > 0 and interval <= LONGEST_RHYTHM:
+                self._offer(channel, hop, events[row + c.EVENT_AGE], interval)
+            was_trusted[channel] = trusted
 
-    def _offer(self, channel: int, age: int, interval: int) -> None:
-        later = self._told_age - age  # than the end of the last one told
+    def _offer(self, channel: int, hop: int, age: int, interval: int) -> None:
+        hops = (hop - self._told_hop) & SEQUENCE_MASK
+        later = hops * c.HOP_TICKS + self._told_age - age  # than the end of the last one told
         if channel < self._teller and later <= 0:
             return  # this beat's pulse has been told
         if channel > self._teller and later - interval <= LONGEST_RHYTHM:
             return  # the better channel may still have it
         self._teller = channel
+        self._told_hop = hop
         self._told_age = age
         units = (interval * 1024 + c.TICKS_PER_S // 2) // c.TICKS_PER_S
         self._intervals[(self._oldest + self.unsent) & (KEPT_INTERVALS - 1)] = units

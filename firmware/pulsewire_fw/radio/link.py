@@ -24,7 +24,6 @@ from pulsewire_fw.radio import gatt
 WINDOW = 6
 SMALLEST_PAYLOAD = 20  # of a notification: the MTU less 3
 LARGEST_PAYLOAD = 244  # fills one packet on the air
-_ASK_AFTER = WINDOW // 2
 _INBOX_BYTES = 256  # a receiver's chunk; the stack drops what is written beyond it
 _ADVERTISE_US = 200_000
 _HEAP_RESERVE = 8192
@@ -66,6 +65,7 @@ class RadioLink:
         self.has_mail = False
         self.has_receipt = False
         self.interrupted = False
+        self.has_news = False  # of any of them
         # and the main loop these.
         self.has_spoken = False  # to the serial service, in this connection
         self.in_flight = 0
@@ -132,6 +132,7 @@ class RadioLink:
                 self._subscribe(b"\x01\x00")
         except KeyboardInterrupt:  # the stack would swallow it, and never call again
             self.interrupted = True
+        self.has_news = True
 
     def _subscribe(self, value: bytes) -> None:
         """BTstack would hand one client's subscription on to the next."""
@@ -158,17 +159,20 @@ class RadioLink:
         finally:
             heap_lock()
 
+    def take_receipt(self) -> None:
+        """Make room for what the client has vouched for. Call it when ``has_receipt`` is set."""
+        self.has_receipt = False
+        self.in_flight -= self.asked_about
+        self.asked_about = 0
+
     def has_room(self) -> bool:
         """Whether a notification may be sent now."""
-        if self.has_receipt:
-            self.has_receipt = False
-            self.in_flight -= self.asked_about
-            self.asked_about = 0
         return self.client != _NOBODY and self.in_flight < WINDOW
 
     def ask(self) -> bool:
         """Ask the client for a receipt, if one is due. True if it was asked."""
-        if self.asked_about or self.in_flight < _ASK_AFTER:
+        # Asking costs more than a notification, so one a second asks as late as it can.
+        if self.asked_about or self.in_flight < (WINDOW // 2 if self.has_spoken else WINDOW - 1):
             return False
         heap_unlock()
         try:

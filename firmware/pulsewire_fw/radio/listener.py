@@ -23,7 +23,6 @@ from pulsewire_fw.interfaces import CLOCK_MASK, Port
 from pulsewire_fw.reporter import REPORT_STATUS_DUE, RUN_BOOT, RUN_HOPS, RUN_OPTIONS, Reporter
 
 _OLDEST_EVENT_HOPS = 64  # an age is a 16-bit count of ticks
-_SILENCE_MS = 1500
 
 
 class Listener:
@@ -34,11 +33,9 @@ class Listener:
         self.sender = Sender(port, device.reporter.channels)
         self.receiver = Receiver(port)
         self.reporter = Reporter(self.sender, self.receiver, device.settings, device.front_end)
-        self.reporter.identify(board, uid, device.reporter.state[RUN_BOOT], 0)
-        self.has_run = False
+        self.reporter.identify(board, uid, device.reporter.state[RUN_BOOT], p.MAX_TAIL_WORDS)
         self._is_young = False
         self._lost_before = 0
-        self._status_ms = 0
         self._last_request = p.NO_REQUEST
         self._outcome = p.RESULT_OK
 
@@ -51,16 +48,15 @@ class Listener:
             self.reporter.begin(p.SOURCE_LIVE, board.has_ecg, sites, device.has_motion)
         else:
             self.reporter.begin(p.SOURCE_NONE, 0, 0, False)
-        self.has_run = self._is_young = True
+        self._is_young = True
         self._lost_before = device.ring.lost()
-        self._status_ms = device.clock.ticks_ms() & CLOCK_MASK
 
     def report(self, samples: "array[int]", offset: int, events: int) -> None:
         """Send a live hop's output. It must be the last to read the hop's events."""
         if self._is_young:
             events = self._without_earlier(events)
         if self.reporter.report(samples, offset, events) == REPORT_STATUS_DUE:
-            self._status()
+            self.status()
 
     def _without_earlier(self, count: int) -> int:
         """Take out the events that are dated before this run began; return how many remain."""
@@ -75,21 +71,14 @@ class Listener:
                 kept += 1
         return kept
 
-    def keep_alive(self, now_ms: int) -> None:
-        """Send a status if a front end that gives no samples has caused none."""
-        if (now_ms - self._status_ms) & CLOCK_MASK > _SILENCE_MS:
-            self._status()
-
-    def _status(self) -> None:
-        self._status_ms = self.device.clock.ticks_ms() & CLOCK_MASK
+    def status(self) -> None:
+        """Send the rates, the counters and each channel's state."""
         lost = (self.device.ring.lost() - self._lost_before) & p.COUNT_MASK
-        self.reporter.status(self._status_ms, lost)
+        self.reporter.status(self.device.clock.ticks_ms() & CLOCK_MASK, lost)
 
     def answer(self) -> None:
         """Answer the request just received. One that is repeated is not carried out again."""
         state = self.receiver.state
-        if not self.has_run:
-            self.begin()
         if state[RECEIVE_SEQUENCE] != self._last_request:
             self._last_request = state[RECEIVE_SEQUENCE]
             self._outcome = p.ANSWER_HELLO

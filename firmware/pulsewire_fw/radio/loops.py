@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from time import sleep_ms  # type: ignore[attr-defined]
 
-import micropython
+from micropython import heap_lock, heap_unlock, schedule
 
 from pulsewire_fw.device import Device
 from pulsewire_fw.radio.link import RadioLink
 from pulsewire_fw.radio.services import RadioDevice
-from pulsewire_fw.runtime.locked import count_allocated, pause_lock, serve
+from pulsewire_fw.runtime.locked import count_allocated, lock_heap
 
 _EAGER_MS = 8
 
@@ -21,10 +21,15 @@ class ThreadedLoop:
 
     def serve(self, device: Device, idle: Callable[[], None]) -> None:
         """See ``locked.serve``."""
-        device.pause = pause_lock
+        radio = RadioDevice(device, self._link)
+        lock_heap(device)
         try:
-            serve(RadioDevice(device, self._link), idle)  # type: ignore[arg-type]
+            while True:
+                if not radio.poll():
+                    idle()
         finally:
+            heap_unlock()
+            count_allocated()
             self._link.close()
 
 
@@ -41,26 +46,25 @@ class ScheduledLoop:
         self._failure: BaseException | None = None
 
     def _poll(self, radio: RadioDevice) -> None:
-        micropython.heap_lock()
+        heap_lock()
         try:
             self._polled = radio.poll()
         except BaseException as error:  # the scheduler would swallow it, Ctrl-C included
             self._failure = error
             self._polled = True
         finally:
-            micropython.heap_unlock()
+            heap_unlock()
 
     def serve(self, device: Device, idle: Callable[[], None]) -> None:
         """See ``locked.serve``."""
         radio = RadioDevice(device, self._link)
         poll = self._poll
-        device.pause = pause_lock
-        pause_lock(False)  # starts the count
-        micropython.heap_unlock()
+        lock_heap(device)
+        heap_unlock()
         try:
             while self._failure is None:
                 self._polled = None
-                micropython.schedule(poll, radio)
+                schedule(poll, radio)
                 while self._polled is None:
                     pass
                 if self._polled:

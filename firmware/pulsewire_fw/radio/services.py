@@ -1,7 +1,7 @@
 """A device with a radio: it passes each live hop on to both services, and sends what is due."""
 
 from array import array
-from collections.abc import Callable
+from typing import Any
 
 from pulsewire_fw.device import Device
 from pulsewire_fw.interfaces import CLOCK_MASK
@@ -9,15 +9,16 @@ from pulsewire_fw.protocol import NO_REQUEST
 from pulsewire_fw.radio.heart_rate import HeartRate
 from pulsewire_fw.radio.link import RadioLink
 from pulsewire_fw.radio.listener import Listener
+from pulsewire_fw.reporter import RUN_HOPS
 
-_MEASURE_MS = 960  # the loop wakes once a hop, so this is every eighth
-_STALLED_MS = 2000  # without a hop, after which the rates are stale
+_HOSTED_MEASURE_MS = 1000  # in a live run, a measurement goes with each status
 _EAGER_POLLS = 40
 
 
 class RadioDevice:
-    """Stands in for ``device`` in the main loop. A board without a radio pays nothing for it.
+    """Stands in for ``device`` in the main loop, and taps the calls to its reporter.
 
+    So a board without a radio pays nothing for it, and a hop with nothing to send pays little.
     While ``eager`` is above 0, bytes are waiting for a receipt that should come within a hop.
     """
 
@@ -28,73 +29,108 @@ class RadioDevice:
         self.listener = Listener(device, link, link.board, link.uid)
         self.eager = 0
         self._board_epoch = device.reporter.epoch
-        self._measured_ms = self._hop_ms = device.clock.ticks_ms() & CLOCK_MASK
-        self._has_hopped = False
+        self._board_state = device.reporter.state
+        self._status_hops = 0
+        self._has_hops = False  # between the last two statuses; without them the rates are stale
+        self._measure_due = False
+        self._measured_ms = 0
+        self._has_run = False  # whether a client has ever made a request
         self._is_receiving = False
-        self._report_to_usb: Callable[[array[int], int, int], int] = device.reporter.report
-        device.reporter.report = self._report  # type: ignore[method-assign, assignment]
+        self._poll_board = device.poll
+        reporter: Any = device.reporter
+        self._usb_begin, reporter.begin = reporter.begin, self._begin
+        self._usb_report, reporter.report = reporter.report, self._report
+        self._usb_status, reporter.status = reporter.status, self._status
+
+    def _begin(self, source: int, has_ecg: int, ppg_count: int, has_motion: bool) -> None:
+        self._usb_begin(source, has_ecg, ppg_count, has_motion)
+        self.link.has_news = True
 
     def _report(self, samples: "array[int]", offset: int, events: int) -> int:
-        result = self._report_to_usb(samples, offset, events)
-        if self.device.sampling:
-            self._has_hopped = True
-            self.heart_rate.step(events)
-            if self.listener.has_run:
+        result: int = self._usb_report(samples, offset, events)
+        if (events or self._has_run) and self.device.sampling:
+            self.heart_rate.step(events, self._board_state[RUN_HOPS])
+            if self._has_run:
                 self.listener.report(samples, offset, events)
+                self.link.has_news = True
         return result
+
+    def _status(self, now_ms: int, lost_frames: int) -> None:
+        self._usb_status(now_ms, lost_frames)
+        if self.device.sampling:
+            hops = self._board_state[RUN_HOPS]
+            self._has_hops = hops != self._status_hops
+            self._status_hops = hops
+            self._measure_due = self.link.has_news = True
+            if self._has_run and not self._has_hops:
+                self.listener.status()
 
     def poll(self) -> bool:
         """See ``Device.poll``."""
+        if self._poll_board():
+            if self.link.has_news:
+                self._attend()
+            return True
+        return (self.link.has_news or self.eager > 0) and self._attend()
+
+    def _attend(self) -> bool:
+        """Send a notification of each service, at most. True means that more may be waiting."""
         device = self.device
         link = self.link
-        busy = device.poll()
-        if device.reporter.epoch != self._board_epoch:
-            self._follow_restart()
+        link.has_news = False
         if link.interrupted:
             raise KeyboardInterrupt
+        if device.reporter.epoch != self._board_epoch:
+            self._follow_restart()
         if link.client_changed:
             link.turn_over()
             self.heart_rate.unsent = self.eager = 0
         if link.client < 0:
-            return busy
-        now_ms = device.clock.ticks_ms() & CLOCK_MASK
-        if self._has_hopped:
-            self._has_hopped = False
-            self._hop_ms = now_ms
-        if (now_ms - self._measured_ms) & CLOCK_MASK >= _MEASURE_MS and link.has_room():
-            self._measure(now_ms)
-        if (link.has_spoken or link.has_mail or self._is_receiving) and self._converse(now_ms):
+            return False
+        if link.has_receipt:
+            link.take_receipt()
+        if device.hosted:
+            self._keep_time()
+        if self._measure_due and link.has_room():
+            size = self.heart_rate.compose(link.packet, self._has_hops)
+            if link.notify(size, True):
+                self.heart_rate.sent()
+                self._measure_due = self.heart_rate.unsent > 0
+        if (link.has_spoken or link.has_mail or self._is_receiving) and self._converse():
+            link.has_news = True
             return True
         if link.ask() and link.has_spoken and self.listener.sender.waiting:
             self.eager = _EAGER_POLLS
-        return busy
+        return False
 
     def _follow_restart(self) -> None:
         self._board_epoch = self.device.reporter.epoch
+        self._has_hops = False
+        self._status_hops = 0
         self.heart_rate.restart()
-        if self.listener.has_run:
+        if self._has_run:
             self.listener.begin()
             if self.device.sampling:
                 self.listener.reporter.hello(NO_REQUEST)
 
-    def _measure(self, now_ms: int) -> None:
-        is_live = self.device.sampling and (now_ms - self._hop_ms) & CLOCK_MASK < _STALLED_MS
-        if self.link.notify(self.heart_rate.compose(self.link.packet, is_live), True):
-            self.heart_rate.sent()
-            if not self.heart_rate.unsent:
-                self._measured_ms = now_ms
+    def _keep_time(self) -> None:
+        """A hosted run has the host's pace, so the clock says when to report no contact."""
+        self.link.has_news = True
+        now_ms = self.device.clock.ticks_ms() & CLOCK_MASK
+        if (now_ms - self._measured_ms) & CLOCK_MASK >= _HOSTED_MEASURE_MS:
+            self._measured_ms = now_ms
+            self._measure_due = True
 
-    def _converse(self, now_ms: int) -> bool:
-        """Take a request and send a notification, at most. True means that more may be waiting."""
+    def _converse(self) -> bool:
         listener = self.listener
         received = listener.receiver.receive()
         self._is_receiving = received != 0
         if received > 0:
-            self.link.has_spoken = True
+            if not self._has_run:
+                listener.begin()
+            self._has_run = self.link.has_spoken = True
             listener.answer()
         if self.link.has_spoken:
-            if self.device.sampling:
-                listener.keep_alive(now_ms)
             sender = listener.sender
             if sender.waiting and sender.flush() and sender.waiting:
                 return True

@@ -17,7 +17,7 @@ Loop = Callable[[Device, Callable[[], None]], None]  # ``serve``, or one that ad
 heap = {"used": 0, "allocated": 0}
 
 
-def pause_lock(begins: bool) -> None:
+def _pause(begins: bool) -> None:
     """Unlock the heap for a request that allocates, and then start the count afresh."""
     if begins:
         micropython.heap_unlock()
@@ -27,6 +27,12 @@ def pause_lock(begins: bool) -> None:
     micropython.heap_lock()
 
 
+def lock_heap(device: Device) -> None:
+    """Start the count, lock the heap, and let ``device`` unlock it for the requests that must."""
+    device.pause = _pause
+    _pause(False)
+
+
 def count_allocated() -> None:
     """Note what has been taken since the count began."""
     heap["allocated"] = gc.mem_alloc() - heap["used"]  # type: ignore[attr-defined]
@@ -34,8 +40,7 @@ def count_allocated() -> None:
 
 def serve(device: Device, idle: Callable[[], None]) -> None:
     """Poll ``device`` until an exception, Ctrl-C included; call ``idle`` when it has no work."""
-    device.pause = pause_lock
-    pause_lock(False)
+    lock_heap(device)
     try:
         while True:
             if not device.poll():
