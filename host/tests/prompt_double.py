@@ -98,6 +98,10 @@ class PromptDouble(PtyBoard):
         }
 
         def load(name, *rest):
+            if name == "bluetooth":
+                if " W " in self.banner or "ESP32" in self.banner:
+                    return SimpleNamespace()
+                raise ImportError(name)
             return modules.get(name) or __import__(name, *rest)
 
         return {"open": within(open), "print": show, "__import__": load}

@@ -38,6 +38,7 @@ LIBRARY = ("pulsewire_fw.pipeline",)
 _ASK_S = 1.0
 _SETTLE_S = 2.0  # CircuitPython writes its cache of the drive to flash a little later
 _HARD_RESET = b"\rimport microcontroller; microcontroller.reset()\r"
+_TRY_BLUETOOTH = "try:\n import bluetooth\nexcept ImportError:\n print('none')"
 _ESP_ROM = re.compile(rb"waiting for download|invalid header|flash read err|ESP-ROM|rst:0x")
 
 
@@ -189,6 +190,8 @@ def _flash_prompt(profile: Profile | None, name: str, job: _Job) -> Flashed:
             bundle = build_modules(LIBRARY, loads[-1] if native else None)
         else:
             check_capacity(profile, native, by_choice=job.bytecode)
+            if profile.bluetooth:
+                _check_bluetooth(repl, runtime, profile, job)
             # An RP2350 runs its ARM or its RISC-V cores, as its image decides.
             arch = loads[-1] if native and profile.arch not in loads else None
             bundle = build_bundle(profile, native=native, arch=arch)
@@ -203,6 +206,20 @@ def _flash_prompt(profile: Profile | None, name: str, job: _Job) -> Flashed:
         session.press(SOFT_RESET)
         hello = None if profile is None or job.library else _confirm(session, profile, job.wait_s)
     return Flashed(runtime, native, changes, name, hello)
+
+
+def _check_bluetooth(repl: Repl, runtime: Runtime, profile: Profile, job: _Job) -> None:
+    if repl.run(_TRY_BLUETOOTH).strip():
+        raise InputError(
+            f"{profile.name} needs Bluetooth, which {runtime} lacks. If the board has a radio, "
+            f"{how_to_install(profile)}. No file was changed"
+        )
+    job.say("Bluetooth will be on: anyone in range can read the wearer's heart data")
+    if profile.chip != "rp2040":
+        job.say(
+            "Bluetooth has not been tested on this chip, and may not leave enough memory or time: "
+            "check with `pulsewire doctor`"
+        )
 
 
 def _confirm(session: Session, profile: Profile, wait_s: float) -> Hello:

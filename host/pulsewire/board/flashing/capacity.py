@@ -62,6 +62,11 @@ def check_capacity(profile: Profile, native: bool, *, by_choice: bool = True) ->
             "native code that an accelerometer needs. Add --bytecode, or use a Pico. "
             "No file was changed"
         )
+    if profile.bluetooth and profile.chip == "esp32":
+        raise InputError(
+            f"{profile.name} is expected to run out of memory: the first ESP32 has too little to "
+            "spare for Bluetooth. Leave it out, or use a Pico W. No file was changed"
+        )
     needed = cpu_percent(profile, native)
     if needed <= MOST_PERCENT:
         return None
