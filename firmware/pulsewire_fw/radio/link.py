@@ -79,7 +79,7 @@ class RadioLink:
         self._ble.irq(self._note)
         # Flags (discoverable, LE only), the Heart Rate service, and the name.
         self._advert = b"\x02\x01\x06\x03\x03\x0d\x18" + bytes((len(name) + 1, 0x09)) + name
-        self._response = b"\x11\x07" + bytes(bluetooth.UUID(gatt.SERIAL_SERVICE))  # type: ignore[call-overload]
+        self._response = b"\x11\x07" + bytes(bluetooth.UUID(gatt.SERIAL_SERVICE))
         self._advertise()
 
     def _register(self, location: int) -> tuple[int, int, int]:

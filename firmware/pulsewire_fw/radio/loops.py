@@ -42,38 +42,40 @@ class ScheduledLoop:
 
     def __init__(self, link: RadioLink) -> None:
         self._link = link
-        self._polled: bool | None = None  # the last poll's result, or None while it is due
-        self._failure: BaseException | None = None
-
-    def _poll(self, radio: RadioDevice) -> None:
-        heap_lock()
-        try:
-            self._polled = radio.poll()
-        except BaseException as error:  # the scheduler would swallow it, Ctrl-C included
-            self._failure = error
-            self._polled = True
-        finally:
-            heap_unlock()
 
     def serve(self, device: Device, idle: Callable[[], None]) -> None:
         """See ``locked.serve``."""
         radio = RadioDevice(device, self._link)
-        poll = self._poll
+        poll, lock, unlock = radio.poll, heap_lock, heap_unlock  # look-ups by name are slow
+        busy: bool | None = None  # the last poll's result, or None while it is due
+        failure: BaseException | None = None
+
+        def task(_: None) -> None:
+            nonlocal busy, failure
+            lock()
+            try:
+                busy = poll()
+            except BaseException as error:  # the scheduler would swallow it, Ctrl-C included
+                failure = error
+                busy = True
+            finally:
+                unlock()
+
         lock_heap(device)
-        heap_unlock()
+        unlock()
         try:
-            while self._failure is None:
-                self._polled = None
-                schedule(poll, radio)
-                while self._polled is None:
+            while failure is None:
+                busy = None
+                schedule(task, None)
+                while busy is None:
                     pass
-                if self._polled:
+                if busy:
                     continue
                 if radio.eager:
                     sleep_ms(_EAGER_MS)
                 else:
                     idle()
-            raise self._failure
+            raise failure
         finally:
             count_allocated()
             self._link.close()

@@ -49,7 +49,8 @@ class RadioDevice:
     def _report(self, samples: "array[int]", offset: int, events: int) -> int:
         result: int = self._usb_report(samples, offset, events)
         if (events or self._has_run) and self.device.sampling:
-            self.heart_rate.step(events, self._board_state[RUN_HOPS])
+            if events:
+                self.heart_rate.step(events, self._board_state[RUN_HOPS])
             if self._has_run:
                 self.listener.report(samples, offset, events)
                 self.link.has_news = True
