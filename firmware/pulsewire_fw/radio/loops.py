@@ -1,5 +1,6 @@
 """The main loops of a board with a radio. Like the plain one, they lock the heap."""
 
+import gc
 from collections.abc import Callable
 from time import sleep_ms  # type: ignore[attr-defined]
 
@@ -8,9 +9,18 @@ from micropython import heap_lock, heap_unlock, schedule
 from pulsewire_fw.device import Device
 from pulsewire_fw.radio.link import RadioLink
 from pulsewire_fw.radio.services import RadioDevice
-from pulsewire_fw.runtime.locked import count_allocated, lock_heap
+from pulsewire_fw.runtime.locked import _pause, heap
 
 _EAGER_MS = 8
+
+
+def _lock_heap(device: Device) -> None:
+    device.pause = _pause
+    _pause(False)  # which also starts the count
+
+
+def _count_allocated() -> None:
+    heap["allocated"] = gc.mem_alloc() - heap["used"]  # type: ignore[attr-defined]
 
 
 class ThreadedLoop:
@@ -22,14 +32,14 @@ class ThreadedLoop:
     def serve(self, device: Device, idle: Callable[[], None]) -> None:
         """See ``locked.serve``."""
         radio = RadioDevice(device, self._link)
-        lock_heap(device)
+        _lock_heap(device)
         try:
             while True:
                 if not radio.poll():
                     idle()
         finally:
             heap_unlock()
-            count_allocated()
+            _count_allocated()
             self._link.close()
 
 
@@ -61,7 +71,7 @@ class ScheduledLoop:
             finally:
                 unlock()
 
-        lock_heap(device)
+        _lock_heap(device)
         unlock()
         try:
             while failure is None:
@@ -77,5 +87,5 @@ class ScheduledLoop:
                     idle()
             raise failure
         finally:
-            count_allocated()
+            _count_allocated()
             self._link.close()

@@ -14,7 +14,7 @@ from pulsewire_fw.frontends.contracts import Source
 from pulsewire_fw.frontends.paced_hook import SAMPLE, SAMPLE_AND_SEND, SEEN, pace
 from pulsewire_fw.interfaces import CLOCK_MASK
 from pulsewire_fw.runtime.esp32_console import FEED_WORDS, CdcConsole, Esp32Console, clock_ms
-from pulsewire_fw.runtime.locked import Loop, serve
+from pulsewire_fw.runtime.locked import serve
 from pulsewire_fw.runtime.pacing import rest
 from pulsewire_fw.settings import SETTINGS_FILE
 
@@ -65,7 +65,7 @@ class _Backstop:
             self.interrupted = True
 
 
-def run(board: str, front_end: Source, usb_cdc: bool, loop: Loop = serve) -> None:
+def run(board: str, front_end: Source, usb_cdc: bool) -> None:
     """Run the firmware until Ctrl-C. ``usb_cdc`` says that the chip's console may be USB CDC."""
     port = CdcConsole() if usb_cdc else Esp32Console()
     backstop = _Backstop()
@@ -92,7 +92,7 @@ def run(board: str, front_end: Source, usb_cdc: bool, loop: Loop = serve) -> Non
         device = Device(port, time, front_end, board, uid, boot_id, FEED_WORDS, SETTINGS_FILE)  # type: ignore[arg-type]
         sender = device.sender
         pace[SAMPLE_AND_SEND] = sample_and_send
-        loop(device, idle)
+        serve(device, idle)
     finally:
         pace[SAMPLE_AND_SEND] = pace[SAMPLE]
         if timer:

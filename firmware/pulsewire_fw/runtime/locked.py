@@ -11,8 +11,6 @@ import micropython
 
 from pulsewire_fw.device import Device
 
-Loop = Callable[[Device, Callable[[], None]], None]  # ``serve``, or one that adds a radio
-
 # Bytes of heap: in use when the loop began, and taken since. Read it at the prompt after Ctrl-C.
 heap = {"used": 0, "allocated": 0}
 
@@ -27,24 +25,16 @@ def _pause(begins: bool) -> None:
     micropython.heap_lock()
 
 
-def lock_heap(device: Device) -> None:
-    """Start the count, lock the heap, and let ``device`` unlock it for the requests that must."""
-    device.pause = _pause
-    _pause(False)
-
-
-def count_allocated() -> None:
-    """Note what has been taken since the count began."""
-    heap["allocated"] = gc.mem_alloc() - heap["used"]  # type: ignore[attr-defined]
-
-
 def serve(device: Device, idle: Callable[[], None]) -> None:
     """Poll ``device`` until an exception, Ctrl-C included; call ``idle`` when it has no work."""
-    lock_heap(device)
+    device.pause = _pause
+    gc.collect()
+    heap["used"] = gc.mem_alloc()  # type: ignore[attr-defined]
+    micropython.heap_lock()
     try:
         while True:
             if not device.poll():
                 idle()
     finally:
         micropython.heap_unlock()
-        count_allocated()
+        heap["allocated"] = gc.mem_alloc() - heap["used"]  # type: ignore[attr-defined]

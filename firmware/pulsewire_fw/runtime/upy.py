@@ -11,7 +11,7 @@ import micropython
 
 from pulsewire_fw.device import Device
 from pulsewire_fw.interfaces import IDLE_MS, FrontEnd
-from pulsewire_fw.runtime.locked import Loop, serve
+from pulsewire_fw.runtime.locked import serve
 from pulsewire_fw.runtime.rp2_usb import Rp2Usb
 from pulsewire_fw.settings import SETTINGS_FILE
 
@@ -25,7 +25,7 @@ class PacedFrontEnd(FrontEnd, Protocol):
         """How long the loop may sleep before calling ``fill``; -1 while stopped."""
 
 
-def run(board: str, front_end: PacedFrontEnd, loop: Loop = serve) -> None:
+def run(board: str, front_end: PacedFrontEnd) -> None:
     """Run the firmware until Ctrl-C."""
     port = Rp2Usb()
 
@@ -47,6 +47,6 @@ def run(board: str, front_end: PacedFrontEnd, loop: Loop = serve) -> None:
     try:
         device = Device(port, time, front_end, board, uid, boot_id, storage=SETTINGS_FILE)  # type: ignore[arg-type]
         sender = device.sender
-        loop(device, idle)
+        serve(device, idle)
     finally:
         front_end.stop()

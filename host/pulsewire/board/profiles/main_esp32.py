@@ -20,7 +20,7 @@ def write_main(profile: Profile, script: Script) -> None:
         pull = f"{script.use('machine', 'Pin')}.PULL_DOWN"
         return f"{script.use(_RUNTIME, 'input_pin')}({pin}, {pull})"
 
-    radio = add_radio(profile, script, "ThreadedLoop")
+    add_radio(profile, script, "esp32", "ThreadedLoop")
     clock = script.use("time", "ticks_ms")
     add_paced(profile, script, clock, _RUNTIME, lambda s: (s.bus, s.sck, s.mosi, s.miso, s.cs))
     add_lead_off(profile, script, pin_reader)
@@ -34,4 +34,4 @@ def write_main(profile: Profile, script: Script) -> None:
     )
     usb_cdc = profile.chip == "esp32s3"
     run = script.use(_RUNTIME, "run")
-    script.add(f"{run}({profile.name!r}, front_end, usb_cdc={usb_cdc}{radio})")
+    script.add(f"{run}({profile.name!r}, front_end, usb_cdc={usb_cdc})")

@@ -22,7 +22,7 @@ def write_main(profile: Profile, script: Script) -> None:
 
     # Buffers placed among the garbage of the imports would leave no long stretch of heap free.
     script.add(f"{script.use('gc', 'collect')}()")
-    radio = add_radio(profile, script, "ScheduledLoop")
+    add_radio(profile, script, "upy", "ScheduledLoop")
     if own := [channel for channel in profile.channels if channel.pin is not None]:
         script.build(
             "rp2_adc",
@@ -56,4 +56,4 @@ def write_main(profile: Profile, script: Script) -> None:
         ),
     )
     run = script.use("pulsewire_fw.runtime.upy", "run")
-    script.add(f"{run}({profile.name!r}, front_end{radio})")
+    script.add(f"{run}({profile.name!r}, front_end)")

@@ -62,17 +62,18 @@ def channel_values(channels: Sequence["Channel"]) -> dict[str, object]:
     }
 
 
-def add_radio(profile: "Profile", script: Script, loop: str) -> str:
-    """Start Bluetooth, if it is on; return what ``run`` then takes after its other arguments.
+def add_radio(profile: "Profile", script: Script, runtime: str, loop: str) -> None:
+    """Start Bluetooth, if it is on, and put its ``loop`` in place of the ``runtime`` module's.
 
-    It comes first, since starting takes too long to do while sampling.
+    It comes first, since starting takes too long to do while sampling. The runtimes take no
+    argument for it, so that a board without Bluetooth gets not a byte of it.
     """
     if not profile.bluetooth:
-        return ""
+        return
     location = LOCATION_CHEST if profile.channels[0].kind == "ecg" else LOCATION_OTHER
     link = f"{script.use(f'{_RADIO}.link', 'RadioLink')}({profile.name!r}, {location})"
-    script.add(f"radio = {script.use(f'{_RADIO}.loops', loop)}({link})")
-    return ", loop=radio.serve"
+    module = script.use("pulsewire_fw.runtime", runtime)
+    script.add(f"{module}.serve = {script.use(f'{_RADIO}.loops', loop)}({link}).serve")
 
 
 def add_metronome(script: Script, ticks_ms: str) -> None:
