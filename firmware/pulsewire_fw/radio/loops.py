@@ -56,7 +56,9 @@ class ScheduledLoop:
     def serve(self, device: Device, idle: Callable[[], None]) -> None:
         """See ``locked.serve``."""
         radio = RadioDevice(device, self._link)
-        poll, lock, unlock = radio.poll, heap_lock, heap_unlock  # look-ups by name are slow
+        # Calls and look-ups by name are slow, so ``task`` spells ``RadioDevice.poll`` out.
+        link, poll, submit = self._link, device.poll, schedule
+        lock, unlock = heap_lock, heap_unlock
         busy: bool | None = None  # the last poll's result, or None while it is due
         failure: BaseException | None = None
 
@@ -65,6 +67,8 @@ class ScheduledLoop:
             lock()
             try:
                 busy = poll()
+                if link.has_news:
+                    busy = radio.attend() or busy
             except BaseException as error:  # the scheduler would swallow it, Ctrl-C included
                 failure = error
                 busy = True
@@ -76,7 +80,7 @@ class ScheduledLoop:
         try:
             while failure is None:
                 busy = None
-                schedule(task, None)
+                submit(task, None)
                 while busy is None:
                     pass
                 if busy:

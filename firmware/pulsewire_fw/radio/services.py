@@ -36,7 +36,6 @@ class RadioDevice:
         self._measured_ms = 0
         self._has_run = False  # whether a client has ever made a request
         self._is_receiving = False
-        self._poll_board = device.poll
         reporter: Any = device.reporter
         self._usb_begin, reporter.begin = reporter.begin, self._begin
         self._usb_report, reporter.report = reporter.report, self._report
@@ -68,13 +67,10 @@ class RadioDevice:
 
     def poll(self) -> bool:
         """See ``Device.poll``."""
-        if self._poll_board():
-            if self.link.has_news:
-                self._attend()
-            return True
-        return (self.link.has_news or self.eager > 0) and self._attend()
+        busy = self.device.poll()
+        return (self.link.has_news and self.attend()) or busy
 
-    def _attend(self) -> bool:
+    def attend(self) -> bool:
         """Send a notification of each service, at most. True means that more may be waiting."""
         device = self.device
         link = self.link
@@ -102,6 +98,8 @@ class RadioDevice:
             return True
         if link.ask() and link.has_spoken and self.listener.sender.waiting:
             self.eager = _EAGER_POLLS
+        if self.eager:
+            link.has_news = True
         return False
 
     def _follow_restart(self) -> None:
