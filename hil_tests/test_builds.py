@@ -17,7 +17,7 @@ from pulsewire.link.settings import apply_cutoffs, read_settings
 from pulsewire.recordings import Recording, open_recording
 from pulsewire.targets import BoardTarget
 from pulsewire.targets.emulator import wear
-from pulsewire.targets.emulator.catalogue import MODELS, has_bluetooth
+from pulsewire.targets.emulator.catalogue import MODELS
 from pulsewire.targets.streaming import stream
 from pulsewire_fw.constants import COUNTS_PER_G, GAP, RATE_HZ
 
@@ -43,7 +43,7 @@ def builds():
     for profile in map(load_profile, [*profile_names(), *WITH_MOTION]):
         forms = ["native", "bytecode"] if profile.runtime == "micropython" else ["source"]
         for board, model in MODELS.items():
-            if has_bluetooth(profile) and board != "pico-w":  # no other has a radio
+            if profile.bluetooth and board != "pico-w":  # no other has a radio
                 continue
             if (model.chip, model.runtime) == (profile.chip, profile.runtime):
                 yield from ((board, profile.name, form) for form in forms)

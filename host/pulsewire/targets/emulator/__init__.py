@@ -7,7 +7,6 @@ from pulsewire.board.bundle import Bundle, Patch, build_bundle
 from pulsewire.errors import LinkError
 from pulsewire.targets.emulator.board import Board
 from pulsewire.targets.emulator.catalogue import (
-    has_bluetooth,
     model,
     require_emulator,
     target_for,
@@ -42,7 +41,7 @@ def open_port(
     if bundle and bundle.profile:
         target = target_for(bundle.profile, target)
     target = target or "rp2040"
-    radio = bool(bundle and bundle.profile and has_bluetooth(bundle.profile))
+    radio = bool(bundle and bundle.profile and bundle.profile.bluetooth)
     require_emulator(target, radio)
     files = (bundle or build_bundle(model(target).profile, patches=patches)).files
     board = _board(files, target, radio)

@@ -43,11 +43,6 @@ def model(target: str) -> Model:
     return MODELS[target]
 
 
-def has_bluetooth(profile: Profile) -> bool:
-    """Whether the firmware will start the radio."""
-    return bool(getattr(profile, "bluetooth", False))
-
-
 def target_for(profile: Profile, asked: str | None = None) -> str:
     """The emulated board for a profile. Asking for ``rp2040`` allows any board with that chip."""
     kind = profile.chip, profile.runtime
@@ -56,7 +51,7 @@ def target_for(profile: Profile, asked: str | None = None) -> str:
         raise InputError(
             f"only the RP2040 and RP2350 are emulated, and {profile.name} is for an {profile.chip}"
         )
-    if has_bluetooth(profile):
+    if profile.bluetooth:
         if "pico-w" not in fitting:
             raise InputError(f"only the Pico W's radio is emulated, so {profile.name} cannot run")
         fitting = ["pico-w"]

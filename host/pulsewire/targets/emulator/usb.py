@@ -2,6 +2,7 @@
 
 from rp2040py.peripherals.usb import (
     EP0_IN_BUFFER_CONTROL,
+    INTR_DEV_SOF,
     SIE_RESUME,
     SIE_STATUS,
     SIE_SUSPENDED,
@@ -13,6 +14,7 @@ from rp2040py.usb.cdc import USBCDC
 
 _FRAME_NS = 1_000_000
 _FRAME_MASK = 0x7FF
+_SETTLING_FRAMES = 500
 
 
 class UsbHost(USBCDC):
@@ -36,6 +38,8 @@ class UsbHost(USBCDC):
         self._acknowledge = usb._indicate_buffer_ready
         usb._indicate_buffer_ready = self._on_transfer  # type: ignore[method-assign]
         self._frozen_frame: int | None = None  # the last frame's number, while the bus is suspended
+        self._frames_to_announce = 0
+        self._frame_alarm = usb.rp2040.clock.create_alarm(self._announce_frame)
         self._read_register, self._write_register = usb.read_uint32, usb.write_uint32
         usb.read_uint32 = self._on_register_read  # type: ignore[method-assign]
         usb.write_uint32 = self._on_register_write  # type: ignore[method-assign]
@@ -72,6 +76,17 @@ class UsbHost(USBCDC):
         self._frozen_frame = None
         self._on_controller_reset()
         self.usb.reset_device()
+        self._frames_to_announce = _SETTLING_FRAMES
+        self._frame_alarm.schedule(_FRAME_NS)
+
+    def _announce_frame(self) -> None:
+        """MicroPython counts a few frames' interrupts, then sends what it wrote while unplugged."""
+        if self._frozen_frame is None and self.usb._int_enable & INTR_DEV_SOF:
+            self.usb._int_raw |= INTR_DEV_SOF
+            self.usb.check_interrupts()
+        self._frames_to_announce -= 1
+        if self._frames_to_announce:
+            self._frame_alarm.schedule(_FRAME_NS)
 
     def _frame(self) -> int:
         if self._frozen_frame is not None:
@@ -83,7 +98,12 @@ class UsbHost(USBCDC):
         self.usb._sie_status_updated()
 
     def _on_register_read(self, offset: int) -> int:
-        return self._frame() if offset == SOF_RD else self._read_register(offset)
+        if offset != SOF_RD:
+            return self._read_register(offset)
+        if self.usb._int_raw & INTR_DEV_SOF:
+            self.usb._int_raw &= ~INTR_DEV_SOF
+            self.usb.check_interrupts()
+        return self._frame()
 
     def _on_register_write(self, offset: int, value: int) -> None:
         if offset == SIE_STATUS:
