@@ -51,6 +51,10 @@ class Listener:
         self._is_young = True
         self._lost_before = device.ring.lost()
 
+    def turn_over(self) -> None:
+        """A new client's first request is no repeat, even if it has the last one's number."""
+        self._last_request = p.NO_REQUEST
+
     def report(self, samples: "array[int]", offset: int, events: int) -> None:
         """Send a live hop's output. It must be the last to read the hop's events."""
         if self._is_young:

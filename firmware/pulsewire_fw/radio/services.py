@@ -81,6 +81,7 @@ class RadioDevice:
             self._follow_restart()
         if link.client_changed:
             link.turn_over()
+            self.listener.turn_over()
             self.heart_rate.unsent = self.eager = 0
         if link.client < 0:
             return False
