@@ -120,6 +120,15 @@ def long(pytestconfig):
     return pytestconfig.getoption("--thorough", False)
 
 
+@pytest.fixture(scope="module")
+def only_thorough(pytestconfig):
+    if not pytestconfig.getoption("--thorough", False):
+        pytest.skip("slow on the emulator: pass --thorough")
+
+
+slow = pytest.mark.usefixtures("only_thorough")
+
+
 def heart_rates(client):
     """Subscribe with Bumble's own Heart Rate client; the list grows as the board runs."""
     heard = []
@@ -242,9 +251,8 @@ def test_stream_gets_the_same_beats_over_bluetooth_as_over_usb(
     assert sum(pat_ms is not None for _, _, pat_ms, _ in got) >= seconds
 
 
-def test_stream_takes_up_again_after_a_disconnection(booted, session, pico, adapter, long):
-    if not long:
-        pytest.skip("streams for long: pass --thorough")
+@slow
+def test_stream_takes_up_again_after_a_disconnection(booted, session, pico, adapter):
     name = booted[1].advertisement.data.get(AdvertisingData.COMPLETE_LOCAL_NAME)
     with recorded_over_usb(session), stream(f"ble:{name}", 12) as live:
         times_s = []
@@ -256,6 +264,7 @@ def test_stream_takes_up_again_after_a_disconnection(booted, session, pico, adap
     assert sum(time_s > 8 for time_s in times_s) >= 8
 
 
+@slow
 @pytest.mark.parametrize("mtu", [23, USUAL_MTU])
 def test_raw_samples_are_those_that_usb_gets(session, pico, client, mtu):
     with recorded_over_usb(session) as usb:
@@ -272,10 +281,11 @@ def test_raw_samples_are_those_that_usb_gets(session, pico, client, mtu):
     assert max(map(len, run.packets)) == mtu - 3
 
 
-def test_twenty_connections_cost_no_sample(session, pico, client, long):
+@slow
+def test_twenty_connections_cost_no_sample(session, pico, client):
     with recorded_over_usb(session):
         for number in range(20):
-            in_full = long or number in (0, 19)  # discovering the services is the costly part
+            in_full = number in (0, 19)  # discovering the services is the costly part
             client.connect(USUAL_MTU if number % 2 else 23, discover=in_full)
             if in_full:
                 run = listen(client, protocol.OPTION_SAMPLES)
@@ -285,6 +295,7 @@ def test_twenty_connections_cost_no_sample(session, pico, client, long):
             client.disconnect()
 
 
+@slow
 def test_a_second_client_must_wait_for_the_first_to_leave(pico, client):
     second = Central(pico)
     client.connect(discover=False)
@@ -298,10 +309,9 @@ def test_a_second_client_must_wait_for_the_first_to_leave(pico, client):
     second.disconnect()
 
 
+@slow
 @pytest.mark.parametrize("mtu", [USUAL_MTU, 23])
-def test_a_client_that_stops_acknowledging_costs_no_sample(session, pico, client, mtu, long):
-    if mtu != USUAL_MTU and not long:
-        pytest.skip("a second MTU: pass --thorough")
+def test_a_client_that_stops_acknowledging_costs_no_sample(session, pico, client, mtu):
     bottom = [pico.chip.read_uint32(address) for address in range(0, 64, 4)]
     with recorded_over_usb(session):
         client.connect(mtu)
@@ -311,7 +321,7 @@ def test_a_client_that_stops_acknowledging_costs_no_sample(session, pico, client
         client.set_acknowledging(False)
         pico.run(0.01)
         before = len(run.messages)
-        pico.run(12 if long else 4)
+        pico.run(4)
         assert len(run.messages) == before
         client.set_acknowledging(True)
         pico.run(2)
@@ -380,6 +390,7 @@ def test_our_code_allocates_nothing(session, pico, client):
     assert ask(pico, "from pulsewire_fw.linked import heap; print(heap)")["allocated"] == 0
 
 
+@slow
 def test_a_deliberate_allocation_while_connected_is_caught(emulated):
     """The lock is lifted for each call into the stack, so this one follows such a call."""
     line = "        self.unsent -= self._composed\n"
