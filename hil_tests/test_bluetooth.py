@@ -35,7 +35,6 @@ from pulsewire.link.lowpass import lowpass_taps
 from pulsewire.link.session import Session
 from pulsewire.link.settings import read_settings
 from pulsewire.recordings import open_recording
-from pulsewire.targets.benchmark.heap import ask
 from pulsewire.targets.emulator import EmulatedPort, open_port, wear
 from pulsewire.targets.emulator.pico import Pico
 from pulsewire.targets.emulator.radio import Central
@@ -376,23 +375,11 @@ def test_a_client_can_change_nothing_whatever_it_writes(session, pico, client):
     assert bytes(pico.chip.flash) == flash
 
 
-def test_our_code_allocates_nothing(session, pico, client):
-    """It runs under the heap lock, as in every test above. This one ends the shared board's run."""
-    with recorded_over_usb(session):
-        client.connect(USUAL_MTU)
-        heard = heart_rates(client)
-        run = listen(client, protocol.OPTION_SAMPLES)
-        pico.run(1.2)
-        client.disconnect()
-    assert heard and of_kind(run.messages, protocol.MSG_SAMPLES)
-    read_settings(session)  # after which the count starts afresh, without the stack's garbage
-    pico.run(1.2)
-    assert ask(pico, "from pulsewire_fw.linked import heap; print(heap)")["allocated"] == 0
-
-
-@slow
 def test_a_deliberate_allocation_while_connected_is_caught(emulated):
-    """The lock is lifted for each call into the stack, so this one follows such a call."""
+    """The tests above show that our code allocates nothing only if the lock holds.
+
+    It is lifted for each call into the stack, so this allocation follows such a call.
+    """
     line = "        self.unsent -= self._composed\n"
     patch = Patch("pulsewire_fw.radio.heart_rate", line, line + "        [self]\n")
     with open_port(build_bundle(PROFILE, patches=[patch])) as port:
