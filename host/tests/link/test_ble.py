@@ -4,6 +4,7 @@ import _thread
 import asyncio
 import csv
 import io
+import signal
 import sys
 import threading
 
@@ -210,7 +211,11 @@ def test_ctrl_c_while_connecting(air):
         await asyncio.Event().wait()
 
     air(BoardDouble()).on_connect = hang
-    assert main(["stream", "ble"]) == 130
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    try:
+        assert main(["stream", "ble"]) == 130
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def test_work_that_hangs_is_cancelled_and_may_tidy_up():
