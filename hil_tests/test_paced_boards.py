@@ -78,7 +78,9 @@ def read_clock(name, seconds, code="bytecode", **scenario):
     dated_ms = np.concatenate([round(1000 * hop.time_s) + 4 * np.arange(HOP) for hop in hops])
     late_ms = (first // 16 - dated_ms)[first != GAP]
     late_ms = (late_ms - late_ms[0] + RAMP_MS // 2) % RAMP_MS
-    assert np.ptp(late_ms) <= 3
+    # A reading may be up to 3 ms late by the board's clock, and CircuitPython's jitters by 1 ms.
+    assert np.ptp(late_ms) <= (4 if name == PICO else 3)
+    assert np.count_nonzero(late_ms - late_ms.min() > 3) <= 1
     assert first[-1] != GAP
     return run, np.count_nonzero(first == GAP)
 
