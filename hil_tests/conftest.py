@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from runtimes import RUNTIMES, open_runtime
 
-from pulsewire.recordings import to_feed
+from pulsewire.recordings import open_recording, to_feed
 from pulsewire.recordings.feed import Setup
 from pulsewire.recordings.simulation import simulate
 from pulsewire.targets import EMULATED, BoardTarget, open_session
@@ -63,6 +63,16 @@ def thorough(target, pytestconfig):
 def wearer():
     """Make the [frames, channels] samples of a simulated wearer."""
     return lambda seconds, **how: to_feed(simulate(seconds, **how).recording).samples()
+
+
+@pytest.fixture(scope="session")
+def real_or_simulated(request):
+    """Open some seconds of a real recording where there is one, and else of a simulated wearer."""
+    try:
+        path = request.getfixturevalue("data_dir") / "capnobase/0009"
+    except pytest.skip.Exception:
+        return lambda seconds: simulate(seconds, fs=500, heart_rate_bpm=95).recording
+    return lambda seconds: open_recording(path, seconds=seconds)
 
 
 @pytest.fixture

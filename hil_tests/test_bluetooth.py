@@ -22,7 +22,7 @@ from bumble.core import AdvertisingData
 from bumble.profiles.device_information_service import DeviceInformationServiceProxy
 from bumble.profiles.heart_rate_service import HeartRateServiceProxy
 
-from pulsewire import replay, simulate
+from pulsewire import replay
 from pulsewire.beats.events import Beat
 from pulsewire.beats.reports import Status
 from pulsewire.beats.updates import Samples
@@ -34,7 +34,6 @@ from pulsewire.link.codec import Decoder, encode
 from pulsewire.link.lowpass import lowpass_taps
 from pulsewire.link.session import Session
 from pulsewire.link.settings import read_settings
-from pulsewire.recordings import open_recording
 from pulsewire.targets.emulator import EmulatedPort, open_port, wear
 from pulsewire.targets.emulator.pico import Pico
 from pulsewire.targets.emulator.radio import Central
@@ -53,13 +52,8 @@ RECORDING_S = 40
 
 
 @pytest.fixture(scope="module")
-def recording(request):
-    """A real recording where there is one, and else a simulated wearer."""
-    try:
-        path = request.getfixturevalue("data_dir") / "capnobase/0009"
-        return open_recording(path, seconds=RECORDING_S)
-    except pytest.skip.Exception:
-        return simulate(RECORDING_S, fs=500, heart_rate_bpm=95).recording
+def recording(real_or_simulated):
+    return real_or_simulated(RECORDING_S)
 
 
 @pytest.fixture(scope="module")

@@ -14,7 +14,7 @@ from pulsewire.board.bundle import Bundle, build_bundle
 from pulsewire.board.profiles import load_profile, profile_names
 from pulsewire.errors import LinkError
 from pulsewire.link.settings import apply_cutoffs, read_settings
-from pulsewire.recordings import Recording, open_recording
+from pulsewire.recordings import Recording
 from pulsewire.targets import BoardTarget
 from pulsewire.targets.emulator import wear
 from pulsewire.targets.emulator.catalogue import MODELS
@@ -53,12 +53,8 @@ BUILDS = {"-".join(build): build for build in builds()}
 
 
 @pytest.fixture(scope="module")
-def source(request):
-    """A real recording where there is one, and else a simulated wearer."""
-    try:
-        return open_recording(request.getfixturevalue("data_dir") / "capnobase/0009", seconds=12)
-    except pytest.skip.Exception:
-        return simulate(12, fs=500, heart_rate_bpm=95).recording
+def source(real_or_simulated):
+    return real_or_simulated(12)
 
 
 def for_profile(source, profile):

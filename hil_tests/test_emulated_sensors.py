@@ -14,20 +14,15 @@ from pulsewire.beats.reports import Status
 from pulsewire.beats.updates import Samples
 from pulsewire.board.bundle import build_bundle
 from pulsewire.link.session import Session
-from pulsewire.recordings import Recording, open_recording
-from pulsewire.recordings.simulation import simulate
+from pulsewire.recordings import Recording
 from pulsewire.targets import emulator
 from pulsewire.targets.streaming import stream
 from pulsewire_fw.constants import GAP, RATE_HZ
 
 
 @pytest.fixture(scope="module")
-def recording(request):
-    """A real recording where there is one, and else a simulated wearer."""
-    try:
-        return open_recording(request.getfixturevalue("data_dir") / "capnobase/0009", seconds=20)
-    except pytest.skip.Exception:
-        return simulate(20, fs=500, heart_rate_bpm=95).recording
+def recording(real_or_simulated):
+    return real_or_simulated(20)
 
 
 @pytest.fixture
