@@ -1,11 +1,13 @@
 """Writing files: whole or not at all, and never over a recording unasked."""
 
+import csv
 import errno
 import itertools
 import json
+import math
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
@@ -138,7 +140,7 @@ def drafted(path: StrPath) -> Iterator[Path]:
 @contextmanager
 def _opened(place: StrPath, name: StrPath) -> Iterator[TextIO]:
     with writing(name):
-        file = open(place, "w", encoding="utf-8", newline="")  # noqa: SIM115 - closed below
+        file = open(place, "w", encoding="utf-8", errors="replace", newline="")  # noqa: SIM115
     try:
         yield file
         with writing(name):
@@ -177,6 +179,24 @@ def open_result(path: StrPath, source: Sources = None, *, live: bool = False) ->
     check_result(path, source)
     with _opened(path, path) if live else open_whole(path) as file:
         yield file
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return f"{value:.10g}" if math.isfinite(value) else ""
+    if isinstance(value, bool):
+        return int(value)
+    return spreadsheet_text(value) if isinstance(value, str) else value
+
+
+def dump_table(
+    columns: Sequence[str], rows: Iterable[Mapping[str, object]], file: TextIO, name: StrPath
+) -> None:
+    """Write CSV to an open result. What a row lacks, or holds as None or NaN, is an empty cell."""
+    with writing(name):
+        table = csv.writer(file, lineterminator="\n")
+        table.writerow(columns)
+        table.writerows([_cell(row.get(column)) for column in columns] for row in rows)
 
 
 def dump_json(content: object, file: TextIO, name: StrPath) -> None:

@@ -87,6 +87,23 @@ def ensemble_average(
 
 def average_pulses(pulses: Pulses, *, ellipse_size: float | None = ELLIPSE_SIZE) -> Ensemble:
     """As ``ensemble_average``, for pulses that ``find_pulses`` has already cut."""
+    accepted, minima, maxima, smooth = sort_pulses(pulses, ellipse_size)
+    rows, shifts = _aligned(pulses, smooth, accepted)
+    # The mean's own end samples would tilt it by their noise, so they are only pinned to 0.
+    ends = [_heights(pulses, smooth, shifts + at)[accepted].mean() for at in (0, rows.shape[1] - 1)]
+    rows -= np.linspace(ends[0], ends[1], rows.shape[1])
+    rows[:, [0, -1]] -= rows[accepted][:, [0, -1]].mean(axis=0)
+    average = rows[accepted].mean(axis=0)
+    average[[0, -1]] = 0
+    start_s = (pulses.start + shifts) / pulses.fs
+    waves = find_waves(average, pulses.fs)
+    return Ensemble(pulses.fs, average, rows, accepted, start_s, minima, maxima, *waves)
+
+
+def sort_pulses(
+    pulses: Pulses, ellipse_size: float | None = ELLIPSE_SIZE
+) -> tuple[Flags, Scatter, Scatter, Floats]:
+    """Which pulses are alike, the two scatters that say so, and the smoothed PPG behind those."""
     if ellipse_size is not None and not 0 < ellipse_size < math.inf:
         raise InputError(f"the ellipse's size must be a number above 0, not {ellipse_size}")
     _require(len(pulses), len(pulses))
@@ -100,17 +117,7 @@ def average_pulses(pulses: Pulses, *, ellipse_size: float | None = ELLIPSE_SIZE)
             maxima = maxima.refined(accepted, ellipse_size, least_sigma)
             accepted = minima.inside & maxima.inside
             _require(int(accepted.sum()), len(pulses))
-
-    rows, shifts = _aligned(pulses, smooth, accepted)
-    # The mean's own end samples would tilt it by their noise, so they are only pinned to 0.
-    ends = [_heights(pulses, smooth, shifts + at)[accepted].mean() for at in (0, rows.shape[1] - 1)]
-    rows -= np.linspace(ends[0], ends[1], rows.shape[1])
-    rows[:, [0, -1]] -= rows[accepted][:, [0, -1]].mean(axis=0)
-    average = rows[accepted].mean(axis=0)
-    average[[0, -1]] = 0
-    start_s = (pulses.start + shifts) / pulses.fs
-    waves = find_waves(average, pulses.fs)
-    return Ensemble(pulses.fs, average, rows, accepted, start_s, minima, maxima, *waves)
+    return accepted, minima, maxima, smooth
 
 
 def _require(count: int, total: int) -> None:

@@ -50,7 +50,7 @@ def test_an_inverted_drifting_recording_gives_back_its_oscillation():
         assert 0 < beat.time_s - beat.foot_s < 0.1
     average = channel.average.model
     assert average.f0 == pytest.approx(SHAPE.f0, rel=0.03)
-    assert average.zeta == pytest.approx(SHAPE.zeta, rel=0.15)  # the cut and the line both bias it
+    assert average.zeta == pytest.approx(SHAPE.zeta, rel=0.05)
     assert average.fits_form and average.pulse.max() == pytest.approx(300 * train().max(), rel=0.05)
 
 
@@ -146,7 +146,8 @@ def test_the_command_takes_a_folder_and_goes_on_past_a_bad_file(tmp_path, capsys
     average = one["channels"][0]["average"]
     pulse = np.array(average["pulse"])
     formula = Formula(*(average[name] for name in vars(SHAPE)))
-    miss = np.linalg.norm(pulse - formula(np.arange(len(pulse)) / FS)) / np.linalg.norm(pulse)
+    curve = formula(np.arange(len(pulse)) / FS) + average["offset"]
+    miss = np.linalg.norm(pulse - curve) / np.linalg.norm(pulse)
     assert 100 * miss == pytest.approx(average["error_fitted"], rel=1e-3)
 
 
@@ -195,4 +196,6 @@ def test_capnobase_keeps_its_errors(data_dir):
     summary = summarise(result.beats)
     assert not result.errors and summary["pulses"] > 450
     assert summary["error_order12"]["median"] < 1
-    assert summary["error_fitted"]["median"] < 5 and summary["error_fitted"]["p95"] < 13
+    assert summary["error_fitted"]["median"] < 4.3 and summary["error_fitted"]["p95"] < 12
+    assert summary["error_reduced"]["median"] < 4.5
+    assert summary["at_limit"] < 0.1 * summary["pulses"]

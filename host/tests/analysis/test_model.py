@@ -82,7 +82,7 @@ def test_every_figure_follows_from_the_reported_parameters():
     curves = {
         "order12": filtered(model.full, len(T)),
         "reduced": filtered(model.reduced, len(T)),
-        "fitted": formula(T, **parameters(model)),
+        "fitted": formula(T, **parameters(model)) + model.offset,
     }
     for name, curve in curves.items():
         assert getattr(model, f"curve_{name}") == pytest.approx(curve, abs=1e-6)
@@ -90,17 +90,18 @@ def test_every_figure_follows_from_the_reported_parameters():
         assert getattr(model, f"correlation_{name}") == pytest.approx(
             np.corrcoef(pulse, curve)[0, 1]
         )
-    assert model.error_order12 < 1 < model.error_fitted < model.error_reduced
+    assert model.error_order12 < 1 < min(model.error_fitted, model.error_reduced)
     slow, fast, _ = model.components(T)
     assert slow == pytest.approx(model.k1 * np.exp(-T / model.T1))
     assert fast == pytest.approx(model.k2 * np.exp(-T / model.T2))
 
 
-def test_truncation_keeps_three_terms_of_order_12_unchanged():
+def test_balanced_truncation_is_near_the_best_model_of_order_4():
     model = identify_pulse(humps(), FS)
-    assert sum(len(term.denominator) - 1 for term in model.full.terms) == 12
-    assert [len(term.denominator) - 1 for term in model.reduced.terms] == [1, 1, 2]
-    assert set(model.reduced.terms) < set(model.full.terms)
+    assert (model.full.order, model.reduced.order) == (12, 4)
+    assert model.error_reduced < 1.5 * fit_order(humps(), FS, 4).error
+    exact = identify_pulse(formula(T, **TRUTH), FS, level=False)
+    assert exact.error_reduced < 0.5
 
 
 @pytest.mark.parametrize("gain", [1e-60, 1e60])

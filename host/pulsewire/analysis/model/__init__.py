@@ -1,4 +1,4 @@
-"""A pulse as the impulse response of a linear system."""
+"""Pulses as the overlapping impulse responses of a linear system."""
 
 from pulsewire.analysis.model.forms import Formula, TransferFunction
 from pulsewire.analysis.model.orders import OrderFit, OrderTest, fit_order, fit_orders, order_test

@@ -1,6 +1,6 @@
 """Checks pulses, and groups them for the solver."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from numbers import Real
 from typing import TypeVar
 
@@ -54,13 +54,19 @@ def _prepared(pulse: ArrayLike, level: bool) -> Floats:
     return values
 
 
-def in_batches(fit: Callable[[list[Floats]], list[Result]], pulses: list[Floats]) -> list[Result]:
-    """Fit pulses of like length together, so that little is padding, and keep their order."""
+def in_batches(
+    fit: Callable[..., list[Result]], pulses: list[Floats], *more: Sequence[object]
+) -> list[Result]:
+    """Fit pulses of like length together, so that little is padding, and keep their order.
+
+    `fit` takes a list of pulses, and the matching part of each of `more`.
+    """
     waiting = sorted(range(len(pulses)), key=lambda index: -len(pulses[index]))
     results: dict[int, Result] = {}
     while len(results) < len(pulses):
         done = len(results)
         size = min(_BATCH_PULSES, _BATCH_SAMPLES // len(pulses[waiting[done]]) + 1)
         chosen = waiting[done : done + size]
-        results.update(zip(chosen, fit([pulses[index] for index in chosen]), strict=True))
+        parts = ([column[index] for index in chosen] for column in (pulses, *more))
+        results.update(zip(chosen, fit(*parts), strict=True))
     return [results[index] for index in range(len(pulses))]

@@ -1,4 +1,4 @@
-"""Every pulse of one PPG, and their average."""
+"""Every pulse of one PPG, and their average, modelled as one train."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -6,11 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from pulsewire.analysis.ensemble import average_pulses
-from pulsewire.analysis.model.batching import MIN_SAMPLES
+from pulsewire.analysis.ensemble import sort_pulses
+from pulsewire.analysis.model import poles, uncertainty
+from pulsewire.analysis.model.batching import MIN_SAMPLES, prepared
 from pulsewire.analysis.model.orders import OrderFit, fit_orders, highest_order, order_test
-from pulsewire.analysis.model.pulse import PulseModel, identify_pulses
+from pulsewire.analysis.model.pulse import PulseModel, with_poles
 from pulsewire.analysis.model.results import AverageModel, BeatModel, ChannelModels
+from pulsewire.analysis.model.train import Train
 from pulsewire.analysis.pulses import Pulses, find_pulses
 from pulsewire.errors import InputError
 from pulsewire.progress import Progress
@@ -21,7 +23,8 @@ _CHUNK_PULSES = 256  # to a task
 _FLAT_SHARE = 1e-9  # of the level
 
 Fits = list[tuple[PulseModel, OrderFit | None]]
-Mapper = Callable[[Callable[[list[Floats]], Fits], Iterable[list[Floats]]], Iterator[Fits]]
+Chunk = list[tuple[Floats, Floats]]  # each pulse, with the mean that gives it its poles
+Mapper = Callable[[Callable[[Chunk], Fits], Iterable[Chunk]], Iterator[Fits]]
 
 
 @dataclass(frozen=True)
@@ -39,14 +42,18 @@ def identify_channel(
     described = partial(ChannelModels, channel.name, channel.rate_hz, channel.unit)
     notes: list[str] = []
     try:
-        pulses = find_pulses(channel.samples * channel.polarity, channel.rate_hz)
+        train, unlike = _train(channel)
+        pulses = train.pulses
         kept = _usable(pulses, notes)
     except InputError as error:
         return described(error=str(error))
-    shapes = [pulses.pulse(index) for index in kept]
-    chunks = [shapes[at : at + _CHUNK_PULSES] for at in range(0, len(kept), _CHUNK_PULSES)]
+    mean = train.mean(train.weights)
+    (shared,) = poles.fit([mean[train.blurred :]], pulses.fs, poles.USUAL)
+    means = train.local_means()
+    pairs = [(pulses.pulse(index), means[index][train.blurred :]) for index in kept]
+    chunks = [pairs[at : at + _CHUNK_PULSES] for at in range(0, len(kept), _CHUNK_PULSES)]
     fits: Fits = []
-    for some in mapper(partial(_fit, fs=pulses.fs, order=extras.order), chunks):
+    for some in mapper(partial(_fit, fs=pulses.fs, start=shared.logs, order=extras.order), chunks):
         fits += some
         progress(len(fits) / len(kept))
     places = (
@@ -61,11 +68,23 @@ def identify_channel(
     if extras.order and (count := sum(fit is None for _, fit in fits)):
         notes.append(f"Pulses with too few samples for order {extras.order}: {count}.")
     try:
-        average = _average(pulses, extras)
+        if unlike:
+            raise InputError(unlike)
+        average = _average(train, shared, extras)
     except InputError as error:
         average = None
         notes.append(f"There is no averaged pulse: {error}.")
     return described(beats, average, tuple(notes))
+
+
+def _train(channel: Channel) -> tuple[Train, str | None]:
+    """The channel's train, and why it has no average if too few of its pulses are alike."""
+    pulses = find_pulses(channel.samples * channel.polarity, channel.rate_hz)
+    _usable(pulses, [])
+    try:
+        return Train.of(pulses, sort_pulses(pulses)[0]), None
+    except InputError as error:
+        return Train.of(pulses, np.ones(len(pulses), bool)), str(error)
 
 
 def _usable(pulses: Pulses, notes: list[str]) -> list[int]:
@@ -83,16 +102,23 @@ def _usable(pulses: Pulses, notes: list[str]) -> list[int]:
     return kept
 
 
-def _fit(pulses: list[Floats], fs: float, order: int | None) -> Fits:
+def _fit(chunk: Chunk, fs: float, start: Floats, order: int | None) -> Fits:
+    pulses, means = map(list, zip(*chunk, strict=True))
+    return _modelled(pulses, fs, poles.fit(means, fs, start), order)
+
+
+def _modelled(pulses: list[Floats], fs: float, found: list[poles.Poles], order: int | None) -> Fits:
     at_order: dict[int, OrderFit] = {}
     if order:
         able = [index for index, pulse in enumerate(pulses) if highest_order(len(pulse)) >= order]
         at_order = dict(zip(able, fit_orders([pulses[i] for i in able], fs, order), strict=True))
-    return [(model, at_order.get(i)) for i, model in enumerate(identify_pulses(pulses, fs))]
+    models = with_poles(prepared(pulses, fs, level=False), fs, found)
+    return [(model, at_order.get(index)) for index, model in enumerate(models)]
 
 
-def _average(pulses: Pulses, extras: Extras) -> AverageModel:
-    ensemble = average_pulses(pulses)
-    (fit,) = _fit([ensemble.average], ensemble.fs, extras.order)
-    test = order_test(ensemble.average, ensemble.fs) if extras.test_orders else None
-    return AverageModel(int(ensemble.accepted.sum()), *fit, test)
+def _average(train: Train, shared: poles.Poles, extras: Extras) -> AverageModel:
+    mean, fs = train.mean(train.weights), train.pulses.fs
+    ((model, at_order),) = _modelled([mean], fs, [shared], extras.order)
+    test = order_test(mean, fs) if extras.test_orders else None
+    spans = uncertainty.intervals(train, shared.logs, model)
+    return AverageModel(int(np.sum(train.weights == 1)), model, at_order, test, spans)

@@ -1,7 +1,7 @@
 """The two forms of a model, G(z) and the formula in time, and how well each fits."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -154,3 +154,6 @@ class Formula:
     def as_dict(self) -> Json:
         """As in MODEL.json."""
         return asdict(self)
+
+
+PARAMETERS = tuple(field.name for field in fields(Formula))

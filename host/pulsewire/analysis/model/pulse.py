@@ -1,14 +1,13 @@
-"""One pulse as an impulse response: order 12, its truncation, and the refitted formula."""
+"""One pulse's models: the formula, order 12, and its balanced truncation."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from functools import partial
-from itertools import combinations
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pulsewire.analysis.model import starts
+from pulsewire.analysis.model import poles, starts
 from pulsewire.analysis.model.batching import in_batches, prepared
 from pulsewire.analysis.model.forms import (
     Formula,
@@ -27,17 +26,23 @@ _MIN_CYCLES = 0.5  # within the pulse; with fewer, the third term never swings b
 _MIN_WAVE_PERCENT = 1.0  # of the pulse's norm
 _NEAR = 1.001
 
+_Fit = tuple[Formula, float, bool]  # with its offset, and whether a limit held it
+
 
 @dataclass(frozen=True, eq=False)
 class PulseModel(Formula):
-    """The formula fitted to a pulse, with the models that led to it. Errors are in percent.
+    """The formula fitted to a pulse, beside two transfer functions. Errors are in percent.
+
+    Calling it gives the fitted curve, which is the formula plus `offset`.
 
     Attributes
     ----------
     pulse, fs
         The samples that were fitted, and their rate in Hz.
     full, reduced
-        G(z) at order 12, and the three of its terms that fit best with nothing refitted.
+        G(z) at order 12, and its balanced truncation to order 4.
+    offset
+        The level that the formula would settle to if no pulse followed, from the pulse's foot.
     """
 
     pulse: Floats
@@ -50,6 +55,11 @@ class PulseModel(Formula):
     correlation_order12: float
     correlation_reduced: float
     correlation_fitted: float
+    offset: float = 0.0
+    held: bool = False  # by a limit, in the search for poles that several pulses share
+
+    def __call__(self, t: ArrayLike) -> Floats:
+        return super().__call__(t) + self.offset
 
     @property
     def t(self) -> Floats:
@@ -91,10 +101,11 @@ class PulseModel(Formula):
 
     @property
     def at_limit(self) -> bool:
-        """Whether a limit holds T1 and T2. Then only the sum of the two exponentials is known."""
+        """Whether a limit of the fit holds a pole. Its value is then no measurement."""
         merged = self.T1 / self.T2 < starts.MIN_RATIO * _NEAR
         mean_s = (self.T1 * self.T2) ** 0.5
-        return merged or bool(mean_s * _NEAR > starts.MAX_MEAN_PULSES * self.duration_s)
+        flat = mean_s * _NEAR > starts.MAX_MEAN_PULSES * self.duration_s
+        return bool(merged or flat or self.held)
 
     @property
     def undersampled(self) -> bool:
@@ -106,13 +117,13 @@ class PulseModel(Formula):
         names = ["error_order12", "error_reduced", "error_fitted"]
         names += ["correlation_order12", "correlation_reduced", "correlation_fitted"]
         names += ["fits_form", "reason", "at_limit", "undersampled", "duration_s"]
-        names += [field.name for field in fields(Formula)]
+        names += [field.name for field in fields(Formula)] + ["offset"]
         content = {name: getattr(self, name) for name in names}
         return content | {"order12": self.full.as_dict(), "reduced": self.reduced.as_dict()}
 
 
 def identify_pulse(pulse: ArrayLike, fs: float, *, level: bool = True) -> PulseModel:
-    """Fit order 12 to a pulse, truncate it, and refit the formula. Every sample is fitted.
+    """Fit the formula and order 12 to one pulse. `identify` does better, from a whole train.
 
     Parameters
     ----------
@@ -121,7 +132,8 @@ def identify_pulse(pulse: ArrayLike, fs: float, *, level: bool = True) -> PulseM
     fs
         Its sampling rate in Hz.
     level
-        Remove the line between the feet. Turn it off for a pulse that has no baseline.
+        Remove the line between the feet, and fit an `offset`. Turn it off for a lone impulse
+        response that has no baseline, which is then fitted by plain least squares.
 
     Raises
     ------
@@ -143,67 +155,83 @@ def identify_pulses(
     pulses: Iterable[ArrayLike], fs: float, *, level: bool = True
 ) -> list[PulseModel]:
     """`identify_pulse` for each of many pulses, several times faster than one by one."""
-    return in_batches(partial(_identify, fs=fs), prepared(pulses, fs, level))
+    checked = prepared(pulses, fs, level)
+    if not level:
+        return in_batches(partial(_lone, fs=fs), checked)
+    found = in_batches(lambda some: poles.fit(some, fs, poles.USUAL), checked)
+    return with_poles(checked, fs, found)
 
 
-def _identify(pulses: list[Floats], fs: float) -> list[PulseModel]:
-    fs = float(fs)
-    steps = 1 / np.array([len(pulse) - 1.0 for pulse in pulses])
-    sketches = starts.sketch(pulses)
-    form_limits = starts.limits(pulses, _FORM_ORDER, with_form=True)
-    form = best_of(sketches, starts.form_starts(sketches), form_limits, _FORM_ORDER, 25, 1e-4)
-
-    # Of the many order-12 models that fit alike, the one nearest the form truncates best.
-    limits = starts.limits(pulses, FULL_ORDER, with_form=True)
-    extra = np.tile(starts.harmonics(3, (FULL_ORDER - _FORM_ORDER) // 2), (len(pulses), 1, 1))
-    rough = refine(sketches, np.hstack([form.shapes, extra]), limits, FULL_ORDER, 40, 1e-3)
-    delayed = Batch.of([pulse[1:] for pulse in pulses], steps)
-    found = refine(delayed, rough.shapes, limits, FULL_ORDER, 10, 1e-3)
-    fulls = [
-        TransferFunction.from_sections(shapes, weights * norm, FULL_ORDER, len(pulse), fs)
-        for pulse, shapes, weights, norm in zip(pulses, *found[:2], delayed.norms, strict=True)
+def with_poles(pulses: list[Floats], fs: float, found: Iterable[poles.Poles]) -> list[PulseModel]:
+    """The models of pulses whose poles are known."""
+    fits = [
+        (*poles.formula_for(pulse, fs, one.logs), one.held)
+        for pulse, one in zip(pulses, found, strict=True)
     ]
-    reduceds = [_truncated(full, pulse) for full, pulse in zip(fulls, pulses, strict=True)]
-
-    # The truncated model can lie by a poor local minimum, so the grid's start competes with it.
-    kept = np.array([_shapes(*both) for both in zip(reduceds, steps, strict=True)])
-    refit = refine(sketches, kept, form_limits, _FORM_ORDER, 25)
-    whole = Batch.of(pulses, steps)
-    tries = np.stack([refit.shapes, form.shapes], axis=1)
-    fitted = best_of(whole, tries, form_limits, _FORM_ORDER, 25, 1e-6)
-    models = []
-    for row, (pulse, full, reduced) in enumerate(zip(pulses, fulls, reduceds, strict=True)):
-        weights = fitted.weights[row] * whole.norms[row]
-        formula = Formula.from_sections(fitted.shapes[row], weights, (len(pulse) - 1) / fs)
-        models.append(_judged(pulse, formula, full, reduced))
-    return models
+    return in_batches(partial(_completed, fs=fs), pulses, fits)
 
 
-def _truncated(full: TransferFunction, pulse: Floats) -> TransferFunction:
-    """The two first-order terms and the second-order one whose sum is nearest the pulse."""
-    reals = np.flatnonzero(full.poles.imag == 0)
-    waves = np.flatnonzero(full.poles.imag > 0)  # each is followed by its conjugate
-    choices = np.array([(*two, at, at + 1) for two in combinations(reals, 2) for at in waves])
-    misses = full.mode_responses(len(pulse))[choices].sum(axis=1) - pulse
-    best = choices[np.linalg.norm(misses / np.abs(pulse).max(), axis=1).argmin()]
-    return TransferFunction(full.fs, full.poles[best], full.residues[best])
+def _lone(pulses: list[Floats], fs: float) -> list[PulseModel]:
+    limits = starts.limits(pulses, _FORM_ORDER, with_form=True)
+    sketches = starts.sketch(pulses)
+    rough = best_of(sketches, starts.form_starts(sketches), limits, _FORM_ORDER, 25, 1e-4)
+    whole = Batch.of(pulses, 1 / np.array([len(pulse) - 1.0 for pulse in pulses]))
+    found = refine(whole, rough.shapes, limits, _FORM_ORDER, 25, 1e-6)
+    fits = [
+        (Formula.from_sections(shapes, weights * norm, (len(pulse) - 1) / fs), 0.0, False)
+        for pulse, shapes, weights, norm in zip(pulses, *found[:2], whole.norms, strict=True)
+    ]
+    return _completed(pulses, fits, fs)
 
 
-def _shapes(reduced: TransferFunction, step: float) -> Floats:
-    rates = -np.log(reduced.poles + 1e-300) / step  # a very fast pole rounds to 0
-    return starts.shape_of(rates[0::2], rates[1::2])
+def _completed(pulses: list[Floats], fits: list[_Fit], fs: float) -> list[PulseModel]:
+    """Add order 12, started from the formula, and its truncation."""
+    fs = float(fs)
+    rates = np.array([_rates(formula) for formula, *_ in fits])
+    rates *= np.array([len(pulse) - 1 for pulse in pulses])[:, None] / fs
+    extra = np.tile(starts.harmonics(3, (FULL_ORDER - _FORM_ORDER) // 2), (len(pulses), 1, 1))
+    start = np.hstack([starts.shape_of(rates[:, 0::2], rates[:, 1::2]), extra])
+    limits = starts.limits(pulses, FULL_ORDER, with_form=False)
+    rough = refine(starts.sketch(pulses), start, limits, FULL_ORDER, 40, 1e-3)
+    fulls = _transfer_functions(pulses, fs, rough.shapes, FULL_ORDER, 10)
+
+    # Kung's method is balanced truncation with Gramians over the pulse alone. Over all time, it
+    # would keep whatever rings on after the pulse, where the data say nothing.
+    curves = [full.impulse_response(len(pulse)) for full, pulse in zip(fulls, pulses, strict=True)]
+    kept = starts.subspace_start(starts.sketch(curves), _FORM_ORDER)
+    reduceds = _transfer_functions(curves, fs, kept, _FORM_ORDER, 0)
+    return [_judged(*parts) for parts in zip(pulses, fits, fulls, reduceds, strict=True)]
+
+
+def _rates(formula: Formula) -> list[complex]:
+    wave = 1 / formula.T3 + 2j * np.pi * formula.damped_hz
+    return [1 / formula.T1, 1 / formula.T2, wave, wave.conjugate()]
+
+
+def _transfer_functions(
+    pulses: list[Floats], fs: float, shapes: Floats, order: int, iterations: int
+) -> list[TransferFunction]:
+    steps = 1 / np.array([len(pulse) - 1.0 for pulse in pulses])
+    delayed = Batch.of([pulse[1:] for pulse in pulses], steps)
+    limits = starts.limits(pulses, order, with_form=False)
+    found = refine(delayed, shapes, limits, order, iterations, 1e-3)
+    return [
+        TransferFunction.from_sections(sections, weights * norm, order, len(pulse), fs)
+        for pulse, sections, weights, norm in zip(pulses, *found[:2], delayed.norms, strict=True)
+    ]
 
 
 def _judged(
-    pulse: Floats, formula: Formula, full: TransferFunction, reduced: TransferFunction
+    pulse: Floats, fit: _Fit, full: TransferFunction, reduced: TransferFunction
 ) -> PulseModel:
     """Measure each model from the parameters that are reported, not from the solver's state."""
+    formula, offset, held = fit
     curves = {
         "order12": full.impulse_response(len(pulse)),
         "reduced": reduced.impulse_response(len(pulse)),
-        "fitted": formula(np.arange(len(pulse)) / full.fs),
+        "fitted": formula(np.arange(len(pulse)) / full.fs) + offset,
     }
-    figures = formula.as_dict()
+    figures: Json = vars(formula) | {"offset": offset, "held": held}
     for name, curve in curves.items():
         figures[f"error_{name}"] = error_percent(pulse, curve)
         figures[f"correlation_{name}"] = correlation(pulse, curve)

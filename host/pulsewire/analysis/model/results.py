@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TextIO
 
@@ -11,10 +11,12 @@ import numpy as np
 from pulsewire.analysis.model.forms import Json
 from pulsewire.analysis.model.orders import OrderFit, OrderTest
 from pulsewire.analysis.model.pulse import PulseModel
+from pulsewire.analysis.model.uncertainty import Interval, undetermined
 from pulsewire.errors import InputError
 from pulsewire.outputs import StrPath, open_result, writing
 
 FORMAT_VERSION = 1
+METHOD = "train"  # a file that names none was fitted pulse by pulse, without an offset
 ERRORS = ("error_order12", "error_reduced", "error_fitted")
 
 
@@ -37,12 +39,18 @@ class BeatModel:
 
 @dataclass(frozen=True, eq=False)
 class AverageModel:
-    """The model of the coherent average of `pulse_count` pulses."""
+    """The model of the mean of `pulse_count` pulses, with each parameter's 90 % interval."""
 
     pulse_count: int
     model: PulseModel
     at_order: OrderFit | None = None
     order_test: OrderTest | None = None
+    intervals: dict[str, Interval] = field(default_factory=dict)
+
+    @property
+    def undetermined(self) -> list[str]:
+        """The parameters whose intervals are too wide for them to count as measured."""
+        return undetermined(self.intervals)
 
     def as_dict(self) -> Json:
         """As in MODEL.json."""
@@ -50,6 +58,7 @@ class AverageModel:
             {"pulse_count": self.pulse_count}
             | self.model.as_dict()
             | {"at_order": _maybe(self.at_order), "order_test": _maybe(self.order_test)}
+            | {"intervals": self.intervals, "undetermined": self.undetermined}
             | {"pulse": self.model.pulse.tolist()}
         )
 
@@ -117,7 +126,11 @@ class Identification:
 
     def write(self, file: TextIO) -> None:
         """Write MODEL.json, a beat to a line, so that a day's beats are never all text at once."""
-        heading = {"format_version": FORMAT_VERSION, "summary": summarise(self.beats)}
+        heading = {
+            "format_version": FORMAT_VERSION,
+            "method": METHOD,
+            "summary": summarise(self.beats),
+        }
         file.write(_opening(heading, "records"))
         for index, record in enumerate(self.records):
             file.write(f"{',' if index else ''}\n {_opening(record.heading(), 'beats')}")

@@ -122,7 +122,7 @@ def identify(
     test_orders
         Also run the order tests on each averaged pulse.
     jobs, executor
-        The number of processes to start, or any executor to use instead, which is left open.
+        The number of processes to start, or any executor or Dask client, which is left open.
         They share out the recordings, or the pulses if there is only one recording.
     progress
         Called with the share done, from 0 to 1.
@@ -145,6 +145,8 @@ def identify(
     )
     job = _Job(read, Extras(order, test_orders))
     progress = progress or unwatched
+    if hasattr(executor, "get_executor"):  # a Dask client
+        executor = executor.get_executor(pure=False)  # type: ignore[union-attr]
     with ExitStack() as stack:
         if executor is None and jobs > 1:
             # Ctrl-C reaches the workers too. It should end them at once, and without a traceback.

@@ -6,6 +6,7 @@ and it passes smoothly from an oscillation (ζ < 1) to two exponentials (ζ > 1)
 all that it takes to ask for either. Time is in units of the pulse's length.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -18,6 +19,8 @@ _RIDGE = 1e-9  # keeps the normal equations solvable when two sections coincide
 _MIN_SPLIT = 1e-7  # of ζ² − 1: a double pole has no partial fractions
 _MAX_STEP = 1.0  # in log ω and log ζ
 _GIVE_UP = 1e5  # the damping at which no step helps
+
+Linearised = tuple[Floats, Floats, Floats, Floats]  # weights, cost, gradient, curvature
 
 
 @dataclass(frozen=True)
@@ -82,7 +85,7 @@ def responses(decay: Floats, split: Floats, step: Floats | float, count: int) ->
     return np.ascontiguousarray(np.moveaxis(known, (0, 1), (-2, -1)))
 
 
-def _linearise(batch: Batch, shapes: Floats, order: int) -> tuple[Floats, Floats, Floats, Floats]:
+def _linearise(batch: Batch, shapes: Floats, order: int) -> Linearised:
     """The best weights, their cost, and Kaufman's gradient and curvature over the shapes."""
     size, length = batch.values.shape
     decay, split = decay_and_split(shapes)
@@ -117,32 +120,30 @@ def _linearise(batch: Batch, shapes: Floats, order: int) -> tuple[Floats, Floats
     return weights, cost, (jacobian @ residual[..., None])[..., 0], curvature
 
 
-def refine(
-    batch: Batch,
+def descend(
+    linearise: Callable[[Indices, Floats], Linearised],
     starts: Floats,
     limits: Floats,
-    order: int,
     iterations: int,
-    tolerance: float = 1e-4,
+    tolerance: float,
 ) -> Solution:
     """Levenberg-Marquardt within limits. Each signal stops by itself, and never gets worse.
 
     Parameters
     ----------
-    starts
-        (log ω, log ζ), shaped (signal, section, 2).
-    limits
-        The lowest and highest shapes, shaped (signal, 2, section, 2).
+    linearise
+        Takes some signals' numbers, and a place for each.
+    starts, limits
+        Shaped (signal, parameter) and (signal, 2, parameter), the lower limit first.
     tolerance
-        Stop once a step takes less than this share off the squared error.
+        Stop once a step takes less than this share off the cost.
     """
-    size = len(starts)
-    low, high = limits[:, 0].reshape(size, -1), limits[:, 1].reshape(size, -1)
-    place = np.clip(starts.reshape(size, -1), low, high)
-    state = _linearise(batch, place.reshape(starts.shape), order)
+    low, high = limits[:, 0], limits[:, 1]
+    place = np.clip(starts, low, high)
+    rows = np.arange(len(starts))
+    state = linearise(rows, place)
     weights, cost, gradient, curvature = state
-    damping = np.full(size, 1e-2)
-    rows = np.arange(size)
+    damping = np.full(len(starts), 1e-2)
     for _ in range(iterations):
         here, pull = place[rows], gradient[rows]
         free = ~(((here <= low[rows]) & (pull <= 0)) | ((here >= high[rows]) & (pull >= 0)))
@@ -153,7 +154,7 @@ def refine(
         step = np.linalg.solve(system, (pull * free)[..., None])[..., 0]
         step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / _MAX_STEP, 1)
         trial = np.clip(here + step, low[rows], high[rows])
-        tried = _linearise(batch.take(rows), trial.reshape(len(rows), -1, 2), order)
+        tried = linearise(rows, trial)
         gained = cost[rows] - tried[1]
         better = gained > 0
         settled = better & (gained < tolerance * cost[rows])
@@ -163,7 +164,27 @@ def refine(
         rows = rows[~settled & (damping[rows] < _GIVE_UP)]
         if not len(rows):
             break
-    return Solution(place.reshape(starts.shape), weights.reshape(starts.shape), cost)
+    return Solution(place, weights, cost)
+
+
+def refine(
+    batch: Batch,
+    starts: Floats,
+    limits: Floats,
+    order: int,
+    iterations: int,
+    tolerance: float = 1e-4,
+) -> Solution:
+    """`descend` over sections, whose (log ω, log ζ) are shaped (signal, section, 2)."""
+    size = len(starts)
+    shapes, weights, cost = descend(
+        lambda rows, place: _linearise(batch.take(rows), place.reshape(len(rows), -1, 2), order),
+        starts.reshape(size, -1),
+        limits.reshape(size, 2, -1),
+        iterations,
+        tolerance,
+    )
+    return Solution(shapes.reshape(starts.shape), weights.reshape(starts.shape), cost)
 
 
 def best_of(

@@ -32,12 +32,15 @@ _GRID_BANDS = 3  # of ω: each gives a start, as the local minima differ mostly 
 
 
 def sketch(pulses: list[Floats]) -> Batch:
-    """The pulses' bin means."""
+    """The pulses' bin means, with straight lines between their samples."""
     edges = np.linspace(0, 1, BINS + 1)
     means = []
     for pulse in pulses:
         area = np.concatenate([[0], np.cumsum(pulse[1:] + pulse[:-1])])
-        mean = np.diff(np.interp(edges, np.linspace(0, 1, len(pulse)), area))
+        places = edges * (len(pulse) - 1)
+        whole = np.minimum(places.astype(np.intp), len(pulse) - 2)
+        part, rise = places - whole, pulse[whole + 1] - pulse[whole]
+        mean = np.diff(area[whole] + part * (2 * pulse[whole] + part * rise))
         means.append(mean if mean.any() else np.ones(BINS))  # samples that alternate exactly
     return Batch.of(means, np.full(len(pulses), 1 / BINS))
 

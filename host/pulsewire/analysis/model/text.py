@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
+from pulsewire.analysis.model.forms import PARAMETERS
 from pulsewire.analysis.model.orders import HANKEL_PERCENT, OrderTest
 from pulsewire.analysis.model.results import (
     ERRORS,
@@ -14,7 +15,7 @@ from pulsewire.analysis.model.results import (
 from pulsewire.beats.summary import aligned_table, printable
 
 _FORMULA = "y = k1 exp(-t/T1) + k2 exp(-t/T2) + k3 exp(-t/T3) sin(2 pi f0 sqrt(1-zeta^2) t + phi)"
-_PARAMETERS = ("k1", "T1 s", "k2", "T2 s", "k3", "T3 s", "f0 Hz", "zeta", "phi rad")
+_TITLES = ("k1", "T1 s", "k2", "T2 s", "k3", "T3 s", "f0 Hz", "zeta", "phi rad")
 
 
 def describe(result: Identification) -> str:
@@ -60,17 +61,21 @@ def _errors(groups: list[tuple[str, Sequence[BeatModel]]]) -> list[str]:
 
 
 def _averages(averages: list[tuple[str, AverageModel]]) -> list[str]:
-    rows = [["", *_PARAMETERS, "error %", "correlation"]]
+    rows = [["", *_TITLES, "error %"]]
     below = []
     for name, average in averages:
-        model = average.model
-        values = [f"{getattr(model, title.split()[0]):.3g}" for title in _PARAMETERS]
-        fit = [f"{model.error_fitted:.2f}", f"{model.correlation_fitted:.4f}"]
-        rows.append([name + " *" * model.at_limit, *values, *fit])
+        model, open_ones = average.model, average.undetermined
+        values = [f"{getattr(model, key):.3g}" + "?" * (key in open_ones) for key in PARAMETERS]
+        rows.append([name + " *" * model.at_limit, *values, f"{model.error_fitted:.2f}"])
+        for end in ("low", "high"):
+            ends = (getattr(average.intervals[key], end) for key in PARAMETERS)
+            rows.append([f"  90 % {end}", *(f"{value:.3g}" for value in ends), ""])
         if model.reason:
             below.append(f"{name} is not of the form: {model.reason}")
+    if any(average.undetermined for _, average in averages):
+        below.append("? The data do not determine this parameter: see its interval.")
     if any(average.model.at_limit for _, average in averages):
-        below.append("* A limit holds T1 and T2: read only the sum of the two exponentials.")
+        below.append("* A limit of the fit holds one of the poles, which is then no measurement.")
     return [f"Averaged pulse: {_FORMULA}", aligned_table(rows), *below]
 
 

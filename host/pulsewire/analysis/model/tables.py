@@ -1,0 +1,53 @@
+"""An identification as tidy tables. docs/reference/formats.md describes the columns."""
+
+from collections.abc import Iterator
+
+from pulsewire.analysis.model.forms import PARAMETERS, Json
+from pulsewire.analysis.model.results import ERRORS, ChannelModels, Identification, summarise
+
+FORMAT_VERSION = 1
+_MODEL = (*PARAMETERS, "offset", "duration_s", *ERRORS, "fits_form", "at_limit", "undersampled")
+_ENDS = tuple(f"{name}_{end}" for name in PARAMETERS for end in ("low", "high"))
+_PLACE = ("channel", "time_s", "foot_s", "quality")
+_LAST = ("path", "format_version")
+BEAT_COLUMNS = ("record", *_PLACE, *_MODEL, *_LAST)
+RECORD_COLUMNS = (
+    *("record", "channel", "unit", "pulses", "pulses_averaged", *_MODEL, *_ENDS, "undetermined"),
+    *("beats_error_median", "beats_error_p95", "beats_fit_form", "beats_at_limit", "error", *_LAST),
+)
+
+
+def beat_rows(result: Identification) -> Iterator[Json]:
+    """A row for each modelled beat."""
+    for record in result.records:
+        common = _about(record.name, record.path)
+        for beat in record.beats:
+            yield common | _values(beat, _PLACE) | _values(beat.model, _MODEL)
+
+
+def record_rows(result: Identification) -> Iterator[Json]:
+    """A row for each PPG of each record; a record without one has a row that says why."""
+    for record in result.records:
+        rows = [_channel_row(channel) for channel in record.channels] or [{"error": record.error}]
+        yield from (_about(record.name, record.path) | row for row in rows)
+
+
+def _about(name: str, path: object) -> Json:
+    return {"record": name, "path": path and str(path), "format_version": FORMAT_VERSION}
+
+
+def _values(source: object, names: tuple[str, ...]) -> Json:
+    return {name: getattr(source, name) for name in names}
+
+
+def _channel_row(channel: ChannelModels) -> Json:
+    summary = summarise(channel.beats)
+    row = {"channel": channel.name, "unit": channel.unit, "pulses": summary["pulses"]}
+    row |= {f"beats_error_{key}": value for key, value in (summary["error_fitted"] or {}).items()}
+    row |= {"beats_fit_form": summary["fits_form"], "beats_at_limit": summary["at_limit"]}
+    if not (average := channel.average):
+        return row | {"error": channel.error or channel.notes[-1]}
+    ends = (end for name in PARAMETERS for end in average.intervals[name])
+    row |= _values(average.model, _MODEL) | dict(zip(_ENDS, ends, strict=True))
+    open_ones = " ".join(average.undetermined)
+    return row | {"pulses_averaged": average.pulse_count, "undetermined": open_ones}
