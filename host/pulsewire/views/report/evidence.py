@@ -1,22 +1,24 @@
 """Everything that a report shows, worked out before anything is drawn."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pulsewire.analysis.ensemble import Ensemble, ensemble_average
-from pulsewire.analysis.model import PulseModel, identify_pulse
+from pulsewire.analysis.model import AverageModel, ChannelModels, PulseModel
+from pulsewire.analysis.model.channel import Extras, identify_channel
 from pulsewire.beats import Beat
 from pulsewire.board.calibration.search import NoiseBand, calibrate_recording
 from pulsewire.errors import InputError
-from pulsewire.progress import Progress
+from pulsewire.progress import Progress, unwatched
 from pulsewire.recordings import Channel, Recording
 from pulsewire.targets import Target
 from pulsewire.targets.replaying import Replay, replay
 
 AVERAGED_S = 600  # a pulse's shape drifts, so an average over hours would describe no moment
 _STEP_S = 60
+EXCERPTS = 12  # of a step each, which stand for a long recording's parameters over time
 _UNTRUSTED = "the firmware trusts none of its pulses: it is too short, or noise or movement"
 
 
@@ -28,8 +30,13 @@ class Site:
     band: NoiseBand
     span_s: tuple[float, float]  # the part that was averaged
     ensemble: Ensemble | None
-    model: PulseModel | None
+    average: AverageModel | None
     problem: str
+    trend: Sequence[tuple[float, ChannelModels]] = ()  # excerpts, each behind its start in s
+
+    @property
+    def model(self) -> PulseModel | None:
+        return self.average.model if self.average else None
 
 
 @dataclass(frozen=True)
@@ -59,10 +66,20 @@ def _study(channel: Channel, band: NoiseBand, beats: Sequence[Beat]) -> Site:
         ensemble = ensemble_average(channel.series[start:stop] * channel.polarity, channel.rate_hz)
         if not any(beat.trusted for beat in beats if beat.channel == channel.name):
             return Site(channel, band, span_s, None, None, _UNTRUSTED)
-        model = identify_pulse(ensemble.average, ensemble.fs)
     except InputError as error:
         return Site(channel, band, span_s, ensemble, None, str(error))
-    return Site(channel, band, span_s, ensemble, model, "")
+    models = _models(channel, *span_s)
+    trend = [(span_s[0], models)]
+    if span_s != (0, channel.duration_s):
+        starts_s = np.linspace(0, channel.duration_s - _STEP_S, EXCERPTS).tolist()
+        trend = [(at_s, _models(channel, at_s, at_s + _STEP_S)) for at_s in starts_s]
+    return Site(channel, band, span_s, ensemble, models.average, models.error or "", trend)
+
+
+def _models(channel: Channel, start_s: float, stop_s: float) -> ChannelModels:
+    samples = channel.series[round(start_s * channel.rate_hz) : round(stop_s * channel.rate_hz)]
+    excerpt = replace(channel, series=samples)
+    return identify_channel(excerpt, Extras(), map, unwatched)
 
 
 def gather(recording: Recording, target: str | Target, progress: Progress | None) -> Evidence:

@@ -1,5 +1,6 @@
 """Figures of one PPG's wave: its noise band, its ensemble and its model."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,15 +8,24 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pulsewire.analysis.ensemble import Ensemble
-from pulsewire.analysis.model import PulseModel
+from pulsewire.analysis.model import AverageModel, ChannelModels, PulseModel
 from pulsewire.analysis.samples import Flags
 from pulsewire.analysis.scatter import Scatter
 from pulsewire.board.calibration.search import RANDOM_SHARE, NoiseBand
 from pulsewire.recordings.series import Floats
 from pulsewire.views.report import drawing
-from pulsewire.views.report.drawing import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY
+from pulsewire.views.report.drawing import BLUE, GREEN, GREY, INK, ORANGE, RED, SKY
+from pulsewire_fw.constants import TRUSTED_QUALITY
 
 MAX_DRAWN = 60  # pulses of each sort
+# Each pole's title, and the factor that puts it in that unit.
+POLES = {
+    "T1": ("T₁ (ms)", 1000),
+    "T2": ("T₂ (ms)", 1000),
+    "T3": ("T₃ (ms)", 1000),
+    "f0": ("f₀ (Hz)", 1),
+    "zeta": ("ζ (ratio)", 1),
+}
 _AFTER_FOOT = "Time from the foot (ms)"
 
 
@@ -83,21 +93,42 @@ def _scatter(axes: Axes, scatter: Scatter, accepted: Flags, label: str) -> None:
 
 def model(fit: PulseModel, unit: str) -> Figure:
     """The pulse with its models, and the formula's three terms."""
-    figure, (left, middle, right) = drawing.panels(1, 3, height_in=2.7, sharex=True)
+    figure, (left, right) = drawing.panels(1, 2, height_in=2.7, sharex=True)
     time_ms = 1000 * fit.t
     left.plot(time_ms, fit.pulse, color="#cccccc", linewidth=5, label="averaged pulse")
     left.plot(time_ms, fit.curve_order12, ":", color=BLUE, label="order 12")
+    left.plot(time_ms, fit.curve_fitted, color=INK, linewidth=1.2, label="fitted formula")
     slow, fast, wave = fit.components(fit.t)
-    middle.plot(time_ms, slow, color=GREEN, linestyle=(0, (6, 2)), label="slow exponential")
-    middle.plot(time_ms, fast, color=ORANGE, linestyle="-.", label="fast exponential")
-    # The exponentials often dwarf the pulse and nearly cancel, so their sum is shown too.
-    both = "both exponentials"
-    right.plot(time_ms, slow + fast, color=PURPLE, linestyle=(0, (8, 2, 1, 2, 1, 2)), label=both)
-    for axes in (middle, right):
-        axes.axhline(0, color="#dddddd", linewidth=1, zorder=0)
-        axes.plot(time_ms, wave, color=RED, linestyle=(0, (2, 1)), label="damped oscillation")
-    for axes, title in ((left, "Fit"), (middle, "The three terms"), (right, "Exponentials summed")):
-        axes.plot(time_ms, fit.curve_fitted, color=INK, linewidth=1.2, label="fitted formula")
+    right.axhline(0, color="#dddddd", linewidth=1, zorder=0)
+    right.plot(time_ms, slow, color=GREEN, linestyle=(0, (6, 2)), label="slow exponential")
+    right.plot(time_ms, fast, color=ORANGE, linestyle="-.", label="fast exponential")
+    right.plot(time_ms, wave, color=RED, linestyle=(0, (2, 1)), label="damped oscillation")
+    for axes, title in ((left, "Fit"), (right, "The three terms, above the level they ride on")):
         axes.set(title=title, xlabel=_AFTER_FOOT, ylabel=f"Height ({unit})")
+    drawing.legend(figure)
+    return figure
+
+
+def trend(excerpts: Sequence[tuple[float, ChannelModels]], average: AverageModel) -> Figure:
+    """Each pole of each trusted beat that fits the form, against the averaged pulse's interval."""
+    figure, panels = drawing.panels(len(POLES), height_in=0.95, sharex=True)
+    beats = [
+        (start_s + beat.time_s, beat.model)
+        for start_s, models in excerpts
+        for beat in models.beats
+        if beat.quality >= TRUSTED_QUALITY and beat.model.fits_form
+    ]
+    times_s = [time_s for time_s, _ in beats]
+    for axes, (name, (title, scale)) in zip(panels, POLES.items(), strict=True):
+        low, high = (scale * end for end in average.intervals[name])
+        band = "90 % interval of the averaged pulse"
+        axes.axhspan(low, high, color=SKY, alpha=0.25, linewidth=0, label=band)
+        values = [scale * getattr(fit, name) for _, fit in beats]
+        axes.plot(times_s, values, label="beat, with its neighbours", **drawing.dots(0, len(beats)))
+        axes.set(ylabel=title)
+        if name in average.undetermined:
+            axes.text(1, 1, "not determined", ha="right", va="top", transform=axes.transAxes)
+    panels[-1].set(xlabel="Time (s)")
+    figure.align_ylabels()
     drawing.legend(figure)
     return figure

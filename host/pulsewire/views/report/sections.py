@@ -1,10 +1,15 @@
 """The report's words and tables, in the order in which they are read."""
 
 from pulsewire.analysis.ensemble import Ensemble
-from pulsewire.analysis.model import PulseModel
 from pulsewire.board.calibration.search import NoiseBand
 from pulsewire.targets.replaying import Replay
-from pulsewire.views.report import beat_figures, drawing, motion_figures, pulse_figures
+from pulsewire.views.report import (
+    beat_figures,
+    drawing,
+    model_section,
+    motion_figures,
+    pulse_figures,
+)
 from pulsewire.views.report.evidence import Evidence, Site
 from pulsewire.views.report.page import Page
 from pulsewire_fw import VERSION
@@ -102,8 +107,8 @@ def _site(page: Page, site: Site) -> None:
     if site.ensemble:
         _ensemble(page, site.ensemble, site.span_s, unit)
         page.heading(f"Model of {name}")
-    if site.model:
-        _model(page, site.model, unit)
+    if site.average:
+        model_section.add(page, site, site.average)
     else:
         page.paragraph(f"There is no model, because {site.problem}.", notice=True)
 
@@ -135,43 +140,3 @@ def _ensemble(page: Page, found: Ensemble, span_s: tuple[float, float], unit: st
     page.figure(
         pulse_figures.ensemble(found, unit), "Accepted and rejected pulses, and their average"
     )
-
-
-def _model(page: Page, fit: PulseModel, unit: str) -> None:
-    page.paragraph(
-        "The averaged pulse as y(t) = k₁·exp(−t/T₁) + k₂·exp(−t/T₂) + "
-        "k₃·exp(−t/T₃)·sin(2π·f₀·√(1−ζ²)·t + φ)."
-    )
-    if not fit.fits_form:
-        page.paragraph(
-            f"This pulse does not fit the form: {fit.reason}. The nearest formula is drawn, but "
-            "its parameters do not describe the pulse.",
-            notice=True,
-        )
-    elif fit.at_limit:
-        page.paragraph(
-            "T₁ and T₂ lie at a limit of the fit, so only the sum of the two exponentials is well "
-            "determined.",
-            notice=True,
-        )
-    page.figure(pulse_figures.model(fit, unit), "The model's fit, and its three components")
-    models = {"Order 12": "order12", "Truncated to order 4": "reduced", "Fitted formula": "fitted"}
-    errors = [
-        [
-            label,
-            f"{getattr(fit, f'error_{key}'):.2f} %",
-            f"{getattr(fit, f'correlation_{key}'):.4f}",
-        ]
-        for label, key in models.items()
-    ]
-    page.table([["Model", "Error", "Correlation"], *errors])
-    if fit.fits_form:
-        wave = [f"{fit.f0:.2f}", f"{fit.zeta:.3f}", f"{fit.phi:.2f}"]
-        page.table(
-            [
-                ["Term", f"k ({unit})", "T (ms)", "f₀ (Hz)", "ζ", "φ (rad)"],
-                ["1: slow exponential", f"{fit.k1:.4g}", f"{1000 * fit.T1:.0f}", "", "", ""],
-                ["2: fast exponential", f"{fit.k2:.4g}", f"{1000 * fit.T2:.0f}", "", "", ""],
-                ["3: damped oscillation", f"{fit.k3:.4g}", f"{1000 * fit.T3:.0f}", *wave],
-            ]
-        )
