@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from pulsewire.cli import options
@@ -47,15 +48,17 @@ def run(arguments: argparse.Namespace) -> int:
 
     if arguments.output:
         check_result(arguments.output, arguments.file)
-    channels = ppg_channels(options.read_input(arguments))
+    recording = options.read_input(arguments)
+    channels = ppg_channels(recording)
     size = None if arguments.no_rejection else arguments.ellipse or ELLIPSE_SIZE
     ensembles, failures = {}, []
     with progress_bar("averaging") as progress:
         for done, channel in enumerate(channels, 1):
             try:
-                ensembles[channel.name] = ensemble_average(
+                found = ensemble_average(
                     channel.samples * channel.polarity, channel.rate_hz, ellipse_size=size
                 )
+                ensembles[channel.name] = replace(found, start_s=recording.start_s + found.start_s)
             except InputError as error:
                 failures.append(f"pulsewire: channel {channel.name!r}: {error}")
             progress(done / len(channels))

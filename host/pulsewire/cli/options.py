@@ -4,6 +4,7 @@ import argparse
 import math
 import os
 import sys
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from pulsewire.cli.display import progress_bar
@@ -43,6 +44,13 @@ def positive(text: str) -> float:
     return value
 
 
+def _from_zero(text: str) -> float:
+    with suppress(ValueError):
+        if 0 <= float(text) < math.inf:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number of seconds from 0")
+
+
 def _polarity(text: str) -> int | list[int | None] | None:
     words = [word.strip() for word in text.lower().split(",")]
     if not set(words) <= set(_SIGNS):
@@ -73,7 +81,13 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
         "--acc", metavar="X,Y,Z", help="the accelerometer's three axes, or none to leave it out"
     )
     group.add_argument("--fs", metavar="HZ", type=positive, help="the sampling rate")
-    group.add_argument("--seconds", metavar="N", type=positive, help="read only the first N s")
+    group.add_argument("--seconds", metavar="N", type=positive, help="read only N s")
+    group.add_argument(
+        "--start",
+        metavar="S",
+        type=_from_zero,
+        help="begin S seconds into the file; times in results still count from its first sample",
+    )
     group.add_argument(
         "--polarity",
         metavar="WAY",
@@ -85,7 +99,7 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
 
 def input_flags(arguments: argparse.Namespace) -> dict[str, Any]:
     """The values of ``add_input_flags``, as the arguments of ``open_recording``."""
-    names = ("ecg", "ppg", "acc", "fs", "seconds", "polarity")
+    names = ("ecg", "ppg", "acc", "fs", "seconds", "polarity", "start")
     return {name: getattr(arguments, name) for name in names}
 
 

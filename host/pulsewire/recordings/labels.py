@@ -47,6 +47,16 @@ class Labels:
         symbols, rates = self.symbols[: len(r_s)], self.rates[self.rates[:, 1] <= end_s]
         return replace(self, r_s=r_s, symbols=symbols, pulse_s=pulse_s, rates=rates)
 
+    def since(self, start_s: float) -> "Labels":
+        """Without the beats and rates before ``start_s``, and with times that count from there."""
+        if not start_s:
+            return self
+        r_s, pulse_s = (at[at >= start_s] - start_s for at in (self.r_s, self.pulse_s))
+        skip_ecg, skip_ppg, af = (at - start_s for at in (self.skip_ecg, self.skip_ppg, self.af))
+        rates = self.rates[self.rates[:, 0] >= start_s] - np.array([start_s, start_s, 0])
+        symbols = self.symbols[len(self.r_s) - len(r_s) :]
+        return Labels(r_s, symbols, pulse_s, skip_ecg, skip_ppg, af, rates)
+
 
 def find_labels(record: Path) -> Path | None:
     """The label file beside a recording: NAME.ref.csv, else NAME.atr."""

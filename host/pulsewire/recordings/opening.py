@@ -1,13 +1,16 @@
 """Opening a file: find its format, run that format's reader, and settle the result."""
 
+import math
 import os
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 
-from pulsewire.errors import InputError, naming
+from pulsewire.errors import InputError, check_positive, naming
 from pulsewire.progress import unwatched
+from pulsewire.recordings.edf.annotations import read_annotations
 from pulsewire.recordings.edf.header import is_edf
 from pulsewire.recordings.edf.reader import read_edf
 from pulsewire.recordings.pwr.reader import is_board_recording, read_board_recording
@@ -53,13 +56,25 @@ def _axes_wanted(acc: Axes) -> tuple[str | int, ...] | None:
     return () if [str(one).strip().lower() for one in wanted] == ["none"] else wanted
 
 
+def _span_s(start: float | None, seconds: float | None) -> tuple[float, float | None]:
+    """Where to start and to stop, on the file's clock."""
+    start = 0.0 if start is None else start
+    if isinstance(start, bool) or not isinstance(start, Real) or not 0 <= start < math.inf:
+        raise InputError(f"--start must be a number of seconds from 0, not {start!r:.40}")
+    if seconds is not None:
+        check_positive("--seconds", seconds)
+    return float(start), seconds and start + seconds
+
+
 def _read(file: Path, request: Request, polarity: Polarity) -> Recording:
     """An accelerometer that nobody asked for never makes a file unreadable."""
     read = _READERS.get(file.suffix.lower(), read_edf if is_edf(file) else read_text)
     notes: list[str] = []
     try:
         columns = read(file, request, notes)
-        return Recording.from_columns(file.stem, columns, notes, request, polarity)
+        recording = Recording.from_columns(file.stem, columns, notes, request, polarity)
+        events = read_annotations(file, request) if read is read_edf else ()
+        return replace(recording, annotations=events)
     except InputError as error:
         if not any(note.startswith(MOTION_FOUND) for note in notes):
             raise
@@ -78,6 +93,7 @@ def open_recording(
     polarity: Polarity = None,
     progress: Callable[[float], None] | None = None,
     acc: Axes = None,
+    start: float | None = None,
 ) -> Recording:
     """Read a WFDB record, an EDF, EDF+ or BDF file, a text file, or what ``stream`` recorded.
 
@@ -89,7 +105,7 @@ def open_recording(
     fs
         The sampling rate in Hz. Needed if the file has no clock, and overrides one that it has.
     seconds
-        Read only this much from the start.
+        Read only this much, counted from ``start``.
     polarity
         1 if PPG pulses point up, -1 if down, or one such value per PPG channel. None infers it.
     progress
@@ -97,6 +113,9 @@ def open_recording(
     acc
         The accelerometer's three axes, by name or number, or ``"none"`` to leave it out. None
         recognises them, whichever other channels are named. They go to ``Recording.motion``.
+    start
+        Leave out what comes before this, in seconds from the file's first sample. The times in
+        results still count from that sample: ``Recording.start_s`` says where the channels begin.
 
     Raises
     ------
@@ -104,7 +123,8 @@ def open_recording(
         If the file cannot be read, or a guess would be unsafe.
     """
     sites = (ppg,) if isinstance(ppg, str | int) else tuple(ppg or ())
-    request = Request(ecg, sites, fs, seconds, progress or unwatched, _axes_wanted(acc))
+    start_s, end_s = _span_s(start, seconds)
+    request = Request(ecg, sites, fs, end_s, progress or unwatched, _axes_wanted(acc), start_s)
     with naming(str(path)):
         file = _locate(Path(path))
         if is_board_recording(file):

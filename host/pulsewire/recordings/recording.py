@@ -18,6 +18,7 @@ from pulsewire.recordings.pwr.log import BoardLog
 from pulsewire.recordings.remarks import hole_notes
 from pulsewire.recordings.selection import Request
 from pulsewire.recordings.series import Floats, Masked, Series, chunks
+from pulsewire.recordings.starting import Tail, shared_start_s
 from pulsewire.recordings.waveform import infer_kind, infer_polarity
 from pulsewire_fw.constants import AXES, MAX_PPG
 
@@ -54,6 +55,14 @@ class Column(NamedTuple):
     rate_hz: float
     unit: str
     series: Series
+
+
+class Annotation(NamedTuple):
+    """An event that the file itself marks, in seconds from the file's first sample."""
+
+    start_s: float
+    duration_s: float | None
+    label: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +103,8 @@ class Recording:
     files: tuple[Path, ...] = ()  # that it was read from
     wired: bool = False  # no unknown delay lies between its channels, so no PAT is ambiguous
     motion: tuple[Channel, ...] = ()  # an accelerometer's three axes, or none
+    annotations: tuple[Annotation, ...] = ()  # of the whole file, however little of it was read
+    start_s: float = 0.0  # the file's time at the first sample; results are on the file's clock
 
     @property
     def ecg(self) -> Channel | None:
@@ -153,6 +164,9 @@ class Recording:
         if not columns:
             raise InputError("a recording needs an ECG, a PPG or both")
         checked = [_checked(column, request.seconds) for column in columns]
+        start_s = request.start and _start_s(checked, request.start)
+        if start_s:
+            checked, axes = _from(checked, start_s), _from(axes, start_s)
         empty = [column.name for column in checked if _is_empty(column)]
         if len(empty) == len(checked):
             raise InputError(f"there are no samples in {', '.join(map(repr, empty))}")
@@ -174,7 +188,7 @@ class Recording:
                 label += f" #{len(channels) + 1}"
             channels.append(Channel(label, kind, float(rate_hz), unit, series, sign))
         motion = _motion(axes, notes)
-        return cls(name, tuple(channels), tuple(notes), motion=motion)
+        return cls(name, tuple(channels), tuple(notes), motion=motion, start_s=start_s)
 
 
 def _motion(axes: Sequence[Column], notes: list[str]) -> tuple[Channel, ...]:
@@ -208,6 +222,18 @@ def _checked(column: Column, seconds: float | None) -> Column:
         length = math.ceil(min(length, seconds * column.rate_hz - 1e-6))
     check_extent(column.rate_hz, length)
     return column._replace(series=Masked(column.series, length, []))
+
+
+def _start_s(columns: Sequence[Column], wanted_s: float) -> float:
+    end_s = max(len(column.series) / column.rate_hz for column in columns)
+    start_s = shared_start_s(min(wanted_s, end_s), [column.rate_hz for column in columns])
+    if start_s >= end_s:
+        raise InputError(f"--start {wanted_s:g} leaves nothing to read: it ends at {end_s:g} s")
+    return start_s
+
+
+def _from(columns: Sequence[Column], start_s: float) -> list[Column]:
+    return [c._replace(series=Tail(c.series, round(start_s * c.rate_hz))) for c in columns]
 
 
 def _is_empty(column: Column) -> bool:

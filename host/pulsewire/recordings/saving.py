@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Protocol
 
 from pulsewire.beats import Beat
+from pulsewire.beats.events import later
 from pulsewire.errors import InputError
 from pulsewire.outputs import Sources, StrPath, check_recording, drafted, writing
 from pulsewire.progress import unwatched
@@ -96,7 +97,7 @@ def save_recording(
         NAME.hea (or no suffix) for a WFDB record, NAME.edf, NAME.bdf or NAME.csv.
     beats
         Written as annotations, or beside a CSV file as NAME.beats.csv. With None, those of a
-        recording that is replaced are removed.
+        recording that is replaced are removed. Their times are on the recording's clock.
     source
         Files that are never replaced, besides the recording's own.
     force
@@ -112,6 +113,9 @@ def save_recording(
     names = {old.name: new.name for old, new in pairs}
     if strangers := {beat.channel for beat in beats or ()} - set(names):
         raise InputError(f"the recording has no channel {min(strangers)!r} for those beats")
+    if start_s := recording.start_s:
+        beats = [later(beat, -start_s) for beat in beats or ()]
+        layout.notes.append(f"Times in the new file count from {start_s:g} s of the old one.")
     kept = [
         beat if names[beat.channel] == beat.channel else replace(beat, channel=names[beat.channel])
         for beat in beats or ()

@@ -22,9 +22,10 @@ class Request:
     ecg: str | int | None = None
     ppg: Sequence[str | int] = ()
     fs: float | None = None
-    seconds: float | None = None
+    seconds: float | None = None  # where reading may stop, from the file's first sample
     progress: Progress = unwatched
     acc: Sequence[str | int] | None = None  # None recognises the axes; empty leaves them out
+    start: float = 0.0  # `Recording.from_columns` cuts off what a reader gives before this
 
     def __post_init__(self) -> None:
         for flag, value in (("--fs", self.fs), ("--seconds", self.seconds)):

@@ -33,8 +33,11 @@ def worst_stretches(errors_s: Floats) -> list[float]:
     return starts_s
 
 
-def plot(track: Track, title: str, path: Path) -> bool:
-    """Draw a track's worst stretches into a PNG file. Without errors, draw nothing: False."""
+def plot(track: Track, title: str, path: Path, origin_s: float = 0.0) -> bool:
+    """Draw a track's worst stretches into a PNG file. Without errors, draw nothing: False.
+
+    ``origin_s`` is the file's time at the track's first sample.
+    """
     from matplotlib.figure import Figure
 
     matched, channel = track.matched, track.channel
@@ -54,16 +57,19 @@ def plot(track: Track, title: str, path: Path) -> bool:
         axes = figure.add_subplot(len(starts_s), 1, row + 1)
         end_s, first = start_s + STRETCH_S, int(start_s * channel.rate_hz)
         values = channel.series[first : int(end_s * channel.rate_hz)] * channel.polarity
-        axes.plot((first + np.arange(len(values))) / channel.rate_hz, values, "k", linewidth=0.8)
+        at_s = origin_s + (first + np.arange(len(values))) / channel.rate_hz
+        axes.plot(at_s, values, "k", linewidth=0.8)
         low, high = axes.get_ylim()
         for (label, times_s, marker, colour), level in zip(marks, (3, 2, 2, 2, 1), strict=True):
             shown_s = times_s[(times_s >= start_s) & (times_s <= end_s)]
             heights = np.full(len(shown_s), high + 0.09 * level * (high - low))
-            axes.plot(shown_s, heights, ls="", marker=marker, color=colour, label=label)
+            axes.plot(origin_s + shown_s, heights, ls="", marker=marker, color=colour, label=label)
         for from_s, to_s in track.skips_s:
             if from_s < end_s and to_s > start_s:
-                axes.axvspan(from_s, min(to_s, end_s), color="0.9")
-        axes.set(xlim=(start_s, end_s), ylim=(low, high + 0.35 * (high - low)))
+                axes.axvspan(origin_s + from_s, origin_s + min(to_s, end_s), color="0.9")
+        axes.set(
+            xlim=(origin_s + start_s, origin_s + end_s), ylim=(low, high + 0.35 * (high - low))
+        )
         axes.ticklabel_format(useOffset=False)
         axes.set_ylabel(f"{channel.name} {channel.unit}", parse_math=False)
     axes.set_xlabel("Seconds; skipped spans are grey")

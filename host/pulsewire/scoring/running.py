@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pulsewire.beats.events import later
 from pulsewire.beats.rates import NO_RATES
 from pulsewire.errors import InputError, PulsewireError
 from pulsewire.outputs import StrPath
@@ -41,8 +42,8 @@ def score_recording(
     peers: bool = False,
     cache: Path | None = None,
 ) -> Score:
-    """Score a recording that is already open. Labels beyond its end are left out."""
-    labels = labels.until(recording.duration_s)
+    """Score a recording that is already open. Labels outside it are left out."""
+    labels = labels.since(recording.start_s).until(recording.duration_s)
     return _scored(recording, labels, target, [], peers, cache, unwatched)[0]
 
 
@@ -55,7 +56,11 @@ def _scored(
     cache: Path | None,
     progress: Progress,
 ) -> tuple[Score, list[Track]]:
-    """Beats against their labels; then the first PPG and any accelerometer against the rates."""
+    """Beats against their labels; then the first PPG and any accelerometer against the rates.
+
+    The labels count from the recording's first sample.
+    """
+    start_s = recording.start_s
     result, found = Score(), []
     has_rates = bool(len(labels.rates) and recording.ppg)
     has_beats = bool(len(labels.r_s) or len(labels.pulse_s))
@@ -67,18 +72,19 @@ def _scored(
     run = None
     if has_beats:
         run = replay(recording, target, progress=lambda share: progress(share / runs))
-        found = tracks(recording, labels, run.beats)
+        found = tracks(recording, labels, [later(beat, -start_s) for beat in run.beats])
         result = measure(recording.name, labels, found, notes, peers, cache)
     if has_rates:
         if run is None or recording.ecg:
             alone = replace(recording, channels=recording.ppg[:1], board=None)
             run = replay(alone, target, progress=lambda s: progress((runs - 1 + s) / runs))
         name = recording.ppg[0].name
-        result += measure_trust(labels.rates, [beat for beat in run.beats if beat.channel == name])
+        rates = labels.rates + np.array([start_s, start_s, 0])
+        result += measure_trust(rates, [beat for beat in run.beats if beat.channel == name])
         if NO_RATES in run.notes:
             notes.append(f"The rate is not scored: {NO_RATES}.")
         else:
-            result += measure_rates(labels.rates, [r for r in run.rates if r.channel == name])
+            result += measure_rates(rates, [r for r in run.rates if r.channel == name])
     return result, found
 
 
@@ -107,7 +113,7 @@ class _Job:
         notes = list(recording.notes)
         if len(recording.ppg) > 1:
             notes.append(f"Only the first PPG, {recording.ppg[0].name!r}, is scored.")
-        labels = self._labels(path, recording.duration_s, notes)
+        labels = self._labels(path, recording, notes)
         result, found = _scored(
             recording,
             labels,
@@ -121,11 +127,12 @@ class _Job:
         for track in found:
             if self.plot:
                 file = self.plot / f"{set_name}-{path.stem}-{track.kind}.png"
-                if plots.plot(track, f"{set_name}, {path.stem}", file):
+                if plots.plot(track, f"{set_name}, {path.stem}", file, recording.start_s):
                     drawn.append(file)
         return RecordScore(path, result, tuple(notes), tuple(drawn))
 
-    def _labels(self, path: Path, duration_s: float, notes: list[str]) -> Labels:
+    def _labels(self, path: Path, recording: Recording, notes: list[str]) -> Labels:
+        duration_s, end_s = recording.duration_s, recording.start_s + recording.duration_s
         values = None if self.labels else find_values(path)
         file = self.labels or find_labels(path) or values
         if file is None:
@@ -136,13 +143,13 @@ class _Job:
         labels = read_labels(file)
         if values and values != file:
             labels = replace(labels, rates=read_labels(values).rates)
-        late = np.concatenate([labels.r_s, labels.pulse_s]) > duration_s
+        late = np.concatenate([labels.r_s, labels.pulse_s]) > end_s
         if late.any() and (self.seconds is None or duration_s < self.seconds - 1):
-            text = f"{late.sum()} of the {len(late)} labels lie after its end at {duration_s:.1f} s"
+            text = f"{late.sum()} of the {len(late)} labels lie after its end at {end_s:.1f} s"
             if late.mean() > 0.5:
                 raise InputError(f"{text}. Times in {file} must be seconds from the first sample.")
             notes.append(f"{text}, and are left out.")
-        return labels.until(duration_s)
+        return labels.since(recording.start_s).until(duration_s)
 
 
 def score(
@@ -161,6 +168,7 @@ def score(
     seconds: float | None = None,
     polarity: Polarity = None,
     acc: str | Sequence[str | int] | None = None,
+    start: float | None = None,
 ) -> Report:
     """Score the firmware on labelled recordings. A bad record gets an ``error``; the rest go on.
 
@@ -177,7 +185,7 @@ def score(
         A folder for pictures of each record's worst stretches.
     jobs
         Records to score at once, with the ``reference`` and ``python`` targets.
-    ecg, ppg, fs, seconds, polarity, acc
+    ecg, ppg, fs, seconds, polarity, acc, start
         As in ``open_recording``.
     """
     given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
@@ -191,7 +199,14 @@ def score(
     if plot_dir:
         plots.prepare(plot_dir)
     read = partial(
-        open_recording, ecg=ecg, ppg=ppg, fs=fs, seconds=seconds, polarity=polarity, acc=acc
+        open_recording,
+        ecg=ecg,
+        ppg=ppg,
+        fs=fs,
+        seconds=seconds,
+        polarity=polarity,
+        acc=acc,
+        start=start,
     )
     report = Report(target if isinstance(target, str) else target.name, {}, unlabelled)
     with ExitStack() as stack:

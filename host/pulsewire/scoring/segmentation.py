@@ -124,8 +124,10 @@ def study_segmentation(
     peaks_s = time_pulses(samples, channel.rate_hz).peak_s  # the five would cut noise too
     scores = {}
     if labels is not None:
-        truth = true_peaks(labels.until(channel.duration_s), peaks_s[~np.isnan(peaks_s)])
+        labels = labels.since(recording.start_s).until(channel.duration_s)
+        truth = true_peaks(labels, peaks_s[~np.isnan(peaks_s)])
         scores = {key: score_segments(found_s, *truth) for key, found_s in starts_s.items()}
+    starts_s = {key: recording.start_s + found_s for key, found_s in starts_s.items()}
     return Study(starts_s, scores, len(peaks_s))
 
 

@@ -56,15 +56,16 @@ def _key(beat: Beat, names: Sequence[str]) -> int:
     return microseconds * len(names) + names.index(beat.channel)
 
 
-def _updates(feed: Feed, target: Target, progress: Progress | None) -> Updates:
+def _updates(feed: Feed, target: Target, progress: Progress | None, start_s: float) -> Updates:
     if feed.board is None:
         blocks = tracked(feed.blocks(), feed.frame_count, progress)
-        yield from target.updates(feed.setup(), blocks, feed.names)
+        with closing(target.updates(feed.setup(), blocks, feed.names)) as updates:
+            yield from (later(update, start_s) for update in updates) if start_s else updates
         return
     # The detectors start afresh wherever the board's did, and stop where its reports did.
     for run in feed.board.runs:
         blocks = tracked(feed.blocks(run=run), feed.frame_count, progress, run.start)
-        broken = set(feed.names) if run.origin_s else set()
+        broken = set(feed.names) if run.origin_s > start_s + HOP_S / 2 else set()
         with closing(target.updates(feed.setup(run), blocks, feed.names)) as updates:
             for update in (later(update, run.origin_s) for update in updates):
                 reported_s = getattr(update, "reported_s", update.time_s)
@@ -119,9 +120,12 @@ def replay(
             rate_takers.append(stack.enter_context(open_rates(rates, source=recording.files)).write)
         reader = RateReader(feed.names, rate_takers, result.notes.append)
         stack.callback(reader.close)
-        updates = _updates(feed, stack.enter_context(open_target(target)), progress)
+        updates = _updates(
+            feed, stack.enter_context(open_target(target)), progress, recording.start_s
+        )
+        end_s = recording.start_s + (feed.frame_count + 0.5) / RATE_HZ
         for update in stack.enter_context(closing(updates)):
-            if isinstance(update, Status) and round(update.time_s * RATE_HZ) > feed.frame_count:
+            if isinstance(update, Status) and update.time_s > end_s:
                 continue  # it describes the padding
             if isinstance(update, Beat) and recording.wired:
                 update = unambiguous(update)

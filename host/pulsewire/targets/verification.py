@@ -1,7 +1,7 @@
 """Holds a target to the numpy reference, bit for bit, and says where they first part."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,13 +44,14 @@ class Difference:
     what: str
     expected: int | None
     actual: int | None
+    start_s: float = 0.0  # the file's time at sample 0
 
     def __str__(self) -> str:
         expected, actual = ("nothing" if v is None else v for v in (self.expected, self.actual))
         return (
             f"stage {self.stage}, channel {self.channel}, sample {self.sample} "
-            f"({self.sample / c.RATE_HZ:.3f} s), {self.what}: the reference has {expected}, "
-            f"the target {actual}"
+            f"({self.start_s + self.sample / c.RATE_HZ:.3f} s), {self.what}: "
+            f"the reference has {expected}, the target {actual}"
         )
 
 
@@ -74,7 +75,8 @@ def verify(
     progress: Progress | None = None,
 ) -> Verification:
     """Run a recording through a target and the reference, and compare all that they produce."""
-    feed = to_feed(as_recording(source), motion=True)
+    recording = as_recording(source)
+    feed = to_feed(recording, motion=True)
     setup = feed.setup()
     with open_target(target) as opened:
         actual = opened.trace(setup, tracked(feed.blocks(), feed.frame_count, progress))
@@ -82,6 +84,7 @@ def verify(
     values = sum(stage.size for stage in expected.stages.values())
     values += expected.signal.size + expected.rates.size
     difference = first_difference(expected, actual, feed.names)
+    difference = difference and replace(difference, start_s=recording.start_s)
     return Verification(feed.frame_count, values, len(expected.events), difference)
 
 

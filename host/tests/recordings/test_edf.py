@@ -1,11 +1,13 @@
 """EDF files written by other libraries, and the same files changed as recorders leave them."""
 
+import datetime
+
 import edfio
 import numpy as np
 import pyedflib.highlevel
 import pytest
 
-from pulsewire import InputError, open_recording, simulate
+from pulsewire import InputError, Recording, convert, open_recording, simulate
 
 ECG = simulate(10, fs=256).recording.ecg.samples * 1000
 PPG = simulate(10, fs=100).recording.ppg[0].samples
@@ -133,3 +135,46 @@ DAMAGE = {
 def test_damage_is_named(good, read, message):
     with pytest.raises(InputError, match=message):
         read(DAMAGE[message](good))
+
+
+EVENTS = [(0.0, 4.0, "rest"), (1.25, None, "Übung 1"), (4.0, 5.5, "Pulse"), (9.5, None, "end")]
+
+
+@pytest.mark.parametrize("name", ["a.edf", "a.bdf"])
+def test_annotations_are_those_that_pyedflib_reads(tmp_path, name):
+    signal = pyedflib.highlevel.make_signal_header("ECG", physical_min=-3000, physical_max=3000)
+    written = [[start_s, lasts_s or -1, label] for start_s, lasts_s, label in EVENTS[::-1]]
+    path = str(tmp_path / name)
+    pyedflib.highlevel.write_edf(path, [ECG], [signal], {"annotations": written})
+    with pyedflib.EdfReader(path) as theirs:
+        rows = sorted(zip(*theirs.readAnnotations(), strict=True))
+    assert [(a, b if b >= 0 else None, c) for a, b, c in rows] == EVENTS
+    # It puts one in each record, whatever its time, so a part of the file needs them all.
+    for options in ({}, {"seconds": 1}, {"start": 6}):
+        assert list(open_recording(path, **options).annotations) == EVENTS
+
+
+def test_annotations_count_from_the_first_sample_as_in_edfio(read):
+    content = edfio.Edf(
+        [edfio.EdfSignal(ECG, 256, label="ECG")],
+        starttime=datetime.time(9, 30, 0, 250_000),
+        annotations=[edfio.EdfAnnotation(*event) for event in EVENTS],
+    ).to_bytes()
+    assert b"+0.25\x14\x14" in content
+    assert list(read(content).annotations) == list(edfio.read_edf(content).annotations) == EVENTS
+    assert read(content, fs=512).annotations[2] == (2, 2.75, "Pulse")
+
+
+def test_annotations_of_a_discontinuous_file_lie_beside_their_samples(good, read):
+    content = discontinuous(good, [5, 6, 7, 8, 9, 30, 31, 32, 33, 34])
+    tal = b"+31\x14\x14\0+31.5\x151\x14cold\x14\xb5\x14"
+    recording = read(content.replace(b"+31\x14\x14".ljust(len(tal), b"\0"), tal))
+    assert recording.annotations == ((26.5, 1, "cold"), (26.5, 1, "µ"))
+    assert recording.ecg.samples[round(26.5 * 256)] == pytest.approx(ECG[round(6.5 * 256)], abs=0.1)
+
+
+def test_our_own_beats_and_gaps_are_not_events(tmp_path):
+    ecg = np.where(np.arange(len(ECG)) // 100 == 20, np.nan, ECG)
+    saved = convert(Recording.from_arrays(256, ecg), tmp_path / "a.edf", "reference")
+    assert len(edfio.read_edf(saved.files[0]).annotations) > saved.beat_count > 5
+    assert open_recording(saved.files[0]).annotations == ()

@@ -108,6 +108,7 @@ def identify(
     seconds: float | None = None,
     polarity: Polarity = None,
     acc: str | Sequence[str | int] | None = None,
+    start: float | None = None,
 ) -> Identification:
     """Model every pulse of every PPG, and each PPG's averaged pulse.
 
@@ -126,7 +127,7 @@ def identify(
         They share out the recordings, or the pulses if there is only one recording.
     progress
         Called with the share done, from 0 to 1.
-    ecg, ppg, fs, seconds, polarity, acc
+    ecg, ppg, fs, seconds, polarity, acc, start
         As in ``open_recording``, for the files.
 
     Examples
@@ -141,7 +142,14 @@ def identify(
         raise InputError(f"jobs must be a whole number from 1, not {jobs!r}")
     work = gather(sources)
     read = partial(
-        open_recording, ecg=ecg, ppg=ppg, fs=fs, seconds=seconds, polarity=polarity, acc=acc
+        open_recording,
+        ecg=ecg,
+        ppg=ppg,
+        fs=fs,
+        seconds=seconds,
+        polarity=polarity,
+        acc=acc,
+        start=start,
     )
     job = _Job(read, Extras(order, test_orders))
     progress = progress or unwatched

@@ -5,7 +5,6 @@ and maps or loads the whole file.
 """
 
 import math
-import re
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
@@ -15,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pulsewire.errors import InputError
+from pulsewire.recordings.edf.annotations import RECORD_START, annotations_in
 from pulsewire.recordings.edf.header import GAP_TEXT, PADDING_TEXT, Header, Signal, read_header
 from pulsewire.recordings.names import is_other_unit, kind_of
 from pulsewire.recordings.recording import MIN_RATE_HZ, Column, check_extent
@@ -25,9 +25,6 @@ Records = NDArray[np.uint8]  # [records, bytes]
 
 _BATCH_BYTES = 1 << 20
 _CLOCK_TOLERANCE_S = 0.001  # some recorders round each record's start to a millisecond
-_SECONDS = rb"\d{1,12}(?:\.\d*)?"
-_RECORD_START = re.compile(rb"([-+]%b)[\x14\x15]" % _SECONDS)
-_SPAN = re.compile(rb"([-+]%b)\x15(%b)\x14([^\0]*)" % (_SECONDS, _SECONDS))
 
 
 def _record_count(header: Header, data_bytes: int, notes: list[str]) -> int:
@@ -55,7 +52,7 @@ def _batches(file: BinaryIO, header: Header, count: int) -> Iterator[tuple[int, 
 
 def _start_s(header: Header, record: bytes, index: int) -> float:
     """When a record starts, by its first annotation, which a continuous file can do without."""
-    if header.annotations and (match := _RECORD_START.match(record[header.annotations[0].place])):
+    if header.annotations and (match := RECORD_START.match(record[header.annotations[0].place])):
         return float(match[1])
     if header.discontinuous:
         raise InputError(f"record {index + 1:,} is damaged: it does not say when it starts")
@@ -136,10 +133,10 @@ class _Track:
 def _marked_spans(header: Header, records: Records) -> Iterator[tuple[float, float, str]]:
     """The annotations that have a duration."""
     for signal in header.annotations:
-        if b"BAD_" in (text := records[:, signal.place].tobytes()):
-            for onset, duration, texts in _SPAN.findall(text):
-                for one in texts.decode(errors="replace").split("\x14"):
-                    yield float(onset), float(onset) + float(duration), one
+        if b"BAD_" in (text := np.pad(records[:, signal.place], ((0, 0), (0, 1))).tobytes()):
+            for start_s, duration_s, label in annotations_in(text):
+                if duration_s is not None:
+                    yield start_s, start_s + duration_s, label
 
 
 def read_edf(path: Path, request: Request, notes: list[str]) -> list[Column]:

@@ -33,8 +33,10 @@ class BeatStore(Sequence[Beat]):
         if len(self._waiting) >= _BATCH:
             self._flush()
 
-    def only(self, channels: Container[str], until_s: float) -> "BeatStore":
-        """The beats of these channels up to a time, copied as the numbers that they are kept as."""
+    def only(
+        self, channels: Container[str], until_s: float, from_s: float = -math.inf
+    ) -> "BeatStore":
+        """The beats of these channels between two times, copied as the numbers they are kept as."""
         self._flush()
         kept = BeatStore()
         kept._words = dict(self._words)
@@ -42,7 +44,7 @@ class BeatStore(Sequence[Beat]):
         for start in range(0, len(self), _BATCH):
             rows = self._rows(start, start + _BATCH)
             wanted = np.isin(rows[:, _CHANNEL], codes) & (rows[:, _TIME] <= until_s)
-            kept._spool.append(rows[wanted].ravel())
+            kept._spool.append(rows[wanted & (rows[:, _TIME] >= from_s)].ravel())
         return kept
 
     def __len__(self) -> int:

@@ -213,6 +213,21 @@ def _read(path: Path, request: Request, notes: list[str]) -> _Reading:
     return reading
 
 
+def _next_hop_s(runs: list[Run], wanted_s: float) -> float:
+    """The first moment from ``wanted_s`` at which the board began a hop."""
+    for run in runs:
+        if run.start <= (frame := wanted_s * RATE_HZ - 1e-6) < run.stop:
+            return (run.start + HOP * math.ceil((frame - run.start) / HOP)) / RATE_HZ
+    return wanted_s
+
+
+def _within(run: Run, first: int, frames: int) -> Run:
+    """What lies of a run in so many frames from ``first``, counted from there."""
+    start = max(run.start, first)
+    origin_s = run.origin_s + (start - run.start) / RATE_HZ
+    return replace(run, origin_s=origin_s, start=start - first, stop=min(run.stop - first, frames))
+
+
 def read_board_recording(path: Path, request: Request, polarity: Polarity) -> Recording:
     """Samples stay the board's own counts, which point up already. Motion is in g."""
     notes: list[str] = []
@@ -250,6 +265,9 @@ def read_board_recording(path: Path, request: Request, polarity: Polarity) -> Re
             f"{reading.unsent / RATE_HZ:.2f} s of samples did not reach the file, so beats near "
             "them can differ from the board's."
         )
+    if request.start and rate_hz == RATE_HZ:
+        request = replace(request, start=_next_hop_s(reading.runs, request.start))
+        notes.append("A replay begins afresh at --start, so its beats can differ from the board's.")
     signs = 1 if polarity is None else polarity
     recording = Recording.from_columns(path.stem, columns, notes, request, signs)
     delays_s = (hello.channels[number].delay_ms / 1000 for number in chosen)
@@ -260,12 +278,13 @@ def read_board_recording(path: Path, request: Request, polarity: Polarity) -> Re
     kept = {channel.name for channel in recording.channels}
     frames = len(recording.channels[0].series)
     until_s = min(reading.header.get("until_s", math.inf), request.seconds or math.inf)
-    runs = (replace(run, stop=min(run.stop, frames)) for run in reading.runs)
+    start_s = recording.start_s
+    runs = (_within(run, round(start_s * RATE_HZ), frames) for run in reading.runs)
     log = BoardLog(
         started,
         tuple(run for run in runs if run.stop > run.start),
-        reading.beats.only(kept, until_s),
-        tuple(gap for gap in reading.gaps if gap.from_s <= until_s),
+        reading.beats.only(kept, until_s, start_s or -math.inf),
+        tuple(gap for gap in reading.gaps if gap.from_s <= until_s and gap.to_s >= start_s),
         until_s,
         reading.unsent,
     )

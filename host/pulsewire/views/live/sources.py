@@ -101,7 +101,9 @@ def _open_recording(
     with play(feed, speed) as session, stream(session, end_s, raw=True) as live:
         live.wired = recording.wired
         traces = _recorded_traces(recording, feed)
-        title = printable(recording.name)
+        title = printable(recording.name) + f" from {recording.start_s:g} s" * bool(
+            recording.start_s
+        )
         yield live, Caption("recording", title, simulated, speed, end_s, traces)
 
 
