@@ -19,7 +19,7 @@ def save_ensembles(
     """Write each named channel's ensemble: as CSV if the name ends in .csv, else as JSON."""
     with open_result(path, source) as file, writing(path):
         if Path(path).suffix.lower() != ".csv":
-            channels = [{"name": name, **_describe(each)} for name, each in ensembles.items()]
+            channels = [{"name": name, **describe(each)} for name, each in ensembles.items()]
             dump_json({"format_version": FORMAT_VERSION, "channels": channels}, file, path)
             return
         table = csv.writer(file, lineterminator="\n")
@@ -29,7 +29,8 @@ def save_ensembles(
                 table.writerow([spreadsheet_text(name), *(f"{x:.8g}" for x in row), FORMAT_VERSION])
 
 
-def _describe(ensemble: Ensemble) -> dict[str, object]:
+def describe(ensemble: Ensemble) -> dict[str, object]:
+    """One channel's entry in the JSON file, without its name."""
     return {
         "rate_hz": ensemble.fs,
         "amplitude": ensemble.amplitude,

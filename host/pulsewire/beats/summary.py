@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from pulsewire.beats.events import Beat
 from pulsewire.beats.intervals import (
@@ -152,6 +153,25 @@ class ChannelSummary:
         tallies = self.intervals, self._normal, self._steps, self.pats, self.ptts
         return dict(zip(("rate", "SDNN", "RMSSD", "PAT", "PTT"), map(len, tallies), strict=True))
 
+    def as_dict(self) -> dict[str, Any]:
+        """The figures, for JSON. Every key is always there, with None for what is unknown."""
+        return {
+            "name": self.name,
+            "kind": "ecg" if self.is_ecg else "ppg",
+            "beats": self.beats,
+            "trusted": self.trusted,
+            "irregular": self.irregular,
+            "rate_bpm": self.heart_rate_bpm,
+            "tracked_rate_bpm": self.tracked_rate_bpm,
+            "sdnn_ms": self.sdnn_ms,
+            "rmssd_ms": self.rmssd_ms,
+            "pat_ms": self.pat_ms,
+            "ptt_ms": self.ptt_ms,
+            "ambiguous_pats": self.ambiguous,
+            "missed_intervals": self.missed,
+            "used": {name.lower(): count for name, count in self.used.items()},
+        }
+
     def basis(self) -> str:
         """What the rate and the variability rest on, and what was left out of them."""
         used = self.used
@@ -240,6 +260,11 @@ class Summary:
                 self._motion_states[(*update.motion_faults, "good")[0]] += 1
             if rate := update.tracked_rate(self._has_ecg):
                 list(self.channels.values())[self._has_ecg].add_tracked(rate)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Each channel's figures, and the remarks, for JSON."""
+        channels = [channel.as_dict() for channel in self.channels.values()]
+        return {"channels": channels, "remarks": self.remarks()}
 
     def rows(self) -> list[tuple[str, ...]]:
         """A header and a row for each channel, without the columns that cannot apply."""

@@ -28,6 +28,7 @@ from pulsewire.cli import (
     verify,
     view,
 )
+from pulsewire.cli.formats import check_outputs
 from pulsewire.cli.stopping import tidy_exit
 from pulsewire.errors import PulsewireError
 from pulsewire_fw import VERSION
@@ -79,6 +80,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     arguments = build_parser().parse_args(argv)
     try:
+        check_outputs(arguments)
         with tidy_exit():
             status: int = arguments.run(arguments)
         sys.stdout.flush()

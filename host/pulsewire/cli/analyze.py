@@ -4,8 +4,8 @@ import argparse
 import sys
 
 from pulsewire.cli import options
-from pulsewire.cli.display import progress_bar
-from pulsewire.cli.folders import run_each
+from pulsewire.cli.display import progress_bar, show, tell
+from pulsewire.cli.folders import Figures, Job, run_each
 from pulsewire.errors import InputError
 from pulsewire.outputs import check_result
 
@@ -29,7 +29,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "analyze study -o results",
         "analyze wearer.csv --landmark foot --table - | head",
     )
-    options.add_input(parser, or_folder=True)
+    options.add_input(parser)
     options.add_output(parser)
     add = parser.add_argument
     add("--table", metavar="TABLE.csv", help="write a row per R peak, with columns per PPG site")
@@ -65,7 +65,7 @@ def run(arguments: argparse.Namespace) -> int:
     return run_each(arguments, _run_one, {"output": ".beats.csv", "table": ".table.csv"})
 
 
-def _run_one(arguments: argparse.Namespace) -> None:
+def _run_one(arguments: Job) -> Figures:
     from pulsewire.analysis.timing import analyze
     from pulsewire.beats import BeatWriter
     from pulsewire.beats.summary import printable
@@ -94,10 +94,10 @@ def _run_one(arguments: argparse.Namespace) -> None:
             writer.write(beat)
     if arguments.table == "-":
         result.table.write(sys.stdout)
-    lines = [f"{printable(recording.name)}: {recording.duration_s:.1f} s, offline", str(result)]
+    show(arguments, f"{printable(recording.name)}: {recording.duration_s:.1f} s, offline", result)
     if output is not None:
         count = sum(channel.beats for channel in result.summary.channels.values())
-        lines.append(f"Wrote {count} beats to {output}")
+        tell(arguments, f"Wrote {count} beats to {output}")
     if table is not None:
-        lines.append(f"Wrote {len(result.table)} rows to {table}")
-    print("\n".join(lines), file=sys.stderr if "-" in places else sys.stdout)
+        tell(arguments, f"Wrote {len(result.table)} rows to {table}")
+    return {"duration_s": recording.duration_s, **result.summary.as_dict()}

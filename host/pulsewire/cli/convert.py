@@ -1,9 +1,12 @@
 """``pulsewire convert``."""
 
 import argparse
+from functools import partial
+from pathlib import Path
 
 from pulsewire.cli import options
-from pulsewire.cli.display import progress_bar, report_saved
+from pulsewire.cli.display import progress_bar, report_saved, show
+from pulsewire.cli.folders import Figures, Job, input_files, run_each
 
 
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
@@ -13,11 +16,13 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "convert",
         "write a recording and its beats as WFDB, EDF+, BDF+ or CSV",
         "convert wearer.csv -o copy.edf",
+        "convert study -o copies --format edf",
         "convert session.pwr -o session.hea",
         "convert copy.edf -o start.csv --ecg 1 --ppg 2 --seconds 10 --no-beats",
     )
     options.add_input(parser)
     options.add_recording_output(parser)
+    options.add_format(parser)
     parser.add_argument("--no-beats", dest="beats", action="store_false", help="only the samples")
     options.add_target(parser)
     return parser
@@ -25,20 +30,28 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
 
 def run(arguments: argparse.Namespace) -> int:
     """Write the files, and name them."""
-    from pulsewire.beats.summary import printable
-    from pulsewire.recordings import recording_files
+    run_one = partial(_run_one, source=input_files(arguments.paths))
+    return run_each(arguments, run_one, {"output": partial(options.recording_suffix, arguments)})
+
+
+def _run_one(arguments: Job, source: list[Path]) -> Figures:
     from pulsewire.recordings.saving import check_destination
     from pulsewire.targets.converting import convert
 
     output, beats, force = arguments.output, arguments.beats, arguments.force
-    check_destination(output, beats, source=recording_files(arguments.file), force=force)
+    check_destination(output, beats, source=source, force=force)
     recording = options.read_input(arguments)
     with progress_bar("converting") as progress:
         saved = convert(
             recording, output, arguments.target, beats=beats, force=force, progress=progress
         )
-    names = ", ".join(channel.name for channel in (*recording.channels, *recording.motion))
-    count = f", with {saved.beat_count} beats" if beats else ""
-    print(printable(f"{recording.name}: {recording.duration_s:.1f} s of {names}{count}"))
-    report_saved(saved)
-    return 0
+    names = [channel.name for channel in (*recording.channels, *recording.motion)]
+    title = f"{arguments.title or recording.name}: {recording.duration_s:.1f} s"
+    show(arguments, f"{title} of {', '.join(names)}" + f", with {saved.beat_count} beats" * beats)
+    report_saved(arguments, saved)
+    return {
+        "duration_s": recording.duration_s,
+        "channels": [{"name": name} for name in names],
+        "beats": saved.beat_count if beats else None,
+        "files": saved.files,
+    }

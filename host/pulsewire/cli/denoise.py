@@ -1,11 +1,16 @@
 """``pulsewire denoise``."""
 
 import argparse
+from functools import partial
+from pathlib import Path
+from typing import Any
 
 from pulsewire.cli import options
-from pulsewire.cli.display import progress_bar, report_saved
+from pulsewire.cli.display import progress_bar, report_saved, show
+from pulsewire.cli.folders import Figures, Job, input_files, run_each
 from pulsewire.errors import InputError
 
+_FIGURES = ("wavelet", "snr_db", "tried_db", "limit_reached")
 # Each method's own arguments of `denoise`, and their flags.
 _FLAGS = {
     "threshold": {"wavelet": "--wavelet", "rule": "--rule"},
@@ -20,11 +25,13 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "denoise",
         "write a recording with its PPG's noise and drift removed by wavelets",
         "denoise wearer.csv -o clean.csv",
+        "denoise study -o cleaned",
         "denoise wearer.csv -o soft.hea --wavelet db6 --rule soft --drift 0.3",
         "denoise wearer.csv -o searched.csv --method search --snr-limit 25",
     )
     options.add_input(parser)
     options.add_recording_output(parser)
+    options.add_format(parser)
     parser.add_argument("--method", choices=_FLAGS, default="threshold", help="default: threshold")
     drift = parser.add_mutually_exclusive_group()
     drift.add_argument(
@@ -54,12 +61,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Write the recording, and say what each channel lost."""
-    from pulsewire.analysis.wavelets import denoise_recording
-    from pulsewire.beats.summary import printable
-    from pulsewire.recordings import recording_files
-    from pulsewire.recordings.saving import check_destination, save_recording
-
+    """Write each recording, and say what each channel lost."""
     settings = {}
     for method, flags in _FLAGS.items():
         for name, flag in flags.items():
@@ -67,7 +69,14 @@ def run(arguments: argparse.Namespace) -> int:
                 if method != arguments.method:
                     raise InputError(f"{flag} goes with --method {method}")
                 settings[name] = value
-    source = recording_files(arguments.file)
+    run_one = partial(_run_one, settings=settings, source=input_files(arguments.paths))
+    return run_each(arguments, run_one, {"output": partial(options.recording_suffix, arguments)})
+
+
+def _run_one(arguments: Job, settings: dict[str, Any], source: list[Path]) -> Figures:
+    from pulsewire.analysis.wavelets import denoise_recording
+    from pulsewire.recordings.saving import check_destination, save_recording
+
     check_destination(arguments.output, source=source, force=arguments.force)
     recording = options.read_input(arguments)
     with progress_bar("denoising") as progress:
@@ -83,11 +92,14 @@ def run(arguments: argparse.Namespace) -> int:
         saved = save_recording(
             cleaned, arguments.output, source=source, force=arguments.force, progress=progress
         )
+    channels = []
     for name, result in results.items():
-        print(f"{printable(name)}: {result.wavelet}, signal to noise {result.snr_db:.1f} dB")
-        if result.tried_db:
-            print("  tried " + ", ".join(f"{w} {db:.1f} dB" for w, db in result.tried_db.items()))
+        ratio = f"signal to noise {result.snr_db:.1f} dB"
+        show(arguments, f"{arguments.prefix}{name}: {result.wavelet}, {ratio}")
+        if tried := ", ".join(f"{w} {db:.1f} dB" for w, db in result.tried_db.items()):
+            show(arguments, f"  tried {tried}")
         if result.limit_reached is False:
-            print("  none reached the limit, so the best is used")
-    report_saved(saved)
-    return 0
+            show(arguments, "  none reached the limit, so the best is used")
+        channels.append({"name": name} | {key: getattr(result, key) for key in _FIGURES})
+    report_saved(arguments, saved)
+    return {"duration_s": recording.duration_s, "channels": channels, "files": saved.files}

@@ -1,15 +1,24 @@
 """What commands show on a terminal."""
 
+import argparse
+import json
+import math
+import os
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from dataclasses import asdict, is_dataclass
+from typing import TYPE_CHECKING, Any
+
+from pulsewire.cli.formats import places
+from pulsewire.outputs import writing
 
 if TYPE_CHECKING:
     from pulsewire.beats import Beat
     from pulsewire.recordings.saving import Saved
 
+JSON_VERSION = 1
 _QUIET_S = 0.5  # work that ends sooner shows nothing
 _REDRAW_S = 0.2
 _BAR = 24
@@ -23,7 +32,7 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     due = started + _QUIET_S if sys.stderr.isatty() else float("inf")
     width = 0
 
-    def show(share: float) -> None:
+    def draw(share: float) -> None:
         nonlocal due, width
         if (now := time.monotonic()) < due:
             return
@@ -35,7 +44,7 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
         print(f"\r{line:<{width}}", end="", file=sys.stderr, flush=True)
 
     try:
-        yield show
+        yield draw
     finally:
         if width:
             print(f"\r{'':<{width}}\r", end="", file=sys.stderr, flush=True)
@@ -46,6 +55,43 @@ def say(text: object) -> None:
     from pulsewire.beats.summary import printable
 
     print(printable(str(text)), file=sys.stderr)
+
+
+def tell(arguments: argparse.Namespace, *lines: object) -> None:
+    """Say what was done: on standard output, unless that carries JSON or a file."""
+    from pulsewire.beats.summary import printable
+
+    is_taken = arguments.json or "-" in places(arguments).values()
+    text = "\n".join(map(str, lines))
+    print(*map(printable, text.split("\n")), sep="\n", file=sys.stderr if is_taken else sys.stdout)
+
+
+def show(arguments: argparse.Namespace, *lines: object) -> None:
+    """Print figures as text, unless --json gives them."""
+    if not arguments.json:
+        tell(arguments, *lines)
+
+
+def _plain(value: Any) -> object:
+    """The value in JSON's own types, with None for a number that is not finite."""
+    if is_dataclass(value) and not isinstance(value, type):
+        value = asdict(value)
+    elif hasattr(value, "tolist"):  # from numpy
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def print_json(content: Mapping[str, object], indent: int | None = 2) -> None:
+    """Print one strict JSON document, which has a ``format_version``."""
+    text = json.dumps(_plain({"format_version": JSON_VERSION, **content}), indent=indent)
+    with writing("standard output"):
+        print(text, flush=True)
 
 
 def print_beat(beat: "Beat") -> None:
@@ -65,11 +111,11 @@ def print_beat(beat: "Beat") -> None:
     print(line, flush=True)
 
 
-def report_saved(saved: "Saved") -> None:
+def report_saved(arguments: argparse.Namespace, saved: "Saved") -> None:
     """Name the files, and what their format changed."""
     for note in saved.notes:
         print(f"note: {note}", file=sys.stderr)
-    print(f"Wrote {', '.join(map(str, saved.files))}")
+    tell(arguments, f"Wrote {', '.join(map(str, saved.files))}")
 
 
 def some_names(names: list[str]) -> str:

@@ -1,16 +1,19 @@
 """``pulsewire ensemble``."""
 
 import argparse
-import sys
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from pulsewire.cli import options
-from pulsewire.cli.display import progress_bar
+from pulsewire.cli.display import progress_bar, show, tell
+from pulsewire.cli.folders import Figures, Job, failure, run_each
 from pulsewire.errors import InputError
 
 if TYPE_CHECKING:
     from pulsewire.analysis.ensemble import Ensemble
+
+_FIGURES = ("amplitude", "direct", "reflected", "reflection_index", "reflection_reason")
 
 
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
@@ -20,6 +23,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "ensemble",
         "average each PPG's pulses, and measure the direct and reflected waves",
         "ensemble wearer.csv",
+        "ensemble study -o ensembles",
         "ensemble sites.hea --ppg PPG2 -o ensemble.json",
         "ensemble wearer.csv --no-rejection -o average.csv",
     )
@@ -40,10 +44,13 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
 
 def run(arguments: argparse.Namespace) -> int:
     """Print each channel's figures. One without pulses does not stop the rest."""
+    return run_each(arguments, _run_one, {"output": ".ensemble.json"})
+
+
+def _run_one(arguments: Job) -> Figures:
     from pulsewire.analysis.ensemble import ELLIPSE_SIZE, ensemble_average
-    from pulsewire.analysis.ensemble_file import save_ensembles
+    from pulsewire.analysis.ensemble_file import describe, save_ensembles
     from pulsewire.analysis.samples import ppg_channels
-    from pulsewire.beats.summary import printable
     from pulsewire.outputs import check_result
 
     if arguments.output:
@@ -51,7 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
     recording = options.read_input(arguments)
     channels = ppg_channels(recording)
     size = None if arguments.no_rejection else arguments.ellipse or ELLIPSE_SIZE
-    ensembles, failures = {}, []
+    ensembles, failures, figures = {}, [], []
     with progress_bar("averaging") as progress:
         for done, channel in enumerate(channels, 1):
             try:
@@ -60,28 +67,28 @@ def run(arguments: argparse.Namespace) -> int:
                 )
                 ensembles[channel.name] = replace(found, start_s=recording.start_s + found.start_s)
             except InputError as error:
-                failures.append(f"pulsewire: channel {channel.name!r}: {error}")
+                failures.append(f"channel {channel.name!r}: {error}")
             progress(done / len(channels))
     for channel in channels:
-        if channel.name in ensembles:
-            _show(printable(channel.name), printable(channel.unit), ensembles[channel.name])
-    for failure in failures:
-        print(failure, file=sys.stderr)
+        if (ensemble := ensembles.get(channel.name)) is not None:
+            show(arguments, *_lines(arguments.prefix + channel.name, channel.unit, ensemble))
+            counts = {"pulses": len(ensemble.accepted), "averaged": ensemble.accepted.sum()}
+            waves = {key: value for key, value in describe(ensemble).items() if key in _FIGURES}
+            figures.append({"name": channel.name, "unit": channel.unit, **counts, **waves})
     if arguments.output and ensembles:
         save_ensembles(ensembles, arguments.output, arguments.file)
-        print(f"Wrote {arguments.output}")
-    return InputError.exit_status if failures else 0
+        tell(arguments, f"Wrote {arguments.output}")
+    return {"channels": figures, **failure(arguments, failures)}
 
 
-def _show(name: str, unit: str, ensemble: "Ensemble") -> None:
+def _lines(name: str, unit: str, ensemble: "Ensemble") -> Iterator[str]:
     kept, total = ensemble.accepted.sum(), len(ensemble.accepted)
-    print(f"{name}: {kept} of {total} pulses averaged, {total - kept} rejected")
+    yield f"{name}: {kept} of {total} pulses averaged, {total - kept} rejected"
     for title, wave in (("direct wave", ensemble.direct), ("reflected wave", ensemble.reflected)):
         if wave:
             height = f"{wave.height:.5g} {unit}".strip()
-            print(
-                f"  {title:<17} {height}, a {wave.form} {1000 * wave.time_s:.0f} ms after the foot"
-            )
+            when = f"{1000 * wave.time_s:.0f} ms after the foot"
+            yield f"  {title:<17} {height}, a {wave.form} {when}"
     index = ensemble.reflection_index
     verdict = f"none: {ensemble.reflection_reason}" if index is None else f"{index:.3f}"
-    print(f"  reflection index  {verdict}")
+    yield f"  reflection index  {verdict}"

@@ -5,6 +5,7 @@ import math
 import os
 import sys
 from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from pulsewire.cli.display import progress_bar
@@ -17,6 +18,7 @@ Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
 FILE_HELP = "a recording: WFDB (.hea), EDF, EDF+ or BDF, CSV or other text, or .pwr"
 PORT_HELP = "a serial port, a pyserial URL, ble or ble:NAME for Bluetooth"
+_WRITTEN = ("hea", "edf", "bdf", "csv")
 _SIGNS = {"up": 1, "1": 1, "+1": 1, "down": -1, "-1": -1, "auto": None}
 
 
@@ -24,13 +26,15 @@ def add_command(
     commands: Commands, name: str, text: str, *examples: str
 ) -> argparse.ArgumentParser:
     """Add a subcommand whose help ends with examples, and with how to make their files."""
-    return commands.add_parser(
+    parser = commands.add_parser(
         name,
         help=text,
         description=f"{text[0].upper()}{text[1:]}.",
         epilog=epilog(examples),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
+    parser.set_defaults(command=parser.prog.partition(" ")[2])
+    return parser
 
 
 def positive(text: str) -> float:
@@ -60,11 +64,16 @@ def _polarity(text: str) -> int | list[int | None] | None:
     return [_SIGNS[word] for word in words] if len(words) > 1 else _SIGNS[words[0]]
 
 
-def add_input(parser: argparse.ArgumentParser, or_folder: bool = False) -> None:
-    """FILE, and the flags that say how to read it."""
-    more = "; or a folder of them, and then each output is a folder too" if or_folder else ""
-    parser.add_argument("file", metavar="FILE", help=FILE_HELP + more)
+def add_input(parser: argparse.ArgumentParser, text: str = FILE_HELP) -> None:
+    """What each command that reads recordings takes: paths, how to read them, and --json."""
+    parser.add_argument("paths", metavar="PATH", nargs="+", help=f"{text}; or a folder of them")
     add_input_flags(parser)
+    add_json(parser)
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    """--json."""
+    parser.add_argument("--json", action="store_true", help="print the figures as JSON")
 
 
 def add_input_flags(parser: argparse.ArgumentParser) -> None:
@@ -104,7 +113,7 @@ def input_flags(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def read_input(arguments: argparse.Namespace) -> "Recording":
-    """Open the file that ``add_input``'s arguments describe, and print every guess made."""
+    """Open the file of one job, as the input flags say, and print every guess made."""
     from pulsewire.recordings import open_recording
 
     with progress_bar("reading") as progress:
@@ -147,6 +156,22 @@ def add_recording_output(parser: argparse.ArgumentParser) -> None:
         help="NAME.hea for WFDB, NAME.edf for EDF+, NAME.bdf for 24-bit BDF+, or NAME.csv",
     )
     parser.add_argument("--force", action="store_true", help="replace files that exist")
+
+
+def add_format(parser: argparse.ArgumentParser) -> None:
+    """--format, for a command that writes a recording for each that it reads."""
+    parser.add_argument(
+        "--format",
+        choices=_WRITTEN,
+        help="of the files in OUT, which is a folder with this flag or several recordings "
+        "(default: each recording's own, or else csv)",
+    )
+
+
+def recording_suffix(arguments: argparse.Namespace, source: Path) -> str:
+    """The suffix of the file that a recording gets in an output folder."""
+    own = source.suffix.lower()[1:]
+    return f".{arguments.format or (own if own in _WRITTEN else 'csv')}"
 
 
 def _job_count(text: str) -> int:

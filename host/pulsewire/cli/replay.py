@@ -5,7 +5,8 @@ import sys
 from contextlib import ExitStack
 
 from pulsewire.cli import options
-from pulsewire.cli.display import progress_bar, say
+from pulsewire.cli.display import progress_bar, say, show, tell
+from pulsewire.cli.folders import Figures, Job, run_each
 from pulsewire.outputs import check_distinct, check_result
 
 
@@ -18,6 +19,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "replay wearer.csv -o beats.csv --rates rates.csv",
         "replay sites.hea --ecg ECG --ppg PPG1 --ppg PPG3",
         "replay wearer.csv --target /dev/ttyACM0 --seconds 60",
+        "replay study wearer.csv -o results --json",
         "replay wearer.csv -o - | head",
     )
     options.add_input(parser)
@@ -28,7 +30,11 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Print the summary, and write the tables if asked."""
+    """Print each recording's summary, and write the tables if asked."""
+    return run_each(arguments, _run_one, {"output": ".beats.csv", "rates": ".rates.csv"})
+
+
+def _run_one(arguments: Job) -> Figures:
     from pulsewire.beats import BeatWriter, open_table
     from pulsewire.targets.replaying import replay
 
@@ -48,18 +54,16 @@ def run(arguments: argparse.Namespace) -> int:
             progress=stack.enter_context(progress_bar("replaying")),
             rates=arguments.rates,
         )
-    lines = [
-        f"{recording.name}: {recording.duration_s:.1f} s through target {arguments.target}",
-        str(result.summary),
-    ]
+    title = f"{arguments.title or recording.name}: {recording.duration_s:.1f} s"
+    show(arguments, f"{title} through target {arguments.target}", result.summary)
     if result.agreement:
-        lines.append(str(result.agreement))
+        show(arguments, result.agreement)
     if output not in (None, "-"):
         count = sum(channel.beats for channel in result.summary.channels.values())
-        lines.append(f"Wrote {count} beats to {output}")
+        tell(arguments, f"Wrote {count} beats to {output}")
     if arguments.rates is not None:
         for note in result.notes:
             say(f"note: {note}")
-        lines.append(f"Wrote {'no' if result.notes else 'the'} rates to {arguments.rates}")
-    print("\n".join(lines), file=sys.stderr if output == "-" else sys.stdout)
-    return 0
+        tell(arguments, f"Wrote {'no' if result.notes else 'the'} rates to {arguments.rates}")
+    figures = {"target": arguments.target, "duration_s": recording.duration_s}
+    return {**figures, **result.summary.as_dict(), "agreement": result.agreement}

@@ -5,8 +5,8 @@ import os
 import sys
 
 from pulsewire.cli import options
-from pulsewire.cli.display import progress_bar
-from pulsewire.cli.folders import run_each
+from pulsewire.cli.display import progress_bar, tell
+from pulsewire.cli.folders import Figures, Job, is_batch, run_each
 
 
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
@@ -19,7 +19,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "report sites.hea --ppg PPG2 --seconds 20 -o site.html",
         "report study -o pages",
     )
-    options.add_input(parser, or_folder=True)
+    options.add_input(parser)
     options.add_target(parser)
     parser.add_argument(
         "-o", "--output", metavar="REPORT.html", help="default: NAME.report.html, in this folder"
@@ -29,12 +29,12 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
 
 def run(arguments: argparse.Namespace) -> int:
     """Write each recording's page, and name it."""
-    if arguments.output is None and os.path.isdir(arguments.file):
+    if arguments.output is None and is_batch(arguments):
         arguments.output = os.curdir
     return run_each(arguments, _run_one, {"output": ".report.html"})
 
 
-def _run_one(arguments: argparse.Namespace) -> None:
+def _run_one(arguments: Job) -> Figures:
     from pulsewire.outputs import check_result
     from pulsewire.views.report import report
 
@@ -45,6 +45,7 @@ def _run_one(arguments: argparse.Namespace) -> None:
         saved = None if output == "-" else output
         html = report(recording, saved, target=arguments.target, progress=progress)
     if saved:
-        print(f"Wrote {saved}; open it in a browser.")
+        tell(arguments, f"Wrote {saved}; open it in a browser.")
     else:
         sys.stdout.buffer.write(html.encode())
+    return {"duration_s": recording.duration_s, "files": [output]}

@@ -3,7 +3,7 @@
 import argparse
 
 from pulsewire.cli import options
-from pulsewire.cli.display import progress_bar, report_saved
+from pulsewire.cli.display import print_json, progress_bar, report_saved, show
 
 # Flag, argument of `simulate`, metavar, default, help.
 _NUMBERS = (
@@ -33,6 +33,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "simulate -o runner.csv --steps 165 --heart-rate 140",
     )
     options.add_recording_output(parser)
+    options.add_json(parser)
     group = parser.add_argument_group("wearer", "A SIZE is in mV on the ECG, and in pulse heights.")
     group.add_argument("--seed", metavar="N", type=int, default=0, help="picks the wearer")
     group.add_argument("--sites", metavar="N", type=int, help="PPG channels, 0 to 8 (default: 1)")
@@ -55,8 +56,8 @@ def run(arguments: argparse.Namespace) -> int:
     """Write the files, and name them."""
     from pulsewire.recordings.simulation import save_simulation, simulate
 
-    names = ("seed", "sites", "irregular", "ecg", *(row[1] for row in _NUMBERS))
-    settings = {name: getattr(arguments, name) for name in names}
+    passed = ("seed", "sites", "irregular", "ecg", *(row[1] for row in _NUMBERS))
+    settings = {name: getattr(arguments, name) for name in passed}
     if pats_ms := arguments.pat:
         settings["pat_ms"] = pats_ms if len(pats_ms) > 1 else pats_ms[0]
     wearer = simulate(**settings)
@@ -65,10 +66,15 @@ def run(arguments: argparse.Namespace) -> int:
             wearer, arguments.output, settings, force=arguments.force, progress=progress
         )
     recording = wearer.recording
-    channels = ", ".join(channel.name for channel in (*recording.channels, *recording.motion))
-    print(
-        f"Simulated {arguments.seconds:g} s of {channels}: {len(wearer.r_s)} heartbeats, "
-        f"{wearer.premature.sum()} of them premature."
+    names = [channel.name for channel in (*recording.channels, *recording.motion)]
+    counts = {"beats": len(wearer.r_s), "premature": wearer.premature.sum()}
+    show(
+        arguments,
+        f"Simulated {arguments.seconds:g} s of {', '.join(names)}: {counts['beats']} heartbeats, "
+        f"{counts['premature']} of them premature.",
     )
-    report_saved(saved)
+    report_saved(arguments, saved)
+    if arguments.json:
+        about = {"duration_s": recording.duration_s, "channels": [{"name": n} for n in names]}
+        print_json({**about, **counts, "files": saved.files})
     return 0

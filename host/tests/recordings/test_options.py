@@ -5,6 +5,7 @@ import pytest
 
 from pulsewire import InputError, Recording, convert, open_recording, replay, simulate
 from pulsewire.cli import build_parser, main, options
+from pulsewire.cli.folders import plan
 from pulsewire.recordings.finding import find_recordings
 from pulsewire.recordings.saving import save_recording
 from pulsewire.recordings.simulation import save_simulation
@@ -23,7 +24,8 @@ def file(tmp_path):
     [("auto", [1, 1], 2), ("down", [-1, -1], 0), ("-1", [-1, -1], 0), ("Auto, down", [1, -1], 1)],
 )
 def test_polarity_flag(file, capsys, way, signs, guesses):
-    recording = options.read_input(build_parser().parse_args(["replay", file, "--polarity", way]))
+    (job,) = plan(build_parser().parse_args(["replay", file, "--polarity", way]), {})
+    recording = options.read_input(job)
     assert [channel.polarity for channel in recording.ppg] == signs
     assert capsys.readouterr().err.count("--polarity down overrides") == guesses
 
