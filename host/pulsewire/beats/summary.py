@@ -238,6 +238,11 @@ def _figure(value: float | None, unit: str) -> str:
     return _DASH if value is None else f"{value:.1f} {unit}"
 
 
+def _lasting(seconds: float) -> str:
+    unit, size = ("h", 3600) if seconds >= 7200 else ("min", 60) if seconds >= 600 else ("s", 1)
+    return f"{seconds / size:.1f} {unit}"
+
+
 class Summary:
     """The figures of every channel; ``str()`` gives them as a table."""
 
@@ -247,6 +252,24 @@ class Summary:
         }
         self._has_ecg = has_ecg
         self._motion_states: Counter[str] = Counter()
+        self._jump_remarks: list[str] = []
+
+    def note_jumps(
+        self, jumps: Sequence[tuple[float, float]], duration_s: float, start_s: float
+    ) -> None:
+        """Remark on the spans of a recording that its clock jumps over, if there are any."""
+        if not jumps:
+            return
+        lost_s = sum(to_s - from_s for from_s, to_s in jumps)
+        how = (
+            f"by {_lasting(lost_s)} at {start_s + jumps[0][0]:.1f} s"
+            if len(jumps) == 1
+            else f"{len(jumps):,} times, by {_lasting(lost_s)} in all"
+        )
+        self._jump_remarks = [
+            f"the clock jumps {how}; the figures are of the {_lasting(duration_s - lost_s)} "
+            "recorded"
+        ]
 
     def add(self, update: object) -> None:
         """Count a beat or a status, and ignore anything else."""
@@ -323,7 +346,7 @@ class Summary:
                 f"{', '.join(printable(one.name) for one in doubtful)}: in {share:.0%} of the "
                 "PATs, the rhythm does not rule out another R peak"
             )
-        return lines
+        return self._jump_remarks + lines
 
     def __str__(self) -> str:
         aligned = [

@@ -62,10 +62,10 @@ def _run_one(arguments: Job) -> Figures:
     with progress_bar("averaging") as progress:
         for done, channel in enumerate(channels, 1):
             try:
-                found = ensemble_average(
-                    channel.samples * channel.polarity, channel.rate_hz, ellipse_size=size
-                )
-                ensembles[channel.name] = replace(found, start_s=recording.start_s + found.start_s)
+                samples = channel.closed_up().samples * channel.polarity
+                found = ensemble_average(samples, channel.rate_hz, ellipse_size=size)
+                start_s = recording.start_s + channel.cuts.restored_s(found.start_s)
+                ensembles[channel.name] = replace(found, start_s=start_s)
             except InputError as error:
                 failures.append(f"channel {channel.name!r}: {error}")
             progress(done / len(channels))

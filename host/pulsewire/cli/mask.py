@@ -60,7 +60,7 @@ def _signature(file: str, arguments: argparse.Namespace) -> "Signature":
     if others:
         print(f"note: {file}: using {channel.name!r}; --ppg picks another", file=sys.stderr)
     with naming(file):
-        return pulse_signature(channel.samples * channel.polarity, channel.rate_hz)
+        return pulse_signature(channel.closed_up().samples * channel.polarity, channel.rate_hz)
 
 
 def _build(arguments: argparse.Namespace) -> int:

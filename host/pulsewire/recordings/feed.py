@@ -6,20 +6,22 @@ and sign per channel.
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pulsewire.recordings.gravity import measure_gravity
 from pulsewire.recordings.holes import Mended
+from pulsewire.recordings.jumps import Cuts, Jumps
 from pulsewire.recordings.levels import measure_levels
 from pulsewire.recordings.pwr.log import BoardLog, Run
 from pulsewire.recordings.recording import Channel, Recording
-from pulsewire.recordings.resample import Resampler
+from pulsewire.recordings.resample import Resampled, Resampler
 from pulsewire.recordings.series import Masked, Series
 from pulsewire.recordings.stuck import find_stuck
 from pulsewire_fw.constants import AXES, COUNTS_PER_G, GAP, HOP, RATE_HZ, SAMPLE_MAX, TICKS_PER_S
+from pulsewire_fw.protocol import STATUS_EVERY
 
 BEAT_COUNTS = 1 << 13
 BLOCK_FRAMES = 512 * HOP
@@ -68,6 +70,31 @@ class Feed:
     frame_count: int
     board: BoardLog | None = None  # the frames are then the very ones that it worked on
     motion: tuple[FeedChannel, ...] = ()  # three axes that end each frame, or none
+    jumps: Jumps = ()  # of the recording's clock
+
+    @property
+    def cuts(self) -> Cuts:
+        """What ``closed_up`` leaves out: whole periods of the status, which so keeps its times."""
+        return Cuts(self.jumps, RATE_HZ, STATUS_EVERY * HOP)
+
+    def closed_up(self) -> "Feed":
+        """The feed with each jump shortened to about ten seconds. A board's runs move with it."""
+        if not self.jumps:
+            return self
+        cuts, board = self.cuts, self.board
+
+        def closed(channel: FeedChannel) -> FeedChannel:
+            series = cuts.close(Resampled(channel.resampler, self.frame_count))
+            return replace(channel, resampler=Resampler(series, RATE_HZ, RATE_HZ))
+
+        if board:
+            runs = (
+                replace(run, start=cuts.closed(run.start), stop=cuts.closed(run.stop))
+                for run in board.runs
+            )
+            board = replace(board, runs=tuple(runs))
+        channels, motion = tuple(map(closed, self.channels)), tuple(map(closed, self.motion))
+        return Feed(channels, self.has_ecg, cuts.closed(self.frame_count), board, motion)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -107,7 +134,7 @@ class Feed:
 
 
 def _prepare(channel: Channel) -> FeedChannel:
-    recorded, rate_hz = channel.series, channel.rate_hz
+    recorded, rate_hz = channel.closed_up().series, channel.rate_hz
     series: Series = Mended(recorded, rate_hz)
     levels = measure_levels(recorded, rate_hz)  # a bridge has steps finer than the converter's
     if stuck := find_stuck(series, rate_hz, levels):
@@ -119,7 +146,7 @@ def _prepare(channel: Channel) -> FeedChannel:
         gain = min(BEAT_COUNTS / levels.beat, max(fitting, _MIN_BEAT_COUNTS / levels.beat))
     if levels.count:
         gain = min(gain, _MAX_STEP_COUNTS / levels.count)
-    resampler = Resampler(series, rate_hz, RATE_HZ)
+    resampler = Resampler(channel.cuts.spread(series), rate_hz, RATE_HZ)
     return FeedChannel(
         channel.name, resampler, gain * channel.polarity, (levels.low + levels.high) / 2
     )
@@ -152,4 +179,5 @@ def to_feed(recording: Recording, *, motion: bool = False) -> Feed:
         frame_count=math.floor(last_s * RATE_HZ + 1e-6) + 1,
         board=recording.board,
         motion=tuple(_prepare_motion(recording)) if motion and recording.motion else (),
+        jumps=recording.jumps,
     )

@@ -21,6 +21,7 @@ def measure_gravity(axes: Sequence[Channel]) -> tuple[float, float]:
     Without a unit, 1 g is the usual length of the mean vector. If gravity was filtered out, the
     strong movements are taken to be 1 g.
     """
+    axes = [axis.closed_up() for axis in axes]
     duration_s = min(axis.duration_s for axis in axes)
     count = min(math.ceil(duration_s / _WINDOW_S), _MAX_WINDOWS)
     rows = []

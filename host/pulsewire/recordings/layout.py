@@ -10,7 +10,7 @@ import numpy as np
 from pulsewire.recordings import Channel, Recording
 from pulsewire.recordings.annotations import fit_names, one_line
 from pulsewire.recordings.axes import AXIS_NAMES
-from pulsewire.recordings.resample import Resampler
+from pulsewire.recordings.resample import Resampled, Resampler
 from pulsewire.recordings.series import CHUNK, Floats
 from pulsewire.recordings.waveform import infer_polarity
 
@@ -26,19 +26,6 @@ class Rules:
     name_width: int
     only_ascii: bool
     any_rates: bool  # otherwise each rate must divide the fastest
-
-
-@dataclass(frozen=True)
-class _Resampled:
-    resampler: Resampler
-    length: int
-
-    def __len__(self) -> int:
-        return self.length
-
-    def __getitem__(self, span: slice, /) -> Floats:
-        start, stop, step = span.indices(self.length)
-        return self.resampler.read(start, stop)[::step] if stop > start else np.empty(0)
 
 
 @dataclass(frozen=True)
@@ -102,7 +89,7 @@ def _on_clock(channel: Channel, fastest_hz: float, notes: list[str]) -> Channel:
         f"{fastest_hz:.6g} Hz, to share the file's clock."
     )
     length = math.floor((len(channel.series) - 1) * fastest_hz / channel.rate_hz) + 1
-    series = _Resampled(Resampler(channel.series, channel.rate_hz, fastest_hz), max(length, 0))
+    series = Resampled(Resampler(channel.series, channel.rate_hz, fastest_hz), max(length, 0))
     return replace(channel, rate_hz=fastest_hz, series=series)
 
 
@@ -110,8 +97,8 @@ def _renamed(channel: Channel, name: str, notes: list[str]) -> Channel:
     if name != channel.name:
         notes.append(f"{channel.name!r} is written as {name!r}.")
     # No format has a place for the sign, so a reader will infer it again.
-    sign = channel.polarity
-    if channel.kind == "ppg" and infer_polarity(name, channel.series, channel.rate_hz)[0] != sign:
+    sign, series = channel.polarity, channel.closed_up().series
+    if channel.kind == "ppg" and infer_polarity(name, series, channel.rate_hz)[0] != sign:
         way = "up" if sign > 0 else "down"
         notes.append(f"The file cannot say that {name!r} points {way}; read it with --polarity.")
     return replace(channel, name=name, unit=one_line(channel.unit))

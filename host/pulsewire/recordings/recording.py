@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from pulsewire.beats.summary import printable
 from pulsewire.errors import InputError, check_positive
 from pulsewire.recordings.axes import AXIS_NAMES
+from pulsewire.recordings.jumps import Cuts, Jumps, find_jumps
 from pulsewire.recordings.names import Kind
 from pulsewire.recordings.overflow import unwrapped
 from pulsewire.recordings.pwr.log import BoardLog
@@ -91,6 +92,15 @@ class Channel:
     def duration_s(self) -> float:
         return len(self.series) / self.rate_hz
 
+    @property
+    def cuts(self) -> Cuts:
+        """What ``closed_up`` leaves out, and the way back to the file's clock."""
+        return Cuts.of(self.series, self.rate_hz)
+
+    def closed_up(self) -> Self:
+        """The channel with each jump of its clock shortened to about ten seconds."""
+        return replace(self, series=self.cuts.close(self.series))
+
 
 @dataclass(frozen=True, eq=False)
 class Recording:
@@ -117,6 +127,11 @@ class Recording:
     @property
     def duration_s(self) -> float:
         return max(channel.duration_s for channel in self.channels)
+
+    @property
+    def jumps(self) -> Jumps:
+        """Each span of 30 s or more that the file has nothing for, in seconds after ``start_s``."""
+        return find_jumps((channel.series, channel.rate_hz) for channel in self.channels)
 
     @classmethod
     def from_arrays(
@@ -167,6 +182,8 @@ class Recording:
         start_s = request.start and _start_s(checked, request.start)
         if start_s:
             checked, axes = _from(checked, start_s), _from(axes, start_s)
+        cuts = [Cuts.of(column.series, column.rate_hz) for column in checked]
+        checked = [c._replace(series=cuts[n].close(c.series)) for n, c in enumerate(checked)]
         empty = [column.name for column in checked if _is_empty(column)]
         if len(empty) == len(checked):
             raise InputError(f"there are no samples in {', '.join(map(repr, empty))}")
@@ -186,6 +203,7 @@ class Recording:
                 )
             while any(label == channel.name for channel in channels):
                 label += f" #{len(channels) + 1}"
+            series = cuts[len(channels)].spread(series)
             channels.append(Channel(label, kind, float(rate_hz), unit, series, sign))
         motion = _motion(axes, notes)
         return cls(name, tuple(channels), tuple(notes), motion=motion, start_s=start_s)
@@ -237,7 +255,8 @@ def _from(columns: Sequence[Column], start_s: float) -> list[Column]:
 
 
 def _is_empty(column: Column) -> bool:
-    peaks = [np.fmax.reduce(np.abs(values), initial=-1) for _, values in chunks(column.series)]
+    series = Cuts.of(column.series, column.rate_hz).close(column.series)
+    peaks = [np.fmax.reduce(np.abs(values), initial=-1) for _, values in chunks(series)]
     peak = max(peaks, default=-1)
     if peak > _MAX_MAGNITUDE:
         raise InputError(f"{column.name!r} holds {peak:g}, too large to be a sample")

@@ -17,7 +17,7 @@ _CALLED = {"ecg": "an ECG", "ppg": "a PPG"}
 
 def hole_notes(channels: Sequence["Channel"]) -> Iterator[str]:
     """One note that counts the holes which the analyses bridge, if there are any."""
-    counts = {channel: count_brief_holes(channel.series, channel.rate_hz) for channel in channels}
+    counts = {one: count_brief_holes(one.closed_up().series, one.rate_hz) for one in channels}
     if holed := [channel for channel in channels if counts[channel]]:
         longest_ms = max(20, *(1000 * brief_samples(c.rate_hz) / c.rate_hz for c in holed))
         listed = ", ".join(f"{counts[channel]:,} in {channel.name!r}" for channel in holed)
@@ -26,7 +26,7 @@ def hole_notes(channels: Sequence["Channel"]) -> Iterator[str]:
 
 def shape_notes(channels: Sequence["Channel"]) -> Iterator[str]:
     """A note for each channel that plainly looks like the other kind."""
-    for channel in channels:
+    for channel in (one.closed_up() for one in channels):
         if channel.duration_s >= _MIN_SHAPE_S and channel.rate_hz >= _MIN_SHAPE_HZ:
             shape = infer_kind(channel.series, channel.rate_hz, _SHAPE_WINDOWS)
             if shape and shape != channel.kind:

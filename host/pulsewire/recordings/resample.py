@@ -6,6 +6,7 @@ recording the last sample is held, so the filter never sees a step that the sign
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -80,3 +81,18 @@ class Resampler:
         inside = self._series[max(start, 0) : stop]
         values[max(-start, 0) :][: len(inside)] = inside
         return values
+
+
+@dataclass(frozen=True)
+class Resampled:
+    """A resampler's first outputs, as a series."""
+
+    resampler: Resampler
+    length: int
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __getitem__(self, span: slice, /) -> Floats:
+        start, stop, step = span.indices(self.length)
+        return self.resampler.read(start, stop)[::step] if stop > start else np.empty(0)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pulsewire.recordings.series import Floats, Series
+from pulsewire.recordings.series import Floats, Series, skips_of
 
 _MOST_SKEW_S = 0.000_25  # between channels; it would go straight into PAT
 _MOST_WAIT_S = 1.0  # rates in whole hertz share a sample this often
@@ -17,6 +17,7 @@ class Tail:
     def __init__(self, series: Series, first: int) -> None:
         self._series = series
         self._first = first
+        self.skips = [(max(a - first, 0), b - first) for a, b in skips_of(series) if b > first]
 
     def __len__(self) -> int:
         return max(len(self._series) - self._first, 0)

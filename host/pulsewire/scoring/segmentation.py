@@ -119,10 +119,11 @@ def study_segmentation(
     if not recording.ppg:
         raise InputError("there is no PPG channel to segment; name one with --ppg")
     channel = recording.ppg[0]
-    samples = channel.samples * channel.polarity
+    samples, cuts = channel.closed_up().samples * channel.polarity, channel.cuts
     starts_s = segment(samples, channel.rate_hz, refractory_s=refractory_s, level=level)
     peaks_s = time_pulses(samples, channel.rate_hz).peak_s  # the five would cut noise too
-    scores = {}
+    starts_s = {key: cuts.restored_s(found_s) for key, found_s in starts_s.items()}
+    peaks_s, scores = cuts.restored_s(peaks_s), {}
     if labels is not None:
         labels = labels.since(recording.start_s).until(channel.duration_s)
         truth = true_peaks(labels, peaks_s[~np.isnan(peaks_s)])

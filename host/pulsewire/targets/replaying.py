@@ -14,6 +14,7 @@ from pulsewire.beats.reports import Status
 from pulsewire.outputs import StrPath, check_distinct
 from pulsewire.progress import Progress
 from pulsewire.recordings import Feed, Recording, as_recording, to_feed
+from pulsewire.recordings.jumps import Cuts
 from pulsewire.recordings.simulation import Simulation, simulate
 from pulsewire.targets import Target, open_target
 from pulsewire.targets.base import Updates, tracked
@@ -56,18 +57,20 @@ def _key(beat: Beat, names: Sequence[str]) -> int:
     return microseconds * len(names) + names.index(beat.channel)
 
 
-def _updates(feed: Feed, target: Target, progress: Progress | None, start_s: float) -> Updates:
+def _updates(whole: Feed, target: Target, progress: Progress | None, start_s: float) -> Updates:
+    feed, cuts = whole.closed_up(), whole.cuts
     if feed.board is None:
         blocks = tracked(feed.blocks(), feed.frame_count, progress)
         with closing(target.updates(feed.setup(), blocks, feed.names)) as updates:
-            yield from (later(update, start_s) for update in updates) if start_s else updates
+            moved = start_s or cuts.jumps
+            yield from _on_the_clock(updates, cuts, 0.0, start_s) if moved else updates
         return
     # The detectors start afresh wherever the board's did, and stop where its reports did.
     for run in feed.board.runs:
         blocks = tracked(feed.blocks(run=run), feed.frame_count, progress, run.start)
         broken = set(feed.names) if run.origin_s > start_s + HOP_S / 2 else set()
         with closing(target.updates(feed.setup(run), blocks, feed.names)) as updates:
-            for update in (later(update, run.origin_s) for update in updates):
+            for update in _on_the_clock(updates, cuts, run.start / RATE_HZ, run.origin_s):
                 reported_s = getattr(update, "reported_s", update.time_s)
                 if update.time_s > feed.board.until_s or reported_s > run.heard_s + HOP_S / 2:
                     continue
@@ -75,6 +78,20 @@ def _updates(feed: Feed, target: Target, progress: Progress | None, start_s: flo
                     broken.remove(update.channel)
                     update = replace(update, after_gap=True)
                 yield update
+
+
+def _on_the_clock(updates: Updates, cuts: Cuts, start_s: float, origin_s: float) -> Updates:
+    """A run's updates with the file's times, and no status from within a jump.
+
+    The run begins at ``start_s`` in the closed-up feed, and at ``origin_s`` in the file.
+    """
+    for update in updates:
+        removed_s = cuts.removed_s(start_s + update.time_s) - cuts.removed_s(start_s)
+        if isinstance(update, Status):
+            at_s = start_s + update.time_s
+            if not cuts.recorded(at_s + cuts.removed_s(at_s) - HOP_S / 2):
+                continue
+        yield later(update, origin_s + removed_s)
 
 
 def replay(
@@ -108,6 +125,7 @@ def replay(
     recording = as_recording(source)
     feed = to_feed(recording, motion=True)
     result = Replay(recording, Summary(feed.names, feed.has_ecg), [])
+    result.summary.note_jumps(feed.jumps, recording.duration_s, recording.start_s)
     takers = [on_beat or result.beats.append]
     found = array("q")
     if feed.board:

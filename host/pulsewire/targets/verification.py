@@ -76,7 +76,8 @@ def verify(
 ) -> Verification:
     """Run a recording through a target and the reference, and compare all that they produce."""
     recording = as_recording(source)
-    feed = to_feed(recording, motion=True)
+    whole = to_feed(recording, motion=True)
+    feed = whole.closed_up()
     setup = feed.setup()
     with open_target(target) as opened:
         actual = opened.trace(setup, tracked(feed.blocks(), feed.frame_count, progress))
@@ -84,7 +85,11 @@ def verify(
     values = sum(stage.size for stage in expected.stages.values())
     values += expected.signal.size + expected.rates.size
     difference = first_difference(expected, actual, feed.names)
-    difference = difference and replace(difference, start_s=recording.start_s)
+    if difference:
+        removed = round(whole.cuts.removed_s(difference.sample / c.RATE_HZ) * c.RATE_HZ)
+        difference = replace(
+            difference, sample=difference.sample + removed, start_s=recording.start_s
+        )
     return Verification(feed.frame_count, values, len(expected.events), difference)
 
 

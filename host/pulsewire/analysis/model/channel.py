@@ -56,9 +56,8 @@ def identify_channel(
     for some in mapper(partial(_fit, fs=pulses.fs, start=shared.logs, order=extras.order), chunks):
         fits += some
         progress(len(fits) / len(kept))
-    places = (
-        values[kept].tolist() for values in (pulses.upslope_s, pulses.start_s, pulses.quality)
-    )
+    times_s = map(channel.cuts.restored_s, (pulses.upslope_s, pulses.start_s))
+    places = (values[kept].tolist() for values in (*times_s, pulses.quality))
     beats = tuple(
         BeatModel(channel.name, time_s - channel.delay_s, foot_s - channel.delay_s, quality, *fit)
         for time_s, foot_s, quality, fit in zip(*places, fits, strict=True)
@@ -79,7 +78,7 @@ def identify_channel(
 
 def _train(channel: Channel) -> tuple[Train, str | None]:
     """The channel's train, and why it has no average if too few of its pulses are alike."""
-    pulses = find_pulses(channel.samples * channel.polarity, channel.rate_hz)
+    pulses = find_pulses(channel.closed_up().samples * channel.polarity, channel.rate_hz)
     _usable(pulses, [])
     try:
         return Train.of(pulses, sort_pulses(pulses)[0]), None

@@ -193,6 +193,7 @@ def analyze(
         if recording.wired:
             sites = [site.unambiguous() for site in sites]
         summary = Summary([track.name for track in tracks], r_peaks is not None)
+        summary.note_jumps(recording.jumps, recording.duration_s, recording.start_s)
         for track in tracks:
             summary.channels[track.name].states.update(track.states)
         timing = make_table(r_peaks, sites, landmark, path_m)

@@ -14,6 +14,7 @@ from pulsewire.analysis.timing.rpeaks import locate_r_peaks
 from pulsewire.errors import InputError
 from pulsewire.progress import Progress, unwatched
 from pulsewire.recordings import Recording, to_feed
+from pulsewire.recordings.jumps import Cuts
 from pulsewire.recordings.series import Floats
 from pulsewire_fw.constants import RATE_HZ, TRUSTED_QUALITY
 
@@ -45,18 +46,21 @@ class Track:
         return self.quality >= TRUSTED_QUALITY
 
 
-def _track(name: str, kind: str, rows: Floats, gaps_s: Floats, missing: Flags) -> Track:
-    time_s, foot_s, accel_s, peak_s = rows[:, :4].T / RATE_HZ
+def _track(name: str, kind: str, rows: Floats, gaps_s: Floats, missing: Flags, cuts: Cuts) -> Track:
+    time_s = rows[:, 0]
     interval_ms = 1000 * np.diff(time_s, prepend=np.nan)
     interval_ms[np.diff(np.searchsorted(gaps_s, time_s), prepend=0) > 0] = np.nan
-    good_s, seconds = time_s[rows[:, 4] >= TRUSTED_QUALITY], np.arange(len(missing))
+    good_s, seconds = time_s[rows[:, 4] >= TRUSTED_QUALITY], np.arange(float(len(missing)))
     first, last = np.searchsorted(good_s, [seconds - _GOOD_REACH_S, seconds + _GOOD_REACH_S])
-    states = Counter(np.select([missing, last > first], ["missing", "good"], "noise").tolist())
+    each = np.select([missing, last > first], ["missing", "good"], "noise")
+    states = Counter(each[cuts.recorded(cuts.restored_s(seconds))].tolist())
+    time_s, foot_s, accel_s, peak_s = cuts.restored_s(rows[:, :4].T)
     return Track(name, kind, time_s, foot_s, accel_s, peak_s, interval_ms, rows[:, 4], states)
 
 
 def _tracks(recording: Recording, progress: Progress) -> Iterator[Track]:
-    feed = to_feed(replace(recording, board=None))  # scaled like any other file
+    whole = to_feed(replace(recording, board=None))  # scaled like any other file
+    feed, cuts = whole.closed_up(), whole.cuts
     for number, channel in enumerate(feed.channels):
         is_ecg = feed.has_ecg and number == 0
         found, gaps, missing = [np.zeros((0, 5))], [], []
@@ -75,11 +79,10 @@ def _tracks(recording: Recording, progress: Progress) -> Iterator[Track]:
         rows = np.concatenate(found)
         rows = rows[rows[:, 0].argsort(kind="stable")]
         rows = rows[np.diff(rows[:, 0], prepend=-np.inf) > _SEAM]
-        rows[:, :4] -= RATE_HZ * recording.channels[number].delay_s
+        rows[:, :4] = rows[:, :4] / RATE_HZ - recording.channels[number].delay_s
         kind = "r" if is_ecg else "pulse"
-        yield _track(
-            channel.name, kind, rows, np.concatenate(gaps) / RATE_HZ, np.concatenate(missing)
-        )
+        gaps_s = np.concatenate(gaps) / RATE_HZ
+        yield _track(channel.name, kind, rows, gaps_s, np.concatenate(missing), cuts)
 
 
 def _trouble(track: Track) -> str:

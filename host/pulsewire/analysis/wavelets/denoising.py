@@ -116,16 +116,17 @@ def denoise_recording(
 
     The ECG is left alone, and each PPG keeps its recorded sign. A stretch in which the sensor was
     stuck becomes a gap, since it would no longer be recognised. ``options`` go to ``denoise``.
+    Where the clock jumps, a result's own arrays are those of ``channel.closed_up()``.
     """
     results: dict[str, Denoised] = {}
     channels = [recording.ecg] if recording.ecg else []
     for channel in ppg_channels(recording):
-        series, fs, sign = channel.series, channel.rate_hz, channel.polarity
+        series, fs, sign = channel.closed_up().series, channel.rate_hz, channel.polarity
         with naming(f"{recording.name}, channel {channel.name!r}"):
-            checked_ppg(channel.samples, fs)  # a flat one is to be called flat, not missing
+            checked_ppg(series[:], fs)  # a flat one is to be called flat, not missing
             moving = Masked(series, len(series), find_stuck(series, fs, measure_levels(series, fs)))
             results[channel.name] = result = denoise(moving[:] * sign, fs, method, **options)
-        channels.append(replace(channel, series=result.samples * sign))
+        channels.append(replace(channel, series=channel.cuts.spread(result.samples * sign)))
         if progress:
             progress(len(results) / len(recording.ppg))
     return replace(recording, channels=tuple(channels)), results

@@ -103,7 +103,8 @@ def search_stretch(counts: NDArray[np.int32], numpy: object = np) -> NoiseBand:
 
 def calibrate_recording(recording: Recording) -> dict[str, NoiseBand]:
     """Search up to 31 stretches of each PPG channel, spread over the recording."""
-    feed = to_feed(recording)
+    whole = to_feed(recording)
+    feed = whole.closed_up()
     sites = range(int(feed.has_ecg), len(feed.channels))
     if not sites:
         raise InputError(f"{recording.name} has no PPG channel to calibrate; name one with --ppg")
@@ -120,7 +121,8 @@ def calibrate_recording(recording: Recording) -> dict[str, NoiseBand]:
         results = []
         for start in [starts[int(pick)] for pick in picks] or [0]:
             band = search_stretch(channel.counts(start, start + STRETCH_FRAMES))
-            results.append(replace(band, start_s=start / RATE_HZ))
+            start_s = start / RATE_HZ
+            results.append(replace(band, start_s=start_s + whole.cuts.removed_s(start_s)))
         bands[channel.name] = _median(results)
     return bands
 
