@@ -9,7 +9,8 @@ from datetime import datetime
 from itertools import pairwise
 from statistics import median
 
-PADDING = " \t\xa0\"'[];"
+NUMBER, STAMP, TEXT = "number", "stamp", "text"
+_PADDING = " \t\xa0\"'[];"
 LEAD_OFF = "!"  # what the usual AD8232 sketch prints in place of a sample
 _MISSING = {LEAD_OFF, "", "-", "--", "?", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"}
 _FAILED = re.compile(r"[-+]?(inf(inity)?|ovf|#[a-z/0]+[!?])", re.IGNORECASE)
@@ -36,27 +37,27 @@ def tidy(cell: str) -> str:
         cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u2013", "-")
     if "b'" in cell or "\\" in cell:  # str() of the bytes that pyserial read
         cell = re.sub(r"^\s*b'|(\\[rn])+(?='?\s*$)", "", cell)
-    return cell.strip(PADDING)
+    return cell.strip(_PADDING)
 
 
 def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
 
-def is_failed(cell: str) -> bool:
-    """Whether a cell is what a spreadsheet or a board prints for a calculation gone wrong."""
-    return bool(_FAILED.fullmatch(cell))
-
-
 def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell))
 
 
-def is_stamp(cell: str) -> bool:
-    return ":" in cell and bool(_STAMP.fullmatch(cell))
+def cell_type(cell: str) -> str | None:
+    """None for a missing value, or what a spreadsheet or board prints for a sum gone wrong."""
+    if _NUMBER.fullmatch(cell):
+        return NUMBER
+    if is_missing(cell) or _FAILED.fullmatch(cell):
+        return None
+    return STAMP if _STAMP.fullmatch(cell) else TEXT
 
 
-def decimal_mark(numbers: Sequence[str]) -> str | None:
+def _proven_mark(numbers: Sequence[str]) -> str | None:
     """The decimal mark that these numbers prove, if any. `1,234` alone proves nothing."""
     votes = {".": 0, ",": 0}
     for number in numbers:
@@ -88,36 +89,33 @@ def parse_number(cell: str, decimal: str) -> float:
 
 def _counts_past_a_thousand(column: Sequence[str]) -> bool:
     """Whether numbers such as 997 and 1.003 follow each other, and lie closer as 997 and 1003."""
-    crossings = [
-        (a, b)
-        for a, b in pairwise(column)
-        if ("." in a) != ("." in b) and re.fullmatch(r"-?\d{3}", b if "." in a else a)
-    ]
-
-    def jump(decimal: str) -> float:
-        return median(
-            abs(parse_number(a, decimal) - parse_number(b, decimal)) for a, b in crossings
-        )
-
-    return bool(crossings) and jump(",") < jump(".") / 2
+    pairs = [sorted(pair, key=lambda cell: "." in cell) for pair in pairwise(column)]
+    pairs = [[a, b] for a, b in pairs if "." in b and re.fullmatch(r"-?\d{3}", a)]
+    jumps = ([abs(float(a) - parse_number(b, mark)) for a, b in pairs] for mark in ",.")
+    return bool(pairs) and median(next(jumps)) < median(next(jumps)) / 2
 
 
-def likely_mark(names: Sequence[str], numbers: Sequence[list[str]], notes: list[str]) -> str:
-    """The decimal mark of a file in which every point or comma has three digits after it."""
-    guesses = []
-    for name, column in zip(names, numbers, strict=True):
+def decimal_marks(
+    names: Sequence[str], columns: Sequence[list[str]], ungrouped: bool, notes: list[str]
+) -> list[str]:
+    """Each column's decimal mark. It is guessed if every mark has three digits after it."""
+    numbers = [list(filter(is_number, column)) for column in columns]
+    if ungrouped:
+        return ["," if "," in "".join(column) else "." for column in numbers]
+    proven = list(map(_proven_mark, numbers))
+    usual, guesses = next(filter(None, proven), "."), []
+    for name, column in zip(names, [] if any(proven) else numbers, strict=False):
         if comma := next((cell for cell in column if "," in cell), None):
             large = any(re.fullmatch(r"-?\d{3}", cell) for cell in column)
             guesses.append((large, "." if large else ",", f"{name!r}, the comma in {comma}"))
         elif _counts_past_a_thousand(column):
             point = next(cell for cell in column if "." in cell)
             guesses.append((True, ",", f"{name!r}, the point in {point}"))
-    if not guesses:
-        return "."
-    thousands, mark, where = max(guesses, key=lambda guess: guess[0])
-    meaning = "separating thousands" if thousands else "a decimal comma"
-    notes.append(f"In {where} is taken as {meaning}.")
-    return mark
+    if guesses:
+        thousands, usual, where = max(guesses, key=lambda guess: guess[0])
+        meaning = "separating thousands" if thousands else "a decimal comma"
+        notes.append(f"In {where} is taken as {meaning}.")
+    return [mark or usual for mark in proven]
 
 
 def _readings(date: str) -> dict[str, int]:

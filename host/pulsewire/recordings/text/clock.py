@@ -9,13 +9,13 @@ import numpy as np
 from pulsewire.errors import InputError
 from pulsewire.recordings.names import is_counter, is_time, kind_of, short_name, words
 from pulsewire.recordings.series import Floats
-from pulsewire.recordings.text.cells import DAY_S
-from pulsewire.recordings.text.layout import STAMP, Layout
+from pulsewire.recordings.text.cells import DAY_S, STAMP
+from pulsewire.recordings.text.layout import Layout
 
 _UNITS = {  # seconds in one, and how a name says it
     "nanoseconds": (1e-9, r"ns|nanos\w*"),
-    "microseconds": (1e-6, r"[uμ]s(ecs?)?|micros\w*"),
-    "milliseconds": (1e-3, r"ms(ecs?)?|millis\w*"),
+    "microseconds": (1e-6, r"[uμ]s(ecs?)?|micro ?s\w*"),
+    "milliseconds": (1e-3, r"ms(ecs?)?|milli ?s\w*"),
     "seconds": (1.0, r"s|secs?|seconds?"),
     "minutes": (60.0, r"min|minutes?"),
     "days": (float(DAY_S), r"days?"),
@@ -73,7 +73,7 @@ def find_roles(layout: Layout, head: Floats, taken: set[int]) -> Roles:
             foreign |= bool(index == 0 and rising and (steps > 0).all())
     clocks = [index for *_, index in times if typical_step(head[:, index])]
     best = min(times)[-1] if times else None
-    if best is None and foreign and len(signals) > 1 and not layout.stated_hz:
+    if best is None and foreign and len(signals) > 1 and not layout.stated.rate_hz:
         best = signals.pop(0)
     return Roles(best, counters[0] if counters else None, signals, clocks)
 
@@ -100,9 +100,10 @@ def seconds_per_unit(layout: Layout, index: int, head: Floats, notes: list[str])
     if layout.notations[index] == STAMP:
         return 1.0
     label = words(f"{name} {layout.units[index]}")
-    for scale, pattern in _UNITS.values():
-        if re.search(rf"\b({pattern})\b", label):
-            return scale
+    named = [scale for scale, pattern in _UNITS.values() if re.search(rf"\b({pattern})\b", label)]
+    rate_hz = layout.stated.rate_hz or 0
+    if found := named or [s for s, _ in _UNITS.values() if abs(s * step * rate_hz - 1) < 0.02]:
+        return found[0]
     start = float(head[~np.isnan(head)][0])
     if abs(step - 1) < 1e-9 and start < 1e11:
         raise InputError(f"{name!r} rises by 1 a row, which may be milliseconds or a sample count")

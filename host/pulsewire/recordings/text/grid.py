@@ -34,11 +34,6 @@ def present_rows(times_s: Series, values: Series) -> tuple[Spool, Spool]:
     return kept_s, kept
 
 
-def edges_s(stretch: Stretch) -> Floats:
-    """The times of a stretch's first and last row."""
-    return np.interp([stretch.start, stretch.stop - 1], stretch.knot_rows, stretch.knot_s)
-
-
 def _interpolate(values: Series, stretch: Stretch, rows: Floats) -> Floats:
     """Cubic interpolation at fractional rows; the nearest row where a neighbour is missing."""
     rows = np.clip(rows, stretch.start, stretch.stop - 1)
@@ -59,7 +54,7 @@ def place(values: Series, timeline: Timeline, origin_s: float, limit: int) -> Sp
     """
     grid = Spool()
     for stretch in timeline.stretches:
-        begin, end = (edges_s(stretch) - origin_s) * timeline.rate_hz
+        begin, end = (stretch.edges_s - origin_s) * timeline.rate_hz
         first = round(begin)
         on_grid = not timeline.precise or abs(begin - first) < _SNAP_SAMPLES
         copied = on_grid and len(stretch.knot_rows) == 3

@@ -1,9 +1,12 @@
-"""A file's lines, whatever its encoding and line ends."""
+"""A file's lines, whatever its compression, encoding and line ends."""
 
 import codecs
+import gzip
 import io
 import re
-from collections.abc import Callable, Generator
+import zlib
+from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,7 +16,8 @@ from pulsewire.progress import unwatched
 MAX_FILE_BYTES = 16 << 30
 MAX_LINE_CHARS = 1 << 16
 _BLOCK_CHARS = 1 << 20
-_PROBES = 32
+_MAX_PACKING = 100  # recordings shrink to a third or a tenth under gzip
+_ANY_PACKING_CHARS = 8 << 20
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -24,7 +28,6 @@ _BOMS = (
 _SIGNATURES = {
     b"PK\x03\x04": "a spreadsheet or zip archive; save or unpack it as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
-    b"\x1f\x8b": "compressed with gzip; unpack it",
     b"MATLAB": "a MATLAB file; save it as CSV",
 }
 _CYRILLIC_NAME = re.compile("[эе]кг|фпг|пульс|время", re.IGNORECASE)
@@ -39,11 +42,21 @@ class Lines(NamedTuple):
     unfinished: bool = False  # the file stops here without a line end, so this line may be cut
 
 
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[io.BufferedReader, io.BufferedReader | gzip.GzipFile]]:
+    """The file as it is stored, and its content."""
+    with path.open("rb") as raw:
+        try:
+            yield raw, gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
+        except (EOFError, zlib.error, gzip.BadGzipFile, UnicodeError) as error:
+            raise InputError(f"the file is damaged or cut off: {error}") from error
+
+
 def detect_encoding(path: Path, notes: list[str]) -> str:
     """Name the file's encoding, or refuse a file that is not text."""
     if path.stat().st_size > MAX_FILE_BYTES:
         raise InputError(f"a text file is limited to {MAX_FILE_BYTES >> 30} GiB")
-    with path.open("rb") as file:
+    with _opened(path) as (_, file):
         head = file.read(MAX_LINE_CHARS)
     if not head:
         raise InputError("the file is empty")
@@ -68,16 +81,15 @@ def detect_encoding(path: Path, notes: list[str]) -> str:
     return "utf-8"
 
 
-def estimate_line_count(path: Path) -> float:
-    """About how many lines a file has, from a few stretches spread through it."""
-    size = path.stat().st_size
-    ends = read = 0
-    with path.open("rb") as file:
-        for probe in range(_PROBES):
-            file.seek(size * probe // _PROBES)
-            part = file.read(MAX_LINE_CHARS)
-            ends, read = ends + (part.count(b"\n") or part.count(b"\r")), read + len(part)
-    return size * ends / max(read, 1)
+def estimate_line_count(path: Path, probes: int = 32) -> float:
+    """About how many lines a file has, from a few stretches spread through it. 0 if packed."""
+    size, parts = path.stat().st_size, []
+    with _opened(path) as (raw, file):
+        for probe in range(probes * (file is raw)):
+            file.seek(size * probe // probes)
+            parts.append(file.read(MAX_LINE_CHARS))
+    read = b"".join(parts)
+    return size * (read.count(b"\n") or read.count(b"\r")) / max(len(read), 1)
 
 
 def read_lines(
@@ -85,8 +97,14 @@ def read_lines(
 ) -> Generator[Lines, None, None]:
     """Yield the file in blocks of whole lines."""
     number, rest, size = 1, "", path.stat().st_size
-    with path.open("rb") as raw, io.TextIOWrapper(raw, encoding, "replace") as file:
+    room = min(_ANY_PACKING_CHARS + _MAX_PACKING * size, MAX_FILE_BYTES)
+    with _opened(path) as (raw, content), io.TextIOWrapper(content, encoding, "replace") as file:
         while block := file.read(_BLOCK_CHARS):
+            if (room := room - len(block)) < 0:
+                raise InputError(
+                    f"it unpacks to more than the limit of {_MAX_PACKING} times its size or "
+                    f"{MAX_FILE_BYTES >> 30} GiB. If it is a recording, unpack it first."
+                )
             for invisible in "\0\x1a\ufeff":
                 block = block.replace(invisible, "")
             texts = (rest + block).split("\n")

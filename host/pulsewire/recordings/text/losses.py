@@ -1,13 +1,14 @@
-"""Short losses under a PC's time stamps, which jitter and bunching hide.
+"""Rows that were lost, as a sample counter or a PC's jittered and bunched time stamps show.
 
 The last row of a bunch is late on an even clock by however long it waited. The least lateness
 over a few seconds is therefore steady, and rises for good only where samples were lost.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from pulsewire.errors import InputError
 from pulsewire.recordings.series import CHUNK, Floats, Series
 
 CATCH_UP_S = 5.0  # a delay that is made up within this time lost no samples
@@ -21,18 +22,18 @@ _BUNCH_SHARE = 0.7
 _BEFORE_S = 1.0
 _BEFORE_BUNCHES = (2, 16)
 _OTHER_LOSSES = 2  # so many may lie close to a loss; more rises than that are a slower rate
+_MAX_SKIP = 100_000  # a larger jump in a counter is a restart, or is left to the clock
+_MAX_SKIPS = 1 << 23  # in all, beyond ten for each row
 
 
-def _usual_period_s(rows: Floats, times_s: Floats, lag: int) -> float:
-    """From short spans, since most of those hold no loss."""
-    periods_s = (times_s[lag:] - times_s[:-lag]) / (rows[lag:] - rows[:-lag])
-    low, high = np.quantile(periods_s, [0.25, 0.75], method="nearest")
-    return float(periods_s[(periods_s >= low) & (periods_s <= high)].mean())
+def least_ahead(values: Floats, count: int) -> Floats:
+    """The least of each value and those after it, `count` in all."""
+    from scipy.ndimage import minimum_filter1d  # slow to import, so only when needed
+
+    return minimum_filter1d(values, count, mode="nearest", origin=-(count // 2))
 
 
 def _losses(times_s: Floats, period_s: float) -> Iterator[int]:
-    from scipy.ndimage import minimum_filter1d  # slow to import, so only when needed
-
     ends = np.flatnonzero(np.diff(times_s) > period_s / 2)
     if len(ends) < _MIN_BUNCHES:
         return
@@ -42,10 +43,12 @@ def _losses(times_s: Floats, period_s: float) -> Iterator[int]:
     if spacing_s <= 0:
         return
     lag = int(np.clip(round(_BEFORE_S / spacing_s), 1, len(ends) // 4))
-    period_s = _usual_period_s(ends.astype(np.float64), times_s[ends], lag)
+    periods_s = (times_s[ends[lag:]] - times_s[ends[:-lag]]) / (ends[lag:] - ends[:-lag])
+    low, high = np.quantile(periods_s, [0.25, 0.75], method="nearest")  # most spans hold no loss
+    period_s = float(periods_s[(periods_s >= low) & (periods_s <= high)].mean())
     late_s = times_s[ends] - period_s * ends
     reach = max(round(CATCH_UP_S / spacing_s) + 1, _MIN_BUNCHES // 2)
-    floor_s = minimum_filter1d(late_s, reach, mode="nearest", origin=-(reach // 2))
+    floor_s = least_ahead(late_s, reach)
     changes_s = np.diff(floor_s, prepend=floor_s[0])
     rises_s = changes_s.clip(0)
     jitter_s = float(np.median(np.abs(np.diff(late_s))))
@@ -82,3 +85,29 @@ def find_losses(times_s: Series, start: int, stop: int, period_s: float) -> list
         rows = _losses(times_s[first : min(own + CHUNK + margin, stop)], period_s)
         found += [first + row for row in rows if own <= first + row < own + CHUNK]
     return found
+
+
+def restore_lost_rows(arrays: Iterable[Floats], name: str, notes: list[str]) -> Iterator[Floats]:
+    """Insert a row of NaN for each skipped count. Removes the counter, the last column."""
+    previous, total, rows = np.nan, 0, 0
+    for array in arrays:
+        steps = np.diff(array[:, -1], prepend=previous)
+        modulus = 2 ** np.ceil(np.log2(1 - steps.clip(max=0)))
+        wrapped = (modulus >= 256) & (steps + modulus <= np.minimum(modulus / 8, 64))
+        steps = np.where(wrapped, steps + modulus, steps)
+        # A jump counts only between ordinary steps: a garbled number jumps out and back.
+        sound = np.pad((steps >= 1) & (steps <= _MAX_SKIP), 1, constant_values=True)
+        lost = np.where(sound[:-2] & sound[1:-1] & sound[2:], steps - 1, 0).astype(np.int64)
+        previous, total, rows = array[-1, -1], total + int(lost.sum()), rows + len(array)
+        if total > _MAX_SKIPS + 10 * rows:
+            raise InputError(
+                f"{name!r} skips {total:,} samples in {rows:,} rows; remove that column"
+            )
+        places = np.cumsum(lost + 1) - 1
+        for start in range(0, places[-1] + 1, CHUNK):
+            block = np.full((min(CHUNK, places[-1] + 1 - start), array.shape[1] - 1), np.nan)
+            own = slice(*np.searchsorted(places, [start, start + CHUNK]))
+            block[places[own] - start] = array[own, :-1]
+            yield block
+    if total:
+        notes.append(f"Samples that {name!r} skips: {total:,}, kept as gaps.")

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
-from pulsewire.recordings.text.cells import is_missing, is_number, is_stamp, tidy
+from pulsewire.recordings.text.cells import TEXT, cell_type, is_missing, tidy
 
 Row = tuple[int, list[str]]  # a line's number and its cells
 
@@ -21,11 +21,12 @@ _PAIR = re.compile(
 
 
 @dataclass(frozen=True)
-class Separated:
-    """Cells between separators. A separator of None is any run of white space."""
+class Splitter:
+    """Cells between separators, of which None is any run of white space, or after labels."""
 
     separator: str | None
     monitor: bool = False
+    labels: tuple[str, ...] = ()  # as in `ECG:512 IR:20344`
 
     def split(self, line: str) -> list[str]:
         stamp = []
@@ -41,16 +42,12 @@ class Separated:
         return stamp + cells
 
     def rows(self, lines: Iterable[tuple[int, str]]) -> Iterator[Row]:
-        return ((number, self.split(line)) for number, line in lines)
+        if not self.labels:
+            return ((number, self.split(line)) for number, line in lines)
+        return self._labelled_rows(lines)
 
-
-@dataclass(frozen=True)
-class Labelled:
-    """Lines such as `ECG:512 IR:20344`. A row may span lines; it ends when a label repeats."""
-
-    labels: tuple[str, ...]
-
-    def rows(self, lines: Iterable[tuple[int, str]]) -> Iterator[Row]:
+    def _labelled_rows(self, lines: Iterable[tuple[int, str]]) -> Iterator[Row]:
+        """A row may span lines; it ends when a label repeats."""
         row: dict[str, str] = {}
         first = 0
         for number, line in lines:
@@ -68,11 +65,11 @@ class Labelled:
             yield first, [row.get(label, "") for label in self.labels]
 
 
-def _value_share(splitter: Separated, lines: Sequence[str]) -> float:
+def _value_share(splitter: Splitter, lines: Sequence[str]) -> float:
     shares = []
     for line in lines:
         cells = [cell for cell in map(tidy, splitter.split(line)) if not is_missing(cell)]
-        shares.append(sum(is_number(cell) or is_stamp(cell) for cell in cells) / max(len(cells), 1))
+        shares.append(sum(cell_type(c) not in (TEXT, None) for c in cells) / max(len(cells), 1))
     return fmean(shares)
 
 
@@ -87,8 +84,8 @@ def _has_decimal_commas_only(head: Sequence[str], body: Sequence[str]) -> bool:
     return any(re.search(r"^-0,|,0\d", line) for line in plain)
 
 
-def choose_splitter(head: Sequence[str]) -> Separated | Labelled:
-    """Find how the first lines of a file divide into cells."""
+def choose_splitter(head: Sequence[str], lone: bool) -> Splitter:
+    """Find how the first lines of a file divide into cells. If `lone`, there is one column."""
     stamped = [line.strip(" ") for line in head if re.search(r"\d", line)]
     stamped = stamped[len(stamped) // 2 :] or [""]
     monitor = 2 * sum(bool(_MONITOR_PREFIX.match(line)) for line in stamped) > len(stamped)
@@ -98,17 +95,19 @@ def choose_splitter(head: Sequence[str]) -> Separated | Labelled:
     if 2 * sum(map(bool, pairs)) > len(body):
         counts = Counter(label for line in head for label, _ in _PAIR.findall(line))
         labels = [label for label, count in counts.items() if count > min(2, len(body) // 4)]
-        return Labelled((*[MONITOR_TIME] * monitor, *labels))
+        return Splitter(None, monitor, (*[MONITOR_TIME] * monitor, *labels))
 
     present = [mark for mark in "\t;|," if 2 * sum(mark in line for line in body) > len(body)]
+    if lone and not body[-1].endswith(","):
+        return Splitter("\n")
     if "," in present and _has_decimal_commas_only(head, body):
-        return Separated("\n", monitor)
+        return Splitter("\n", monitor)
     for mark in present:
         # A tab or semicolon wins over commas, unless it is only padding or a line's terminator.
         inside = sum(mark in line.replace(",\t", ",").rstrip(";") for line in body)
         if mark != "," and (2 * inside > len(body) or present == [mark]):
-            return Separated(mark, monitor)
+            return Splitter(mark, monitor)
     options: list[str | None] = [","] if "," in present else []
     options += [None] if 2 * sum(len(line.split()) > 1 for line in body) > len(body) else []
-    best = max(options or ["\n"], key=lambda mark: _value_share(Separated(mark), body[:200]))
-    return Separated(best, monitor)
+    best = max(options or ["\n"], key=lambda mark: _value_share(Splitter(mark), body[:200]))
+    return Splitter(best, monitor)

@@ -1,109 +1,76 @@
 """Lines into arrays of numbers, with a count of everything that could not be read."""
 
+import io
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
-from itertools import islice
+from itertools import chain, islice, repeat
 
 import numpy as np
 
 from pulsewire.errors import InputError
 from pulsewire.recordings.series import Floats
-from pulsewire.recordings.text.cells import (
-    LEAD_OFF,
-    StampParser,
-    is_failed,
-    is_missing,
-    is_number,
-    is_stamp,
-    parse_number,
-    tidy,
-)
-from pulsewire.recordings.text.layout import STAMP, TEXT, Layout
+from pulsewire.recordings.text import cells as cell
+from pulsewire.recordings.text.cells import STAMP, TEXT, cell_type, is_missing, tidy
+from pulsewire.recordings.text.devices import rate_in
+from pulsewire.recordings.text.layout import Layout
 from pulsewire.recordings.text.lines import Lines
-from pulsewire.recordings.text.splitting import Labelled, Row, Separated
+from pulsewire.recordings.text.splitting import Row
+from pulsewire.recordings.text.wraps import RESTART_GAP_S
 
 _BATCH_ROWS = 20_000
+_PANDAS_LINES = 20_000  # fewer take less time cell by cell than pandas takes to import
 _MIN_BLANK_RUN = 5  # fewer blank rows than this are spacing; more are missing samples
 _MAX_UNREADABLE_SHARE = 0.2
 _SUMMARY = re.compile(r"(grand )?(totals?|sum\w*|mean|average|min|max|count)\b", re.IGNORECASE)
-
-
-@dataclass
-class _Tally:
-    count: int = 0
-    first: str = ""
-
-    def add(self, line_number: int, text: str, count: int = 1) -> None:
-        self.first = self.first or f"line {line_number}" + (f": {text[:40]!r}" if text else "")
-        self.count += count
+_DAMAGED = "Rows with the wrong number of cells"
 
 
 class Table:
-    """Reads the wanted columns of a layout, in one pass."""
+    """Reads the wanted columns of a layout, in one pass. `timed` if a column places the rows."""
 
-    def __init__(self, layout: Layout, wanted: Sequence[int]) -> None:
-        self._layout = layout
-        self._wanted = list(wanted)
-        self._notations = [layout.notations[index] for index in wanted]
-        self._parsers: list[Callable[[str], float]] = [
-            StampParser() if notation == STAMP else partial(parse_number, decimal=notation[0])
-            for notation in ("." if notation == TEXT else notation for notation in self._notations)
+    def __init__(self, layout: Layout, wanted: Sequence[int], timed: bool = True) -> None:
+        self._layout, self._wanted, self._timed = layout, list(wanted), timed
+        self._notations = [layout.notations[index].replace(TEXT, ".") for index in wanted]
+        self._parsers = [
+            cell.StampParser() if mark == STAMP else partial(cell.parse_number, decimal=mark)
+            for mark in self._notations
         ]
-        self._row_count = 0
-        self._blank_run = 0
-        self._skipped, self._damaged, self._cut = _Tally(), _Tally(), _Tally()
-        self._spacing, self._blanks, self._lead_off = _Tally(), _Tally(), _Tally()
-        self._unreadable = [_Tally() for _ in wanted]
+        self._row_count = self._blank_run = 0
+        self._counts: Counter[str] = Counter()
+        self._firsts: dict[str, str] = {}
 
     def arrays(self, blocks: Iterable[Lines]) -> Iterator[Floats]:
         """Yield [rows, wanted] arrays, NaN where a cell has no value."""
-        splitter = self._layout.splitter
-        if isinstance(splitter, Labelled):
-            rows = splitter.rows(
-                pair for block in self._trimmed(blocks) for pair in enumerate(block[1], block[0])
-            )
-            while batch := list(islice(rows, _BATCH_ROWS)):
-                yield self._convert(batch)
-            return
-        for first, texts, _ in self._trimmed(blocks):
-            values = self._convert_clean(texts, splitter)
-            if values is None:
-                values = self._convert(self._sound(splitter.rows(enumerate(texts, first))))
-            if len(values):
+        splitter, blocks = self._layout.splitter, self._trimmed(blocks)
+        if splitter.labels:
+            lines = chain.from_iterable(enumerate(texts, first) for first, texts, _ in blocks)
+            yield from self._by_cell(splitter.rows(lines))
+        for first, texts, _ in blocks:
+            try:
+                values = self._at_once(texts)
+            except ValueError:
+                yield from self._by_cell(self._sound(splitter.rows(enumerate(texts, first))))
+            else:
+                self._row_count += len(values)
                 yield values
 
-    def report(self, notes: list[str], timed: bool) -> None:
+    def report(self, notes: list[str]) -> None:
         """Note what was left out, and refuse a column that is largely unreadable."""
-        for tally, meaning in ((self._spacing, "spacing"), (self._blanks, "missing samples")):
-            if tally.count and not timed:  # only then is it a guess, which moves later samples
-                notes.append(
-                    f"Blank rows taken as {meaning}: {tally.count:,} (first at {tally.first})."
-                )
-        for index, tally in zip(self._wanted, self._unreadable, strict=True):
-            problem = f"Unreadable cells in {self._layout.names[index]!r}: {tally.count:,}"
-            if tally.count > _MAX_UNREADABLE_SHARE * self._row_count:
-                raise InputError(f"too many u{problem[1:]} (first at {tally.first})")
-            if tally.count:
-                notes.append(f"{problem}, taken as missing (first at {tally.first}).")
-        problem = f"with the wrong number of cells: {self._damaged.count:,}"
-        if self._damaged.count > _MAX_UNREADABLE_SHARE * self._row_count:
-            raise InputError(f"too many rows {problem} (first at {self._damaged.first})")
-        if self._damaged.count:
-            notes.append(f"Rows {problem}, taken as missing (first at {self._damaged.first}).")
-        if self._skipped.count:
-            notes.append(
-                f"Lines of text skipped: {self._skipped.count:,} (first at {self._skipped.first})."
-            )
-        if self._lead_off.count:
-            notes.append(
-                f"Lead-off marks ({LEAD_OFF}) taken as missing: {self._lead_off.count:,} "
-                f"(first at {self._lead_off.first})."
-            )
-        if self._cut.count:
-            notes.append(f"The last line looks cut off, and is left out ({self._cut.first}).")
+        for what, count in self._counts.items():
+            found, where = f"{what}: {count:,}", f"(first at {self._firsts[what]})"
+            if what.startswith(("Unreadable", _DAMAGED)):
+                if count > _MAX_UNREADABLE_SHARE * self._row_count:
+                    raise InputError(f"too many {found[0].lower()}{found[1:]} {where}")
+                found += ", taken as missing"
+            if not (self._timed and what.startswith("Blank")):  # a guess only without a clock
+                notes.append(f"{found} {where}.")
+
+    def _tally(self, what: str, number: int, text: str = "", count: int = 1) -> None:
+        self._firsts.setdefault(what, f"line {number}" + (f": {text[:40]!r}" if text else ""))
+        self._counts[what] += count
 
     def _trimmed(self, blocks: Iterable[Lines]) -> Iterator[Lines]:
         """Without the lines above the table, or a last line that stops short."""
@@ -111,94 +78,109 @@ class Table:
         for first, texts, unfinished in blocks:
             skip = max(self._layout.first_line - first, 0)
             if unfinished and _is_cut(texts[0], recent):
-                self._cut.add(first, texts[0])
+                self._tally("Lines that look cut off, and are left out", first, texts[0])
             elif recent := texts[skip:]:
                 yield Lines(first + skip, recent)
 
-    def _convert_clean(self, texts: list[str], splitter: Separated) -> Floats | None:
-        """The fast path, for a block of full rows with plain numbers."""
-        if splitter.monitor or self._blank_run or set(self._notations) != {"."}:
-            return None
-        mark = None if splitter.separator == "\n" else splitter.separator
-        counts = {text.count(mark) + 1 if mark else len(text.split()) for text in texts}
-        if len(counts) == 1 and self._layout.min_cells <= min(counts) <= len(self._layout.names):
-            with suppress(ValueError):
-                values = np.loadtxt(
-                    texts, delimiter=mark, usecols=self._wanted, comments=None, ndmin=2
-                )
-                whole = len(values) == len(texts) and np.isfinite(values).all()
-                if whole and not _SUMMARY.match(texts[-1]):
-                    self._row_count += len(values)
-                    return values
-        return None
+    def _at_once(self, texts: list[str]) -> Floats:
+        """A block of full rows with nothing but numbers and blanks. Any other is a ValueError."""
+        layout, marks = self._layout, set(self._notations)
+        mark = None if layout.splitter.separator == "\n" else layout.splitter.separator
+        if mark and texts[0].count(mark) == len(layout.names):  # one after the last cell too
+            texts = list(map(str.removesuffix, texts, repeat(mark)))
+        counts = (
+            map(str.count, texts, repeat(mark)) if mark else (len(t.split()) - 1 for t in texts)
+        )
+        count, *others = set(counts)
+        odd = others or layout.splitter.monitor or self._blank_run or _SUMMARY.match(texts[-1])
+        if odd or not layout.min_cells <= count + 1 <= len(layout.names) or marks - {".", ","}:
+            raise ValueError
+        with suppress(ValueError):  # as fast as pandas, which is slow to import
+            values = np.loadtxt(texts, delimiter=mark, usecols=self._wanted, comments=None, ndmin=2)
+            if marks == {"."} and len(values) == len(texts) and np.isfinite(values).all():
+                return values
+        if len(texts) < _PANDAS_LINES or len(marks) > 1:
+            raise ValueError
+        import pandas as pd
 
-    def _sound(self, rows: Iterable[Row]) -> list[Row]:
+        text, options = (
+            io.StringIO("\n".join(texts)),
+            {"header": None, "dtype": float, "quoting": 3},
+        )
+        frame = pd.read_csv(
+            text, sep=mark or r"\s+", decimal=min(marks), usecols=self._wanted, **options
+        )
+        values = frame[self._wanted].to_numpy(copy=True)
+        if len(values) < len(texts) or np.isinf(values).any() or np.isnan(values).all(axis=1).any():
+            raise ValueError
+        return values
+
+    def _sound(self, rows: Iterable[Row]) -> Iterator[Row]:
         """Drop blank and text lines; blank out rows whose cells cannot be told apart."""
-        width = len(self._layout.names)
+        width, lead = len(self._layout.names), int(self._layout.splitter.monitor)
         blank = [""] * width
-        first_value = int(getattr(self._layout.splitter, "monitor", False))
-        sound: list[Row] = []
         for number, cells in rows:
-            lead = cells[first_value] if len(cells) > first_value else ""
-            if not lead.lstrip("-").replace(".", "", 1).isdecimal():
-                filled = [cell for cell in map(tidy, cells[first_value:]) if cell]
+            if len(cells) <= lead or not cells[lead].lstrip("-").replace(".", "", 1).isdecimal():
+                filled = list(filter(None, map(tidy, cells[lead:])))
                 if not filled and cells != ['""']:
                     self._blank_run += 1
                     continue
-                if filled == [LEAD_OFF] and len(cells) == first_value + 1:
-                    self._lead_off.add(number, "")
-                    cells = cells[:first_value] + blank[first_value:]
+                if filled == [cell.LEAD_OFF] and len(cells) == lead + 1:
+                    self._tally(f"Lead-off marks ({cell.LEAD_OFF}) taken as missing", number)
+                    cells = cells[:lead] + blank[lead:]
                 elif _is_text(filled, width):
-                    self._skipped.add(number, " ".join(filled))
+                    self._skip(number, " ".join(filled))
                     continue
-            if self._blank_run >= _MIN_BLANK_RUN:
-                sound += [(number, blank)] * self._blank_run
-                self._blanks.add(number - self._blank_run, "", self._blank_run)
-            elif self._blank_run:
-                self._spacing.add(number - self._blank_run, "", self._blank_run)
-            self._blank_run = 0
-            if len(cells) < self._layout.min_cells or any(map(tidy, cells[width:])):
-                self._damaged.add(number, " ".join(cells))
+            if run := self._blank_run:
+                meaning = "spacing" if run < _MIN_BLANK_RUN else "missing samples"
+                self._tally(f"Blank rows taken as {meaning}", number - run, "", run)
+                yield from repeat((number, blank), run * (run >= _MIN_BLANK_RUN))
+                self._blank_run = 0
+            extra = "".join(map(tidy, cells[width:]))
+            if len(cells) < self._layout.min_cells or extra[:1] not in "#":  # that is a comment
+                self._tally(_DAMAGED, number, " ".join(cells))
                 cells = blank
-            sound.append((number, cells if len(cells) >= width else cells + blank))
-        return sound
+            yield number, cells if len(cells) >= width else cells + blank
 
-    def _convert(self, rows: Sequence[Row]) -> Floats:
-        values = np.empty((len(rows), len(self._wanted)))
-        self._row_count += len(rows)
-        for position, index in enumerate(self._wanted):
-            cells = [cells[index] for _, cells in rows]
-            column = _plain_numbers(cells, self._notations[position])
-            if column is None:
-                column = np.fromiter(map(self._parsers[position], map(tidy, cells)), np.float64)
-            for row in np.flatnonzero(~np.isfinite(column)).tolist():
-                if cells[row] and not is_missing(tidy(cells[row])):
-                    self._unreadable[position].add(rows[row][0], cells[row])
-            values[:, position] = np.where(np.isfinite(column), column, np.nan)
-        return values
+    def _skip(self, number: int, text: str) -> None:
+        """Where a device's header comes again, a new take starts after an unknown time."""
+        self._tally("Lines of text skipped", number, text)
+        if self._layout.stated.lines and not self._timed and (rate_hz := rate_in(text)):
+            if rate_hz != self._layout.stated.rate_hz:
+                raise InputError(f"a take at {rate_hz:g} Hz starts at line {number}; save it apart")
+            self._blank_run = round(RESTART_GAP_S * rate_hz)
 
+    def _by_cell(self, rows: Iterator[Row]) -> Iterator[Floats]:
+        while batch := list(islice(rows, _BATCH_ROWS)):
+            self._row_count += len(batch)
+            yield np.column_stack([self._column(batch, at) for at in range(len(self._wanted))])
 
-def _plain_numbers(cells: list[str], notation: str) -> Floats | None:
-    joined = "\n".join(cells)
-    if notation == STAMP or "_" in joined or (notation == "," and "." in joined):
-        return None
-    if notation == ",":
-        cells = joined.replace(",", ".").split("\n")
-    try:
-        return np.array([float(cell or "nan") for cell in cells])
-    except ValueError:
-        return None
+    def _column(self, rows: Sequence[Row], position: int) -> Floats:
+        index, mark = self._wanted[position], self._notations[position]
+        cells = [row[index] for _, row in rows]
+        joined = "\n".join(cells)
+        try:
+            if mark == STAMP or "_" in joined or (mark == "," and "." in joined):
+                raise ValueError
+            values = np.array([float(c or "nan") for c in joined.replace(mark, ".").split("\n")])
+        except ValueError:
+            values = np.fromiter(map(self._parsers[position], map(tidy, cells)), np.float64)
+        for row in np.flatnonzero(~np.isfinite(values)).tolist():
+            if cells[row] and not is_missing(tidy(cells[row])):
+                name = self._layout.names[index]
+                self._tally(f"Unreadable cells in {name!r}", rows[row][0], cells[row])
+        return np.where(np.isfinite(values), values, np.nan)
 
 
 def _is_text(filled: Sequence[str], width: int) -> bool:
-    """Whether a line is a message or a summary, not a sample."""
-    if not filled or is_failed(filled[0]) or is_missing(filled[0]):
+    """Whether a line is a message, a setting or a summary, not a sample."""
+    if not filled or not cell_type(filled[0]):
         return False
-    if _SUMMARY.match(filled[0]) or filled[0].startswith(("#", "//")):
+    if _SUMMARY.match(filled[0]) or filled[0].startswith(("#", "//")) or filled[0].endswith("="):
         return True
     if width > 1 and len(filled) == 1 and re.search(r"[A-Za-z]{3}", filled[0]):
-        return not is_stamp(filled[0])
-    return not any(is_number(cell) or is_stamp(cell) or is_missing(cell) for cell in filled)
+        return cell_type(filled[0]) != STAMP
+    return not any(cell_type(one) not in (TEXT, None) or is_missing(one) for one in filled)
 
 
 def _is_cut(line: str, before: Sequence[str]) -> bool:

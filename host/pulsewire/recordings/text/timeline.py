@@ -5,15 +5,16 @@ one rate for the whole file, and one start for each stretch between gaps. A cloc
 only where it strays from that line by more than its own noise explains.
 """
 
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
+from itertools import compress, pairwise
 
 import numpy as np
 
 from pulsewire.errors import InputError
-from pulsewire.recordings.series import CHUNK, Floats, Series
+from pulsewire.recordings.series import CHUNK, Floats, Series, Spool, chunks
 from pulsewire.recordings.text.clock import typical_step
-from pulsewire.recordings.text.losses import CATCH_UP_S, find_losses
+from pulsewire.recordings.text.frames import dropped_frames
+from pulsewire.recordings.text.losses import CATCH_UP_S, find_losses, least_ahead
 
 _JITTER_ROWS = 8
 _MIN_GAP_ROWS = 2
@@ -24,6 +25,7 @@ _MAX_KNOTS = 250_000
 _WALK_ROWS = 100
 _MAX_LATENCY_S = 1.0  # bunched stamps further than this from the line show a real change of rate
 _MAX_GAPS = 200_000
+_MAX_SPANNED_FRAMES = 2  # more dropped frames in a row are a gap
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,11 @@ class Stretch:
     knot_rows: Floats
     knot_s: Floats
 
+    @property
+    def edges_s(self) -> Floats:
+        """The times of the first and the last row."""
+        return np.interp([self.start, self.stop - 1], self.knot_rows, self.knot_s)
+
 
 @dataclass(frozen=True)
 class Timeline:
@@ -42,20 +49,14 @@ class Timeline:
     stretches: list[Stretch]
     precise: bool  # each row has its own time, as opposed to a bunch's
     wanders: bool  # the rate varies, and the knots follow it
-
-
-def _lateness(times_s: Floats, period_s: float, rows: int) -> tuple[Floats, Floats]:
-    """How late each row is on an even clock, and the least lateness of the next `rows`."""
-    from scipy.ndimage import minimum_filter1d  # slow to import, so only when needed
-
-    late_s = times_s - period_s * np.arange(len(times_s))
-    return late_s, minimum_filter1d(late_s, rows, mode="nearest", origin=-(rows // 2))
+    dropped: int = 0  # frames that jittered stamps show to be missing
 
 
 def _find_gaps(times_s: Series, head: Floats, period_s: float, precise: bool) -> list[int]:
     """The rows after which lateness rises for good. A stall that is caught up is no gap."""
     reach = min(max(round(CATCH_UP_S / period_s), _JITTER_ROWS), CHUNK)
-    late_s, least_s = _lateness(head, period_s, _JITTER_ROWS if precise else reach)
+    late_s = head - period_s * np.arange(len(head))
+    least_s = least_ahead(late_s, _JITTER_ROWS if precise else reach)
     bunch_ends = np.diff(head) > period_s / 2
     jitter_s = np.quantile((late_s - least_s)[:-1][bunch_ends], 0.95) if bunch_ends.any() else 0
     threshold_s = max(0.6 * period_s, 2.5 * jitter_s) if precise else 2 * period_s + 2.5 * jitter_s
@@ -64,7 +65,7 @@ def _find_gaps(times_s: Series, head: Floats, period_s: float, precise: bool) ->
         part = times_s[start : start + CHUNK + reach]
         steps = np.diff(part)
         stalls = not precise or steps.min() < period_s / 4
-        _, least_s = _lateness(part, period_s, reach if stalls else 2)
+        least_s = least_ahead(part - period_s * np.arange(len(part)), reach if stalls else 2)
         found = (np.diff(least_s) > threshold_s) & (steps > period_s + threshold_s)
         gaps += (np.flatnonzero(found[:CHUNK]) + start + 1).tolist()
         if len(gaps) > _MAX_GAPS:
@@ -122,13 +123,6 @@ def _fit_rate_hz(stretches: list[Floats], rows: int, fallback_s: float) -> float
     return float(round(rate_hz)) if abs(round(rate_hz) / rate_hz - 1) * rows < 0.1 else rate_hz
 
 
-def _lasting(bounds: list[tuple[int, int]], fits: list[Floats], rate_hz: float) -> list[int]:
-    """The gaps that the fitted rate bears out. On the first, rough rate a stall can pass as one."""
-    late_rows = [time_s * rate_hz - row for row, time_s in map(_centre, fits)]
-    steps = zip(bounds[1:], np.diff(late_rows), strict=True)
-    return [start for (start, _), rows in steps if abs(rows) > _MIN_GAP_ROWS]
-
-
 def _unevenness_adds_up(head: Floats) -> bool:
     """Whether uneven steps are real. Errors in stamps cancel; lost or late samples add up."""
     steps = np.diff(head)
@@ -139,7 +133,7 @@ def _unevenness_adds_up(head: Floats) -> bool:
     return bool(far > 1.5 * near)
 
 
-def fit_timeline(times_s: Series) -> Timeline:
+def _fit(times_s: Series) -> Timeline:
     """Fit the rate, the gaps and each stretch's start to one time per row."""
     head = times_s[:CHUNK]
     period_s = typical_step(head)
@@ -150,14 +144,16 @@ def fit_timeline(times_s: Series) -> Timeline:
     even = bool(ordinary.mean() > 0.9 and np.median(steps) > 0.7 * period_s)
     if precise := bool(ordinary.any()) and (even or _unevenness_adds_up(head)):
         period_s = float(steps[ordinary].mean())
-    bounds = list(pairwise([0, *_find_gaps(times_s, head, period_s, precise), len(times_s)]))
     knot_s = _KNOT_S if even else _UNEVEN_KNOT_S if precise else _BUNCHED_KNOT_S
-    fits = [_pieces(times_s, start, stop, period_s, precise, knot_s) for start, stop in bounds]
-    rate_hz = _fit_rate_hz(fits, len(times_s), period_s)
-    if not precise and len(gaps := _lasting(bounds, fits, rate_hz)) < len(bounds) - 1:
+    gaps = _find_gaps(times_s, head, period_s, precise)
+    for _ in range(2):  # on the first, rough rate a stall can pass as a gap
         bounds = list(pairwise([0, *gaps, len(times_s)]))
         fits = [_pieces(times_s, start, stop, period_s, precise, knot_s) for start, stop in bounds]
         rate_hz = _fit_rate_hz(fits, len(times_s), period_s)
+        lost = np.diff([time_s * rate_hz - row for row, time_s in map(_centre, fits)])
+        if precise or (np.abs(lost) > _MIN_GAP_ROWS).all():
+            break
+        gaps = list(compress(gaps, np.abs(lost) > _MIN_GAP_ROWS))
 
     tolerance_s = 1.5 / rate_hz + 3 * steps[ordinary].std() if precise else _MAX_LATENCY_S
     stretches, wanders = [], False
@@ -172,3 +168,23 @@ def fit_timeline(times_s: Series) -> Timeline:
         ends_s = knots[0, 1] - before * periods_s[0], knots[-1, 1] + after * periods_s[-1]
         stretches.append(Stretch(start, stop, rows, np.r_[ends_s[0], knots[:, 1], ends_s[1]]))
     return Timeline(rate_hz, stretches, precise, wanders)
+
+
+def fit_timeline(times_s: Series) -> Timeline:
+    """The rows' true times. Dropped frames are taken out of the stamps, and put back in the fit."""
+    rows, counts, period_s = dropped_frames(times_s)
+    if not len(rows):
+        return _fit(times_s)
+    lost, closed_s = np.r_[0, np.cumsum(counts)], Spool()
+    for start, part in chunks(times_s):
+        before = np.searchsorted(rows, start + np.arange(len(part)), "right")
+        closed_s.append(part - period_s * lost[before])
+    line, stretches = _fit(closed_s), []
+    for whole in line.stretches:
+        inside = slice(*np.searchsorted(rows, [whole.start + 1, whole.stop]))
+        knots = np.union1d(whole.knot_rows, np.r_[rows[inside] - 1, rows[inside]])
+        knot_s = np.interp(knots, whole.knot_rows, whole.knot_s)
+        knot_s += lost[np.searchsorted(rows, knots, "right")] / line.rate_hz
+        cuts = [whole.start, *rows[inside][counts[inside] > _MAX_SPANNED_FRAMES], whole.stop]
+        stretches += [Stretch(int(a), int(b), knots, knot_s) for a, b in pairwise(cuts)]
+    return replace(line, stretches=stretches, dropped=int(lost[-1]))

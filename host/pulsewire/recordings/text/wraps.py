@@ -9,7 +9,7 @@ from pulsewire.recordings.series import CHUNK, Floats, Series, Spool
 from pulsewire.recordings.text.cells import DAY_S
 
 _MAX_RESTARTS = 20
-_RESTART_GAP_S = 2.0
+RESTART_GAP_S = 2.0
 _MIN_COUNTER = 256
 _DIALS_S = (3600, DAY_S / 2, DAY_S)
 
@@ -71,7 +71,7 @@ def unwrap(raw: Series, name: str, unit_s: float, stamp: bool, notes: list[str])
                 restarts.append(start + row + 1)
                 if len(restarts) > _MAX_RESTARTS:
                     raise InputError(f"{name!r} often runs backwards, first at row {restarts[0]}")
-            added[row] = modulus or drops[row] + _RESTART_GAP_S / unit_s
+            added[row] = modulus or drops[row] + RESTART_GAP_S / unit_s
         seconds.append((values[1:] + shift + np.cumsum(added)) * unit_s)
         previous, shift = values[-1], shift + added.sum()
     if strays:
@@ -86,6 +86,6 @@ def unwrap(raw: Series, name: str, unit_s: float, stamp: bool, notes: list[str])
     if restarts:
         notes.append(
             f"{name!r} jumps back at row {', '.join(map(str, restarts))}. The time lost is "
-            f"unknown; a gap of {_RESTART_GAP_S:g} s stands for it."
+            f"unknown; a gap of {RESTART_GAP_S:g} s stands for it."
         )
     return seconds
