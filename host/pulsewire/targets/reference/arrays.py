@@ -33,4 +33,5 @@ def run_lengths(flags: Flags) -> Ints:
 
 def clip(value: int, lowest: int, highest: int) -> int:
     """Limit one integer."""
-    return max(lowest, min(highest, value))
+    value = highest if value > highest else value
+    return lowest if value < lowest else value

@@ -29,16 +29,17 @@ class Baseline:
         latest = steps[:, MAINS_REPEAT:]
         self.activity = np.abs(latest).sum(axis=1)
         self.unrepeated = np.abs(latest - steps[:, : HOP - MAINS_REPEAT]).sum(axis=1)
-        self._holes_before = np.append(0, hole.reshape(-1, CELL).any(axis=1).cumsum())
+        self._holes_before: Ints = np.append(0, hole.reshape(-1, CELL).any(axis=1).cumsum())
 
     def holes_between(self, start: int, end: int, hop: int) -> int:
         """Cells with a hole from one time to another, as far as ``hop`` has seen."""
         first = start // CELL_TICKS
         stop = min(end // CELL_TICKS + 1, (hop + 1) * HOP_CELLS)
+        holes_before = self._holes_before.item
+        if first >= 0 and stop >= 0:
+            return holes_before(stop) - holes_before(first)
         before_start = max(0, min(stop, 0) - first)
-        return before_start + int(
-            self._holes_before[max(stop, 0)] - self._holes_before[max(first, 0)]
-        )
+        return before_start + holes_before(max(stop, 0)) - holes_before(max(first, 0))
 
 
 def hop_end(hop: int) -> int:

@@ -1,6 +1,6 @@
 """One channel's stages, wired together."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -105,16 +105,30 @@ class Channel:
                 awaited = None
         self.signal = quality.states()
 
-    def find_r_peaks(self, tuning: tuple[int, ...]) -> None:
-        """Treat the channel as an ECG."""
+    def _r_peak_stages(self, tuning: tuple[int, ...]) -> tuple[Selector, RPeaks]:
         slopes = self.stages["fir"] = fir.mains(self.baseline.steps)
         sizes = self.stages["envelope"] = envelope(slopes)
         selector = Selector(tuning, self.baseline, sizes.reshape(-1, t.HOP_CELLS).min(axis=1))
-        finder = RPeaks(slopes, sizes, selector.backgrounds)
+        return selector, RPeaks(slopes, sizes, selector.backgrounds)
+
+    def r_peaks_alone(self, tuning: tuple[int, ...]) -> Iterator[tuple[int, int]]:
+        """The time and quality of each beat of ``find_r_peaks``, without the cost of the rest."""
+        selector, finder = self._r_peak_stages(tuning)
+        quality, found, hops = Quality(tuning, self.baseline), 0, [*finder.hops, -1]
+        for hop in range(len(self.baseline.dead_hops)):
+            while hops[found] == hop:
+                selector.offer(hop, finder.candidate(found))
+                found += 1
+            while beat := selector.choose(hop, None):
+                doubted = finder.accept(beat, selector.since_previous)
+                yield beat.time, quality.rate(hop, beat, selector.since_previous, doubted, 0)
+
+    def find_r_peaks(self, tuning: tuple[int, ...]) -> None:
+        """Treat the channel as an ECG."""
+        selector, finder = self._r_peak_stages(tuning)
 
         def complete(hop: int, beat: Candidate, event: list[int]) -> bool:
-            finder.vote(beat.tag)
-            return finder.bigeminy.spans_pair(selector.since_previous)
+            return finder.accept(beat, selector.since_previous)
 
         self._follow(c.KIND_R, selector, finder, None, complete)
 

@@ -24,7 +24,7 @@ class Quality:
         self._tuning = tuning
         self._baseline = baseline
         self._activity = _average(baseline.activity)
-        self._activity_before = level_of(np.append(0, self._activity) // 8)
+        self._activity_before: list[int] = level_of(np.append(0, self._activity) // 8).tolist()
         self._trusted = np.zeros(len(self._activity), bool)
         self._recent = 0
 
@@ -46,7 +46,8 @@ class Quality:
             margin = min(margin + (timing or 0), 0)
         elif timing is None:
             margin = -t.MERIT_DOUBT
-        self._trusted[hop] |= margin >= 0
+        if margin >= 0:
+            self._trusted[hop] = True
         return clip(c.TRUSTED_QUALITY + margin * 3 // 2, 0, 100)
 
     def states(self) -> Ints:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pulsewire.targets.reference.arrays import Ints, gather, windows
+from pulsewire.targets.reference.arrays import Ints, clip, gather, windows
 from pulsewire.targets.reference.bigeminy import Bigeminy
 from pulsewire.targets.reference.gain import level_of
 from pulsewire.targets.reference.selector import Candidate
@@ -64,11 +64,13 @@ class RPeaks:
             times[index], level, standing, shapes[index], own, width=width, paired=paired
         )
 
-    def vote(self, polarity: int) -> None:
-        """Count a beat's own polarity."""
-        self._votes = max(-t.POLARITY_VOTES, min(t.POLARITY_VOTES, self._votes + polarity))
+    def accept(self, beat: Candidate, interval: int) -> bool:
+        """Count a beat's own polarity, and say whether to doubt it."""
+        polarity = beat.tag
+        self._votes = clip(self._votes + polarity, -t.POLARITY_VOTES, t.POLARITY_VOTES)
         if not self._polarity or self._votes == polarity * t.POLARITY_VOTES:
             self._polarity = polarity
+        return self.bigeminy.spans_pair(interval)
 
 
 def _feature(window: Ints) -> Ints:

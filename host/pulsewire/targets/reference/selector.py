@@ -1,6 +1,7 @@
 """The choice of beats among candidates."""
 
 from dataclasses import dataclass
+from operator import attrgetter
 
 from pulsewire.targets.reference.arrays import Ints, clip
 from pulsewire.targets.reference.baseline import Baseline, hop_end
@@ -9,8 +10,10 @@ from pulsewire.targets.reference.templates import Templates
 from pulsewire_fw import tuning as t
 from pulsewire_fw.constants import HOP_TICKS
 
+_TIME = attrgetter("time")
 
-@dataclass(slots=True)
+
+@dataclass(slots=True, eq=False)
 class Candidate:
     """Something that may be a beat."""
 
@@ -46,6 +49,8 @@ class Selector:
         self._clear_hops: list[int] = baseline.clear_hops.tolist()
         self._dead_hops: list[int] = baseline.dead_hops.tolist()
         self.backgrounds: list[int] = []
+        self._chain = _Chain(0, ())
+        self._chain_inputs: tuple[object, ...] = ()
         self._pending: list[Candidate] = []
         self._templates: Templates | None = None
         self._jitter = t.FIRST_JITTER
@@ -60,8 +65,8 @@ class Selector:
             self.backgrounds.append(average)
 
     def _last_time(self, hop: int) -> int:
-        long_ago = hop_end(hop) - t.FAR
-        return max(self.last.time, long_ago) if self.last else long_ago
+        long_ago = (hop + 1) * HOP_TICKS - t.FAR
+        return self.last.time if self.last and self.last.time > long_ago else long_ago
 
     def offer(self, hop: int, candidate: Candidate) -> None:
         """Keep a candidate, unless it cannot be a beat."""
@@ -121,33 +126,43 @@ class Selector:
             self._width, self._clutter = 16 * model.width, 16 * (model.level - t.FIRST_CLUTTER)
             for candidate in self._pending:
                 candidate.likeness = self._templates.likeness(candidate.shape, 0)
-        expected = self._expected_level(hop)
-        chain = self._best_chain(hop, expected // 16)
+        age = now - min(map(_TIME, self._pending))
+        if not due and age < tuning[t.T_WAIT] and age < t.LONGEST_WAIT:
+            return None
+        last = self._last_time(hop)
+        expected = self._expected_level(hop, last)
+        # Most hops change nothing that the best chain depends on.
+        inputs = last, expected // 16, self._clutter, len(self._pending), self._pending[-1], tuning
+        if inputs != self._chain_inputs:
+            self._chain, self._chain_inputs = self._best_chain(last, expected // 16), inputs
+        chain = self._chain
         for beat, evidence in chain.beats:
             held = hold_after is not None and beat.time > hold_after
             ripe = now - beat.time >= tuning[t.T_WAIT] + held * t.SITE_WAIT
             sure = evidence >= tuning[t.T_SURE]
             due = due or (ripe and sure) or now - beat.time >= t.LONGEST_WAIT
         if not (due and chain.beats):
-            self._drop_before(now - t.LONGEST_WAIT + 1)
+            if age >= t.LONGEST_WAIT:
+                self._drop_before(now - t.LONGEST_WAIT + 1)
             return None
         beat = chain.beats[0][0]
-        beat.likeness = self._templates.likeness(beat.shape, tuning[t.T_ODD])
-        self._templates.learn(beat.shape)
+        beat.likeness = self._templates.learn(beat.shape, tuning[t.T_ODD])
         self._accept(hop, beat, expected)
         self._drop_before(beat.time + tuning[t.T_REFRACTORY], beat)
         return beat
 
-    def _expected_level(self, hop: int) -> int:
-        strongest = 16 * max(candidate.level for candidate in self._pending)
+    def _expected_level(self, hop: int, last: int) -> int:
         tuning = self.tuning
-        silence = min(hop_end(hop) - self._last_time(hop), self._clear_hops[hop] * HOP_TICKS)
+        silence = min(hop_end(hop) - last, self._clear_hops[hop] * HOP_TICKS)
         lost = silence - tuning[t.T_LOST] - self.period // 2
+        if lost <= 0 <= tuning[t.T_FADE]:
+            return self._level
+        strongest = 16 * max(candidate.level for candidate in self._pending)
         faded = self._level - 16 * tuning[t.T_FADE] * lost // HOP_TICKS
         floor = self.backgrounds[hop] + 16 * tuning[t.T_FLOOR]
         return min(self._level, max(strongest, floor, faded))
 
-    def _best_chain(self, hop: int, expected: int) -> _Chain:
+    def _best_chain(self, last: int, expected: int) -> _Chain:
         tuning, period = self.tuning, self.period
         steady = tuning[t.T_STEADY] * period
         on_time = tuning[t.T_ON_TIME] * steady // (steady + 64 * self._jitter) * self._period_known
@@ -156,7 +171,7 @@ class Selector:
         echo = tuning[t.T_ECHO] + period * tuning[t.T_ECHO_PERIOD] // 64
 
         winner = _Chain(0, ())
-        ends = [(self._last_time(hop), self.last.level if self.last else 0, winner)]
+        ends = [(last, self.last.level if self.last else 0, winner)]
         for beat in self._pending:
             excess = beat.level - expected
             wider = beat.width - self._width // 16 - tuning[t.T_WIDTH_MARGIN]
@@ -173,21 +188,23 @@ class Selector:
                 - tuning[t.T_SHADOW] * beat.shadow * (64 - beat.likeness) // 32
             )
             weak = tuning[t.T_WEAK_MARGIN] + tuning[t.T_WEAK_SHAPE] * (64 - beat.likeness) // 32
-            options = []
+            best = None
             for time, level, chain in ends:
                 apart = beat.time - time
                 if apart < tuning[t.T_REFRACTORY]:
                     continue
-                weakness = clip(level - beat.level + weak, 0, 32)
-                haste = tuning[t.T_EARLY_COST] + tuning[t.T_EARLY_WEAK] * weakness
-                added = (
-                    evidence
-                    + on_time * max(0, width - abs(apart - period)) // width
-                    - haste * max(0, early - apart) // period
-                    - tuning[t.T_ECHO_COST] * weakness * max(0, echo - apart) // echo
-                )
-                options.append((chain.score + added, added, chain))
-            score, added, chain = max(options, key=lambda option: option[0])
+                added, off = evidence, abs(apart - period)
+                if off < width:
+                    added += on_time * (width - off) // width
+                if apart < early or apart < echo:
+                    weakness = clip(level - beat.level + weak, 0, 32)
+                    haste = tuning[t.T_EARLY_COST] + tuning[t.T_EARLY_WEAK] * weakness
+                    added -= haste * max(0, early - apart) // period
+                    added -= tuning[t.T_ECHO_COST] * weakness * max(0, echo - apart) // echo
+                if best is None or chain.score + added > best[0]:
+                    best = chain.score + added, added, chain
+            assert best is not None  # no candidate is kept within the last beat's refractory time
+            score, added, chain = best
             longer = _Chain(score, (*chain.beats, (beat, added)))
             ends.append((beat.time, beat.level, longer))
             if score > winner.score:

@@ -1,5 +1,7 @@
 """Beat shapes, and the two templates that they are compared with."""
 
+from operator import sub
+
 import numpy as np
 
 from pulsewire.targets.reference.arrays import Ints, gather
@@ -19,22 +21,34 @@ class Templates:
     """The usual shape and the latest unusual one, starting from a first beat's."""
 
     def __init__(self, first: Ints) -> None:
-        self._both = np.stack([first, first])
+        self._usual: list[int] = first.tolist()  # so few points are quicker as lists
+        self._unusual = self._usual
         self._strays = 0
 
-    def _likenesses(self, shape: Ints) -> list[int]:
-        return [64 - apart // 256 for apart in np.abs(self._both - shape).sum(axis=1).tolist()]
+    def _likenesses(self, points: list[int]) -> tuple[int, int]:
+        return (
+            64 - sum(map(abs, map(sub, self._usual, points))) // 256,
+            64 - sum(map(abs, map(sub, self._unusual, points))) // 256,
+        )
 
     def likeness(self, shape: Ints, forfeit: int) -> int:
         """From 0 to 64."""
-        usual, unusual = self._likenesses(shape)
+        usual, unusual = self._likenesses(shape.tolist())
         return max(usual, unusual - forfeit, 0)
 
-    def learn(self, shape: Ints) -> None:
-        """Move toward a beat's shape."""
-        is_usual, is_known = (each > LIKENESS_USUAL for each in self._likenesses(shape))
-        self._strays = self._strays + 1 if is_known and not is_usual else 0
-        shares = np.array([[10], [0]] if is_usual else [[5], [32]])
-        self._both += (shape - self._both) * shares // 64
+    def learn(self, shape: Ints, forfeit: int) -> int:
+        """Move toward a beat's shape, and return the likeness that it had."""
+        points = shape.tolist()
+        usual, unusual = self._likenesses(points)
+        is_usual = usual > LIKENESS_USUAL
+        self._strays = self._strays + 1 if unusual > LIKENESS_USUAL and not is_usual else 0
+        self._usual = _toward(self._usual, points, 10 if is_usual else 5)
+        if not is_usual:
+            self._unusual = _toward(self._unusual, points, 32)
         if self._strays >= STRAYS:
-            self._both[0] = self._both[1]
+            self._usual = self._unusual
+        return max(usual, unusual - forfeit, 0)
+
+
+def _toward(template: list[int], points: list[int], share: int) -> list[int]:
+    return [old + (new - old) * share // 64 for old, new in zip(template, points, strict=True)]
