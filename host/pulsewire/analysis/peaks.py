@@ -22,22 +22,6 @@ def summits(rows: Floats, tops: Indices | None = None) -> Floats:
     return np.asarray(tops + np.minimum(np.maximum((after - before) / (2 * bend), -0.5), 0.5))
 
 
-def maxima(values: Floats, floor: float | Floats) -> Indices:
-    """The local maxima that are above a floor."""
-    rising = values[1:] > values[:-1]
-    return np.flatnonzero(rising[:-1] & ~rising[1:] & (values > floor)[1:-1]) + 1
-
-
-def trimmed_mean(values: Floats, share: float) -> Floats:
-    """The mean along the first axis, less a share of the values at each end.
-
-    A value that straddles a cut counts in part, so that even three values are trimmed.
-    """
-    bounds = np.arange(len(values) + 1) / len(values)
-    bounds = np.minimum(np.maximum(bounds, share), 1 - share)
-    return np.asarray((bounds[1:] - bounds[:-1]) @ np.sort(values, axis=0) / (1 - 2 * share))
-
-
 def levelling(slopes: Floats, reach: Floats) -> Floats:
     """How far along each row its slope has died away, or else is least, within its reach.
 

@@ -27,6 +27,7 @@ _FOOT_REACH_S = 0.3  # before the upslope
 _UPSLOPE_REACH_S = 0.05
 _SHAPE_HZ = 10.0
 _STRETCH_PULSES = 31
+_BATCH = 128  # waves that are measured at once
 # The median skew of the slope stays under 0.3 in noise of any band, with a chance excess that
 # falls as the root of the count. Fingers give 0.5 to 2.2.
 _NOISE_SKEW, _CHANCE_SKEW = 0.3, 0.7
@@ -152,23 +153,39 @@ def _feet(smooth: Floats, fs: float, upslope_s: Floats, foot_s: Floats) -> Indic
     return np.asarray(np.clip(feet, 0, len(smooth) - 1), np.intp)
 
 
-def _skew(values: Floats) -> float:
-    centred = values - values.mean()
-    return float(np.mean(centred**3) / (np.mean(centred**2) ** 1.5 or 1.0))
+def _skews(values: Floats, counts: Indices) -> Floats:
+    """The skew of each run of so many values."""
+    firsts = counts.cumsum() - counts
+    centred = values - np.repeat(np.add.reduceat(values, firsts) / counts, counts)
+    squares = centred * centred
+    spread = (np.add.reduceat(squares, firsts) / counts) ** 1.5
+    return np.add.reduceat(squares * centred, firsts) / counts / np.where(spread, spread, 1.0)
 
 
-def _describe(values: Floats) -> tuple[float, float, float, float]:
-    """The skews of a wave's slope and level, its height, and how far it ends from its start."""
-    span = np.ptp(values) or 1.0
-    wave = levelled(values) / span
-    step = abs(values[-1] - values[0]) / span
-    return _skew(np.diff(wave)), _skew(wave), np.ptp(wave) * span or span, step
+def _describe(smooth: Floats, start: Indices, stop: Indices) -> tuple[Floats, ...]:
+    """The skews of each wave's slope and level, its height, and how far it ends from its start."""
+    counts = stop - start + 1
+    firsts = counts.cumsum() - counts
+    along = np.arange(counts.sum()) - np.repeat(firsts, counts)
+    values = smooth[along + np.repeat(start, counts)]
+
+    def ranges(waves: Floats) -> Floats:
+        return np.asarray(np.maximum.reduceat(waves, firsts) - np.minimum.reduceat(waves, firsts))
+
+    span, rise = ranges(values), smooth[stop] - smooth[start]
+    span[span == 0] = 1.0
+    line = along * np.repeat(rise / (counts - 1), counts) + np.repeat(smooth[start], counts)
+    waves = (values - line) / np.repeat(span, counts)
+    slopes, height = np.delete(np.diff(waves), firsts[1:] - 1), ranges(waves)
+    skews = _skews(slopes, counts - 1), _skews(waves, counts)
+    return *skews, np.where(height, height, 1.0) * span, np.abs(rise) / span
 
 
 def made_of_pulses(smooth: Floats, start: Indices, stop: Indices, trusted: Flags) -> Flags:
     """Whether the stretch around each wave is made of pulses."""
-    waves = (smooth[first : last + 1] for first, last in zip(start, stop, strict=True))
-    slope_skew, level_skew, height, step = np.array([_describe(wave) for wave in waves]).T
+    batches = (slice(at, at + _BATCH) for at in range(0, len(start), _BATCH))
+    described = [_describe(smooth, start[batch], stop[batch]) for batch in batches]
+    slope_skew, level_skew, height, step = np.hstack(described)
     change = np.abs(np.diff(np.log(height)))
     count = min(_STRETCH_PULSES, len(start))
 

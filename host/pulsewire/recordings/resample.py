@@ -7,6 +7,7 @@ recording the last sample is held, so the filter never sees a step that the sign
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -17,6 +18,7 @@ _STOPBAND_DB = 70
 _PASS_SHARE = 0.75  # of the lower Nyquist frequency
 _MAINS_HZ = (50.0, 60.0)
 _PHASES = 6000  # instants per input sample; exact for the usual rates
+_FEW_PHASES = 250  # with no more, all the outputs at one instant are worked out together
 _WORK_SIZE = 1 << 16  # products per step, to stay in the cache
 
 
@@ -30,6 +32,18 @@ def _band_edges_hz(from_hz: float, to_hz: float) -> tuple[float, float]:
     return pass_hz, stop_hz
 
 
+@lru_cache(maxsize=2)  # a recording's channels mostly share a rate
+def _weights(from_hz: float, to_hz: float, phases: int) -> Floats:
+    """A row of taps for each of so many instants from one input sample to the next."""
+    pass_hz, stop_hz = _band_edges_hz(from_hz, to_hz)
+    half = math.ceil((_STOPBAND_DB - 8) / 28.7 * from_hz / (stop_hz - pass_hz))
+    offsets = np.arange(-half, half + 1) - np.arange(phases)[:, None] / phases
+    taper = np.sqrt(1 - (offsets / (half + 1)) ** 2)
+    weights = np.sinc(offsets * (pass_hz + stop_hz) / from_hz)
+    weights *= np.i0(0.1102 * (_STOPBAND_DB - 8.7) * taper)
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+
+
 class Resampler:
     """Reads a series at another rate. Output `n` lies at `n / to_hz` seconds."""
 
@@ -37,14 +51,14 @@ class Resampler:
         self._series = series
         self._step = from_hz / to_hz
         self._phases = math.ceil(_PHASES / math.ceil(self._step / 2))
-        pass_hz, stop_hz = _band_edges_hz(from_hz, to_hz)
-        self._half = math.ceil((_STOPBAND_DB - 8) / 28.7 * from_hz / (stop_hz - pass_hz))
-        fractions = np.arange(self._phases)[:, None] / self._phases
-        offsets = np.arange(-self._half, self._half + 1) - fractions
-        taper = np.sqrt(1 - (offsets / (self._half + 1)) ** 2)
-        weights = np.sinc(offsets * (pass_hz + stop_hz) / from_hz)
-        weights *= np.i0(0.1102 * (_STOPBAND_DB - 8.7) * taper)
-        self._weights = weights / weights.sum(axis=1, keepdims=True)
+        advance = self._step * self._phases
+        if abs(advance - round(advance)) < 1e-9:  # the outputs meet only some of the instants
+            self._phases //= math.gcd(self._phases, round(advance))
+            self._stride = round(self._step * self._phases)
+        else:
+            self._stride = 0
+        self._weights = _weights(from_hz, to_hz, self._phases)
+        self._half = self._weights.shape[1] // 2
 
     def read(self, start: int, stop: int) -> Floats:
         """Outputs `start` to `stop`; NaN where the nearest input sample is missing."""
@@ -58,11 +72,17 @@ class Resampler:
         windows = sliding_window_view(values, 2 * self._half + 1)
         output = np.empty(stop - start)
         rows = max(_WORK_SIZE // windows.shape[1], 1)
-        for at in range(0, len(output), rows):
-            part = slice(at, at + rows)
-            output[part] = np.einsum(
-                "ij,ij->i", windows[centres[part] - self._half], self._weights[phases[part]]
-            )
+        if self._stride and self._phases <= _FEW_PHASES:
+            for at in range(min(self._phases, len(output))):
+                alike = output[at :: self._phases]
+                spaced = windows[centres[at] - self._half :: self._stride][: len(alike)]
+                np.einsum("ij,j->i", spaced, self._weights[phases[at]], out=alike)
+        else:
+            for at in range(0, len(output), rows):
+                part = slice(at, at + rows)
+                output[part] = np.einsum(
+                    "ij,ij->i", windows[centres[part] - self._half], self._weights[phases[part]]
+                )
 
         missing = np.isnan(values)
         nearest = centres + (2 * phases > self._phases)

@@ -1,7 +1,10 @@
 """What a signal's shape says about it: which way its pulses point, and whether it is an ECG."""
 
+import math
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import product
+from typing import Literal
 
 import numpy as np
 
@@ -35,25 +38,36 @@ def _windows(series: Series, rate_hz: float, most: int = _MAX_WINDOWS) -> Iterat
             yield bridged(values)
 
 
+@lru_cache(maxsize=8)
+def _response(length: int, rate_hz: float, band_hz: tuple[float, float]) -> Floats:
+    hz = np.fft.rfftfreq(length, 1 / rate_hz)
+    return np.asarray(hz**4 / (hz**4 + band_hz[0] ** 4) / (1 + (hz / band_hz[1]) ** 8))
+
+
 def _band(values: Floats, rate_hz: float, band_hz: tuple[float, float]) -> Floats:
     """A zero-phase band-pass, in the frequency domain."""
     level = values - np.linspace(values[0], values[-1], len(values))
     spectrum = np.fft.rfft(np.concatenate([level, -level[::-1]]))
-    hz = np.fft.rfftfreq(2 * len(values), 1 / rate_hz)
-    response = hz**4 / (hz**4 + band_hz[0] ** 4) / (1 + (hz / band_hz[1]) ** 8)
-    return np.fft.irfft(spectrum * response)[: len(values)]
+    return np.fft.irfft(spectrum * _response(2 * len(values), rate_hz, band_hz))[: len(values)]
 
 
-def _moment(values: Floats, order: int) -> float:
+def _moment(values: Floats, order: Literal[3, 4]) -> float:
     centred = values - values.mean()
-    return float(np.mean((centred / (centred.std() or 1.0)) ** order))
+    squares = centred * centred
+    variance = squares.sum() / len(values) or 1.0
+    return float(
+        squares @ (centred if order == 3 else squares) / len(values) / variance ** (order / 2)
+    )
 
 
 def _periodicity(values: Floats, rate_hz: float) -> float:
     """The highest autocorrelation, past its first dip, at a lag that a heart could have."""
     centred = values - values.mean()
-    correlation = np.fft.irfft(np.abs(np.fft.rfft(centred, 2 * len(centred))) ** 2)
-    lags = correlation[: round(2.1 * rate_hz)] / (correlation[0] or 1.0)
+    reach = round(2.1 * rate_hz)
+    step = 1 << (len(values) + reach).bit_length() - 3  # a few of these are quick to transform
+    spectrum = np.fft.rfft(centred, math.ceil((len(values) + reach) / step) * step)
+    correlation = np.fft.irfft(spectrum.real**2 + spectrum.imag**2)
+    lags = correlation[:reach] / (correlation[0] or 1.0)
     dips = np.flatnonzero(lags < 0)
     return float(lags[dips[0] :].max()) if len(dips) else 0.0
 
@@ -72,7 +86,7 @@ def infer_polarity(name: str, series: Series, rate_hz: float) -> tuple[int, str]
         skews.append((_moment(slope, 3), _moment(pulses, 3)))
         # One step or knock is skewed too, but does not repeat.
         weights.append(max(_periodicity(slope, rate_hz), 0.0) ** 2)
-        level = np.median(values)
+        level = np.median(values) if values.max() > _RAW_LEVEL_COUNTS else 0.0
         raw.append(level > _RAW_LEVEL_COUNTS and np.ptp(pulses) < _RAW_PULSE_SHARE * level)
     slope_skews, level_skews = np.reshape(skews, (-1, 2)).T
     for evidence, sign in product((slope_skews + level_skews, slope_skews), (1, -1)):

@@ -6,9 +6,9 @@ import pywt
 from scipy import signal
 
 from pulsewire import InputError, analyze, open_recording, simulate
-from pulsewire.analysis.peaks import trimmed_mean
 from pulsewire.analysis.timing import db9_filter, pieces, time_pulses, time_r_peaks
-from pulsewire.analysis.timing.template import estimate_period
+from pulsewire.analysis.timing.batches import Groups
+from pulsewire.analysis.timing.template import estimate_periods
 from pulsewire.beats.matching import match
 from pulsewire.recordings.simulation import EcgShape
 from pulsewire.scoring import Counts, compare, read_labels
@@ -54,14 +54,16 @@ def test_the_filter_keeps_its_band_and_its_gaps_at_any_rate(fs):
 
 
 def test_trimming_drops_an_outlier():
-    assert trimmed_mean(np.array([*[5.0] * 9, 100]), 0.1) == pytest.approx(5)
+    groups, values = Groups(np.repeat([2, 7], [10, 3])), np.array([*[5.0] * 9, 100, 9, 1, 2])
+    assert groups.trimmed_mean(values, 0.1) == pytest.approx([5, (2 + 0.7 * 10) / 2.4])
+    assert groups.median(values).tolist() == [5, 2]
 
 
 @pytest.mark.parametrize("bpm", [35, 72, 180])
 def test_the_period_is_neither_halved_nor_doubled(bpm):
     (ppg,) = samples(simulate(10, heart_rate_bpm=bpm, ecg=False, dicrotic=0.5))
     slope = np.gradient(db9_filter(ppg, 250, (5, 8)))
-    assert estimate_period(slope) == pytest.approx(250 * 60 / bpm, rel=0.05)
+    assert estimate_periods(slope[None])[0] == pytest.approx(250 * 60 / bpm, rel=0.05)
 
 
 @pytest.mark.parametrize(

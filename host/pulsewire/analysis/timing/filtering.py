@@ -5,12 +5,13 @@ a beat's time does not depend on where it falls on the decimated transform's gri
 """
 
 import math
-from functools import cache
+from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 import pywt
 from numpy.typing import ArrayLike
-from scipy import signal
+from scipy import fft
 
 from pulsewire.errors import InputError
 from pulsewire.recordings import Recording
@@ -22,31 +23,48 @@ Details = tuple[int, int]  # the finest and the coarsest level kept, numbered as
 ECG_DETAILS = (3, 9)  # 0.24 to 31 Hz
 PPG_DETAILS = (4, 8)  # 0.49 to 16 Hz
 _COARSEST = 10
+_LOW_PASS = np.array(pywt.Wavelet("db9").dec_lo)
 
 
-@cache
-def _approximation(level: int) -> Floats:
-    """The taps that decompose to a level and reconstruct from its approximation alone."""
-    if level <= 0:
-        return np.ones(1)
-    low = np.array(pywt.Wavelet("db9").dec_lo)
-    stride = 1 << (level - 1)
-    taps = np.zeros(2 * (len(low) - 1) * stride + 1)
-    taps[::stride] = np.correlate(low, low, "full") / 2
-    return np.asarray(signal.fftconvolve(_approximation(level - 1), taps))
+@lru_cache(maxsize=4)  # most pieces are of one length
+def _approximations(size: int, levels: frozenset[int]) -> dict[int, Floats]:
+    """The response of decomposing to each level and reconstructing from its approximation alone.
+
+    Each level has the filter of the one before, at twice the stride.
+    """
+    half = np.abs(fft.rfft(_LOW_PASS, size)) ** 2 / 2
+    stage = np.concatenate([half, half[-2:0:-1]])
+    product = np.ones(len(half))
+    responses = {level: product for level in levels if level <= 0}
+    for level in range(1, max(levels) + 1):
+        product = product * stage[: len(half)]
+        stage = np.tile(stage[::2], 2)
+        if level in levels:
+            responses[level] = product
+    return responses
 
 
-def keep_details(values: Floats, finest: int, coarsest: int) -> Floats:
-    """Filter samples that have no gap. Beyond both ends the signal is taken to stay level."""
-    wide, narrow = -_approximation(coarsest), _approximation(finest - 1)
-    taps = wide + np.pad(narrow, (len(wide) - len(narrow)) // 2)
-    padded = np.pad(values - values[0], len(taps) // 2, "edge")
-    return np.asarray(signal.fftconvolve(padded, taps, "valid"))
+def keep_details(values: Floats, *bands: Details) -> Iterator[Floats]:
+    """Filter samples that have no gap, once for each band.
+
+    Beyond both ends the signal is taken to stay level.
+    """
+    levels = frozenset(level for finest, coarsest in bands for level in (finest - 1, coarsest))
+    reach = (len(_LOW_PASS) - 1) << max(levels)
+    size = 2 * fft.next_fast_len(len(values) // 2 + reach + 1, real=True)
+    padded = np.zeros(size)  # a circle, whose last part comes before the first sample
+    padded[: len(values)] = values - values[0]
+    padded[len(values) : len(values) + reach] = values[-1] - values[0]
+    spectrum, below = fft.rfft(padded), _approximations(size, levels)
+    for finest, coarsest in bands:
+        yield fft.irfft(spectrum * (below[finest - 1] - below[coarsest]), size)[: len(values)]
 
 
 def joined(values: Floats) -> Floats:
     """The samples from level 0, held through each gap and going on from there without a jump."""
-    return np.nan_to_num(np.diff(values, prepend=np.nan)).cumsum()
+    steps = np.diff(values, prepend=np.nan)
+    steps[np.isnan(steps)] = 0
+    return steps.cumsum()
 
 
 def db9_filter(samples: ArrayLike, fs: float, details: Details = PPG_DETAILS) -> Floats:
@@ -68,5 +86,5 @@ def db9_filter(samples: ArrayLike, fs: float, details: Details = PPG_DETAILS) ->
     octaves = round(math.log2(fs / RATE_HZ))
     if coarsest + octaves < 1:
         raise InputError(f"a signal at {fs:g} Hz has nothing in details {finest} to {coarsest}")
-    filtered = keep_details(joined(values), finest + octaves, coarsest + octaves)
+    (filtered,) = keep_details(joined(values), (finest + octaves, coarsest + octaves))
     return np.where(np.isnan(values), np.nan, filtered)

@@ -3,17 +3,18 @@
 import numpy as np
 from scipy import ndimage
 
-from pulsewire.analysis.peaks import around, levelling, trimmed_mean
+from pulsewire.analysis.peaks import around, levelling
 from pulsewire.analysis.pulses import made_of_pulses
 from pulsewire.analysis.samples import Indices, smoothed
+from pulsewire.analysis.timing.batches import Groups, Windows
 from pulsewire.analysis.timing.filtering import PPG_DETAILS, keep_details
 from pulsewire.analysis.timing.pieces import Piece
 from pulsewire.analysis.timing.template import (
     PART,
     WINDOW,
-    find_train,
-    make_template,
-    place_template,
+    find_trains,
+    make_templates,
+    place_templates,
 )
 from pulsewire.recordings.series import Floats
 from pulsewire_fw.constants import RATE_HZ, TRUSTED_QUALITY
@@ -22,6 +23,7 @@ _SMOOTH_DETAILS = (5, 8)
 _SHAPE_DETAILS = (4, 10)  # for the peak, which drift moves less than a cut at 0.5 Hz does
 _HISS_DETAILS = (3, 3)  # above the pulse, so they show how much noise is within it
 _FOOT, _ACCEL, _PEAK, _LIKENESS, _PERIOD, _COLUMNS = range(1, 7)  # after the upslope
+_BATCH = 64  # windows; more would leave the cache
 _GROUP = 30  # samples
 _TRIM = 0.15
 _EDGE = 100  # samples at each end of a window, where it cannot see a pulse's neighbours
@@ -40,33 +42,37 @@ _TRUSTED_OWN, _TRUSTED_NEARBY = 0.8, 0.92  # likeness to the template
 
 def _estimates(slope: Floats, smooth: Floats) -> tuple[Floats, Indices]:
     """Every window's pulses in time order, and how many windows looked at each sample."""
-    last = max(len(slope) - WINDOW, 0)
-    found, looks = [np.zeros((0, _COLUMNS))], np.zeros(len(slope), np.intp)
-    for start in (*range(0, last, PART), last):
-        part = slice(start, start + WINDOW)
-        template = make_template(slope[part], smooth[part])
-        if template is None or not len(tops := find_train(smooth[part], template)):
+    last, width = max(len(slope) - WINDOW, 0), min(WINDOW, len(slope))
+    every = np.append(np.arange(0, last, PART), last)
+    found, edges = [np.zeros((0, _COLUMNS))], np.zeros(len(slope) + 1, np.intp)
+    for starts in np.array_split(every, -(-len(every) // _BATCH)):
+        windows = Windows(slope, starts, width), Windows(smooth, starts, width)
+        if (templates := make_templates(*windows)) is None:
             continue
-        rows = place_template(slope[part], smooth[part], template, tops)
-        rows[:, :_LIKENESS] += start
-        low = start + _EDGE if start else 0
-        high = part.stop - _EDGE if start < last else len(slope)
-        looks[low:high] += 1
+        number, tops = find_trains(windows[1], templates)
+        if not len(tops):
+            continue
+        rows = place_templates(*windows, templates, number, tops)
+        start = starts[templates.window[number]]
+        rows[:, :_LIKENESS] += start[:, None]
+        low = np.where(start > 0, start + _EDGE, 0)
+        high = np.where(start < last, start + WINDOW - _EDGE, len(slope))
+        edges[np.unique(low)] += 1
+        edges[np.unique(high)] -= 1
         found.append(rows[(rows[:, 0] >= low) & (rows[:, 0] < high)])
     rows = np.concatenate(found)
-    return rows[rows[:, 0].argsort()], looks
+    return rows[rows[:, 0].argsort()], edges.cumsum()
 
 
 def _agreed(rows: Floats, looks: Indices) -> Floats:
     """The trimmed mean of each group of estimates that at least half of its windows found."""
-    means, start = [], 0
+    begins, start = np.zeros(len(rows), np.intp), 0
     ends = np.searchsorted(rows[:, 0], rows[:, 0] + _GROUP).tolist()
     while start < len(rows):
-        group = rows[start : ends[start]]
-        if 2 * len(group) > looks[int(group[0, 0])]:
-            means.append(trimmed_mean(group, _TRIM))
-        start = ends[start]
-    return np.reshape(means, (-1, _COLUMNS))
+        begins[start], start = 1, ends[start]
+    groups = Groups(begins.cumsum())
+    agreed = 2 * groups.counts > looks[rows[groups.first, 0].astype(np.intp)]
+    return groups.trimmed_mean(rows, _TRIM)[agreed]
 
 
 def _ends(slope: Floats, shape: Floats, hiss: Floats, rows: Floats) -> tuple[Floats, Floats]:
@@ -109,10 +115,9 @@ def locate_pulses(piece: Piece) -> Floats:
     A landmark that a gap hides is NaN.
     """
     level = piece.steadied()
-    slope, smooth, shape, hiss = (
-        np.gradient(keep_details(level, *details)) * ~np.isnan(piece.values)
-        for details in (PPG_DETAILS, _SMOOTH_DETAILS, _SHAPE_DETAILS, _HISS_DETAILS)
-    )
+    bands = keep_details(level, PPG_DETAILS, _SMOOTH_DETAILS, _SHAPE_DETAILS, _HISS_DETAILS)
+    present = ~np.isnan(piece.values)
+    slope, smooth, shape, hiss = (np.gradient(band) * present for band in bands)
     rows = _agreed(*_estimates(slope, smooth))
     rows = rows[piece.is_whole(rows[:, 0] - _SEEN, rows[:, 0] + _SEEN)]
     tops = np.rint(rows[:, 0]).astype(np.intp)

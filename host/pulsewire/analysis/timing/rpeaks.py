@@ -7,11 +7,11 @@ from pulsewire.analysis.peaks import around, summits
 from pulsewire.analysis.samples import Indices
 from pulsewire.analysis.timing.filtering import ECG_DETAILS, joined, keep_details
 from pulsewire.analysis.timing.pieces import Piece
-from pulsewire.beats import Beat
-from pulsewire.recordings.feed import Setup
+from pulsewire.link.hosted import padded
 from pulsewire.recordings.series import Floats
-from pulsewire.targets.reference.target import ReferenceTarget
-from pulsewire_fw.constants import GAP, RATE_HZ, SAMPLE_MAX
+from pulsewire.targets.reference.channels import Channel
+from pulsewire_fw.constants import GAP, RATE_HZ, SAMPLE_MAX, TICKS_PER_S
+from pulsewire_fw.tuning import ECG_TUNING
 
 _REHEARSAL = 12 * RATE_HZ
 _REACH = 15  # samples to each side of the detector's time
@@ -30,9 +30,10 @@ _UPRIGHT_FAVOUR = 2.0  # an R wave is timed unless the S or Q wave is this many 
 def _detect(values: Floats) -> Floats:
     """Rows of place and quality."""
     counts = np.nan_to_num(np.rint(values).clip(-SAMPLE_MAX, SAMPLE_MAX), nan=GAP)
-    updates = ReferenceTarget().updates(Setup(True, 1), [counts.astype(np.int32)[:, None]], ["ECG"])
-    rows = [(beat.time_s * RATE_HZ, beat.quality) for beat in updates if isinstance(beat, Beat)]
-    return np.array(rows, np.float64).reshape(-1, 2)
+    frames = np.concatenate(list(padded([counts.astype(np.int32)[:, None]], 1)))
+    beats = Channel(frames[:, 0].astype(np.int64), 0, 0).r_peaks_alone(ECG_TUNING)
+    ticks, quality = np.array(list(beats), np.float64).reshape(-1, 2).T
+    return np.column_stack([ticks / TICKS_PER_S * RATE_HZ, quality])
 
 
 def _lead_in(values: Floats) -> Floats:
@@ -43,9 +44,8 @@ def _lead_in(values: Floats) -> Floats:
     return np.asarray(lead[:-1] + np.nan_to_num(values[0] - lead[-1]))
 
 
-def _past_p_waves(level: Floats, places: Indices) -> Indices:
+def _past_p_waves(edges: Floats, places: Indices) -> Indices:
     """Where beat after beat is followed by something sharper, that is the QRS."""
-    edges = np.abs(keep_details(level, *_EDGE_DETAILS))
     here = around(edges, places, -_REACH, _REACH + 1).max(axis=1)
     after = around(edges, places, *_PR)
     ratio = after.max(axis=1) / np.maximum(here, 1e-9)
@@ -62,9 +62,9 @@ def locate_r_peaks(piece: Piece) -> Floats:
     rough, quality = rows[piece.is_whole(rows[:, 0], rows[:, 0])].T
     if not len(rough):
         return np.zeros((0, 5))
-    level = joined(piece.values)
-    centres = _past_p_waves(level, np.rint(rough).astype(np.intp))
-    filtered = keep_details(level, *ECG_DETAILS)
+    bands = _EDGE_DETAILS, ECG_DETAILS, _QRS_DETAILS
+    edges, filtered, qrs = keep_details(joined(piece.values), *bands)
+    centres = _past_p_waves(np.abs(edges), np.rint(rough).astype(np.intp))
     waves = around(filtered, centres, -_REACH, _REACH + 1)
     waves -= np.median(around(filtered, centres, -_BASELINE, _BASELINE + 1), axis=1)[:, None]
     up, down = np.maximum([waves.max(axis=1), -waves.min(axis=1)], 1e-9)
@@ -76,7 +76,7 @@ def locate_r_peaks(piece: Piece) -> Floats:
     same = summits(waves[:, _REACH - _SAME_WAVE : _REACH + _SAME_WAVE + 1]) - _SAME_WAVE
     places = centres + np.where(moved, summits(waves) - _REACH, same)
     # The detector can trust noise that is smooth, which has none of a QRS's sharp part.
-    sharp = around(keep_details(level, *_QRS_DETAILS), centres, -_REACH, _REACH + 1)
+    sharp = around(qrs, centres, -_REACH, _REACH + 1)
     sharpness = ndimage.median_filter(
         np.ptp(sharp, axis=1) / (up + down), _NEIGHBOURS, mode="mirror"
     )

@@ -1,15 +1,19 @@
-"""Steps 2 to 5 of the template method: one window's period, template and pulses.
+"""Steps 2 to 5 of the template method: each window's period, template and pulses.
 
 Places and lengths are in samples at 250 Hz. Every correlation is of slopes, which ignore what
-drift the filter has left.
+drift the filter has left. Each step takes a batch of windows, which do not affect one another.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, ndimage
 
-from pulsewire.analysis.peaks import around, levelling, maxima, summits, trimmed_mean
+from pulsewire.analysis.peaks import levelling, summits
 from pulsewire.analysis.samples import Indices
+from pulsewire.analysis.timing.batches import Groups, Windows, maxima
 from pulsewire.recordings.series import Floats
 from pulsewire_fw.constants import RATE_HZ
 
@@ -23,6 +27,8 @@ _UPSTROKE = 0.4  # of a part's largest squared slope
 _WAKE = 120  # a dicrotic wave comes within this of its upstroke
 _WAKE_SLACK = 5
 _RISE = 25  # to each side of the steepest point
+_LEAD = RATE_HZ // 5  # the most that a template begins before it
+_ROUNDING = 1e-12  # of a correlation's largest value
 _FAINTEST = 0.06  # of the template's size
 _EVEN_SIZE = 0.13  # a candidate of this size counts neither for nor against a train
 _STRAIN = (0.8, 0.15)  # what an odd interval costs in a steady rhythm, and in a random one
@@ -32,153 +38,205 @@ _CREST = np.hanning(13)  # the slope's crest is broad, so its three highest samp
 
 
 @dataclass(frozen=True, eq=False)
-class Template:
-    """A window's average pulse, as slopes. Its steepest point is near index ``lead``."""
+class Templates:
+    """Windows' average pulses, as rows of slopes whose steepest points are near column _LEAD."""
 
-    slope: Floats  # up to 16 Hz, for timing
-    smooth: Floats  # up to 8 Hz, for finding and judging pulses
-    lead: int
-    period: float
-    scatter: float  # how far an interval typically is from the period, as a share of it
-
-
-def estimate_period(smooth: Floats) -> float | None:
-    """Step 2: the spacing of the maxima of each part's correlation with the whole window."""
-    rising = np.maximum(smooth[::_COARSE], 0)
-    rising -= rising.mean()
-    width = min(PART // _COARSE, len(rising) // 2)
-    power = np.sqrt(np.convolve(rising**2, np.ones(width), "valid"))
-    spacings = [np.zeros(0, np.intp)]
-    for start in range(0, len(power), width):
-        likeness = np.correlate(rising, rising[start : start + width])
-        tops = maxima(likeness, _REPEAT * power[start] * power)
-        spacings.append(_COARSE * (tops[1:] - tops[:-1]))
-    found = np.concatenate(spacings).astype(np.float64)
-    found = found[(found >= SHORTEST) & (found <= _LONGEST)]
-    return float(trimmed_mean(found, 0.1)) if len(found) else None
+    window: Indices  # that each belongs to
+    slope: Floats  # up to 16 Hz, for timing; held level beyond each one's ends
+    smooth: Floats  # up to 8 Hz, for finding and judging pulses; zero beyond its ends
+    lead: Indices  # how far each reaches before that column,
+    stop: Indices  # and after it
+    period: Floats
+    scatter: Floats  # how far an interval typically is from the period, as a share of it
 
 
-def find_upstrokes(smooth: Floats, period: float) -> Indices:
+def _rise(rows: Floats, more: int = 0) -> Floats:
+    return rows[:, _LEAD - _RISE - more : _LEAD + _RISE + more + 1]
+
+
+def estimate_periods(smooth: Floats) -> Floats:
+    """Step 2: the spacing of the maxima of each part's correlation with its whole window.
+
+    It is a second for a window that shows none.
+    """
+    rising = np.maximum(smooth[:, ::_COARSE], 0)
+    rising -= rising.mean(axis=1, keepdims=True)
+    count, length = rising.shape
+    width = min(PART // _COARSE, length // 2)
+    sums = np.pad(rising**2, ((0, 0), (1, 0))).cumsum(axis=1)
+    power = np.sqrt(sums[:, width:] - sums[:, :-width])
+    parts = rising[:, : length // width * width].reshape(count, -1, width)
+    size, lags = fft.next_fast_len(length, real=True), power.shape[1]
+    spectra = fft.rfft(parts, size).conj()
+    spectra *= fft.rfft(rising, size)[:, None]
+    likeness = fft.irfft(spectra, size).reshape(-1, size)[:, :lags]
+    floors = (_REPEAT * power[:, ::width, None] * power[:, None]).reshape(-1, lags)
+    rounding = _ROUNDING * np.repeat(sums[:, -1], parts.shape[1])[:, None]
+    part, tops = maxima(likeness, likeness > floors, rounding)
+    spacings = _COARSE * np.diff(tops).astype(np.float64)
+    kept = (np.diff(part) == 0) & (spacings >= SHORTEST) & (spacings <= _LONGEST)
+    groups = Groups(part[1:][kept] // parts.shape[1])
+    periods = np.full(count, float(RATE_HZ))
+    periods[groups.keys] = groups.trimmed_mean(spacings[kept], 0.1).round(9)  # so ties stay ties
+    return periods
+
+
+def find_upstrokes(smooth: Floats, periods: Floats) -> tuple[Indices, Indices]:
     """Step 3: maxima of the squared positive slope, above 40 % of their part's largest."""
-    power = np.maximum(smooth, 0) ** 2
-    largest = np.maximum.reduceat(power, np.arange(0, len(power), PART))
-    tops = maxima(power, _UPSTROKE * np.repeat(largest, PART)[: len(power)])
-    near = np.abs(tops[:, None] - tops) < min(max(0.6 * period, SHORTEST), _WAKE)
-    return np.asarray(tops[~(near & (power[tops] > power[tops, None])).any(axis=1)])
+    window, tops = maxima(smooth, smooth > 0)
+    largest = np.maximum.reduceat(smooth, np.arange(0, smooth.shape[1], PART), axis=1)
+    high = smooth[window, tops] ** 2 > _UPSTROKE * largest[window, tops // PART] ** 2
+    window, tops = window[high], tops[high]
+    heights, places = smooth[window, tops], tops + 2 * WINDOW * window
+    reach = (0.6 * periods).clip(SHORTEST, _WAKE)[window]
+    beaten = np.zeros(len(tops), bool)
+    for apart in range(1, len(tops)):
+        near = places[apart:] - places[:-apart] < reach[apart:]
+        if not near.any():
+            break
+        beaten[apart:] |= near & (heights[:-apart] > heights[apart:])
+        beaten[:-apart] |= near & (heights[apart:] > heights[:-apart])
+    return window[~beaten], tops[~beaten]
 
 
-def _median(rows: Floats) -> Floats:
-    ordered = np.sort(rows, axis=0)
-    return np.asarray((ordered[len(rows) // 2] + ordered[(len(rows) - 1) // 2]) / 2)
+def _shifts(rows: Floats, shapes: Floats, reach: int | Indices) -> Floats:
+    """How far from the middle of each row its shape fits best, within its reach."""
+    fits = np.einsum("ijk,ik->ij", sliding_window_view(rows, shapes.shape[1], axis=1), shapes)
+    middle = fits.shape[1] // 2
+    within = np.abs(np.arange(-middle, middle + 1)) < np.reshape(reach, (-1, 1))
+    return summits(fits, np.where(within, fits, -np.inf).argmax(axis=1)) - middle
 
 
-def _shifts(values: Floats, places: Indices, shape: Floats, start: int, reach: int) -> Floats:
-    """How far from each place a shape fits best, which begins ``start`` samples after it."""
-    rows = around(values, places, start - reach, start + len(shape) + reach)
-    return summits(np.array([np.correlate(row, shape) for row in rows])) - reach
-
-
-def make_template(slope: Floats, smooth: Floats) -> Template | None:
-    """Steps 2 to 4: align the clear pulses and average them; None if there are not two."""
-    period = estimate_period(smooth) or RATE_HZ
-    tops = find_upstrokes(smooth, period)
-    if len(tops) < 2:
+def make_templates(slope: Windows, smooth: Windows) -> Templates | None:
+    """Steps 2 to 4: align and average the clear pulses of each window that has two; or None."""
+    period = estimate_periods(smooth.rows)
+    window, tops = find_upstrokes(smooth.rows, period)
+    enough = np.bincount(window)[window] >= 2
+    if not enough.any():
         return None
-    spacings = np.diff(tops).astype(np.float64)
+    window, tops = window[enough], tops[enough]
+    pulses = Groups(window)
+    each, follows = pulses.index, pulses.rank[1:] > 0
+    pairs, spacings = Groups(each[1:][follows]), np.diff(tops)[follows].astype(np.float64)
     # In an irregular rhythm a part matches only some of the beats, and the period is too long.
-    period = min(period, float(_median(spacings)))
-    scatter = float(_median(np.abs(spacings - period))) / period
-    rise = _median(around(smooth, tops, -_RISE, _RISE + 1))
-    tops = tops + np.rint(_shifts(smooth, tops, rise, -_RISE, round(period / 20))).astype(np.intp)
-    lead = max(round(0.2 * min(period, RATE_HZ)), _RISE + 2)
-    stop = max(round(0.9 * period) - lead, _RISE + 2)
-    rows = around(smooth, tops, -lead, stop)
-    sizes = np.maximum(rows[:, lead, None], 1e-9)
-    size = _median(sizes)
-    return Template(
-        size * trimmed_mean(around(slope, tops, -lead, stop) / sizes, 0.25),
-        size * trimmed_mean(rows / sizes, 0.25),
-        lead,
-        period,
-        scatter,
+    period = np.minimum(period[pulses.keys], pairs.median(spacings))
+    scatter = pairs.median(np.abs(spacings - period[pairs.index])) / period
+    rise = pulses.median(smooth.around(window, tops, -_RISE, _RISE + 1))
+    reach = np.rint(period / 20).clip(1).astype(np.intp)
+    rows = smooth.around(window, tops, -_RISE - reach.max(), _RISE + reach.max() + 1)
+    tops = tops + np.rint(_shifts(rows, rise[each], reach[each])).astype(np.intp)
+    lead = np.rint(0.2 * np.minimum(period, RATE_HZ)).clip(_RISE + 2).astype(np.intp)
+    stop = (np.rint(0.9 * period) - lead).clip(_RISE + 2).astype(np.intp)
+    columns = np.arange(-_LEAD, max(stop.max(), _RISE + _PLACING_REACH + 1))
+    sizes = np.maximum(smooth.around(window, tops, 0, 1), 1e-9)
+    sharp, blunt = (
+        pulses.median(sizes)
+        * pulses.trimmed_mean(one.around(window, tops, -_LEAD, columns[-1] + 1) / sizes, 0.25)
+        for one in (slope, smooth)
     )
+    held = columns.clip(-lead[:, None], stop[:, None] - 1)
+    sharp = np.take_along_axis(sharp, held + _LEAD, axis=1)
+    return Templates(pulses.keys, sharp, blunt * (held == columns), lead, stop, period, scatter)
 
 
-def _best_train(
-    tops: Indices, sizes: Floats, likeness: Floats, wake: Floats, template: Template
+def _merit(sizes: Floats) -> Floats:
+    return np.asarray(np.minimum(np.log(np.maximum(sizes, 1e-3) / _EVEN_SIZE), 1))
+
+
+def _best_trains(
+    found: Groups, tops: Indices, sizes: Floats, likeness: Floats, wakes: Floats, of: Templates
 ) -> Indices:
-    """The candidates that make the most credible train of pulses, by dynamic programming.
+    """Which candidates make each window's most credible train of pulses, by dynamic programming.
 
     A candidate counts for what is left of it once the previous pulse's dicrotic wave is taken
     away. Intervals far from the period count against it, so a faint pulse passes only where one
     is due.
     """
-    apart = tops[:, None] - tops  # [this, previous]
-    left = sizes[:, None] - sizes * wake.take(apart, mode="clip")
-    weight = np.interp(template.scatter, (0, _RANDOM_SCATTER), _STRAIN)
-
-    def merit(size: Floats) -> Floats:
-        return np.asarray(np.minimum(np.log(np.maximum(size, 1e-3) / _EVEN_SIZE), 1))
-
-    doubt = 1 - likeness
-    strain = np.abs(np.log(np.maximum(apart, 1) / template.period))
-    gains = merit(left) - doubt[:, None] - weight * np.minimum(strain, 1)
-    gains[apart < max(SHORTEST, 0.3 * min(template.period, RATE_HZ))] = -np.inf
-    totals = merit(sizes) - doubt - weight * (tops > 1.3 * template.period)
-    previous = [-1] * len(tops)
-    for index in range(1, len(tops)):
-        options = totals + gains[index]
-        best = int(options.argmax())
-        if options[best] > totals[index]:
-            totals[index], previous[index] = options[best], best
-    train = [int(totals.argmax())]
-    while previous[train[-1]] >= 0:
-        train.append(previous[train[-1]])
-    return tops[train[::-1]]
-
-
-def _cosine(rows: Floats, shape: Floats) -> Floats:
-    norms = np.sqrt((rows * rows).sum(axis=1) * (shape * shape).sum(axis=-1))
-    return np.asarray((rows * shape).sum(axis=1) / np.maximum(norms, 1e-30))
+    period = of.period[found.keys, None]
+    weight = np.interp(of.scatter[found.keys, None], (0, _RANDOM_SCATTER), _STRAIN)
+    least = np.maximum(SHORTEST, 0.3 * np.minimum(period, RATE_HZ))
+    places = found.table(tops.astype(np.float64), 0.0).astype(np.intp)
+    size, doubt = found.table(sizes, 0.0), found.table(1 - likeness, np.inf)
+    totals = _merit(size) - doubt - weight * (places > 1.3 * period)
+    each, previous = np.arange(len(places)), np.full(places.shape, -1)
+    wake_starts = wakes.shape[1] * found.keys[:, None]
+    for index in range(1, places.shape[1]):
+        apart = np.maximum(places[:, index, None] - places[:, :index], 1)
+        wake = wakes.take(wake_starts + np.minimum(apart, _WAKE))
+        gains = _merit(size[:, index, None] - size[:, :index] * wake) - doubt[:, index, None]
+        gains -= weight * np.minimum(np.abs(np.log(apart / period)), 1)
+        options = np.where(apart < least, -np.inf, totals[:, :index] + gains)
+        best = options.argmax(axis=1)
+        total = options[each, best]
+        previous[:, index] = np.where(total > totals[:, index], best, -1)
+        totals[:, index] = np.maximum(total, totals[:, index])
+    chosen, last = np.zeros(len(tops), bool), totals.argmax(axis=1)
+    while len(each):
+        chosen[found.first[each] + last] = True
+        last = previous[each, last]
+        each, last = each[last >= 0], last[last >= 0]
+    return np.flatnonzero(chosen)
 
 
-def find_train(smooth: Floats, template: Template) -> Indices:
-    """Step 5: where along the window the template fits."""
-    rise = template.smooth[template.lead - _RISE : template.lead + _RISE + 1]
-    kernel = np.maximum(rise, 0)
-    kernel /= max(kernel @ kernel, 1e-30)
-    sizes = np.correlate(smooth, kernel, "same")
-    tops = maxima(sizes, _FAINTEST)
-    if not len(tops):
-        return tops
-    own = np.correlate(template.smooth, kernel, "same")[template.lead :][:_WAKE]
-    slack = around(own, np.arange(len(own)), -_WAKE_SLACK, _WAKE_SLACK + 1).max(axis=1)
-    wake = np.append(np.maximum(slack, 0), 0)
-    likeness = _cosine(around(smooth, tops, -_RISE, _RISE + 1), rise)
-    return _best_train(tops, sizes[tops], likeness, wake, template)
+def _cosine(rows: Floats, shapes: Floats) -> Floats:
+    norms = np.sqrt(np.einsum("ij,ij->i", rows, rows) * np.einsum("ij,ij->i", shapes, shapes))
+    return np.asarray(np.einsum("ij,ij->i", rows, shapes) / np.maximum(norms, 1e-30))
 
 
-def place_template(slope: Floats, smooth: Floats, template: Template, tops: Indices) -> Floats:
-    """Step 5: for each pulse, its upslope, foot, sharpest bend, peak, likeness and period."""
-    lead = template.lead
-    rise = template.slope[lead - _RISE : lead + _RISE + 1]
-    steepest = summits(np.convolve(rise, _CREST, "same")[None])[0] - _RISE
-    kernel = np.maximum(rise, 0)
-    upslopes = tops + _shifts(slope, tops, kernel, -_RISE, _PLACING_REACH) + steepest
-    # The kernel is only the rising part, so it fits even the template a little off its place.
-    upslopes -= _shifts(template.slope, np.array([lead]), kernel, -_RISE, _PLACING_REACH)
-    bend = np.diff(template.slope[: lead + max(round(steepest), 0) + 2])
-    sharpest = summits(bend[None])[0] + 0.5 - lead
-    rows = around(smooth, tops, -lead, len(template.smooth) - lead)
-    # An early pulse cuts the one before it short, which is no fault of either.
-    places = np.arange(rows.shape[1])
-    own = places < np.diff(tops, append=len(smooth) + lead)[:, None]
-    own &= places >= lead - tops[:, None]
-    likeness = _cosine(rows * own, template.smooth * own)
+def _correlated(rows: Iterable[Floats], kernels: Floats) -> Floats:
+    return np.array([np.correlate(*pair, "same") for pair in zip(rows, kernels, strict=True)])
+
+
+def find_trains(smooth: Windows, templates: Templates) -> tuple[Indices, Indices]:
+    """Step 5: where along its window each template fits, as its number and the place."""
+    rise = _rise(templates.smooth)
+    kernels = np.maximum(rise, 0)
+    kernels /= np.maximum(np.einsum("ij,ij->i", kernels, kernels), 1e-30)[:, None]
+    sizes = _correlated((smooth.rows[window] for window in templates.window), kernels)
+    number, tops = maxima(sizes, sizes > _FAINTEST)
+    own = _correlated(templates.smooth[:, : _LEAD + _WAKE + _RISE], kernels)[:, _LEAD:]
+    inside = np.arange(_WAKE + 1) < np.minimum(templates.stop, _WAKE)[:, None]
+    own = np.maximum(own.take(np.arange(_WAKE + 1), axis=1, mode="clip"), 0) * inside
+    wakes = ndimage.maximum_filter1d(own, 2 * _WAKE_SLACK + 1) * inside
+    rows = smooth.around(templates.window[number], tops, -_RISE, _RISE + 1)
+    likeness = _cosine(rows, rise[number])
+    chosen = _best_trains(Groups(number), tops, sizes[number, tops], likeness, wakes, templates)
+    return number[chosen], tops[chosen]
+
+
+def _marks(templates: Templates) -> tuple[Floats, Floats]:
+    """Each template's steepest point, and its upslope, foot, sharpest bend and peak from there."""
+    slope, lead = templates.slope, templates.lead
+    steepest = summits(_correlated(_rise(slope), np.tile(_CREST, (len(slope), 1)))) - _RISE
+    bends = np.diff(slope[:, : _LEAD + _RISE + 2])
+    columns = np.arange(bends.shape[1]) - _LEAD
+    within = (columns > -lead[:, None]) & (columns < np.rint(steepest).clip(0)[:, None])
+    sharpest = summits(bends, np.where(within, bends, -np.inf).argmax(axis=1)) + 0.5 - _LEAD
     foot, peak = (
-        levelling(side[None], np.array([len(side)]))[0]
-        for side in (template.slope[lead::-1], template.slope[lead:])
+        levelling(slope[:, _LEAD::-1], lead),
+        levelling(slope[:, _LEAD:], templates.stop - 1),
     )
-    marks = np.array([steepest, -foot, min(sharpest, steepest), peak]) - steepest
-    periods = np.full(len(tops), template.period)
-    return np.column_stack([upslopes[:, None] + marks, likeness, periods])
+    marks = np.column_stack([steepest, -foot, np.minimum(sharpest, steepest), peak])
+    return steepest, marks - steepest[:, None]
+
+
+def place_templates(
+    slope: Windows, smooth: Windows, templates: Templates, number: Indices, tops: Indices
+) -> Floats:
+    """Step 5: for each pulse, its upslope, foot, sharpest bend, peak, likeness and period."""
+    window, reach = templates.window[number], _RISE + _PLACING_REACH
+    steepest, marks = _marks(templates)
+    kernels = np.maximum(_rise(templates.slope), 0)
+    rows = slope.around(window, tops, -reach, reach + 1)
+    upslopes = tops + _shifts(rows, kernels[number], _PLACING_REACH) + steepest[number]
+    # The kernel is only the rising part, so it fits even the template a little off its place.
+    upslopes -= _shifts(_rise(templates.slope, _PLACING_REACH), kernels, _PLACING_REACH)[number]
+    # An early pulse cuts the one before it short, which is no fault of either.
+    lead, columns = templates.lead[number], np.arange(templates.smooth.shape[1]) - _LEAD
+    is_last = np.diff(number, append=-1) != 0
+    ends = np.where(is_last, smooth.rows.shape[1], np.roll(tops, -1) - lead) - tops
+    own = columns < np.minimum(ends, templates.stop[number])[:, None]
+    own &= columns >= -np.minimum(lead, tops)[:, None]
+    rows = smooth.around(window, tops, -_LEAD, columns[-1] + 1)
+    likeness = _cosine(rows * own, templates.smooth[number] * own)
+    return np.column_stack([upslopes[:, None] + marks[number], likeness, templates.period[number]])
