@@ -1,12 +1,11 @@
 """``pulsewire bench``."""
 
 import argparse
-import json
 from dataclasses import asdict
 
 from pulsewire.cli import options
 from pulsewire.cli.boards import add_sensor_options
-from pulsewire.cli.display import progress_bar
+from pulsewire.cli.display import print_json, progress_bar
 
 
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
@@ -34,7 +33,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     add("--bytecode", action="store_true", help="if emulated, build without viper")
     add("--raw", action="store_true", help="if emulated, send the samples too")
     add("--no-stages", action="store_true", help="if emulated, skip the run that times each stage")
-    add("--json", action="store_true", help="print the figures as JSON")
+    options.add_json(parser)
     return parser
 
 
@@ -59,5 +58,8 @@ def run(arguments: argparse.Namespace) -> int:
             stages=not arguments.no_stages,
             progress=progress,
         )
-    print(json.dumps(asdict(cost), indent=2) if arguments.json else cost)
+    if arguments.json:
+        print_json(asdict(cost))
+    else:
+        print(cost)
     return 0

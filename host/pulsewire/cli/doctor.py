@@ -1,9 +1,10 @@
 """``pulsewire doctor``."""
 
 import argparse
-import sys
+from dataclasses import asdict
 
 from pulsewire.cli import options
+from pulsewire.cli.display import print_json, say, show, tell
 
 
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
@@ -20,6 +21,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "port", metavar="PORT", nargs="?", help=f"{options.PORT_HELP}; default: find it"
     )
     parser.add_argument("--seconds", metavar="N", type=options.positive, help="listen for N s")
+    options.add_json(parser)
     return parser
 
 
@@ -29,15 +31,20 @@ def run(arguments: argparse.Namespace) -> int:
     from pulsewire.targets.doctor import LISTEN_S, doctor
 
     seconds = arguments.seconds or LISTEN_S
-    print(f"Wear the sensors and keep still for {seconds:g} s.", file=sys.stderr)
+    say(f"Wear the sensors and keep still for {seconds:g} s.")
     result = doctor(arguments.port, seconds)
     if hello := result.hello:
         rate = f", {result.rate_hz:.0f} samples a second" if result.rate_hz else ""
-        print(printable(f"{result.port}: {hello.board}, firmware {hello.firmware_version}{rate}"))
+        show(arguments, f"{result.port}: {hello.board}, firmware {hello.firmware_version}{rate}")
     for finding in result.findings:
-        print(f"Problem: {printable(str(finding))}\n Remedy: {finding.remedy}")
+        show(arguments, f"Problem: {printable(str(finding))}", f" Remedy: {finding.remedy}")
     for note in result.notes:
-        print(f"Note: {note}")
+        tell(arguments, f"Note: {note}")
     if result.healthy:
-        print(f"{result.summary}\nNothing is wrong.")
+        show(arguments, result.summary, "Nothing is wrong.")
+    if arguments.json:
+        findings = [asdict(one) | {"remedy": one.remedy} for one in result.findings]
+        board = {"port": result.port, "board": hello, "rate_hz": result.rate_hz}
+        figures = result.summary.as_dict() if result.summary else {"channels": [], "remarks": []}
+        print_json({"healthy": result.healthy, "findings": findings, **board, **figures})
     return 0 if result.healthy else 1

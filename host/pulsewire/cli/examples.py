@@ -17,6 +17,7 @@ _RECIPES = {
     "rest.csv": ["pulsewire simulate -o rest.csv --heart-rate 60"],
     "effort.csv": ["pulsewire simulate -o effort.csv --heart-rate 130"],
     "session.pwr": ["pulsewire stream demo --seconds 5 --record session.pwr"],
+    "my-board.toml": ["pulsewire boards pico --toml > my-board.toml"],
     "masks.json": [f"pulsewire {BUILD_MASKS}"],
 }
 _OUTPUT_FLAGS = ("-o", "--record")

@@ -16,6 +16,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "flash",
         "flash --board pico-w --sensors ad8232,max30102",
         "flash --board pico --runtime circuitpython",
+        "flash --board my-board.toml --port COM3",
         "flash --library",
     )
     parser.add_argument(

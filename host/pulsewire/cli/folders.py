@@ -22,7 +22,7 @@ Suffixes = Mapping[str, str | Callable[[Path], str]]
 class Job(argparse.Namespace):
     """A command's arguments for one recording, in which each output is that recording's own."""
 
-    file: str
+    file: str  # empty for a board
     folder: str | None = None  # the input in which it was found
     title: str = ""  # what tells it from the other recordings; empty if it was given alone
     new_files: Sequence[Path] = ()  # its outputs, if their folders may have to be made
@@ -135,7 +135,8 @@ def attempt(job: Job, run_one: RunOne) -> Figures:
 
     Its ``status`` is the exit status that it would give alone; ``run_one`` may set both.
     """
-    record = {"name": Path(job.file).stem, "path": job.file, "status": 0, "error": None}
+    name = Path(job.file).stem or None
+    record = {"name": name, "path": job.file or None, "status": 0, "error": None}
     try:
         if job.problem:
             raise InputError(job.problem)

@@ -4,11 +4,11 @@ import argparse
 import os
 import sys
 from collections import defaultdict
-from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 from pulsewire.cli import options
-from pulsewire.cli.display import progress_bar, some_names
+from pulsewire.cli.display import progress_bar, say, show, some_names, tell
+from pulsewire.cli.folders import conclude, find
 from pulsewire.errors import InputError
 
 if TYPE_CHECKING:
@@ -27,15 +27,14 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "identify study wearer.csv --jobs 2 --table pulses.csv --summary records.csv",
         "identify sites.hea --ppg PPG2 --seconds 20 --order 6 --test-orders",
     )
+    options.add_input(parser)
     add = parser.add_argument
-    add("paths", metavar="FILE", nargs="+", help=f"{options.FILE_HELP}; or a folder of them")
     add("-o", "--output", metavar="MODEL.json", help="write every model here; - for stdout")
     add("--table", metavar="PULSES.csv", help="write a row for each beat here")
     add("--summary", metavar="RECORDS.csv", help="write a row for each record's PPG here")
     add("--order", metavar="N", type=int, help="also fit G(z) of this order, from 1 to 24")
     add("--test-orders", action="store_true", help="compare orders 1 to 16 on each averaged pulse")
     options.add_jobs(parser, "processes to use (default: %(default)s)")
-    options.add_input_flags(parser)
     return parser
 
 
@@ -45,51 +44,47 @@ def run(arguments: argparse.Namespace) -> int:
         for name in _BLAS_THREADS:
             os.environ.setdefault(name, "1")
     from pulsewire.analysis.model import identify, tables
-    from pulsewire.analysis.model.running import gather
+    from pulsewire.analysis.model.results import summarise
     from pulsewire.analysis.model.text import describe
-    from pulsewire.beats.summary import printable
-    from pulsewire.outputs import check_distinct, dump_table, open_result, writing
+    from pulsewire.outputs import check_distinct, check_result, dump_table, open_result, writing
 
     output = arguments.output
-    paths = [path for path in gather(arguments.paths) if isinstance(path, os.PathLike)]
+    paths = list(find(arguments.paths))
     passed = ("order", "test_orders", "jobs")
     flags = {name: getattr(arguments, name) for name in passed} | options.input_flags(arguments)
     check_distinct({"-o": output, "--table": arguments.table, "--summary": arguments.summary})
-    wanted = [
-        (arguments.table, tables.BEAT_COLUMNS, tables.beat_rows),
-        (arguments.summary, tables.RECORD_COLUMNS, tables.record_rows),
-    ]
-    with ExitStack() as stack:
-        sheets = {
-            n: stack.enter_context(open_result(n, paths)) for n, *_ in wanted if n is not None
-        }
-        file = sys.stdout if output == "-" else None
-        if output not in (None, "-"):
-            file = stack.enter_context(open_result(output, paths))
-        with progress_bar("identifying") as progress:
-            result = identify(paths, progress=progress, **flags)
-        errors = [printable(error) for error in result.errors]
-        for note in _notes(result):
-            print(f"note: {printable(note)}", file=sys.stderr)
-        if not result.beats:  # raised here, so that an earlier MODEL.json is kept
-            raise InputError("\npulsewire: ".join(errors))
-        for error in errors:
-            print(f"pulsewire: {error}", file=sys.stderr)
-        if file:
+    for place in (None if output == "-" else output, arguments.table, arguments.summary):
+        if place is not None:
+            check_result(place, paths)
+    with progress_bar("identifying") as progress:
+        result = identify(paths, progress=progress, **flags)
+    for note in _notes(result):
+        say(f"note: {note}")
+    for error in result.errors:
+        say(f"pulsewire: {error}")
+    if beats := result.beats:  # otherwise earlier results are kept
+        show(arguments, describe(result))
+        if result.errors:
+            show(arguments, "", f"No model for {len(result.errors)} of {len(paths)} recordings")
+        if output == "-":
             with writing(output):
-                result.write(file)
-        for name, columns, rows in wanted:
-            if name in sheets:
-                dump_table(columns, rows(result), sheets[name], name)
-    lines = [describe(result)]
-    if errors:
-        lines.append(f"No model for {len(errors)} of {len(result.records)} recordings")
-    if output not in (None, "-"):
-        lines.append(f"Wrote the models of {len(result.beats)} pulses to {output}")
-    if sheets:
-        lines.append(f"Wrote {' and '.join(sheets)}")
-    print("\n\n".join(lines), file=sys.stderr if output == "-" else sys.stdout)
-    return InputError.exit_status if errors else 0
+                result.write(sys.stdout)
+        elif output is not None:
+            result.save(output)
+            tell(arguments, "", f"Wrote the models of {len(beats)} pulses to {output}")
+        for place, columns, rows in (
+            (arguments.table, tables.BEAT_COLUMNS, tables.beat_rows),
+            (arguments.summary, tables.RECORD_COLUMNS, tables.record_rows),
+        ):
+            if place is not None:
+                with open_result(place, paths) as file:
+                    dump_table(columns, rows(result), file, place)
+                tell(arguments, f"Wrote {place}")
+    records = [
+        record.heading() | {"status": InputError.exit_status if record.error else 0}
+        for record in result.records
+    ]
+    return conclude(arguments, records, summary=summarise(beats))
 
 
 def _notes(result: "Identification") -> list[str]:

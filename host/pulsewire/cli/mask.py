@@ -1,13 +1,14 @@
 """``pulsewire mask build`` and ``pulsewire mask compare``."""
 
 import argparse
-import sys
 from dataclasses import asdict
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pulsewire.cli import options
-from pulsewire.cli.display import progress_bar
+from pulsewire.cli.display import print_json, progress_bar, say, show, tell
 from pulsewire.cli.examples import BUILD_MASKS
+from pulsewire.cli.folders import Figures, Job, attempt_each, conclude, find, input_files, plan
 from pulsewire.errors import InputError, naming
 
 if TYPE_CHECKING:
@@ -27,22 +28,22 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     build = options.add_command(actions, "build", "make a mask for each group", BUILD_MASKS)
     build.add_argument(
         "--group",
-        metavar=("LABEL FILE", "FILE"),
+        metavar=("LABEL PATH", "PATH"),
         nargs="+",
         action="append",
         required=True,
-        help="a label, and its recordings; repeatable",
+        help="a label, and its recordings or folders; repeatable",
     )
     build.add_argument("-o", "--output", metavar="MASKS.json", required=True, help="the masks")
     options.add_input_flags(build)
+    options.add_json(build)
 
     compare = options.add_command(
         actions, "compare", "rank the masks by their likeness to each recording", _COMPARE
     )
-    compare.add_argument("files", metavar="FILE", nargs="+", help="a recording with a PPG")
+    options.add_input(compare, "a recording with a PPG")
     compare.add_argument("--masks", metavar="MASKS.json", required=True, help="from mask build")
     compare.add_argument("-o", "--output", metavar="RESULT.json", help="write the figures here")
-    options.add_input_flags(compare)
     return parser
 
 
@@ -51,86 +52,90 @@ def run(arguments: argparse.Namespace) -> int:
     return _build(arguments) if arguments.action == "build" else _compare(arguments)
 
 
-def _signature(file: str, arguments: argparse.Namespace) -> "Signature":
+def _signature(job: Job) -> "Signature":
     from pulsewire.analysis.samples import ppg_channels
     from pulsewire.analysis.wavelets import pulse_signature
 
-    recording = options.read_input(argparse.Namespace(**vars(arguments), file=file))
+    recording = options.read_input(job)
     channel, *others = ppg_channels(recording)
     if others:
-        print(f"note: {file}: using {channel.name!r}; --ppg picks another", file=sys.stderr)
-    with naming(file):
+        say(f"note: {job.file}: using {channel.name!r}; --ppg picks another")
+    with naming(job.file):
         return pulse_signature(channel.closed_up().samples * channel.polarity, channel.rate_hz)
 
 
 def _build(arguments: argparse.Namespace) -> int:
     """Any bad file stops it, since a mask would quietly differ without that file."""
     from pulsewire.analysis.wavelets import build_masks, save_masks
-    from pulsewire.beats.summary import printable
     from pulsewire.outputs import check_result
 
-    labels: dict[str, str] = {}
+    labels: dict[Path, str] = {}
     for label, *files in arguments.group:
         if not files:
             raise InputError(f"--group needs a label and then its files, and has only {label!r}")
-        for file in files:
+        for file in find(files):
+            if file.is_dir():
+                raise InputError(f"{file}: there is no recording in this folder")
             if labels.setdefault(file, label) != label:
                 raise InputError(f"{file} is in both {labels[file]!r} and {label!r}")
     check_result(arguments.output, labels)
     groups: dict[str, list[Signature]] = {}
     with progress_bar("reading") as progress:
         for done, (file, label) in enumerate(labels.items(), 1):
-            groups.setdefault(label, []).append(_signature(file, arguments))
+            groups.setdefault(label, []).append(_signature(Job(**vars(arguments), file=str(file))))
             progress(done / len(labels))
     masks = build_masks(groups)
     save_masks(masks, arguments.output, labels)
     for mask in masks:
-        line = f"{printable(mask.label)}: {mask.count} recording{'s' * (mask.count != 1)}"
+        line = f"{mask.label}: {mask.count} recording{'s' * (mask.count != 1)}"
         if mask.reach is None:
             line += ", too few to tell how far the group reaches"
         else:
             line += f", reach {mask.reach:.2f}"
         if mask.recognised is not None:
             line += f", {mask.recognised} recognised when left out"
-        print(line)
-    print(f"Wrote {arguments.output}")
+        show(arguments, line)
+    tell(arguments, f"Wrote {arguments.output}")
+    if arguments.json:
+        keys = ("label", "count", "reach", "recognised")
+        print_json({"masks": [{key: getattr(mask, key) for key in keys} for mask in masks]})
     return 0
 
 
 def _compare(arguments: argparse.Namespace) -> int:
-    """A bad file is reported, and does not stop the rest."""
+    """One file takes the figures of all the recordings."""
     from pulsewire.analysis.wavelets import compare_masks, load_masks
     from pulsewire.beats.summary import printable
     from pulsewire.outputs import check_result, dump_json, open_result
 
-    sources = [arguments.masks, *arguments.files]
+    sources = [arguments.masks, *input_files(arguments.paths)]
     if arguments.output:
         check_result(arguments.output, sources)
     masks = load_masks(arguments.masks)
     width = max(len("mask"), *(len(mask.label) for mask in masks))
-    records, failures = [], []
-    for file in arguments.files:
-        name = printable(file)
-        try:
-            found = compare_masks(_signature(file, arguments), masks)
-        except InputError as error:
-            print(f"pulsewire: {error}", file=sys.stderr)
-            failures.append({"name": name, "error": printable(str(error))})
-            continue
-        records.append({"name": name, "masks": [asdict(each) for each in found]})
+
+    def run_one(job: Job) -> Figures:
+        found = compare_masks(_signature(job), masks)
         unlike = ", but unlike any group" * all(each.within_reach is False for each in found)
-        print(f"{name}: nearest to {found[0].label!r}{unlike}")
-        print(f"  {'mask':<{width}}  distance  difference  reach")
+        show(job, f"{job.file}: nearest to {found[0].label!r}{unlike}")
+        show(job, f"  {'mask':<{width}}  distance  difference  reach")
         for each in found:
-            print(
-                f"  {printable(each.label):<{width}}  {each.distance:8.2f}  "
-                f"{each.difference_percent:8.1f} %  {_REACH[each.within_reach]}"
-            )
-    if records:
-        print("This is likeness of pulse shape, not a diagnosis.")
-    if records and arguments.output:
-        content = {"format_version": _RESULT_VERSION, "records": records, "failures": failures}
+            row = f"  {each.label:<{width}}  {each.distance:8.2f}  {each.difference_percent:8.1f} %"
+            show(job, f"{row}  {_REACH[each.within_reach]}")
+        return {"masks": [asdict(each) for each in found]}
+
+    records = attempt_each(plan(arguments, {}), run_one)
+    content: dict[str, list[Figures]] = {"records": [], "failures": []}
+    for record in records:
+        name = printable(record["path"])
+        if record["error"]:
+            content["failures"].append({"name": name, "error": printable(record["error"])})
+        else:
+            content["records"].append({"name": name, "masks": record["masks"]})
+    if content["records"]:
+        tell(arguments, "This is likeness of pulse shape, not a diagnosis.")
+    if content["records"] and arguments.output:
         with open_result(arguments.output, sources) as output:
-            dump_json(content, output, arguments.output)
-        print(f"Wrote {arguments.output}")
-    return InputError.exit_status if failures else 0
+            dump_json({"format_version": _RESULT_VERSION, **content}, output, arguments.output)
+        tell(arguments, f"Wrote {arguments.output}")
+    return conclude(arguments, records)

@@ -1,12 +1,10 @@
 """``pulsewire score``."""
 
 import argparse
-import json
-import sys
 from collections import defaultdict
 
 from pulsewire.cli import options
-from pulsewire.cli.display import progress_bar, some_names
+from pulsewire.cli.display import print_json, progress_bar, say, some_names
 from pulsewire.errors import InputError
 
 
@@ -20,29 +18,22 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "score study --peers --cache peers --plot worst",
         "score wearer.csv --labels wearer.ref.csv --json",
     )
-    add = parser.add_argument
-    add(
-        "paths",
-        metavar="PATH",
-        nargs="+",
-        help="a recording with NAME.ref.csv, NAME.atr or NAME.values.csv beside it, or a folder "
-        "of them: a set",
+    options.add_input(
+        parser, "a recording with NAME.ref.csv, NAME.atr or NAME.values.csv beside it"
     )
+    add = parser.add_argument
     add("--labels", metavar="FILE", help="one recording's labels: kind,time_s or WFDB annotations")
     add("--peers", action="store_true", help="also score sleepecg, NeuroKit2 and wfdb xqrs")
     add("--cache", metavar="DIR", help="keep the peers' detections here, for a quick rerun")
     add("--plot", metavar="DIR", help="draw each record's worst stretches here")
     add("--per-record", action="store_true", help="a row for each record too")
-    add("--json", action="store_true", help="print every figure as JSON")
     options.add_jobs(parser, "records to score at once")
     options.add_target(parser, "reference")
-    options.add_input_flags(parser)
     return parser
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Print the scores. A record that could not be scored is named, and makes the status 2."""
-    from pulsewire.beats.summary import printable
     from pulsewire.scoring import score
 
     passed = ("labels", "peers", "cache", "plot", "jobs")
@@ -61,9 +52,9 @@ def run(arguments: argparse.Namespace) -> int:
         lines.append(f"Plots in {arguments.plot}: {count}, one for each channel with errors")
     errors = [f"pulsewire: {record.error}" for record in report.records if record.error]
     for line in lines + errors:
-        print(printable(line), file=sys.stderr)
+        say(line)
     if arguments.json:
-        print(json.dumps(report.as_dict(), indent=2))
+        print_json(report.as_dict())
     elif text := report.text(arguments.per_record):
         print(text)
     return InputError.exit_status if errors else 0

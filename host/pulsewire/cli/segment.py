@@ -1,16 +1,18 @@
 """``pulsewire segment``."""
 
 import argparse
+import os
 import sys
 from collections import defaultdict
-from contextlib import ExitStack
+from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, TextIO
+from typing import TYPE_CHECKING
 
 from pulsewire.cli import options
-from pulsewire.cli.display import progress_bar, say, some_names
-from pulsewire.errors import InputError
-from pulsewire.outputs import open_result
+from pulsewire.cli.display import say, show, some_names
+from pulsewire.cli.folders import Figures, Job, attempt_each, conclude, plan
+from pulsewire.errors import naming
+from pulsewire.outputs import check_result, open_result
 
 if TYPE_CHECKING:
     from pulsewire.scoring.segmentation import Study
@@ -32,17 +34,12 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "segment",
         "cut a PPG into pulses by the five published methods, and compare them",
         "segment wearer.csv -o starts.csv",
-        "segment study wearer.csv",
+        "segment study wearer.csv -o starts",
         "segment study --refractory 0 --haar-level 3",
     )
+    options.add_input(parser, "a recording; labels in NAME.ref.csv give alpha and beta")
     add = parser.add_argument
-    add(
-        "paths",
-        metavar="PATH",
-        nargs="+",
-        help="a recording, or a folder of labelled ones; labels in NAME.ref.csv give alpha, beta",
-    )
-    add("-o", "--output", metavar="STARTS.csv", help="write one recording's starts here")
+    add("-o", "--output", metavar="STARTS.csv", help="write each method's starts here")
     add(
         "--refractory",
         metavar="S",
@@ -51,80 +48,83 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         help="the thresholds ignore crossings for this long; 0 as published (default: %(default)s)",
     )
     add("--haar-level", metavar="N", type=int, help="3 as published (default: chosen by the rate)")
-    options.add_input_flags(parser)
     return parser
 
 
-def _study(path: Path, arguments: argparse.Namespace, notes: dict[str, list[str]]) -> "Study":
-    from pulsewire.recordings import open_recording
-    from pulsewire.scoring import find_labels, read_labels
-    from pulsewire.scoring.segmentation import study_segmentation
+def run(arguments: argparse.Namespace) -> int:
+    """Print a table for each folder, and one for the files that were given singly."""
+    from pulsewire.scoring import find_labels
+    from pulsewire.scoring.segmentation import pooled, study_table
 
-    with progress_bar("reading") as progress:
-        recording = open_recording(path, **options.input_flags(arguments), progress=progress)
-    said = list(recording.notes)
+    jobs = plan(arguments, {"output": ".starts.csv"})
+    labelled = {job.folder for job in jobs if job.folder and find_labels(Path(job.file))}
+    left = [job.file for job in jobs if job.folder in labelled and not find_labels(Path(job.file))]
+    if left:
+        say(f"note: {some_names([Path(file).name for file in left])}: No labels, so left out.")
+    jobs = [job for job in jobs if job.file not in left]
+    sets: dict[Path | None, list[Study]] = defaultdict(list)
+
+    def run_one(job: Job) -> Figures:
+        study = _study(job)
+        sets[Path(os.path.abspath(job.file)).parent if job.folder else None].append(study)
+        return _figures([study])
+
+    records = attempt_each(jobs, run_one)
+    singles = [Path(job.file).stem for job in jobs if not job.folder]
+    pools, tables = [], []
+    for folder, studies in sets.items():
+        name = folder.name if folder else "files" if len(singles) > 1 else singles[0]
+        pool: Figures = {
+            "name": name,
+            "path": folder,
+            "recordings": len(studies),
+            **_figures(studies),
+        }
+        counts = {key: method["starts"] for key, method in pool["methods"].items()}
+        count = f"{len(studies)} recordings, " * (len(studies) > 1)
+        title = f"{name}: {count}{pool['pulses']} pulses by the template method"
+        tables.append(f"{title}\n{study_table(counts, pooled(studies))}")
+        pools.append(pool)
+    if tables:
+        show(arguments, "\n\n".join(tables))
+    return conclude(arguments, records, sets=pools, unlabelled=left)
+
+
+def _study(job: Job) -> "Study":
+    from pulsewire.recordings.finding import find_recordings
+    from pulsewire.scoring import find_labels, read_labels
+    from pulsewire.scoring.segmentation import study_segmentation, write_starts
+
+    (path,) = find_recordings(Path(job.file))
+    job.file, file = str(path), find_labels(path)
+    sources = [path, file or path]
+    if job.output not in (None, "-"):
+        check_result(job.output, sources)
+    recording = options.read_input(job)
     if len(recording.ppg) > 1:
-        said.append(f"Only the first PPG, {recording.ppg[0].name!r}, is cut; --ppg picks another.")
-    file = find_labels(path)
+        say(f"note: Only the first PPG, {recording.ppg[0].name!r}, is cut; --ppg picks another.")
     labels = read_labels(file) if file else None
-    study = study_segmentation(
-        recording, labels, refractory_s=arguments.refractory, level=arguments.haar_level
-    )
+    with naming(job.file):
+        study = study_segmentation(
+            recording, labels, refractory_s=job.refractory, level=job.haar_level
+        )
     if not any(score.true for score in study.scores.values()):
         why = "No label is left to score" if file else "No NAME.ref.csv lies beside it"
-        said.append(f"{why}, so it gives no alpha and beta.")
-    for note in said:
-        notes[note].append(path.stem)
+        say(f"note: {why}, so it gives no alpha and beta.")
+    if job.output == "-":
+        write_starts(study, sys.stdout, job.output)
+    elif job.output is not None:
+        with open_result(job.output, sources) as output:
+            write_starts(study, output, job.output)
     return study
 
 
-def _text(name: str, studies: list["Study"]) -> str:
-    from pulsewire.beats.summary import printable
-    from pulsewire.scoring.segmentation import pooled, study_table
+def _figures(studies: list["Study"]) -> Figures:
+    from pulsewire.scoring.segmentation import pooled
 
-    counts = {key: sum(len(one.starts_s[key]) for one in studies) for key in studies[0].starts_s}
-    records = f"{len(studies)} recordings, " if len(studies) > 1 else ""
-    pulses = sum(study.pulses for study in studies)
-    title = f"{printable(name)}: {records}{pulses} pulses by the template method"
-    return f"{title}\n{study_table(counts, pooled(studies))}"
-
-
-def run(arguments: argparse.Namespace) -> int:
-    """Print a table for each set. A recording that fails is named, and makes the status 2."""
-    from pulsewire.recordings.finding import find_sets
-    from pulsewire.scoring import find_labels
-    from pulsewire.scoring.segmentation import write_starts
-
-    sets, unlabelled = find_sets(map(Path, arguments.paths))
-    work = [(name, path) for name, paths in sets.items() for path in paths]
-    output = arguments.output
-    if output is not None and len(work) > 1:
-        raise InputError(f"-o takes one recording's starts, and there are {len(work)} recordings")
-    notes: dict[str, list[str]] = defaultdict(list)
-    studies: dict[str, list[Study]] = defaultdict(list)
-    errors = []
-    with ExitStack() as stack:
-        file: TextIO | None = sys.stdout if output == "-" else None
-        if output not in (None, "-"):
-            inputs = [work[0][1], find_labels(work[0][1]) or work[0][1]]
-            file = stack.enter_context(open_result(output, inputs))
-        progress = stack.enter_context(progress_bar("segmenting"))
-        for done, (name, path) in enumerate(work):
-            progress(done / len(work))
-            try:
-                studies[name] += [_study(path, arguments, notes)]
-            except InputError as error:
-                errors.append(str(error) if str(path) in str(error) else f"{path}: {error}")
-                if len(work) == 1:
-                    raise InputError(errors[0]) from error
-            if file:
-                write_starts(studies[name][0], file, output)
-    if unlabelled:
-        notes["No labels, so left out."] = [path.name for path in unlabelled]
-    for note, names in notes.items():
-        say(f"note: {some_names(names)}: {note}")
-    for text in errors:
-        say(f"pulsewire: {text}")
-    if tables := [_text(name, found) for name, found in studies.items() if found]:
-        print("\n\n".join(tables), file=sys.stderr if output == "-" else sys.stdout)
-    return InputError.exit_status if errors else 0
+    methods = {}
+    for key, score in pooled(studies).items():
+        starts = sum(len(study.starts_s[key]) for study in studies)
+        counts = asdict(score) if score.true else dict.fromkeys(asdict(score))
+        methods[key] = {"starts": starts, **counts, "alpha": score.alpha, "beta": score.beta}
+    return {"pulses": sum(study.pulses for study in studies), "methods": methods}

@@ -8,7 +8,7 @@ from contextlib import ExitStack, suppress
 from typing import TextIO
 
 from pulsewire.cli import options
-from pulsewire.cli.display import print_beat, say
+from pulsewire.cli.display import print_beat, print_json, say
 from pulsewire.cli.stopping import until_stopped
 from pulsewire.errors import InputError
 from pulsewire.outputs import check_distinct, check_result, set_aside
@@ -41,7 +41,9 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     )
     parser.add_argument("--force", action="store_true", help="let an output replace a file")
     shown = parser.add_mutually_exclusive_group()
-    shown.add_argument("--json", action="store_true", help="print every update as a JSON line")
+    shown.add_argument(
+        "--json", action="store_true", help="print each update, and the summary, as JSON lines"
+    )
     shown.add_argument("--beats", action="store_true", help="print a readable line for each beat")
     parser.add_argument("--raw", action="store_true", help="add the samples to --json")
     parser.add_argument(
@@ -86,6 +88,9 @@ def run(arguments: argparse.Namespace) -> int:
         def sum_up() -> None:
             time_s = min(live.time_s, live.seconds or live.time_s)
             print(f"{live.summary}\n{time_s:.1f} s; lost: {live.losses}", file=sys.stderr)
+            if arguments.json:
+                end = {"type": "summary", "time_s": time_s, "losses": live.losses}
+                print_json(end | live.summary.as_dict(), indent=None)
 
         stack.callback(sum_up)
 
@@ -111,8 +116,8 @@ def _check(arguments: argparse.Namespace) -> None:
     """Before the board is opened, so that a slip costs no recording."""
     if arguments.raw and not arguments.json:
         raise InputError("--raw adds the samples to --json; to save them, use --record FILE")
-    if arguments.output == "-" and (arguments.json or arguments.beats):
-        raise InputError("-o - cannot share standard output with --json or --beats")
+    if arguments.output == "-" and arguments.beats:
+        raise InputError("-o - cannot share standard output with --beats")
     if arguments.output not in (None, "-"):
         check_result(arguments.output)
     check_distinct(

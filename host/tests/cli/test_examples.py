@@ -7,6 +7,7 @@ import shlex
 import signal
 import webbrowser
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 
@@ -36,7 +37,7 @@ def lines_of(epilog):
 
 
 def needs_board(words):
-    has_source = any(word == "demo" or os.path.isfile(word) for word in words[1:2])
+    has_source = any(word == "demo" or os.path.exists(word) for word in words[1:2])
     return bool(set(words) & set(DEVICES)) or (words[0] in BOARD_COMMANDS and not has_source)
 
 
@@ -57,7 +58,8 @@ def interrupted_after(seconds):
 
 
 def run(line, capsys, thorough):
-    program, *words = shlex.split(line.partition(" | ")[0].partition(" > ")[0])
+    command, _, redirected = line.partition(" | ")[0].partition(" > ")
+    program, *words = shlex.split(command)
     if program == "mkdir":
         return os.mkdir(*words)
     assert program == "pulsewire"
@@ -75,6 +77,8 @@ def run(line, capsys, thorough):
     with interrupted_after(SERVE_S if endless else 600):
         status = main(words)
     out, err = capsys.readouterr()
+    if redirected:
+        Path(redirected).write_text(out, "utf-8")
     said = f"{line}\n{out[-500:]}{err}"
     if board:
         assert status in (1, 2), said
