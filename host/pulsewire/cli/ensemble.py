@@ -31,6 +31,12 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     parser.add_argument(
         "-o", "--output", metavar="FILE", help="NAME.json for everything, NAME.csv for the averages"
     )
+    parser.add_argument(
+        "--format",
+        choices=("json", "csv"),
+        help="of the files that -o gets as a folder, which it is with this flag or several "
+        "recordings (default: json)",
+    )
     rejection = parser.add_mutually_exclusive_group()
     rejection.add_argument(
         "--ellipse",
@@ -44,7 +50,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
 
 def run(arguments: argparse.Namespace) -> int:
     """Print each channel's figures. One without pulses does not stop the rest."""
-    return run_each(arguments, _run_one, {"output": ".ensemble.json"})
+    return run_each(arguments, _run_one, {"output": f".ensemble.{arguments.format or 'json'}"})
 
 
 def _run_one(arguments: Job) -> Figures:

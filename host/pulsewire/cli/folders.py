@@ -107,9 +107,11 @@ def plan(arguments: argparse.Namespace, suffixes: Suffixes) -> list[Job]:
         path: len(path.relative_to(folder).parts) + (len(paths) > 1) if folder else 1
         for path, folder in found.items()
     }
+    as_typed = {Path(given): given for given in paths}
     jobs = []
     for (path, folder), title in zip(found.items(), _titles(depths), strict=True):
-        job = Job(**vars(arguments) | {"file": str(path), "folder": folder, "title": title})
+        file = as_typed.get(path, str(path))
+        job = Job(**vars(arguments) | {"file": file, "folder": folder, "title": title})
         for name, place in folders.items():
             suffix = suffixes[name]
             output = Path(place, title + (suffix if isinstance(suffix, str) else suffix(path)))

@@ -16,6 +16,7 @@ _RESULT_HEADER = re.compile(
     rb"\bformat_version\b|^\W*kind\W+(channel\W+)?time_s\b|\bchannel\W+rate_bpm\b"
 )
 _MAX_HEADER_BYTES = 1 << 14
+NO_LABELS = f"no recording in this folder has labels beside it, as NAME{TABLE_SUFFIX} or NAME.atr"
 
 
 def _record(path: Path) -> Path:
@@ -74,7 +75,8 @@ def find_sets(
     """The records of each set by its name, and the recordings in folders that have no labels.
 
     Each folder with labelled recordings is a set, at any depth. Files given singly make one more.
-    With ``rates``, reference rates count as labels too.
+    With ``rates``, reference rates count as labels too. Among several paths, a folder without
+    labels stands for itself, so that it fails alone.
     """
 
     def has_labels(file: Path) -> bool:
@@ -83,7 +85,8 @@ def find_sets(
     folders: dict[Path, list[Path]] = {}
     singles: dict[Path, Path] = {}
     unlabelled: list[Path] = []
-    for path in paths:
+    given = list(paths)
+    for path in given:
         if not path.is_dir():
             singles.setdefault(_record(path).resolve(), _record(path))
             continue
@@ -92,12 +95,9 @@ def find_sets(
             unlabelled += [file for file in files if not has_labels(file)]
             if kept := [file for file in files if has_labels(file)]:
                 labelled[Path(folder).resolve()] = kept
-        if not labelled:
-            raise InputError(
-                f"{path}: no recording in this folder has labels beside it, as "
-                f"NAME{TABLE_SUFFIX} or NAME.atr"
-            )
-        folders |= labelled
+        if not labelled and len(given) == 1:
+            raise InputError(f"{path}: {NO_LABELS}")
+        folders |= labelled or {path.resolve(): [path]}
     groups = [(folder.name, files) for folder, files in folders.items()]
     if files := list(singles.values()):
         groups.append((files[0].stem if len(files) == 1 else "files", files))

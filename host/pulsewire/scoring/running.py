@@ -2,6 +2,7 @@
 
 import os
 import signal
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
@@ -18,7 +19,7 @@ from pulsewire.errors import InputError, PulsewireError
 from pulsewire.outputs import StrPath
 from pulsewire.progress import Progress, unwatched
 from pulsewire.recordings import Recording, open_recording
-from pulsewire.recordings.finding import find_sets
+from pulsewire.recordings.finding import NO_LABELS, find_sets
 from pulsewire.recordings.labels import TABLE_SUFFIX, Labels, find_labels, find_values, read_labels
 from pulsewire.recordings.recording import Polarity
 from pulsewire.scoring import plots
@@ -99,6 +100,7 @@ class _Job:
     peers: bool
     cache: Path | None
     plot: Path | None
+    plot_names: dict[tuple[str, Path], str]
 
     def __call__(self, set_name: str, path: Path, progress: Progress | None = None) -> RecordScore:
         try:
@@ -108,6 +110,8 @@ class _Job:
             return RecordScore(path, error=text if str(path) in text else f"{path}: {text}")
 
     def _score(self, set_name: str, path: Path, progress: Progress | None) -> RecordScore:
+        if path.is_dir():
+            raise InputError(NO_LABELS)
         show = progress or unwatched
         recording = self.read(path, progress=lambda share: show(_READ_SHARE * share))
         notes = list(recording.notes)
@@ -126,7 +130,7 @@ class _Job:
         drawn = []
         for track in found:
             if self.plot:
-                file = self.plot / f"{set_name}-{path.stem}-{track.kind}.png"
+                file = self.plot / f"{self.plot_names[set_name, path]}-{track.kind}.png"
                 if plots.plot(track, f"{set_name}, {path.stem}", file, recording.start_s):
                     drawn.append(file)
         return RecordScore(path, result, tuple(notes), tuple(drawn))
@@ -212,11 +216,21 @@ def score(
     with ExitStack() as stack:
         if target not in _PARALLEL_TARGETS:
             target, jobs = stack.enter_context(open_target(target)), 1
-        job = _Job(read, seconds, label_file, target, peers, cache_dir, plot_dir)
+        job = _Job(read, seconds, label_file, target, peers, cache_dir, plot_dir, _names(work))
         results = _results(job, work, min(jobs, len(work)), progress or unwatched)
         for (name, _), result in zip(work, results, strict=True):
             report.sets.setdefault(name, []).append(result)
     return report
+
+
+def _names(work: list[tuple[str, Path]]) -> dict[tuple[str, Path], str]:
+    """SET-RECORD for each, with a number if another has that name."""
+    names, seen = {}, Counter[str]()
+    for set_name, path in work:
+        name = f"{set_name}-{path.stem}"
+        seen[name.casefold()] += 1
+        names[set_name, path] = name if (count := seen[name.casefold()]) == 1 else f"{name}#{count}"
+    return names
 
 
 def _results(

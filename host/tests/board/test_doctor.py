@@ -1,5 +1,6 @@
 """The doctor, against the real firmware under CPython with doubles of its sensors and prompt."""
 
+import json
 from array import array
 from pathlib import Path
 
@@ -171,6 +172,9 @@ def test_the_command(monkeypatch, capsys):
     monkeypatch.setattr("pulsewire.targets.doctor.open_session", lambda name: worn())
     assert main(["doctor", "double"]) == 0
     assert capsys.readouterr().out.endswith("Nothing is wrong.\n")
+    assert main(["doctor", "double", "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert found["healthy"] and found["channels"][0]["rate_bpm"] == pytest.approx(72, abs=3)
     with pytest.raises(InputError, match="6 to 600"):
         doctor("double", 1)
 

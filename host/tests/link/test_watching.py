@@ -86,6 +86,9 @@ def test_json_lines(attach, capsys):
     last = {update["type"]: update for update in updates}
     assert last["beat"]["interval_ms"] == pytest.approx(833, abs=50)
     assert last["status"]["losses"]["restarts"] == 0
+    assert updates[-1] == last["summary"] and last["summary"]["time_s"] == 5
+    counts = [channel["beats"] for channel in last["summary"]["channels"]]
+    assert sum(counts) == sum(update["type"] == "beat" for update in updates)
     assert len(last["samples"]["frames"]) == 32
     assert main(["stream", "--raw"]) == main(["stream", "--json", "-o", "-"]) == 2
 
