@@ -17,7 +17,18 @@ from pulsewire.errors import InputError
 StrPath = str | os.PathLike[str]
 Sources = StrPath | Iterable[StrPath] | None
 
-_RECORDING_ENDINGS = (".hea", ".dat", ".atr", ".qrs", ".ppg", ".ref.csv", ".edf", ".bdf", ".pwr")
+_RECORDING_ENDINGS = (
+    ".hea",
+    ".dat",
+    ".atr",
+    ".qrs",
+    ".ppg",
+    ".ref.csv",
+    ".edf",
+    ".bdf",
+    ".pwr",
+    ".gz",
+)
 _FOREIGN_SUFFIXES = {
     ".hea",
     ".edf",
@@ -83,12 +94,21 @@ def _holds_samples(path: Path) -> bool:
     return bool(is_binary) or len(re.findall(rb"\d+", head)) >= _FEWEST_NUMBERS
 
 
+def is_sidecar(path: Path) -> bool:
+    """Whether this is the JSON file that gives a BIDS recording its rate and its columns."""
+    if path.suffix.lower() != ".json" or not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return b'"SamplingFrequency"' in file.read(_SNIFF_BYTES).replace(b"\0", b"")
+
+
 def check_result(path: StrPath, source: Sources = None) -> None:
     """Refuse to put a result, which can be made again, over an input or a recording."""
     file = Path(path)
     with writing(path):
         _check_place(path, source)
-        if file.is_file() and file.resolve().name.lower().endswith(_RECORDING_ENDINGS):
+        name = file.resolve().name.lower() if file.is_file() else ""
+        if name.endswith(_RECORDING_ENDINGS) or is_sidecar(file):
             raise InputError(f"{file} is part of a recording; choose another name for the output")
         if file.is_file() and _holds_samples(file):
             raise InputError(f"{file} looks like a recording; choose another name, or delete it")

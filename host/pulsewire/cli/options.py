@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
-FILE_HELP = "a recording: WFDB (.hea), EDF, EDF+ or BDF, CSV or other text, or .pwr"
+FILE_HELP = "a recording: WFDB (.hea), EDF or BDF, CSV or other text, .mat, .xlsx or .pwr"
 PORT_HELP = "a serial port, a pyserial URL, ble or ble:NAME for Bluetooth"
 _WRITTEN = ("hea", "edf", "bdf", "csv")
 _SIGNS = {"up": 1, "1": 1, "+1": 1, "down": -1, "-1": -1, "auto": None}

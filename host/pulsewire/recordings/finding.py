@@ -1,21 +1,14 @@
 """From files and folders to sets of records."""
 
 import os
-import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from pulsewire.errors import InputError
+from pulsewire.recordings.companions import is_companion
 from pulsewire.recordings.labels import TABLE_SUFFIX, VALUES_SUFFIX, find_labels, find_values
-from pulsewire.recordings.text.writer import BEATS_SUFFIX
+from pulsewire.recordings.suffixes import SUFFIXES, full_suffix, record_name
 
-# Of two files with one stem, the earlier is scored.
-_SUFFIXES = (".hea", ".pwr", ".edf", ".bdf", ".csv", ".tsv", ".txt")
-# Every table of results has a format_version column, beats and labels a kind, and rates a rate.
-_RESULT_HEADER = re.compile(
-    rb"\bformat_version\b|^\W*kind\W+(channel\W+)?time_s\b|\bchannel\W+rate_bpm\b"
-)
-_MAX_HEADER_BYTES = 1 << 14
 NO_LABELS = f"no recording in this folder has labels beside it, as NAME{TABLE_SUFFIX} or NAME.atr"
 
 
@@ -26,32 +19,23 @@ def _record(path: Path) -> Path:
         name = name.removesuffix(suffix)
     if name == str(path) and path.is_file():
         return path
-    candidates = (Path(name + suffix) for suffix in (*_SUFFIXES, ""))
+    candidates = (Path(name + suffix) for suffix in (*SUFFIXES, ""))
     return next((file for file in candidates if file.is_file()), path)
-
-
-def _is_result(file: Path) -> bool:
-    """Whether this is a table that pulsewire wrote, or one of labels, under whatever name."""
-    if file.name.lower().endswith((TABLE_SUFFIX, VALUES_SUFFIX, BEATS_SUFFIX)):
-        return True
-    try:
-        with file.open("rb") as table:
-            return bool(_RESULT_HEADER.search(table.readline(_MAX_HEADER_BYTES)))
-    except OSError:
-        return False  # reading it as a recording will name the cause
 
 
 def _recordings(folder: str, names: Iterable[str]) -> list[Path]:
     files = [
         Path(folder, name)
         for name in names
-        if Path(name).suffix.lower() in _SUFFIXES
+        if full_suffix(Path(name)) in SUFFIXES
         and not name.startswith(".")
-        and not (Path(folder, name).is_file() and _is_result(Path(folder, name)))
+        and not (Path(folder, name).is_file() and is_companion(Path(folder, name)))
     ]
     by_stem: dict[str, Path] = {}
-    for file in sorted(files, key=lambda file: (file.stem, _SUFFIXES.index(file.suffix.lower()))):
-        by_stem.setdefault(file.stem, file)
+    for file in sorted(
+        files, key=lambda file: (record_name(file), SUFFIXES.index(full_suffix(file)))
+    ):
+        by_stem.setdefault(record_name(file), file)
     return list(by_stem.values())
 
 
@@ -100,7 +84,7 @@ def find_sets(
         folders |= labelled or {path.resolve(): [path]}
     groups = [(folder.name, files) for folder, files in folders.items()]
     if files := list(singles.values()):
-        groups.append((files[0].stem if len(files) == 1 else "files", files))
+        groups.append((record_name(files[0]) if len(files) == 1 else "files", files))
     sets: dict[str, list[Path]] = {}
     for name, files in groups:
         while name in sets:

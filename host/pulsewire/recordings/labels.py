@@ -12,6 +12,7 @@ import numpy as np
 
 from pulsewire.errors import InputError, naming
 from pulsewire.recordings.series import Floats
+from pulsewire.recordings.suffixes import record_name
 from pulsewire.recordings.text.cells import parse_number, tidy
 from pulsewire.recordings.text.lines import detect_encoding, read_lines
 
@@ -69,7 +70,7 @@ def find_values(record: Path) -> Path | None:
 
 
 def _beside(record: Path, *suffixes: str) -> Path | None:
-    stems = (record, record.with_suffix(""))
+    stems = (record, record.parent / record_name(record))
     names = (Path(f"{stem}{suffix}") for suffix in suffixes for stem in stems)
     return next((name for name in names if name.is_file()), None)
 

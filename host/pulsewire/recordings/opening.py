@@ -9,16 +9,20 @@ from numbers import Real
 from pathlib import Path
 
 from pulsewire.errors import InputError, check_positive, naming
+from pulsewire.outputs import is_sidecar
 from pulsewire.progress import unwatched
 from pulsewire.recordings.edf.annotations import read_annotations
 from pulsewire.recordings.edf.header import is_edf
 from pulsewire.recordings.edf.reader import read_edf
+from pulsewire.recordings.matlab.reader import is_matlab, read_matlab
 from pulsewire.recordings.pwr.reader import is_board_recording, read_board_recording
 from pulsewire.recordings.recording import Column, Polarity, Recording
 from pulsewire.recordings.remarks import hole_notes, shape_notes
 from pulsewire.recordings.selection import MOTION_FOUND, Request
+from pulsewire.recordings.suffixes import record_name
 from pulsewire.recordings.text import read_text
 from pulsewire.recordings.wfdb.reader import read_wfdb, record_files
+from pulsewire.recordings.workbook import is_workbook, read_workbook
 
 # A reader returns the selected channels, the ECG first, and appends its guesses to the notes.
 Reader = Callable[[Path, Request, list[str]], list[Column]]
@@ -26,12 +30,15 @@ Reader = Callable[[Path, Request, list[str]], list[Column]]
 Axes = str | Sequence[str | int] | None
 
 _READERS: dict[str, Reader] = {".hea": read_wfdb, ".edf": read_edf, ".bdf": read_edf}
+_BY_CONTENT = ((is_edf, read_edf), (is_matlab, read_matlab), (is_workbook, read_workbook))
 
 
 def _locate(path: Path) -> Path:
     """The file to read. A WFDB record may be given without a suffix, or by its signal file."""
-    if path.suffix == ".dat" and path.with_suffix(".hea").is_file():
-        return path.with_suffix(".hea")
+    header = path.parent / f"{path.stem}.hea"
+    is_signals = path.suffix in (".dat", ".mat") and header.is_file()
+    if is_signals and (path.suffix == ".dat" or path in record_files(header)):
+        return header
     if path.is_file():
         return path
     if (header := Path(f"{path}.hea")).is_file():
@@ -45,7 +52,10 @@ def recording_files(path: str | os.PathLike[str]) -> tuple[Path, ...]:
     """Every file that ``open_recording(path)`` would read, so that no output replaces one."""
     with suppress(InputError, OSError):  # opening it will say what is wrong
         file = _locate(Path(path)).absolute()
-        return tuple(record_files(file)) if file.suffix.lower() == ".hea" else (file,)
+        if file.suffix.lower() == ".hea":
+            return tuple(record_files(file))
+        sidecar = file.with_name(f"{record_name(file)}.json")
+        return (file, sidecar) if is_sidecar(sidecar) else (file,)
     return (Path(path),)
 
 
@@ -68,11 +78,12 @@ def _span_s(start: float | None, seconds: float | None) -> tuple[float, float | 
 
 def _read(file: Path, request: Request, polarity: Polarity) -> Recording:
     """An accelerometer that nobody asked for never makes a file unreadable."""
-    read = _READERS.get(file.suffix.lower(), read_edf if is_edf(file) else read_text)
+    by_content = (read for fits, read in _BY_CONTENT if fits(file))
+    read = _READERS.get(file.suffix.lower()) or next(by_content, read_text)
     notes: list[str] = []
     try:
         columns = read(file, request, notes)
-        recording = Recording.from_columns(file.stem, columns, notes, request, polarity)
+        recording = Recording.from_columns(record_name(file), columns, notes, request, polarity)
         events = read_annotations(file, request) if read is read_edf else ()
         return replace(recording, annotations=events)
     except InputError as error:
@@ -95,7 +106,7 @@ def open_recording(
     acc: Axes = None,
     start: float | None = None,
 ) -> Recording:
-    """Read a WFDB record, an EDF, EDF+ or BDF file, a text file, or what ``stream`` recorded.
+    """Read a WFDB, EDF, BDF, MATLAB, Excel or text file, or what ``stream`` recorded.
 
     Parameters
     ----------

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pulsewire.beats.summary import aligned_table
+from pulsewire.recordings.suffixes import record_name
 from pulsewire.scoring.figures import KINDS, SHARES, Detection, Score
 
 FORMAT_VERSION = 1
@@ -26,7 +27,7 @@ class RecordScore:
 
     def as_dict(self) -> dict[str, Any]:
         """For JSON."""
-        about = {"name": self.path.stem, "path": str(self.path), "error": self.error}
+        about = {"name": record_name(self.path), "path": str(self.path), "error": self.error}
         plots = [str(path) for path in self.plots]
         return {**about, **self.score.as_dict(), "notes": list(self.notes), "plots": plots}
 
@@ -72,7 +73,7 @@ class Report:
             count = f"{len(good)} of {len(records)}" if good != records else len(good)
             named.append((f"{name} ({count})", self.pooled(name)))
             if per_record:
-                named += [(f"  {record.path.stem}", record.score) for record in good]
+                named += [(f"  {record_name(record.path)}", record.score) for record in good]
         tables = [table(named, kind) for table in (detection_rows, trust_rows) for kind in KINDS]
         tables += [_share_rows(named, *columns) for columns in _SHARE_TABLES]
         tables += [_pat_rows(named), rate_rows(named), interval_rows(named)]

@@ -22,6 +22,7 @@ from pulsewire.recordings import Recording, open_recording
 from pulsewire.recordings.finding import NO_LABELS, find_sets
 from pulsewire.recordings.labels import TABLE_SUFFIX, Labels, find_labels, find_values, read_labels
 from pulsewire.recordings.recording import Polarity
+from pulsewire.recordings.suffixes import record_name
 from pulsewire.scoring import plots
 from pulsewire.scoring.figures import Score
 from pulsewire.scoring.peers import peer_versions
@@ -131,7 +132,7 @@ class _Job:
         for track in found:
             if self.plot:
                 file = self.plot / f"{self.plot_names[set_name, path]}-{track.kind}.png"
-                if plots.plot(track, f"{set_name}, {path.stem}", file, recording.start_s):
+                if plots.plot(track, f"{set_name}, {record_name(path)}", file, recording.start_s):
                     drawn.append(file)
         return RecordScore(path, result, tuple(notes), tuple(drawn))
 
@@ -140,8 +141,9 @@ class _Job:
         values = None if self.labels else find_values(path)
         file = self.labels or find_labels(path) or values
         if file is None:
+            name = record_name(path)
             raise InputError(
-                f"no labels: put {path.stem}{TABLE_SUFFIX} or {path.stem}.atr beside it, or pass "
+                f"no labels: put {name}{TABLE_SUFFIX} or {name}.atr beside it, or pass "
                 "--labels FILE"
             )
         labels = read_labels(file)

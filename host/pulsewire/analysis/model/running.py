@@ -18,6 +18,7 @@ from pulsewire.progress import Progress, one_of, unwatched
 from pulsewire.recordings import Recording, open_recording
 from pulsewire.recordings.finding import find_recordings
 from pulsewire.recordings.recording import Polarity
+from pulsewire.recordings.suffixes import record_name
 
 Source = StrPath | Recording
 
@@ -31,7 +32,7 @@ def _failed(source: Path | Recording, error: Exception) -> RecordModels:
         text = str(error)
     else:
         text = f"failed with {type(error).__name__}: {error}"
-    name, path = (source.stem, source) if isinstance(source, Path) else (source.name, None)
+    name, path = (record_name(source), source) if isinstance(source, Path) else (source.name, None)
     label = f"{path or name}: "
     return RecordModels(name, path, error=label + text.removeprefix(label))
 

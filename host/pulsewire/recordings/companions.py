@@ -1,0 +1,65 @@
+"""The files that lie in a study's folder beside its recordings: results, events and papers."""
+
+import gzip
+import re
+import zlib
+from pathlib import Path
+
+from pulsewire.errors import InputError
+from pulsewire.recordings.labels import TABLE_SUFFIX, VALUES_SUFFIX
+from pulsewire.recordings.names import kind_of, words
+from pulsewire.recordings.suffixes import full_suffix, record_name
+from pulsewire.recordings.text.writer import BEATS_SUFFIX
+from pulsewire.recordings.workbook import first_row
+
+_MAX_HEADER_BYTES = 1 << 14
+_MAX_LIST_BYTES = 1 << 18  # a larger workbook is slow to open, and no list of events
+# Every table of results has a format_version column, beats and labels a kind, and rates a rate.
+_RESULT_HEADER = re.compile(
+    r"\bformat_version\b|^\W*kind\W+(channel\W+)?time_s\b|\bchannel\W+rate_bpm\b"
+)
+_PAPER = re.compile(
+    r"~\$.*"  # Excel's lock on an open workbook
+    r"|(.*[\W_])?read_?me([\W_].*)?|licen[cs]e|copying|change(s|log)|requirements|(sha\d+|md5)sums"
+    r"|participants|((sub|task)-.*_)(events|physioevents|scans|sessions|channels|electrodes|beh|stim)"
+)
+# Names that a recording could have too, and so count only if the header names no heartbeat.
+_LIST = re.compile(r"(.*[\W_])?(events|conditions|markers|subjects|demographics)|notes|protocol")
+_START = re.compile(r"(start|onset|begin|from)\b.*")
+_END = re.compile(r"(end|stop|offset|duration|until|to)\b.*")
+_PERSON = re.compile(r"age|sex|gender")
+
+
+def _header(file: Path) -> str:
+    if full_suffix(file) == ".xlsx":
+        return ",".join(first_row(file)) if file.stat().st_size < _MAX_LIST_BYTES else ""
+    with gzip.open(file) if file.suffix.lower() == ".gz" else file.open("rb") as table:
+        lines = table.read(_MAX_HEADER_BYTES).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff")
+    return next(filter(bytes.strip, lines.splitlines()), b"").decode(errors="replace")
+
+
+def is_companion(file: Path) -> bool:
+    """Whether its name or its header shows that a file holds no samples."""
+    name = record_name(file).lower()
+    if file.name.lower().endswith((TABLE_SUFFIX, VALUES_SUFFIX, BEATS_SUFFIX)):
+        return True
+    if _PAPER.fullmatch(name):
+        return True
+    if full_suffix(file) in (".hea", ".pwr", ".edf", ".bdf", ".mat"):
+        return False
+    try:
+        header = _header(file)
+    except (OSError, EOFError, zlib.error, InputError):
+        return False  # reading it as a recording will name the cause
+    if _RESULT_HEADER.search(header):
+        return True
+    cells = re.split(r"[,;\t|]", header)
+    if any(map(kind_of, cells)) or any(kind_of(word) for word in header.split()):
+        return False
+    names = [words(cell) for cell in cells]
+    if len(names) < 2 or any(re.fullmatch(r"[\d ]+", name) for name in names):
+        return bool(_LIST.fullmatch(name))  # a title, or a row of data
+    has_spans = any(map(_START.fullmatch, names)) and any(map(_END.fullmatch, names))
+    return (
+        has_spans or bool(_LIST.fullmatch(name)) or len(set(filter(_PERSON.fullmatch, names))) > 1
+    )
