@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from pulsewire.analysis.ensemble import ensemble_average
     from pulsewire.analysis.model import identify
     from pulsewire.analysis.pulses import find_pulses
+    from pulsewire.analysis.study import summarize
     from pulsewire.analysis.timing import analyze
     from pulsewire.analysis.wavelets import (
         build_masks,
@@ -62,6 +63,7 @@ __all__ = [
     "score",
     "simulate",
     "stream",
+    "summarize",
     "verify",
     "view",
 ]
@@ -95,6 +97,7 @@ _HOMES = {
     "score": "scoring",
     "simulate": "recordings.simulation",
     "stream": "targets.streaming",
+    "summarize": "analysis.study",
     "verify": "targets.verification",
     "view": "views.live",
 }

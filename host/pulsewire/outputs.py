@@ -17,6 +17,7 @@ from pulsewire.errors import InputError
 StrPath = str | os.PathLike[str]
 Sources = StrPath | Iterable[StrPath] | None
 
+INTERVALS_SUFFIX = ".rr.txt"  # bare numbers, so only the name tells them from samples
 _RECORDING_ENDINGS = (
     ".hea",
     ".dat",
@@ -84,6 +85,8 @@ def _check_place(name: StrPath, source: Sources) -> None:
 
 def _holds_samples(path: Path) -> bool:
     """Whether a file is binary or full of numbers, and not a result, which names its version."""
+    if path.name.lower().endswith(INTERVALS_SUFFIX):
+        return False
     with path.open("rb") as file:
         head = file.read(_SNIFF_BYTES)
     if re.search(rb'format_version|name="generator" content="pulsewire', head):

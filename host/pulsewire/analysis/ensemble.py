@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,8 +12,13 @@ from pulsewire.analysis.contour import Wave, find_waves
 from pulsewire.analysis.pulses import MIN_PULSES, Pulses, find_pulses, levelled
 from pulsewire.analysis.samples import Flags, smoothed
 from pulsewire.analysis.scatter import Scatter
+from pulsewire.beats.notebook import drawn
 from pulsewire.errors import InputError
 from pulsewire.recordings.series import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 ELLIPSE_SIZE = 4.0
 _PASSES = 2
@@ -23,7 +29,7 @@ _SHIFT_SHARE = 0.15  # of the typical pulse, either way
 _NO_REFLECTION = "the averaged pulse falls without a second peak or a shoulder"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Ensemble:
     """Aligned pulses and their average. Heights are in the PPG's unit, above the feet."""
 
@@ -36,6 +42,22 @@ class Ensemble:
     maxima: Scatter
     direct: Wave
     reflected: Wave | None
+
+    def __repr__(self) -> str:
+        kept = f"{self.accepted.sum()} of {len(self.accepted)} pulses"
+        return f"<Ensemble of {kept}: amplitude {self.amplitude:.4g}>"
+
+    def to_dataframe(self) -> "DataFrame":
+        """A row for each sample of the average, with its spread."""
+        import pandas
+
+        return pandas.DataFrame(
+            {name: getattr(self, name) for name in ("time_s", "average", "spread")}
+        )
+
+    def plot(self) -> "Figure":
+        """The aligned pulses with their average, and the scatter plots that chose them."""
+        return drawn(self)
 
     @property
     def time_s(self) -> Floats:

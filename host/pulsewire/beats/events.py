@@ -50,6 +50,7 @@ class Beat:
     next_from_s: float | None = None  # the window in which the next beat is due
     next_to_s: float | None = None
     after_gap: bool = False  # a live stream may have lost this channel's beats just before
+    amplitude: float | None = None  # from foot to peak in the channel's unit; only offline
 
     @property
     def trusted(self) -> bool:
@@ -72,6 +73,11 @@ def later(event: _Timed, seconds: float) -> _Timed:
         f.name: getattr(event, f.name) for f in fields(event) if f.name.endswith("_s")
     }
     return replace(event, **{name: seconds + at for name, at in times.items() if at is not None})
+
+
+def untimed(beat: Beat) -> Beat:
+    """The beat without a PTT, as it is from another colour of light at the first site."""
+    return replace(beat, ptt_ms=None)
 
 
 def unambiguous(beat: Beat) -> Beat:

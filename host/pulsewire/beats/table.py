@@ -19,6 +19,8 @@ def _cell(column: str, value: str | float | None) -> str:
         return ""
     if isinstance(value, str):
         return spreadsheet_text(value)
+    if column == "amplitude":
+        return f"{value:.6g}"
     if column.endswith("_s"):
         return f"{value:.5f}"
     return f"{value:.2f}" if column.endswith("_ms") else str(int(value))

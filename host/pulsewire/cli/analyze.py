@@ -1,13 +1,26 @@
 """``pulsewire analyze``."""
 
 import argparse
+import os
 import sys
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pulsewire.cli import options
-from pulsewire.cli.display import progress_bar, show, tell
-from pulsewire.cli.folders import Figures, Job, run_each
+from pulsewire.cli.display import progress_bar, say, show, tell
+from pulsewire.cli.folders import Figures, Job, conclude, input_files, plan
+from pulsewire.cli.parallel import attempt_all, one_thread_each
 from pulsewire.errors import InputError
-from pulsewire.outputs import check_result
+from pulsewire.outputs import INTERVALS_SUFFIX, check_distinct, check_result, open_result
+
+if TYPE_CHECKING:
+    from pulsewire.analysis.study import Row
+    from pulsewire.recordings.conditions import Condition
+
+_SUFFIXES = {"output": ".beats.csv", "table": ".table.csv", "intervals": INTERVALS_SUFFIX}
+_SHOWN = ("start_s", "end_s", "beats", "rate_bpm", "sdnn_ms", "rmssd_ms", "pat_ms")
 
 
 def _distance(text: str) -> tuple[str, float]:
@@ -23,10 +36,11 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     parser = options.add_command(
         commands,
         "analyze",
-        "time every beat offline, and tabulate PAT, PTT and pulse wave velocity",
+        "time every beat offline, and tabulate rate, variability, PAT, PTT and velocity",
         "analyze wearer.csv -o beats.csv",
         "analyze sites.hea --ppg PPG1 --ppg PPG3 --distance PPG1=0.8 --distance PPG3=1.6",
-        "analyze study -o results",
+        "analyze study --events events.csv --summary summary.csv",
+        "analyze study --window 10 -o results --intervals results",
         "analyze wearer.csv --landmark foot --table - | head",
     )
     options.add_input(parser)
@@ -48,6 +62,22 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         default="upslope",
         help="the point of each pulse for --table and the velocity (default: %(default)s)",
     )
+    add("--intervals", metavar="NAME.rr.txt", help="write the normal intervals here, for Kubios")
+    add = parser.add_argument_group("study").add_argument
+    add("--summary", metavar="SUMMARY.csv", help="write a row per record, channel and condition")
+    add(
+        "--events",
+        metavar="EVENTS.csv",
+        help="the conditions: start, end, label and perhaps record; or none (default: a file's "
+        "EDF+ annotations)",
+    )
+    add(
+        "--window",
+        metavar="S",
+        type=options.positive,
+        help="cut each event, or else the whole recording, into windows of S seconds",
+    )
+    options.add_jobs(parser, "recordings to analyze at once (default: %(default)s)")
     return parser
 
 
@@ -62,21 +92,58 @@ def _distances(given: list[tuple[str, float]]) -> dict[str, float] | list[float]
 
 def run(arguments: argparse.Namespace) -> int:
     """Print each recording's summary, and write the tables if asked."""
-    return run_each(arguments, _run_one, {"output": ".beats.csv", "table": ".table.csv"})
+    one_thread_each()
+    from pulsewire.analysis.cohort import Failure
+    from pulsewire.analysis.study import collect
+    from pulsewire.recordings.conditions import check_window, read_events
+
+    outputs = {f"--{name}": getattr(arguments, name) for name in (*_SUFFIXES, "summary")}
+    if list(outputs.values()).count("-") > 1:
+        raise InputError("two tables cannot both go to standard output")
+    if arguments.window:
+        check_window(arguments.window)
+    events, inputs = None, input_files(arguments.paths)
+    jobs = plan(arguments, _SUFFIXES)
+    if arguments.events == "none":
+        events = []
+    elif arguments.events is not None:
+        events = read_events(arguments.events)
+        inputs.append(Path(arguments.events))
+        jobs = [j for j in jobs if os.path.realpath(j.file) != os.path.realpath(arguments.events)]
+    summary = arguments.summary
+    if summary not in (None, "-"):
+        check_result(summary, inputs)
+    records = attempt_all(jobs, partial(_run_one, events), arguments.jobs)
+    found = (
+        Failure(one["name"], None, one["error"]) if one["error"] else one["conditions"]
+        for one in records
+    )
+    study = collect([Path(job.file) for job in jobs], found, events)
+    for note in study.notes:
+        say(f"note: {note}")
+    all_failed = len(study.errors) == len(jobs)
+    if summary is not None and not (all_failed and os.path.exists(summary)):
+        with ExitStack() as stack:
+            file = (
+                sys.stdout if summary == "-" else stack.enter_context(open_result(summary, inputs))
+            )
+            study.write(file, summary)
+        if summary != "-":
+            tell(arguments, f"Wrote {len(study.rows)} rows to {summary}")
+    return conclude(arguments, records)
 
 
-def _run_one(arguments: Job) -> Figures:
+def _run_one(events: "list[Condition] | None", arguments: Job) -> Figures:
+    from pulsewire.analysis.study import rows_of
     from pulsewire.analysis.timing import analyze
     from pulsewire.beats import BeatWriter
-    from pulsewire.beats.summary import printable
 
-    places = (arguments.output, arguments.table)
-    if places == ("-", "-"):
-        raise InputError("the beats and the timing table cannot both go to standard output")
-    output, table = (None if place == "-" else place for place in places)
-    for place in (output, table):
+    outputs = {f"--{name}": getattr(arguments, name) for name in _SUFFIXES}
+    output, table, intervals = (None if place == "-" else place for place in outputs.values())
+    check_distinct(outputs | {"--summary": arguments.summary})
+    for place in (output, table, arguments.intervals):
         if place is not None:
-            check_result(place, arguments.file)
+            check_result(place, [arguments.file, *filter(None, [arguments.events])])
     distances_m = _distances(arguments.distance)
     recording = options.read_input(arguments)
     with progress_bar("analyzing") as progress:
@@ -94,10 +161,31 @@ def _run_one(arguments: Job) -> Figures:
             writer.write(beat)
     if arguments.table == "-":
         result.table.write(sys.stdout)
-    show(arguments, f"{printable(recording.name)}: {recording.duration_s:.1f} s, offline", result)
+    title = f"{arguments.title or recording.name}: {recording.duration_s:.1f} s, offline"
+    show(arguments, title, result)
+    has_conditions = events or arguments.window
+    wanted = has_conditions or arguments.summary or arguments.json
+    rows = rows_of(result, events, arguments.window) if wanted else []
+    if has_conditions and not arguments.summary:
+        show(arguments, _conditions(rows))
     if output is not None:
         count = sum(channel.beats for channel in result.summary.channels.values())
         tell(arguments, f"Wrote {count} beats to {output}")
     if table is not None:
         tell(arguments, f"Wrote {len(result.table)} rows to {table}")
-    return {"duration_s": recording.duration_s, **result.summary.as_dict()}
+    if intervals is not None:
+        name, count = result.save_intervals(intervals)
+        tell(arguments, f"Wrote {count} normal intervals of {name} to {intervals}")
+    velocities = dict(zip(result.table.sites, result.table.median_pwv_m_s(), strict=True))
+    figures = {"duration_s": recording.duration_s, **result.summary.as_dict()}
+    return figures | {"pwv_m_s": velocities, "conditions": rows}
+
+
+def _conditions(rows: "list[Row]") -> str:
+    from pulsewire.beats.summary import aligned_table
+
+    lines = [["", *_SHOWN]]
+    for row in rows:
+        cells = ("-" if row[name] is None else f"{round(row[name], 1):.10g}" for name in _SHOWN)
+        lines.append([f"{row['channel']}, {row['condition']}", *cells])
+    return aligned_table(lines)

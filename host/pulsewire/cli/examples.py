@@ -14,6 +14,7 @@ _RECIPES = {
         "pulsewire simulate -o study/first.csv --seconds 20 --seed 1",
         "pulsewire simulate -o study/second.csv --seconds 20 --seed 2",
     ],
+    "events.csv": ["echo 0,10,rest > events.csv", "echo 10,20,task >> events.csv"],
     "rest.csv": ["pulsewire simulate -o rest.csv --heart-rate 60"],
     "effort.csv": ["pulsewire simulate -o effort.csv --heart-rate 130"],
     "session.pwr": ["pulsewire stream demo --seconds 5 --record session.pwr"],

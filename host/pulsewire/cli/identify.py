@@ -1,7 +1,6 @@
 """``pulsewire identify``."""
 
 import argparse
-import os
 import sys
 from collections import defaultdict
 from typing import TYPE_CHECKING
@@ -9,12 +8,11 @@ from typing import TYPE_CHECKING
 from pulsewire.cli import options
 from pulsewire.cli.display import progress_bar, say, show, some_names, tell
 from pulsewire.cli.folders import conclude, find
+from pulsewire.cli.parallel import one_thread_each
 from pulsewire.errors import InputError
 
 if TYPE_CHECKING:
     from pulsewire.analysis.model import Identification
-
-_BLAS_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
@@ -40,9 +38,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
 
 def run(arguments: argparse.Namespace) -> int:
     """Print the summary. A recording that has no model is named, and makes the status 2."""
-    if "numpy" not in sys.modules:  # the matrices are small: BLAS threads would only fight --jobs
-        for name in _BLAS_THREADS:
-            os.environ.setdefault(name, "1")
+    one_thread_each()
     from pulsewire.analysis.model import identify, tables
     from pulsewire.analysis.model.results import summarise
     from pulsewire.analysis.model.text import describe

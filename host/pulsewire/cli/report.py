@@ -17,10 +17,13 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "draw a recording's beats, PAT, pulse shape and model on one HTML page",
         "report wearer.csv",
         "report sites.hea --ppg PPG2 --seconds 20 -o site.html",
-        "report study -o pages",
+        "report study --offline -o pages",
     )
     options.add_input(parser)
     options.add_target(parser)
+    parser.add_argument(
+        "--offline", action="store_true", help="show the beats of analyze, not the firmware's"
+    )
     parser.add_argument(
         "-o", "--output", metavar="REPORT.html", help="default: NAME.report.html, in this folder"
     )
@@ -43,7 +46,9 @@ def _run_one(arguments: Job) -> Figures:
     check_result(output, arguments.file)
     with progress_bar("replaying") as progress:
         saved = None if output == "-" else output
-        html = report(recording, saved, target=arguments.target, progress=progress)
+        html = report(
+            recording, saved, target=arguments.target, progress=progress, offline=arguments.offline
+        )
     if saved:
         tell(arguments, f"Wrote {saved}; open it in a browser.")
     else:

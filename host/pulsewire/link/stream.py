@@ -8,7 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from pulsewire.beats.events import HOP_S, LONGEST_REPORT_S, Beat, Overdue, parse_event, unambiguous
+from pulsewire.beats.events import (
+    HOP_S,
+    LONGEST_REPORT_S,
+    Beat,
+    Overdue,
+    parse_event,
+    unambiguous,
+    untimed,
+)
 from pulsewire.beats.reports import Hello, Status
 from pulsewire.beats.summary import Summary
 from pulsewire.beats.updates import Connection, Gap, Losses, Restart, Samples
@@ -17,6 +25,7 @@ from pulsewire.link.codec import Message, counted_since
 from pulsewire.link.ending import SAME_BEAT_S, Ending, part_before
 from pulsewire.link.reconnect import Tether
 from pulsewire.link.session import Session
+from pulsewire.recordings.names import same_site
 from pulsewire_fw import protocol
 from pulsewire_fw.constants import AXES, GAP, RATE_HZ
 
@@ -362,6 +371,8 @@ class LiveStream:
     def _mark(self, beat: Beat) -> Beat:
         """Flag a channel's first beat after a gap, unless its interval shows that none was lost."""
         beat = unambiguous(beat) if self.wired else beat
+        if beat.ptt_ms is not None and same_site(beat.channel, self.names[self.hello.has_ecg]):
+            beat = untimed(beat)
         latest_s = self._latest_s.get(beat.channel, -math.inf)
         self._latest_s[beat.channel] = beat.time_s
         if beat.channel not in self._broken:

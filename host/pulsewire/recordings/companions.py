@@ -6,6 +6,7 @@ import zlib
 from pathlib import Path
 
 from pulsewire.errors import InputError
+from pulsewire.outputs import INTERVALS_SUFFIX
 from pulsewire.recordings.labels import TABLE_SUFFIX, VALUES_SUFFIX
 from pulsewire.recordings.names import kind_of, words
 from pulsewire.recordings.suffixes import full_suffix, record_name
@@ -41,7 +42,7 @@ def _header(file: Path) -> str:
 def is_companion(file: Path) -> bool:
     """Whether its name or its header shows that a file holds no samples."""
     name = record_name(file).lower()
-    if file.name.lower().endswith((TABLE_SUFFIX, VALUES_SUFFIX, BEATS_SUFFIX)):
+    if file.name.lower().endswith((TABLE_SUFFIX, VALUES_SUFFIX, BEATS_SUFFIX, INTERVALS_SUFFIX)):
         return True
     if _PAPER.fullmatch(name):
         return True

@@ -91,19 +91,35 @@ def read_labels(path: Path) -> Labels:
     return Labels(r_s, tuple(row[3] for row in rows["r"]), pulse_s, skip_ecg, skip_ppg, af, rates)
 
 
-def _table_rows(path: Path) -> Iterator[_Row]:
-    names: list[str] = []
-    separator = ","
+def table_cells(path: Path) -> Iterator[tuple[int, list[str]]]:
+    """Each line's number and cells, in a small table as people save it."""
+    separator = ""
     for block in read_lines(path, detect_encoding(path, [])):
         for number, line in enumerate(block.texts, block.first_number):
-            separator = separator if names else max(",;\t|", key=line.count)
+            if not (separator and separator in line):
+                separator = max("\t;|,", key=lambda mark: min(line.count(mark), 2))
             reader = csv.reader([line], delimiter=separator, skipinitialspace=True)
-            cells = [tidy(cell) for cell in next(reader, [])]
-            lowered = ["_".join(re.findall("[a-z]+", cell.lower())) for cell in cells]  # Time (s)
-            if {"kind", "time_s"} <= set(lowered):
-                names = lowered
-            elif names and any(cells) and not line.startswith("#"):
-                yield _table_row(number, dict(zip(names, cells, strict=False)))
+            try:
+                cells = [tidy(cell) for cell in next(reader, [])]
+            except csv.Error as error:
+                raise InputError(f"line {number}: {error}") from error
+            if any(cells):
+                yield number, cells
+
+
+def table_number(cell: str) -> float:
+    """A cell's number, with either decimal mark; NaN if it holds none."""
+    return parse_number(cell, "," if cell.rfind(",") > cell.rfind(".") else ".")
+
+
+def _table_rows(path: Path) -> Iterator[_Row]:
+    names: list[str] = []
+    for number, cells in table_cells(path):
+        lowered = ["_".join(re.findall("[a-z]+", cell.lower())) for cell in cells]  # Time (s)
+        if {"kind", "time_s"} <= set(lowered):
+            names = lowered
+        elif names and not cells[0].startswith("#"):
+            yield _table_row(number, dict(zip(names, cells, strict=False)))
     if not names:
         raise InputError("a label table needs a header with the columns kind and time_s")
 
@@ -111,7 +127,7 @@ def _table_rows(path: Path) -> Iterator[_Row]:
 def _table_row(number: int, cells: dict[str, str]) -> _Row:
     def amount(column: str, unit: str = "seconds") -> float:
         cell = cells.get(column, "")
-        value = parse_number(cell, "," if cell.rfind(",") > cell.rfind(".") else ".")
+        value = table_number(cell)
         if not math.isfinite(value):
             raise InputError(f"line {number}: {column} must be a number of {unit}, not {cell!r}")
         return value

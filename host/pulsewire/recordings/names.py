@@ -1,6 +1,7 @@
 """What people call their channels."""
 
 import re
+from collections.abc import Sequence
 from typing import Literal
 
 Kind = Literal["ecg", "ppg", "acc"]
@@ -12,6 +13,11 @@ _PPG = re.compile(
 )
 _PULSE = re.compile(r"\b(puls[eo]?|pouls|polso|пульс)\b")
 _OPTICAL = re.compile(r"\b(ir|infra ?(red|rot|rouge|rrojo|rosso)|red|green)\b")
+_COLOUR = re.compile(
+    r"\b(?:n?ir|infra ?(?:red|rot|rouge|rrojo|rosso)|red|rot|rouge|green|blue|\d{3} nm|660|880|940"
+    r"|p[irg]|(?<=ppg )[rgb]|ppg(?:ir|red|green))\b|^[rgb]$"
+)
+_FILLERS = ("ppg", "pleth", "led", "raw", "value")
 # Words that make a column a figure about a signal, or another signal altogether.
 _OTHER = re.compile(
     r"\b(rate|bpm|quality|sqi|status|flags?|peaks?|beats?|labels?|annotations?|events?|markers?"
@@ -59,6 +65,23 @@ def short_name(name: str) -> str:
 def is_optical(name: str) -> bool:
     """Whether the name is an LED's, as in the raw counts of an optical sensor."""
     return bool(_OPTICAL.search(words(short_name(name))))
+
+
+def _colour_and_site(name: str) -> tuple[list[str], list[str]]:
+    text = " ".join(re.findall(r"[^\W\d]+|\d+", words(name)))
+    site = _COLOUR.sub("", text).split()
+    return _COLOUR.findall(text), [word for word in site if word not in _FILLERS]
+
+
+def same_site(name: str, other: str) -> bool:
+    """Whether two PPGs are one sensor's, as their names differ only in the colour of the light."""
+    (colour, site), (other_colour, other_site) = map(_colour_and_site, (name, other))
+    return bool(colour and other_colour) and colour != other_colour and site == other_site
+
+
+def without_transit(names: Sequence[str]) -> set[str]:
+    """The PPGs that share the first one's site. The delay between two colours is no PTT."""
+    return {name for name in names[1:] if same_site(names[0], name)}
 
 
 def is_other(name: str) -> bool:

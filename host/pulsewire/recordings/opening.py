@@ -7,6 +7,9 @@ from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
 from pathlib import Path
+from typing import Any, TypedDict, Unpack
+
+import numpy as np
 
 from pulsewire.errors import InputError, check_positive, naming
 from pulsewire.outputs import is_sidecar
@@ -148,6 +151,49 @@ def open_recording(
         return replace(recording, files=recording_files(file))
 
 
-def as_recording(source: Recording | str | os.PathLike[str]) -> Recording:
-    """The recording itself, or the one in a file, with its channels recognised by name."""
-    return source if isinstance(source, Recording) else open_recording(source)
+class Reading(TypedDict, total=False):
+    """How to read a file, as in ``open_recording``. Without a file, the channels are arrays."""
+
+    fs: float | None
+    ecg: Any
+    ppg: Any
+    acc: Any
+    seconds: float | None
+    start: float | None
+    polarity: Polarity
+
+
+def given_options(reading: Reading) -> dict[str, Any]:
+    """The options that say anything."""
+    if unknown := sorted(reading.keys() - Reading.__optional_keys__):
+        raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
+    given = {name: value for name, value in reading.items() if value is not None}
+    return {name: v for name, v in given.items() if not (isinstance(v, list | tuple) and not v)}
+
+
+def as_recording(
+    source: Recording | str | os.PathLike[str] | None = None, **reading: Unpack[Reading]
+) -> Recording:
+    """A Recording from whatever a user has: a file with its options, arrays, or one already."""
+    given = given_options(reading)
+    if "fs" in given and np.ndim(given["fs"]) == 0:
+        check_positive("fs", np.asarray(given["fs"]).item())
+    if source is None:
+        if "fs" not in given:
+            raise InputError("give a file or a Recording, or arrays with their rate as fs")
+        span_s = _span_s(given.pop("start", None), given.pop("seconds", None))
+        return Recording.from_arrays(motion=given.pop("acc", None), span_s=span_s, **given)
+    if isinstance(source, Recording):
+        if given:
+            raise InputError(
+                f"a Recording has its own channels and rate: leave out {', '.join(given)}, "
+                "or give them to open_recording"
+            )
+        return source
+    if not isinstance(source, str | os.PathLike):
+        raise InputError("give one file, or give arrays by name, as in fs=500, ecg=ecg, ppg=ppg")
+    for names in (given.get(kind, "") for kind in ("ecg", "ppg", "acc")):
+        listed = names if isinstance(names, list | tuple) else [names]
+        if not all(isinstance(name, str | int) for name in listed):
+            raise InputError("with a file, ecg and ppg are channel names or numbers, not arrays")
+    return open_recording(source, **given)

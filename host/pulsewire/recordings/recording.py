@@ -102,7 +102,7 @@ class Channel:
         return replace(self, series=self.cuts.close(self.series))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Recording:
     """Channels that start together, the ECG first. `notes` has every guess made, for printing."""
 
@@ -115,6 +115,10 @@ class Recording:
     motion: tuple[Channel, ...] = ()  # an accelerometer's three axes, or none
     annotations: tuple[Annotation, ...] = ()  # of the whole file, however little of it was read
     start_s: float = 0.0  # the file's time at the first sample; results are on the file's clock
+
+    def __repr__(self) -> str:
+        listed = ", ".join(f"{one.name!r} at {one.rate_hz:.5g} Hz" for one in self.channels)
+        return f"<Recording {self.name!r}: {self.duration_s:.1f} s of {listed}>"
 
     @property
     def ecg(self) -> Channel | None:
@@ -143,12 +147,13 @@ class Recording:
         name: str = "arrays",
         polarity: Polarity = None,
         motion: ArrayLike | None = None,
+        span_s: tuple[float, float | None] = (0.0, None),
     ) -> Self:
         """Wrap samples taken at `fs` Hz, with NaN for missing ones.
 
         `ppg` is one array, several (a list, or a 2-D array either way round), or a mapping from
         names to arrays. `polarity` is as in `open_recording`. `motion` is an accelerometer's three
-        axes, either way round, in any one unit.
+        axes, either way round, in any one unit. `span_s` keeps only that part.
         """
         if isinstance(fs, np.ndarray) and fs.size == 1:  # as a .mat or .npz file gives it
             fs = fs.item()
@@ -161,7 +166,8 @@ class Recording:
             axes = zip(AXIS_NAMES, _axes(motion), strict=True)
             columns += [Column(axis, "acc", fs, "", values) for axis, values in axes]
         _check_lengths(columns, fs)
-        recording = cls.from_columns(name, columns, [], Request(fs=fs), polarity)
+        request = Request(fs=fs, start=span_s[0], seconds=span_s[1])
+        recording = cls.from_columns(name, columns, [], request, polarity)
         return replace(recording, notes=(*recording.notes, *hole_notes(recording.channels)))
 
     @classmethod

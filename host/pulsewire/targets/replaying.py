@@ -4,17 +4,21 @@ from array import array
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
+from typing import Unpack
 
 import numpy as np
 
 from pulsewire.beats import Beat, Summary, open_table
-from pulsewire.beats.events import HOP_S, later, unambiguous
+from pulsewire.beats.events import HOP_S, later, unambiguous, untimed
+from pulsewire.beats.notebook import BeatResult
 from pulsewire.beats.rates import RateReader, ReportedRate, open_rates
 from pulsewire.beats.reports import Status
 from pulsewire.outputs import StrPath, check_distinct
 from pulsewire.progress import Progress
 from pulsewire.recordings import Feed, Recording, as_recording, to_feed
 from pulsewire.recordings.jumps import Cuts
+from pulsewire.recordings.names import without_transit
+from pulsewire.recordings.opening import Reading
 from pulsewire.recordings.simulation import Simulation, simulate
 from pulsewire.targets import Target, open_target
 from pulsewire.targets.base import Updates, tracked
@@ -40,8 +44,8 @@ class Agreement:
         )
 
 
-@dataclass(frozen=True)
-class Replay:
+@dataclass(frozen=True, repr=False)
+class Replay(BeatResult):
     """What the firmware made of a recording."""
 
     recording: Recording
@@ -95,20 +99,21 @@ def _on_the_clock(updates: Updates, cuts: Cuts, start_s: float, origin_s: float)
 
 
 def replay(
-    source: Recording | StrPath,
+    source: Recording | StrPath | None = None,
     target: str | Target = "python",
     *,
     output: StrPath | None = None,
     on_beat: OnBeat | None = None,
     progress: Progress | None = None,
     rates: StrPath | None = None,
+    **reading: Unpack[Reading],
 ) -> Replay:
     """Run a recording through the firmware.
 
     Parameters
     ----------
     source
-        A file, or a Recording from ``open_recording`` or ``Recording.from_arrays``.
+        A file or a Recording. Leave it out to give arrays.
     target
         ``reference``, ``python``, an emulated board such as ``rp2040`` or ``pico2``, a serial port,
         a pyserial URL or an open target.
@@ -120,13 +125,17 @@ def replay(
         Takes the share of the recording that is done.
     rates
         Where to write the table of the firmware's heart rates, one a second for each channel.
+    reading
+        With a file, the options of ``open_recording``. Without one, ``fs`` and the arrays ``ecg``,
+        ``ppg`` and ``acc``, and any of ``start``, ``seconds`` and ``polarity``.
     """
     check_distinct({"output": output, "rates": rates})
-    recording = as_recording(source)
+    recording = as_recording(source, **reading)
     feed = to_feed(recording, motion=True)
     result = Replay(recording, Summary(feed.names, feed.has_ecg), [])
     result.summary.note_jumps(feed.jumps, recording.duration_s, recording.start_s)
     takers = [on_beat or result.beats.append]
+    beside_first = without_transit([channel.name for channel in recording.ppg])
     found = array("q")
     if feed.board:
         takers.append(lambda beat: found.append(_key(beat, feed.names)))
@@ -147,6 +156,8 @@ def replay(
                 continue  # it describes the padding
             if isinstance(update, Beat) and recording.wired:
                 update = unambiguous(update)
+            if isinstance(update, Beat) and update.channel in beside_first:
+                update = untimed(update)
             result.summary.add(update)
             reader.add(update)
             if isinstance(update, Beat):

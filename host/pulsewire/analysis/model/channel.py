@@ -36,7 +36,7 @@ class Extras:
 
 
 def identify_channel(
-    channel: Channel, extras: Extras, mapper: Mapper, progress: Progress
+    channel: Channel, extras: Extras, mapper: Mapper, progress: Progress, start_s: float = 0.0
 ) -> ChannelModels:
     """Model each pulse, in chunks that `mapper` may run anywhere. A bad channel gets an `error`."""
     described = partial(ChannelModels, channel.name, channel.rate_hz, channel.unit)
@@ -58,8 +58,9 @@ def identify_channel(
         progress(len(fits) / len(kept))
     times_s = map(channel.cuts.restored_s, (pulses.upslope_s, pulses.start_s))
     places = (values[kept].tolist() for values in (*times_s, pulses.quality))
+    shift_s = start_s - channel.delay_s
     beats = tuple(
-        BeatModel(channel.name, time_s - channel.delay_s, foot_s - channel.delay_s, quality, *fit)
+        BeatModel(channel.name, time_s + shift_s, foot_s + shift_s, quality, *fit)
         for time_s, foot_s, quality, fit in zip(*places, fits, strict=True)
     )
     if count := sum(model.undersampled for model, _ in fits):

@@ -1,7 +1,7 @@
 """One pulse's models: the formula, order 12, and its balanced truncation."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import partial
 
 import numpy as np
@@ -45,10 +45,10 @@ class PulseModel(Formula):
         The level that the formula would settle to if no pulse followed, from the pulse's foot.
     """
 
-    pulse: Floats
+    pulse: Floats = field(repr=False)
     fs: float
-    full: TransferFunction
-    reduced: TransferFunction
+    full: TransferFunction = field(repr=False)
+    reduced: TransferFunction = field(repr=False)
     error_order12: float
     error_reduced: float
     error_fitted: float

@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TextIO
+from typing import TYPE_CHECKING, TextIO
 
 import numpy as np
 
@@ -12,8 +12,13 @@ from pulsewire.analysis.model.forms import Json
 from pulsewire.analysis.model.orders import OrderFit, OrderTest
 from pulsewire.analysis.model.pulse import PulseModel
 from pulsewire.analysis.model.uncertainty import Interval, undetermined
+from pulsewire.beats.notebook import drawn, frame
 from pulsewire.errors import InputError
 from pulsewire.outputs import StrPath, open_result, writing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 FORMAT_VERSION = 1
 METHOD = "train"  # a file that names none was fitted pulse by pulse, without an offset
@@ -70,8 +75,8 @@ class ChannelModels:
     name: str
     fs: float
     unit: str
-    beats: tuple[BeatModel, ...] = ()
-    average: AverageModel | None = None
+    beats: tuple[BeatModel, ...] = field(default=(), repr=False)
+    average: AverageModel | None = field(default=None, repr=False)
     notes: tuple[str, ...] = ()
     error: str | None = None
 
@@ -108,7 +113,7 @@ class RecordModels:
         }
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Identification:
     """What `identify` found: a record for each recording, in the order given."""
 
@@ -123,6 +128,26 @@ class Identification:
     def errors(self) -> list[str]:
         """Why each record without a model has none."""
         return [record.error for record in self.records if record.error]
+
+    def __repr__(self) -> str:
+        counts = f"{len(self.beats)} pulses, {len(self.errors)} failed"
+        return f"<Identification of {len(self.records)} records: {counts}>"
+
+    def to_dataframe(self, per: str = "beat") -> "DataFrame":
+        """A row for each ``beat``, or for each ``record``'s PPG, as the command's tables."""
+        if per not in ("beat", "record"):
+            raise InputError(f"per must be beat or record, not {per!r}")
+        from pulsewire.analysis.model import tables
+
+        if per == "beat":
+            return frame(tables.beat_rows(self), tables.BEAT_COLUMNS)
+        return frame(tables.record_rows(self), tables.RECORD_COLUMNS)
+
+    def plot(
+        self, kind: str = "model", record: str | None = None, channel: str | None = None
+    ) -> "Figure":
+        """The averaged pulse's ``model`` or the poles' ``trend``, of the first PPG that matches."""
+        return drawn(self, kind=kind, record=record, channel=channel)
 
     def write(self, file: TextIO) -> None:
         """Write MODEL.json, a beat to a line, so that a day's beats are never all text at once."""

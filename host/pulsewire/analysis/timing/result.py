@@ -2,17 +2,16 @@
 
 import heapq
 import math
-import os
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pulsewire.analysis.timing.heights import amplitudes
 from pulsewire.analysis.timing.sites import Site, pair_sites
 from pulsewire.analysis.timing.table import (
     LANDMARKS,
@@ -24,11 +23,15 @@ from pulsewire.analysis.timing.table import (
 from pulsewire.analysis.timing.tracks import Track, find_tracks
 from pulsewire.beats import Beat, Summary, open_table
 from pulsewire.beats.events import names_by_value
+from pulsewire.beats.notebook import BeatResult
+from pulsewire.beats.spans import Spans
 from pulsewire.beats.summary import printable
-from pulsewire.errors import InputError, check_positive
-from pulsewire.outputs import StrPath, open_result
+from pulsewire.errors import InputError
+from pulsewire.outputs import StrPath, open_result, writing
 from pulsewire.progress import Progress
-from pulsewire.recordings import Recording, open_recording
+from pulsewire.recordings import Recording, as_recording
+from pulsewire.recordings.names import without_transit
+from pulsewire.recordings.recording import Polarity
 from pulsewire.recordings.series import Floats
 from pulsewire.targets.reference.predictor import Predictor
 from pulsewire_fw import constants as c
@@ -37,14 +40,18 @@ from pulsewire_fw.tuning import LONGEST
 _RHYTHMS = names_by_value(c, "RHYTHM_")
 
 
-def _beats(track: Track, pat_ms: Floats, ptt_ms: Floats, ambiguous: ArrayLike) -> Iterator[Beat]:
+def _beats(
+    track: Track, pat_ms: Floats, ptt_ms: Floats, ambiguous: ArrayLike, heights: Floats
+) -> Iterator[Beat]:
     """One channel's rows, with the rhythm as the firmware's predictor judges it."""
     predictor, last_s = Predictor(), -math.inf
     times_s = (track.time_s, track.foot_s, track.accel_s, track.peak_s)
     spans_ms = np.round([track.interval_ms, pat_ms, ptt_ms], 2)
-    for row in np.column_stack([*times_s, *spans_ms, track.quality, ambiguous]):
+    for row in np.column_stack([*times_s, *spans_ms, heights, track.quality, ambiguous]):
         time_s, *rest, quality, doubt = row.tolist()
-        foot_s, accel_s, peak_s, interval, pat, ptt = (None if math.isnan(x) else x for x in rest)
+        foot_s, accel_s, peak_s, interval, pat, ptt, height = (
+            None if math.isnan(x) else x for x in rest
+        )
         ticks = c.UNKNOWN if interval is None else round(interval * c.TICKS_PER_S / 1000)
         if (time_s - last_s) * c.TICKS_PER_S > LONGEST:
             predictor.forget()
@@ -67,11 +74,12 @@ def _beats(track: Track, pat_ms: Floats, ptt_ms: Floats, ambiguous: ArrayLike) -
             pat_ambiguous=None if pat is None else bool(doubt),
             next_from_s=None if due_to == c.UNKNOWN else time_s + due_from / c.TICKS_PER_S,
             next_to_s=None if due_to == c.UNKNOWN else time_s + due_to / c.TICKS_PER_S,
+            amplitude=height,
         )
 
 
-@dataclass(frozen=True, eq=False)
-class Analysis:
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis(BeatResult):
     """What ``analyze`` found. ``str()`` gives the summary, and any pulse wave velocity.
 
     ``recording.notes`` has every guess, such as which way the pulses point.
@@ -93,12 +101,36 @@ class Analysis:
         channels, r_s = [], np.zeros(0)
         if self.ecg is not None:
             r_s, unknown = self.ecg.time_s, np.full(len(self.ecg), np.nan)
-            channels.append(_beats(self.ecg, unknown, unknown, unknown))
-        for site in self.sites:
+            channels.append(_beats(self.ecg, unknown, unknown, unknown, unknown))
+        beside_first = without_transit([site.track.name for site in self.sites])
+        for site, channel in zip(self.sites, self.recording.ppg, strict=True):
             pat_ms = 1000 * (site.track.time_s - site.r.pick(r_s))
             ptt_ms = 1000 * (site.track.time_s - site.first.pick(self.sites[0].track.time_s))
-            channels.append(_beats(site.track, pat_ms, ptt_ms, site.r.ambiguous))
+            ptt_ms[:] = np.nan if channel.name in beside_first else ptt_ms
+            times_s = np.array([site.track.foot_s, site.track.peak_s]) - self.recording.start_s
+            heights = amplitudes(channel, *times_s)
+            channels.append(_beats(site.track, pat_ms, ptt_ms, site.r.ambiguous, heights))
         return heapq.merge(*channels, key=lambda beat: beat.time_s)
+
+    def spans(self, channel: str) -> Spans:
+        """One channel's intervals and figures, over any span of time."""
+        if channel not in self.summary.channels:
+            names = ", ".join(map(repr, self.summary.channels))
+            raise InputError(f"there is no channel {channel!r}, only {names}")
+        return Spans([beat for beat in self.beats if beat.channel == channel])
+
+    def save_intervals(self, path: StrPath, channel: str | None = None) -> tuple[str, int]:
+        """Write normal intervals as Kubios reads them, one a line in ms; say whose, and how many.
+
+        They are those of the first channel that has any, unless another is named.
+        """
+        for name in [channel] if channel else self.summary.channels:
+            intervals = self.spans(name).intervals(-math.inf, math.inf)
+            if lines := [f"{one.ms:.2f}\n" for one in intervals if one.normal]:
+                with open_result(path, self.recording.files) as file, writing(path):
+                    file.writelines(lines)
+                return name, len(lines)
+        raise InputError("there is no normal interval to write")
 
     def __str__(self) -> str:
         turned = [
@@ -109,29 +141,9 @@ class Analysis:
         return "\n".join([str(self.summary), *turned, *self.table.velocity_lines()])
 
 
-def _recording(
-    source: Recording | StrPath | None,
-    fs: float | None,
-    ecg: ArrayLike | None,
-    ppg: ArrayLike | Mapping[str, ArrayLike] | None,
-) -> Recording:
-    if fs is not None:
-        check_positive("fs", fs)
-    if source is None:
-        if fs is None:
-            raise InputError("give a file or a Recording, or arrays with their rate as fs")
-        return Recording.from_arrays(fs, ecg, ppg)
-    if isinstance(source, Recording):
-        if not (fs is None and ecg is None and ppg is None):
-            raise InputError("a Recording has its own channels and rate: leave out fs, ecg and ppg")
-        return source
-    if not isinstance(source, str | os.PathLike):
-        raise InputError("give arrays by name, as in analyze(fs=500, ecg=ecg, ppg=ppg)")
-    names: Any = ppg
-    listed: list[Any] = [ecg, *(names if isinstance(names, list | tuple) else [names])]
-    if not all(isinstance(name, str | int | None) for name in listed):
-        raise InputError("with a file, ecg and ppg are channel names or numbers, not arrays")
-    return open_recording(source, listed[0], names, fs)
+def _later(track: Track, seconds: float) -> Track:
+    names = LANDMARKS.values()
+    return replace(track, **{name: getattr(track, name) + seconds for name in names})
 
 
 def analyze(
@@ -145,16 +157,19 @@ def analyze(
     output: StrPath | None = None,
     table: StrPath | None = None,
     progress: Progress | None = None,
+    acc: ArrayLike | None = None,
+    seconds: float | None = None,
+    start: float | None = None,
+    polarity: Polarity = None,
 ) -> Analysis:
     """Time every beat of a recording offline, with zero-phase filters and the template method.
 
     Parameters
     ----------
     source
-        A file or a Recording. Leave it out to give arrays.
-    fs, ecg, ppg
-        The rate and the arrays, as in ``Recording.from_arrays``; or, with a file, the rate and
-        the channels' names, as in ``open_recording``.
+        A file or a Recording. Leave it out to give arrays. ``summarize`` takes a whole study.
+    fs, ecg, ppg, acc, seconds, start, polarity
+        With a file, the options of ``open_recording``. Without one, the channels are arrays.
     distances_m
         Each PPG site's path length from the heart, by name or in order. The first site's may be
         left out; the others are then measured from it.
@@ -181,13 +196,15 @@ def analyze(
         raise InputError(f"landmark must be one of {', '.join(LANDMARKS)}, not {landmark!r}")
     if output is not None and table is not None and Path(output).resolve() == Path(table).resolve():
         raise InputError(f"the beats and the timing table cannot both go to {output}")
-    recording = _recording(source, fs, ecg, ppg)
+    recording = as_recording(
+        source, fs=fs, ecg=ecg, ppg=ppg, acc=acc, seconds=seconds, start=start, polarity=polarity
+    )
     path_m = path_lengths(distances_m, [channel.name for channel in recording.ppg])
     inputs = recording.files
     with ExitStack() as stack:
         rows = None if output is None else stack.enter_context(open_table(output, source=inputs))
         file = None if table is None else stack.enter_context(open_result(table, inputs))
-        tracks = find_tracks(recording, progress)
+        tracks = [_later(track, recording.start_s) for track in find_tracks(recording, progress)]
         r_peaks = tracks[0] if recording.ecg else None
         sites = pair_sites(r_peaks, tracks[r_peaks is not None :])
         if recording.wired:

@@ -15,6 +15,7 @@ from pulsewire.analysis.timing.tracks import Track
 from pulsewire.beats.summary import printable
 from pulsewire.errors import InputError
 from pulsewire.outputs import StrPath, spreadsheet_text, writing
+from pulsewire.recordings.names import without_transit
 from pulsewire.recordings.series import Floats
 from pulsewire_fw.constants import TRUSTED_QUALITY
 
@@ -96,9 +97,10 @@ class TimingTable:
 
     @property
     def ptt_ms(self) -> Floats:
-        """From the landmark at the first site, whose own column is NaN."""
+        """From the landmark at the first site, whose own columns, in any colour, are NaN."""
         ptt_ms = 1000 * (self.pulse_s - self.pulse_s[:, :1])
-        ptt_ms[:, :1] = np.nan
+        beside_first = without_transit(self.sites)
+        ptt_ms[:, [not n or site in beside_first for n, site in enumerate(self.sites)]] = np.nan
         return ptt_ms
 
     @property
@@ -127,7 +129,9 @@ class TimingTable:
             text = (
                 f"pulse wave velocity {pwv_m_s:.2f} m/s ({abs(path_m):g} m in {abs(ptt_ms):.1f} ms)"
             )
-            if math.isnan(ptt_ms):
+            if site in without_transit(self.sites):
+                text = "no pulse wave velocity: this is the first site, in another colour"
+            elif math.isnan(ptt_ms):
                 text = "no pulse wave velocity: no beat is trusted both here and at the first site"
             elif math.isnan(pwv_m_s):
                 text = (

@@ -20,12 +20,20 @@ _RMSSD_BEATS = 30
 Tracks = Sequence[tuple[Channel, Sequence[Beat]]]
 
 
+def by_channel(recording: Recording, beats: Sequence[Beat]) -> Tracks:
+    """Each channel with its beats."""
+    return [(one, [b for b in beats if b.channel == one.name]) for one in recording.channels]
+
+
 def stretches(recording: Recording, beats: Sequence[Beat]) -> dict[str, float]:
     """The starts of a typical stretch and, if it differs, of the one with the most trouble."""
+    origin_s = recording.start_s
     if not beats:
-        return {"The first stretch": 0.0}
+        return {"The first stretch": origin_s}
     count = max(1, int(recording.duration_s // STRETCH_S))
-    slots = np.clip([beat.time_s // STRETCH_S for beat in beats], 0, count - 1).astype(int)
+    slots = np.clip([(beat.time_s - origin_s) // STRETCH_S for beat in beats], 0, count - 1).astype(
+        int
+    )
     odd = [beat.rhythm in ("early", "late") or not beat.trusted for beat in beats]
     totals = np.bincount(slots, minlength=count)
     quality = np.bincount(slots, [beat.quality or 0 for beat in beats], count) / np.maximum(
@@ -35,22 +43,25 @@ def stretches(recording: Recording, beats: Sequence[Beat]) -> dict[str, float]:
     trouble[0] = 0  # a run's first beats are never trusted
     used = np.flatnonzero(totals)
     typical = used[np.argsort(quality[used], kind="stable")[len(used) // 2]]
-    found = {"A stretch of median quality": typical * STRETCH_S}
+    found = {"A stretch of median quality": origin_s + typical * STRETCH_S}
     if trouble.max() > trouble[typical]:
         found["The stretch with the most early, late or untrusted beats"] = (
-            trouble.argmax() * STRETCH_S
+            origin_s + trouble.argmax() * STRETCH_S
         )
     return found
 
 
-def signals(tracks: Tracks, start_s: float, title: str) -> Figure:
-    """Each channel over one stretch, with its beats and their predicted windows."""
+def signals(tracks: Tracks, start_s: float, title: str, origin_s: float = 0.0) -> Figure:
+    """Each channel over one stretch, with its beats and their predicted windows.
+
+    ``origin_s`` is the time of the channels' first sample.
+    """
     figure, rows = drawing.panels(len(tracks), height_in=1.5, sharex=True)
-    end_s = min(start_s + STRETCH_S, max(channel.duration_s for channel, _ in tracks))
+    end_s = min(start_s + STRETCH_S, origin_s + max(channel.duration_s for channel, _ in tracks))
     for axes, (channel, beats) in zip(rows, tracks, strict=True):
-        first = int(start_s * channel.rate_hz)
-        values = channel.series[first : int(end_s * channel.rate_hz) + 1]
-        time_s = (first + np.arange(len(values))) / channel.rate_hz - channel.delay_s
+        first = int((start_s - origin_s) * channel.rate_hz)
+        values = channel.series[first : int((end_s - origin_s) * channel.rate_hz) + 1]
+        time_s = origin_s + (first + np.arange(len(values))) / channel.rate_hz - channel.delay_s
         axes.plot(time_s, values, color=INK, linewidth=0.8)
         if len(values):
             _mark(axes, [b for b in beats if start_s - 3 < b.time_s < end_s], time_s, values)
@@ -88,7 +99,8 @@ def timeline(recording: Recording, rows: Sequence[Axes]) -> float:
     unit, seconds = (
         ("h", 3600) if duration_s > 14400 else ("min", 60) if duration_s > 600 else ("s", 1)
     )
-    rows[-1].set(xlim=(0, duration_s / seconds), xlabel=f"Time ({unit})")
+    ends_s = recording.start_s + np.array([0, duration_s])
+    rows[-1].set(xlim=ends_s / seconds, xlabel=f"Time ({unit})")
     for axes in rows:
         axes.grid(axis="y", color="#eeeeee")
     return seconds

@@ -47,11 +47,20 @@ def style() -> Iterator[None]:
         yield
 
 
+class _Shown(Figure):
+    """A figure that a notebook shows, though pyplot knows nothing of it."""
+
+    def _repr_png_(self) -> bytes:
+        output = io.BytesIO()
+        self.savefig(output, format="png")
+        return output.getvalue()
+
+
 def panels(
     rows: int, columns: int = 1, height_in: float = 2.0, **options: Any
 ) -> tuple[Figure, list[Axes]]:
     """A page-wide figure with ``height_in`` for each row."""
-    figure = Figure((_WIDTH_IN, 0.6 + rows * height_in), layout="constrained")
+    figure = _Shown((_WIDTH_IN, 0.6 + rows * height_in), layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False, **options).flat)
 
 

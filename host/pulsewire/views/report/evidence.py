@@ -8,6 +8,7 @@ import numpy as np
 from pulsewire.analysis.ensemble import Ensemble, ensemble_average
 from pulsewire.analysis.model import AverageModel, ChannelModels, PulseModel
 from pulsewire.analysis.model.channel import Extras, identify_channel
+from pulsewire.analysis.timing import analyze
 from pulsewire.beats import Beat
 from pulsewire.board.calibration.search import NoiseBand, calibrate_recording
 from pulsewire.errors import InputError
@@ -19,7 +20,7 @@ from pulsewire.targets.replaying import Replay, replay
 AVERAGED_S = 600  # a pulse's shape drifts, so an average over hours would describe no moment
 _STEP_S = 60
 EXCERPTS = 12  # of a step each, which stand for a long recording's parameters over time
-_UNTRUSTED = "the firmware trusts none of its pulses: it is too short, or noise or movement"
+_UNTRUSTED = "none of its pulses is trusted: it is too short, or noise or movement"
 
 
 @dataclass(frozen=True)
@@ -45,22 +46,24 @@ class Evidence:
 
     replay: Replay
     sites: tuple[Site, ...]
+    offline: bool = False  # the beats are `analyze`'s instead
 
 
-def _best_span(channel: Channel, beats: Sequence[Beat]) -> tuple[float, float]:
+def _best_span(channel: Channel, beats: Sequence[Beat], origin_s: float) -> tuple[float, float]:
     """The ``AVERAGED_S`` with the most trusted pulses."""
     if channel.duration_s <= AVERAGED_S + _STEP_S:
         return 0.0, channel.duration_s
-    times_s = [beat.time_s for beat in beats if beat.channel == channel.name and beat.trusted]
+    times_s = [b.time_s - origin_s for b in beats if b.channel == channel.name and b.trusted]
     starts_s = np.arange(0, channel.duration_s - AVERAGED_S, _STEP_S)
     counts = np.searchsorted(times_s, starts_s + AVERAGED_S) - np.searchsorted(times_s, starts_s)
     start_s = float(starts_s[counts.argmax()])
     return start_s, start_s + AVERAGED_S
 
 
-def _study(channel: Channel, band: NoiseBand, beats: Sequence[Beat]) -> Site:
-    span_s = _best_span(channel, beats)
-    start, stop = (round(time_s * channel.rate_hz) for time_s in span_s)
+def _study(channel: Channel, band: NoiseBand, beats: Sequence[Beat], origin_s: float) -> Site:
+    own_s = _best_span(channel, beats, origin_s)
+    start, stop = (round(time_s * channel.rate_hz) for time_s in own_s)
+    span_s = origin_s + own_s[0], origin_s + own_s[1]
     ensemble = None
     try:
         ensemble = ensemble_average(channel.series[start:stop] * channel.polarity, channel.rate_hz)
@@ -68,11 +71,11 @@ def _study(channel: Channel, band: NoiseBand, beats: Sequence[Beat]) -> Site:
             return Site(channel, band, span_s, None, None, _UNTRUSTED)
     except InputError as error:
         return Site(channel, band, span_s, ensemble, None, str(error))
-    models = _models(channel, *span_s)
+    models = _models(channel, *own_s)
     trend = [(span_s[0], models)]
-    if span_s != (0, channel.duration_s):
+    if own_s != (0, channel.duration_s):
         starts_s = np.linspace(0, channel.duration_s - _STEP_S, EXCERPTS).tolist()
-        trend = [(at_s, _models(channel, at_s, at_s + _STEP_S)) for at_s in starts_s]
+        trend = [(origin_s + at_s, _models(channel, at_s, at_s + _STEP_S)) for at_s in starts_s]
     return Site(channel, band, span_s, ensemble, models.average, models.error or "", trend)
 
 
@@ -82,11 +85,20 @@ def _models(channel: Channel, start_s: float, stop_s: float) -> ChannelModels:
     return identify_channel(excerpt, Extras(), map, unwatched)
 
 
-def gather(recording: Recording, target: str | Target, progress: Progress | None) -> Evidence:
+def gather(
+    recording: Recording, target: str | Target, progress: Progress | None, offline: bool = False
+) -> Evidence:
     """Raises InputError if no channel holds a heartbeat."""
-    result = replay(recording, target, progress=progress)
+    if offline:
+        found = analyze(recording, progress=progress)
+        result = Replay(recording, found.summary, found.beats)
+    else:
+        result = replay(recording, target, progress=progress)
     bands = calibrate_recording(recording) if recording.ppg else {}
-    sites = tuple(_study(channel, bands[channel.name], result.beats) for channel in recording.ppg)
+    sites = tuple(
+        _study(channel, bands[channel.name], result.beats, recording.start_s)
+        for channel in recording.ppg
+    )
     problems = [f"{site.channel.name}: {site.problem}" for site in sites if not site.ensemble]
     if recording.ecg and not (ecg := result.summary.channels[recording.ecg.name]).trusted:
         problems.insert(0, f"{ecg.name}: {ecg.remarks()[0]}")
@@ -96,4 +108,4 @@ def gather(recording: Recording, target: str | Target, progress: Progress | None
             f"there is nothing to report in the {recording.duration_s:.1f} s of {recording.name}. "
             + ". ".join(problems)
         )
-    return Evidence(result, sites)
+    return Evidence(result, sites, offline)

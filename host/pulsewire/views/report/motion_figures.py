@@ -49,7 +49,7 @@ def rate_in_motion(recording: Recording, rates: Sequence[ReportedRate]) -> Figur
                 top.plot(*np.array(rows).T, **look)
     top.set_ylabel("Reported rate (bpm)")
     levels = levels_g(recording)
-    times = (np.arange(len(levels)) + 0.5) * LEVEL_S / unit_s
+    times = (recording.start_s + (np.arange(len(levels)) + 0.5) * LEVEL_S) / unit_s
     bottom.plot(times, levels, color=INK, linewidth=1)
     bottom.set(ylabel="Motion (g RMS)", ylim=(0, 1.1 * np.fmax.reduce(levels, initial=0.1)))
     drawing.legend(figure, 2)

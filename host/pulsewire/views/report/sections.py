@@ -20,8 +20,8 @@ def compose(evidence: Evidence) -> Page:
     """The whole page."""
     page = Page(evidence.replay.recording.name)
     with drawing.style():
-        _overview(page, evidence.replay)
-        if evidence.replay.recording.motion:
+        _overview(page, evidence.replay, evidence.offline)
+        if evidence.replay.recording.motion and not evidence.offline:
             _motion(page, evidence.replay)
         _beats(page, evidence.replay)
         for site in evidence.sites:
@@ -29,12 +29,13 @@ def compose(evidence: Evidence) -> Page:
     return page
 
 
-def _overview(page: Page, result: Replay) -> None:
+def _overview(page: Page, result: Replay, offline: bool) -> None:
     recording = result.recording
     channels = ", ".join(f"{one.name} at {one.rate_hz:.5g} Hz" for one in recording.channels)
     page.paragraph(
         f"{recording.duration_s:,.1f} s of {channels}. Beats are those of the pulsewire {VERSION} "
-        "firmware. This is not a medical device, and nothing here is a diagnosis."
+        f"{'offline method' if offline else 'firmware'}. This is not a medical device, and nothing "
+        "here is a diagnosis."
     )
     page.table(result.summary.rows())
     for line in result.summary.basis():
@@ -60,17 +61,15 @@ def _motion(page: Page, result: Replay) -> None:
 
 def _beats(page: Page, result: Replay) -> None:
     recording = result.recording
-    tracks = [
-        (channel, [beat for beat in result.beats if beat.channel == channel.name])
-        for channel in recording.channels
-    ]
+    tracks = beat_figures.by_channel(recording, result.beats)
     page.heading("Signals and beats")
     page.paragraph(
         "Marks are R peaks and the pulses' steepest upslopes. A shaded window is where the next "
         "beat was predicted; a beat outside it is early or late."
     )
     for title, start_s in beat_figures.stretches(recording, result.beats).items():
-        page.figure(beat_figures.signals(tracks, start_s, title), f"{title}, with its beats")
+        figure = beat_figures.signals(tracks, start_s, title, recording.start_s)
+        page.figure(figure, f"{title}, with its beats")
 
     page.heading("Rate and variability")
     if any(channel.intervals for channel in result.summary.channels.values()):

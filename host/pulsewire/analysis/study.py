@@ -1,0 +1,169 @@
+"""A study's recordings as one table, with a row for each record, channel and condition."""
+
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TextIO, Unpack
+
+from pulsewire.analysis.cohort import Failure, Source, gather, pool, run_all
+from pulsewire.analysis.timing import Analysis, analyze
+from pulsewire.beats.notebook import drawn, frame
+from pulsewire.beats.spans import FIGURES
+from pulsewire.outputs import StrPath, dump_table, open_result
+from pulsewire.progress import Progress, unwatched
+from pulsewire.recordings import Recording
+from pulsewire.recordings.conditions import (
+    Condition,
+    Events,
+    check_window,
+    conditions_of,
+    names_record,
+    read_events,
+)
+from pulsewire.recordings.opening import Reading, given_options, recording_files
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+FORMAT_VERSION = 1
+COLUMNS = (
+    *("record", "channel", "kind", "condition", "start_s", "end_s", *FIGURES),
+    *("unit", "note", "error", "path", "format_version"),
+)
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """The rows of SUMMARY.csv. A recording that failed has one row, whose ``error`` says why."""
+
+    rows: tuple[Row, ...]
+    notes: tuple[str, ...] = ()  # on events that fitted no recording
+    files: tuple[Path, ...] = ()  # that were read
+
+    @property
+    def errors(self) -> list[str]:
+        """Why each failed recording failed."""
+        return [row["error"] for row in self.rows if row.get("error")]
+
+    def __repr__(self) -> str:
+        records = len({(row["record"], row["path"]) for row in self.rows})
+        return f"<Study of {records} records: {len(self.rows)} rows, {len(self.errors)} failed>"
+
+    def to_dataframe(self) -> "DataFrame":
+        """The table."""
+        return frame(self.rows, COLUMNS)
+
+    def plot(self, *columns: str) -> "Figure":
+        """Figures across the conditions, with a line a record; by default the rate and RMSSD."""
+        return drawn(self, columns=columns or ("rate_bpm", "rmssd_ms"))
+
+    def write(self, file: TextIO, name: StrPath = "the summary") -> None:
+        """Write SUMMARY.csv to an open file."""
+        rows = (row | {"format_version": FORMAT_VERSION} for row in self.rows)
+        dump_table(COLUMNS, rows, file, name)
+
+    def save(self, path: StrPath) -> None:
+        """Write SUMMARY.csv, whole or not at all, and never over a recording."""
+        with open_result(path, self.files) as file:
+            self.write(file, path)
+
+
+def rows_of(
+    result: Analysis, events: Sequence[Condition] | None = None, window_s: float | None = None
+) -> list[Row]:
+    """One recording's rows, channel by channel."""
+    recording, rows = result.recording, []
+    conditions = conditions_of(recording, events, window_s)
+    first_s, last_s = recording.start_s, recording.start_s + recording.duration_s
+    unnamed = events and not any(not e.record or names_record(e, recording.name) for e in events)
+    for channel in recording.channels:
+        spans = result.spans(channel.name)
+        about = {
+            "record": recording.name,
+            "channel": channel.name,
+            "kind": "r" if channel.kind == "ecg" else "pulse",
+            "unit": channel.unit if channel.kind == "ppg" else "",
+        }
+        remarks = ["the events do not name this record"] if unnamed else []
+        remarks += [f"overall, {text}" for text in result.summary.channels[channel.name].remarks()]
+        for start_s, end_s, label, _ in conditions:
+            held_s = max(min(end_s, last_s) - max(start_s, first_s), 0)
+            short = [f"the recording holds {held_s:.0f} s of it"] * (held_s < end_s - start_s - 1)
+            span = {"condition": label, "start_s": start_s, "end_s": end_s}
+            note = {"note": "; ".join(short + remarks)}
+            rows.append(about | span | spans.figures(start_s, end_s) | note)
+    return rows
+
+
+def collect(
+    work: Sequence[Path | Recording],
+    found: Iterable[list[Row] | Failure],
+    events: Sequence[Condition] | None,
+) -> Study:
+    """Join each recording's rows, or the reason why it has none."""
+    rows: list[Row] = []
+    for source, some in zip(work, found, strict=True):
+        own = [{"record": some.name, "error": some.reason}] if isinstance(some, Failure) else some
+        rows += [row | {"path": str(source) if isinstance(source, Path) else ""} for row in own]
+    names = {row["record"] for row in rows}
+    named = {event.record: event for event in events or () if event.record}
+    notes = [
+        f"The events name {record!r}, which is none of these recordings."
+        for record, event in named.items()
+        if not any(names_record(event, name) for name in names)
+    ]
+    files = (recording_files(one) if isinstance(one, Path) else one.files for one in work)
+    return Study(tuple(rows), tuple(notes), tuple(file for some in files for file in some))
+
+
+def _summarized(
+    tabulate: Callable[[Analysis], list[Row]],
+    reading: Reading,
+    source: Path | Recording,
+    progress: Progress = unwatched,
+) -> list[Row]:
+    return tabulate(
+        analyze(source, progress=progress, **(reading if isinstance(source, Path) else {}))
+    )
+
+
+def summarize(
+    sources: Source | Iterable[Source],
+    *,
+    events: Events | None = None,
+    window_s: float | None = None,
+    jobs: int = 1,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+    **reading: Unpack[Reading],
+) -> Study:
+    """`analyze` each recording, and tabulate rate, variability, PAT and PTT for each condition.
+
+    Parameters
+    ----------
+    sources
+        Files, folders (searched at any depth) and Recordings.
+    events
+        An events table, or (start, end, label) triples in seconds. Without events or windows, a
+        file's EDF+ annotations serve; an empty list ignores them.
+    window_s
+        Cut each event, or else the whole recording, into windows of this length.
+    jobs, executor
+        The number of processes to start, or any executor or Dask client, which is left open.
+    progress
+        Called with the share done, from 0 to 1.
+    reading
+        The options of ``open_recording``, for the files.
+    """
+    conditions = None if events is None else read_events(events)
+    if window_s is not None:
+        check_window(window_s)
+    given_options(reading)
+    work = gather(sources)
+    job = partial(_summarized, partial(rows_of, events=conditions, window_s=window_s), reading)
+    with pool(jobs, executor, len(work)) as workers:
+        return collect(work, run_all(job, work, workers, progress or unwatched), conditions)

@@ -1,0 +1,96 @@
+"""What each result's ``plot`` draws: mostly the report's figures."""
+
+from collections.abc import Sequence
+from functools import singledispatch
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from pulsewire.analysis.ensemble import Ensemble
+from pulsewire.analysis.model import Identification
+from pulsewire.analysis.study import Study
+from pulsewire.analysis.timing import Analysis
+from pulsewire.beats.spans import FIGURES
+from pulsewire.beats.summary import printable
+from pulsewire.errors import InputError
+from pulsewire.targets.replaying import Replay
+from pulsewire.views.report import beat_figures, drawing, pulse_figures
+
+_MOST_NAMED = 9  # records, which is as many as there are colours
+_MOST_TICKS = 12
+_MOST_CHANNELS = 4
+
+
+def plot(result: object, **options: Any) -> Figure:
+    """Draw a result."""
+    with drawing.style():
+        return _draw(result, **options)
+
+
+def _check(what: str, value: object, choices: Sequence[object]) -> None:
+    if value not in choices:
+        raise InputError(f"{what} must be one of {', '.join(map(str, choices))}, not {value!r}")
+
+
+@singledispatch
+def _draw(result: Replay | Analysis, kind: str, start_s: float | None) -> Figure:
+    _check("kind", kind, ("signals", "rate", "delays", "quality"))
+    recording = result.recording
+    tracks = beat_figures.by_channel(recording, result.beats)
+    if kind == "signals":
+        if start_s is None:
+            start_s = next(iter(beat_figures.stretches(recording, result.beats).values()))
+        elif not 0 <= start_s - recording.start_s < recording.duration_s:
+            raise InputError(f"there are no samples at {start_s:g} s")
+        return beat_figures.signals(tracks, start_s, printable(recording.name), recording.start_s)
+    figure: Figure | None = getattr(beat_figures, kind)(recording, tracks)
+    if figure is None:
+        raise InputError("no trusted pulse has a PAT or a PTT")
+    return figure
+
+
+@_draw.register
+def _ensemble(result: Ensemble) -> Figure:
+    return pulse_figures.ensemble(result, "a.u.")
+
+
+@_draw.register
+def _models(result: Identification, kind: str, record: str | None, channel: str | None) -> Figure:
+    _check("kind", kind, ("model", "trend"))
+    for one in result.records:
+        for models in one.channels:
+            if models.average and record in (None, one.name) and channel in (None, models.name):
+                if kind == "trend":
+                    return pulse_figures.trend([(0.0, models)], models.average)
+                return pulse_figures.model(models.average.model, printable(models.unit) or "a.u.")
+    raise InputError("no such record and channel has an averaged pulse")
+
+
+@_draw.register
+def _study(result: Study, columns: Sequence[str]) -> Figure:
+    """A panel for each figure and common channel. Repeats of a label are averaged."""
+    for column in columns:
+        _check("a column", column, FIGURES)
+    table = result.to_dataframe().dropna(subset="channel")
+    if table.empty:
+        raise InputError("no recording of this study has any figures")
+    channels = table["channel"].value_counts(sort=False).nlargest(_MOST_CHANNELS).index
+    conditions = list(table["condition"].unique())
+    records = table.groupby(["record", "path"], sort=False)
+    figure, panels = drawing.panels(len(columns), len(channels), 2.4, sharex=True, sharey="row")
+    places = np.arange(len(conditions))
+    for column, row in zip(columns, np.reshape(panels, (len(columns), -1)), strict=True):  # type: ignore[arg-type]
+        for channel, axes in zip(channels, row, strict=True):
+            for number, ((name, _), rows) in enumerate(records):
+                own = rows[rows["channel"] == channel].groupby("condition")[column].mean()
+                look = drawing.dots(number % _MOST_NAMED, 0) | {"linestyle": "-", "markersize": 5}
+                label = f" {printable(str(name))}" if len(records) <= _MOST_NAMED else None
+                axes.plot(places, own.reindex(conditions).astype(float), label=label, lw=1, **look)
+            every = len(conditions) // _MOST_TICKS + 1
+            slant = {"rotation": 30, "ha": "right"} if len(conditions) > 4 else {}
+            axes.set_xticks(places[::every], map(printable, conditions[::every]), **slant)
+            axes.set(title=printable(channel), xlim=(-0.5, len(conditions) - 0.5))
+        row[0].set_ylabel(column)
+    drawing.legend(figure)
+    return figure

@@ -1,0 +1,84 @@
+"""Events tables as people save them, and the conditions that they give."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from pulsewire import InputError, Recording
+from pulsewire.recordings.conditions import Condition, conditions_of, read_events
+from pulsewire.recordings.names import same_site
+from pulsewire.recordings.recording import Annotation
+
+EXPECTED = [Condition(0, 60.5, "rest"), Condition(90, 120, "cold, left")]
+RECORDING = Recording.from_arrays(50, ppg=np.sin(np.arange(5000) / 8), polarity=1, name="0009")
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ('start,end,label\n0,60.5,rest\n90,120,"cold, left"\n', "utf-8"),
+        ('0,60.5,rest\r\n\r\n90, 120, "cold, left"', "utf-8-sig"),
+        ("Pilot\nCondition;Start (s);End (s)\nrest;0;60,5\ncold, left;90;120\n;;\n", "cp1252"),
+        ("onset\tduration\ttrial_type\n0\t60.5\trest\n90\t30\tcold, left\n", "utf-16"),
+        ('# pilot\nfrom,to,phase\n0:00,1:00.5,rest\n00:01:30,2:00,"cold, left"\n', "utf-8"),
+        ('start_ms,end_ms,label\n0,60500,rest\n90000,120000,"cold, left"\n', "utf-8"),
+    ],
+)
+def test_a_table_gives_the_same_events_however_it_was_saved(tmp_path, text, encoding):
+    (tmp_path / "e.csv").write_bytes(text.encode(encoding))
+    assert read_events(tmp_path / "e.csv") == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("start,end,label\n", "no event"),
+        ("start,end,label\n0,soon,rest\n", "line 2: the end must be in seconds"),
+        ("start,end,label\n9,3,rest\n", "line 2: 'rest' ends at 3 s"),
+        ("0,l0,rest\n10,20,task\n", "line 1"),
+    ],
+)
+def test_a_bad_table_is_refused_by_its_line(tmp_path, text, message):
+    (tmp_path / "e.csv").write_text(text)
+    with pytest.raises(InputError, match=message):
+        read_events(tmp_path / "e.csv")
+
+
+def test_an_event_that_names_a_record_holds_for_that_one():
+    events = [Condition(0, 9, name, name) for name in ("9", "a/0009.hea", "", "00090", "0009.1")]
+    assert [one.label for one in conditions_of(RECORDING, events)] == ["9", "a/0009.hea", ""]
+
+
+def test_windows_cut_the_events_or_else_the_whole():
+    assert [one[:3] for one in conditions_of(RECORDING, None, 60)] == [
+        (0, 60, "window 1"),
+        (60, 100, "window 2"),
+    ]
+    cut = conditions_of(RECORDING, [Condition(70, 1e9, "task")], 20)
+    assert [one[:3] for one in cut] == [(70, 90, "task"), (90, 100, "task")]
+
+
+def test_markers_last_until_the_next():
+    marked = replace(RECORDING, annotations=(Annotation(5, None, "a"), Annotation(40, None, "b")))
+    spans = [one[:3] for one in conditions_of(marked)]
+    assert spans == [(0, 100, "all"), (5, 40, "a"), (40, 100, "b")]
+    assert [one.label for one in conditions_of(marked, [])] == ["all"]
+
+
+@pytest.mark.parametrize(
+    ("names", "same"),
+    [
+        (("IR", "Red"), True),
+        (("irValue", "redValue"), True),
+        (("PPG_IR_finger", "ppg red finger"), True),
+        (("Pleth 660nm", "Pleth 940nm"), True),
+        (("IR (counts)", "green (counts)"), True),
+        (("IR (ear)", "Red (toe)"), False),
+        (("ir1", "red2"), False),
+        (("IR", "PPG"), False),
+        (("IR", "IR #2"), False),
+    ],
+)
+def test_names_that_differ_only_in_colour_are_one_site(names, same):
+    assert same_site(*names) == same
