@@ -1,7 +1,6 @@
 """What each result's ``plot`` draws: mostly the report's figures."""
 
-from collections.abc import Sequence
-from functools import singledispatch
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,7 +24,7 @@ _MOST_CHANNELS = 4
 def plot(result: object, **options: Any) -> Figure:
     """Draw a result."""
     with drawing.style():
-        return _draw(result, **options)
+        return _DRAWERS[type(result)](result, **options)
 
 
 def _check(what: str, value: object, choices: Sequence[object]) -> None:
@@ -33,8 +32,7 @@ def _check(what: str, value: object, choices: Sequence[object]) -> None:
         raise InputError(f"{what} must be one of {', '.join(map(str, choices))}, not {value!r}")
 
 
-@singledispatch
-def _draw(result: Replay | Analysis, kind: str, start_s: float | None) -> Figure:
+def _beats(result: Replay | Analysis, kind: str, start_s: float | None) -> Figure:
     _check("kind", kind, ("signals", "rate", "delays", "quality"))
     recording = result.recording
     tracks = beat_figures.by_channel(recording, result.beats)
@@ -50,12 +48,10 @@ def _draw(result: Replay | Analysis, kind: str, start_s: float | None) -> Figure
     return figure
 
 
-@_draw.register
 def _ensemble(result: Ensemble) -> Figure:
     return pulse_figures.ensemble(result, "a.u.")
 
 
-@_draw.register
 def _models(result: Identification, kind: str, record: str | None, channel: str | None) -> Figure:
     _check("kind", kind, ("model", "trend"))
     for one in result.records:
@@ -67,7 +63,6 @@ def _models(result: Identification, kind: str, record: str | None, channel: str 
     raise InputError("no such record and channel has an averaged pulse")
 
 
-@_draw.register
 def _study(result: Study, columns: Sequence[str]) -> Figure:
     """A panel for each figure and common channel. Repeats of a label are averaged."""
     for column in columns:
@@ -80,7 +75,8 @@ def _study(result: Study, columns: Sequence[str]) -> Figure:
     records = table.groupby(["record", "path"], sort=False)
     figure, panels = drawing.panels(len(columns), len(channels), 2.4, sharex=True, sharey="row")
     places = np.arange(len(conditions))
-    for column, row in zip(columns, np.reshape(panels, (len(columns), -1)), strict=True):  # type: ignore[arg-type]
+    for place, column in enumerate(columns):
+        row = panels[place * len(channels) :][: len(channels)]
         for channel, axes in zip(channels, row, strict=True):
             for number, ((name, _), rows) in enumerate(records):
                 own = rows[rows["channel"] == channel].groupby("condition")[column].mean()
@@ -94,3 +90,12 @@ def _study(result: Study, columns: Sequence[str]) -> Figure:
         row[0].set_ylabel(column)
     drawing.legend(figure)
     return figure
+
+
+_DRAWERS: dict[type, Callable[..., Figure]] = {
+    Replay: _beats,
+    Analysis: _beats,
+    Ensemble: _ensemble,
+    Identification: _models,
+    Study: _study,
+}

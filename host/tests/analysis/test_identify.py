@@ -110,7 +110,7 @@ def test_a_killed_worker_costs_only_its_own_recording():
 @pytest.mark.parametrize(
     ("sources", "flags", "message"),
     [
-        ([], {}, "nothing to identify"),
+        ([], {}, "nothing to read"),
         (train(), {}, "Recording.from_arrays"),
         ("a.csv", {"order": 0}, "order must be"),
         ("a.csv", {"jobs": 0}, "jobs must be"),
