@@ -64,7 +64,7 @@ class Intervals:
             return []
         usual_ms = sorted(self._recent_ms)[(len(self._recent_ms) - 1) // 2]
         # One odd beat makes three large changes, so the typical one is taken below the median.
-        changes_ms = sorted(abs(b - a) for a, b in pairwise(self._recent_ms))
+        changes_ms = sorted([abs(b - a) for a, b in pairwise(self._recent_ms)])
         change_ms = changes_ms[len(changes_ms) * 2 // 5 - 1]
         waiting, self._waiting = self._waiting, []
         return [self._judge(*one, usual_ms, change_ms) for one in waiting]

@@ -28,7 +28,7 @@ def shape_notes(channels: Sequence["Channel"]) -> Iterator[str]:
     """A note for each channel that plainly looks like the other kind."""
     for channel in (one.closed_up() for one in channels):
         if channel.duration_s >= _MIN_SHAPE_S and channel.rate_hz >= _MIN_SHAPE_HZ:
-            shape = infer_kind(channel.series, channel.rate_hz, _SHAPE_WINDOWS)
+            shape = infer_kind(channel.series, channel.rate_hz, _SHAPE_WINDOWS, channel.kind)
             if shape and shape != channel.kind:
                 yield (
                     f"{channel.name!r} is used as {_CALLED[channel.kind]}, but looks like "

@@ -11,6 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from pulsewire.recordings.series import Floats, Series
 
@@ -64,37 +65,45 @@ class Resampler:
         """Outputs `start` to `stop`; NaN where the nearest input sample is missing."""
         if self._step == 1:
             return self._padded(start, stop)
-        instants = np.rint(np.arange(start, stop) * self._step * self._phases).astype(np.int64)
-        centres, phases = np.divmod(instants, self._phases)
-        first = int(centres[0]) - self._half
-        values = self._padded(first, int(centres[-1]) + self._half + 1)
-        centres -= first
+        low, high = self._instants(np.array([start, stop - 1]))[0].tolist()
+        first = low - self._half
+        values = self._padded(first, high + self._half + 1)
         windows = sliding_window_view(values, 2 * self._half + 1)
         output = np.empty(stop - start)
         rows = max(_WORK_SIZE // windows.shape[1], 1)
         if self._stride and self._phases <= _FEW_PHASES:
-            for at in range(min(self._phases, len(output))):
+            centres, phases = self._instants(np.arange(start, min(start + self._phases, stop)))
+            for at, (centre, phase) in enumerate(zip(centres, phases, strict=True)):
                 alike = output[at :: self._phases]
-                spaced = windows[centres[at] - self._half :: self._stride][: len(alike)]
-                np.einsum("ij,j->i", spaced, self._weights[phases[at]], out=alike)
+                spaced = windows[centre - low :: self._stride][: len(alike)]
+                np.einsum("ij,j->i", spaced, self._weights[phase], out=alike)
         else:
             for at in range(0, len(output), rows):
-                part = slice(at, at + rows)
-                output[part] = np.einsum(
-                    "ij,ij->i", windows[centres[part] - self._half], self._weights[phases[part]]
+                centres, phases = self._instants(
+                    np.arange(start + at, min(start + at + rows, stop))
                 )
+                taken = windows[centres - low]
+                output[at : at + rows] = np.einsum("ij,ij->i", taken, self._weights[phases])
 
-        missing = np.isnan(values)
+        missing, spoiled = np.isnan(values), np.flatnonzero(np.isnan(output))
+        centres, phases = self._instants(start + spoiled)
+        centres -= first
         nearest = centres + (2 * phases > self._phases)
-        edges = np.flatnonzero(np.isnan(output) & ~missing[nearest])
+        edges = np.flatnonzero(~missing[nearest])
         holes = np.concatenate([[-1], np.flatnonzero(missing), [len(values)]])
         for at in range(0, len(edges), rows):
             edge = edges[at : at + rows]
             after = np.searchsorted(holes, nearest[edge])[:, None]
             taps = centres[edge, None] + np.arange(-self._half, self._half + 1)
             held = values[np.clip(taps, holes[after - 1] + 1, holes[after] - 1)]
-            output[edge] = np.einsum("ij,ij->i", held, self._weights[phases[edge]])
+            output[spoiled[edge]] = np.einsum("ij,ij->i", held, self._weights[phases[edge]])
         return output
+
+    def _instants(self, outputs: NDArray[np.intp]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The input sample at or before each output, and the phase after that."""
+        return np.divmod(
+            np.rint(outputs * self._step * self._phases).astype(np.int64), self._phases
+        )
 
     def _padded(self, start: int, stop: int) -> Floats:
         values = np.full(stop - start, np.nan)

@@ -12,12 +12,14 @@ from pulsewire.recordings.names import Kind, is_optical
 from pulsewire.recordings.series import Floats, Series, bridged
 
 _WINDOW_S = 6.0
-_MAX_WINDOWS = 120
+_FIRST_WINDOWS, _MAX_WINDOWS = 20, 120
 _PULSE_BAND_HZ = (0.4, 8.0)
 _QRS_BAND_HZ = (10.0, 35.0)
 _CLEAR_SKEW = 0.4
 _CLEAR_SHARE = 0.8
+_MAJORITY = 5  # windows of one kind, to each of the other
 _MIN_WEIGHT = 0.02  # a window's; noise has about this much by chance
+_SURE_WEIGHT = 0.1
 _RAW_LEVEL_COUNTS = 5000  # above anything that a 12-bit converter gives
 _RAW_PULSE_SHARE = 0.1
 
@@ -72,6 +74,17 @@ def _periodicity(values: Floats, rate_hz: float) -> float:
     return float(lags[dips[0] :].max()) if len(dips) else 0.0
 
 
+def _lean(values: Floats, rate_hz: float) -> tuple[float, float, float, bool]:
+    """The skews of a window's slope and level, its weight, and whether it is like raw counts."""
+    pulses = _band(values, rate_hz, _PULSE_BAND_HZ)
+    slope = np.diff(pulses)
+    # One step or knock is skewed too, but does not repeat.
+    weight = max(_periodicity(slope, rate_hz), 0.0) ** 2
+    level = np.median(values) if values.max() > _RAW_LEVEL_COUNTS else 0.0
+    raw = level > _RAW_LEVEL_COUNTS and np.ptp(pulses) < _RAW_PULSE_SHARE * level
+    return _moment(slope, 3), _moment(pulses, 3), weight, bool(raw)
+
+
 def infer_polarity(name: str, series: Series, rate_hz: float) -> tuple[int, str]:
     """Return 1 if a PPG's pulses point up or -1 if down, and the reason.
 
@@ -79,16 +92,12 @@ def infer_polarity(name: str, series: Series, rate_hz: float) -> tuple[int, str]
     and its level are skewed in the direction it points. The level decides for AC-coupled sensors,
     whose pulses fall as fast as they rise.
     """
-    skews, weights, raw = [], [], []
-    for values in _windows(series, rate_hz):
-        pulses = _band(values, rate_hz, _PULSE_BAND_HZ)
-        slope = np.diff(pulses)
-        skews.append((_moment(slope, 3), _moment(pulses, 3)))
-        # One step or knock is skewed too, but does not repeat.
-        weights.append(max(_periodicity(slope, rate_hz), 0.0) ** 2)
-        level = np.median(values) if values.max() > _RAW_LEVEL_COUNTS else 0.0
-        raw.append(level > _RAW_LEVEL_COUNTS and np.ptp(pulses) < _RAW_PULSE_SHARE * level)
-    slope_skews, level_skews = np.reshape(skews, (-1, 2)).T
+    for most in (_FIRST_WINDOWS, _MAX_WINDOWS):
+        rows = [_lean(values, rate_hz) for values in _windows(series, rate_hz, most)]
+        slope_skews, level_skews, weights, raw = np.reshape(rows, (-1, 4)).T
+        sure = (slope_skews + level_skews)[weights > _SURE_WEIGHT]
+        if len(sure) == most and max(sure.min(), -sure.max()) > _CLEAR_SKEW:
+            break  # all repeat clearly and agree
     for evidence, sign in product((slope_skews + level_skews, slope_skews), (1, -1)):
         agreeing = np.dot(weights, sign * evidence > _CLEAR_SKEW)
         if agreeing > max(_CLEAR_SHARE * sum(weights), _MIN_WEIGHT * len(weights)):
@@ -100,10 +109,17 @@ def infer_polarity(name: str, series: Series, rate_hz: float) -> tuple[int, str]
     return 1, "its shape is unclear, so the recorded sign is kept"
 
 
-def infer_kind(series: Series, rate_hz: float, windows: int = _MAX_WINDOWS) -> Kind | None:
-    """Tell an ECG's repeating spikes from a PPG's smooth pulses; None unless it is plain."""
+def infer_kind(
+    series: Series, rate_hz: float, windows: int = _MAX_WINDOWS, expected: Kind | None = None
+) -> Kind | None:
+    """Tell an ECG's repeating spikes from a PPG's smooth pulses; None unless it is plain.
+
+    It gives ``expected`` as soon as the other kind cannot win.
+    """
     ecg = ppg = total = 0
     for values in _windows(series, rate_hz, windows):
+        if expected and (1 + _MAJORITY) * (ecg if expected == "ecg" else ppg) >= windows:
+            return expected
         total += 1
         slope = np.diff(_band(values, rate_hz, _PULSE_BAND_HZ))
         spikes = _band(values, rate_hz, _QRS_BAND_HZ)
@@ -113,6 +129,6 @@ def infer_kind(series: Series, rate_hz: float, windows: int = _MAX_WINDOWS) -> K
         elif sharpness < 0.007:
             crossings_hz = np.count_nonzero(np.diff(slope > 0)) * rate_hz / len(slope)
             ppg += bool(crossings_hz > 1 and _periodicity(slope, rate_hz) > 0.5)
-    if max(ecg, ppg) <= max(0.4 * total, 5 * min(ecg, ppg)):
+    if max(ecg, ppg) <= max(0.4 * total, _MAJORITY * min(ecg, ppg)):
         return None
     return "ecg" if ecg > ppg else "ppg"

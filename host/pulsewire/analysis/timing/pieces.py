@@ -14,6 +14,7 @@ from pulsewire_fw.constants import RATE_HZ
 
 PIECE_S = 600
 _MARGIN = 32 * RATE_HZ  # for the filters' tails and the detectors' memory; whole hops and windows
+_LARGE_BLOCK = 16 << 20
 _JUMP_BLOCK = 2 * RATE_HZ
 _JUMP_FACTOR = 4
 
@@ -43,6 +44,9 @@ class Piece:
 
 def pieces(channel: FeedChannel, length: int) -> Iterator[Piece]:
     """Cover a channel of ``length`` samples."""
+    # Once glibc has freed a block this large, it keeps the smaller ones that a piece needs.
+    # Fetching them from the system each time takes a seventh of the analysis.
+    np.empty(_LARGE_BLOCK, np.uint8)
     for start in range(0, length, PIECE_S * RATE_HZ):
         stop = min(start + PIECE_S * RATE_HZ, length)
         first = max(start - _MARGIN, 0)
