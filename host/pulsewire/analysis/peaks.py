@@ -13,6 +13,12 @@ def around(values: Floats, places: Indices, start: int, stop: int) -> Floats:
     return values.take(places[:, None] + np.arange(start, stop), mode="clip")
 
 
+def row_medians(rows: Floats) -> Floats:
+    """Each row's median. Short rows are sorted much faster than ``np.median`` selects."""
+    ordered, count = np.sort(rows, axis=1), rows.shape[1]
+    return np.asarray((ordered[:, count // 2] + ordered[:, (count - 1) // 2]) / 2)
+
+
 def summits(rows: Floats, tops: Indices | None = None) -> Floats:
     """The place of each row's maximum (or of the one at ``tops``), from a parabola through it."""
     tops = rows[:, 1:-1].argmax(axis=1) + 1 if tops is None else tops

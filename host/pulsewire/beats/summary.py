@@ -45,7 +45,7 @@ class Tally:
     def add(self, value: float | None) -> None:
         """Count a value, if there is one."""
         if value is not None:
-            self._counts[value] += 1
+            self._counts[value] = self._counts.get(value, 0) + 1
 
     def mean(self, power: int = 1, about: float = 0.0) -> float | None:
         """The mean of ``(value - about) ** power``."""

@@ -27,8 +27,9 @@ class Levels:
 
 def _describe(windows: Floats) -> Floats:
     """Rows of low, high, detrended span, roughness and share present, for windows with data."""
-    windows = windows[~np.isnan(windows).all(axis=1)]
     present = ~np.isnan(windows)
+    if not (used := present.any(axis=1)).all():
+        windows, present = windows[used], present[used]
     count = present.sum(axis=1, keepdims=True)
     low, high = np.fmin.reduce(windows, axis=1), np.fmax.reduce(windows, axis=1)
     values = np.where(present, windows - low[:, None], 0.0)

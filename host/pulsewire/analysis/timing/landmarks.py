@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from pulsewire.analysis.peaks import around, levelling
+from pulsewire.analysis.peaks import around, levelling, row_medians
 from pulsewire.analysis.pulses import made_of_pulses
 from pulsewire.analysis.samples import Indices, smoothed
 from pulsewire.analysis.timing.batches import Groups, Windows
@@ -81,7 +81,7 @@ def _ends(slope: Floats, shape: Floats, hiss: Floats, rows: Floats) -> tuple[Flo
     reach = np.maximum(_FOOT_REACH[0] * rows[:, _PERIOD], _FOOT_REACH[1])
     foot = tops - levelling(around(slope, tops, -RATE_HZ // 2, 1)[:, ::-1], reach)
     peak = tops + levelling(around(shape, tops, 0, _PEAK_REACH), np.append(foot[1:], np.inf) - tops)
-    noise = np.median(np.abs(around(hiss, tops, -RATE_HZ // 2, RATE_HZ // 2)), axis=1)
+    noise = row_medians(np.abs(around(hiss, tops, -RATE_HZ // 2, RATE_HZ // 2)))
     clean = (_EVEN_HISS * shape[tops]) ** 2
     own = clean / np.maximum(clean + noise**2, 1e-30)
     return own * foot + (1 - own) * rows[:, _FOOT], own * peak + (1 - own) * rows[:, _PEAK]

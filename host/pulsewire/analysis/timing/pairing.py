@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
+from pulsewire.analysis.peaks import row_medians
 from pulsewire.analysis.samples import Flags, Indices
 from pulsewire.beats.matching import match, nearest
 from pulsewire.errors import InputError
@@ -65,7 +66,7 @@ def _costs(earlier_s: Floats, later_s: Floats) -> tuple[Floats, Floats]:
     inside = (due_s[:, :-1] > earlier_s[0] - _REACH_S) & (due_s[:, 1:] < earlier_s[-1] + _REACH_S)
     count = inside.sum(axis=1)
     means_s = (costs_s * inside).sum(axis=1) / np.maximum(count, 1)
-    sizes_s = _DELAYS_S + np.median(errors_s, axis=1).clip(-_REACH_S, _REACH_S)
+    sizes_s = _DELAYS_S + row_medians(errors_s).clip(-_REACH_S, _REACH_S)
     return np.where(2 * count >= inside.shape[1], means_s, _WORST_S), sizes_s
 
 

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,6 +41,14 @@ from pulsewire_fw.tuning import LONGEST
 _RHYTHMS = names_by_value(c, "RHYTHM_")
 
 
+def _rows(table: Floats) -> Iterator[list[Any]]:
+    """Each row as a list, with None for NaN."""
+    for part in np.array_split(table, len(table) // 1000 + 1):
+        cells = part.astype(object)
+        cells[np.isnan(part)] = None
+        yield from cells.tolist()
+
+
 def _beats(
     track: Track, pat_ms: Floats, ptt_ms: Floats, ambiguous: ArrayLike, heights: Floats
 ) -> Iterator[Beat]:
@@ -47,11 +56,8 @@ def _beats(
     predictor, last_s = Predictor(), -math.inf
     times_s = (track.time_s, track.foot_s, track.accel_s, track.peak_s)
     spans_ms = np.round([track.interval_ms, pat_ms, ptt_ms], 2)
-    for row in np.column_stack([*times_s, *spans_ms, heights, track.quality, ambiguous]):
-        time_s, *rest, quality, doubt = row.tolist()
-        foot_s, accel_s, peak_s, interval, pat, ptt, height = (
-            None if math.isnan(x) else x for x in rest
-        )
+    rows = _rows(np.column_stack([*times_s, *spans_ms, heights, track.quality, ambiguous]))
+    for time_s, foot_s, accel_s, peak_s, interval, pat, ptt, height, quality, doubt in rows:
         ticks = c.UNKNOWN if interval is None else round(interval * c.TICKS_PER_S / 1000)
         if (time_s - last_s) * c.TICKS_PER_S > LONGEST:
             predictor.forget()

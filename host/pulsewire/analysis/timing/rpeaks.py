@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from pulsewire.analysis.peaks import around, summits
+from pulsewire.analysis.peaks import around, row_medians, summits
 from pulsewire.analysis.samples import Indices
 from pulsewire.analysis.timing.filtering import ECG_DETAILS, joined, keep_details
 from pulsewire.analysis.timing.pieces import Piece
@@ -66,7 +66,7 @@ def locate_r_peaks(piece: Piece) -> Floats:
     edges, filtered, qrs = keep_details(joined(piece.values), *bands)
     centres = _past_p_waves(np.abs(edges), np.rint(rough).astype(np.intp))
     waves = around(filtered, centres, -_REACH, _REACH + 1)
-    waves -= np.median(around(filtered, centres, -_BASELINE, _BASELINE + 1), axis=1)[:, None]
+    waves -= row_medians(around(filtered, centres, -_BASELINE, _BASELINE + 1))[:, None]
     up, down = np.maximum([waves.max(axis=1), -waves.min(axis=1)], 1e-9)
     # The wave that the detector chose is timed, so that ``replay`` and ``analyze`` agree.
     moved = centres != np.rint(rough)

@@ -4,7 +4,6 @@ Places and lengths are in samples at 250 Hz. Every correlation is of slopes, whi
 drift the filter has left. Each step takes a batch of windows, which do not affect one another.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -183,8 +182,19 @@ def _cosine(rows: Floats, shapes: Floats) -> Floats:
     return np.asarray(np.einsum("ij,ij->i", rows, shapes) / np.maximum(norms, 1e-30))
 
 
-def _correlated(rows: Iterable[Floats], kernels: Floats) -> Floats:
-    return np.array([np.correlate(*pair, "same") for pair in zip(rows, kernels, strict=True)])
+def _correlated(rows: Floats, kernels: Floats) -> Floats:
+    """Each row's correlation with its own centred kernel, as if it had zeros beyond its ends.
+
+    It is worked out in blocks, as products of matrices, which are quicker.
+    """
+    (count, length), size = rows.shape, kernels.shape[1] - 1
+    blocks = np.zeros((count, -(-length // size) + 1, size))
+    blocks.reshape(count, -1)[:, size // 2 :][:, :length] = rows
+    padded = np.pad(kernels, ((0, 0), (size - 1, size - 1)))
+    shifted = sliding_window_view(padded, size, axis=1)[:, :, ::-1].copy()
+    sums = blocks[:, :-1] @ shifted[:, :size]
+    sums += blocks[:, 1:] @ shifted[:, size:]
+    return np.asarray(sums.reshape(count, -1)[:, :length])
 
 
 def find_trains(smooth: Windows, templates: Templates) -> tuple[Indices, Indices]:
@@ -192,7 +202,7 @@ def find_trains(smooth: Windows, templates: Templates) -> tuple[Indices, Indices
     rise = _rise(templates.smooth)
     kernels = np.maximum(rise, 0)
     kernels /= np.maximum(np.einsum("ij,ij->i", kernels, kernels), 1e-30)[:, None]
-    sizes = _correlated((smooth.rows[window] for window in templates.window), kernels)
+    sizes = _correlated(smooth.rows[templates.window], kernels)
     number, tops = maxima(sizes, sizes > _FAINTEST)
     own = _correlated(templates.smooth[:, : _LEAD + _WAKE + _RISE], kernels)[:, _LEAD:]
     inside = np.arange(_WAKE + 1) < np.minimum(templates.stop, _WAKE)[:, None]
