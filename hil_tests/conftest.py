@@ -52,11 +52,21 @@ def scaled(target, pytestconfig):
     return lambda usual, emulated: emulated if target.name in slow else usual
 
 
+@pytest.fixture(scope="session")
+def skip_slow(pytestconfig):
+    """Call it to leave a slow case out, unless --thorough is given."""
+
+    def skip(is_slow=True):
+        if is_slow and not pytestconfig.getoption("--thorough", False):
+            pytest.skip("slow on the emulator: pass --thorough")
+
+    return skip
+
+
 @pytest.fixture
-def thorough(target, pytestconfig):
+def thorough(target, skip_slow):
     """Leave a test out on the emulator, unless --thorough is given."""
-    if target.name in EMULATED and not pytestconfig.getoption("--thorough", False):
-        pytest.skip("slow on the emulator: pass --thorough")
+    skip_slow(target.name in EMULATED)
 
 
 @pytest.fixture(scope="session")

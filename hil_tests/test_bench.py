@@ -20,10 +20,9 @@ def test_the_pico_keeps_its_budget(pytestconfig):
     ("board", "budget"),
     [("rp2040", 5500), ("pico-w", 5500), ("pico2", 6000), ("circuitpython", 300_000)],
 )
-def test_every_cycle_is_accounted_for(pytestconfig, board, budget):
+def test_every_cycle_is_accounted_for(pytestconfig, skip_slow, board, budget):
     require_runtime(pytestconfig, board)
-    if board == "pico-w" and not pytestconfig.getoption("--thorough", False):
-        pytest.skip("much like rp2040: pass --thorough")
+    skip_slow(board == "pico-w")
     cost = bench(board, seconds=2.048)
     assert cost.target == board
     assert cost.beats >= 4

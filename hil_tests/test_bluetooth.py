@@ -114,9 +114,8 @@ def long(pytestconfig):
 
 
 @pytest.fixture(scope="module")
-def only_thorough(pytestconfig):
-    if not pytestconfig.getoption("--thorough", False):
-        pytest.skip("slow on the emulator: pass --thorough")
+def only_thorough(skip_slow):
+    skip_slow()
 
 
 slow = pytest.mark.usefixtures("only_thorough")

@@ -104,9 +104,10 @@ def test_the_usual_builds_exist():
 
 
 @pytest.mark.parametrize("build", BUILDS)
-def test_a_recording_on_the_pins_gives_its_samples_and_its_beats(pytestconfig, source, build):
-    if build not in USUAL and not pytestconfig.getoption("--thorough", False):
-        pytest.skip("one of many builds: pass --thorough")
+def test_a_recording_on_the_pins_gives_its_samples_and_its_beats(
+    pytestconfig, skip_slow, source, build
+):
+    skip_slow(build not in USUAL)
     board, name, form = BUILDS[build]
     profile = load_profile(name)
     recording = for_profile(source, profile)
@@ -153,9 +154,8 @@ def test_a_recording_on_the_pins_gives_its_samples_and_its_beats(pytestconfig, s
 
 
 @pytest.mark.parametrize("board", ["pico2", "circuitpython"])
-def test_a_setting_survives_a_reset(pytestconfig, board):
-    if not pytestconfig.getoption("--thorough", False):
-        pytest.skip("boots twice: pass --thorough")
+def test_a_setting_survives_a_reset(pytestconfig, skip_slow, board):
+    skip_slow()
     with open_runtime(pytestconfig, board) as session:
         before = session.identify()
         assert apply_cutoffs(session, 6).state == "usable"

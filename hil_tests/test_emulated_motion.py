@@ -29,9 +29,10 @@ OWN_BUS = "[mpu6050]\nsda = 6\nscl = 7\n"
     ],
     ids=["pico2-shared", "rp2040-own", "circuitpython-shared", "circuitpython-own"],
 )
-def test_motion_arrives_and_unplugging_it_costs_the_heart_nothing(pytestconfig, tmp_path, case):
-    if case != SHORT and not pytestconfig.getoption("--thorough", False):
-        pytest.skip("slow on the emulator: pass --thorough")
+def test_motion_arrives_and_unplugging_it_costs_the_heart_nothing(
+    pytestconfig, skip_slow, tmp_path, case
+):
+    skip_slow(case != SHORT)
     target, board, sensors, table = case
     (tmp_path / "mine.toml").write_text(f"{profile_text(board, sensors)}\n{table}")
     profile = load_profile(tmp_path / "mine.toml")
@@ -88,9 +89,8 @@ def treadmill(request):
     )
 
 
-def test_a_treadmill_recording_gives_the_references_rates(pytestconfig, treadmill):
-    if not pytestconfig.getoption("--thorough", False):
-        pytest.skip("slow on the emulator: pass --thorough")
+def test_a_treadmill_recording_gives_the_references_rates(pytestconfig, skip_slow, treadmill):
+    skip_slow()
     profile = load_profile("pico", "max30102,lis3dh")
     with open_runtime(pytestconfig, "rp2040", bundle=build_bundle(profile)) as session:
         wear(session.port.pico, profile, treadmill).accelerometer.clock_error = -0.05
@@ -107,9 +107,8 @@ def test_a_treadmill_recording_gives_the_references_rates(pytestconfig, treadmil
     assert str(live.losses) == "none"
 
 
-def test_the_doctor_finds_a_wrong_chip(pytestconfig):
-    if not pytestconfig.getoption("--thorough", False):
-        pytest.skip("slow on the emulator: pass --thorough")
+def test_the_doctor_finds_a_wrong_chip(pytestconfig, skip_slow):
+    skip_slow()
     profile = load_profile("pico2", "pulse,mpu6050")
     with open_runtime(pytestconfig, "pico2", bundle=build_bundle(profile)) as session:
         chip = wear(session.port.pico, profile, simulate(30).recording).accelerometer

@@ -92,10 +92,9 @@ def test_the_max30102_gives_the_recordings_pat_and_survives_being_unplugged(wear
     ],
 )
 def test_dma_times_the_max30102_sets_its_current_and_outlives_a_held_bus(
-    pytestconfig, board, profile, native
+    pytestconfig, skip_slow, board, profile, native
 ):
-    if not (board == "pico2" and native) and not pytestconfig.getoption("--thorough", False):
-        pytest.skip("slow on the emulator: pass --thorough")
+    skip_slow(not (board == "pico2" and native))
     bundle = build_bundle(profile, native=native)
     with open_runtime(pytestconfig, board, bundle=bundle) as session:
         pico = session.port.pico
@@ -134,9 +133,8 @@ def test_dma_times_the_max30102_sets_its_current_and_outlives_a_held_bus(
     assert GAP not in frames[-64:]
 
 
-def test_a_held_bus_costs_circuitpython_one_timeout_of_the_ecg(pytestconfig, recording):
-    if not pytestconfig.getoption("--thorough", False):
-        pytest.skip("slow on the emulator: pass --thorough")
+def test_a_held_bus_costs_circuitpython_one_timeout_of_the_ecg(pytestconfig, skip_slow, recording):
+    skip_slow()
     profile = "pico-circuitpython-max30102"
     with open_runtime(pytestconfig, "circuitpython", bundle=build_bundle(profile)) as session:
         pico = session.port.pico

@@ -29,10 +29,9 @@ def recording(request):
 
 @pytest.mark.parametrize("flags", [[], ["--bytecode"]], ids=["native", "bytecode"])
 def test_flash_then_a_recording_streams_its_beats_through_a_suspend_and_a_reset(
-    pytestconfig, recording, capsys, flags
+    pytestconfig, skip_slow, recording, capsys, flags
 ):
-    if flags and not pytestconfig.getoption("--thorough", False):
-        pytest.skip("slow on the emulator: pass --thorough")
+    skip_slow(flags)
     session = open_runtime(pytestconfig, "rp2040", bundle=Bundle({"main.py": USERS_MAIN}))
     pico = session.port.pico
     with session.port.served() as url:
