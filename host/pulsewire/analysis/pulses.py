@@ -36,7 +36,7 @@ _STEADY_CHANGE = 0.07  # in height, from pulse to pulse; a narrow band of noise 
 _STEP_SHARE = 0.8  # of its range; a wave that ends this far from its start is a step, not a pulse
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Pulses:
     """Whole pulses in time order. Pulse ``i`` is ``samples[start[i] : stop[i] + 1]``.
 
@@ -52,6 +52,9 @@ class Pulses:
 
     def __len__(self) -> int:
         return len(self.start)
+
+    def __repr__(self) -> str:
+        return f"<Pulses: {len(self)} at {self.fs:g} Hz>"
 
     def __iter__(self) -> Iterator[Floats]:
         return (self.pulse(index) for index in range(len(self)))

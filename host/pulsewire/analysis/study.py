@@ -51,7 +51,7 @@ class Study:
 
     def __repr__(self) -> str:
         records = len({(row["record"], row["path"]) for row in self.rows})
-        return f"<Study of {records} records: {len(self.rows)} rows, {len(self.errors)} failed>"
+        return f"<Study of {records} record(s): {len(self.rows)} rows, {len(self.errors)} failed>"
 
     def to_dataframe(self) -> "DataFrame":
         """The table."""

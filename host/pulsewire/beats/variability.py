@@ -15,6 +15,7 @@ Floats = NDArray[np.float64]
 BANDS = {"lf_ms2": (0.04, 0.15, 110.0), "hf_ms2": (0.15, 0.4, 55.0)}
 _RATE_HZ = 4.0
 _LONGEST_SEGMENT_S = 300.0
+_LEAST_SHARE = 0.75  # of the intervals' time; a band's power in less would not be the span's
 _LONGEST_HOLE = 4.5  # intervals, from one normal interval's end to the next
 
 
@@ -74,4 +75,8 @@ def _band_powers(ms: Floats, ends: Floats) -> dict[str, float]:
             power = density[(hz >= low) & (hz < high)].sum() * hz[1]
             found.setdefault(name, []).append((power, length_s))
     pooled = {name: np.array(runs).T for name, runs in found.items()}
-    return {name: np.average(powers, weights=lengths) for name, (powers, lengths) in pooled.items()}
+    return {
+        name: np.average(powers, weights=lengths)
+        for name, (powers, lengths) in pooled.items()
+        if lengths.sum() >= _LEAST_SHARE * ms.sum() / 1000
+    }

@@ -100,7 +100,7 @@ def table_cells(path: Path) -> Iterator[tuple[int, list[str]]]:
                 separator = max("\t;|,", key=lambda mark: min(line.count(mark), 2))
             reader = csv.reader([line], delimiter=separator, skipinitialspace=True)
             try:
-                cells = [tidy(cell) for cell in next(reader, [])]
+                cells = [cell.strip() for cell in next(reader, [])]
             except csv.Error as error:
                 raise InputError(f"line {number}: {error}") from error
             if any(cells):
@@ -109,12 +109,14 @@ def table_cells(path: Path) -> Iterator[tuple[int, list[str]]]:
 
 def table_number(cell: str) -> float:
     """A cell's number, with either decimal mark; NaN if it holds none."""
+    cell = tidy(cell)
     return parse_number(cell, "," if cell.rfind(",") > cell.rfind(".") else ".")
 
 
 def _table_rows(path: Path) -> Iterator[_Row]:
     names: list[str] = []
-    for number, cells in table_cells(path):
+    for number, given in table_cells(path):
+        cells = list(map(tidy, given))
         lowered = ["_".join(re.findall("[a-z]+", cell.lower())) for cell in cells]  # Time (s)
         if {"kind", "time_s"} <= set(lowered):
             names = lowered

@@ -138,4 +138,4 @@ def test_two_colours_of_one_sensor_have_no_ptt(run):
     assert np.isnan(timed["Red"]) and timed["toe"] == pytest.approx(100, abs=4)
     assert result.summary.channels["Red"].ptt_ms is None
     if run is pulsewire.analyze:
-        assert np.isnan(result.table.columns()["Red_ptt_ms"]).all()
+        assert np.isnan(result.table.to_dataframe()["Red_ptt_ms"]).all()

@@ -53,3 +53,11 @@ def test_a_long_hole_adds_no_power_and_no_difference():
     whole, holed = variability(ms), variability(ms[kept] + 300 * (end_s[kept] > 200), end_s[kept])
     for name in ("lf_ms2", "hf_ms2", "rmssd_ms"):
         assert getattr(holed, name) == pytest.approx(getattr(whole, name), rel=0.03)
+
+
+def test_one_long_run_among_many_short_ones_gives_no_band_power():
+    ms = intervals(400)
+    end_s = np.cumsum(ms) / 1000
+    kept = (end_s < 130) | (end_s % 40 > 8)
+    found = variability(ms[kept], end_s[kept])
+    assert found.sdnn_ms and found.lf_ms2 is None and found.hf_ms2 is None

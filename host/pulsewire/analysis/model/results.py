@@ -131,7 +131,7 @@ class Identification:
 
     def __repr__(self) -> str:
         counts = f"{len(self.beats)} pulses, {len(self.errors)} failed"
-        return f"<Identification of {len(self.records)} records: {counts}>"
+        return f"<Identification of {len(self.records)} record(s): {counts}>"
 
     def to_dataframe(self, per: str = "beat") -> "DataFrame":
         """A row for each ``beat``, or for each ``record``'s PPG, as the command's tables."""

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import TextIO
+from typing import TYPE_CHECKING, TextIO
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from pulsewire.outputs import StrPath, spreadsheet_text, writing
 from pulsewire.recordings.names import without_transit
 from pulsewire.recordings.series import Floats
 from pulsewire_fw.constants import TRUSTED_QUALITY
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 FORMAT_VERSION = 1
 LANDMARKS = {"upslope": "time_s", "foot": "foot_s", "accel": "accel_s", "peak": "peak_s"}
@@ -69,7 +72,7 @@ def _velocity(path_m: Floats | float, ptt_ms: Floats) -> Floats:
     return np.asarray(np.divide(1000 * path_m, ptt_ms, out=unknown, where=path_m * ptt_ms > 0))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class TimingTable:
     """A row for each R peak or, without any, for each pulse at the first site.
 
@@ -89,6 +92,15 @@ class TimingTable:
 
     def __len__(self) -> int:
         return len(self.time_s)
+
+    def __repr__(self) -> str:
+        return f"<TimingTable of {len(self)} heartbeats at {len(self.sites)} sites>"
+
+    def to_dataframe(self) -> "DataFrame":
+        """The columns of TABLE.csv."""
+        import pandas
+
+        return pandas.DataFrame(self.columns())
 
     @property
     def pat_ms(self) -> Floats:

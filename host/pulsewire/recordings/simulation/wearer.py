@@ -27,7 +27,7 @@ _MAX_SAMPLES = 100_000_000  # over all channels; they are held in memory
 _USUAL_SHAPE = EcgShape()
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Simulation:
     """A simulated recording and what is true of it. Times are seconds from its first sample."""
 
@@ -36,6 +36,9 @@ class Simulation:
     premature: NDArray[np.bool_]  # one for each of `r_s`
     pulses: tuple[PulseTruth, ...]  # one for each PPG channel
     motion_s: Floats  # a [start, end] row for each movement
+
+    def __repr__(self) -> str:
+        return f"<Simulation of {len(self.r_s)} beats: {self.recording!r}>"
 
 
 def _site_pats_ms(sites: int | None, pat_ms: float | Sequence[float]) -> list[float]:
