@@ -12,10 +12,10 @@ from statistics import median
 NUMBER, STAMP, TEXT = "number", "stamp", "text"
 _PADDING = " \t\xa0\"'[];"
 LEAD_OFF = "!"  # what the usual AD8232 sketch prints in place of a sample
-_MISSING = {LEAD_OFF, "", "-", "--", "?", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"}
+is_missing = re.compile(r"[!?]?|--?|#?n/a|na|-?nan|null|none", re.IGNORECASE).fullmatch
 _FAILED = re.compile(r"[-+]?(inf(inity)?|ovf|#[a-z/0]+[!?])", re.IGNORECASE)
 _DIGITS = r"(?:\d+(?:[.,]\d+|[ '’]\d{3}(?!\d))*\.?|[.,]\d+)(?:[eE][-+]?\d+)?"  # noqa: RUF001
-_NUMBER = re.compile(rf"[-+]?{_DIGITS}|\({_DIGITS}\)|{_DIGITS}-", re.ASCII)
+is_number = re.compile(rf"[-+]?{_DIGITS}|\({_DIGITS}\)|{_DIGITS}-", re.ASCII).fullmatch
 _GROUPED = re.compile(r"[-+(]?[1-9]\d{0,2}([.,]\d{3})+[-)]?")
 _STAMP = re.compile(
     r"(?:(?P<date>\d[\w./ -]{4,16}\d|[A-Za-z]{3,9} \d\d?,? \d{4}|\d{1,4} days?)(?:T|_|,? ))?"
@@ -40,17 +40,9 @@ def tidy(cell: str) -> str:
     return cell.strip(_PADDING)
 
 
-def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING
-
-
-def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell))
-
-
 def cell_type(cell: str) -> str | None:
     """None for a missing value, or what a spreadsheet or board prints for a sum gone wrong."""
-    if _NUMBER.fullmatch(cell):
+    if is_number(cell):
         return NUMBER
     if is_missing(cell) or _FAILED.fullmatch(cell):
         return None
@@ -61,11 +53,11 @@ def _proven_mark(numbers: Sequence[str]) -> str | None:
     """The decimal mark that these numbers prove, if any. `1,234` alone proves nothing."""
     votes = {".": 0, ",": 0}
     for number in numbers:
-        if marks := re.findall("[.,]", number):
-            if len(marks) > 1 and len(set(marks)) == 1:
-                votes["." if marks[0] == "," else ","] += 1
-            elif len(marks) > 1 or not _GROUPED.fullmatch(number):
-                votes[marks[-1]] += 1
+        marks = re.findall("[.,]", number)
+        if len(marks) > 1 and len(set(marks)) == 1:
+            votes["." if marks[0] == "," else ","] += 1
+        elif len(marks) > 1 or (marks and not _GROUPED.fullmatch(number)):
+            votes[marks[-1]] += 1
     return max(votes, key=votes.__getitem__) if any(votes.values()) else None
 
 
@@ -77,14 +69,10 @@ def parse_number(cell: str, decimal: str) -> float:
         cell = "-" + cell.strip("()-")
     whole, _, fraction = re.sub("[ '\u2019]", "", cell).partition(decimal)
     group = "," if decimal == "." else "."
-    if group in whole:
-        if not _GROUPED.fullmatch(whole):
-            return math.nan
-        whole = whole.replace(group, "")
-    try:
-        return float(f"{whole}.{fraction}" if fraction else whole)
-    except ValueError:
-        return math.nan
+    with suppress(ValueError):
+        if group not in whole or _GROUPED.fullmatch(whole):
+            return float(whole.replace(group, "") + (fraction and f".{fraction}"))
+    return math.nan
 
 
 def _counts_past_a_thousand(column: Sequence[str]) -> bool:
@@ -95,13 +83,9 @@ def _counts_past_a_thousand(column: Sequence[str]) -> bool:
     return bool(pairs) and median(next(jumps)) < median(next(jumps)) / 2
 
 
-def decimal_marks(
-    names: Sequence[str], columns: Sequence[list[str]], ungrouped: bool, notes: list[str]
-) -> list[str]:
+def decimal_marks(names: list[str], columns: list[list[str]], notes: list[str]) -> list[str]:
     """Each column's decimal mark. It is guessed if every mark has three digits after it."""
     numbers = [list(filter(is_number, column)) for column in columns]
-    if ungrouped:
-        return ["," if "," in "".join(column) else "." for column in numbers]
     proven = list(map(_proven_mark, numbers))
     usual, guesses = next(filter(None, proven), "."), []
     for name, column in zip(names, [] if any(proven) else numbers, strict=False):
@@ -136,17 +120,13 @@ class StampParser:
     puts consecutive dates closer together.
     """
 
-    def __init__(self) -> None:
-        self._date = ""
-        self._day = 0
+    _date, _day = "", 0
 
     def __call__(self, cell: str) -> float:
-        match = _STAMP.fullmatch(cell)
-        if not match:
+        if not (match := _STAMP.fullmatch(cell)):
             return math.nan
         date, hours, minutes, seconds, fraction, half, zone, late_date = match.groups()
-        date = date or late_date
-        if date and date != self._date:
+        if (date := date or late_date) and date != self._date:
             old, new = _readings(self._date), _readings(date)
             self._day += min((new[f] - old[f] for f in new if f in old), key=abs, default=0)
             self._date = date

@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from pulsewire.recordings.series import CHUNK, Floats, Series, Spool, chunks
-from pulsewire.recordings.text.timeline import Stretch, Timeline
+from pulsewire.recordings.text.timeline import Stretch, Timeline, fit_timeline
+
+Timed = tuple[Series, Timeline]
 
 _MIN_HOLES = 5
 _SNAP_SAMPLES = 0.15
@@ -24,14 +26,21 @@ def is_sparse(values: Series) -> bool:
     return bool(regular or len(holes) > 0.3 * present.sum())
 
 
-def present_rows(times_s: Series, values: Series) -> tuple[Spool, Spool]:
-    """The times and values of the rows where a column has a value."""
-    kept_s, kept = Spool(), Spool()
-    for start, part in chunks(values):
-        present = ~np.isnan(part)
-        kept_s.append(times_s[start : start + len(part)][present])
-        kept.append(part[present])
-    return kept_s, kept
+def on_timelines(values: list[Series], times_s: Series | None, rate_hz: float = 1) -> list[Timed]:
+    """A sparse column gets a timeline of its own. Without times, the rows come at `rate_hz`."""
+    timed, shared, knots = list[Timed](), None, np.array([-1.0, 0, count := len(values[0])])
+    even = Timeline(rate_hz, [Stretch(0, count, knots, knots / rate_hz)], True, False)
+    for series in values:
+        if not is_sparse(series):
+            timed.append((series, shared := shared or (fit_timeline(times_s) if times_s else even)))
+            continue
+        kept_s, kept = Spool(), Spool()
+        for at, part in chunks(series):
+            rows = np.flatnonzero(~np.isnan(part))
+            kept_s.append(times_s[at : at + CHUNK][rows] if times_s else (at + rows) / rate_hz)
+            kept.append(part[rows])
+        timed.append((kept, fit_timeline(kept_s)))
+    return timed
 
 
 def _interpolate(values: Series, stretch: Stretch, rows: Floats) -> Floats:

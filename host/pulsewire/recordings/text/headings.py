@@ -4,10 +4,11 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from pulsewire.errors import InputError
 from pulsewire.recordings.names import is_counter, is_other, is_rate, is_time, kind_of
 from pulsewire.recordings.text.cells import TEXT, cell_type, is_number
 from pulsewire.recordings.text.devices import rate_in
-from pulsewire.recordings.text.splitting import Splitter
+from pulsewire.recordings.text.splitting import Row, Splitter
 
 _HEADER_REACH = 6
 _UNIT = re.compile(
@@ -60,7 +61,7 @@ def find_header(above: Sequence[list[str]], width: int) -> tuple[list[str], list
     return (full[0] if full else []), units
 
 
-def group_words(cells: Sequence[str], width: int) -> list[str] | None:
+def _group_words(cells: Sequence[str], width: int) -> list[str] | None:
     """Join the words into `width` names, if just so many of them say what a column holds.
 
     A word such as `Raw` or `finger` may end up with the wrong neighbour, but no column can.
@@ -80,3 +81,23 @@ def group_words(cells: Sequence[str], width: int) -> list[str] | None:
     names = [" ".join(terms[a:b]) for a, b in zip([0, *cuts], [*cuts, len(terms)], strict=True)]
     kept = all(kind_of(name) == kind_of(terms[i]) for name, i in zip(names, heads, strict=True))
     return names if kept else None
+
+
+def grouped_names(
+    cells: list[str], rows: Sequence[Row], width: int, numbered: bool, notes: list[str]
+) -> list[str]:
+    """The names in a header with more words than its space-separated table has columns."""
+    if any(len(row) == len(cells) and TEXT not in map(cell_type, row[:width]) for _, row in rows):
+        return cells  # a last column is filled only now and then
+    stamped = not cells[0]  # a serial monitor's time has no name
+    problem = f"header has {len(cells) - stamped} words for {width - stamped} columns"
+    if names := _group_words(cells, width - stamped):
+        notes.append(f"The {problem}, taken as {', '.join(map(repr, names))}.")
+        return [""] * stamped + names
+    if any(map(kind_of, cells)) and not numbered:
+        raise InputError(
+            f"the {problem}, and it is unclear which belong together. Put the names in quotes, "
+            "or pass --ecg and --ppg with column numbers."
+        )
+    notes.append(f"The {problem}, so the columns go by their numbers.")
+    return []

@@ -2,30 +2,20 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cache
+from typing import NamedTuple
 
 from pulsewire.errors import InputError
 from pulsewire.recordings.names import kind_of, unit_in
-from pulsewire.recordings.text.cells import (
-    NUMBER,
-    STAMP,
-    TEXT,
-    cell_type,
-    decimal_marks,
-    is_number,
-    tidy,
-)
+from pulsewire.recordings.text.cells import STAMP, TEXT, cell_type, decimal_marks, is_number, tidy
 from pulsewire.recordings.text.devices import Stated, rate_in
-from pulsewire.recordings.text.headings import find_header, group_words, header_cells
+from pulsewire.recordings.text.headings import find_header, grouped_names, header_cells
 from pulsewire.recordings.text.splitting import MONITOR_TIME, Row, Splitter, choose_splitter
 
 HEAD_LINES = 2000
 MAX_COLUMNS = 256
 
 
-@dataclass(frozen=True)
-class Layout:
+class Layout(NamedTuple):
     splitter: Splitter
     first_line: int
     names: list[str]
@@ -50,7 +40,7 @@ def _first_data_row(rows: Sequence[Row], types: Sequence[str | None], min_cells:
         matches = [
             found == expected
             for found, expected in zip(map(cell_type, cells), types, strict=False)
-            if found and expected in (NUMBER, STAMP)
+            if found and expected not in (TEXT, None)
         ]
         if not matches:  # a row of NaN is a sample; a row of dashes is a rule under the header
             return len(cells) >= min_cells and all(
@@ -67,60 +57,22 @@ def _first_data_row(rows: Sequence[Row], types: Sequence[str | None], min_cells:
     raise InputError(f"no table of numbers starts in the first {HEAD_LINES:,} lines")
 
 
-def _grouped_names(
-    cells: list[str], rows: Sequence[Row], width: int, numbered: bool, notes: list[str]
-) -> list[str]:
-    """The names in a header with more words than its space-separated table has columns."""
-    for _, row in rows:  # a last column may be filled only now and then
-        if len(row) == len(cells) and TEXT not in map(cell_type, row[:width]):
-            return cells
-    stamped = not cells[0]  # a serial monitor's time has no name
-    count = len(cells) - stamped
-    if names := group_words(cells, width - stamped):
-        notes.append(f"The header's {count} words are taken as {', '.join(map(repr, names))}.")
-        return [""] * stamped + names
-    problem = f"header has {count} words for {width - stamped} columns"
-    if any(map(kind_of, cells)) and not numbered:
-        raise InputError(
-            f"the {problem}, and it is unclear which belong together. Put the names in quotes, "
-            "or pass --ecg and --ppg with column numbers."
-        )
-    notes.append(f"The {problem}, so the columns go by their numbers.")
-    return []
-
-
-def _refuse_stacked(rows: Sequence[Row], names: Sequence[str], notations: Sequence[str]) -> None:
+def _refuse_stacked(name: str, column: Sequence[str], row_count: int) -> None:
     """Channels that take turns in one column would be read as one signal."""
-    for index, name in enumerate(names):
-        if notations[index] == TEXT:
-            common = Counter(_column(rows, index)).most_common(MAX_COLUMNS)
-            labels = [label for label, count in common if label and count > len(rows) // 20]
-            if len(labels) > 1 and any(map(kind_of, labels)) and not any(map(kind_of, names)):
-                raise InputError(
-                    f"{name!r} names a channel in each row ({labels[0]!r}, {labels[1]!r}); "
-                    "the file should have one column per channel"
-                )
-
-
-def _stated_names(stated: Stated, rows: Sequence[Row], width: int) -> tuple[list[str], list[str]]:
-    """Before the columns that a device names, it may write the time, and the date."""
-    extra = width - len(stated.names)
-    if extra > 2 * bool(stated.lines) or all(len(row) < len(stated.names) for _, row in rows):
+    labels = [label for label, count in Counter(column).most_common() if count > row_count // 20]
+    if len(labels := list(filter(None, labels))) > 1 and any(map(kind_of, labels)):
         raise InputError(
-            f"{stated.source} names {len(stated.names)} columns, but there are {width}"
+            f"{name!r} names a channel in each row ({labels[0]!r}, {labels[1]!r}); "
+            "the file should have one column per channel"
         )
-    return ["time"] * extra + list(stated.names), [""] * extra + list(stated.units)
 
 
 def find_layout(head: list[str], stated: Stated, notes: list[str], numbered: bool) -> Layout:
     """Work out the table from the file's first lines. If `numbered`, names can be done without."""
     below = head[stated.lines :]
     splitter = choose_splitter(below, lone=bool(stated.signal))
-    rows = [
-        (n, list(map(tidy, cells)))
-        for n, cells in splitter.rows(enumerate(below, stated.lines + 1))
-    ]
-    rows = [row for row in rows if any(row[1])]
+    split = splitter.rows(enumerate(below, stated.lines + 1))
+    rows = [(number, tidied) for number, cells in split if any(tidied := list(map(tidy, cells)))]
     body = [row for row in rows if any(map(is_number, row[1]))]
     body = body[len(body) // 4 :]
     if not body:
@@ -132,15 +84,12 @@ def find_layout(head: list[str], stated: Stated, notes: list[str], numbered: boo
             f"{width:,} columns are beyond the limit of {MAX_COLUMNS}; "
             "the file should have one row per sample and one column per channel"
         )
-
-    @cache
-    def column_type(index: int) -> str | None:
-        tally = Counter(filter(None, map(cell_type, _column(body, index))))
-        return tally.most_common(1)[0][0] if tally else None
+    tallies = (Counter(filter(None, map(cell_type, _column(body, i)))) for i in range(MAX_COLUMNS))
+    types = [tally.most_common(1)[0][0] if tally else None for tally in tallies]
 
     first_line, names, units = rows[0][0], list(splitter.labels), list[str]()
     if not names:
-        start = _first_data_row(rows, list(map(column_type, range(width))), min_cells)
+        start = _first_data_row(rows, types[:width], min_cells)
         above = [header_cells(head[number - 1], splitter, width) for number, _ in rows[:start]]
         names, units = find_header(above, width)
         first_line = rows[start][0]
@@ -149,10 +98,13 @@ def find_layout(head: list[str], stated: Stated, notes: list[str], numbered: boo
         if (names or not start) and not stated.lines:  # blank lines may be missing samples
             first_line = rows[start - 1][0] + 1 if start else 1
         rows = rows[start:]
-        if stated.names and not names:
-            names, units = _stated_names(stated, rows, width)
+        if stated.names and not names:  # before its channels, a device may write a time and a date
+            extra, count = width - len(stated.names), len(stated.names)
+            if extra > 2 * bool(stated.lines) or all(len(cells) < count for _, cells in rows):
+                raise InputError(f"{stated.source} names {count} columns, but there are {width}")
+            names, units = ["time"] * extra + [*stated.names], [""] * extra + [*stated.units]
         elif splitter.separator is None and _used(names) > width:
-            names = _grouped_names(names, rows, width, numbered, notes)
+            names = grouped_names(names, rows, width, numbered, notes)
         if names and len(names) < width:
             raise InputError(
                 f"the header has {len(names)} names, but the rows from line {first_line} have "
@@ -163,12 +115,13 @@ def find_layout(head: list[str], stated: Stated, notes: list[str], numbered: boo
     width = min(max(width, _used(names)), MAX_COLUMNS)
     names = [name or f"column {n}" for n, name in enumerate((names + [""] * width)[:width], 1)]
     units = [unit_in(name) or unit for name, unit in zip(names, units + [""] * width, strict=False)]
-    marks = decimal_marks(
-        names, [_column(rows, i) for i in range(width)], bool(stated.signal), notes
-    )
-    types = map(column_type, range(width))
-    notations = [t if t in (STAMP, TEXT) else mark for t, mark in zip(types, marks, strict=True)]
-    _refuse_stacked(rows, names, notations)
+    columns = [_column(rows, index) for index in range(width)]
+    comma = stated.signal and "," in "".join(columns[0])
+    marks = [","] * width if comma else decimal_marks(names, columns, notes)
+    notations = [t if t in (STAMP, TEXT) else mark for t, mark in zip(types, marks, strict=False)]
+    for name, column, notation in zip(names, columns, notations, strict=True):
+        if notation == TEXT and not any(map(kind_of, names)):
+            _refuse_stacked(name, column, len(rows))
     rate_hz = stated.rate_hz or next(filter(None, map(rate_in, head[: first_line - 1])), None)
     stated = stated._replace(rate_hz=rate_hz)
     return Layout(splitter, first_line, names, units, notations, min_cells, stated)

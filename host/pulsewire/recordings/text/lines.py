@@ -18,17 +18,10 @@ MAX_LINE_CHARS = 1 << 16
 _BLOCK_CHARS = 1 << 20
 _MAX_PACKING = 100  # recordings shrink to a third or a tenth under gzip
 _ANY_PACKING_CHARS = 8 << 20
-_BOMS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 _SIGNATURES = {
     b"PK\x03\x04": "a spreadsheet or zip archive; save or unpack it as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
-    b"MATLAB": "a MATLAB file; save it as CSV",
+    b"MATLAB": "a MATLAB file; give it the suffix .mat",
 }
 _CYRILLIC_NAME = re.compile("[эе]кг|фпг|пульс|время", re.IGNORECASE)
 _CONTROL_BYTES = bytes([*range(9), *range(14, 26), *range(28, 32)])
@@ -60,8 +53,8 @@ def detect_encoding(path: Path, notes: list[str]) -> str:
         head = file.read(MAX_LINE_CHARS)
     if not head:
         raise InputError("the file is empty")
-    for mark, encoding in _BOMS:
-        if head.startswith(mark):
+    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8"):
+        if head.startswith("\ufeff".encode(encoding)):
             return encoding
     for signature, meaning in _SIGNATURES.items():
         if head.startswith(signature):
@@ -105,8 +98,7 @@ def read_lines(
                     f"it unpacks to more than the limit of {_MAX_PACKING} times its size or "
                     f"{MAX_FILE_BYTES >> 30} GiB. If it is a recording, unpack it first."
                 )
-            for invisible in "\0\x1a\ufeff":
-                block = block.replace(invisible, "")
+            block = block.replace("\0", "").replace("\x1a", "").replace("\ufeff", "")
             texts = (rest + block).split("\n")
             if max(map(len, texts)) > MAX_LINE_CHARS:
                 raise InputError(

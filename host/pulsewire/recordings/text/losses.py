@@ -5,6 +5,7 @@ over a few seconds is therefore steady, and rises for good only where samples we
 """
 
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -22,6 +23,11 @@ _BUNCH_SHARE = 0.7
 _BEFORE_S = 1.0
 _BEFORE_BUNCHES = (2, 16)
 _OTHER_LOSSES = 2  # so many may lie close to a loss; more rises than that are a slower rate
+_CAMERA_HZ = 130  # faster, a lost sample moves a beat by less than 8 ms
+_FRAME_MARGIN, _PLAIN_GAP_ROWS = 60, 14
+_BINS, _LINES = 8, 4096  # of the stamps' histogram and of its spectrum, for each mean step
+_BUNCHED_SHARE, _MIN_COHERENCE = 0.2, 0.45
+_MIN_JITTER = 0.15  # periods; stamps closer to the beat than this are exact, or only rounded
 _MAX_SKIP = 100_000  # a larger jump in a counter is a restart, or is left to the clock
 _MAX_SKIPS = 1 << 23  # in all, beyond ten for each row
 
@@ -35,13 +41,10 @@ def least_ahead(values: Floats, count: int) -> Floats:
 
 def _losses(times_s: Floats, period_s: float) -> Iterator[int]:
     ends = np.flatnonzero(np.diff(times_s) > period_s / 2)
-    if len(ends) < _MIN_BUNCHES:
+    if len(ends) < _MIN_BUNCHES or (spacing_s := float(np.median(np.diff(times_s[ends])))) <= 0:
         return
     sizes = np.diff(ends, prepend=-1)
     size = float(np.median(sizes))
-    spacing_s = float(np.median(np.diff(times_s[ends])))
-    if spacing_s <= 0:
-        return
     lag = int(np.clip(round(_BEFORE_S / spacing_s), 1, len(ends) // 4))
     periods_s = (times_s[ends[lag:]] - times_s[ends[:-lag]]) / (ends[lag:] - ends[:-lag])
     low, high = np.quantile(periods_s, [0.25, 0.75], method="nearest")  # most spans hold no loss
@@ -76,15 +79,57 @@ def _losses(times_s: Floats, period_s: float) -> Iterator[int]:
             yield int(ends[at - 1]) + 1
 
 
-def find_losses(times_s: Series, start: int, stop: int, period_s: float) -> list[int]:
+def _drops(times_s: Floats, step_s: float) -> Iterator[tuple[int, float, float]]:
+    """Each row after dropped frames, how many they are, and the frames' period.
+
+    The frames that remain still keep the camera's beat, which is the peak in the stamps' spectrum.
+    """
+    since_s, rows = times_s - times_s.min(), np.arange(len(times_s))
+    if len(rows) < _FRAME_MARGIN or np.mean(np.diff(times_s) < step_s / 4) > _BUNCHED_SHARE:
+        return
+    bin_s = since_s.max() / len(rows) / _BINS
+    power = np.abs(np.fft.rfft(np.bincount((since_s / bin_s).astype(int)), _BINS * _LINES))
+    lines = np.arange(int(0.98 * _LINES), int(1.6 * _LINES))  # up to 3 frames in 8 may be lost
+    period_s = bin_s * _BINS * _LINES / lines[power[lines].argmax()]
+    mean = np.exp(2j * np.pi * since_s / period_s).mean()
+    beats = since_s / period_s - np.angle(mean) / (2 * np.pi) + 0.45
+    if abs(mean) < _MIN_COHERENCE or np.quantile(abs(np.diff(beats % 1)), 0.97) < _MIN_JITTER:
+        return
+    late = np.floor(beats) - rows
+    recent = np.sort(late[abs(rows[:, None] - np.arange(9))])
+    late = least_ahead(np.maximum(late, recent[:, 2]), len(rows))  # an early stamp is no gain
+    after = np.flatnonzero(np.diff(late[2:-3])) + 3
+    # Evenly spread drops are none: the beat is that of a coarse clock, or of a radio link.
+    if len(after) < 5 or np.diff(after).std() > 0.4 * np.diff(after).mean():
+        yield from ((row, late[row] - late[row - 1], period_s) for row in after)
+
+
+def _blocks(start: int, stop: int, size: int, margin: int) -> Iterator[tuple[slice, range]]:
+    """Rows to look at, and the middle ones that are seen well enough to judge."""
+    for own in range(start, stop, size):
+        yield (
+            slice(max(own - margin, start), min(own + size + margin, stop)),
+            range(own, own + size),
+        )
+
+
+def find_losses(times_s: Series, start: int, stop: int, period_s: float) -> Iterator[int]:
     """The first row after each loss between `start` and `stop`, which hold no obvious gap."""
-    margin = min(round(4 * CATCH_UP_S / period_s), CHUNK)
-    found = []
-    for own in range(start, stop, CHUNK):
-        first = max(own - margin, start)
-        rows = _losses(times_s[first : min(own + CHUNK + margin, stop)], period_s)
-        found += [first + row for row in rows if own <= first + row < own + CHUNK]
-    return found
+    for seen, own in _blocks(start, stop, CHUNK, min(round(4 * CATCH_UP_S / period_s), CHUNK)):
+        rows = (seen.start + row for row in _losses(times_s[seen], period_s))
+        yield from (row for row in rows if row in own)
+
+
+def dropped_frames(times_s: Series, step_s: float) -> Iterator[tuple[int, float, float]]:
+    """As `_drops`, for stamps that are a camera's: slow, not bunched, but jittered."""
+    for seen, own in _blocks(0, len(times_s) * (step_s * _CAMERA_HZ > 1), 400, _FRAME_MARGIN):
+        steps = np.diff(part := times_s[seen], prepend=part[0] - step_s) / step_s
+        if steps.max() > 1.2 and np.mean(abs(np.diff(steps)) > _MIN_JITTER) > 0.05:
+            for a, b in pairwise([0, *np.flatnonzero(abs(steps) > _PLAIN_GAP_ROWS), len(part)]):
+                found = (
+                    (int(seen.start + a + row), n, s) for row, n, s in _drops(part[a:b], step_s)
+                )
+                yield from (drop for drop in found if drop[0] in own)
 
 
 def restore_lost_rows(arrays: Iterable[Floats], name: str, notes: list[str]) -> Iterator[Floats]:
@@ -100,9 +145,7 @@ def restore_lost_rows(arrays: Iterable[Floats], name: str, notes: list[str]) -> 
         lost = np.where(sound[:-2] & sound[1:-1] & sound[2:], steps - 1, 0).astype(np.int64)
         previous, total, rows = array[-1, -1], total + int(lost.sum()), rows + len(array)
         if total > _MAX_SKIPS + 10 * rows:
-            raise InputError(
-                f"{name!r} skips {total:,} samples in {rows:,} rows; remove that column"
-            )
+            raise InputError(f"{name!r} skips {total:,} samples in {rows:,} rows; remove it")
         places = np.cumsum(lost + 1) - 1
         for start in range(0, places[-1] + 1, CHUNK):
             block = np.full((min(CHUNK, places[-1] + 1 - start), array.shape[1] - 1), np.nan)

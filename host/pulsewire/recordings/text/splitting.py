@@ -4,8 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from statistics import fmean
+from typing import NamedTuple
 
 from pulsewire.recordings.text.cells import TEXT, cell_type, is_missing, tidy
 
@@ -20,8 +19,7 @@ _PAIR = re.compile(
 )
 
 
-@dataclass(frozen=True)
-class Splitter:
+class Splitter(NamedTuple):
     """Cells between separators, of which None is any run of white space, or after labels."""
 
     separator: str | None
@@ -42,14 +40,10 @@ class Splitter:
         return stamp + cells
 
     def rows(self, lines: Iterable[tuple[int, str]]) -> Iterator[Row]:
+        """A labelled row may span lines; it ends when a label repeats."""
         if not self.labels:
-            return ((number, self.split(line)) for number, line in lines)
-        return self._labelled_rows(lines)
-
-    def _labelled_rows(self, lines: Iterable[tuple[int, str]]) -> Iterator[Row]:
-        """A row may span lines; it ends when a label repeats."""
-        row: dict[str, str] = {}
-        first = 0
+            yield from ((number, self.split(line)) for number, line in lines)
+        first, row = 0, dict[str, str]()
         for number, line in lines:
             pairs = {label: value for label, value in _PAIR.findall(line) if label in self.labels}
             if not pairs:
@@ -65,23 +59,18 @@ class Splitter:
             yield first, [row.get(label, "") for label in self.labels]
 
 
-def _value_share(splitter: Splitter, lines: Sequence[str]) -> float:
-    shares = []
-    for line in lines:
-        cells = [cell for cell in map(tidy, splitter.split(line)) if not is_missing(cell)]
-        shares.append(sum(cell_type(c) not in (TEXT, None) for c in cells) / max(len(cells), 1))
-    return fmean(shares)
+def _value_share(splitter: Splitter, line: str) -> float:
+    cells = [cell for cell in map(tidy, splitter.split(line)) if not is_missing(cell)]
+    return sum(cell_type(cell) not in (TEXT, None) for cell in cells) / max(len(cells), 1)
 
 
 def _has_decimal_commas_only(head: Sequence[str], body: Sequence[str]) -> bool:
     """Whether lines such as `0,53` are one column: so says a lone name, or a leading zero."""
     plain = [line for line in body if re.fullmatch(r"-?\d+(,\d+([eE][-+]?\d+)?)?", line)]
-    if len(plain) < 0.9 * len(body):
-        return False
     titles = [line for line in head if re.match(r"\W*[^\W\d]", line)]
-    if titles and "," not in titles[-1] and len(titles[-1].split()) <= 3:
-        return True
-    return any(re.search(r"^-0,|,0\d", line) for line in plain)
+    named = bool(titles) and "," not in titles[-1] and len(titles[-1].split()) <= 3
+    zeros = any(re.search(r"^-0,|,0\d", line) for line in plain)
+    return len(plain) >= 0.9 * len(body) and (named or zeros)
 
 
 def choose_splitter(head: Sequence[str], lone: bool) -> Splitter:
@@ -98,9 +87,7 @@ def choose_splitter(head: Sequence[str], lone: bool) -> Splitter:
         return Splitter(None, monitor, (*[MONITOR_TIME] * monitor, *labels))
 
     present = [mark for mark in "\t;|," if 2 * sum(mark in line for line in body) > len(body)]
-    if lone and not body[-1].endswith(","):
-        return Splitter("\n")
-    if "," in present and _has_decimal_commas_only(head, body):
+    if (lone and body[0][-1:] != ",") or ("," in present and _has_decimal_commas_only(head, body)):
         return Splitter("\n", monitor)
     for mark in present:
         # A tab or semicolon wins over commas, unless it is only padding or a line's terminator.
@@ -109,5 +96,6 @@ def choose_splitter(head: Sequence[str], lone: bool) -> Splitter:
             return Splitter(mark, monitor)
     options: list[str | None] = [","] if "," in present else []
     options += [None] if 2 * sum(len(line.split()) > 1 for line in body) > len(body) else []
-    best = max(options or ["\n"], key=lambda mark: _value_share(Splitter(mark), body[:200]))
-    return Splitter(best, monitor)
+    splitters = [Splitter(mark) for mark in options or ["\n"]]
+    best = max(splitters, key=lambda one: sum(_value_share(one, line) for line in body[:200]))
+    return best._replace(monitor=monitor)

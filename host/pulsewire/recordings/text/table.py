@@ -5,20 +5,22 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from csv import QUOTE_NONE
 from functools import partial
 from itertools import chain, islice, repeat
 
 import numpy as np
 
 from pulsewire.errors import InputError
+from pulsewire.recordings.recording import MAX_RATE_HZ
 from pulsewire.recordings.series import Floats
 from pulsewire.recordings.text import cells as cell
 from pulsewire.recordings.text.cells import STAMP, TEXT, cell_type, is_missing, tidy
+from pulsewire.recordings.text.clock import MAX_RESTARTS, RESTART_GAP_S
 from pulsewire.recordings.text.devices import rate_in
 from pulsewire.recordings.text.layout import Layout
 from pulsewire.recordings.text.lines import Lines
 from pulsewire.recordings.text.splitting import Row
-from pulsewire.recordings.text.wraps import RESTART_GAP_S
 
 _BATCH_ROWS = 20_000
 _PANDAS_LINES = 20_000  # fewer take less time cell by cell than pandas takes to import
@@ -49,9 +51,7 @@ class Table:
             lines = chain.from_iterable(enumerate(texts, first) for first, texts, _ in blocks)
             yield from self._by_cell(splitter.rows(lines))
         for first, texts, _ in blocks:
-            try:
-                values = self._at_once(texts)
-            except ValueError:
+            if (values := self._at_once(texts)) is None:
                 yield from self._by_cell(self._sound(splitter.rows(enumerate(texts, first))))
             else:
                 self._row_count += len(values)
@@ -82,38 +82,33 @@ class Table:
             elif recent := texts[skip:]:
                 yield Lines(first + skip, recent)
 
-    def _at_once(self, texts: list[str]) -> Floats:
-        """A block of full rows with nothing but numbers and blanks. Any other is a ValueError."""
-        layout, marks = self._layout, set(self._notations)
+    def _at_once(self, texts: list[str]) -> Floats | None:
+        """The fast way, for a block of full rows with nothing but numbers and blanks."""
+        layout, wanted, decimal = self._layout, self._wanted, "".join(set(self._notations))
         mark = None if layout.splitter.separator == "\n" else layout.splitter.separator
         if mark and texts[0].count(mark) == len(layout.names):  # one after the last cell too
             texts = list(map(str.removesuffix, texts, repeat(mark)))
-        counts = (
-            map(str.count, texts, repeat(mark)) if mark else (len(t.split()) - 1 for t in texts)
-        )
-        count, *others = set(counts)
+        cuts = map(str.count, texts, repeat(mark)) if mark else (len(t.split()) - 1 for t in texts)
+        count, *others = set(cuts)
         odd = others or layout.splitter.monitor or self._blank_run or _SUMMARY.match(texts[-1])
-        if odd or not layout.min_cells <= count + 1 <= len(layout.names) or marks - {".", ","}:
-            raise ValueError
-        with suppress(ValueError):  # as fast as pandas, which is slow to import
-            values = np.loadtxt(texts, delimiter=mark, usecols=self._wanted, comments=None, ndmin=2)
-            if marks == {"."} and len(values) == len(texts) and np.isfinite(values).all():
+        if odd or not any(texts):
+            return None
+        if not layout.min_cells <= count + 1 <= len(layout.names) or len(decimal) > 1:
+            return None
+        with suppress(ValueError):  # for plain numbers as fast as pandas, which is slow to import
+            values = np.loadtxt(texts, delimiter=mark, usecols=wanted, comments=None, ndmin=2)
+            if decimal == "." and len(values) == len(texts) and np.isfinite(values).all():
                 return values
-        if len(texts) < _PANDAS_LINES or len(marks) > 1:
-            raise ValueError
-        import pandas as pd
+        if len(texts) >= _PANDAS_LINES:
+            from pandas import read_csv
 
-        text, options = (
-            io.StringIO("\n".join(texts)),
-            {"header": None, "dtype": float, "quoting": 3},
-        )
-        frame = pd.read_csv(
-            text, sep=mark or r"\s+", decimal=min(marks), usecols=self._wanted, **options
-        )
-        values = frame[self._wanted].to_numpy(copy=True)
-        if len(values) < len(texts) or np.isinf(values).any() or np.isnan(values).all(axis=1).any():
-            raise ValueError
-        return values
+            read = partial(read_csv, header=None, dtype=float, quoting=QUOTE_NONE, decimal=decimal)
+            with suppress(ValueError):
+                frame = read(io.StringIO("\n".join(texts)), sep=mark or r"\s+", usecols=wanted)
+                values = frame[wanted].to_numpy(copy=True)
+                if len(values) == len(texts) and np.isfinite(np.fmax.reduce(abs(values), 1)).all():
+                    return values
+        return None
 
     def _sound(self, rows: Iterable[Row]) -> Iterator[Row]:
         """Drop blank and text lines; blank out rows whose cells cannot be told apart."""
@@ -146,9 +141,10 @@ class Table:
         """Where a device's header comes again, a new take starts after an unknown time."""
         self._tally("Lines of text skipped", number, text)
         if self._layout.stated.lines and not self._timed and (rate_hz := rate_in(text)):
-            if rate_hz != self._layout.stated.rate_hz:
+            self._tally(what := f"New takes, each after a gap of {RESTART_GAP_S:g} s", number)
+            if rate_hz != self._layout.stated.rate_hz or self._counts[what] > 5 * MAX_RESTARTS:
                 raise InputError(f"a take at {rate_hz:g} Hz starts at line {number}; save it apart")
-            self._blank_run = round(RESTART_GAP_S * rate_hz)
+            self._blank_run = round(RESTART_GAP_S * min(rate_hz, MAX_RATE_HZ))
 
     def _by_cell(self, rows: Iterator[Row]) -> Iterator[Floats]:
         while batch := list(islice(rows, _BATCH_ROWS)):

@@ -5,16 +5,15 @@ one rate for the whole file, and one start for each stretch between gaps. A cloc
 only where it strays from that line by more than its own noise explains.
 """
 
-from dataclasses import dataclass, replace
 from itertools import compress, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from pulsewire.errors import InputError
 from pulsewire.recordings.series import CHUNK, Floats, Series, Spool, chunks
 from pulsewire.recordings.text.clock import typical_step
-from pulsewire.recordings.text.frames import dropped_frames
-from pulsewire.recordings.text.losses import CATCH_UP_S, find_losses, least_ahead
+from pulsewire.recordings.text.losses import CATCH_UP_S, dropped_frames, find_losses, least_ahead
 
 _JITTER_ROWS = 8
 _MIN_GAP_ROWS = 2
@@ -28,8 +27,7 @@ _MAX_GAPS = 200_000
 _MAX_SPANNED_FRAMES = 2  # more dropped frames in a row are a gap
 
 
-@dataclass(frozen=True, eq=False)
-class Stretch:
+class Stretch(NamedTuple):
     """Rows `start` to `stop`, with no gap. Between knots, time is linear in the row number."""
 
     start: int
@@ -43,8 +41,7 @@ class Stretch:
         return np.interp([self.start, self.stop - 1], self.knot_rows, self.knot_s)
 
 
-@dataclass(frozen=True)
-class Timeline:
+class Timeline(NamedTuple):
     rate_hz: float
     stretches: list[Stretch]
     precise: bool  # each row has its own time, as opposed to a bunch's
@@ -136,8 +133,7 @@ def _unevenness_adds_up(head: Floats) -> bool:
 def _fit(times_s: Series) -> Timeline:
     """Fit the rate, the gaps and each stretch's start to one time per row."""
     head = times_s[:CHUNK]
-    period_s = typical_step(head)
-    if not period_s:
+    if not (period_s := typical_step(head)):
         raise InputError("the times do not increase")
     steps = np.diff(head)
     ordinary = np.abs(steps - np.median(steps)) < 0.51 * np.median(steps)
@@ -172,13 +168,13 @@ def _fit(times_s: Series) -> Timeline:
 
 def fit_timeline(times_s: Series) -> Timeline:
     """The rows' true times. Dropped frames are taken out of the stamps, and put back in the fit."""
-    rows, counts, period_s = dropped_frames(times_s)
-    if not len(rows):
+    if not (drops := list(dropped_frames(times_s, typical_step(times_s[:CHUNK])))):
         return _fit(times_s)
+    rows, counts, periods_s = map(np.array, zip(*drops, strict=True))
     lost, closed_s = np.r_[0, np.cumsum(counts)], Spool()
     for start, part in chunks(times_s):
         before = np.searchsorted(rows, start + np.arange(len(part)), "right")
-        closed_s.append(part - period_s * lost[before])
+        closed_s.append(part - np.median(periods_s) * lost[before])
     line, stretches = _fit(closed_s), []
     for whole in line.stretches:
         inside = slice(*np.searchsorted(rows, [whole.start + 1, whole.stop]))
@@ -187,4 +183,4 @@ def fit_timeline(times_s: Series) -> Timeline:
         knot_s += lost[np.searchsorted(rows, knots, "right")] / line.rate_hz
         cuts = [whole.start, *rows[inside][counts[inside] > _MAX_SPANNED_FRAMES], whole.stop]
         stretches += [Stretch(int(a), int(b), knots, knot_s) for a, b in pairwise(cuts)]
-    return replace(line, stretches=stretches, dropped=int(lost[-1]))
+    return line._replace(stretches=stretches, dropped=int(lost[-1]))
