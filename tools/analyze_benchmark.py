@@ -2,7 +2,9 @@
 
 python tools/analyze_benchmark.py sets [NAME...]     beats, peaks and PAT on the public recordings
 python tools/analyze_benchmark.py landmarks          errors against simulated truth
+python tools/analyze_benchmark.py speed [NAME...]    times real time, from file to summary
 python tools/analyze_benchmark.py scale [HOURS...]   time and memory of the command (not on Windows)
+python tools/analyze_benchmark.py jump               each command on a clock that jumps a day
 """
 
 import argparse
@@ -37,6 +39,10 @@ SCENES = {
     "Noise of 5 %": {"noise": 0.05},
 }
 FINE_HZ = 5000
+JUMP_COMMANDS = (
+    *("replay", "analyze", "identify", "ensemble", "segment", "verify", "calibrate"),
+    *("report -o out.html", "denoise -o out.csv", "convert -o out.edf", "convert -o out.hea"),
+)
 
 
 def row(*cells):
@@ -73,17 +79,15 @@ def sets(data, names):
     header("Set", "Beats", "F1", "Misses", "Extras", "Trusted %", "Precision of trusted %")
     notes = []
     for name in names or SETS:
-        total, errors_ms, flags, cpu_s, duration_s = Score(), defaultdict(list), [], 0.0, 0.0
+        total, errors_ms, flags, duration_s = Score(), defaultdict(list), [], 0.0
         for path in filter(find_labels, sorted((data / name).glob("*.hea"))):
             recording = open_recording(path)
             labels = read_labels(find_labels(path)).until(recording.duration_s)
-            started = time.process_time()
             try:
                 beats = analyze(recording).beats
             except InputError as error:
                 notes.append(f"{path.stem}: {error}")
                 beats = []
-            cpu_s += time.process_time() - started
             duration_s += recording.duration_s
             found = tracks(recording, labels, beats)
             total += measure(recording.name, labels, found, [])
@@ -103,7 +107,6 @@ def sets(data, names):
         figures = {key: total.percent(key) for key in total.shares}
         figures["ambiguous"] = 100 * np.mean(flags) if flags else None
         figures["pat_rms_ms"] = total.median_pat_rms_ms
-        figures["times real time"] = duration_s / cpu_s
         notes.append(f"{name}: " + ", ".join(f"{k} {v:.2f}" for k, v in figures.items() if v))
         for kind, errors in errors_ms.items():
             each, pooled = [rms(one) for one in errors], np.concatenate(errors)
@@ -157,6 +160,61 @@ def landmarks(seconds=120, seed=7):
         row(name, *(f"{x:.1f}" for x in (r_peak, foot, accel, upslope, peak, ptt)), wrong)
 
 
+def write_table(path, seconds, fs, gap_s=0):
+    """A CSV of a simulated ECG and PPG, whose clock jumps half-way."""
+    channels = simulate(seconds, fs=fs, premature=0.02, drift=0.3, hum=0.1).recording.channels
+    time_s = np.arange(len(channels[0].series)) / fs
+    time_s[len(time_s) // 2 :] += gap_s
+    table = np.column_stack([time_s, *(channel.samples for channel in channels)])
+    np.savetxt(path, table, "%.4f", ",", header="time_s,ECG,PPG", comments="")
+    return path
+
+
+def speed(data, names):
+    """In one process, whose imports are not counted."""
+    header("Set", "Hours", "CPU s", "Times real time", "Slowest record")
+    with tempfile.TemporaryDirectory() as folder:
+        for name in names or ("capnobase", "bidmc", "mimic_perform", "mitdb", "csv"):
+            paths = sorted((data / name).glob("*.hea"))
+            if name == "csv":
+                paths = [write_table(Path(folder, "long.csv"), 3600, 250)]
+            if not paths:
+                raise SystemExit(f"no records in {data / name}: pass --data DIR")
+            analyze(paths[0], seconds=30)
+            lengths_s, costs_s = [], []
+            for path in paths:
+                started = time.process_time()
+                result = analyze(path)
+                str(result)
+                costs_s.append(time.process_time() - started)
+                lengths_s.append(result.recording.duration_s)
+            total_s, cpu_s = sum(lengths_s), sum(costs_s)
+            slowest = min(np.divide(lengths_s, costs_s))
+            row(f"`{name}`", total_s / 3600, cpu_s, round(total_s / cpu_s), round(slowest))
+
+
+def run(command, folder):
+    """A command's CPU seconds, and its peak memory in MB."""
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    line = [sys.executable, "-m", "pulsewire", *command.split()]
+    _, status, usage = os.wait4(subprocess.Popen(line, cwd=folder, **quiet).pid, 0)
+    if status:
+        raise SystemExit(f"pulsewire {command} failed")
+    peak_mb = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+    return usage.ru_utime + usage.ru_stime, round(peak_mb)
+
+
+def jump():
+    header("Command", "CPU s, no jump", "Peak MB", "CPU s, a day's jump", "Peak MB")
+    for command in JUMP_COMMANDS:
+        costs = []
+        for gap_s in (0, 86_400):
+            with tempfile.TemporaryDirectory() as folder:
+                write_table(Path(folder, "in.csv"), 20, 250, gap_s)
+                costs += run(f"{command} in.csv", folder)
+        row(f"`{command}`", *costs)
+
+
 def write_record(folder, hours, sites):
     """A WFDB record of one simulated ten minutes, over and over."""
     channels = simulate(600, sites=sites, premature=0.02, drift=0.3, hum=0.1).recording.channels
@@ -176,15 +234,8 @@ def scale(hours, sites):
     for length in map(float, hours or (1, 6, 24)):
         with tempfile.TemporaryDirectory() as folder:
             duration_s = write_record(Path(folder), length, sites)
-            command = [sys.executable, "-m", "pulsewire", "analyze", "long", "-o", "beats.csv"]
-            quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-            child = subprocess.Popen([*command, "--table", "table.csv"], cwd=folder, **quiet)
-            _, status, usage = os.wait4(child.pid, 0)
-            if status:
-                raise SystemExit(f"analyze failed on {length:g} hours")
-        cpu_s = usage.ru_utime + usage.ru_stime
-        peak_mb = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
-        row(f"{length:g}", sites, f"{cpu_s:.1f}", round(duration_s / cpu_s), round(peak_mb))
+            cpu_s, peak_mb = run("analyze long -o beats.csv --table table.csv", folder)
+        row(f"{length:g}", sites, f"{cpu_s:.1f}", round(duration_s / cpu_s), peak_mb)
 
 
 def main():
@@ -192,7 +243,7 @@ def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("what", choices=("sets", "landmarks", "scale"))
+    parser.add_argument("what", choices=("sets", "landmarks", "speed", "scale", "jump"))
     parser.add_argument("which", nargs="*", help="names of sets, or hours")
     parser.add_argument("--data", type=Path, default=Path(default), help="the public recordings")
     parser.add_argument("--sites", type=int, default=1, help="PPG sites, for scale")
@@ -201,6 +252,10 @@ def main():
         sets(arguments.data, arguments.which)
     elif arguments.what == "landmarks":
         landmarks()
+    elif arguments.what == "speed":
+        speed(arguments.data, arguments.which)
+    elif arguments.what == "jump":
+        jump()
     else:
         scale(arguments.which, arguments.sites)
 

@@ -7,6 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO, Unpack
 
+import numpy as np
+
 from pulsewire.analysis.cohort import Failure, Source, gather, pool, run_all
 from pulsewire.analysis.timing import Analysis, analyze
 from pulsewire.beats.notebook import drawn, frame
@@ -79,6 +81,7 @@ def rows_of(
     recording, rows = result.recording, []
     conditions = conditions_of(recording, events, window_s)
     first_s, last_s = recording.start_s, recording.start_s + recording.duration_s
+    jumps_s = first_s + np.reshape(recording.jumps, (-1, 2))
     unnamed = events and not any(not e.record or names_record(e, recording.name) for e in events)
     for channel in recording.channels:
         spans = result.spans(channel.name)
@@ -92,6 +95,9 @@ def rows_of(
         remarks += [f"overall, {text}" for text in result.summary.channels[channel.name].remarks()]
         for start_s, end_s, label, _ in conditions:
             held_s = max(min(end_s, last_s) - max(start_s, first_s), 0)
+            held_s -= float(np.diff(jumps_s.clip(start_s, end_s)).sum())
+            if window_s and held_s < 1e-6:
+                continue  # the clock jumps over it
             short = [f"the recording holds {held_s:.0f} s of it"] * (held_s < end_s - start_s - 1)
             span = {"condition": label, "start_s": start_s, "end_s": end_s}
             note = {"note": "; ".join(short + remarks)}

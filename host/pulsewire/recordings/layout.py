@@ -10,8 +10,9 @@ import numpy as np
 from pulsewire.recordings import Channel, Recording
 from pulsewire.recordings.annotations import fit_names, one_line
 from pulsewire.recordings.axes import AXIS_NAMES
+from pulsewire.recordings.jumps import Cuts, Jumps, find_jumps
 from pulsewire.recordings.resample import Resampled, Resampler
-from pulsewire.recordings.series import CHUNK, Floats
+from pulsewire.recordings.series import CHUNK, Floats, Series
 from pulsewire.recordings.waveform import infer_polarity
 
 _MAX_STRIDE = 64
@@ -37,6 +38,7 @@ class Layout:
     per_frame: tuple[int, ...]
     notes: list[str]
     progress: Callable[[float], None]
+    jumps: Jumps = ()  # that every channel has
 
     @property
     def frame_count(self) -> int:
@@ -44,22 +46,48 @@ class Layout:
         pairs = zip(self.channels, self.per_frame, strict=True)
         return max(math.ceil(len(channel.series) / count) for channel, count in pairs)
 
-    def blocks(self, multiple: int = 1) -> Iterator[tuple[int, list[Floats]]]:
+    def cuts(self, channel: Channel) -> Cuts:
+        """The way round the jumps, for one of the channels."""
+        return Cuts(self.jumps, channel.rate_hz)
+
+    def closed(self, channel: Channel) -> Series:
+        """A channel's samples, with little left of the jumps."""
+        return self.cuts(channel).close(channel.series)
+
+    def spans(self, multiple: int = 1, *, filled: bool = False) -> list[tuple[int, int]]:
+        """The [start, stop) of the frames between jumps, or of all if those are ``filled``.
+
+        Each is rounded outwards to a multiple of ``multiple``.
+        """
+        edges = [0]
+        for from_s, to_s in () if filled else self.jumps:
+            first, last = (at_s * self.frame_hz / multiple for at_s in (from_s, to_s))
+            edges += [max(math.ceil(first - 1e-6), 1), math.floor(last + 1e-6)]
+        edges.append(math.ceil(self.frame_count / multiple))
+        edges[-2] = min(edges[-2], edges[-1] - 1)  # the file keeps its length
+        pairs = zip(edges[::2], edges[1::2], strict=True)
+        return [(start * multiple, stop * multiple) for start, stop in pairs]
+
+    def blocks(
+        self, multiple: int = 1, *, filled: bool = False
+    ) -> Iterator[tuple[int, list[Floats]]]:
         """Yield a first frame, and each channel's [frames, samples] from it, padded with NaN.
 
-        The number of frames is always a multiple of ``multiple``.
+        They cover ``spans``, and the number of frames is always a multiple of ``multiple``.
         """
         size = max(CHUNK // 4 // max(self.per_frame) // multiple, 1) * multiple
-        total = math.ceil(self.frame_count / multiple) * multiple
-        for start in range(0, total, size):
-            frames = min(size, total - start)
+        spans, done = self.spans(multiple, filled=filled), 0
+        total = sum(stop - start for start, stop in spans)
+        for start, stop in ((at, end) for first, end in spans for at in range(first, end, size)):
+            frames = min(size, stop - start)
             parts = []
             for channel, count in zip(self.channels, self.per_frame, strict=True):
                 values = channel.series[start * count : (start + frames) * count]
                 padding = (0, frames * count - len(values))
                 parts.append(np.pad(values, padding, constant_values=np.nan).reshape(-1, count))
             yield start, parts
-            self.progress((start + frames) / total)
+            done += frames
+            self.progress(done / total)
 
 
 def _own_rates(rates_hz: Sequence[float]) -> list[Fraction] | None:
@@ -113,6 +141,7 @@ def lay_out(recording: Recording, rules: Rules, progress: Callable[[float], None
         *zip(recording.motion, AXIS_NAMES, strict=False),
     )
     channels = [_renamed(*pair, notes) for pair in pairs]
+    jumps = find_jumps((channel.series, channel.rate_hz) for channel in channels)
     fastest_hz = max(channel.rate_hz for channel in channels)
     shares = _own_rates([channel.rate_hz for channel in channels]) if rules.any_rates else None
     if shares is None:
@@ -123,4 +152,4 @@ def lay_out(recording: Recording, rules: Rules, progress: Callable[[float], None
         shares = [Fraction(1, round(fastest_hz / channel.rate_hz)) for channel in channels]
     frame = math.lcm(*(share.denominator for share in shares))
     per_frame = tuple(int(frame * share) for share in shares)
-    return Layout(tuple(channels), fastest_hz / frame, per_frame, notes, progress)
+    return Layout(tuple(channels), fastest_hz / frame, per_frame, notes, progress, jumps)

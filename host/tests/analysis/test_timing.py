@@ -10,8 +10,12 @@ from pulsewire.analysis.timing import db9_filter, pieces, time_pulses, time_r_pe
 from pulsewire.analysis.timing.batches import Groups
 from pulsewire.analysis.timing.template import estimate_periods
 from pulsewire.beats.matching import match
+from pulsewire.recordings import to_feed
 from pulsewire.recordings.simulation import EcgShape
 from pulsewire.scoring import Counts, compare, read_labels
+from pulsewire.targets.reference.channels import Channel
+from pulsewire_fw import constants as c
+from pulsewire_fw.tuning import ECG_TUNING
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 SAMPLE_MS = 4
@@ -223,3 +227,28 @@ def test_fibrillation_behind_a_monitor_delay_longer_than_the_period(data_dir):
     assert np.mean(np.abs(pat_ms - np.median(pat_ms)) < 80) > 0.97
     assert len(pat_ms) > 0.8 * len(result.table)
     assert "irregular rhythm" in str(result)
+
+
+def test_the_windows_of_a_batch_do_not_affect_one_another(monkeypatch):
+    slow, fast = (simulate(20, heart_rate_bpm=bpm, ecg=False, noise=0.05) for bpm in (40, 170))
+    ppg = np.concatenate([*samples(slow), np.full(3000, np.nan), *samples(fast)])
+    together = time_pulses(ppg, 250)
+    monkeypatch.setattr("pulsewire.analysis.timing.landmarks._BATCH", 1)
+    alone = time_pulses(ppg, 250)
+    assert len(together) > 65
+    for name in ("time_s", "foot_s", "accel_s", "peak_s", "quality"):
+        np.testing.assert_allclose(getattr(together, name), getattr(alone, name), atol=1e-9)
+
+
+def test_the_r_peaks_alone_are_those_of_the_whole_reference():
+    wearer = simulate(64, premature=0.2, noise=0.2)
+    counts = to_feed(wearer.recording).samples()[:, 0].astype(np.int64)
+    whole = Channel(counts, 0, 0)
+    whole.find_r_peaks(ECG_TUNING)
+    wanted = [
+        ((hop + 1) * c.HOP_TICKS - event[c.EVENT_AGE], event[c.EVENT_QUALITY])
+        for hop, *event in whole.events
+        if event[c.EVENT_KIND] == c.KIND_R
+    ]
+    assert len(wanted) > 60
+    assert list(Channel(counts, 0, 0).r_peaks_alone(ECG_TUNING)) == wanted

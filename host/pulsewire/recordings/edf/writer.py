@@ -4,6 +4,7 @@ The libraries write from memory or hold few annotations a record, so the file is
 """
 
 import math
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -25,6 +26,7 @@ from pulsewire.recordings.edf.header import (
     VERSIONS,
 )
 from pulsewire.recordings.edf.scale import Range, fit_range, number_text
+from pulsewire.recordings.jumps import Cuts
 from pulsewire.recordings.layout import Layout, Rules
 from pulsewire.recordings.scale import measure_extent
 from pulsewire.recordings.series import Floats, Series, chunks
@@ -61,12 +63,13 @@ def _record_length(layout: Layout, sample_bytes: int) -> tuple[int, Decimal]:
     return frames, Decimal(number_text(frames / layout.frame_hz))
 
 
-def _missing_runs(series: Series, length: int) -> Iterator[tuple[int, int]]:
+def _missing_runs(channel: Channel, cuts: Cuts, length: int) -> Iterator[tuple[int, int]]:
     """The [start, stop) of each gap, counting any shortfall from ``length`` as one."""
-    edges, missing = [], False
-    for start, values in chunks(series):
+    series, edges, missing = channel.series, [], False
+    for start, values in chunks(cuts.close(series)):
         flags = np.isnan(values)
-        edges += (start + np.flatnonzero(np.diff(flags, prepend=missing))).tolist()
+        edges_s = (start + np.flatnonzero(np.diff(flags, prepend=missing))) / channel.rate_hz
+        edges += np.rint(cuts.restored_s(edges_s) * channel.rate_hz).astype(int).tolist()
         missing = bool(flags[-1])
     if missing:
         edges.append(length)
@@ -83,7 +86,7 @@ def _events(
     last_frame = max(len(channel.series) / count for channel, count in pairs)
     for channel, count in pairs:
         sample_s = frame_s / count
-        for start, stop in _missing_runs(channel.series, round(last_frame * count)):
+        for start, stop in _missing_runs(channel, layout.cuts(channel), round(last_frame * count)):
             yield start * sample_s, (stop - start) * sample_s, f"{GAP_TEXT}@@{channel.name}"
     if (padding_s := end_s - last_frame * frame_s) > 1e-7:
         yield last_frame * frame_s, padding_s, PADDING_TEXT
@@ -97,31 +100,31 @@ def _seconds(value: float) -> str:
 
 
 def _annotations(
-    layout: Layout, beats: Sequence[Beat], frames: int, record_s: Decimal, count: int
+    layout: Layout, beats: Sequence[Beat], frames: int, record_s: Decimal, records: list[int]
 ) -> list[bytes]:
     """Each record's annotations, after the empty one that says when it starts."""
     length_s = float(record_s)
-    events = _events(layout, beats, length_s / frames, count * length_s)
+    events = _events(layout, beats, length_s / frames, (records[-1] + 1) * length_s)
     texts: dict[int, list[str]] = defaultdict(list)
     for onset_s, duration_s, text in sorted(events, key=lambda event: event[0]):
         lasting = "" if duration_s is None else f"\x15{_seconds(duration_s)}"
-        record = min(int(onset_s / length_s), count - 1)
+        record = records[max(bisect_right(records, onset_s / length_s) - 1, 0)]
         texts[record].append(f"+{_seconds(onset_s)}{lasting}\x14{text}\x14\0")
     return [
         "".join([f"+{record * record_s:f}\x14\x14\0", *texts.pop(record, ())]).encode()
-        for record in range(count)
+        for record in records
     ]
 
 
-def _header(family: str, record_s: Decimal, count: int, signals: list[dict[str, str]]) -> bytes:
+def _header(variant: str, record_s: Decimal, count: int, signals: list[dict[str, str]]) -> bytes:
     top = {
-        "version": VERSIONS[family],
+        "version": VERSIONS[variant[:3]],
         "patient": "X X X X",
         "recording": f"Startdate X X X pulsewire_{VERSION}",
         "date": "01.01.85",  # EDF+'s way to say that it is unknown
         "time": "00.00.00",
         "header size": str(BLOCK_BYTES * (1 + len(signals))),
-        "variant": f"{family}+C",
+        "variant": variant,
         "record count": str(count),
         "record duration": f"{record_s:f}",
         "signal count": str(len(signals)),
@@ -144,14 +147,14 @@ def _signal_fields(label: str, unit: str, scale: Range, count: int) -> dict[str,
     }
 
 
-def _range(channel: Channel, bits: int, notes: list[str]) -> Range:
-    extent = measure_extent(channel.series)
+def _range(channel: Channel, bits: int, layout: Layout) -> Range:
+    extent = measure_extent(layout.closed(channel))
     scale = fit_range(extent, bits)
     if not scale.exact and extent.high > extent.low:
         own = f" from its own of {extent.step:.3g}" if extent.step else ""
         size = f"{scale.step:.3g} {channel.unit}".strip()
         finer = "a .bdf or .hea file" if bits == 16 else "a .hea or .csv file"
-        notes.append(
+        layout.notes.append(
             f"{channel.name!r} is rounded to steps of {size}{own}, to fit {bits} bits; "
             f"{finer} keeps more."
         )
@@ -181,9 +184,15 @@ def write(path: Path, drafts: Sequence[Path], layout: Layout, beats: Sequence[Be
     family = path.suffix[1:].upper()
     width = SAMPLE_BYTES[family]
     frames, record_s = _record_length(layout, width)
-    count = math.ceil(layout.frame_count / frames)
-    ranges = [_range(channel, 8 * width, layout.notes) for channel in layout.channels]
-    texts = _annotations(layout, beats, frames, record_s, count)
+    records = [at // frames for span in layout.spans(frames) for at in range(*span, frames)]
+    variant = f"{family}+{'D' if layout.jumps else 'C'}"
+    if layout.jumps:
+        layout.notes.append(
+            f"The clock jumps, so the file is discontinuous ({variant}), which some programs "
+            "refuse or close up. A .csv file keeps each row's time."
+        )
+    ranges = [_range(channel, 8 * width, layout) for channel in layout.channels]
+    texts = _annotations(layout, beats, frames, record_s, records)
     text_words = math.ceil(max(map(len, texts)) / width)
 
     signals = [
@@ -192,11 +201,11 @@ def write(path: Path, drafts: Sequence[Path], layout: Layout, beats: Sequence[Be
     ]
     whole = Range("-1", "1", -(1 << 8 * width - 1), (1 << 8 * width - 1) - 1, True)
     signals.append(_signal_fields(f"{family} Annotations", "", whole, text_words))
-    holders = [_Holder(_first_sample(channel.series)) for channel in layout.channels]
+    holders = [_Holder(_first_sample(layout.closed(channel))) for channel in layout.channels]
     with drafts[0].open("wb") as file:
-        file.write(_header(family, record_s, count, signals))
+        file.write(_header(variant, record_s, len(records), signals))
         for start, blocks in layout.blocks(frames):
-            first, rows = start // frames, len(blocks[0]) // frames
+            first, rows = bisect_left(records, start // frames), len(blocks[0]) // frames
             columns = []
             for scale, holder, block in zip(ranges, holders, blocks, strict=True):
                 words = scale.digits(holder.filled(block)).astype("<i4").view(np.uint8)

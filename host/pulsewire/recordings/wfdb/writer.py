@@ -73,11 +73,16 @@ def _scale(series: Series) -> _Scale:
 
 def write(path: Path, drafts: Sequence[Path], layout: Layout, beats: Sequence[Beat]) -> None:
     """Fill the drafts of ``parts``."""
-    scales = [_scale(channel.series) for channel in layout.channels]
+    scales = [_scale(layout.closed(channel)) for channel in layout.channels]
+    if layout.jumps:
+        layout.notes.append(
+            "WFDB cannot skip the jumps of the clock, so they are filled with invalid samples; "
+            "a .csv, .edf or .bdf file leaves them out."
+        )
     bits = max(scale.bits for scale in scales)
     firsts, sums = [0] * len(scales), [0] * len(scales)
     with drafts[0].open("wb") as file:
-        for start, blocks in layout.blocks():
+        for start, blocks in layout.blocks(filled=True):
             digits = [one.digits(block, bits) for one, block in zip(scales, blocks, strict=True)]
             firsts = firsts if start else [int(part[0, 0]) for part in digits]
             sums = [

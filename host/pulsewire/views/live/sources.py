@@ -48,6 +48,7 @@ class Caption:
     speed: float
     duration_s: float | None
     traces: tuple[Trace, ...]
+    cuts_s: tuple[tuple[float, float], ...] = ()  # from each time, the file's clock is so far on
 
 
 def is_file(source: Source) -> bool:
@@ -93,18 +94,21 @@ def open_source(
 def _open_recording(
     recording: Recording, simulated: bool, speed: float, seconds: float | None
 ) -> Iterator[tuple[LiveStream, Caption]]:
-    feed = to_feed(recording, motion=True)
-    end_s = feed.frame_count / RATE_HZ
+    whole = to_feed(recording, motion=True)
+    feed, cuts = whole.closed_up(), whole.cuts
+    end_s = whole.frame_count / RATE_HZ
     end_s = end_s if seconds is None else min(seconds, end_s)
+    played_s = float(cuts.closed_s(end_s)) if cuts.jumps else end_s
+    cuts_s = tuple((at_s, cuts.removed_s(at_s + 1)) for at_s in cuts.seams_s)
     if recording.board:
         simulated = recording.board.runs[0].hello.board == DEMO_BOARD
-    with play(feed, speed) as session, stream(session, end_s, raw=True) as live:
+    with play(feed, speed) as session, stream(session, played_s, raw=True) as live:
         live.wired = recording.wired
         traces = _recorded_traces(recording, feed)
         title = printable(recording.name) + f" from {recording.start_s:g} s" * bool(
             recording.start_s
         )
-        yield live, Caption("recording", title, simulated, speed, end_s, traces)
+        yield live, Caption("recording", title, simulated, speed, end_s, traces, cuts_s)
 
 
 def _recorded_traces(recording: Recording, feed: Feed) -> tuple[Trace, ...]:

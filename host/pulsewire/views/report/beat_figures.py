@@ -12,6 +12,7 @@ from pulsewire.recordings import Channel, Recording
 from pulsewire.recordings.series import Floats
 from pulsewire.views.report import drawing
 from pulsewire.views.report.drawing import BLUE, INK, ORANGE, PURPLE, RED, SKY
+from pulsewire.views.report.time_axis import shorten_jumps
 from pulsewire_fw.constants import TRUSTED_QUALITY
 
 STRETCH_S = 10.0
@@ -95,12 +96,14 @@ def _mark(axes: Axes, beats: Sequence[Beat], time_s: Floats, values: Floats) -> 
 
 def timeline(recording: Recording, rows: Sequence[Axes]) -> float:
     """Label the time axis; return the seconds in its unit."""
-    duration_s = recording.duration_s
+    jumps = recording.jumps
+    duration_s = recording.duration_s - sum(to_s - from_s for from_s, to_s in jumps)
     unit, seconds = (
         ("h", 3600) if duration_s > 14400 else ("min", 60) if duration_s > 600 else ("s", 1)
     )
-    ends_s = recording.start_s + np.array([0, duration_s])
+    ends_s = recording.start_s + np.array([0, recording.duration_s])
     rows[-1].set(xlim=ends_s / seconds, xlabel=f"Time ({unit})")
+    shorten_jumps(rows, jumps, ends_s.tolist(), seconds)
     for axes in rows:
         axes.grid(axis="y", color="#eeeeee")
     return seconds

@@ -14,6 +14,8 @@ from pulsewire.board.calibration.search import NoiseBand, calibrate_recording
 from pulsewire.errors import InputError
 from pulsewire.progress import Progress, unwatched
 from pulsewire.recordings import Channel, Recording
+from pulsewire.recordings.series import Masked
+from pulsewire.recordings.starting import Tail
 from pulsewire.targets import Target
 from pulsewire.targets.replaying import Replay, replay
 
@@ -34,6 +36,7 @@ class Site:
     average: AverageModel | None
     problem: str
     trend: Sequence[tuple[float, ChannelModels]] = ()  # excerpts, each behind its start in s
+    origin_s: float = 0.0  # the time of the channel's first sample
 
     @property
     def model(self) -> PulseModel | None:
@@ -50,38 +53,49 @@ class Evidence:
 
 
 def _best_span(channel: Channel, beats: Sequence[Beat], origin_s: float) -> tuple[float, float]:
-    """The ``AVERAGED_S`` with the most trusted pulses."""
-    if channel.duration_s <= AVERAGED_S + _STEP_S:
-        return 0.0, channel.duration_s
-    times_s = [b.time_s - origin_s for b in beats if b.channel == channel.name and b.trusted]
-    starts_s = np.arange(0, channel.duration_s - AVERAGED_S, _STEP_S)
+    """The ``AVERAGED_S`` with the most trusted pulses, in the closed-up channel."""
+    duration_s = channel.closed_up().duration_s
+    if duration_s <= AVERAGED_S + _STEP_S:
+        return 0.0, duration_s
+    own_s = [b.time_s - origin_s for b in beats if b.channel == channel.name and b.trusted]
+    times_s = channel.cuts.closed_s(own_s)
+    starts_s = np.arange(0, duration_s - AVERAGED_S, _STEP_S)
     counts = np.searchsorted(times_s, starts_s + AVERAGED_S) - np.searchsorted(times_s, starts_s)
     start_s = float(starts_s[counts.argmax()])
     return start_s, start_s + AVERAGED_S
 
 
 def _study(channel: Channel, band: NoiseBand, beats: Sequence[Beat], origin_s: float) -> Site:
-    own_s = _best_span(channel, beats, origin_s)
-    start, stop = (round(time_s * channel.rate_hz) for time_s in own_s)
-    span_s = origin_s + own_s[0], origin_s + own_s[1]
+    duration_s = channel.closed_up().duration_s
+    best_s = _best_span(channel, beats, origin_s)
+    start_s, best = _excerpt(channel, *best_s)
+    span_s = origin_s + start_s, origin_s + start_s + best.duration_s
     ensemble = None
     try:
-        ensemble = ensemble_average(channel.series[start:stop] * channel.polarity, channel.rate_hz)
+        ensemble = ensemble_average(best.closed_up().samples * channel.polarity, channel.rate_hz)
         if not any(beat.trusted for beat in beats if beat.channel == channel.name):
             return Site(channel, band, span_s, None, None, _UNTRUSTED)
     except InputError as error:
         return Site(channel, band, span_s, ensemble, None, str(error))
-    models = _models(channel, *own_s)
+    models = _models(best)
     trend = [(span_s[0], models)]
-    if own_s != (0, channel.duration_s):
-        starts_s = np.linspace(0, channel.duration_s - _STEP_S, EXCERPTS).tolist()
-        trend = [(origin_s + at_s, _models(channel, at_s, at_s + _STEP_S)) for at_s in starts_s]
-    return Site(channel, band, span_s, ensemble, models.average, models.error or "", trend)
+    if best_s != (0, duration_s):
+        starts_s = np.linspace(0, duration_s - _STEP_S, EXCERPTS).tolist()
+        excerpts = (_excerpt(channel, at_s, at_s + _STEP_S) for at_s in starts_s)
+        trend = [(origin_s + at_s, _models(excerpt)) for at_s, excerpt in excerpts]
+    return Site(
+        channel, band, span_s, ensemble, models.average, models.error or "", trend, origin_s
+    )
 
 
-def _models(channel: Channel, start_s: float, stop_s: float) -> ChannelModels:
-    samples = channel.series[round(start_s * channel.rate_hz) : round(stop_s * channel.rate_hz)]
-    excerpt = replace(channel, series=samples)
+def _excerpt(channel: Channel, start_s: float, stop_s: float) -> tuple[float, Channel]:
+    """A span of the closed-up channel, with its jumps put back, behind its start in the file."""
+    start_s, stop_s = channel.cuts.restored_s(np.array([start_s, stop_s])).tolist()
+    head = Masked(channel.series, round(stop_s * channel.rate_hz), [])
+    return start_s, replace(channel, series=Tail(head, round(start_s * channel.rate_hz)))
+
+
+def _models(excerpt: Channel) -> ChannelModels:
     return identify_channel(excerpt, Extras(), map, unwatched)
 
 

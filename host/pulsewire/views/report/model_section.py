@@ -49,7 +49,9 @@ def add(page: Page, site: Site, average: AverageModel) -> None:
         "Each trusted beat shares its poles with its neighbours, so a sudden change takes a few "
         f"beats to show.{excerpts}"
     )
-    page.figure(pulse_figures.trend(site.trend, average), "The model's poles over time")
+    ends_s = site.origin_s, site.origin_s + site.channel.duration_s
+    figure = pulse_figures.trend(site.trend, average, site.channel.cuts.jumps, ends_s)
+    page.figure(figure, "The model's poles over time")
 
 
 def _meanings(fit: PulseModel) -> list[str]:

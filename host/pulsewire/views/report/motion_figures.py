@@ -1,7 +1,6 @@
 """The figure of the rate in motion."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -18,18 +17,22 @@ from pulsewire_fw.constants import COUNTS_PER_G
 LEVEL_S = 2.0
 
 
-def _variances(axis: Channel, count: int) -> Floats:
-    edges = np.rint(np.arange(count + 1) * LEVEL_S * axis.rate_hz).astype(int)
-    parts = (axis.series[start:stop] for start, stop in pairwise(edges))
+def _variances(axis: Channel, starts_s: Floats) -> Floats:
+    spans = np.rint(np.add.outer(starts_s, [0, LEVEL_S]) * axis.rate_hz).astype(int)
+    parts = (axis.series[start:stop] for start, stop in spans)
     known = (part[np.isfinite(part)] for part in parts)
     return np.array([part.var() if len(part) > 1 else np.nan for part in known])
+
+
+def _starts_s(recording: Recording) -> Floats:
+    axis = min(recording.motion, key=lambda axis: axis.duration_s)
+    return axis.cuts.restored_s(np.arange(axis.closed_up().duration_s // LEVEL_S) * LEVEL_S)
 
 
 def levels_g(recording: Recording) -> Floats:
     """The RMS of the acceleration about its mean in each ``LEVEL_S``; NaN without samples."""
     one_g = COUNTS_PER_G if recording.board else measure_gravity(recording.motion)[1]
-    count = int(min(axis.duration_s for axis in recording.motion) // LEVEL_S)
-    power = np.sum([_variances(axis, count) for axis in recording.motion], axis=0)
+    power = np.sum([_variances(axis, _starts_s(recording)) for axis in recording.motion], axis=0)
     return np.asarray(np.sqrt(power) / one_g)
 
 
@@ -49,7 +52,7 @@ def rate_in_motion(recording: Recording, rates: Sequence[ReportedRate]) -> Figur
                 top.plot(*np.array(rows).T, **look)
     top.set_ylabel("Reported rate (bpm)")
     levels = levels_g(recording)
-    times = (recording.start_s + (np.arange(len(levels)) + 0.5) * LEVEL_S) / unit_s
+    times = (recording.start_s + _starts_s(recording) + LEVEL_S / 2) / unit_s
     bottom.plot(times, levels, color=INK, linewidth=1)
     bottom.set(ylabel="Motion (g RMS)", ylim=(0, 1.1 * np.fmax.reduce(levels, initial=0.1)))
     drawing.legend(figure, 2)

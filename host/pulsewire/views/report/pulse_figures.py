@@ -12,9 +12,11 @@ from pulsewire.analysis.model import AverageModel, ChannelModels, PulseModel
 from pulsewire.analysis.samples import Flags
 from pulsewire.analysis.scatter import Scatter
 from pulsewire.board.calibration.search import RANDOM_SHARE, NoiseBand
+from pulsewire.recordings.jumps import Jumps
 from pulsewire.recordings.series import Floats
 from pulsewire.views.report import drawing
 from pulsewire.views.report.drawing import BLUE, GREEN, GREY, INK, ORANGE, RED, SKY
+from pulsewire.views.report.time_axis import shorten_jumps
 from pulsewire_fw.constants import TRUSTED_QUALITY
 
 MAX_DRAWN = 60  # pulses of each sort
@@ -109,8 +111,16 @@ def model(fit: PulseModel, unit: str) -> Figure:
     return figure
 
 
-def trend(excerpts: Sequence[tuple[float, ChannelModels]], average: AverageModel) -> Figure:
-    """Each pole of each trusted beat that fits the form, against the averaged pulse's interval."""
+def trend(
+    excerpts: Sequence[tuple[float, ChannelModels]],
+    average: AverageModel,
+    jumps: Jumps = (),
+    ends_s: Sequence[float] = (),
+) -> Figure:
+    """Each pole of each trusted beat that fits the form, against the averaged pulse's interval.
+
+    ``jumps`` and ``ends_s`` are as in ``shorten_jumps``.
+    """
     figure, panels = drawing.panels(len(POLES), height_in=0.95, sharex=True)
     beats = [
         (start_s + beat.time_s, beat.model)
@@ -129,6 +139,7 @@ def trend(excerpts: Sequence[tuple[float, ChannelModels]], average: AverageModel
         if name in average.undetermined:
             axes.text(1, 1, "not determined", ha="right", va="top", transform=axes.transAxes)
     panels[-1].set(xlabel="Time (s)")
+    shorten_jumps(panels, jumps, ends_s, 1)
     figure.align_ylabels()
     drawing.legend(figure)
     return figure

@@ -30,7 +30,8 @@ export function showSource(source) {
 export function showTime(source, nowS) {
   const whole = source.duration_s === null ? "" : ` of ${clockText(source.duration_s)}`;
   const speed = source.speed === 1 ? "" : `, speed ×${source.speed}`;
-  put(document.getElementById("time"), clockText(nowS) + whole + speed);
+  const aheadS = source.cuts_s.findLast(([atS]) => atS <= nowS)?.[1] ?? 0;
+  put(document.getElementById("time"), clockText(nowS + aheadS) + whole + speed);
 }
 
 export function showNotice(source, phase, detail, paused) {
