@@ -174,7 +174,7 @@ def unwrap(raw: Series, name: str, unit_s: float, stamp: bool, notes: list[str])
         values = np.array(raw[start - lead : start + CHUNK + 1])
         strays += [start - lead + row + 1 for row in _mend_strays(values, 8 * usual)]
         values = np.concatenate([[previous], values[lead : lead + CHUNK]])
-        values = values[np.maximum.accumulate(np.where(np.isnan(values), 0, range(len(values))))]
+        values = values[np.maximum.accumulate(np.arange(len(values)) * ~np.isnan(values))]
         drops = -np.diff(values)
         added = np.zeros(len(drops))
         for row in np.flatnonzero(drops > 5 * usual).tolist():
