@@ -24,10 +24,12 @@ _BEFORE_S = 1.0
 _BEFORE_BUNCHES = (2, 16)
 _OTHER_LOSSES = 2  # so many may lie close to a loss; more rises than that are a slower rate
 _CAMERA_HZ = 130  # faster, a lost sample moves a beat by less than 8 ms
-_FRAME_MARGIN, _PLAIN_GAP_ROWS = 60, 14
+_FRAME_BLOCK, _FRAME_MARGIN = 400, 60  # rows in which a camera's beat is taken as steady
+_PLAIN_GAP_ROWS = 14
 _BINS, _LINES = 8, 4096  # of the stamps' histogram and of its spectrum, for each mean step
-_BUNCHED_SHARE, _MIN_COHERENCE = 0.2, 0.45
-_MIN_JITTER = 0.15  # periods; stamps closer to the beat than this are exact, or only rounded
+_EARLY_SHARE, _BUNCHED_SHARE = 0.02, 0.2  # of steps: the least that are short, the most near 0
+_MIN_COHERENCE = 0.45
+_MIN_JITTER = 0.1  # periods; stamps closer to the beat than this are exact, or only rounded
 _MAX_SKIP = 100_000  # a larger jump in a counter is a restart, or is left to the clock
 _MAX_SKIPS = 1 << 23  # in all, beyond ten for each row
 
@@ -95,10 +97,11 @@ def _drops(times_s: Floats, step_s: float) -> Iterator[tuple[int, float, float]]
     beats = since_s / period_s - np.angle(mean) / (2 * np.pi) + 0.45
     if abs(mean) < _MIN_COHERENCE or np.quantile(abs(np.diff(beats % 1)), 0.97) < _MIN_JITTER:
         return
-    late = np.floor(beats) - rows
-    recent = np.sort(late[abs(rows[:, None] - np.arange(9))])
-    late = least_ahead(np.maximum(late, recent[:, 2]), len(rows))  # an early stamp is no gain
+    recent = np.sort((beats - rows)[abs(rows[:, None] - np.arange(9))])[:, 2]  # usual lateness
+    late = np.floor(least_ahead(np.maximum(beats - rows, recent), len(rows)))
     after = np.flatnonzero(np.diff(late[2:-3])) + 3
+    after = after[recent.take(after + 8, mode="clip") - recent[after - 1] > 0.6]  # not a drift
+    after = after[beats[after + 3] - beats[after] > 1.5]  # nor a stall that is being made up
     # Evenly spread drops are none: the beat is that of a coarse clock, or of a radio link.
     if len(after) < 5 or np.diff(after).std() > 0.4 * np.diff(after).mean():
         yield from ((row, late[row] - late[row - 1], period_s) for row in after)
@@ -121,15 +124,16 @@ def find_losses(times_s: Series, start: int, stop: int, period_s: float) -> Iter
 
 
 def dropped_frames(times_s: Series, step_s: float) -> Iterator[tuple[int, float, float]]:
-    """As `_drops`, for stamps that are a camera's: slow, not bunched, but jittered."""
-    for seen, own in _blocks(0, len(times_s) * (step_s * _CAMERA_HZ > 1), 400, _FRAME_MARGIN):
-        steps = np.diff(part := times_s[seen], prepend=part[0] - step_s) / step_s
-        if steps.max() > 1.2 and np.mean(abs(np.diff(steps)) > _MIN_JITTER) > 0.05:
-            for a, b in pairwise([0, *np.flatnonzero(abs(steps) > _PLAIN_GAP_ROWS), len(part)]):
-                found = (
-                    (int(seen.start + a + row), n, s) for row, n, s in _drops(part[a:b], step_s)
-                )
-                yield from (drop for drop in found if drop[0] in own)
+    """As `_drops`, for stamps that are slow, and jitter too much for a drop to be a plain gap."""
+    steps_s = np.diff(times_s[:CHUNK])
+    early = np.count_nonzero((steps_s > 0.1 * step_s) & (steps_s < 0.75 * np.median(steps_s)))
+    jittered = step_s * _CAMERA_HZ > 1 and early > _EARLY_SHARE * len(steps_s)
+    for seen, own in _blocks(0, len(times_s) if jittered else 0, _FRAME_BLOCK, _FRAME_MARGIN):
+        part = times_s[seen]
+        jumps = np.flatnonzero(abs(np.diff(part)) > _PLAIN_GAP_ROWS * step_s) + 1
+        for a, b in pairwise([0, *jumps.tolist(), len(part)]):
+            found = ((seen.start + a + int(row), n, s) for row, n, s in _drops(part[a:b], step_s))
+            yield from (drop for drop in found if drop[0] in own)
 
 
 def restore_lost_rows(arrays: Iterable[Floats], name: str, notes: list[str]) -> Iterator[Floats]:

@@ -130,11 +130,9 @@ def _unevenness_adds_up(head: Floats) -> bool:
     return bool(far > 1.5 * near)
 
 
-def _fit(times_s: Series) -> Timeline:
+def _fit(times_s: Series, period_s: float) -> Timeline:
     """Fit the rate, the gaps and each stretch's start to one time per row."""
     head = times_s[:CHUNK]
-    if not (period_s := typical_step(head)):
-        raise InputError("the times do not increase")
     steps = np.diff(head)
     ordinary = np.abs(steps - np.median(steps)) < 0.51 * np.median(steps)
     even = bool(ordinary.mean() > 0.9 and np.median(steps) > 0.7 * period_s)
@@ -168,14 +166,16 @@ def _fit(times_s: Series) -> Timeline:
 
 def fit_timeline(times_s: Series) -> Timeline:
     """The rows' true times. Dropped frames are taken out of the stamps, and put back in the fit."""
-    if not (drops := list(dropped_frames(times_s, typical_step(times_s[:CHUNK])))):
-        return _fit(times_s)
+    if not (step_s := typical_step(times_s[:CHUNK])):
+        raise InputError("the times do not increase")
+    if not (drops := list(dropped_frames(times_s, step_s))):
+        return _fit(times_s, step_s)
     rows, counts, periods_s = map(np.array, zip(*drops, strict=True))
     lost, closed_s = np.r_[0, np.cumsum(counts)], Spool()
     for start, part in chunks(times_s):
         before = np.searchsorted(rows, start + np.arange(len(part)), "right")
         closed_s.append(part - np.median(periods_s) * lost[before])
-    line, stretches = _fit(closed_s), []
+    line, stretches = _fit(closed_s, typical_step(closed_s[:CHUNK]) or step_s), []
     for whole in line.stretches:
         inside = slice(*np.searchsorted(rows, [whole.start + 1, whole.stop]))
         knots = np.union1d(whole.knot_rows, np.r_[rows[inside] - 1, rows[inside]])
