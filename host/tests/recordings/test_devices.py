@@ -186,7 +186,7 @@ JITTER = {  # in frames
 DROPS = {
     "none": FRAMES < 0,
     "one": FRAMES == 1500,
-    "scattered": RANDOM < 0.04,
+    "scattered": (RANDOM < 0.04) & (FRAMES < 3990),  # a drop must be seen to last
     "bursts": np.isin(FRAMES % 170, [100, 102, 104, 105, 108]),
     "runs": (FRAMES % 900 > 700) & (FRAMES % 900 < 707) | (abs(FRAMES - 2000) < 90),
 }

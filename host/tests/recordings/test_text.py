@@ -159,3 +159,20 @@ REFUSED = {
 def test_refusals_name_the_cause(read, message):
     with pytest.raises(InputError, match=re.escape(message)):
         read(REFUSED[message])
+
+
+@pytest.mark.parametrize("form", ["decimal commas", "blank cells", "dates", "a bad cell"])
+def test_a_long_file_reads_as_a_short_one_does(read, form):
+    """In long files, pandas does the parsing."""
+    ecg, rows = np.tile(ECG, 30), np.arange(30 * len(ECG))
+    times = [f"{n / 250:.3f}" for n in rows]
+    if form == "dates":
+        times = (np.datetime64("2024-02-28T23:59:00.000") + 4 * rows).astype(str)
+    if form in ("blank cells", "a bad cell"):
+        ecg[[700, 30_000]] = np.nan
+    text = table(";", ("time", "ECG"), zip(times, map(str, ecg), strict=True))
+    text = text.replace("nan", "" if form == "blank cells" else "oops")
+    recording = read(text.replace(".", ",") if form == "decimal commas" else text)
+    assert recording.ecg.rate_hz == 250
+    np.testing.assert_array_equal(recording.ecg.samples, ecg)
+    assert ("line 702: 'oops'" in " ".join(recording.notes)) == (form == "a bad cell")

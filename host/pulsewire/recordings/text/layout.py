@@ -85,8 +85,8 @@ def find_layout(head: list[str], stated: Stated, notes: list[str], numbered: boo
             f"{width:,} columns are beyond the limit of {MAX_COLUMNS}; "
             "the file should have one row per sample and one column per channel"
         )
-    columns = chain(zip_longest(*(cells for _, cells in body), fillvalue=""), repeat(()))
-    tallies = (Counter(filter(None, map(cell_type, one))) for one in islice(columns, MAX_COLUMNS))
+    filled = chain(zip_longest(*(cells for _, cells in body), fillvalue=""), repeat(()))
+    tallies = (Counter(filter(None, map(cell_type, one))) for one in islice(filled, MAX_COLUMNS))
     types = [tally.most_common(1)[0][0] if tally else None for tally in tallies]
 
     first_line, names, units = rows[0][0], list(splitter.labels), list[str]()

@@ -26,7 +26,7 @@ _OTHER_LOSSES = 2  # so many may lie close to a loss; more rises than that are a
 _CAMERA_HZ = 130  # faster, a lost sample moves a beat by less than 8 ms
 _FRAME_BLOCK, _FRAME_MARGIN = 400, 60  # rows in which a camera's beat is taken as steady
 _PLAIN_GAP_ROWS = 14
-_BINS, _LINES = 8, 4096  # of the stamps' histogram and of its spectrum, for each mean step
+_BINS, _LINES = 8, 2048  # of the stamps' histogram and of its spectrum, for each mean step
 _EARLY_SHARE, _BUNCHED_SHARE = 0.02, 0.2  # of steps: the least that are short, the most near 0
 _MIN_COHERENCE = 0.45
 _MIN_JITTER = 0.1  # periods; stamps closer to the beat than this are exact, or only rounded
@@ -38,7 +38,7 @@ def least_ahead(values: Floats, count: int) -> Floats:
     """The least of each value and those after it, `count` in all."""
     from scipy.ndimage import minimum_filter1d  # slow to import, so only when needed
 
-    return minimum_filter1d(values, count, mode="nearest", origin=-(count // 2))
+    return np.asarray(minimum_filter1d(values, count, mode="nearest", origin=-(count // 2)))
 
 
 def _losses(times_s: Floats, period_s: float) -> Iterator[int]:
@@ -87,7 +87,8 @@ def _drops(times_s: Floats, step_s: float) -> Iterator[tuple[int, float, float]]
     The frames that remain still keep the camera's beat, which is the peak in the stamps' spectrum.
     """
     since_s, rows = times_s - times_s.min(), np.arange(len(times_s))
-    if len(rows) < _FRAME_MARGIN or np.mean(np.diff(times_s) < step_s / 4) > _BUNCHED_SHARE:
+    steps = np.diff(times_s) / step_s
+    if len(rows) < _FRAME_MARGIN or steps.max() < 1.5 or np.mean(steps < 0.25) > _BUNCHED_SHARE:
         return
     bin_s = since_s.max() / len(rows) / _BINS
     power = np.abs(np.fft.rfft(np.bincount((since_s / bin_s).astype(int)), _BINS * _LINES))

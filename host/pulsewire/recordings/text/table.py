@@ -23,10 +23,11 @@ from pulsewire.recordings.text.lines import Lines
 from pulsewire.recordings.text.splitting import Row
 
 _BATCH_ROWS = 20_000
-_PANDAS_LINES = 20_000  # fewer take less time cell by cell than pandas takes to import
+_PANDAS_CHARS = 400_000  # fewer take less time cell by cell than pandas takes to import
 _MIN_BLANK_RUN = 5  # fewer blank rows than this are spacing; more are missing samples
 _MAX_UNREADABLE_SHARE = 0.2
 _SUMMARY = re.compile(r"(grand )?(totals?|sum\w*|mean|average|min|max|count)\b", re.IGNORECASE)
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]")
 _DAMAGED = "Rows with the wrong number of cells"
 
 
@@ -99,13 +100,20 @@ class Table:
             values = np.loadtxt(texts, delimiter=mark, usecols=wanted, comments=None, ndmin=2)
             if decimal == "." and len(values) == len(texts) and np.isfinite(values).all():
                 return values
-        if len(texts) >= _PANDAS_LINES:
+        if len(text := "\n".join(texts)) >= _PANDAS_CHARS:
             from pandas import read_csv
 
-            read = partial(read_csv, header=None, dtype=float, quoting=QUOTE_NONE, decimal=decimal)
             with suppress(ValueError):
-                frame = read(io.StringIO("\n".join(texts)), sep=mark or r"\s+", usecols=wanted)
-                values = frame[wanted].to_numpy(copy=True)
+                frame = read_csv(
+                    io.StringIO(text),
+                    sep=mark or r"\s+",
+                    decimal=decimal,
+                    usecols=wanted,
+                    header=None,
+                    dtype=float,
+                    quoting=QUOTE_NONE,
+                )
+                values = np.array(frame[wanted])
                 if len(values) == len(texts) and np.isfinite(np.fmax.reduce(abs(values), 1)).all():
                     return values
         return None
@@ -115,7 +123,8 @@ class Table:
         width, lead = len(self._layout.names), int(self._layout.splitter.monitor)
         blank = [""] * width
         for number, cells in rows:
-            if len(cells) <= lead or not cells[lead].lstrip("-").replace(".", "", 1).isdecimal():
+            first = cells[lead].lstrip("-") if len(cells) > lead else ""
+            if not first.replace(".", "", 1).isdecimal() and cell_type(first) != STAMP:
                 filled = list(filter(None, map(tidy, cells[lead:])))
                 if not filled and cells != ['""']:
                     self._blank_run += 1
@@ -154,13 +163,21 @@ class Table:
     def _column(self, rows: Sequence[Row], position: int) -> Floats:
         index, mark = self._wanted[position], self._notations[position]
         cells = [row[index] for _, row in rows]
-        joined = "\n".join(cells)
+        joined, parse = "\n".join(cells), self._parsers[position]
+        if mark == STAMP and self._row_count >= _BATCH_ROWS and _ISO_DATE.match(joined):
+            from pandas import to_datetime
+
+            with suppress(ValueError, OverflowError):
+                moments = to_datetime(cells, format="ISO8601", utc=True)
+                times_s = (moments - moments[0]).total_seconds().to_numpy() + parse(cells[0])
+                if np.isfinite(times_s).all():
+                    return np.asarray(times_s)
         try:
             if mark == STAMP or "_" in joined or (mark == "," and "." in joined):
                 raise ValueError
             values = np.array([float(c or "nan") for c in joined.replace(mark, ".").split("\n")])
         except ValueError:
-            values = np.fromiter(map(self._parsers[position], map(tidy, cells)), np.float64)
+            values = np.fromiter(map(parse, map(tidy, cells)), np.float64)
         for row in np.flatnonzero(~np.isfinite(values)).tolist():
             if cells[row] and not is_missing(tidy(cells[row])):
                 name = self._layout.names[index]
