@@ -28,7 +28,7 @@ def summits(rows: Floats, tops: Indices | None = None) -> Floats:
     return np.asarray(tops + np.minimum(np.maximum((after - before) / (2 * bend), -0.5), 0.5))
 
 
-def levelling(slopes: Floats, reach: Floats) -> Floats:
+def levelling(slopes: Floats, reach: Floats | Indices) -> Floats:
     """How far along each row its slope has died away, or else is least, within its reach.
 
     A flat foot or a clipped peak has no single extreme, and a low-pass pushes a sharp one away

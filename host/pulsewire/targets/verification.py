@@ -168,8 +168,8 @@ def _event_differences(
     name = names[channel] if 0 <= channel < len(names) else f"number {channel}"
     if want is None or got is None:
         stage = "predictor" if event[c.EVENT_KIND] == c.KIND_OVERDUE else "detector"
-        ages = (row[c.EVENT_AGE] if row else None for row in (want, got))
-        yield Difference(stage, name, _end(hop), "event field age", *ages)
+        wanted_age, age = (row[c.EVENT_AGE] if row else None for row in (want, got))
+        yield Difference(stage, name, _end(hop), "event field age", wanted_age, age)
         return
     for stage, words in _EVENT_STAGES.items():
         for word in words:

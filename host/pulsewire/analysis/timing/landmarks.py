@@ -72,7 +72,7 @@ def _agreed(rows: Floats, looks: Indices) -> Floats:
         begins[start], start = 1, ends[start]
     groups = Groups(begins.cumsum())
     agreed = 2 * groups.counts > looks[rows[groups.first, 0].astype(np.intp)]
-    return groups.trimmed_mean(rows, _TRIM)[agreed]
+    return np.asarray(groups.trimmed_mean(rows, _TRIM)[agreed])
 
 
 def _ends(slope: Floats, shape: Floats, hiss: Floats, rows: Floats) -> tuple[Floats, Floats]:

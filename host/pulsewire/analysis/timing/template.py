@@ -103,7 +103,7 @@ def _shifts(rows: Floats, shapes: Floats, reach: int | Indices) -> Floats:
     fits = np.einsum("ijk,ik->ij", sliding_window_view(rows, shapes.shape[1], axis=1), shapes)
     middle = fits.shape[1] // 2
     within = np.abs(np.arange(-middle, middle + 1)) < np.reshape(reach, (-1, 1))
-    return summits(fits, np.where(within, fits, -np.inf).argmax(axis=1)) - middle
+    return np.asarray(summits(fits, np.where(within, fits, -np.inf).argmax(axis=1)) - middle)
 
 
 def make_templates(slope: Windows, smooth: Windows) -> Templates | None:
