@@ -1,19 +1,23 @@
 """Samples that overflowed their integer, and came back in at the other end of its range."""
 
 import math
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from pulsewire.recordings.series import CHUNK, Floats, Masked, Series, Spool, chunks
 
 _FEWEST_WRAPS = 4
-_MOST_LEAPS = 0.1  # of all samples; more are noise or hum
+_MOST_LEAPS = 0.25  # of all samples; more are noise or hum
 _MOST_KEPT = 1 << 18  # leaps that are studied
 _MOST_TURNS = 16  # a signal comes back, but a sawtooth or a counter climbs for ever
 # Steps, as shares of the range: the signal's own, a sure wrap, and one from end to end.
 _OWN, _SURE, _FULL = 0.35, 0.65, 0.85
 _BANDS = 8
+_GENTLE = 0.1  # of the range: a step that leaves no doubt about where it came from
+_END_LEVELS = 8
+_DENSE = 0.005  # of samples at each end of the range; a signal's own extremes hold fewer
 
 
 def unwrapped(name: str, series: Series, notes: list[str]) -> Series:
@@ -32,13 +36,16 @@ def unwrapped(name: str, series: Series, notes: list[str]) -> Series:
     steps = leaps[:, 2] - leaps[:, 1]
     sizes = np.abs(steps) / span
     wraps = leaps[sizes > _SURE]
-    if count > _MOST_LEAPS * len(series) or np.sum(sizes > _FULL) < max(
-        _FEWEST_WRAPS, len(leaps) / 4
-    ):
+    turns = abs(np.sign(steps[sizes > _SURE]).sum())
+    if count > _MOST_LEAPS * len(series) or not len(wraps):
         return series
-    on_rail = max(np.mean((wraps[:, 1:3] == rail).any(axis=1)) for rail in (low, high))
-    one_way = abs(np.sign(steps[sizes > _SURE]).sum()) > min(_MOST_TURNS, len(wraps) - 1)
-    if on_rail > 0.75 or one_way or not _fills(series, low, span):
+    tests = (_wraps_gently, _wraps_steeply) if turns <= _MOST_TURNS else ()
+    if not any(test(series, leaps, low, high) for test in tests):
+        if _may_wrap(series, leaps, low, high):
+            notes.append(
+                f"{name!r} may overflow and wrap around, but is too steep to tell, so it is used "
+                "as it is. Look at it before you trust its beats' times."
+            )
         return series
     if np.mean(sizes <= _SURE) > 0.1:
         notes.append(
@@ -46,12 +53,16 @@ def unwrapped(name: str, series: Series, notes: list[str]) -> Series:
             "Record it with less gain, or export it with more bits."
         )
         return Masked(series, len(series), [(0, len(series))])
-    modulus = _modulus(wraps, span)
-    mended, level, total = Spool(), 0.0, 0
-    for lead, values in _overlapping(series, 1):
-        turns = np.nan_to_num(np.rint(np.diff(values, prepend=values[0]) / modulus))
-        mended.append((values - modulus * (level + np.cumsum(turns)))[lead:])
-        level, total = level + turns.sum(), total + int(np.count_nonzero(turns))
+    modulus = _modulus(wraps, span, _quanta(series))
+    mended, last, level, total = Spool(), math.nan, 0.0, 0
+    for _, chunk in chunks(series, CHUNK):
+        values, there = chunk.copy(), ~np.isnan(chunk)  # a wrap may lie in a hole
+        if there.any():
+            turned = np.nan_to_num(np.rint(np.diff(chunk[there], prepend=last) / modulus))
+            values[there] -= modulus * (level + np.cumsum(turned))
+            last, level = chunk[there][-1], level + turned.sum()
+            total += int(np.count_nonzero(turned))
+        mended.append(values)
     notes.append(
         f"{name!r} overflows and wraps around {total:,} times, by {modulus:.6g}, and is unwrapped."
     )
@@ -76,6 +87,74 @@ def _leaps(series: Series, least: float) -> tuple[Floats, int]:
     return np.concatenate(rows), count
 
 
+def _wraps_gently(series: Series, leaps: Floats, low: float, high: float) -> bool:
+    """Whether leaps begin and land as near the range's ends as the signal moves in one step."""
+    span = high - low
+    before, leap, after = np.abs(np.diff(leaps)).T
+    own = np.array([before, after])
+    pace = np.where(own < _OWN * span, own, 0).max(axis=0)
+    near = span - leap < _GENTLE * span
+    if np.mean(near) <= 0.9 or np.sum(span - leap[near]) > 2 * np.sum(pace):
+        return False
+    # A sensor that starts up may swing from rail to rail once or twice, but not among small steps.
+    if len(leaps) < _FEWEST_WRAPS and (
+        _leaps(series, _GENTLE * span)[1] > len(leaps) or _thinner_end(series, low, high) < _DENSE
+    ):
+        return False
+    return _has_open_ends(series, low, high)
+
+
+def _wraps_steeply(series: Series, leaps: Floats, low: float, high: float) -> bool:
+    """Whether many leaps go both ways, in a signal that fills its range."""
+    steps = (leaps[:, 2] - leaps[:, 1]) / (high - low)
+    up, down = np.sum(steps > _SURE), np.sum(steps < -_SURE)
+    wraps = leaps[np.abs(steps) > _SURE, 1:3]
+    if not min(up, down) or max(np.mean((wraps == end).any(axis=1)) for end in (low, high)) > 0.75:
+        return False
+    often = np.sum(np.abs(steps) > _FULL) >= max(_FEWEST_WRAPS, len(leaps) / 4)
+    return bool(often) and _fills(series, low, high - low)
+
+
+def _may_wrap(series: Series, leaps: Floats, low: float, high: float) -> bool:
+    """Whether slopes are often set back by the whole range, and that is a whole number of bits."""
+    before, leap, after = np.diff(leaps).T / (high - low)
+    setback = np.abs(leap - (before + after) / 2)
+    broken = (before * leap < 0) & (after * leap < 0) & (np.abs(setback - 1) < 2 * _GENTLE)
+    if min(np.sum(broken), np.sum(leap > 0.5), np.sum(leap < -0.5)) < _FEWEST_WRAPS:
+        return False
+    whole = any(math.log2((high - low) / quantum) % 1 > 0.95 for quantum in _quanta(series))
+    return whole and _has_open_ends(series, low, high)
+
+
+def _thinner_end(series: Series, low: float, high: float) -> float:
+    """The share of samples in the top or the bottom fiftieth of the range, whichever has fewer."""
+    counts = sum(np.histogram(values, 50, (low, high))[0] for _, values in chunks(series))
+    return float(np.min(np.take(counts, [0, -1])) / np.sum(counts))
+
+
+def _has_open_ends(series: Series, low: float, high: float) -> bool:
+    """Whether the signal moves about at both ends of its range, and does not rest on either."""
+    for end in (low, high):
+        counts: Counter[float] = Counter()
+        for _, values in chunks(series):
+            away = np.abs(values - end)
+            levels, times = np.unique(away[away < (high - low) / 4], return_counts=True)
+            counts.update(dict(zip(levels[:_END_LEVELS], times, strict=False)))
+        on_end, *beside = (counts[level] for level in sorted(counts)[:_END_LEVELS])
+        if on_end > 2 * sum(beside):
+            return False
+    return True
+
+
+def _quanta(series: Series) -> list[float]:
+    """What the converter's step may be: the least between two samples, and 1 if all are whole."""
+    least, whole = math.inf, True
+    for _, values in chunks(series):
+        levels = np.unique(values[~np.isnan(values)])
+        least, whole = np.diff(levels).min(initial=least), whole and not (levels % 1).any()
+    return [1.0] * whole + [float(least)] * bool(1e-30 < least < math.inf)
+
+
 def _fills(series: Series, low: float, span: float) -> bool:
     """Whether the samples visit all of their range, or it is that of a whole integer type."""
     if any(0.995 * 2**bits < span < 2**bits for bits in (16, 24, 32)):
@@ -84,11 +163,14 @@ def _fills(series: Series, low: float, span: float) -> bool:
     return bool(np.min(counts) > np.sum(counts) / (50 * _BANDS))
 
 
-def _modulus(wraps: Floats, span: float) -> float:
+def _modulus(wraps: Floats, span: float, quanta: Sequence[float]) -> float:
     """The size of a wrap: the one that lets the slope on both sides carry on across it."""
     before, leap, after = np.diff(wraps).T
     sizes = np.abs(leap - (before + after) / 2)[np.maximum(abs(before), abs(after)) < span / 2]
     modulus = max(float(np.median(sizes)), span) if len(sizes) else span
-    gaps = np.diff(np.unique(wraps[np.isfinite(wraps)]))
-    exact = float(gaps.min() * 2 ** round(math.log2(modulus / gaps.min())))  # in whole bits
-    return exact if span < exact < 1.01 * modulus else modulus
+    doubt = np.nanmedian(span - np.abs(leap)) + (np.std(sizes) if len(sizes) else 0)
+    for quantum in quanta:
+        exact = quantum * 2.0 ** round(math.log2(modulus / quantum))  # in whole bits
+        if span < exact <= modulus + min(0.01 * modulus, 4 * doubt) + 1.5 * quantum:
+            return exact
+    return modulus

@@ -1,5 +1,6 @@
 """Samples that overflow and wrap."""
 
+import edfio
 import numpy as np
 import pytest
 
@@ -28,6 +29,40 @@ def test_wrapped_samples_are_restored(monkeypatch, chunk, shift, modulus, gain):
     assert "is unwrapped" in recording.notes[0]
 
 
+@pytest.mark.parametrize("bits", [10, 12, 14, 16, 18, 24, 32])
+@pytest.mark.parametrize(("signed", "gain"), [(False, 1), (True, 1), (True, 0.0031)])
+@pytest.mark.parametrize(
+    "shares", [0.93 + 0.1 * UNIT, 0.6 + 0.1 * UNIT + TIME_S / 40], ids=["small", "drifting"]
+)
+def test_any_width_is_restored_however_little_of_it_the_pulse_fills(bits, signed, gain, shares):
+    counts = np.rint(shares * 2**bits)
+    mended = overflow.unwrapped("a", (counts % 2**bits - signed * 2 ** (bits - 1)) * gain, [])
+    assert np.ptp(mended[:] / gain - counts) < 0.001 * 2**bits
+
+
+def test_one_wrap_is_enough_and_one_in_a_hole_is_not_missed():
+    counts = np.rint(3900 + 10 * UNIT + 12 * TIME_S)
+    assert np.ptp(opened(counts % 4096).ppg[0].samples - counts) == 0
+    values = COUNTS % 4096
+    values[np.flatnonzero(abs(np.diff(values)) > 2048)[5]] = np.nan
+    assert np.nanstd(opened(values).ppg[0].samples - COUNTS) == 0
+
+
+def test_an_ecg_too_steep_to_judge_is_kept_with_a_warning():
+    ecg = simulate(30, fs=200).recording.ecg.samples
+    counts = np.rint(400 + 5500 * (ecg - ecg.min()) / np.ptp(ecg))
+    assert not Recording.from_arrays(200, counts).notes
+    assert "may overflow" in Recording.from_arrays(200, counts % 4096).notes[0]
+
+
+def test_an_edf_file_is_unwrapped_too(tmp_path):
+    words = (COUNTS + 30_000).astype(np.uint16).view(np.int16)
+    signal = edfio.EdfSignal.from_digital(words, PULSE.rate_hz, label="PPG", physical_range=(0, 5))
+    edfio.Edf([signal]).write(tmp_path / "a.edf")
+    samples = open_recording(tmp_path / "a.edf").ppg[0].samples
+    assert np.ptp(samples * 65535 / 5 - COUNTS) < 0.01
+
+
 def test_a_text_file_is_unwrapped_too(tmp_path):
     np.savetxt(tmp_path / "a.csv", COUNTS % 4096, "%d", header="ppg", comments="")
     samples = open_recording(tmp_path / "a.csv", fs=PULSE.rate_hz).ppg[0].samples
@@ -52,8 +87,20 @@ def test_a_wrap_that_cannot_be_undone_is_left_out_and_named():
         TIME_S % 1 + NOISE / 1000,
         np.where(TIME_S % 3 < 0.1, 0, COUNTS + 50_000),
         np.where(abs(TIME_S - 10) < 2, 6000 * (np.sin(30 * TIME_S) > 0), COUNTS),
+        np.concatenate([[4093, 3702, 1, 2, 0, 900], 1800 + COUNTS / 10]),
+        COUNTS + 60_000 * (TIME_S > 10.1),
     ],
-    ids=["pulse", "noise", "hum", "square", "sawtooth", "dropouts", "rail to rail"],
+    ids=[
+        "pulse",
+        "noise",
+        "hum",
+        "square",
+        "sawtooth",
+        "dropouts",
+        "rail to rail",
+        "start",
+        "step",
+    ],
 )
 def test_what_does_not_wrap_is_untouched(values):
     assert overflow.unwrapped("a", values, []) is values
