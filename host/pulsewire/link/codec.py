@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pulsewire.link.table import MESSAGE_TYPES
+from pulsewire.link.table import MESSAGE_TYPES, is_well_formed
 from pulsewire_fw import protocol
 from pulsewire_fw.protocol import CHECK_BYTES, HEADER_BYTES, MAX_BODY_BYTES, SEQUENCE_MASK
 
@@ -94,6 +94,7 @@ class Decoder:
         self._partial = b""
         self._damaged = 0  # since the last message
         self._last: tuple[int, int] | None = None  # epoch and sequence number
+        self._channels: int | None = None  # of the present run, once its hello has come
 
     def feed(self, data: bytes) -> list[Message]:
         """The messages that these bytes complete."""
@@ -130,18 +131,21 @@ class Decoder:
             words = _unpack_words(body[HEADER_BYTES:], kind.word_bytes)
             fields = dict(zip(kind.fields, words[: len(kind.fields)].tolist(), strict=True))
             tail = words[len(kind.fields) :]
-        lost, restarted = self._follow(epoch, sequence)
+        lost, restarted = self._since_last(epoch, sequence)
+        channels = None if restarted else self._channels
+        if kind is not None and not is_well_formed(code, fields, tail, channels):
+            return None
+        if kind is not None and code == protocol.MSG_HELLO:
+            channels = fields["has_ecg"] + fields["ppg_count"]
+        self._last, self._channels = (epoch, sequence), channels
+        self.losses.lost_messages += lost
         damaged, self._damaged = self._damaged, 0
         return Message(version, code, epoch, sequence, fields, tail, lost, restarted, damaged)
 
-    def _follow(self, epoch: int, sequence: int) -> tuple[int, bool]:
+    def _since_last(self, epoch: int, sequence: int) -> tuple[int, bool]:
         """Messages lost before this one, and whether the numbering began again."""
-        last, self._last = self._last, (epoch, sequence)
-        if last is None:
+        if (last := self._last) is None:
             return 0, False
         lost = counted_since(sequence, last[1] + 1)
         restarted = epoch != last[0] or lost > SEQUENCE_MASK // 2
-        if restarted:
-            lost = sequence
-        self.losses.lost_messages += lost
-        return lost, restarted
+        return sequence if restarted else lost, restarted

@@ -1,9 +1,22 @@
 """The message table, read from the firmware's own constants."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
 
 from pulsewire.beats.events import names_by_value
 from pulsewire_fw import protocol
+from pulsewire_fw.constants import AXES, EVENT_CHANNEL, EVENT_WORDS, HOP, STAGE_NAMES
+from pulsewire_fw.settings import ROW_WORDS
+
+_CHANNEL_WORDS = {  # in the tail, for each channel
+    protocol.MSG_SAMPLES: HOP,
+    protocol.MSG_STATUS: 2,
+    protocol.MSG_RATES: 2,
+    protocol.MSG_STORED: ROW_WORDS,
+}
 
 
 @dataclass(frozen=True)
@@ -35,6 +48,28 @@ def _message_type(code: int, name: str) -> MessageType:
 MESSAGE_TYPES = {
     code: _message_type(code, name) for code, name in names_by_value(protocol, "MSG_").items()
 }
+
+
+def is_well_formed(
+    code: int, fields: Mapping[str, int], tail: NDArray[np.int64], channels: int | None
+) -> bool:
+    """Whether a board's message has the tail that a run of so many channels gives it.
+
+    One damaged frame in 65,536 passes its check.
+    """
+    if code == protocol.MSG_HELLO:
+        count = fields["has_ecg"] + fields["ppg_count"]
+        is_counted = fields["has_ecg"] in (0, 1) and fields["ppg_count"] >= 0
+        return is_counted and len(tail) >= 3 * count and fields["feed_words"] >= count + AXES
+    if channels is None:
+        return True
+    if code == protocol.MSG_BEAT:
+        return len(tail) >= EVENT_WORDS and 0 <= tail[EVENT_CHANNEL] < channels
+    if code == protocol.MSG_PROBE:
+        return 0 <= fields["stage"] < len(STAGE_NAMES) and 0 <= fields["channel"] < channels
+    if code == protocol.MSG_MOTION:
+        return len(tail) == HOP * AXES
+    return code not in _CHANNEL_WORDS or len(tail) == _CHANNEL_WORDS[code] * channels
 
 
 def markdown_table() -> str:

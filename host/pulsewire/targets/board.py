@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from pulsewire.beats.events import HOP_S, parse_event
 from pulsewire.beats.reports import Status
 from pulsewire.beats.updates import Frames
+from pulsewire.errors import LinkError
 from pulsewire.link.hosted import padded, run_hosted
 from pulsewire.link.session import Session
 from pulsewire.recordings.feed import Setup
@@ -53,11 +54,13 @@ class BoardTarget:
                 stage = STAGE_NAMES[message.fields["stage"]]
                 stages[stage, message.fields["channel"]].append(message.tail.astype(np.int32))
             elif message.code == protocol.MSG_BEAT:
-                events.append([hops - 1, *message.tail.tolist()])
+                events.append([hops - 1, *message.tail[:EVENT_WORDS].tolist()])
             elif message.code == protocol.MSG_STATUS:
                 signal.append(message.tail[::2].tolist())
             elif message.code == protocol.MSG_RATES:
                 rates.append(message.tail.tolist())
+        if any(len({len(row) for row in rows}) > 1 for rows in stages.values()):
+            raise LinkError(f"a message from the board on {self.name} was damaged; try again")
         return Trace(
             stages={key: np.array(rows) for key, rows in stages.items()},
             events=np.array(events, np.int64).reshape(-1, 1 + EVENT_WORDS),

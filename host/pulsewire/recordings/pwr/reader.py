@@ -4,7 +4,7 @@ import csv
 import json
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -25,9 +25,20 @@ from pulsewire.recordings.selection import Request, select, select_motion
 from pulsewire.recordings.series import Floats, Spool
 from pulsewire.recordings.text import read_text
 from pulsewire.recordings.text.lines import detect_encoding, read_lines
-from pulsewire_fw.constants import AXES, COUNTS_PER_G, HOP, RATE_HZ, SAMPLE_MAX
+from pulsewire_fw.constants import (
+    AXES,
+    COUNTS_PER_G,
+    HOP,
+    LOWPASS_HALF_TAPS,
+    LOWPASS_UNITY,
+    RATE_HZ,
+    SAMPLE_MAX,
+    TICKS_PER_S,
+)
+from pulsewire_fw.protocol import MAX_DELAY_TICKS
 
 _MOST_DAMAGED = 0.01  # a fault spoils a few lines; a spreadsheet, a share of them all
+_LATEST_S = 1e12
 _BATCH_ROWS = 1 << 14
 _BEAT_FIELDS = [field.name for field in fields(Beat)]
 
@@ -52,6 +63,19 @@ def _lines(path: Path, request: Request, notes: list[str]) -> Iterator[str]:
 def _names(hello: reports.Hello) -> list[str]:
     """Of the columns that hold samples."""
     return [*(channel.name for channel in hello.channels), *AXIS_NAMES * hello.has_motion]
+
+
+def _check_settings(
+    channels: Sequence[reports.Channel], lowpass: Mapping[str, Sequence[int]], origin_s: float
+) -> None:
+    """Raises ValueError for what no board has, so that a replay never meets it."""
+    if any(channel.is_ecg for channel in channels[1:]) or not origin_s >= 0:
+        raise ValueError("no such run")
+    if not all(abs(c.delay_ms) * TICKS_PER_S <= 1000 * MAX_DELAY_TICKS for c in channels):
+        raise ValueError("no such delay")
+    for taps in lowpass.values():
+        if len(taps) != LOWPASS_HALF_TAPS or sum(map(abs, taps)) > 2 * LOWPASS_UNITY:
+            raise ValueError("no such filter")
 
 
 class _Reading:
@@ -125,6 +149,7 @@ class _Reading:
         hello = replace(hello, has_motion=bool(hello.has_motion))
         lowpass = {name: tuple(map(int, taps)) for name, taps in entry["lowpass"].items()}
         origin_s = float(entry["origin_s"])
+        _check_settings(channels, lowpass, origin_s)
         if not channels or len(channels) != len(
             (self.runs[0].hello if self.runs else hello).channels
         ):
@@ -148,7 +173,7 @@ class _Reading:
         text = "\n".join([*rows, ""]).replace(",,", ",nan,").replace(",,", ",nan,")
         try:
             table = np.loadtxt(text.replace(",\n", ",nan\n").splitlines(), delimiter=",", ndmin=2)
-            if table.shape[1] == width and np.isfinite(table[:, 0]).all():
+            if table.shape[1] == width and (np.abs(table[:, 0]) < _LATEST_S).all():
                 return table
         except ValueError:
             pass
