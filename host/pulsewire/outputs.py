@@ -97,7 +97,7 @@ def _holds_samples(path: Path) -> bool:
     return bool(is_binary) or len(re.findall(rb"\d+", head)) >= _FEWEST_NUMBERS
 
 
-def is_sidecar(path: Path) -> bool:
+def _is_sidecar(path: Path) -> bool:
     """Whether this is the JSON file that gives a BIDS recording its rate and its columns."""
     if path.suffix.lower() != ".json" or not path.is_file():
         return False
@@ -111,7 +111,7 @@ def check_result(path: StrPath, source: Sources = None) -> None:
     with writing(path):
         _check_place(path, source)
         name = file.resolve().name.lower() if file.is_file() else ""
-        if name.endswith(_RECORDING_ENDINGS) or is_sidecar(file):
+        if name.endswith(_RECORDING_ENDINGS) or _is_sidecar(file):
             raise InputError(f"{file} is part of a recording; choose another name for the output")
         if file.is_file() and _holds_samples(file):
             raise InputError(f"{file} looks like a recording; choose another name, or delete it")

@@ -25,7 +25,7 @@ _TOKEN = re.compile(rb'"[^"\n]*"|-?\d+(?:\.\d+)?|null|true|false')
 
 
 def damaged(data, rng, fixed=False, reach=None):
-    """With a few faults, mostly in the first ``reach`` bytes. If ``fixed``, fields stay in place."""
+    """With a few faults, mostly in the first ``reach`` bytes. ``fixed`` keeps fields in place."""
     data = bytearray(data)
     for _ in range(rng.choice([1, 1, 1, 2, 4])):
         end = min(reach, len(data)) if reach and rng.random() < 0.7 else len(data)

@@ -67,7 +67,9 @@ def _titles(depths: dict[Path, int]) -> Iterator[str]:
 
     Case does not count, since on many disks it does not.
     """
-    whole = {path: (*Path(os.path.abspath(path)).parts[1:-1], path.stem) for path in depths}
+    from pulsewire.recordings.suffixes import record_name
+
+    whole = {path: (*Path(os.path.abspath(path)).parts[1:-1], record_name(path)) for path in depths}
     while True:
         titles = {path: "/".join(whole[path][-depth:]) for path, depth in depths.items()}
         places = defaultdict(set)
@@ -137,7 +139,9 @@ def attempt(job: Job, run_one: RunOne) -> Figures:
 
     Its ``status`` is the exit status that it would give alone; ``run_one`` may set both.
     """
-    name = Path(job.file).stem or None
+    from pulsewire.recordings.suffixes import record_name
+
+    name = record_name(Path(job.file)) or None
     record = {"name": name, "path": job.file or None, "status": 0, "error": None}
     try:
         if job.problem:

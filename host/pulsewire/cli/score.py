@@ -34,6 +34,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
 
 def run(arguments: argparse.Namespace) -> int:
     """Print the scores. A record that could not be scored is named, and makes the status 2."""
+    from pulsewire.recordings.suffixes import record_name
     from pulsewire.scoring import score
 
     passed = ("labels", "peers", "cache", "plot", "jobs")
@@ -43,7 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
     noted = defaultdict(list)
     for record in report.records:
         for note in record.notes:
-            noted[note].append(record.path.stem)
+            noted[note].append(record_name(record.path))
     if report.unlabelled:
         noted["No labels, so left out."] = [path.name for path in report.unlabelled]
     lines = [f"note: {some_names(names)}: {note}" for note, names in noted.items()]

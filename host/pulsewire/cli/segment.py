@@ -53,6 +53,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
 
 def run(arguments: argparse.Namespace) -> int:
     """Print a table for each folder, and one for the files that were given singly."""
+    from pulsewire.recordings.suffixes import record_name
     from pulsewire.scoring import find_labels
     from pulsewire.scoring.segmentation import pooled, study_table
 
@@ -70,7 +71,7 @@ def run(arguments: argparse.Namespace) -> int:
         return _figures([study])
 
     records = attempt_each(jobs, run_one)
-    singles = [Path(job.file).stem for job in jobs if not job.folder]
+    singles = [record_name(Path(job.file)) for job in jobs if not job.folder]
     pools, tables = [], []
     for folder, studies in sets.items():
         name = folder.name if folder else "files" if len(singles) > 1 else singles[0]

@@ -11,9 +11,11 @@ from pulsewire.recordings.labels import TABLE_SUFFIX, VALUES_SUFFIX
 from pulsewire.recordings.names import kind_of, words
 from pulsewire.recordings.suffixes import full_suffix, record_name
 from pulsewire.recordings.text.writer import BEATS_SUFFIX
-from pulsewire.recordings.workbook import first_row
+from pulsewire.recordings.workbook import first_rows
 
 _MAX_HEADER_BYTES = 1 << 14
+_HEADER_LINES = 8
+_MAX_LIST_ROWS = 400
 _MAX_LIST_BYTES = 1 << 18  # a larger workbook is slow to open, and no list of events
 # Every table of results has a format_version column, beats and labels a kind, and rates a rate.
 _RESULT_HEADER = re.compile(
@@ -31,12 +33,24 @@ _END = re.compile(r"(end|stop|offset|duration|until|to)\b.*")
 _PERSON = re.compile(r"age|sex|gender")
 
 
-def _header(file: Path) -> str:
+def _head(file: Path) -> tuple[list[str], bool]:
+    """The first lines that are not blank, and whether the file is as short as a list is."""
     if full_suffix(file) == ".xlsx":
-        return ",".join(first_row(file)) if file.stat().st_size < _MAX_LIST_BYTES else ""
+        rows = first_rows(file) if file.stat().st_size < _MAX_LIST_BYTES else []
+        return [",".join(row) for row in rows[:_HEADER_LINES]], len(rows) < _MAX_LIST_ROWS
     with gzip.open(file) if file.suffix.lower() == ".gz" else file.open("rb") as table:
-        lines = table.read(_MAX_HEADER_BYTES).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff")
-    return next(filter(bytes.strip, lines.splitlines()), b"").decode(errors="replace")
+        head = table.read(_MAX_HEADER_BYTES)
+    text = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff").decode(errors="replace")
+    lines = list(filter(str.strip, text.splitlines()))
+    return lines[:_HEADER_LINES], len(head) < _MAX_HEADER_BYTES and len(lines) < _MAX_LIST_ROWS
+
+
+def _heads_a_list(line: str) -> bool:
+    names = [words(cell) for cell in re.split(r"[,;\t|]", line)]
+    if any(re.fullmatch(r"[\d ]+", name) for name in names):
+        return False  # as in "Start,10:00,End,10:05"
+    has_spans = any(map(_START.fullmatch, names)) and any(map(_END.fullmatch, names))
+    return has_spans or len(set(filter(_PERSON.fullmatch, names))) > 1
 
 
 def is_companion(file: Path) -> bool:
@@ -49,18 +63,14 @@ def is_companion(file: Path) -> bool:
     if full_suffix(file) in (".hea", ".pwr", ".edf", ".bdf", ".mat"):
         return False
     try:
-        header = _header(file)
+        lines, is_short = _head(file)
     except (OSError, EOFError, zlib.error, InputError):
         return False  # reading it as a recording will name the cause
-    if _RESULT_HEADER.search(header):
+    if lines and _RESULT_HEADER.search(lines[0]):
         return True
-    cells = re.split(r"[,;\t|]", header)
-    if any(map(kind_of, cells)) or any(kind_of(word) for word in header.split()):
-        return False
-    names = [words(cell) for cell in cells]
-    if len(names) < 2 or any(re.fullmatch(r"[\d ]+", name) for name in names):
-        return bool(_LIST.fullmatch(name))  # a title, or a row of data
-    has_spans = any(map(_START.fullmatch, names)) and any(map(_END.fullmatch, names))
-    return (
-        has_spans or bool(_LIST.fullmatch(name)) or len(set(filter(_PERSON.fullmatch, names))) > 1
-    )
+    for line in lines:
+        if any(map(kind_of, re.split(r"[,;\t|]", line))):
+            return False
+        if is_short and _heads_a_list(line):
+            return True
+    return bool(_LIST.fullmatch(name))

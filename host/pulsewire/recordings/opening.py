@@ -12,7 +12,6 @@ from typing import Any, TypedDict, Unpack
 import numpy as np
 
 from pulsewire.errors import InputError, check_positive, naming
-from pulsewire.outputs import is_sidecar
 from pulsewire.progress import unwatched
 from pulsewire.recordings.edf.annotations import read_annotations
 from pulsewire.recordings.edf.header import is_edf
@@ -24,6 +23,7 @@ from pulsewire.recordings.remarks import hole_notes, shape_notes
 from pulsewire.recordings.selection import MOTION_FOUND, Request
 from pulsewire.recordings.suffixes import record_name
 from pulsewire.recordings.text import read_text
+from pulsewire.recordings.text.devices import sidecars
 from pulsewire.recordings.wfdb.reader import read_wfdb, record_files
 from pulsewire.recordings.workbook import is_workbook, read_workbook
 
@@ -57,8 +57,7 @@ def recording_files(path: str | os.PathLike[str]) -> tuple[Path, ...]:
         file = _locate(Path(path)).absolute()
         if file.suffix.lower() == ".hea":
             return tuple(record_files(file))
-        sidecar = file.with_name(f"{record_name(file)}.json")
-        return (file, sidecar) if is_sidecar(sidecar) else (file,)
+        return (file, *sidecars(file))
     return (Path(path),)
 
 

@@ -97,11 +97,11 @@ def _rows(
             notes.append("The sheet is full, so Excel has probably cut off the recording's end.")
 
 
-def first_row(path: Path) -> list[str]:
-    """The first sheet's first cells."""
+def first_rows(path: Path) -> list[list[str]]:
+    """The first few hundred rows of each sheet, without the empty ones."""
     with _sheets(path) as sheets:
-        rows = (row for sheet in sheets[:1] for row in islice(_values(sheet), _HEAD_ROWS) if row)
-        return [str(cell or "") for cell in next(rows, [])]
+        rows = (row for sheet in sheets for row in islice(_values(sheet), _HEAD_ROWS) if row)
+        return [[str(cell or "") for cell in row] for row in rows]
 
 
 def _on_named_sheet(sheets: list[Any], request: Request) -> tuple[list[Any], Request]:

@@ -229,7 +229,7 @@ def _names(work: list[tuple[str, Path]]) -> dict[tuple[str, Path], str]:
     """SET-RECORD for each, with a number if another has that name."""
     names, seen = {}, Counter[str]()
     for set_name, path in work:
-        name = f"{set_name}-{path.stem}"
+        name = f"{set_name}-{record_name(path)}"
         seen[name.casefold()] += 1
         names[set_name, path] = name if (count := seen[name.casefold()]) == 1 else f"{name}#{count}"
     return names

@@ -1,7 +1,7 @@
 """Holds a target to the numpy reference, bit for bit, and says where they first part."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,6 +44,7 @@ class Difference:
     what: str
     expected: int | None
     actual: int | None
+    _: KW_ONLY
     start_s: float = 0.0  # the file's time at sample 0
 
     def __str__(self) -> str:

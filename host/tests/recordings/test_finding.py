@@ -19,6 +19,7 @@ RECORDINGS = {
     "c.mat": "",
     "d.xlsx": SAMPLES,
     "e.hea": "",
+    "logger.csv": "Start time,End time\n10:00,10:05\n" + "512\n" * 500,
     "start_and_end.csv": "Start,10:00:00,End,10:05:00\n",
     "sub-01_task-rest_physio.tsv.gz": "1\t2\n",
     "with_events.csv": "start,end,ECG\n",
@@ -35,6 +36,8 @@ OTHERS = {
     "sub-01_task-rest_physio.json": '{"SamplingFrequency": 100}',
     "phases.csv": "\ufeffStart (s);End (s);Label\r\n",
     "phases.xlsx": "record,start_s,end_s,label",
+    "titled.csv": "sep=;\nMy study\n\nonset;duration;task\n0;60;ECG check\n",
+    "a.rr.txt": "800\n",
     "events.csv": "0,60,rest\n",
     "old.csv.gz": "kind,channel,time_s,format_version\n",
     "a.ref.csv": "",
@@ -66,6 +69,8 @@ def test_only_the_recordings_are_found(study):
 def test_a_sidecar_is_part_of_its_recording_but_a_result_of_that_name_is_not(study):
     table, sidecar = (study / f"sub-01_task-rest_physio.{end}" for end in ("tsv.gz", "json"))
     assert recording_files(table) == (table, sidecar)
+    (shared := study / "task-rest_physio.json").write_text('{"Columns": ["cardiac"]}')
+    assert recording_files(table) == (table, shared, sidecar)
     (study / "a.json").write_text('{"format_version": 1}')
     assert recording_files(study / "a.csv.gz") == (study / "a.csv.gz",)
 

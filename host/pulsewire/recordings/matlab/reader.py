@@ -38,8 +38,9 @@ def is_matlab(path: Path) -> bool:
         start = file.read(128)
     if path.suffix.lower() == ".mat" and start.startswith(b"# Created by Octave"):
         raise InputError("this is Octave's own text format; write it with save -v7")
-    has_header = start.startswith(b"MATLAB") and b"MAT-file" in start[:20]
-    return has_header or (path.suffix.lower() == ".mat" and b"\0" in start[:4])
+    if path.suffix.lower() == ".mat":  # version 4 has no header, and begins with a small number
+        return start.startswith(b"MATLAB") or b"\0" in start[:4]
+    return start.startswith(b"MATLAB") and b"MAT-file" in start[:20]
 
 
 def _variables(path: Path) -> Variables:

@@ -86,8 +86,10 @@ def _cells(row: str) -> list[str]:
     return [] if row[:1] == "{" else [cell.strip(' ",;') for cell in row.rstrip("\t").split("\t")]
 
 
-def _sidecars(path: Path) -> list[Path]:
+def sidecars(path: Path) -> list[Path]:
     """The JSON files that apply to a BIDS table, the most general first."""
+    if not path.name.endswith((".tsv.gz", "_physio.tsv")):
+        return []
     *entities, suffix = path.name.removesuffix(".gz").removesuffix(".tsv").split("_")
     found: list[Path] = []
     for folder in path.absolute().parents[: 4 if path.name.startswith("sub-") else 1]:
@@ -117,7 +119,7 @@ def _from_sidecars(files: Sequence[Path], notes: list[str]) -> Stated:
 
 def find_stated(path: Path, head: Sequence[str], notes: list[str]) -> Stated:
     """What a BIDS sidecar or a known device's header says of the table."""
-    if path.name.endswith((".tsv.gz", "_physio.tsv")) and (files := _sidecars(path)):
+    if files := sidecars(path):
         return _from_sidecars(files, notes)
     text = "".join(f"{line[:8000]}\n" for line in head[:600])
     for name, header, *patterns, signal in DEVICES:
