@@ -126,6 +126,7 @@ def test_a_watch_in_any_language(read, rate, unit, form, rate_hz):
     ("above", "form", "fs"),
     [
         (f"{START}.00\n64.000000\n", "{p}", None),
+        (f'"{START}.00",\n\n"64.000000",\n', '"{p}",', None),
         ("2013-06-12 16:18:58\n64.0\n", "{p}", None),
         (f"{START},\n", "{p},", 64),
         (f"{START}123\n", "{p}", 64),
@@ -135,6 +136,10 @@ def test_a_start_time_is_no_sample(read, above, form, fs):
     channel = read(above + rows(form), fs=fs, ppg=1).ppg[0]
     assert channel.rate_hz == 64
     np.testing.assert_array_equal(channel.samples, PPG)
+
+
+def test_a_first_sample_of_64_is_no_rate(read):
+    assert read(f"{START},\n64,\n" + rows("{p},"), fs=50, ppg=1).ppg[0].samples[0] == 64
 
 
 def test_bids_sidecars_are_inherited(read, tmp_path):

@@ -57,7 +57,7 @@ def damaged(seed):
 @pytest.mark.filterwarnings("error")
 def test_damaged_files_open_or_are_refused(tmp_path):
     opened = 0
-    for seed in range(300):
+    for seed in [*range(300), 2728, 10321, 13343, 15905, 28817, 28868]:  # the last ones once failed
         data, options = damaged(seed)
         (tmp_path / "x.txt").write_bytes(data)
         with suppress(InputError):

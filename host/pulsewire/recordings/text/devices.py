@@ -18,7 +18,7 @@ _RATES = (
     rf"^{_VALUE} ?(?P<unit>[mµu]?s)ec/sample",
 )
 _PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "µs": 1e6}
-_START = r"(?:1\d{9}(?:\d{3})?(?:[.,]\d+)?|\d{4}-\d\d-\d\d \d\d:\d\d:\d\d)"
+_START = r'"?(?:1\d{9}(?:\d{3})?(?:[.,]\d+)?|\d{4}-\d\d-\d\d \d\d:\d\d:\d\d)"?[,;\t ]*\n[\s,;"]*?'
 _MAX_SIDECAR_BYTES = 1 << 20
 _BAD_JSON = (ValueError, TypeError, AttributeError, OverflowError, RecursionError)
 
@@ -38,8 +38,8 @@ _BIOPAC = (  # a name and a unit on a line each, then CH1, CH2, and perhaps the 
     r"[\t,; ]*(?:CH\d.*)?\n(?:[\t,; ]*+(?:[1-9]\d++(?: samples)?[\t,; ]*+)++\n)?"
 )
 _WATCH = (  # in any language: a rate such as 512 hertz, the lead, and microvolts
-    r"(?:.*\n){3,12}?[^\d\n]+[,;]\"?(?P<value>\d{3}(?:[.,]\d+)?)[^\d\n]+\n(?:.*\n){1,5}?"
-    r"[^\d\n]+[,;]\"?(?:[µμu]V|мкВ)[\",;]*\n"
+    r"(?:.*\n){3,12}?[^\d\n]+[,;\t][ \"]*(?P<value>\d{3}(?:[.,]\d+)?)[^\d\n]+\n(?:.*\n){1,5}?"
+    r"[^\d\n]+[,;\t][ \"]*(?:Â?[µμu]V|мкВ)[\",;\t]*\n"
 )
 DEVICES = (
     Device("LabChart", r"Interval=.*\n(?:\w+=.*\n)+", r"ChannelTitle=\t(.*)", r"\nRange=\t(.*)"),
@@ -47,9 +47,9 @@ DEVICES = (
     Device("OpenSignals", r"# OpenSignals.*\n(?:#.*\n)+", r"\n# (\{.*\})"),
     Device("BioSPPy", r"# Simple Text F.*\n(?:#.*\n)+", r"Labels:=(.*)", r"Units:=(.*)"),
     Device("Apple Watch", _WATCH, units=r"([µμu]V|мкВ)\W*\Z", signal="ECG"),
-    Device("Empatica E4", rf"{_START}\n(?P<value>64(?:[.,]0+)?)\n", signal="BVP"),
-    Device("Empatica E4", rf"{_START}\n(?P<value>(?:1|4|32)[.,]0{{6}})\n", signal="value"),
-    Device("start-time", rf"{_START}[,;]*\n(?=-?\d{{1,8}}\b(?!-))"),
+    Device("Empatica E4", rf'{_START}(?P<value>64(?:[.,]0+|(?!,)))[",;]*\n', signal="BVP"),
+    Device("Empatica E4", rf'{_START}(?P<value>(?:1|4|32)[.,]0{{6}})[",;]*\n', signal="value"),
+    Device("start-time", rf"{_START}(?=-?\d{{1,8}}\b(?!-))"),
 )
 
 
@@ -79,7 +79,7 @@ def _cells(row: str) -> list[str]:
     with suppress(LookupError, *_BAD_JSON):
         names = []
         for device in sorted(json.loads(row).values(), key=lambda one: one.get("position", 0)):
-            sensors = {"DI": "digital"}  # which would pass for lead I
+            sensors = {pin: f"{pin} events" for pin in ("DI", "I1", "I2", "O1", "O2")}  # not leads
             sensors |= zip(device["label"], device["sensor"], strict=False)
             names += [c if sensors.get(c, "RAW") == "RAW" else sensors[c] for c in device["column"]]
         return list(map(str, names))

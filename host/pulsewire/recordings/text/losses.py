@@ -66,7 +66,7 @@ def _losses(times_s: Floats, period_s: float) -> Iterator[int]:
     last = len(ends) - max(round(_LASTING_S / spacing_s), 3)
 
     since = 0
-    for at in np.flatnonzero(rises_s[: max(last, 0)] > _MIN_LOSS_ROWS * period_s).tolist():
+    for at in np.flatnonzero(rises_s[: max(last, 0)] > _MIN_LOSS_ROWS * abs(period_s)).tolist():
         step_s = floor_s[at] - late_s[max(at - before, since) : at].min()
         cut_short = lacking_s[max(at - 1, since + 1) : at + 1].sum() > step_s / 2
         # Less than a packet, with no rows lacking, is a packet that missed its turn on the link.

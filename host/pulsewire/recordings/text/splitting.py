@@ -33,7 +33,9 @@ class Splitter(NamedTuple):
             stamp, line = ([match[1]], line[match.end() :]) if match else ([""], line)
         if self.separator is None:
             cells = line.split()
-        elif '"' in line and self.separator != "\n":
+        elif self.separator == "\n":
+            cells = [line.rstrip(",")]
+        elif '"' in line:
             cells = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
         else:
             cells = line.split(self.separator)
@@ -87,7 +89,7 @@ def choose_splitter(head: Sequence[str], lone: bool) -> Splitter:
         return Splitter(None, monitor, (*[MONITOR_TIME] * monitor, *labels))
 
     present = [mark for mark in "\t;|," if 2 * sum(mark in line for line in body) > len(body)]
-    if (lone and body[0][-1:] != ",") or ("," in present and _has_decimal_commas_only(head, body)):
+    if lone or ("," in present and _has_decimal_commas_only(head, body)):
         return Splitter("\n", monitor)
     for mark in present:
         # A tab or semicolon wins over commas, unless it is only padding or a line's terminator.

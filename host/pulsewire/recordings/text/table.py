@@ -8,6 +8,7 @@ from contextlib import suppress
 from csv import QUOTE_NONE
 from functools import partial
 from itertools import chain, islice, repeat
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,7 @@ _BATCH_ROWS = 20_000
 _PANDAS_CHARS = 400_000  # fewer take less time cell by cell than pandas takes to import
 _MIN_BLANK_RUN = 5  # fewer blank rows than this are spacing; more are missing samples
 _MAX_UNREADABLE_SHARE = 0.2
+_HUGE = 1e100  # too large for a sample or a time, but sums of it do not overflow
 _SUMMARY = re.compile(r"(grand )?(totals?|sum\w*|mean|average|min|max|count)\b", re.IGNORECASE)
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]")
 _DAMAGED = "Rows with the wrong number of cells"
@@ -56,7 +58,7 @@ class Table:
                 yield from self._by_cell(self._sound(splitter.rows(enumerate(texts, first))))
             else:
                 self._row_count += len(values)
-                yield values
+                yield values.clip(-_HUGE, _HUGE)
 
     def report(self, notes: list[str]) -> None:
         """Note what was left out, and refuse a column that is largely unreadable."""
@@ -92,9 +94,8 @@ class Table:
         cuts = map(str.count, texts, repeat(mark)) if mark else (len(t.split()) - 1 for t in texts)
         count, *others = set(cuts)
         odd = others or layout.splitter.monitor or self._blank_run or _SUMMARY.match(texts[-1])
-        if odd or not any(texts):
-            return None
-        if not layout.min_cells <= count + 1 <= len(layout.names) or len(decimal) > 1:
+        full = any(texts) and layout.min_cells <= count + 1 <= len(layout.names)
+        if odd or not full or len(decimal) > 1:
             return None
         with suppress(ValueError):  # for plain numbers as fast as pandas, which is slow to import
             values = np.loadtxt(texts, delimiter=mark, usecols=wanted, comments=None, ndmin=2)
@@ -104,16 +105,9 @@ class Table:
             from pandas import read_csv
 
             with suppress(ValueError):
-                frame = read_csv(
-                    io.StringIO(text),
-                    sep=mark or r"\s+",
-                    decimal=decimal,
-                    usecols=wanted,
-                    header=None,
-                    dtype=float,
-                    quoting=QUOTE_NONE,
-                )
-                values = np.array(frame[wanted])
+                rules: dict[str, Any] = {"header": None, "dtype": float, "quoting": QUOTE_NONE}
+                rules |= {"sep": mark or r"\s+", "decimal": decimal, "usecols": wanted}
+                values = np.array(read_csv(io.StringIO(text), **rules)[wanted])
                 if len(values) == len(texts) and np.isfinite(np.fmax.reduce(abs(values), 1)).all():
                     return values
         return None
@@ -182,7 +176,7 @@ class Table:
             if cells[row] and not is_missing(tidy(cells[row])):
                 name = self._layout.names[index]
                 self._tally(f"Unreadable cells in {name!r}", rows[row][0], cells[row])
-        return np.where(np.isfinite(values), values, np.nan)
+        return np.where(np.isfinite(values), values.clip(-_HUGE, _HUGE), np.nan)
 
 
 def _is_text(filled: Sequence[str], width: int) -> bool:
