@@ -8,6 +8,7 @@ import numpy as np
 
 from pulsewire.recordings.series import CHUNK, Floats, Masked, Series, Spool, chunks
 
+SMOOTH_QRS_HZ = 200  # from this rate up, no clean QRS has been seen to look like a wrap
 _FEWEST_WRAPS = 4
 _MOST_LEAPS = 0.25  # of all samples; more are noise or hum
 _MOST_KEPT = 1 << 18  # leaps that are studied
@@ -20,11 +21,12 @@ _END_LEVELS = 8
 _DENSE = 0.005  # of samples at each end of the range; a signal's own extremes hold fewer
 
 
-def unwrapped(name: str, series: Series, notes: list[str]) -> Series:
+def unwrapped(name: str, series: Series, notes: list[str], spiky: bool = True) -> Series:
     """The series itself, unless it wraps. Then it is mended, or missing if that is unsafe.
 
     A wrap leaps from one end of the range to the other, and the signal travels on from there.
     Clipping, dropouts and square waves leap too, but land on a rail or never cross the middle.
+    So can a coarsely sampled QRS: a signal that may be that ``spiky`` is kept if there is doubt.
     """
     low, high = math.inf, -math.inf
     for _, values in chunks(series):
@@ -40,14 +42,16 @@ def unwrapped(name: str, series: Series, notes: list[str]) -> Series:
     if count > _MOST_LEAPS * len(series) or not len(wraps):
         return series
     tests = (_wraps_gently, _wraps_steeply) if turns <= _MOST_TURNS else ()
-    if not any(test(series, leaps, low, high) for test in tests):
-        if _may_wrap(series, leaps, low, high):
-            notes.append(
-                f"{name!r} may overflow and wrap around, but is too steep to tell, so it is used "
-                "as it is. Look at it before you trust its beats' times."
-            )
+    plain = any(test(series, leaps, low, high) for test in tests)
+    if not (plain or _may_wrap(series, leaps, low, high)):
         return series
-    if np.mean(sizes <= _SURE) > 0.1:
+    if not plain and spiky:
+        notes.append(
+            f"{name!r} may overflow and wrap around, but is too steep to tell, so it is used "
+            "as it is. Look at it before you trust its beats' times."
+        )
+        return series
+    if not plain or np.mean(sizes <= _SURE) > 0.1:
         notes.append(
             f"{name!r} overflows and wraps around, too steeply to be unwrapped, so it is left out. "
             "Record it with less gain, or export it with more bits."

@@ -14,7 +14,7 @@ from pulsewire.errors import InputError, check_positive
 from pulsewire.recordings.axes import AXIS_NAMES
 from pulsewire.recordings.jumps import Cuts, Jumps, find_jumps
 from pulsewire.recordings.names import Kind
-from pulsewire.recordings.overflow import unwrapped
+from pulsewire.recordings.overflow import SMOOTH_QRS_HZ, unwrapped
 from pulsewire.recordings.pwr.log import BoardLog
 from pulsewire.recordings.remarks import hole_notes
 from pulsewire.recordings.selection import Request
@@ -194,7 +194,7 @@ class Recording:
         if len(empty) == len(checked):
             raise InputError(f"there are no samples in {', '.join(map(repr, empty))}")
         notes += [f"{channel!r} has no samples." for channel in empty]
-        checked = [c._replace(series=unwrapped(c.name, c.series, notes)) for c in checked]
+        checked = [_unwrapped(column, notes) for column in checked]
         kinds = [column.kind or _kind_from_shape(column, notes) for column in checked]
         signs = iter(_signs(polarity, kinds.count("ppg")))
         channels: list[Channel] = []
@@ -258,6 +258,11 @@ def _start_s(columns: Sequence[Column], wanted_s: float) -> float:
 
 def _from(columns: Sequence[Column], start_s: float) -> list[Column]:
     return [c._replace(series=Tail(c.series, round(start_s * c.rate_hz))) for c in columns]
+
+
+def _unwrapped(column: Column, notes: list[str]) -> Column:
+    spiky = column.kind != "ppg" and column.rate_hz < SMOOTH_QRS_HZ
+    return column._replace(series=unwrapped(column.name, column.series, notes, spiky))
 
 
 def _is_empty(column: Column) -> bool:

@@ -48,11 +48,13 @@ def test_one_wrap_is_enough_and_one_in_a_hole_is_not_missed():
     assert np.nanstd(opened(values).ppg[0].samples - COUNTS) == 0
 
 
-def test_an_ecg_too_steep_to_judge_is_kept_with_a_warning():
+def test_an_ecg_too_steep_to_judge_is_left_out_unless_its_rate_is_low():
     ecg = simulate(30, fs=200).recording.ecg.samples
     counts = np.rint(400 + 5500 * (ecg - ecg.min()) / np.ptp(ecg))
     assert not Recording.from_arrays(200, counts).notes
-    assert "may overflow" in Recording.from_arrays(200, counts % 4096).notes[0]
+    fast, slow = (Recording.from_arrays(fs, counts % 4096) for fs in (200, 199))
+    assert "left out" in fast.notes[0] and np.isnan(fast.ecg.samples).all()
+    assert "may overflow" in slow.notes[0] and not np.isnan(slow.ecg.samples).any()
 
 
 def test_an_edf_file_is_unwrapped_too(tmp_path):
