@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO, Unpack
 
@@ -21,6 +22,7 @@ from pulsewire.recordings.conditions import (
     Events,
     check_window,
     conditions_of,
+    events_of,
     names_record,
     read_events,
 )
@@ -43,7 +45,7 @@ class Study:
     """The rows of SUMMARY.csv. A recording that failed has one row, whose ``error`` says why."""
 
     rows: tuple[Row, ...]
-    notes: tuple[str, ...] = ()  # on events that fitted no recording
+    notes: tuple[str, ...] = ()  # on events that may not be what was meant
     files: tuple[Path, ...] = ()  # that were read
 
     @property
@@ -82,7 +84,7 @@ def rows_of(
     conditions = conditions_of(recording, events, window_s)
     first_s, last_s = recording.start_s, recording.start_s + recording.duration_s
     jumps_s = first_s + np.reshape(recording.jumps, (-1, 2))
-    unnamed = events and not any(not e.record or names_record(e, recording.name) for e in events)
+    unnamed = events and not events_of(recording, events)
     for channel in recording.channels:
         spans = result.spans(channel.name)
         about = {
@@ -93,7 +95,7 @@ def rows_of(
         }
         remarks = ["the events do not name this record"] if unnamed else []
         remarks += [f"overall, {text}" for text in result.summary.channels[channel.name].remarks()]
-        for start_s, end_s, label, _ in conditions:
+        for start_s, end_s, label, *_ in conditions:
             held_s = max(min(end_s, last_s) - max(start_s, first_s), 0)
             held_s -= float(np.diff(jumps_s.clip(start_s, end_s)).sum())
             if window_s and held_s < 1e-6:
@@ -115,13 +117,20 @@ def collect(
     for source, some in zip(work, found, strict=True):
         own = [{"record": some.name, "error": some.reason}] if isinstance(some, Failure) else some
         rows += [row | {"path": str(source) if isinstance(source, Path) else ""} for row in own]
-    names = {row["record"] for row in rows}
+    names = {(row["record"], Path(row["path"]) if row["path"] else None) for row in rows}
     named = {event.record: event for event in events or () if event.record}
     notes = [
         f"The events name {record!r}, which is none of these recordings."
         for record, event in named.items()
-        if not any(names_record(event, name) for name in names)
+        if not any(names_record(event, *name) for name in names)
     ]
+    shared = sorted((e.label, e.start_s, e.end_s) for e in events or () if not e.record)
+    twice = [a[0] for a, b in pairwise(shared) if a[0] == b[0] and b[1] < a[2]]
+    if twice and len(work) > 1:
+        notes.append(
+            f"Events labelled {twice[0]!r} overlap, and each holds for every recording. If they "
+            "belong to different ones, name those in a column 'record'."
+        )
     files = (recording_files(one) if isinstance(one, Path) else one.files for one in work)
     return Study(tuple(rows), tuple(notes), tuple(file for some in files for file in some))
 
@@ -154,8 +163,8 @@ def summarize(
     sources
         Files, folders (searched at any depth) and Recordings.
     events
-        An events table, or (start, end, label) triples in seconds. Without events or windows, a
-        file's EDF+ annotations serve; an empty list ignores them.
+        An events file, a DataFrame like one, or (start, end, label) triples in seconds. Without
+        events or windows, a file's EDF+ annotations serve; an empty list ignores them.
     window_s
         Cut each event, or else the whole recording, into windows of this length.
     jobs, executor

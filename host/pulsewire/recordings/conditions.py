@@ -1,6 +1,10 @@
 """A study's conditions: labelled spans on a recording's clock."""
 
+import csv
+import io
+import json
 import math
+import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -10,6 +14,7 @@ from pulsewire.errors import InputError, naming
 from pulsewire.outputs import StrPath
 from pulsewire.recordings.labels import table_cells, table_number
 from pulsewire.recordings.recording import Recording
+from pulsewire.recordings.suffixes import SUFFIXES
 
 WHOLE = "all"
 SHORTEST_WINDOW_S = 1.0
@@ -17,11 +22,21 @@ SHORTEST_WINDOW_S = 1.0
 _NAMES = {
     "start": "start onset begin from start_time",
     "end": "end stop offset to end_time stop_time",
-    "duration": "duration length",
+    "duration": "duration length dur",
     "label": "label condition trial_type event phase name description",
-    "record": "record recording file filename subject participant participant_id",
+    "record": "record recording file filename file_name path subject subject_id participant "
+    "participant_id patient patient_id record_id record_name id",
 }
-_UNITS_S = {"s": 1, "sec": 1, "secs": 1, "seconds": 1, "ms": 0.001, "min": 60, "minutes": 60}
+_UNITS_S = {
+    **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 0.001),
+    **dict.fromkeys(("s", "sec", "secs", "seconds"), 1),
+    **dict.fromkeys(("min", "mins", "minutes"), 60),
+    **dict.fromkeys(("h", "hr", "hours"), 3600),
+}
+# In a header that is not understood, these show that its columns are no start and end in seconds.
+_NOT_SECONDS = {"sample", "samples", "frame", "frames", "index", "idx", "duration"} | {
+    unit for unit, unit_s in _UNITS_S.items() if unit_s != 1
+}
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):([0-5]\d(?:[.,]\d+)?)")
 
 Columns = Mapping[str, tuple[int, float]]  # each one's place, and the seconds in its unit
@@ -34,6 +49,7 @@ class Condition(NamedTuple):
     end_s: float
     label: str
     record: str = ""
+    bids: bool = False  # it counts from the start of a scan, not from the file's first sample
 
 
 Events = StrPath | Iterable[Condition | tuple[float, float, str]]
@@ -62,6 +78,8 @@ def _seconds(cell: str, unit_s: float) -> float:
 
 def _condition(cells: Sequence[str], columns: Columns) -> Condition:
     texts = {name: "".join(cells[place : place + 1]) for name, (place, _) in columns.items()}
+    if "end" not in columns and texts["duration"] == "n/a":  # BIDS, for a length that is unknown
+        texts["duration"] = "0"
     times_s = []
     for name in ("start", "end" if "end" in columns else "duration"):
         times_s.append(_seconds(texts[name], columns[name][1]))
@@ -81,52 +99,92 @@ def _checked(condition: Condition) -> Condition:
 
 
 def read_events(events: Events) -> list[Condition]:
-    """The conditions in an events table, or in (start, end, label) triples.
+    """The conditions in an events table, a DataFrame, or (start, end, label) triples.
 
     A table has the columns start, end (or duration), label and perhaps record. Without a header,
     the first three are taken in that order.
     """
     if not isinstance(events, Iterable) or isinstance(events, str):
         with naming(str(events)):
-            return _table(Path(events))
+            path = Path(events)
+            return _table(table_cells(path), path.suffix.lower() == ".tsv")
+    if hasattr(events, "to_csv"):
+        return _table(enumerate(csv.reader(io.StringIO(events.to_csv(index=False))), 1))
     try:
-        return [_checked(Condition(float(a), float(b), *map(str, rest))) for a, b, *rest in events]
+        return [_checked(one if isinstance(one, Condition) else _triple(*one)) for one in events]
     except (TypeError, ValueError) as error:
         raise InputError(f"each event must be (start, end, label): {error}") from error
 
 
-def _table(path: Path) -> list[Condition]:
+def _triple(start_s: float, end_s: float, label: str, record: str = "") -> Condition:
+    return Condition(float(start_s), float(end_s), str(label), str(record))
+
+
+def _table(rows: Iterable[tuple[int, Sequence[str]]], is_tsv: bool = False) -> list[Condition]:
     columns: Columns = {}
-    found = []
-    for number, cells in table_cells(path):
+    above: Sequence[str] = ()
+    found, bids = [], False
+    for number, cells in rows:
         if not columns:
             named = _columns(cells)
             if "start" in named and named.keys() & {"end", "duration"}:
-                columns = named
+                columns, bids = named, is_tsv and "onset" in cells
                 continue
             if len(cells) < 3 or not any(math.isfinite(_seconds(c, 1)) for c in cells[:2]):
+                above = cells
                 continue
+            if len(above) > 2 and _NOT_SECONDS & {*re.findall("[a-z]+", str(above[:2]).lower())}:
+                raise InputError(
+                    f"the columns {above[0]!r:.40} and {above[1]!r:.40} are not understood: give "
+                    "start and end (or duration) in seconds, or with a unit, as in start_ms"
+                )
             columns = {"start": (0, 1), "end": (1, 1), "label": (2, 1)}
         if not cells[0].startswith("#") and _columns(cells) != columns:
             with naming(f"line {number}"):
-                found.append(_condition(cells, columns))
+                found.append(_condition(cells, columns)._replace(bids=bids))
     if not found:
         raise InputError("there is no event: each row needs a start, an end and a label")
     return found
 
 
-def names_record(condition: Condition, name: str) -> bool:
-    """Whether a condition names this record, with or without a folder and a suffix."""
-    given = re.split(r"[/\\]", condition.record.casefold())[-1]
-    name = name.casefold()
+def names_record(condition: Condition, name: str, path: Path | None = None) -> bool:
+    """Whether a condition names this record. It may add a suffix, and the last of its folders."""
+    *folders, given = re.split(r"[/\\]", condition.record.casefold())
+    folders = [folder for folder in folders if folder.strip(".")]
+    if folders and path:
+        own = [part.casefold() for part in Path(os.path.abspath(path)).parent.parts]
+        if own[-len(folders) :] != folders:
+            return False
+    name, typed = name.casefold(), [path.suffix.casefold()] if path else []
     # A spreadsheet drops the zeros from 0009.
     same_number = given.isdecimal() and name.isdecimal() and given.lstrip("0") == name.lstrip("0")
-    return same_number or bool(re.fullmatch(re.escape(name) + r"(\.[a-z]+)*", given))
+    return same_number or given in (name + suffix for suffix in ("", ".dat", *SUFFIXES, *typed))
+
+
+def _scan_start_s(recording: Recording) -> float:
+    """When a BIDS file's scan starts, from its first sample. The reader has checked the files."""
+    sidecars = [
+        json.loads(file.read_bytes()) for file in recording.files[1:] if file.suffix == ".json"
+    ]
+    return -next((float(one["StartTime"]) for one in sidecars[::-1] if "StartTime" in one), 0.0)
+
+
+def events_of(recording: Recording, events: Sequence[Condition]) -> list[Condition]:
+    """The events that hold for a recording, on its file's clock."""
+    path = next(iter(recording.files), None)
+    own = [one for one in events if not one.record or names_record(one, recording.name, path)]
+    shift_s = _scan_start_s(recording) if any(one.bids for one in own) else 0
+    return [
+        Condition(one.start_s + shift_s, one.end_s + shift_s, one.label) if one.bids else one
+        for one in own
+    ]
 
 
 def _annotated(recording: Recording, whole: Condition) -> list[Condition]:
     """Annotations that last. Mere markers each last until the next, and the whole is kept too."""
-    notes = sorted(recording.annotations, key=lambda note: note.start_s)
+    # MNE marks artefacts as BAD_..., and those are no conditions.
+    kept = (note for note in recording.annotations if not note.label.upper().startswith("BAD_"))
+    notes = sorted(kept, key=lambda note: note.start_s)
     if lasting := [Condition(at, at + span_s, text) for at, span_s, text in notes if span_s]:
         return lasting
     ends_s = [*(note.start_s for note in notes[1:]), whole.end_s]
@@ -144,7 +202,7 @@ def conditions_of(
     Without events or windows, the file's annotations serve. With nothing, there is one condition.
     """
     whole = Condition(recording.start_s, recording.start_s + recording.duration_s, WHOLE)
-    spans = [one for one in events or () if not one.record or names_record(one, recording.name)]
+    spans = events_of(recording, events or ())
     if window_s is None:
         return spans or (_annotated(recording, whole) if events is None else [whole])
     check_window(window_s)

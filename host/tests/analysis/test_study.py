@@ -139,3 +139,23 @@ def test_two_colours_of_one_sensor_have_no_ptt(run):
     assert result.summary.channels["Red"].ptt_ms is None
     if run is pulsewire.analyze:
         assert np.isnan(result.table.to_dataframe()["Red_ptt_ms"]).all()
+
+
+def test_bids_events_count_from_the_start_of_the_scan(tmp_path):
+    np.savetxt(tmp_path / "sub-1_physio.tsv.gz", two_rates(0)[0], "%.4f")
+    sidecar = {"SamplingFrequency": FS, "Columns": ["ecg"], "StartTime": -60}
+    (tmp_path / "sub-1_physio.json").write_text(json.dumps(sidecar))
+    events = tmp_path / "sub-1_events.tsv"
+    events.write_text("onset\tduration\ttrial_type\n2\t50\ttask\n9\tn/a\tpress\n")
+    task, press = pulsewire.summarize(tmp_path, events=events).rows
+    assert (task["start_s"], task["end_s"], press["beats"]) == (62, 112, 0)
+    assert task["rate_bpm"] == pytest.approx(90, abs=1)
+
+
+def test_events_that_may_be_meant_for_other_recordings_get_a_note(study):
+    def notes(*events):
+        return "".join(pulsewire.summarize(study, events=events, seconds=10).notes)
+
+    assert "'rest' overlap" in notes((0, 8, "rest"), (1, 9, "rest"))
+    assert "'elsewhere/b'" in notes((0, 8, "rest", "elsewhere/b"))
+    assert not notes((0, 8, "rest", f"{study.name}/b"), (0, 4, "x"), (4, 8, "x"))

@@ -1,8 +1,10 @@
 """Events tables as people save them, and the conditions that they give."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
+import pandas
 import pytest
 
 from pulsewire import InputError, Recording
@@ -22,6 +24,7 @@ RECORDING = Recording.from_arrays(50, ppg=np.sin(np.arange(5000) / 8), polarity=
         ("Pilot\nCondition;Start (s);End (s)\nrest;0;60,5\ncold, left;90;120\n;;\n", "cp1252"),
         ("onset\tduration\ttrial_type\n0\t60.5\trest\n90\t30\tcold, left\n", "utf-16"),
         ('# pilot\nfrom,to,phase\n0:00,1:00.5,rest\n00:01:30,2:00,"cold, left"\n', "utf-8"),
+        ('Start (msec),Dur (msec),label\n0,60500,rest\n90000,30000,"cold, left"\n', "utf-8"),
         ('start_ms,end_ms,label\n0,60500,rest\n90000,120000,"cold, left"\n', "utf-8"),
     ],
 )
@@ -36,6 +39,8 @@ def test_a_table_gives_the_same_events_however_it_was_saved(tmp_path, text, enco
         ("start,end,label\n", "no event"),
         ("start,end,label\n0,soon,rest\n", "line 2: the end must be in seconds"),
         ("start,end,label\n9,3,rest\n", "line 2: 'rest' ends at 3 s"),
+        ("start_sample,end_sample,label\n0,50,rest\n", "'start_sample' and 'end_sample' are not"),
+        ("Beginn (min),Ende (min),Phase\n0,5,rest\n", "not understood"),
         ("0,l0,rest\n10,20,task\n", "line 1"),
     ],
 )
@@ -82,3 +87,21 @@ def test_markers_last_until_the_next():
 )
 def test_names_that_differ_only_in_colour_are_one_site(names, same):
     assert same_site(*names) == same
+
+
+def test_a_folder_in_an_event_tells_equal_names_apart():
+    names = ("pre/0009", "study\\Post\\0009.csv", "./0009", "other/post/0009", "0009.rest")
+    events = [Condition(0, 9, name, name) for name in names]
+    post = replace(RECORDING, files=(Path("study/post/0009.csv"),))
+    assert [one.label for one in conditions_of(post, events)] == list(names[1:3])
+
+
+def test_a_dataframe_is_read_as_its_file_would_be():
+    table = pandas.DataFrame({"ID": [9], "label": ["a"], "start_min": [1], "end_min": [1.5]})
+    assert read_events(table) == [Condition(60, 90, "a", "9")]
+
+
+def test_an_artefact_is_no_condition():
+    notes = Annotation(5, None, "a"), Annotation(20, 3, "BAD_motion")
+    marked = replace(RECORDING, annotations=notes)
+    assert [one[:3] for one in conditions_of(marked)] == [(0, 100, "all"), (5, 100, "a")]
