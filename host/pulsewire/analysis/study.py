@@ -37,6 +37,7 @@ COLUMNS = (
     *("record", "channel", "kind", "condition", "start_s", "end_s", *FIGURES),
     *("unit", "note", "error", "path", "format_version"),
 )
+_MOST_LEFT_OUT = 0.2
 Row = dict[str, Any]
 
 
@@ -102,9 +103,19 @@ def rows_of(
                 continue  # the clock jumps over it
             short = [f"the recording holds {held_s:.0f} s of it"] * (held_s < end_s - start_s - 1)
             span = {"condition": label, "start_s": start_s, "end_s": end_s}
-            note = {"note": "; ".join(short + remarks)}
-            rows.append(about | span | spans.figures(start_s, end_s) | note)
+            figures = spans.figures(start_s, end_s)
+            note = {"note": "; ".join(short + _thinned(figures) + remarks)}
+            rows.append(about | span | figures | note)
     return rows
+
+
+def _thinned(figures: Row) -> list[str]:
+    """A warning where the normal intervals no longer stand for the span, as in fibrillation."""
+    if figures["sdnn_ms"] is None:
+        return []
+    share = 1 - figures["normal_intervals"] / figures["intervals_used"]
+    text = f"variability leaves out {share:.0%} of the intervals as early or late, so may read low"
+    return [text] * (share > _MOST_LEFT_OUT)
 
 
 def collect(

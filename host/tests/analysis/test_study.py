@@ -159,3 +159,10 @@ def test_events_that_may_be_meant_for_other_recordings_get_a_note(study):
     assert "'rest' overlap" in notes((0, 8, "rest"), (1, 9, "rest"))
     assert "'elsewhere/b'" in notes((0, 8, "rest", "elsewhere/b"))
     assert not notes((0, 8, "rest", f"{study.name}/b"), (0, 4, "x"), (4, 8, "x"))
+
+
+def test_variability_from_a_thinned_span_says_so():
+    wearers = [pulsewire.simulate(120, premature=share).recording for share in (0, 0.2)]
+    steady, uneven = (pulsewire.summarize(one).rows[0] for one in wearers)
+    left_out = 1 - uneven["normal_intervals"] / uneven["intervals_used"]
+    assert f"leaves out {left_out:.0%}" in uneven["note"] and not steady["note"]
