@@ -2,6 +2,7 @@
 
 import os
 import signal
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, wait
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from pulsewire.outputs import StrPath
 from pulsewire.progress import Progress, one_of
 from pulsewire.recordings import Recording
 from pulsewire.recordings.finding import find_recordings
+from pulsewire.recordings.opening import Reading, given_options
 from pulsewire.recordings.suffixes import record_name
 
 Source = StrPath | Recording
@@ -62,6 +64,15 @@ def gather(sources: Source | Iterable[Source]) -> list[Path | Recording]:
     if not found:
         raise InputError("there is nothing to read: give a file, a folder or a Recording")
     return list(found.values())
+
+
+def check_options(work: Sequence[Path | Recording], reading: Reading) -> None:
+    """Warn of reading options that no file is there to take."""
+    if (given := given_options(reading)) and not any(isinstance(one, Path) for one in work):
+        unused = ", ".join(given)
+        warnings.warn(
+            f"a Recording is taken as it is: give {unused} to open_recording", stacklevel=3
+        )
 
 
 @contextmanager

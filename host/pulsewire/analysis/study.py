@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TextIO, Unpack
 
 import numpy as np
 
-from pulsewire.analysis.cohort import Failure, Source, gather, pool, run_all
+from pulsewire.analysis.cohort import Failure, Source, check_options, gather, pool, run_all
 from pulsewire.analysis.timing import Analysis, analyze
 from pulsewire.beats.notebook import drawn, frame
 from pulsewire.beats.spans import FIGURES
@@ -26,7 +26,7 @@ from pulsewire.recordings.conditions import (
     names_record,
     read_events,
 )
-from pulsewire.recordings.opening import Reading, given_options, recording_files
+from pulsewire.recordings.opening import Reading, recording_files
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -188,8 +188,8 @@ def summarize(
     conditions = None if events is None else read_events(events)
     if window_s is not None:
         check_window(window_s)
-    given_options(reading)
     work = gather(sources)
+    check_options(work, reading)
     job = partial(_summarized, partial(rows_of, events=conditions, window_s=window_s), reading)
     with pool(jobs, executor, len(work)) as workers:
         return collect(work, run_all(job, work, workers, progress or unwatched), conditions)

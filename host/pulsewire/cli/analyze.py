@@ -122,7 +122,9 @@ def run(arguments: argparse.Namespace) -> int:
     for note in study.notes:
         say(f"note: {note}")
     all_failed = len(study.errors) == len(jobs)
-    if summary is not None and not (all_failed and os.path.exists(summary)):
+    if summary is not None and all_failed and os.path.exists(summary):
+        say(f"note: {summary} is left as it was, since no recording gave any figures")
+    elif summary is not None:
         with ExitStack() as stack:
             file = (
                 sys.stdout if summary == "-" else stack.enter_context(open_result(summary, inputs))

@@ -73,15 +73,17 @@ def _study(result: Study, columns: Sequence[str]) -> Figure:
     channels = table["channel"].value_counts(sort=False).nlargest(_MOST_CHANNELS).index
     conditions = list(table["condition"].unique())
     records = table.groupby(["record", "path"], sort=False)
+    names = [name for (name, _), _ in records]
     figure, panels = drawing.panels(len(columns), len(channels), 2.4, sharex=True, sharey="row")
     places = np.arange(len(conditions))
     for place, column in enumerate(columns):
         row = panels[place * len(channels) :][: len(channels)]
         for channel, axes in zip(channels, row, strict=True):
-            for number, ((name, _), rows) in enumerate(records):
+            for number, ((name, path), rows) in enumerate(records):
                 own = rows[rows["channel"] == channel].groupby("condition")[column].mean()
                 look = drawing.dots(number % _MOST_NAMED, 0) | {"linestyle": "-", "markersize": 5}
-                label = f" {printable(str(name))}" if len(records) <= _MOST_NAMED else None
+                title = path if path and names.count(name) > 1 else name
+                label = f" {printable(str(title))}" if len(records) <= _MOST_NAMED else None
                 axes.plot(places, own.reindex(conditions).astype(float), label=label, lw=1, **look)
             every = len(conditions) // _MOST_TICKS + 1
             slant = {"rotation": 30, "ha": "right"} if len(conditions) > 4 else {}

@@ -10,6 +10,7 @@ import pandas
 import pytest
 
 import pulsewire
+from pulsewire.analysis.study import Study
 from pulsewire.cli import main
 
 FS = 250
@@ -106,6 +107,7 @@ def test_no_output_replaces_the_events_or_a_good_table(study, tmp_path, capsys):
         assert main(["analyze", str(study / "b.csv"), "--events", str(plan), flag, str(plan)]) == 2
     table.write_text("format_version")
     assert main(["analyze", "absent.csv", "--summary", str(table)]) == 2
+    assert "left as it was" in capsys.readouterr().err
     assert (plan.read_text(), table.read_text()) == (before, "format_version")
 
 
@@ -166,3 +168,16 @@ def test_variability_from_a_thinned_span_says_so():
     steady, uneven = (pulsewire.summarize(one).rows[0] for one in wearers)
     left_out = 1 - uneven["normal_intervals"] / uneven["intervals_used"]
     assert f"leaves out {left_out:.0%}" in uneven["note"] and not steady["note"]
+
+
+@pytest.mark.parametrize("run", [pulsewire.summarize, pulsewire.identify])
+def test_options_that_a_recording_cannot_take_are_not_dropped_silently(run):
+    with pytest.warns(UserWarning, match="give start to open_recording"):
+        run(pulsewire.simulate(8).recording, start=2)
+
+
+def test_the_plot_tells_equal_names_apart():
+    row = {"channel": "ECG", "condition": "all", "rate_bpm": 60}
+    rows = tuple(row | {"record": path[-1], "path": path} for path in ("x/a", "y/a", "x/b"))
+    (legend,) = Study(rows).plot("rate_bpm").legends
+    assert [text.get_text().strip() for text in legend.texts] == ["x/a", "y/a", "b"]

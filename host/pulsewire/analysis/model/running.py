@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pulsewire.analysis.cohort import Failure, Source, gather, pool, run_all
+from pulsewire.analysis.cohort import Failure, Source, check_options, gather, pool, run_all
 from pulsewire.analysis.model.channel import Extras, Mapper, identify_channel
 from pulsewire.analysis.model.orders import check_order
 from pulsewire.analysis.model.results import Identification, RecordModels
@@ -90,6 +90,8 @@ def identify(
         fs=fs, ecg=ecg, ppg=ppg, acc=acc, seconds=seconds, start=start, polarity=polarity
     )
     work = gather(as_recording(**reading) if sources is None else sources)
+    if sources is not None:
+        check_options(work, reading)
     progress = progress or unwatched
     alone = len(work) == 1
     with pool(jobs, executor, None if alone else len(work)) as workers:

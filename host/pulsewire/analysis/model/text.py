@@ -14,7 +14,9 @@ from pulsewire.analysis.model.results import (
 )
 from pulsewire.beats.summary import aligned_table, printable
 
-_FORMULA = "y = k1 exp(-t/T1) + k2 exp(-t/T2) + k3 exp(-t/T3) sin(2 pi f0 sqrt(1-zeta^2) t + phi)"
+_FORMULA = (
+    "y = k1 exp(-t/T1) + k2 exp(-t/T2) + k3 exp(-t/T3) sin(2 pi f0 sqrt(1-zeta^2) t + phi) + offset"
+)
 _TITLES = ("k1", "T1 s", "k2", "T2 s", "k3", "T3 s", "f0 Hz", "zeta", "phi rad")
 
 
