@@ -73,7 +73,10 @@ class _Finder:
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
         homes = _homes(name) if name.startswith("pulsewire.") else []
-        if not homes or not find_spec(homes[0]):
+        try:
+            if not homes or not find_spec(homes[0]):
+                return None
+        except ModuleNotFoundError:  # `from module import name` also asks for module.name
             return None
         return ModuleSpec(name, self, is_package=True)  # type: ignore[arg-type]
 

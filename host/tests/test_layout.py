@@ -76,6 +76,10 @@ from pulsewire.targets.reference import ReferenceTarget
 assert calibrate is pulsewire.calibrate and pulsewire.diagnosis.doctor is pulsewire.doctor
 assert labels.__doc__ == pulsewire.recordings.annotations.__doc__ and playback.play and read_text
 try:
+    from pulsewire.analysis.timing.peaks import nothing
+except ImportError as error:
+    assert "cannot import name 'nothing'" in str(error)
+try:
     import pulsewire.inputs.nothing
 except ModuleNotFoundError:
     print("done")
