@@ -81,12 +81,13 @@ def _study(result: Study, columns: Sequence[str]) -> Figure:
         for channel, axes in zip(channels, row, strict=True):
             for number, ((name, path), rows) in enumerate(records):
                 own = rows[rows["channel"] == channel].groupby("condition")[column].mean()
-                look = drawing.dots(number % _MOST_NAMED, 0) | {"linestyle": "-", "markersize": 5}
+                look = drawing.dots(number % _MOST_NAMED, 0)
+                look.update(linestyle="-", markersize=5)
                 title = path if path and names.count(name) > 1 else name
                 label = f" {printable(str(title))}" if len(records) <= _MOST_NAMED else None
                 axes.plot(places, own.reindex(conditions).astype(float), label=label, lw=1, **look)
             every = len(conditions) // _MOST_TICKS + 1
-            slant = {"rotation": 30, "ha": "right"} if len(conditions) > 4 else {}
+            slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if len(conditions) > 4 else {}
             axes.set_xticks(places[::every], map(printable, conditions[::every]), **slant)
             axes.set(title=printable(channel), xlim=(-0.5, len(conditions) - 0.5))
         row[0].set_ylabel(column)
