@@ -233,6 +233,14 @@ EXPORTS = {
 }
 
 
+def test_a_weak_pulse_in_wide_band_noise_is_not_doubled(data_dir):
+    recording = open_recording(data_dir / "as_exported" / "emotibit_weak_PI.csv", ppg="PI")
+    for result in replay(recording, "reference"), analyze(recording):
+        assert len(result.beats) == 49
+        intervals_ms = [beat.interval_ms for beat in result.beats[1:]]
+        assert np.median(intervals_ms) == pytest.approx(820, rel=0.02)
+
+
 @pytest.mark.parametrize("name", EXPORTS)
 def test_exports_give_their_known_beats(data_dir, name):
     options, count, median_ms = EXPORTS[name]

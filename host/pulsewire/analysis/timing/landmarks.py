@@ -1,7 +1,7 @@
 """Step 6: from the estimates of overlapping windows to each pulse's landmarks and quality."""
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, signal
 
 from pulsewire.analysis.peaks import around, levelling, row_medians
 from pulsewire.analysis.pulses import made_of_pulses
@@ -38,6 +38,11 @@ _SPIKY = 0.45  # a pulse keeps more than this share of its slope below 8 Hz
 _ECHO = 0.03  # of its neighbours' slope; the filter rings this much after pulses stop
 _DOUBTED = 25
 _TRUSTED_OWN, _TRUSTED_NEARBY = 0.8, 0.92  # likeness to the template
+_SEGMENT = 10 * RATE_HZ
+_PULSE_HZ = (0.7, 3.0)
+_HARMONICS = 2.7
+_VALLEYS = np.array([[0.5, 0.75], [1.3, 1.7]])  # on each side of the pulse's line, in its frequency
+_PROMINENCE, _FLAT = 20, 4  # ratios of power
 
 
 def _estimates(slope: Floats, smooth: Floats) -> tuple[Floats, Indices]:
@@ -115,6 +120,34 @@ def locate_pulses(piece: Piece) -> Floats:
     A landmark that a gap hides is NaN.
     """
     level = piece.steadied()
+    rows = _located(piece, level)
+    if np.any(rows[:, 4] >= TRUSTED_QUALITY):
+        return rows
+    if not (cutoff_hz := _buried_below_hz(level)):
+        return rows
+    # Noise this strong moves each pulse by tens of milliseconds, which would pass for variability.
+    rows = _located(piece, smoothed(level, RATE_HZ, cutoff_hz))
+    rows[:, 4] = np.minimum(rows[:, 4], _DOUBTED)
+    return rows
+
+
+def _buried_below_hz(level: Floats) -> float | None:
+    """A cut-off above the second harmonic, if there is a steady pulse in wide-band noise."""
+    if len(level) < 2 * _SEGMENT:
+        return None
+    hz, power = signal.welch(level, RATE_HZ, nperseg=_SEGMENT, detrend="linear")
+
+    def usual(low_hz: float, high_hz: float) -> float:
+        return float(np.median(power[(hz >= low_hz) & (hz <= high_hz)]))
+
+    top = np.argmax(power * ((hz >= _PULSE_HZ[0]) & (hz <= _PULSE_HZ[1])))
+    cutoff_hz = _HARMONICS * float(hz[top])
+    stands_out = power[top] > _PROMINENCE * max(usual(*hz[top] * side) for side in _VALLEYS)
+    is_flat = usual(cutoff_hz, 1.5 * cutoff_hz) < _FLAT * usual(1.5 * cutoff_hz, 2.5 * cutoff_hz)
+    return cutoff_hz if stands_out and is_flat else None
+
+
+def _located(piece: Piece, level: Floats) -> Floats:
     bands = keep_details(level, PPG_DETAILS, _SMOOTH_DETAILS, _SHAPE_DETAILS, _HISS_DETAILS)
     present = ~np.isnan(piece.values)
     slope, smooth, shape, hiss = (np.gradient(band) * present for band in bands)

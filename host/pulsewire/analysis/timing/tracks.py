@@ -20,6 +20,8 @@ from pulsewire_fw.constants import RATE_HZ, TRUSTED_QUALITY
 
 _SEAM = 25  # samples; two pieces that time one beat differently must neither lose nor repeat it
 _FEWEST_TRUSTED = 3
+_FEWEST_STEADY, _STEADY_SHARE = 20, 0.8
+_STEADY_CHANGE = 0.2  # from one interval to the next
 _GOOD_REACH_S = 2.0
 
 
@@ -85,6 +87,13 @@ def _tracks(recording: Recording, progress: Progress) -> Iterator[Track]:
         yield _track(channel.name, kind, rows, gaps_s, np.concatenate(missing), cuts)
 
 
+def _keeps_time(track: Track) -> bool:
+    """Whether its pulses come as steadily as a heart's, however little each is trusted."""
+    steady = np.abs(np.diff(np.log(track.interval_ms))) < _STEADY_CHANGE
+    enough = max(_FEWEST_STEADY, _STEADY_SHARE * len(steady))
+    return track.kind == "pulse" and bool(steady.sum() >= enough)
+
+
 def _trouble(track: Track) -> str:
     if track.states["noise"] + track.states["good"] < MIN_DURATION_S:
         return f"{track.name!r} is flat or missing"
@@ -107,7 +116,7 @@ def find_tracks(recording: Recording, progress: Progress | None = None) -> list[
             f"least {MIN_DURATION_S:g} s are needed"
         )
     tracks = list(_tracks(recording, progress or unwatched))
-    if all(track.trusted.sum() < _FEWEST_TRUSTED for track in tracks):
+    if all(track.trusted.sum() < _FEWEST_TRUSTED and not _keeps_time(track) for track in tracks):
         raise InputError(f"no heartbeat can be trusted: {'; '.join(map(_trouble, tracks))}")
     return tracks
 
