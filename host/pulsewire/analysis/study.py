@@ -12,6 +12,7 @@ import numpy as np
 
 from pulsewire.analysis.cohort import Failure, Source, check_options, gather, pool, run_all
 from pulsewire.analysis.timing import Analysis, analyze
+from pulsewire.beats.intervals import FEWEST_FOR_VARIABILITY
 from pulsewire.beats.notebook import drawn, frame
 from pulsewire.beats.spans import FIGURES
 from pulsewire.outputs import StrPath, dump_table, open_result
@@ -111,11 +112,13 @@ def rows_of(
 
 def _thinned(figures: Row) -> list[str]:
     """A warning where the normal intervals no longer stand for the span, as in fibrillation."""
-    if figures["sdnn_ms"] is None:
+    if figures["intervals_used"] < FEWEST_FOR_VARIABILITY:
         return []
     share = 1 - figures["normal_intervals"] / figures["intervals_used"]
-    text = f"variability leaves out {share:.0%} of the intervals as early or late, so may read low"
-    return [text] * (share > _MOST_LEFT_OUT)
+    text = f"variability leaves out {share:.0%} of the intervals as early or late, so "
+    if figures["sdnn_ms"] is None:
+        return [text + "is not given"]
+    return [text + "may read low"] * (share > _MOST_LEFT_OUT)
 
 
 def collect(

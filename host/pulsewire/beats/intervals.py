@@ -21,6 +21,7 @@ _NEIGHBOURS = 11
 # typical changes, which keeps the long intervals of fibrillation and the swing of deep breaths.
 _MISSED_SHARE, _MISSED_CHANGES = 0.6, 6
 _ODD_SHARE, _ODD_CHANGES = 0.12, 5
+_SWING_SHARE, _SWING_CHANGES = 0.2, 3
 _EXACT_SHARE = 0.1  # how near to a whole number of periods a missed R peak leaves its interval
 _LONGEST_PAIR = 2.4  # a premature beat and its pause make two periods; with a miss they make three
 
@@ -52,6 +53,7 @@ class Intervals:
         self._recent_ms: deque[float] = deque(maxlen=_NEIGHBOURS)
         self._waiting: list[tuple[Beat, Beat, float]] = []
         self._previous: Interval | None = None
+        self._jumped = True
 
     def add(self, beat: Beat) -> list[Interval]:
         """The intervals that this beat settles. The first few wait for enough neighbours."""
@@ -80,7 +82,12 @@ class Intervals:
         if beat.kind == "r":  # seldom missed, so a pause is real unless it fits a steady rhythm
             periods, exact_ms = min(round(ms / usual_ms), 3), _EXACT_SHARE * usual_ms
             long = long and max(abs(ms - periods * usual_ms), 2 * change_ms) < exact_ms
-        flagged = beat.rhythm in ("early", "late") or last.rhythm == "early"
+        # Deep breaths swing out of the firmware's window too, but by steps no larger than usual.
+        swing_ms = min(_SWING_CHANGES * change_ms, _SWING_SHARE * usual_ms)
+        jumped, after_jump = abs(ms - before_ms) > swing_ms, self._jumped
+        self._jumped = jumped
+        flagged = beat.rhythm in ("early", "late") and jumped
+        flagged = flagged or (last.rhythm == "early" and (jumped or after_jump))
         normal = not (flagged or after_short or abs(ms - usual_ms) > odd_ms)
         previous, step_ms = self._previous, None
         if normal and previous and previous.normal and previous.end_s == last.time_s:

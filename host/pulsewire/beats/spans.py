@@ -12,6 +12,8 @@ FIGURES = (
     *("beats", "trusted", "intervals_used", "rate_bpm", "normal_intervals", *Variability._fields),
     *("pat_ms", "pat_ambiguous_percent", "ptt_ms", "amplitude", "irregular_percent"),
 )
+# Shares of a span's intervals. Fewer normal ones are only the most alike, and would read too low.
+_LEAST_NORMAL, _LEAST_NORMAL_IF_IRREGULAR = 0.5, 0.85
 
 
 class Spans:
@@ -52,10 +54,15 @@ class Spans:
         }
         if len(used) >= FEWEST_FOR_RATE:
             found["rate_bpm"] = 60_000 / fmean(one.ms for one in used)
-        found |= variability([one.ms for one in normal], [one.end_s for one in normal])._asdict()
         for name in ("pat_ms", "ptt_ms", "amplitude"):
             found[name] = median_low(known(name) or [None])  # type: ignore[type-var]
         for name, fewest in (("pat_ambiguous", FEWEST_FOR_RATE), ("irregular", FEWEST_FOR_VERDICT)):
             if flags := known(name, fewest):
                 found[f"{name}_percent"] = 100 * fmean(flags)
+        mostly_irregular = (found.get("irregular_percent") or 0) > 50
+        if len(normal) >= (_LEAST_NORMAL_IF_IRREGULAR if mostly_irregular else _LEAST_NORMAL) * len(
+            used
+        ):
+            ms, ends_s = [one.ms for one in normal], [one.end_s for one in normal]
+            found |= variability(ms, ends_s)._asdict()
         return {name: found.get(name) for name in FIGURES}

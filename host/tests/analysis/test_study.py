@@ -170,6 +170,13 @@ def test_variability_from_a_thinned_span_says_so():
     assert f"leaves out {left_out:.0%}" in uneven["note"] and not steady["note"]
 
 
+@pytest.mark.parametrize("rhythm", [{"premature": 0.45}, {"irregular": True}])
+def test_a_span_with_few_normal_intervals_has_a_rate_but_no_variability(rhythm):
+    (row,) = pulsewire.summarize(pulsewire.simulate(200, sites=0, **rhythm).recording).rows
+    assert row["rate_bpm"] and row["normal_intervals"] > 20 and row["sdnn_ms"] is None
+    assert "is not given" in row["note"]
+
+
 @pytest.mark.parametrize("run", [pulsewire.summarize, pulsewire.identify])
 def test_options_that_a_recording_cannot_take_are_not_dropped_silently(run):
     with pytest.warns(UserWarning, match="give start to open_recording"):

@@ -63,6 +63,14 @@ def test_fibrillation_keeps_its_long_intervals(kind):
     assert rate_bpm == pytest.approx(60_000 / intervals.mean(), rel=0.01)
 
 
+def test_deep_breaths_count_toward_variability():
+    wearer = simulate(120, sites=0, heart_rate_bpm=65, rate_variation=0.12)
+    result = analyze(wearer.recording)
+    assert sum(beat.rhythm in ("early", "late") for beat in result.beats) > 5
+    true_ms = 1000 * np.diff(wearer.r_s).std(ddof=1)
+    assert result.summary.channels["ECG"].sdnn_ms == pytest.approx(true_ms, rel=0.02)
+
+
 def test_a_lasting_halving_of_the_rate_is_followed():
     assert live(beats([500] * 30 + [1000] * 17)).heart_rate_bpm == 60
 
