@@ -39,6 +39,7 @@ from pulsewire_fw import constants as c
 from pulsewire_fw.tuning import LONGEST
 
 _RHYTHMS = names_by_value(c, "RHYTHM_")
+_MOST_KEPT = 20_000  # beats; any more are made again on demand, to save memory
 
 
 def _rows(table: Floats) -> Iterator[list[Any]]:
@@ -221,7 +222,7 @@ def analyze(
             summary.channels[track.name].states.update(track.states)
         timing = make_table(r_peaks, sites, landmark, path_m)
         result = Analysis(recording, summary, timing, r_peaks, tuple(sites))
-        for beat in result.iter_beats():
+        for beat in result.beats if sum(map(len, tracks)) < _MOST_KEPT else result.iter_beats():
             summary.add(beat)
             if rows:
                 rows.write(beat)
