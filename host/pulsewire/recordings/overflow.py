@@ -45,7 +45,7 @@ def unwrapped(name: str, series: Series, notes: list[str], spiky: bool = True) -
     plain = any(test(series, leaps, low, high) for test in tests)
     if not (plain or _may_wrap(series, leaps, low, high)):
         return series
-    if not plain and spiky:
+    if not plain and (spiky or _is_hiss(series, low, high)):
         notes.append(
             f"{name!r} may overflow and wrap around, but is too steep to tell, so it is used "
             "as it is. Look at it before you trust its beats' times."
@@ -128,6 +128,12 @@ def _may_wrap(series: Series, leaps: Floats, low: float, high: float) -> bool:
         return False
     whole = any(math.log2((high - low) / quantum) % 1 > 0.95 for quantum in _quanta(series))
     return whole and _has_open_ends(series, low, high)
+
+
+def _is_hiss(series: Series, low: float, high: float) -> bool:
+    """Whether it leaps as noise does: all the time, and seldom as far as the ends of its range."""
+    rough = _leaps(series, _GENTLE / 2 * (high - low))[1] > _MOST_LEAPS * len(series)
+    return rough and _thinner_end(series, low, high) < _DENSE
 
 
 def _thinner_end(series: Series, low: float, high: float) -> float:

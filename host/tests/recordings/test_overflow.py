@@ -112,3 +112,9 @@ def test_a_wrapped_export_gives_its_true_pat(data_dir):
     result = replay(open_recording(data_dir / "as_exported/wrapped_pleth.hea"), "reference")
     pleth = result.summary.channels["PLETH"]
     assert (pleth.beats, pleth.pat_ms) == (53, pytest.approx(214, abs=3))
+
+
+def test_noise_is_not_left_out_as_a_wrap():
+    for seed in range(100):
+        noise = np.random.default_rng(seed).standard_normal(2000)
+        assert overflow.unwrapped("a", noise, [], spiky=False) is noise
