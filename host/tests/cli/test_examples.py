@@ -62,6 +62,9 @@ def run(line, capsys, thorough):
     program, *words = shlex.split(command)
     if program == "mkdir":
         return os.mkdir(*words)
+    if program == "echo":
+        with open(line.split()[-1], "a" if ">>" in line else "w") as file:
+            return print(words[0], file=file)
     assert program == "pulsewire"
     build_parser().parse_args(words)
     if is_slow(words) and not thorough:
