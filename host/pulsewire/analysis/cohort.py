@@ -87,10 +87,17 @@ def pool(
     workers = min(jobs, most or jobs)
     if executor is not None or workers == 1:
         yield executor
-        return
+    else:
+        with processes(workers) as started:
+            yield started
+
+
+@contextmanager
+def processes(count: int) -> Iterator[Executor]:
+    """A pool that drops its waiting work when the block ends."""
     # Ctrl-C reaches the workers too. It should end them at once, and without a traceback.
     quiet = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
-    executor = ProcessPoolExecutor(workers, initializer=quiet)
+    executor = ProcessPoolExecutor(count, initializer=quiet)
     try:
         yield executor
     finally:

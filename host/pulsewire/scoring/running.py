@@ -1,10 +1,8 @@
 """Labelled recordings through the firmware, one or many at a time."""
 
 import os
-import signal
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -13,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pulsewire.analysis.cohort import processes
 from pulsewire.beats.events import later
 from pulsewire.beats.rates import NO_RATES
 from pulsewire.errors import InputError, PulsewireError
@@ -245,14 +244,10 @@ def _results(
         for done, (name, path) in enumerate(work):
             yield job(name, path, partial(advance, done))
         return
-    # Ctrl-C reaches the workers too. It should end them at once, and without a traceback.
-    quiet = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
-    pool = ProcessPoolExecutor(jobs, initializer=quiet)
     try:
-        for done, result in enumerate(pool.map(job, *zip(*work, strict=True))):
-            advance(done, 1)
-            yield result
+        with processes(jobs) as pool:
+            for done, result in enumerate(pool.map(job, *zip(*work, strict=True))):
+                advance(done, 1)
+                yield result
     except BrokenProcessPool as error:
         raise PulsewireError("a worker was killed, perhaps for memory: try --jobs 1") from error
-    finally:
-        pool.shutdown(cancel_futures=True)
