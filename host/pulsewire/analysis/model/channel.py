@@ -70,7 +70,7 @@ def identify_channel(
     try:
         if unlike:
             raise InputError(unlike)
-        average = _average(train, shared, extras)
+        average = _average(train, mean, shared, extras)
     except InputError as error:
         average = None
         notes.append(f"There is no averaged pulse: {error}.")
@@ -116,8 +116,8 @@ def _modelled(pulses: list[Floats], fs: float, found: list[poles.Poles], order: 
     return [(model, at_order.get(index)) for index, model in enumerate(models)]
 
 
-def _average(train: Train, shared: poles.Poles, extras: Extras) -> AverageModel:
-    mean, fs = train.mean(train.weights), train.pulses.fs
+def _average(train: Train, mean: Floats, shared: poles.Poles, extras: Extras) -> AverageModel:
+    fs = train.pulses.fs
     ((model, at_order),) = _modelled([mean], fs, [shared], extras.order)
     test = order_test(mean, fs) if extras.test_orders else None
     spans = uncertainty.intervals(train, shared.logs, model)

@@ -17,7 +17,7 @@ import numpy as np
 
 from pulsewire.analysis.model.forms import Formula
 from pulsewire.analysis.model.solver import Linearised, descend
-from pulsewire.analysis.model.starts import BINS, MAX_MEAN_PULSES, MIN_RATIO, sketch
+from pulsewire.analysis.model.starts import BINS, MAX_MEAN_PULSES, MIN_RATIO, best_in_bands, sketch
 from pulsewire.analysis.samples import Indices
 from pulsewire.recordings.series import Floats
 
@@ -32,7 +32,6 @@ _GAIN_SPREAD = 15.0  # in standard deviations of the curve
 _T = (np.arange(BINS) + 0.5) / BINS
 _FIRST_PULL = 0.05**2 / _FREEDOM
 _PASSES = 4
-_BANDS = 3  # of ω₀: each gives a start, as the local minima differ mostly in frequency
 
 
 class Poles(NamedTuple):
@@ -118,15 +117,6 @@ def _grid() -> tuple[Floats, Floats]:
     return places, np.linalg.solve(np.linalg.cholesky(_gram(basis, np.array([_FIRST_PULL]))), basis)
 
 
-def _grid_starts(sketches: Floats) -> Floats:
-    """For each sketch, the grid's best place in each band of frequency: (sketch, band, 4)."""
-    places, bases = _grid()
-    # Many small products, as BLAS would spread one large one over every core.
-    parts = bases @ np.ascontiguousarray(sketches.T)
-    explained = np.einsum("gkb,gkb->gb", parts, parts).reshape(_BANDS, -1, len(sketches))
-    return np.asarray(places[explained.argmax(axis=1).T + np.arange(_BANDS) * explained.shape[1]])
-
-
 def fit(
     curves: list[Floats], fs: float, start: Floats, centre: Floats = USUAL, *, search: bool = True
 ) -> list[Poles]:
@@ -136,7 +126,7 @@ def fit(
     sketches /= np.linalg.norm(sketches, axis=1, keepdims=True) + 1e-300
     centres, starts = _to_places(centre, duration_s), _to_places(start, duration_s)[:, None]
     if search:
-        starts = np.hstack([starts, _grid_starts(sketches)])
+        starts = np.hstack([starts, best_in_bands(*_grid(), sketches)])
     size, tries = starts.shape[:2]
     owner = np.repeat(np.arange(size), tries)
     place, pull = starts.reshape(-1, 4), np.full(len(owner), _FIRST_PULL)

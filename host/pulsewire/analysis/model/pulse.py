@@ -1,7 +1,7 @@
 """One pulse's models: the formula, order 12, and its balanced truncation."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from pulsewire.analysis.model import poles, starts
 from pulsewire.analysis.model.batching import in_batches, prepared
 from pulsewire.analysis.model.forms import (
+    PARAMETERS,
     Formula,
     Json,
     TransferFunction,
@@ -117,7 +118,7 @@ class PulseModel(Formula):
         names = ["error_order12", "error_reduced", "error_fitted"]
         names += ["correlation_order12", "correlation_reduced", "correlation_fitted"]
         names += ["fits_form", "reason", "at_limit", "undersampled", "duration_s"]
-        names += [field.name for field in fields(Formula)] + ["offset"]
+        names += [*PARAMETERS, "offset"]
         content = {name: getattr(self, name) for name in names}
         return content | {"order12": self.full.as_dict(), "reduced": self.reduced.as_dict()}
 

@@ -79,12 +79,19 @@ def _form_grid() -> tuple[Floats, Floats]:
 
 def form_starts(sketches: Batch) -> Floats:
     """For each sketch, the grid's best shapes in each band of frequency."""
-    shapes, bases = _form_grid()
+    return best_in_bands(*_form_grid(), sketches.values)
+
+
+def best_in_bands(grid: Floats, bases: Floats, sketches: Floats) -> Floats:
+    """For each sketch, the point of the grid whose basis explains it best in each band.
+
+    The grid goes by rising frequency. The result is shaped (sketch, band, ...).
+    """
     # Many small products, as BLAS would spread one large one over every core.
-    parts = bases @ np.ascontiguousarray(sketches.values.T)
+    parts = bases @ np.ascontiguousarray(sketches.T)
     explained = np.einsum("gkb,gkb->gb", parts, parts).reshape(_GRID_BANDS, -1, parts.shape[2])
     best = explained.argmax(axis=1).T + np.arange(_GRID_BANDS) * explained.shape[1]
-    return np.asarray(shapes[best])
+    return np.asarray(grid[best])
 
 
 def harmonics(first: float, count: int) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pulsewire.analysis.ensemble import Ensemble, ensemble_average
-from pulsewire.analysis.model import AverageModel, ChannelModels, PulseModel
+from pulsewire.analysis.model import AverageModel, ChannelModels
 from pulsewire.analysis.model.channel import Extras, identify_channel
 from pulsewire.analysis.timing import analyze
 from pulsewire.beats import Beat
@@ -37,10 +37,6 @@ class Site:
     problem: str
     trend: Sequence[tuple[float, ChannelModels]] = ()  # excerpts, each behind its start in s
     origin_s: float = 0.0  # the time of the channel's first sample
-
-    @property
-    def model(self) -> PulseModel | None:
-        return self.average.model if self.average else None
 
 
 @dataclass(frozen=True)
