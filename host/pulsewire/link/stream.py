@@ -25,7 +25,7 @@ from pulsewire.link.codec import Message, counted_since
 from pulsewire.link.ending import SAME_BEAT_S, Ending, part_before
 from pulsewire.link.reconnect import Tether
 from pulsewire.link.session import Session
-from pulsewire.recordings.names import same_site
+from pulsewire.recordings.names import without_transit
 from pulsewire_fw import protocol
 from pulsewire_fw.constants import AXES, GAP, RATE_HZ
 
@@ -81,7 +81,7 @@ class LiveStream:
             raise LinkError(f"the board on {session.name} has no sensors to stream from")
         self.names = tuple(channel.name for channel in self.hello.channels)
         self.summary = Summary(self.names, self.hello.channels[0].is_ecg)
-        self._first_site = next((c.name for c in self.hello.channels if not c.is_ecg), "")
+        self._beside_first = without_transit([c.name for c in self.hello.channels if not c.is_ecg])
         self.losses = Losses()
         self._tether = Tether(session, self.hello, reopen)
         self._now = session.now
@@ -372,7 +372,7 @@ class LiveStream:
     def _mark(self, beat: Beat) -> Beat:
         """Flag a channel's first beat after a gap, unless its interval shows that none was lost."""
         beat = unambiguous(beat) if self.wired else beat
-        if beat.ptt_ms is not None and same_site(beat.channel, self._first_site):
+        if beat.channel in self._beside_first:
             beat = untimed(beat)
         latest_s = self._latest_s.get(beat.channel, -math.inf)
         self._latest_s[beat.channel] = beat.time_s
