@@ -3,7 +3,6 @@
 import argparse
 import os
 import sys
-from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -102,7 +101,9 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("two tables cannot both go to standard output")
     if arguments.window:
         check_window(arguments.window)
-    events, inputs = None, input_files(arguments.paths)
+    summary = arguments.summary
+    inputs = [] if summary in (None, "-") else input_files(arguments.paths)
+    events = None
     jobs = plan(arguments, _SUFFIXES)
     if arguments.events == "none":
         events = []
@@ -110,7 +111,6 @@ def run(arguments: argparse.Namespace) -> int:
         events = read_events(arguments.events)
         inputs.append(Path(arguments.events))
         jobs = [j for j in jobs if os.path.realpath(j.file) != os.path.realpath(arguments.events)]
-    summary = arguments.summary
     if summary not in (None, "-"):
         check_result(summary, inputs)
     records = attempt_all(jobs, partial(_run_one, events), arguments.jobs)
@@ -124,14 +124,12 @@ def run(arguments: argparse.Namespace) -> int:
     all_failed = len(study.errors) == len(jobs)
     if summary is not None and all_failed and os.path.exists(summary):
         say(f"note: {summary} is left as it was, since no recording gave any figures")
+    elif summary == "-":
+        study.write(sys.stdout, summary)
     elif summary is not None:
-        with ExitStack() as stack:
-            file = (
-                sys.stdout if summary == "-" else stack.enter_context(open_result(summary, inputs))
-            )
+        with open_result(summary, inputs) as file:
             study.write(file, summary)
-        if summary != "-":
-            tell(arguments, f"Wrote {len(study.rows)} rows to {summary}")
+        tell(arguments, f"Wrote {len(study.rows)} rows to {summary}")
     return conclude(arguments, records)
 
 

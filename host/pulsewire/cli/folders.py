@@ -7,7 +7,7 @@ pickled, so a command may also share the attempts out among processes.
 import argparse
 import os
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -57,9 +57,13 @@ def find(paths: Sequence[str]) -> dict[Path, str | None]:
 
 def input_files(paths: Sequence[str]) -> list[Path]:
     """Every file that the recordings consist of, so that no output replaces one."""
+    return _files_of(find(paths))
+
+
+def _files_of(recordings: Iterable[Path]) -> list[Path]:
     from pulsewire.recordings import recording_files
 
-    return [file for path in find(paths) for file in recording_files(path)]
+    return [file for path in recordings for file in recording_files(path)]
 
 
 def _titles(depths: dict[Path, int]) -> Iterator[str]:
@@ -104,7 +108,7 @@ def plan(arguments: argparse.Namespace, suffixes: Suffixes) -> list[Job]:
                 f"each recording gets a file in a folder, so the output must be one, not {place}"
             )
     found = find(paths)
-    inputs = {os.path.realpath(file) for file in input_files(paths)} if folders else set()
+    inputs = {os.path.realpath(file) for file in _files_of(found)} if folders else set()
     depths = {  # among several inputs, a folder keeps its name
         path: len(path.relative_to(folder).parts) + (len(paths) > 1) if folder else 1
         for path, folder in found.items()
