@@ -195,15 +195,6 @@ def test_a_picos_bundle_is_linked_and_has_its_program_last(native):
     assert "lib/pulsewire_fw/upkeep/tasks.mpy" in files
 
 
-def test_a_folded_constant_cannot_be_imported_later():
-    texts = {
-        "pulsewire_fw.a": "SIZE = 1\ndef f():\n    from pulsewire_fw.b import g",
-        "pulsewire_fw.b": "def g():\n    from pulsewire_fw.a import SIZE",
-    }
-    with pytest.raises(BundleError, match="must import the constant SIZE at its top"):
-        link(texts, "from pulsewire_fw.a import f")
-
-
 def test_modules_that_define_the_same_name_are_not_linked():
     texts = {f"pulsewire_fw.{name}": "def f(): pass" for name in "ab"}
     main = "from pulsewire_fw.a import f\nfrom pulsewire_fw.b import f as g"

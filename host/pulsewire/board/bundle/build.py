@@ -1,13 +1,16 @@
 """Gather the modules that a board needs, and compile them."""
 
+import ast
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 from pulsewire.board.bundle.compiler import compile_mpy
+from pulsewire.board.bundle.imports import taken
 from pulsewire.board.bundle.link import LINKED, link
-from pulsewire.board.bundle.sources import PACKAGE, Patch, Sources
-from pulsewire.board.bundle.transform import transform
+from pulsewire.board.bundle.scopes import Scopes
+from pulsewire.board.bundle.sources import PACKAGE, BundleError, Patch, Sources
+from pulsewire.board.bundle.transform import BoardModule, transform
 from pulsewire.board.profiles import Profile, load_profile
 from pulsewire.board.profiles.main_circuitpython import boot_source
 
@@ -42,20 +45,36 @@ def build_modules(
     ``paced`` is for a board that samples by software, and must go on doing so while it works.
     """
     sources = Sources(patches)
-    return Bundle(_files(sources, _texts(sources, roots, arch, paced), arch, compiled))
+    texts, _ = board_texts(sources, roots, None, native=arch is not None, paced=paced)
+    return Bundle(_files(sources, texts, arch, compiled))
 
 
-def _texts(sources: Sources, roots: Iterable[str], arch: str | None, paced: bool) -> dict[str, str]:
-    texts: dict[str, str] = {}
+def board_texts(
+    sources: Sources, roots: Iterable[str], main: str | None, *, native: bool, paced: bool
+) -> tuple[dict[str, str], str]:
+    """The board texts of ``roots`` and all that they import, linked for ``main`` if it is given."""
+    modules: dict[str, BoardModule] = {}
     # Constants are folded away, but programs that use the stages as a library want their names.
     waiting = [*roots, f"{PACKAGE}.constants"]
     while waiting:
         module = waiting.pop()
-        if module and module not in texts:
-            board = transform(sources, module, native=arch is not None, paced=paced)
-            texts[module] = board.text
-            waiting += [*board.imports, module.rpartition(".")[0]]
-    return texts
+        if module and module not in modules:
+            modules[module] = transform(sources, module, native=native, paced=paced)
+            waiting += [*modules[module].imports, module.rpartition(".")[0]]
+
+    def place(module: str, line: int) -> str:
+        return sources.place(module, modules[module].source_line(line))
+
+    texts = {module: board.text for module, board in modules.items()}
+    scopes = {module: Scopes(ast.parse(text)) for module, text in texts.items()}
+    for user in scopes:
+        for node, module, name in taken(scopes[user], scopes):
+            if name in sources.scopes(module).globals and name not in scopes[module].globals:
+                raise BundleError(
+                    f"{place(user, getattr(node, 'lineno', 1))}: the bundler leaves {name} out of "
+                    f"{module}, as a type, a private constant or an import that is unused there"
+                )
+    return (texts, "") if main is None else link(texts, main, place)
 
 
 def _files(
@@ -89,10 +108,16 @@ def build_bundle(
     arch = (arch or profile.arch) if native and compiled else None
     paced = profile.platform != "rp2" and bool(profile.sampled)
     sources = Sources(patches)
-    texts, program = _texts(sources, profile.modules, arch, paced), profile.main_source()
+    program = profile.main_source()
+    texts, linked = board_texts(
+        sources,
+        profile.modules,
+        program if compiled else None,
+        native=arch is not None,
+        paced=paced,
+    )
     if compiled:
-        texts, program = link(texts, program)
-        programs = {"main.py": program}
+        programs = {"main.py": linked}
     else:  # CircuitPython compiles each module on the board, and has no room for a large one
         programs = {"boot.py": boot_source(profile), "code.py": program}
     files = _files(sources, texts, arch, compiled)

@@ -5,7 +5,7 @@ Board-only modules import ``machine`` or ``rp2``, so importing them on the host 
 
 import ast
 import builtins
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -13,6 +13,7 @@ from types import SimpleNamespace
 from typing import TypeGuard
 
 import pulsewire_fw
+from pulsewire.board.bundle.scopes import Scopes
 from pulsewire.errors import PulsewireError
 
 PACKAGE = pulsewire_fw.__name__
@@ -63,13 +64,11 @@ def assigned_names(statement: ast.stmt) -> list[str]:
     return names if len(names) == len(parts) else []
 
 
-def stored_attributes(function: ast.FunctionDef) -> set[str]:
-    """The names of the attributes that a function sets, on any object."""
-    return {
-        node.attr
-        for node in ast.walk(function)
-        if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)
-    }
+def _is_frozen(value: object) -> bool:
+    """Whether no later statement can change a value in place."""
+    if isinstance(value, tuple):
+        return all(map(_is_frozen, value))
+    return not isinstance(value, list | dict | set | Iterator)
 
 
 def runs_at_build(statement: ast.stmt) -> TypeGuard[ast.FunctionDef]:
@@ -84,7 +83,9 @@ class Sources:
     def __init__(self, patches: Iterable[Patch] = (), root: Path | None = None) -> None:
         self._root = root or Path(pulsewire_fw.__file__).parent
         self._patched: dict[str, str] = {}
+        self._paths: dict[str, Path | None] = {}
         self._trees: dict[str, ast.Module] = {}
+        self._scopes: dict[str, Scopes] = {}
         self._constants: dict[str, dict[str, object]] = {}
         for patch in patches:
             text = self.text(patch.module)
@@ -94,6 +95,11 @@ class Sources:
 
     def path(self, module: str) -> Path | None:
         """The file of a dotted module name, or None if it names no firmware module."""
+        if module not in self._paths:
+            self._paths[module] = self._find(module)
+        return self._paths[module]
+
+    def _find(self, module: str) -> Path | None:
         if not in_package(module):
             return None
         stem = self._root.joinpath(*module.split(".")[1:])
@@ -107,6 +113,15 @@ class Sources:
         """Whether a module is a folder's ``__init__``."""
         path = self.path(module)
         return path is not None and path.name == "__init__.py"
+
+    def place(self, module: str, line: int | None) -> str:
+        """A module's file and a line of it, for a message."""
+        ending = "/__init__.py" if self.is_package(module) else ".py"
+        return f"{module.replace('.', '/')}{ending}, line {line}"
+
+    def refusal(self, module: str, node: ast.AST, why: str) -> BundleError:
+        """The error for a node of a module's source."""
+        return BundleError(f"{self.place(module, getattr(node, 'lineno', 1))}: {why}")
 
     def text(self, module: str) -> str:
         """A module's source."""
@@ -122,7 +137,7 @@ class Sources:
         try:
             return ast.parse(self.text(module))
         except SyntaxError as error:
-            raise BundleError(f"{module}, line {error.lineno}: {error.msg}") from error
+            raise BundleError(f"{self.place(module, error.lineno)}: {error.msg}") from error
 
     def tree(self, module: str) -> ast.Module:
         """A module's syntax tree, shared between callers, who must not change it."""
@@ -137,16 +152,11 @@ class Sources:
         modules = (".".join((PACKAGE, *path.parts)).removesuffix(".__init__") for path in paths)
         return [self.tree(module) for module in modules]
 
-    @cached_property
-    def replaced_attributes(self) -> set[str]:
-        """The names of the attributes that anything but a constructor sets."""
-        return {
-            name
-            for tree in self.trees
-            for node in ast.walk(tree)
-            if isinstance(node, ast.FunctionDef) and node.name != "__init__"
-            for name in stored_attributes(node)
-        }
+    def scopes(self, module: str) -> Scopes:
+        """The scopes of a module's shared tree."""
+        if module not in self._scopes:
+            self._scopes[module] = Scopes(self.tree(module))
+        return self._scopes[module]
 
     def integers(self, module: str) -> dict[str, int]:
         """The UPPER_CASE integer constants that a module sees, as ``NAME`` or ``other.NAME``."""
@@ -160,11 +170,23 @@ class Sources:
         """Whatever a module works out from constants alone, by name."""
         if module not in self._constants:
             values = self._constants[module] = {}
-            for statement in self.parse(module).body:
-                values.update(self._bound_by(statement, values))
+            body, bound = self.parse(module).body, self.scopes(module).globals
+            is_all_built = any(map(runs_at_build, body))  # so no other statement can interfere
+            pure = {name: function for name, function in _PURE.items() if name not in bound}
+            for statement in body:
+                try:
+                    found = self._bound_by(statement, values, pure)
+                except (ArithmeticError, LookupError, TypeError, ValueError) as error:
+                    raise self.refusal(module, statement, f"this raises {error!r}") from error
+                for name, value in found.items():
+                    is_steady = _is_frozen(value) and len(bound[name]) == 1
+                    if is_steady or is_all_built or type(value) is int:  # folding checks those
+                        values[name] = value
         return self._constants[module]
 
-    def _bound_by(self, statement: ast.stmt, known: dict[str, object]) -> dict[str, object]:
+    def _bound_by(
+        self, statement: ast.stmt, known: dict[str, object], pure: dict[str, object]
+    ) -> dict[str, object]:
         if isinstance(statement, ast.ImportFrom) and in_package(statement.module):
             theirs = dict(self.values(str(statement.module)))
             for alias in statement.names:
@@ -176,7 +198,7 @@ class Sources:
             names, statement.decorator_list = [statement.name], []
         elif not names or not all(name.isupper() for name in names):
             return {}
-        scope = {"__builtins__": _PURE, "__annotations__": {}, **known}
+        scope = {"__builtins__": pure, "__annotations__": {}, **known}
         if isinstance(statement, ast.AnnAssign) and statement.value is not None:
             statement = ast.Assign([statement.target], statement.value)
         code = compile(ast.fix_missing_locations(ast.Module([statement], [])), "constant", "exec")

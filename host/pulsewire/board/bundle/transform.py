@@ -3,23 +3,17 @@
 import ast
 import re
 from dataclasses import dataclass
+from functools import lru_cache, partial
 
+from pulsewire.board.bundle.imports import PruneImports, loaded_by
 from pulsewire.board.bundle.lookups import hoist_lookups
-from pulsewire.board.bundle.sources import (
-    PACKAGE,
-    BundleError,
-    Sources,
-    assigned_names,
-    in_package,
-    runs_at_build,
-)
+from pulsewire.board.bundle.scopes import Scopes, acts, bound_name
+from pulsewire.board.bundle.sources import Sources, assigned_names, runs_at_build
 from pulsewire.board.bundle.weave import weave
 from pulsewire.board.bundle.widths import CAST_BYTES, check_casts
 
 _CASTS = {"int", *CAST_BYTES}
 _TYPE_NAME = re.compile(r"_?[A-Z][a-z]\w*")
-_NATIVE = f"{PACKAGE}.native"
-_HOST_ONLY = {"__future__", "collections.abc", "typing"}
 
 
 @dataclass(frozen=True)
@@ -28,6 +22,13 @@ class BoardModule:
 
     text: str
     imports: frozenset[str]
+    lines: tuple[int, ...]  # of the source, for each statement of the text
+
+    def source_line(self, line: int) -> int:
+        """The line of the source that a line of the text came from."""
+        starts = (statement.lineno for statement in _statements(ast.parse(self.text)))
+        pairs = zip(starts, self.lines, strict=True)
+        return max((pair for pair in pairs if pair[0] <= line), default=(1, 1))[1]
 
 
 def transform(sources: Sources, module: str, *, native: bool, paced: bool = False) -> BoardModule:
@@ -36,21 +37,98 @@ def transform(sources: Sources, module: str, *, native: bool, paced: bool = Fals
     ``paced`` weaves in the check that keeps a board sampling while it works.
     """
     check_casts(sources, module)
-    tree = sources.parse(module)
-    if any(map(runs_at_build, tree.body)):
-        names = [name for statement in tree.body for name in assigned_names(statement)]
-        values = sources.values(module)
-        tree = ast.parse("\n".join(f"{n} = {values[n]!r}" for n in names if not n.startswith("_")))
-    tree = _StripTyping().visit(tree)
-    tree = _FoldConstants(sources, module).visit(tree)
-    tree = _Kernels(module, native).visit(tree)
+    tree = _Kernels(sources, module, native).visit(_folded(sources, module))
     if native and not paced:  # the bound methods of nine channels would not fit an ESP32
-        hoist_lookups(tree, sources)
+        hoist_lookups(tree, sources, module)
     if paced:
-        weave(tree, module, loops=not native)
-    pruner = _PruneImports(sources, module, tree)
+        _weave(sources, module, tree, loops=not native)
+    pruner = PruneImports(sources, module, tree, partial(_acts_when_loaded, sources))
     tree = pruner.visit(tree)
-    return BoardModule(board_text(tree), frozenset(pruner.imports))
+    _check_nothing_is_missed(sources, module, tree)
+    text = board_text(tree)
+    return BoardModule(text, frozenset(pruner.imports), tuple(s.lineno for s in _statements(tree)))
+
+
+def _statements(tree: ast.Module) -> list[ast.stmt]:
+    return [node for node in _blocks(tree) if isinstance(node, ast.stmt)]
+
+
+def _blocks(node: ast.AST) -> list[ast.AST]:
+    inner = (child for child in ast.iter_child_nodes(node) if not isinstance(child, ast.expr))
+    return [node, *(part for child in inner for part in _blocks(child))]
+
+
+def _folded(sources: Sources, module: str) -> ast.Module:
+    tree = sources.parse(module)
+    tree = _StripTyping(tree).visit(tree)
+    if any(map(runs_at_build, tree.body)):
+        tree = _results(sources, module, tree)
+    folded: ast.Module = _FoldConstants(sources, module, tree).visit(tree)
+    return folded
+
+
+def _results(sources: Sources, module: str, tree: ast.Module) -> ast.Module:
+    """A module with an ``@at_build`` function, as the values of its public constants."""
+    values, body = sources.values(module), []
+    for statement in tree.body:
+        names = assigned_names(statement)
+        if runs_at_build(statement):
+            is_built = not any(isinstance(node, ast.Global) for node in ast.walk(statement))
+        else:
+            is_built = bool(names) and all(name in values for name in names)
+        if isinstance(statement, ast.Import | ast.ImportFrom):
+            body.append(statement)
+        elif not is_built:
+            why = "a module with an @at_build function can hold only constants, and no `global`"
+            raise sources.refusal(module, statement, f"{why}; move this to another")
+        for name in names:
+            if not name.startswith("_"):
+                result = ast.parse(f"{name} = {values[name]!r}").body[0]
+                body.append(ast.increment_lineno(result, statement.lineno - 1))
+    return ast.Module(body, [])
+
+
+@lru_cache(maxsize=256)
+def _loading(sources: Sources, module: str) -> tuple[bool, list[str]]:
+    """Whether a module's own statements act, and the firmware modules that it imports first."""
+    body = _folded(sources, module).body
+    imports = [node for node in body if isinstance(node, ast.Import | ast.ImportFrom)]
+    loaded = [name for n in imports for alias in n.names for name in loaded_by(sources, n, alias)]
+    return any(map(acts, body)), loaded
+
+
+def _acts_when_loaded(sources: Sources, module: str) -> bool:
+    modules = [module]
+    for name in modules:
+        does_act, loaded = _loading(sources, name)
+        if does_act:
+            return True
+        modules += [other for other in dict.fromkeys(loaded) if other not in modules]
+    return False
+
+
+def _weave(sources: Sources, module: str, tree: ast.Module, *, loops: bool) -> None:
+    """Weave, and refuse a module that uses a name of the woven code for something of its own."""
+    before = list(ast.walk(tree))
+    weave(tree, module, loops=loops)
+    woven = {bound_name(node) for node in set(ast.walk(tree)).difference(before)} - {None}
+    for node in before:
+        if (name := bound_name(node)) in woven:
+            why = f"{name} is a name of the woven-in sampling check; rename this one"
+            raise sources.refusal(module, node, why)
+
+
+def _check_nothing_is_missed(sources: Sources, module: str, tree: ast.Module) -> None:
+    """Refuse code that still reads a global whose definition or import was dropped."""
+    scopes = Scopes(tree)
+    dropped = sources.scopes(module).globals.keys() - scopes.globals.keys()
+    for node in scopes.global_reads():
+        if node.id in dropped:
+            marks = map(ast.unparse, getattr(scopes.around[node], "decorator_list", []))
+            if not (node.id in CAST_BYTES and "micropython.viper" in marks):
+                why = f"{node.id} is needed at run time, but the bundler leaves it out"
+                kinds = "a type, a protocol, or a word that only kernels know"
+                raise sources.refusal(module, node, f"{why} as {kinds}")
 
 
 def board_text(tree: ast.Module) -> str:
@@ -60,6 +138,8 @@ def board_text(tree: ast.Module) -> str:
         _unbracket_swap(node)
         if not isinstance(node, ast.Module) and getattr(node, "body", None) == []:
             setattr(node, "body", [ast.Pass()])  # noqa: B010 - any node with a block
+        if isinstance(node, ast.Try) and not node.handlers and not node.finalbody:
+            node.finalbody = [ast.Pass()]
     return ast.unparse(ast.fix_missing_locations(tree)) + "\n"
 
 
@@ -92,34 +172,55 @@ def _is_cast(node: ast.AST) -> bool:
     return isinstance(node, ast.Call) and _is_name(node.func, *_CASTS) and len(node.args) == 1
 
 
+def _is_fraction(node: ast.AST) -> bool:
+    return isinstance(node, ast.Div) or isinstance(getattr(node, "value", None), float)
+
+
 class _StripTyping(ast.NodeTransformer):
     """Drop docstrings and everything that only a type checker reads."""
+
+    def __init__(self, tree: ast.Module) -> None:
+        self._scopes = Scopes(tree)
+        self._typing = {
+            alias
+            for node in self._scopes.around
+            if isinstance(node, ast.ImportFrom) and node.module == "typing"
+            for alias in node.names
+        }
+
+    def _is_typing(self, node: ast.AST, name: str) -> bool:
+        """Whether this is ``name``, and not the firmware's own thing of that name."""
+        return _is_name(node, name) and self._typing.issuperset(self._scopes.binders(node, name))
 
     def visit_Expr(self, node: ast.Expr) -> ast.AST | None:
         return None if isinstance(node.value, ast.Constant) else self.generic_visit(node)
 
     def visit_If(self, node: ast.If) -> ast.AST | list[ast.stmt]:
         self.generic_visit(node)
-        return node.orelse if _is_name(node.test, "TYPE_CHECKING") else node
+        return node.orelse if self._is_typing(node.test, "TYPE_CHECKING") else node
 
     def visit_ClassDef(self, node: ast.ClassDef) -> ast.AST | None:
-        is_protocol = any(_is_name(base, "Protocol") for base in node.bases)
+        is_protocol = any(self._is_typing(base, "Protocol") for base in node.bases)
         return None if is_protocol else self.generic_visit(node)
 
     def visit_Assign(self, node: ast.Assign) -> ast.AST | None:
         names = assigned_names(node)
         is_type = isinstance(node.value, ast.Subscript | ast.BinOp)
-        is_alias = is_type and len(names) == 1 and _TYPE_NAME.fullmatch(names[0])
+        is_type = is_type and not any(isinstance(part, ast.Call) for part in ast.walk(node))
+        is_global = self._scopes.around[node] is self._scopes.tree
+        is_alias = is_type and is_global and len(names) == 1 and _TYPE_NAME.fullmatch(names[0])
         return None if is_alias else self.generic_visit(node)
 
     def visit_AnnAssign(self, node: ast.AnnAssign) -> ast.AST | None:
         if node.value is None or _is_name(node.annotation, "TypeAlias"):
             return None
-        return ast.copy_location(ast.Assign([node.target], self.visit(node.value)), node)
+        return ast.copy_location(
+            ast.Assign([self.visit(node.target)], self.visit(node.value)), node
+        )
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
         self.generic_visit(node)
-        return node.args[1] if _is_name(node.func, "cast") and len(node.args) == 2 else node
+        return node.args[1] if self._is_typing(node.func, "cast") and len(node.args) == 2 else node
 
     def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
         # Viper reads ``int`` as "a machine word"; whatever has no annotation is an object.
@@ -135,9 +236,25 @@ class _StripTyping(ast.NodeTransformer):
 class _FoldConstants(ast.NodeTransformer):
     """Put each constant's value where it is used: a global is a slow object to viper."""
 
-    def __init__(self, sources: Sources, module: str) -> None:
-        self._module = module
+    def __init__(self, sources: Sources, module: str, tree: ast.Module) -> None:
+        self._refuse = partial(sources.refusal, module)
         self._values = sources.integers(module)
+        self._scopes = Scopes(tree)
+        origins: dict[str, set[str]] = {}  # of imported names, wherever they are imported
+        for node in self._scopes.around:
+            if isinstance(node, ast.ImportFrom):
+                for alias in node.names:
+                    origins.setdefault(str(bound_name(alias)), set()).add(
+                        f"{node.module}.{alias.name}"
+                    )
+        for node in self._scopes.around:
+            if (name := bound_name(node)) in self._values and not isinstance(node, ast.Name):
+                binders = self._scopes.globals.get(name, [])
+                is_import = all(isinstance(other, ast.alias) for other in (node, *binders))
+                if not is_import or len(origins.get(name, ())) != 1:
+                    raise self._refuse(
+                        node, f"constant {name} is given a second meaning; rename one"
+                    )
 
     def visit_Module(self, node: ast.Module) -> ast.AST:
         body: list[ast.stmt] = []
@@ -147,7 +264,10 @@ class _FoldConstants(ast.NodeTransformer):
             if names and defined.isdisjoint(names) and all(n in self._values for n in names):
                 defined.update(names)
                 body += [
-                    ast.Assign([ast.Name(name, ast.Store())], _literal(self._values[name]))
+                    ast.copy_location(
+                        ast.Assign([ast.Name(name, ast.Store())], _literal(self._values[name])),
+                        statement,
+                    )
                     for name in names
                     if not name.startswith("_")
                 ]
@@ -159,12 +279,19 @@ class _FoldConstants(ast.NodeTransformer):
         if node.id not in self._values:
             return node
         if not isinstance(node.ctx, ast.Load):
-            raise BundleError(f"{self._module}, line {node.lineno}: constant {node.id} is assigned")
+            raise self._refuse(node, f"constant {node.id} is assigned")
         return _literal(self._values[node.id])
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
-        value = self._values.get(ast.unparse(node))
-        return self.generic_visit(node) if value is None else _literal(value)
+        if not isinstance(node.value, ast.Name):
+            return self.generic_visit(node)
+        name = f"{node.value.id}.{node.attr}"
+        is_global = self._scopes.home(node.value, node.value.id) is self._scopes.tree
+        if name not in self._values or not is_global:
+            return self.generic_visit(node)
+        if not isinstance(node.ctx, ast.Load):
+            raise self._refuse(node, f"constant {name} is assigned")
+        return _literal(self._values[name])
 
 
 def _literal(value: int) -> ast.expr:
@@ -174,27 +301,32 @@ def _literal(value: int) -> ast.expr:
 class _Kernels(ast.NodeTransformer):
     """Check each kernel, then hand it to viper or make plain bytecode of it."""
 
-    def __init__(self, module: str, native: bool) -> None:
-        self._module = module
+    def __init__(self, sources: Sources, module: str, native: bool) -> None:
+        self._refuse = partial(sources.refusal, module)
         self._native = native
         self._inside = False
 
     def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
         if not _is_kernel(node):
             return self.generic_visit(node)
+        if node.args.defaults or node.args.vararg or node.args.kwonlyargs or node.args.kwarg:
+            raise self._refuse(node, "a kernel takes only plain arguments, without defaults")
         node.decorator_list = [d for d in node.decorator_list if not _is_name(d, "viper")]
         if self._native:
-            node.decorator_list.append(ast.Attribute(ast.Name("micropython"), "viper"))
+            node.decorator_list.append(ast.parse("micropython.viper", mode="eval").body)
         else:
             node.returns = None
             for argument in node.args.args:
                 argument.annotation = None
-        self._inside = True
+        outer, self._inside = self._inside, True
         self.generic_visit(node)
-        self._inside = False
+        self._inside = outer
         return node
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
+        if self._inside and _is_cast(node) and any(map(_is_fraction, ast.walk(node))):
+            why = f"in a kernel, `{ast.unparse(node)}` is a cast and does not round; use `//`"
+            raise self._refuse(node, why)
         self.generic_visit(node)
         return node.args[0] if self._inside and not self._native and _is_cast(node) else node
 
@@ -204,47 +336,9 @@ class _Kernels(ast.NodeTransformer):
             operand = operand.args[0]
         negates = isinstance(node.op, ast.USub | ast.Invert)
         if self._inside and negates and isinstance(operand, ast.Name):
-            raise BundleError(
-                f"{self._module}, line {node.lineno}: viper up to MicroPython 1.28 overwrites "
-                f"{operand.id} in `{ast.unparse(node)}`; write `0 - x` or `x ^ -1`"
+            raise self._refuse(
+                node,
+                "viper up to MicroPython 1.28 overwrites "
+                f"{operand.id} in `{ast.unparse(node)}`; write `0 - x` or `x ^ -1`",
             )
         return self.generic_visit(node)
-
-
-class _PruneImports(ast.NodeTransformer):
-    """Drop imports that nothing uses any more, and note the firmware modules that remain."""
-
-    def __init__(self, sources: Sources, module: str, tree: ast.Module) -> None:
-        self._sources = sources
-        self._module = module
-        self._used = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
-        for statement in tree.body:
-            if isinstance(statement, ast.Assign) and assigned_names(statement) == ["__all__"]:
-                self._used.update(ast.literal_eval(statement.value))
-        self.imports: set[str] = set()
-
-    def _keep_used(self, node: ast.Import | ast.ImportFrom) -> bool:
-        node.names = [a for a in node.names if (a.asname or a.name.split(".")[0]) in self._used]
-        return bool(node.names)
-
-    def _refuse(self, node: ast.stmt, why: str) -> BundleError:
-        return BundleError(f"{self._module}, line {node.lineno}: `{ast.unparse(node)}` {why}")
-
-    def visit_Import(self, node: ast.Import) -> ast.AST | None:
-        if not self._keep_used(node):
-            return None
-        if any(alias.name in _HOST_ONLY for alias in node.names):
-            raise self._refuse(node, "is needed at run time, and boards lack it")
-        self.imports.update(alias.name for alias in node.names if in_package(alias.name))
-        return node
-
-    def visit_ImportFrom(self, node: ast.ImportFrom) -> ast.AST | None:
-        if node.level or node.names[0].name == "*":
-            raise self._refuse(node, "must be absolute and name what it imports")
-        if node.module == _NATIVE or not self._keep_used(node):
-            return None
-        if node.module in _HOST_ONLY:
-            raise self._refuse(node, "is needed at run time, and boards lack it")
-        candidates = [str(node.module), *(f"{node.module}.{alias.name}" for alias in node.names)]
-        self.imports.update(name for name in candidates if self._sources.path(name))
-        return node
