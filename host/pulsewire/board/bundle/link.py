@@ -69,7 +69,7 @@ def _changing(
     joined: Mapping[str, None],
     refuse: Refuse,
 ) -> set[str]:
-    """The globals that are set after their module has run. No import may copy one."""
+    """The globals that are set after their module has run, once their copies are checked."""
     changing = {
         (module, name)
         for module in joined
@@ -84,8 +84,24 @@ def _changing(
     for user, node, module, name in places:
         if any(binder in aliases[module] for binder in scopes[module].globals.get(name, [])):
             raise refuse(user, node, f"import the module {name} itself, not through {module}")
-        if isinstance(node, ast.alias) and user in joined and not node.asname:  # noqa: SIM102
-            if (module, name) in changing or (user, name) in changing:
+    for name in {name for _, name in changing}:
+        # Linking makes one variable of a global and its copies. Only one of them may be in use.
+        setters = {module for module, other in changing if other == name}
+        users = setters | {
+            module
+            for module in joined
+            if any(node.id == name for node in scopes[module].global_reads())
+        }
+        copies = []
+        for user, node, module, other in places:
+            if other == name and user in joined and getattr(node, "asname", "") is None:
+                copies.append((user, node, module))
+            elif other == name:
+                users.add(module)
+        holders = {holder for user, _, module in copies for holder in (user, module)}
+        for user, node, _ in copies:
+            is_local = scopes[user].around[node] is not scopes[user].tree
+            if setters & holders and (is_local or len(users & holders) > 1):
                 why = f"{name} is set again later, and linking would make this copy follow it"
                 raise refuse(user, node, f"{why}; import its module instead")
     return {name for _, name in changing}

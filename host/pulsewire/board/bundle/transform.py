@@ -112,8 +112,9 @@ def _weave(sources: Sources, module: str, tree: ast.Module, *, loops: bool) -> N
     before = list(ast.walk(tree))
     weave(tree, module, loops=loops)
     woven = {bound_name(node) for node in set(ast.walk(tree)).difference(before)} - {None}
+    methods = {member for node in before if isinstance(node, ast.ClassDef) for member in node.body}
     for node in before:
-        if (name := bound_name(node)) in woven:
+        if (name := bound_name(node)) in woven and node not in methods:
             why = f"{name} is a name of the woven-in sampling check; rename this one"
             raise sources.refusal(module, node, why)
 
