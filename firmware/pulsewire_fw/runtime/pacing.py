@@ -16,7 +16,11 @@ def rest(
     """Wait until the front end or the port needs the loop. A runtime's real sleep is too coarse."""
     wait_ms = front_end.idle_ms()
     wait_ms = 1 if wait_ms < 0 else min(wait_ms, _SENDING_MS if sending else IDLE_MS)
-    began = ticks_ms()
-    while (ticks_ms() - began) & CLOCK_MASK < wait_ms:
-        nap_us(_NAP_US)
+    began = now = ticks_ms()
+    pace[SAMPLE]()
+    while (now - began) & CLOCK_MASK < wait_ms:
+        # Nothing falls due until the clock moves on, and asking the sampler costs several looks.
+        while ticks_ms() == now:
+            nap_us(_NAP_US)
+        now = ticks_ms()
         pace[SAMPLE]()
