@@ -18,7 +18,7 @@ def test_the_pico_keeps_its_budget(pytestconfig):
 # These runs are short, and so cost up to a tenth more a frame than the benchmark's own 10.24 s.
 @pytest.mark.parametrize(
     ("board", "budget"),
-    [("rp2040", 5500), ("pico-w", 5500), ("pico2", 6000), ("circuitpython", 300_000)],
+    [("rp2040", 5500), ("pico-w", 5500), ("pico2", 6000), ("circuitpython", 185_000)],
 )
 def test_every_cycle_is_accounted_for(pytestconfig, skip_slow, board, budget):
     require_runtime(pytestconfig, board)
