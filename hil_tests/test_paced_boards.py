@@ -208,6 +208,21 @@ def test_a_held_i2c_bus_costs_the_circuitpython_double_one_timeout_of_the_ecg():
     assert GAP not in frames[-HOP:]
 
 
+def test_one_tick_is_too_short_a_timeout_for_the_esp32_double():
+    short = [Patch("pulsewire_fw.frontends.machine_i2c", "= 20_000", "= 10_000")]
+    assert play("esp32-max30102", None, 5, "native", patches=short).losses.sample_frames > 0
+
+
+def test_a_held_i2c_bus_costs_the_esp32_double_a_few_timeouts_of_the_ecg():
+    run = play("esp32-max30102", None, 10, "native", HELD_MS=(1500, 7000))
+    frames = np.concatenate([hop.frames for hop in run.of(Samples)])
+    gaps = np.count_nonzero(frames[:, 0] == GAP)
+    assert 0 < gaps <= 3 * 5  # three tries of 20 ms at most
+    assert run.losses.sample_frames >= gaps
+    assert (run.faults(1)[0], run.faults(1)[3]) == ((), ("no_sensor",))
+    assert GAP not in frames[-HOP:]
+
+
 def test_a_signal_at_the_rail_is_reported():
     run = play("esp32-s3-circuitpython", np.array([[4095, 2000]] * 2), 1.5)
     assert (run.faults(0), run.faults(1)) == ([("at_rail",)], [()])

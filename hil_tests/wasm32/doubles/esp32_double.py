@@ -8,7 +8,7 @@ import sys
 
 import sensors_double
 import world
-from scenario import ADC_PINS, CHIP, HOST_ON_UART, WRAP_MS
+from scenario import ADC_PINS, CHIP, HELD_MS, HOST_ON_UART, WRAP_MS
 
 _OS_TICK_MS = 10
 _UART_FIFO = 128
@@ -71,10 +71,30 @@ class SPI:
 
 
 class I2C:
+    """MicroPython 1.29's driver. It waits for whole ticks, of which the first is partly gone."""
+
     def __init__(self, bus, *, sda, scl, freq, timeout):
         assert bus in (0, 1) and freq <= 400_000
-        self.writeto = sensors_double.max30102.write
-        self.readfrom_into = sensors_double.max30102.read
+        self.ticks = timeout // 1000 // _OS_TICK_MS
+        self.write = sensors_double.max30102.write
+        self.read = sensors_double.max30102.read
+
+    def writeto(self, address, data):
+        return self.transfer(self.write, address, data)
+
+    def readfrom_into(self, address, into):
+        self.transfer(self.read, address, into)
+
+    def transfer(self, move, address, data):
+        world.spend(0)
+        deadline_ms = (world.ms // _OS_TICK_MS + self.ticks) * _OS_TICK_MS
+        while HELD_MS[0] <= world.ms < min(HELD_MS[1], deadline_ms):
+            _sleep_a_tick()
+        if world.ms < deadline_ms:
+            result = move(address, data)
+            if world.ms < deadline_ms:
+                return result
+        raise sensors_double.NO_ANSWER  # a timeout, too, comes as ENODEV
 
 
 class Timer:
