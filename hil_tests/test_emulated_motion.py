@@ -12,6 +12,7 @@ from pulsewire.board.diagnosis import examine_board
 from pulsewire.board.profiles import load_profile, profile_text
 from pulsewire.recordings import Recording
 from pulsewire.targets.emulator import wear
+from pulsewire.targets.emulator.accelerometers import ACCELEROMETER_MODELS
 from pulsewire.targets.streaming import stream
 from pulsewire_fw.constants import COUNTS_PER_G, GAP, RATE_HZ
 
@@ -107,6 +108,23 @@ def test_a_treadmill_recording_gives_the_references_rates(pytestconfig, skip_slo
     assert str(live.losses) == "none"
 
 
+def test_the_relatives_of_the_mpu6050_give_their_values_on_a_pico(pytestconfig, skip_slow):
+    skip_slow()
+    profile = load_profile("pico", "pulse,mpu6050")
+    with open_runtime(pytestconfig, "rp2040", bundle=build_bundle(profile)) as session:
+        pico = session.port.pico
+        wear(pico, profile, simulate(10).recording)
+        with stream(session, 7, raw=True) as live:  # each is found while the heap is locked
+            updates = live.updates()
+            for number, part in enumerate(["mpu6500", "mpu9250", "mpu9255", "icm20689"], 1):
+                chip = ACCELEROMETER_MODELS[part](lambda: pico.time_s)
+                sizes_g = (-7.5, number / 4, 1)
+                chip.axes = [lambda _, size_g=size_g: size_g for size_g in sizes_g]
+                pico.connect_i2c(profile.accelerometer.bus, chip)
+                hop = next(u for u in updates if isinstance(u, Samples) and u.time_s > 1.6 * number)
+                assert np.abs(hop.motion / COUNTS_PER_G - sizes_g).max() < 0.02, part
+
+
 def test_the_doctor_finds_a_wrong_chip(pytestconfig, skip_slow):
     skip_slow()
     profile = load_profile("pico2", "pulse,mpu6050")
@@ -114,5 +132,5 @@ def test_the_doctor_finds_a_wrong_chip(pytestconfig, skip_slow):
         chip = wear(session.port.pico, profile, simulate(30).recording).accelerometer
         assert examine_board(session, 6).findings == []
         chip.plug()
-        chip.registers[0x75] = 0x70
+        chip.registers[0x75] = 0x12
         assert [finding.code for finding in examine_board(session, 6).findings] == ["wrong_chip"]

@@ -38,7 +38,7 @@ class Accelerometer(Overlay):
     """The outermost wrapper. ``device`` may also serve another driver, and keeps its address."""
 
     address_low = 0  # its address pin adds 1
-    identity = b""  # a register, and its value
+    identity = b""  # a register, and each value that it may have
     settings: tuple[bytes, ...] = ()  # a register and values each, which also empty the FIFO
     read_back = b""  # the register of the range, and its value
     power_down = b""
@@ -61,6 +61,7 @@ class Accelerometer(Overlay):
         self._gain = (COUNTS_PER_G << 12) // self.one_g
         self._setup = [bytearray(data) for data in self.settings]
         self._power_down = bytearray(self.power_down)
+        self._known = tuple(self.identity[1:])
         self._byte = bytearray(1)
         self._level = bytearray(self.level[1])
         self._data = bytearray(_MOST_IN_BURST * _READING_BYTES)
@@ -112,7 +113,7 @@ class Accelerometer(Overlay):
         bit = 1 << (self._chip_address & 1)
         self._strangers &= ~bit
         good = (not self._probe or self._probe()) and device.read(self.identity[0], found)
-        if good and found[0] != self.identity[1]:
+        if good and found[0] not in self._known:
             self._strangers |= bit
             good = False
         for data in self._setup:

@@ -1,4 +1,4 @@
-"""Models of the LIS3DH and the MPU-6050, with the registers that their FIFOs depend on.
+"""Models of the LIS3DH, the MPU-6050 and its relatives, with the registers that set their samples.
 
 They are test doubles: they show that a driver fits the documents, not that it fits the silicon.
 Their low-pass filters are only delays.
@@ -153,12 +153,43 @@ class Mpu6050Model(AccelerometerModel):
         return (1000 if 0 < registers[0x1A] & 7 < 7 else 8000) / (1 + registers[0x19])
 
     def _sample(self, time_s: float) -> bytes:
-        delay_ms = (0, 2.0, 3.0, 4.9, 8.5, 13.8, 19.0, 0)[self.registers[0x1A] & 7]
-        codes = self._codes(time_s - delay_ms / 1000, 16384 >> (self.registers[0x1C] >> 3 & 3))
+        per_g = 16384 >> (self.registers[0x1C] >> 3 & 3)
+        codes = self._codes(time_s - self._delay_ms() / 1000, per_g)
         return b"".join(code.to_bytes(2, "big", signed=True) for code in codes)
+
+    def _delay_ms(self) -> float:
+        return (0, 2.0, 3.0, 4.9, 8.5, 13.8, 19.0, 0)[self.registers[0x1A] & 7]
+
+
+class _Mpu6500Model(Mpu6050Model):
+    """It powers up awake, its FIFO is shorter, and its accelerometer has a low-pass of its own."""
+
+    AT_POWER_UP = {0x6B: 0x01, 0x75: 0x70}  # noqa: RUF012
+    FIFO_BYTES = 512
+
+    def _delay_ms(self) -> float:
+        setting = self.registers[0x1D]
+        return 0.5 if setting & 8 else (1.9, 1.9, 2.9, 4.9, 8.9, 16.8, 32.5, 1.4)[setting & 7]
+
+
+class _Mpu9250Model(_Mpu6500Model):
+    AT_POWER_UP = {0x6B: 0x01, 0x75: 0x71}  # noqa: RUF012
+
+
+class _Mpu9255Model(_Mpu6500Model):
+    AT_POWER_UP = {0x6B: 0x01, 0x75: 0x73}  # noqa: RUF012
+
+
+class _Icm20689Model(_Mpu6500Model):
+    AT_POWER_UP = {0x6B: 0x40, 0x75: 0x98}  # noqa: RUF012
 
 
 ACCELEROMETER_MODELS: dict[str, type[AccelerometerModel]] = {
     "lis3dh": Lis3dhModel,
     "mpu6050": Mpu6050Model,
+    # No profile names these: they are what a module sold as an MPU-6050 may carry.
+    "mpu6500": _Mpu6500Model,
+    "mpu9250": _Mpu9250Model,
+    "mpu9255": _Mpu9255Model,
+    "icm20689": _Icm20689Model,
 }

@@ -11,7 +11,7 @@ from pulsewire_fw.frontends.max30102 import Max30102
 from pulsewire_fw.frontends.mpu6050 import Mpu6050
 from pulsewire_fw.interfaces import FAULT_NO_SENSOR, FAULT_WRONG_CHIP
 
-DRIVERS = {"lis3dh": Lis3dh, "mpu6050": Mpu6050}
+DRIVERS = {**dict.fromkeys(ACCELEROMETER_MODELS, Mpu6050), "lis3dh": Lis3dh}
 pytestmark = pytest.mark.parametrize("part", DRIVERS)
 
 
@@ -115,10 +115,21 @@ def test_a_stall_gives_gaps_or_the_right_samples(bench, part, stall_s):
     assert GAP not in frames[64 + RATE_HZ // 2 if stall_s < 0.5 else -RATE_HZ :, 2]
 
 
+def test_the_chips_own_low_pass_is_on(bench, part):
+    """A model's filter is a delay, of under 2 ms as an MPU or its relative powers up."""
+    chip = worn(bench, part)
+    bench.run(0.5)
+    chip.axes = [lambda t: t, lambda _: 0, lambda _: 0]
+    first = chip._sample(1.0)[:2]
+    driver = DRIVERS[part]
+    code = int.from_bytes(first, "little" if driver.high_byte else "big")
+    assert 12 < 1000 * (1 - code / driver.one_g) < 22
+
+
 def test_another_chip_is_named_and_left_alone(bench, part):
     chip = worn(bench, part, plugged=False)
     chip.plug()
-    chip.registers[DRIVERS[part].identity[0]] = 0x70
+    chip.registers[DRIVERS[part].identity[0]] = 0x12
     before = bytes(chip.registers)
     bench.run(1)
     assert (bench.run(1)[:, 2:] == GAP).all()
