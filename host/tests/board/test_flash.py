@@ -143,6 +143,37 @@ def test_an_unsuitable_board_is_refused_and_unchanged(attach, root, how, error, 
     assert [path.name for path in root.iterdir()] == ["main.py"]
 
 
+@pytest.mark.parametrize(
+    ("version", "mpy", "native", "untried"),
+    [("1.28", 0x1306, True, False), ("1.29", 0x1306, True, True), ("2.0", 0x1006, False, True)],
+)
+def test_a_newer_micropython_that_loads_our_files_is_flashed_with_a_note(
+    attach, root, version, mpy, native, untried
+):
+    attach(PromptDouble(root, PICO.replace("1.25", version), mpy=mpy))
+    said = []
+    assert flash("pico", say=said.append).hello.board == "pico"
+    assert holds(root, build_bundle("pico", native=native))
+    notes = [line.partition(" with")[0] for line in said if "untried" in line]
+    assert notes == [f"MicroPython {version} is untried"] * untried
+
+
+@pytest.mark.parametrize("version", ["9.0.5", "9.1.4"])
+def test_a_circuitpython_without_probe_is_refused_and_unchanged(root, version):
+    (root / "boot_out.txt").write_text(f"{CIRCUITPYTHON.replace('9.2.1', version)}\r\n")
+    with pytest.raises(LinkError, match=r"too old.*I2C\.probe.*CircuitPython 9\.2 or later"):
+        flash(drive=root, wait_s=0.1)
+    assert sorted(path.name for path in root.iterdir()) == ["boot_out.txt", "main.py"]
+
+
+@pytest.mark.parametrize(("version", "untried"), [("9.2.0", 0), ("10.0.3", 0), ("10.1.0", 1)])
+def test_a_newer_circuitpython_is_flashed_with_a_note(root, version, untried):
+    (root / "boot_out.txt").write_text(f"{CIRCUITPYTHON.replace('9.2.1', version)}\r\n")
+    said = []
+    assert flash(drive=root, library=True, say=said.append).changes.written
+    assert sum("untried" in line for line in said) == untried
+
+
 def test_a_firmware_that_fails_to_start_is_no_success(attach, root):
     attach(PromptDouble(root, crash=b"MemoryError: allocation failed"))
     with pytest.raises(LinkError, match=r"installed, but .* MemoryError"):

@@ -185,6 +185,8 @@ def _flash_prompt(profile: Profile | None, name: str, job: _Job) -> Flashed:
     with closing(Repl(name, job.wait_s)) as repl:
         repl.enter()
         loads = native_architectures(repl.value("getattr(sys.implementation, '_mpy', 0)"))
+        if caution := runtime.caution():
+            job.say(caution)
         native = bool(loads) and not job.bytecode
         if profile is None or job.library:
             bundle = build_modules(LIBRARY, loads[-1] if native else None)
@@ -249,6 +251,8 @@ def _flash_drive(profile: Profile, drive: Drive, port: str | None, job: _Job) ->
     runtime, uid = drive.identify()
     job.say(f"{drive.root}: {runtime}")
     runtime.check("circuitpython", profile)
+    if caution := runtime.caution():
+        job.say(caution)
     bundle = build_modules(LIBRARY, None, compiled=False) if job.library else build_bundle(profile)
     changes = install(drive, bundle.files, job.say, job.progress)
     if job.library:

@@ -7,7 +7,9 @@ from pulsewire.board.profiles import Profile
 from pulsewire.board.profiles.catalogue import BOARDS, RUNTIMES, Board, board_with
 from pulsewire.errors import InputError, LinkError
 
-_OLDEST = {"micropython": (1, 24), "circuitpython": (9, 0)}
+# The oldest release that is supported, and the newest that an emulated board has run.
+_VERSIONS = {"micropython": ((1, 24), (1, 28)), "circuitpython": ((9, 2), (10, 0))}
+_TOO_OLD = {"circuitpython": " (it lacks I2C.probe, by which sensors are found)"}
 _MPY_VERSION, _MPY_SUB_VERSION = 6, 3
 # By their number in sys.implementation._mpy. Each ARM also loads code for those before it.
 _ARM = {4: "armv6m", 5: "armv7m", 6: "armv7em", 7: "armv7emsp", 8: "armv7emdp"}
@@ -43,7 +45,7 @@ class Runtime:
         return board_with(self.chip, self.machine.rpartition(" with ")[0])
 
     def __str__(self) -> str:
-        return f"{RUNTIMES[self.name]} {self.version[0]}.{self.version[1]} on {self.machine}"
+        return f"{RUNTIMES[self.name]} {_dotted(self.version)} on {self.machine}"
 
     def check(self, name: str, profile: Profile | None) -> None:
         """Refuse unless this is the runtime ``name``, recent enough, on the profile's chip."""
@@ -57,16 +59,35 @@ class Runtime:
                 f"the board runs {self}, not {RUNTIMES[name]}: choose a profile for it from "
                 f"`pulsewire boards`, or {how_to_install(profile)}"
             )
-        if self.version < _OLDEST[name]:
-            raise LinkError(f"the board runs {self}, which is too old: {how_to_install(profile)}")
+        if self.version < _VERSIONS[name][0]:
+            raise LinkError(
+                f"the board runs {self}, which is too old{_TOO_OLD.get(name, '')}: "
+                f"{how_to_install(profile)}"
+            )
+
+    def caution(self) -> str | None:
+        """What to tell the user if this release is newer than any that has been tried."""
+        newest = _VERSIONS[self.name][1]
+        if self.version <= newest:
+            return None
+        title = RUNTIMES[self.name]
+        return (
+            f"{title} {_dotted(self.version)} is untried with pulsewire. If `pulsewire doctor` "
+            f"finds a fault that you cannot explain, install {title} {_dotted(newest)}"
+        )
+
+
+def _dotted(version: tuple[int, int]) -> str:
+    return f"{version[0]}.{version[1]}"
 
 
 def native_architectures(mpy: int) -> list[str]:
     """The native code that a board loads, its own kind last, from ``sys.implementation._mpy``."""
     if mpy & 0xFF != _MPY_VERSION:
+        oldest, newest = map(_dotted, _VERSIONS["micropython"])
         raise LinkError(
             f"the board's MicroPython loads .mpy version {mpy & 0xFF}, and pulsewire builds "
-            f"version {_MPY_VERSION}: install an official release from 1.24 to 1.29"
+            f"version {_MPY_VERSION}: install an official release from {oldest} to {newest}"
         )
     number = mpy >> 10 & 0xF
     if mpy >> 8 & 3 != _MPY_SUB_VERSION or number not in _ARCHITECTURES:
@@ -78,15 +99,15 @@ def native_architectures(mpy: int) -> list[str]:
 
 def how_to_install(profile: Profile | None) -> str:
     """The steps that put the profile's runtime on its board."""
+    oldest = _dotted(_VERSIONS[profile.runtime if profile else "micropython"][0])
     if profile is None:
-        return "install MicroPython 1.24 or later from https://micropython.org/download/"
+        return f"install MicroPython {oldest} or later from https://micropython.org/download/"
     board = BOARDS.get(profile.board or "") or board_with(profile.chip)
     address = _FLASH_ADDRESS.get(profile.chip)
     page = f"https://micropython.org/download/{board.image if board else ''}/"
     if profile.runtime == "circuitpython":
         page = "your board's page at https://circuitpython.org/downloads"
-    major, minor = _OLDEST[profile.runtime]
-    start = f"install {RUNTIMES[profile.runtime]} {major}.{minor} or later: download the"
+    start = f"install {RUNTIMES[profile.runtime]} {oldest} or later: download the"
     if address:
         return (
             f"{start} .bin file from {page}, run `pip install esptool`, `esptool erase-flash` "
