@@ -1,4 +1,4 @@
-"""From stock MicroPython to live beats, and through a bad cable, on the emulated Pico."""
+"""From stock MicroPython to live beats, and through a bad cable, on the emulated Picos."""
 
 import numpy as np
 import pytest
@@ -27,19 +27,26 @@ def recording(request):
     return open_recording(folder / "capnobase" / "0009.hea", seconds=SECONDS + 5)
 
 
-@pytest.mark.parametrize("flags", [[], ["--bytecode"]], ids=["native", "bytecode"])
+@pytest.mark.parametrize(
+    ("emulated", "board", "flags"),
+    [("rp2040", "pico", []), ("rp2040", "pico", ["--bytecode"]), ("pico-w", "pico-w", [])],
+    ids=["native", "bytecode", "pico-w"],
+)
 def test_flash_then_a_recording_streams_its_beats_through_a_suspend_and_a_reset(
-    pytestconfig, skip_slow, recording, capsys, flags
+    pytestconfig, skip_slow, recording, capsys, emulated, board, flags
 ):
-    skip_slow(flags)
-    session = open_runtime(pytestconfig, "rp2040", bundle=Bundle({"main.py": USERS_MAIN}))
+    skip_slow(flags or board != "pico")
+    session = open_runtime(pytestconfig, emulated, bundle=Bundle({"main.py": USERS_MAIN}))
     pico = session.port.pico
     with session.port.served() as url:
-        status = main(["flash", "--board", "pico", "--port", url, "--wait", "300", *flags])
+        status = main(["flash", "--board", board, "--port", url, "--wait", "300", *flags])
     out, err = capsys.readouterr()
     assert status == 0, err
     assert "kept your main.py as pulsewire_kept/1/main.py" in out
     assert "slower bytecode" not in out
+    if pico.image.path.name == pico.image.name:  # unless its variable names another
+        title = "Pico W" if board == "pico-w" else "Pico"
+        assert f"MicroPython 1.28 on Raspberry Pi {title} with" in out and "untried" not in out
     pico.reset()
 
     def sleep():
@@ -49,7 +56,7 @@ def test_flash_then_a_recording_streams_its_beats_through_a_suspend_and_a_reset(
 
     updates, script = [], {SUSPEND_S: sleep, RESET_S: pico.reset}
     with stream(session, SECONDS) as live:
-        wear(pico, "pico", recording)
+        wear(pico, board, recording)
         for update in live.updates():
             updates.append(update)
             if script and live.time_s > min(script):

@@ -10,12 +10,13 @@ from urllib.parse import urlsplit
 
 import pytest
 
+from pulsewire.board.flashing.runtimes import Runtime
 from pulsewire.board.profiles import load_profile
 from pulsewire.cli import main
 from pulsewire.errors import InputError
 from pulsewire.targets import EMULATED, emulator
 from pulsewire.targets.emulator import catalogue
-from pulsewire.targets.emulator.image import IMAGES
+from pulsewire.targets.emulator.image import IMAGES, OLDER_IMAGES
 
 RUN = runpy.run_path(str(Path(__file__).resolve().parents[2] / "run"))
 CONTENT = bytes(range(256)) * 40
@@ -49,11 +50,12 @@ def images(folder, tmp_path, monkeypatch):
     monkeypatch.setitem(RUN["images"].__globals__, "IMAGE_TABLE", table)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
 
-    def run(*names):
+    def run(*names, within=""):
         server.asked = []
         table.write_text(
             "".join(
-                f'[{name}]\nname = "{name}.uf2"\nsha256 = "{hashlib.sha256(CONTENT).hexdigest()}"\n'
+                f'[{within}{name}]\nname = "{name}.uf2"\n'
+                f'sha256 = "{hashlib.sha256(CONTENT).hexdigest()}"\n'
                 f'url = "http://127.0.0.1:{server.server_port}/{name}"\n'
                 for name in names
             )
@@ -70,6 +72,18 @@ def test_a_missing_image_is_fetched_once(images, folder):
     assert images("good") == (0, ["/good"])
     assert (folder / "good.uf2").read_bytes() == CONTENT
     assert images("good") == (0, [])
+
+
+def test_an_older_release_is_fetched_too(images, folder):
+    assert images("good", within="older.") == (0, ["/good"])
+    assert (folder / "good.uf2").read_bytes() == CONTENT
+
+
+def test_flash_calls_untried_only_what_is_newer_than_the_images():
+    for target, runtime in [("rp2040", "micropython"), ("circuitpython", "circuitpython")]:
+        major, minor = map(int, re.search(r"(\d+)\.(\d+)\.\d+\.uf2", IMAGES[target].name).groups())
+        assert not Runtime(runtime, (major, minor), "").caution()
+        assert "untried" in Runtime(runtime, (major, minor + 1), "").caution()
 
 
 @pytest.mark.parametrize(("name", "cause"), [("wrong", "SHA-256"), ("cut", "100"), ("gone", "404")])
@@ -96,7 +110,7 @@ def test_a_folder_that_cannot_be_made_is_named(images, folder, capsys):
 def test_every_emulated_board_has_an_image_at_an_official_address():
     assert set(IMAGES) == set(EMULATED) == set(catalogue.MODELS)
     assert RUN["NPM_PACKAGES"]["rp2350js"] == catalogue.RP2350JS_RELEASE
-    for image in IMAGES.values():
+    for image in (*IMAGES.values(), *OLDER_IMAGES.values()):
         url = urlsplit(image.url)
         assert url.scheme == "https" and url.path.endswith(f"/{image.name}")
         assert url.netloc in ("micropython.org", "downloads.circuitpython.org")

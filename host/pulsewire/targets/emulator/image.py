@@ -3,7 +3,7 @@
 import os
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 
 _BLOCK_BYTES = 4096
@@ -29,7 +29,11 @@ class Image:
 
 
 _TABLE = tomllib.loads(Path(__file__).with_name("images.toml").read_text(encoding="utf-8"))
-IMAGES = {target: Image(**entry) for target, entry in _TABLE.items()}
+IMAGES = {target: Image(**entry) for target, entry in _TABLE.items() if target != "older"}
+OLDER_IMAGES = {
+    target: replace(IMAGES[target], variable=f"{IMAGES[target].variable}_OLDER", **entry)
+    for target, entry in _TABLE["older"].items()
+}
 
 
 def littlefs_disk(files: Mapping[str, bytes], size: int) -> bytes:
