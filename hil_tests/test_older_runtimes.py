@@ -30,12 +30,12 @@ def older(pytestconfig, skip_slow, monkeypatch):
     return open_older
 
 
-@pytest.mark.parametrize(("target", "profile"), [("rp2040", "pico"), ("pico-w", "pico-w")])
+@pytest.mark.parametrize(("board", "profile"), [("rp2040", "pico"), ("pico-w", "pico-w")])
 def test_micropython_is_bit_exact_and_streams_the_references_beats(
-    older, real_or_simulated, target, profile
+    older, real_or_simulated, board, profile
 ):
     recording = real_or_simulated(12)
-    with older(target, profile) as session:
+    with older(board, profile) as session:
         assert verify(real_or_simulated(5), BoardTarget(session))
         with stream(session, 9) as live:
             wear(session.port.pico, profile, recording)
