@@ -69,7 +69,8 @@ def _folded(sources: Sources, module: str) -> ast.Module:
 
 def _results(sources: Sources, module: str, tree: ast.Module) -> ast.Module:
     """A module with an ``@at_build`` function, as the values of its public constants."""
-    values, body = sources.values(module), []
+    values = sources.values(module)
+    body: list[ast.stmt] = []
     for statement in tree.body:
         names = assigned_names(statement)
         if runs_at_build(statement):
