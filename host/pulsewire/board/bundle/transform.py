@@ -41,7 +41,7 @@ def transform(sources: Sources, module: str, *, native: bool, paced: bool = Fals
     if native and not paced:  # the bound methods of nine channels would not fit an ESP32
         hoist_lookups(tree, sources, module)
     if paced:
-        _weave(sources, module, tree, loops=not native)
+        weave(tree, module, loops=not native)
     pruner = PruneImports(sources, module, tree, partial(_acts_when_loaded, sources))
     tree = pruner.visit(tree)
     _check_nothing_is_missed(sources, module, tree)
@@ -106,18 +106,6 @@ def _acts_when_loaded(sources: Sources, module: str) -> bool:
             return True
         modules += [other for other in dict.fromkeys(loaded) if other not in modules]
     return False
-
-
-def _weave(sources: Sources, module: str, tree: ast.Module, *, loops: bool) -> None:
-    """Weave, and refuse a module that uses a name of the woven code for something of its own."""
-    before = list(ast.walk(tree))
-    weave(tree, module, loops=loops)
-    woven = {bound_name(node) for node in set(ast.walk(tree)).difference(before)} - {None}
-    methods = {member for node in before if isinstance(node, ast.ClassDef) for member in node.body}
-    for node in before:
-        if (name := bound_name(node)) in woven and node not in methods:
-            why = f"{name} is a name of the woven-in sampling check; rename this one"
-            raise sources.refusal(module, node, why)
 
 
 def _check_nothing_is_missed(sources: Sources, module: str, tree: ast.Module) -> None:
