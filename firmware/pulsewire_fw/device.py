@@ -10,6 +10,7 @@ from pulsewire_fw.constants import HOP
 from pulsewire_fw.framing import Receiver, Sender
 from pulsewire_fw.hosted import HostedRun
 from pulsewire_fw.interfaces import CLOCK_MASK, Clock, FrontEnd, Port
+from pulsewire_fw.led import StatusLed
 from pulsewire_fw.pipeline import Pipeline
 from pulsewire_fw.protocol import MAX_TAIL_WORDS, NO_REQUEST, SOURCE_HOST, SOURCE_LIVE, SOURCE_NONE
 from pulsewire_fw.reporter import REPORT_STATUS_DUE, RUN_OPTIONS, Reporter
@@ -29,6 +30,8 @@ class Device:
 
     Settings are kept in ``storage``. Only calibrating, saving and starting a hosted run allocate:
     a runtime that locks the heap sets ``pause``, which gets True before each and False after.
+
+    ``light`` turns the board's LED on or off, if there is one to use.
     """
 
     def __init__(
@@ -41,6 +44,7 @@ class Device:
         boot_id: int = 0,
         feed_words: int = MAX_TAIL_WORDS,
         storage: "Storage | None" = None,
+        light: "Callable[[int], object] | None" = None,
     ) -> None:
         self.clock = clock
         self.storage = storage
@@ -56,6 +60,7 @@ class Device:
         self.reporter.identify(board, uid, boot_id, feed_words)
         self.requests = Requests(self)
         self.hosted_run = HostedRun(self)
+        self.status_led = StatusLed(light, self.pipeline, self.reporter.faults) if light else None
         self.hosted = False
         self.sampling = False
         self.status_ms = 0
@@ -81,6 +86,9 @@ class Device:
         if offset >= 0:
             samples = ring.samples
             events = self.pipeline.step(samples, offset)
+            led = self.status_led
+            if led is not None:
+                led.step(events)
             if self.reporter.report(samples, offset, events) == REPORT_STATUS_DUE:
                 self.send_status()
             state = ring.state
@@ -124,6 +132,8 @@ class Device:
         if self.sampling and self.front_end is not None:
             self.front_end.stop()
         self.sampling = False
+        if self.status_led is not None:
+            self.status_led.reset()
         self.requests.upkeep = None
         self.pipeline = self.settings.pipeline  # a capture stands in for it
         self.hosted = source == SOURCE_HOST

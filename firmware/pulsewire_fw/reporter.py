@@ -14,7 +14,7 @@ from pulsewire_fw.constants import (
     STAGE_NAMES,
 )
 from pulsewire_fw.framing import RECEIVE_DAMAGED, ROOMY_BYTES, SEND_DROPPED, Receiver, Sender
-from pulsewire_fw.interfaces import CLOCK_MASK, MOTION_MARK, FrontEnd
+from pulsewire_fw.interfaces import CLOCK_MASK, LAST_FAULT_MARK, MOTION_MARK, FrontEnd
 from pulsewire_fw.native import ptr32, viper
 from pulsewire_fw.pipeline import Pipeline
 from pulsewire_fw.settings import Settings
@@ -38,6 +38,9 @@ _SLOTS = 8
 REPORT_PAUSED = 0
 REPORT_DONE = 1
 REPORT_STATUS_DUE = 2
+
+# What every hello says of past exceptions: their count, a space and the cause. Set at start-up.
+last_fault = [b""]
 
 
 class Reporter:
@@ -67,7 +70,13 @@ class Reporter:
         if self.front_end is not None:
             parts.extend(self.front_end.names)
         self.text = ",".join(part.replace(",", " ") for part in parts).encode()[:_TEXT_BYTES]
-        hello_words = _CHANNEL_WORDS * (MAX_PPG + 1) + len(self.text) + len(MOTION_MARK)
+        other_words = _CHANNEL_WORDS * (MAX_PPG + 1) + len(MOTION_MARK)
+        if last_fault[0]:
+            # Names that were cut off keep their places, or an older host would take this for one.
+            places = b"," * (len(parts) - len(self.text.split(b",")))
+            text = self.text + places + LAST_FAULT_MARK + last_fault[0]
+            self.text = text[: p.MAX_TAIL_WORDS - other_words]
+        hello_words = other_words + len(self.text)
         sample_words = HOP * max(AXES, self.pipeline.channels) if self.pipeline.has_motion else 0
         self.tail = zeros(max(MAX_PROBE_WORDS, hello_words, sample_words))
         self.epoch = self.state[RUN_BOOT] = boot_id & p.SEQUENCE_MASK

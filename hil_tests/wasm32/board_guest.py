@@ -14,8 +14,15 @@ double = __import__(PLATFORM + "_double")
 sys.modules.update(double.MODULES)
 stack_before = micropython.pystack_use()
 try:
-    for program in double.PROGRAMS:
-        __import__(program)
+    while True:
+        try:
+            for program in double.PROGRAMS:
+                __import__(program)
+            break
+        except SystemExit:  # a soft reset, after which every module is loaded afresh
+            for name in list(sys.modules):
+                if name in double.PROGRAMS or name.startswith("pulsewire_fw"):
+                    del sys.modules[name]
 except BaseException as error:
     if isinstance(error, KeyboardInterrupt):
         world.stats["stack_bytes"] -= stack_before

@@ -5,6 +5,7 @@ The heap cannot be locked here. Nothing allocates, so the collector has no cause
 
 import gc
 from binascii import hexlify
+from collections.abc import Callable
 from os import urandom
 from typing import Any, cast
 
@@ -16,6 +17,7 @@ from pulsewire_fw.device import Device
 from pulsewire_fw.frontends.contracts import Source
 from pulsewire_fw.frontends.paced_hook import SAMPLE, SAMPLE_AND_SEND, SEEN, pace
 from pulsewire_fw.runtime.pacing import rest
+from pulsewire_fw.runtime.recovery import NAP_MS, RECORD_HEAD, Recovery
 
 _TOP_UP_MASK = 15  # every 16 ms
 
@@ -37,8 +39,43 @@ class DataPort:
         return cast(Any, self._serial).write(buffer, start, count) or 0
 
 
-def run(board: str, front_end: Source) -> None:
-    """Run the firmware until a reload or Ctrl-C."""
+class Reload(Recovery):
+    """See ``Recovery``. The program may not write files, and ``nvm`` is for the settings.
+
+    So the count and the cause go into a last exception, whose text the runtime keeps in memory.
+    """
+
+    def __init__(self) -> None:
+        _, found, record = (supervisor.get_previous_traceback() or "").rpartition(RECORD_HEAD)
+        count, _, cause = record.partition("\n")[0].strip().partition(" ")
+        if not (found and count.isdigit()):
+            count, cause = "0", ""
+        super().__init__(int(count), cause, supervisor.ticks_ms)
+
+    def describe(self, error: Exception) -> str:
+        """See ``Recovery``. The console gets it too."""
+        from traceback import format_exception
+
+        text = "".join(format_exception(error))
+        print(text)
+        return text
+
+    def open_port(self) -> DataPort | None:
+        """See ``Recovery``."""
+        return None if usb_cdc.data is None else DataPort(usb_cdc.data)
+
+    def nap_briefly(self) -> None:
+        """See ``Recovery``."""
+        delay_us(1000 * NAP_MS)
+
+    def reset_runtime(self, count: int, cause: str) -> None:
+        """See ``Recovery``."""
+        supervisor.set_next_code_file(None, reload_on_error=True)
+        raise RuntimeError(RECORD_HEAD + str(count) + " " + cause)
+
+
+def run(board: str, front_end: Source, light: "Callable[[int], object] | None" = None) -> None:
+    """Run the firmware until a reload, Ctrl-C or an exception. ``light`` is the LED."""
     if usb_cdc.data is None:
         raise RuntimeError("boot.py has not added the data port yet: unplug and replug the board")
     uid = hexlify(cpu.uid).decode()
@@ -52,8 +89,9 @@ def run(board: str, front_end: Source) -> None:
             sender.flush()
 
     try:
+        port = DataPort(usb_cdc.data)
         device = Device(
-            DataPort(usb_cdc.data), supervisor, front_end, board, uid, boot_id, storage=storage
+            port, supervisor, front_end, board, uid, boot_id, storage=storage, light=light
         )
         sender = device.sender
         if device.has_motion:
@@ -63,4 +101,5 @@ def run(board: str, front_end: Source) -> None:
             if not device.poll():
                 rest(front_end, device.sender.waiting, supervisor.ticks_ms, delay_us)
     finally:
+        pace[SAMPLE] = pace[SAMPLE_AND_SEND] = int  # a fault in sampling must not recur from here
         front_end.stop()

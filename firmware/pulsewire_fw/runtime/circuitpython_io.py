@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, cast
 
+import board
 import microcontroller
 from analogio import AnalogIn
 from busio import I2C, SPI
@@ -11,6 +12,7 @@ from supervisor import ticks_ms
 
 from pulsewire_fw.interfaces import CLOCK_MASK
 
+_PICO_LED = 25
 _SPI_HZ = 1_000_000
 _I2C_HZ = 400_000
 _I2C_BYTES = 48
@@ -37,6 +39,24 @@ def pin_reader(pin: int) -> Callable[[], bool]:
     digital = DigitalInOut(_gpio(pin))
     digital.switch_to_input(Pull.DOWN)
     return lambda: digital.value
+
+
+def pin_writer(pin: int) -> Callable[[int], None]:
+    """Drive a digital pin, which starts low."""
+    digital = DigitalInOut(_gpio(pin))
+    digital.switch_to_output(False)
+
+    def write(level: int) -> None:
+        digital.value = bool(level)
+
+    return write
+
+
+def board_led() -> "Callable[[int], None] | None":
+    """A Pico's LED. A Pico W has none that is plain, and its GPIO25 selects the radio chip."""
+    led = getattr(board, "LED", None)
+    is_plain = led and led is getattr(cast(Any, microcontroller).pin, "GPIO25", None)
+    return pin_writer(_PICO_LED) if is_plain else None
 
 
 class Spi:

@@ -5,9 +5,10 @@ from binascii import hexlify
 from collections.abc import Callable
 from os import urandom
 from time import sleep_us  # type: ignore[attr-defined]
+from typing import Any, cast
 
 import micropython
-from machine import ADC, SPI, Pin, Timer, unique_id
+from machine import ADC, RTC, SPI, Pin, Timer, unique_id
 
 from pulsewire_fw.device import Device
 from pulsewire_fw.frontends.contracts import Source
@@ -16,9 +17,11 @@ from pulsewire_fw.interfaces import CLOCK_MASK
 from pulsewire_fw.runtime.esp32_console import FEED_WORDS, CdcConsole, Esp32Console, clock_ms
 from pulsewire_fw.runtime.locked import serve
 from pulsewire_fw.runtime.pacing import rest
+from pulsewire_fw.runtime.soft_reset import SoftReset
 from pulsewire_fw.settings import SETTINGS_FILE
 
 _TRACEBACK_BYTES = 200
+_COUNT_HEAD = b"pulsewire faults 1: "  # the number is its version
 _TIMER_ID = 0  # the only one that every chip and version has
 _SPI_HZ = 1_000_000
 _TOP_UP_MS = 5  # the UART sends nearly one write's worth in this time, and holds 10 ms
@@ -65,8 +68,35 @@ class _Backstop:
             self.interrupted = True
 
 
-def run(board: str, front_end: Source, usb_cdc: bool) -> None:
-    """Run the firmware until Ctrl-C. ``usb_cdc`` says that the chip's console may be USB CDC."""
+class Esp32Recovery(SoftReset):
+    """See ``Recovery``. The count is in the RTC's memory."""
+
+    def __init__(self, usb_cdc: bool) -> None:
+        self._usb_cdc = usb_cdc
+        super().__init__()
+
+    def swap_count(self, count: int) -> int:
+        """See ``SoftReset``."""
+        clock: Any = RTC()
+        kept = clock.memory()
+        digits = kept[len(_COUNT_HEAD) :]
+        before = int(digits.decode()) if kept.startswith(_COUNT_HEAD) and digits.isdigit() else 0
+        if count or before:
+            clock.memory(_COUNT_HEAD + str(count).encode())
+        return before
+
+    def open_port(self) -> Esp32Console:
+        """See ``Recovery``."""
+        return CdcConsole() if self._usb_cdc else Esp32Console()
+
+
+def run(
+    board: str, front_end: Source, usb_cdc: bool, light: "Callable[[int], object] | None" = None
+) -> None:
+    """Run the firmware until Ctrl-C or an exception.
+
+    ``usb_cdc`` says that the chip's console may be USB CDC, and ``light`` is the LED.
+    """
     port = CdcConsole() if usb_cdc else Esp32Console()
     backstop = _Backstop()
 
@@ -89,12 +119,16 @@ def run(board: str, front_end: Source, usb_cdc: bool) -> None:
     try:
         if timer:
             timer.init(mode=Timer.PERIODIC, period=1, callback=backstop.sample)
-        device = Device(port, time, front_end, board, uid, boot_id, FEED_WORDS, SETTINGS_FILE)  # type: ignore[arg-type]
+        device = Device(
+            port, cast(Any, time), front_end, board, uid, boot_id, FEED_WORDS, SETTINGS_FILE, light
+        )
         sender = device.sender
         pace[SAMPLE_AND_SEND] = sample_and_send
         serve(device, idle)
     finally:
-        pace[SAMPLE_AND_SEND] = pace[SAMPLE]
+        pace[SAMPLE] = pace[SAMPLE_AND_SEND] = int  # a fault in sampling must not recur from here
         if timer:
             timer.deinit()
         front_end.stop()
+        if light:
+            light(0)

@@ -2,9 +2,10 @@
 
 import time
 from binascii import hexlify
+from collections.abc import Callable
 from os import urandom
 from time import sleep_ms  # type: ignore[attr-defined]
-from typing import Protocol
+from typing import Any, Protocol, cast
 
 import machine
 import micropython
@@ -12,10 +13,17 @@ import micropython
 from pulsewire_fw.device import Device
 from pulsewire_fw.interfaces import IDLE_MS, FrontEnd
 from pulsewire_fw.runtime.locked import serve
+from pulsewire_fw.runtime.recovery import MOST_FAULTS
 from pulsewire_fw.runtime.rp2_usb import Rp2Usb
+from pulsewire_fw.runtime.soft_reset import SoftReset
 from pulsewire_fw.settings import SETTINGS_FILE
 
 _TRACEBACK_BYTES = 200
+_PICO_LED = 25
+# The watchdog's first scratch register, which only a power cut or the RUN pin clears.
+_RP2040_SCRATCH = 0x4005800C
+_RP2350_SCRATCH = 0x400D800C
+_COUNT_TAG = 0x2F010000  # tells a count from another program's value; 01 is its version
 
 
 class PacedFrontEnd(FrontEnd, Protocol):
@@ -25,8 +33,38 @@ class PacedFrontEnd(FrontEnd, Protocol):
         """How long the loop may sleep before calling ``fill``; -1 while stopped."""
 
 
-def run(board: str, front_end: PacedFrontEnd) -> None:
-    """Run the firmware until Ctrl-C."""
+class Rp2Recovery(SoftReset):
+    """See ``Recovery``."""
+
+    def __init__(self, rp2350: bool) -> None:
+        self._scratch = _RP2350_SCRATCH if rp2350 else _RP2040_SCRATCH
+        super().__init__()
+
+    def swap_count(self, count: int) -> int:
+        """See ``SoftReset``."""
+        before: int = machine.mem32[self._scratch] - _COUNT_TAG
+        before = before if 0 < before <= MOST_FAULTS else 0
+        if count or before:
+            machine.mem32[self._scratch] = _COUNT_TAG + count
+        return before
+
+    def open_port(self) -> Rp2Usb:
+        """See ``Recovery``."""
+        return Rp2Usb()
+
+
+def board_led() -> "Callable[[int], object] | None":
+    """A Pico's LED. A Pico W has none that is plain, and its GPIO25 selects the radio chip."""
+    pin = machine.Pin(_PICO_LED)  # without a mode, this leaves the pin as it is
+    if getattr(cast(Any, machine.Pin).board, "LED", None) is not pin:
+        return None
+    return machine.Pin(_PICO_LED, machine.Pin.OUT)
+
+
+def run(
+    board: str, front_end: PacedFrontEnd, light: "Callable[[int], object] | None" = None
+) -> None:
+    """Run the firmware until Ctrl-C or an exception. ``light`` is the LED."""
     port = Rp2Usb()
 
     def idle() -> None:
@@ -45,8 +83,19 @@ def run(board: str, front_end: PacedFrontEnd) -> None:
     uid = hexlify(machine.unique_id()).decode()
     boot_id = int.from_bytes(urandom(3), "little")
     try:
-        device = Device(port, time, front_end, board, uid, boot_id, storage=SETTINGS_FILE)  # type: ignore[arg-type]
+        device = Device(
+            port,
+            cast(Any, time),
+            front_end,
+            board,
+            uid,
+            boot_id,
+            storage=SETTINGS_FILE,
+            light=light,
+        )
         sender = device.sender
         serve(device, idle)
     finally:
         front_end.stop()
+        if light:
+            light(0)

@@ -31,6 +31,9 @@ class time:
         _input.check_ctrl_c()
         world.nap(us)
 
+    def sleep_ms(ms):
+        time.sleep_us(1000 * ms)
+
 
 class Pin:
     IN, OUT, OPEN_DRAIN, PULL_DOWN, PULL_UP = range(1, 6)
@@ -122,12 +125,23 @@ class Registers:
         return (world.ms & 0x7FF) << 8 | world.suspended()
 
 
+class RTC:
+    kept = b""
+
+    def memory(self, data=None):
+        RTC.kept = RTC.kept if data is None else data
+        return RTC.kept
+
+
 class machine:
-    ADC, I2C, Pin, SPI, Timer = ADC, I2C, Pin, SPI, Timer
+    ADC, I2C, Pin, RTC, SPI, Timer = ADC, I2C, Pin, RTC, SPI, Timer
     mem32 = Registers()
 
     def unique_id():
         return b"double"
+
+    def soft_reset():
+        raise SystemExit
 
 
 class Console:

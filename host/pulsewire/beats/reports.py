@@ -54,6 +54,8 @@ class Hello:
     feed_words: int
     channels: tuple[Channel, ...]
     has_motion: bool = False  # an accelerometer
+    crashes: int = 0  # exceptions in a row, after each of which the firmware started again
+    last_crash: str = ""  # the last cause that the board kept, perhaps from before those
 
     @classmethod
     def parse(cls, message: Decoded) -> "Hello":
@@ -61,7 +63,10 @@ class Hello:
         fields, tail = message.fields, message.tail.tolist()
         count = fields["has_ecg"] + fields["ppg_count"]
         text = bytes(word & 0xFF for word in tail[3 * count :])
-        parts = text.removesuffix(interfaces.MOTION_MARK).decode(errors="replace").split(",")
+        plain = text.removesuffix(interfaces.MOTION_MARK)
+        identity, _, fault = plain.partition(interfaces.LAST_FAULT_MARK)
+        crashes, _, cause = fault.partition(b" ")
+        parts = identity.decode(errors="replace").split(",")
         version, board, uid = [*parts, "", ""][:3]
         names = parts[3:] if fields["source"] == protocol.SOURCE_LIVE else []
         channels = []
@@ -85,6 +90,8 @@ class Hello:
             fields["feed_words"],
             tuple(channels),
             text.endswith(interfaces.MOTION_MARK),
+            int(crashes) if crashes.isdigit() else 0,
+            cause.decode(errors="replace"),
         )
 
 

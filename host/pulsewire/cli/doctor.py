@@ -39,7 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
     for finding in result.findings:
         show(arguments, f"Problem: {printable(str(finding))}", f" Remedy: {finding.remedy}")
     for note in result.notes:
-        tell(arguments, f"Note: {note}")
+        tell(arguments, f"Note: {printable(note)}")
     if result.healthy:
         show(arguments, result.summary, "Nothing is wrong.")
     if arguments.json:

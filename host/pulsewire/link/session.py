@@ -152,7 +152,9 @@ class Session:
     def silence(self) -> LinkError:
         """The error for a board that has said nothing useful for too long."""
         if crash := self.crash():
-            return LinkError(f"the program on {self.name} stopped with {crash}; reset it")
+            return LinkError(
+                f"the program on {self.name} stopped with {crash}; reset it if it stays stopped"
+            )
         if self.answered:
             return LinkError(f"the board on {self.name} stopped answering")
         return LinkError(

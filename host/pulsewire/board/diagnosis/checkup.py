@@ -59,7 +59,21 @@ def examine_board(session: Session, seconds: float) -> Diagnosis:
         result.add("wrong_firmware", error)
     except LinkError as error:
         result.add("crash" if session.crash() else _link(session), error)
+    if result.hello:
+        _judge_past(result.hello, result)
     return result
+
+
+def _judge_past(hello: Hello, result: Diagnosis) -> None:
+    if hello.crashes:
+        cause = f"with {hello.last_crash}" if hello.last_crash else "for a cause that was not kept"
+        problem = f"the firmware stopped {cause}, and has restarted itself {hello.crashes} time(s)"
+        result.findings.insert(0, Finding("restarted", problem))
+    elif hello.last_crash:
+        result.notes.append(
+            f"before its last reset, the firmware once stopped with {hello.last_crash}; "
+            "`mpremote rm :pulsewire.fault + reset` forgets that"
+        )
 
 
 def _link(session: Session) -> str:
@@ -110,7 +124,7 @@ def _listen(session: Session, seconds: float, result: Diagnosis) -> None:
     result.hello, result.summary = live.hello, live.summary
     if (version := live.hello.firmware_version) != VERSION:
         result.add("wrong_firmware", f"the firmware is version {version}, and this host {VERSION}")
-    started = session.now()
+    started, crashes_before = session.now(), live.hello.crashes
     hops, arrivals, reports = [], [], []
     starts: list[int] = []
     motion = [np.empty((0, AXES), np.int32)]
@@ -128,7 +142,8 @@ def _listen(session: Session, seconds: float, result: Diagnosis) -> None:
         if session.now() - started > seconds:
             break
     losses = live.losses
-    if losses.restarts:
+    crashes, result.hello = max(live.hello.crashes - crashes_before, 0), live.hello
+    if losses.restarts > crashes:
         problem = f"the board restarted {losses.restarts} time(s); its supply may be weak"
         result.add(_link(session), problem)
     if session.is_radio:

@@ -10,6 +10,7 @@ REMEDIES = {
     "no_firmware": _FLASH,
     "wrong_firmware": _FLASH,
     "crash": "Flash again, to mend damaged files. If it still stops, report this message.",
+    "restarted": "Reset the board. If it happens again, flash it again and report this message.",
     "stopped": "Nothing more is needed. Reset the board after using its prompt.",
     "link": "Try another cable and port, without a hub, and close programs that load the computer.",
     "no_bluetooth": "Do as the message says, or examine the board over USB.",
@@ -17,7 +18,10 @@ REMEDIES = {
     "no_samples": "Reset the board. If that does not help, flash it again.",
     "wrong_rate": "Remove any change of clock from boot.py, and flash the profile for this chip.",
     "lost_samples": "Stop whatever else runs on the board, such as Wi-Fi, or use fewer channels.",
-    "no_sensor": _WIRING,
+    "no_sensor": (
+        f"{_WIRING} If it is a MAX30102 module, its pull-ups may go to 1.8 V, too low for the "
+        "board: see docs/maker/boards.md#max30102-modules-with-18-v-pull-ups."
+    ),
     "wrong_chip": "Read the chip's marking, and flash with the --sensors that name it.",
     "stuck": "Cut the accelerometer's power and try again. If it is still stuck, replace it.",
     "no_gravity": "Hold the accelerometer still and try again. If that fails, replace it.",

@@ -6,7 +6,10 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class Chip:
-    """``reserved`` and ``not_adc`` give the reason why a pin is refused."""
+    """``reserved`` and ``not_adc`` give the reason why a pin is refused.
+
+    ``led_pin`` is reserved, but boards have an LED on it, so it may be named as that.
+    """
 
     family: str
     arch: str
@@ -16,6 +19,7 @@ class Chip:
     reserved: Mapping[int, str] = field(default_factory=dict)
     not_adc: Mapping[int, str] = field(default_factory=dict)
     input_only: tuple[int, ...] = ()
+    led_pin: int | None = None
 
     def pin_name(self, pin: int) -> str:
         """The pin as boards label it."""
@@ -35,8 +39,8 @@ _STRAP = "selects the boot mode, so a sensor on it can keep the board from start
 _PICO = _each("serves the power supply, the LED or the radio on a Pico", 23, 24, 25, 29)
 
 CHIPS = {
-    "rp2040": Chip("rp2", "armv6m", _BOTH, tuple(range(30)), (26, 27, 28), _PICO),
-    "rp2350": Chip("rp2", "armv7m", _BOTH[:1], tuple(range(30)), (26, 27, 28), _PICO),
+    "rp2040": Chip("rp2", "armv6m", _BOTH, tuple(range(30)), (26, 27, 28), _PICO, led_pin=25),
+    "rp2350": Chip("rp2", "armv7m", _BOTH[:1], tuple(range(30)), (26, 27, 28), _PICO, led_pin=25),
     "esp32": Chip(
         "esp32",
         "xtensawin",
@@ -46,6 +50,7 @@ CHIPS = {
         _each(_FLASH, *range(6, 12)) | _each(_CONSOLE, 1, 3) | _each(_STRAP, 0, 2, 12),
         _each(_ADC2, 4, 13, 14, 15, 25, 26, 27),
         tuple(range(34, 40)),
+        led_pin=2,
     ),
     "esp32s3": Chip(
         "esp32",

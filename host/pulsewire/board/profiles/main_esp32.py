@@ -7,7 +7,9 @@ from pulsewire.board.profiles.script import (
     Script,
     add_i2c_sensors,
     add_lead_off,
+    add_led,
     add_radio,
+    machine_pin_writer,
 )
 
 _RUNTIME = "pulsewire_fw.runtime.esp32"
@@ -20,6 +22,9 @@ def write_main(profile: Profile, script: Script) -> None:
         pull = f"{script.use('machine', 'Pin')}.PULL_DOWN"
         return f"{script.use(_RUNTIME, 'input_pin')}({pin}, {pull})"
 
+    usb_cdc = profile.chip == "esp32s3"
+    script.recovery = f"{script.use(_RUNTIME, 'Esp32Recovery')}(usb_cdc={usb_cdc})"
+    add_led(profile, script, _RUNTIME, machine_pin_writer(script))
     add_radio(profile, script, "esp32", "ThreadedLoop")
     clock = script.use("time", "ticks_ms")
     add_paced(profile, script, clock, _RUNTIME, lambda s: (s.bus, s.sck, s.mosi, s.miso, s.cs))
@@ -32,6 +37,5 @@ def write_main(profile: Profile, script: Script) -> None:
             f"({i2c.bus}, {i2c.sda}, {i2c.scl}, {address})"
         ),
     )
-    usb_cdc = profile.chip == "esp32s3"
     run = script.use(_RUNTIME, "run")
-    script.add(f"{run}({profile.name!r}, front_end, usb_cdc={usb_cdc})")
+    script.add(f"{run}({profile.name!r}, front_end, usb_cdc={usb_cdc}, light=led)")

@@ -6,10 +6,14 @@ from pulsewire.board.profiles.script import (
     Script,
     add_i2c_sensors,
     add_lead_off,
+    add_led,
     add_metronome,
     add_radio,
     channel_values,
+    machine_pin_writer,
 )
+
+_RUNTIME = "pulsewire_fw.runtime.upy"
 
 
 def write_main(profile: Profile, script: Script) -> None:
@@ -22,6 +26,8 @@ def write_main(profile: Profile, script: Script) -> None:
 
     # Buffers placed among the garbage of the imports would leave no long stretch of heap free.
     script.add(f"{script.use('gc', 'collect')}()")
+    script.recovery = f"{script.use(_RUNTIME, 'Rp2Recovery')}(rp2350={profile.chip == 'rp2350'})"
+    add_led(profile, script, _RUNTIME, machine_pin_writer(script))
     add_radio(profile, script, "upy", "ScheduledLoop")
     if own := [channel for channel in profile.channels if channel.pin is not None]:
         script.build(
@@ -55,5 +61,5 @@ def write_main(profile: Profile, script: Script) -> None:
             f"({i2c.bus}, {i2c.sda}, {i2c.scl}, {address}, {profile.chip == 'rp2350'})"
         ),
     )
-    run = script.use("pulsewire_fw.runtime.upy", "run")
-    script.add(f"{run}({profile.name!r}, front_end)")
+    run = script.use(_RUNTIME, "run")
+    script.add(f"{run}({profile.name!r}, front_end, led)")

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from importlib import import_module
+from typing import Literal
 
 from pulsewire.board.profiles.chips import CHIPS
 from pulsewire.board.profiles.script import Script
@@ -89,6 +90,8 @@ class Profile:
     board: str | None = field(default=None, compare=False)
     accelerometer: Accelerometer | None = None
     bluetooth: bool = False
+    # A GPIO's number, or else "board" for the board's own LED, if it has a plain one.
+    status_led: int | Literal["board", "off"] = "board"
 
     @property
     def arch(self) -> str:

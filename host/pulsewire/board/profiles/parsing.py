@@ -1,5 +1,7 @@
 """Check a profile's values, and refuse it with the reason if no board could run it."""
 
+from typing import Literal
+
 from pulsewire.board.profiles.catalogue import BOARDS, NAMED
 from pulsewire.board.profiles.chips import CHIPS, Chip
 from pulsewire.board.profiles.model import (
@@ -51,7 +53,7 @@ def parse(values: dict[str, object]) -> Profile:
         "format", (FORMAT,)
     )
     keys = "format name description board chip runtime front_end channels max30102 mcp3208"
-    top = Table(values, "", " ".join([keys, *ACCELEROMETERS, "bluetooth"]))
+    top = Table(values, "", " ".join([keys, *ACCELEROMETERS, "bluetooth status_led"]))
     chip = top.choose("chip", tuple(CHIPS))
     if "front_end" in top:  # it follows from the rest, so it need not be given
         Table(top.take("front_end", dict), "front_end: ", "kind").choose("kind", ("rp2_adc",))
@@ -72,6 +74,7 @@ def parse(values: dict[str, object]) -> Profile:
         board=_board(top, chip),
         accelerometer=_accelerometer(top, pins, optical),
         bluetooth=top.take("bluetooth", bool, False),
+        status_led=_status_led(top, pins, _board(top, chip)),
     )
     _check_channels(profile.channels)
     _check_sources(profile)
@@ -87,6 +90,23 @@ def _board(top: Table, chip: str) -> str | None:
     default = named.board if named and named.board in fitting else None
     board: str | None = top.choose("board", fitting, default)
     return board
+
+
+def _status_led(top: Table, pins: _Pins, board: str | None) -> int | Literal["board", "off"]:
+    key = "status_led"
+    if key not in top or top.kind_of(key) is bool:
+        return "board" if top.take(key, bool, True) else "off"
+    if top.kind_of(key) is not int:
+        raise top.fault(key, "must be a GPIO's number, true or false, without quotes")
+    pin: int = top.take(key, int)
+    if pin != pins.chip.led_pin:
+        return pins.claim(top, key, pin, key, drives=True)
+    if pins.chip.family != "rp2":
+        return pin
+    if board and BOARDS[board].radio:
+        why = f"on the {BOARDS[board].title} that pin selects the radio chip"
+        raise top.fault(key, f"cannot be {pin}: {why}")
+    return "board"
 
 
 def _channel(values: object, number: int, pins: _Pins) -> Channel:

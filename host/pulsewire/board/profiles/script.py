@@ -1,13 +1,17 @@
 """The text of a ``main.py``, and the parts of it that every platform shares.
 
-Each platform has a module ``main_<platform>`` with ``write_main(profile, script)``. It binds
-``front_end`` to a pacing source, wraps that with ``add_lead_off`` and then ``add_i2c_sensors``,
-and ends with the call that runs it. Arguments are given as source text.
+Each platform has a module ``main_<platform>`` with ``write_main(profile, script)``. It sets the
+script's ``recovery``, calls ``add_led``, binds ``front_end`` to a pacing source, wraps that with
+``add_lead_off`` and then ``add_i2c_sensors``, and ends with the call that runs it. Arguments are
+given as source text.
 """
 
+import ast
 from collections.abc import Callable, Sequence
+from textwrap import indent
 from typing import TYPE_CHECKING
 
+from pulsewire.board.profiles.chips import CHIPS
 from pulsewire_fw.radio.gatt import LOCATION_CHEST, LOCATION_OTHER
 
 if TYPE_CHECKING:
@@ -17,6 +21,14 @@ FRONT_ENDS = "pulsewire_fw.frontends"
 _RADIO = "pulsewire_fw.radio"
 _MAX30102_ADDRESS = 0x57
 _ACCELEROMETER_ADDRESSES = {"lis3dh": 0x18, "mpu6050": 0x68}  # the driver also tries the next
+_GUARDED = """\
+recovery = {recovery}
+led = None
+try:
+{statements}
+except Exception as error:
+    recovery.restart(error, led)
+"""
 
 
 class Script:
@@ -25,6 +37,7 @@ class Script:
     def __init__(self) -> None:
         self._imports: dict[str, set[str]] = {}
         self._lines: list[str] = []
+        self.recovery = ""  # the text that makes the runtime's ``Recovery``
 
     def use(self, module: str, name: str) -> str:
         """Import ``name`` from ``module``, and return it."""
@@ -50,7 +63,18 @@ class Script:
     def text(self) -> str:
         """The whole program."""
         imports = [f"from {m} import {', '.join(sorted(n))}" for m, n in self._imports.items()]
-        return "\n".join([*imports, "", *self._lines, ""])
+        statements = indent("\n".join(self._lines), "    ")
+        guarded = _GUARDED.format(recovery=self.recovery, statements=statements)
+        return "\n".join([*imports, "", guarded])
+
+
+def unguarded(program: str) -> tuple[str, str]:
+    """A program's start-up and the call that runs it, without the restart after an exception."""
+    statements: list[ast.stmt] = []
+    for statement in ast.parse(program).body:
+        statements += statement.body if isinstance(statement, ast.Try) else [statement]
+    *start_up, run = map(ast.unparse, statements)
+    return "\n".join(start_up), run
 
 
 def channel_values(channels: Sequence["Channel"]) -> dict[str, object]:
@@ -60,6 +84,22 @@ def channel_values(channels: Sequence["Channel"]) -> dict[str, object]:
         "signs": tuple(channel.sign for channel in channels),
         "delays": tuple(channel.delay_ticks for channel in channels),
     }
+
+
+def add_led(profile: "Profile", script: Script, module: str, writer: Callable[[int], str]) -> None:
+    """Bind ``led``. ``writer(pin)`` is the text of a callable that drives a pin.
+
+    A Pico's own comes from ``module``, which asks the runtime: the profile may be on a Pico W.
+    """
+    if isinstance(profile.status_led, int):
+        script.add(f"led = {writer(profile.status_led)}")
+    elif profile.status_led == "board" and CHIPS[profile.chip].family == "rp2":
+        script.add(f"led = {script.use(module, 'board_led')}()")
+
+
+def machine_pin_writer(script: Script) -> Callable[[int], str]:
+    """The ``writer`` of ``add_led`` under MicroPython."""
+    return lambda pin: f"{script.use('machine', 'Pin')}({pin}, Pin.OUT)"
 
 
 def add_radio(profile: "Profile", script: Script, runtime: str, loop: str) -> None:

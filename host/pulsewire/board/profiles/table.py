@@ -25,6 +25,10 @@ class Table:
     def __contains__(self, key: str) -> bool:
         return key in self._values
 
+    def kind_of(self, key: str) -> type:
+        """The type of the value of ``key``, for a key that may have several."""
+        return type(self._values.get(key))
+
     def take(self, key: str, kind: type, default: object = _REQUIRED) -> Any:
         """The value of ``key``, which must be a ``kind``."""
         if key not in self:

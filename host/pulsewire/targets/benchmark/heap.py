@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from pulsewire.board.bundle import Bundle
+from pulsewire.board.profiles.script import unguarded
 from pulsewire.errors import LinkError
 from pulsewire.targets.emulator import Board
 
@@ -64,7 +65,7 @@ def micropython_heap(board: Board) -> Heap:
 
 def reporting_heap(bundle: Bundle) -> Bundle:
     """CircuitPython frees the heap before its prompt, so ``code.py`` itself has to report it."""
-    start_up, _, run = bundle.files["code.py"].decode().rstrip().rpartition("\n")
+    start_up, run = unguarded(bundle.files["code.py"].decode())
     code = _REPORTING.format(start_up=start_up, run=run)
     return replace(bundle, files={**bundle.files, "code.py": code.encode()})
 

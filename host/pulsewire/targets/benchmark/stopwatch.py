@@ -1,5 +1,7 @@
 """A script for the board that times each stage's calls, and then runs the firmware."""
 
+from pulsewire.board.profiles.script import unguarded
+
 # Each stage's methods, with how many arguments they take. None of them calls another of them, so
 # a candidate's first look at the templates counts toward the stage that nominates it.
 STAGES = {
@@ -52,7 +54,7 @@ def timed{count}(method, slot):
 
 def script(main: str) -> str:
     """``main.py``, with stopwatches. They count microseconds and calls since the last hello."""
-    start_up, _, run = main.rstrip().rpartition("\n")
+    start_up, run = unguarded(main)
     lines = [_PRELUDE, start_up]
     if "Rp2I2c" in main:
         lines.append("front_end._device.nap = nap")
