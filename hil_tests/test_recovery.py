@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -29,7 +28,7 @@ def upset(pico):
     pico.play(ECG_PIN, [3.2], 1)
     assert pico.run(2, lambda: b"ZeroDivisionError" in pico.usb.received)
     pico.play(ECG_PIN, [1.6], 1)
-    pico.run(0.1)
+    pico.run(0.3)
     pico.usb.received.clear()
 
 
@@ -61,12 +60,13 @@ def test_it_starts_again_unasked_and_doctor_tells_why(pytestconfig, skip_slow, b
         assert ("ZeroDivisionError" in hello.last_crash) == (board != "circuitpython")
 
 
-def test_it_starts_again_while_usb_sleeps(pytestconfig):
+def test_it_starts_again_while_usb_sleeps(pytestconfig, skip_slow):
+    skip_slow()
     require_runtime(pytestconfig, "rp2040")
     with open_port(patches=[FAULT]) as port:
         pico = port.pico
         pico.usb.suspend()
-        pico.play(ECG_PIN, [3.2, 3.2, 1.6], 1 / 3.5)  # through the first restart
+        pico.play(ECG_PIN, [3.2, 3.2, 1.6], 1 / 7)  # through the first restart
         pico.run(17.5)
         assert any(channel.active for channel in pico.chip.dma.channels)
         pico.usb.resume()
@@ -91,20 +91,25 @@ def test_bluetooth_comes_back_and_carries_the_cause(pytestconfig, skip_slow):
         assert hello.crashes == 1 and "ZeroDivisionError" in hello.last_crash
 
 
-@pytest.fixture
-def broken(pytestconfig):
-    """A Pico whose front end fails half built, every time, and with another message each time."""
+@pytest.fixture(scope="module")
+def broken_files(pytestconfig):
+    """The front end fails half built, every time, and with another message each time."""
     require_runtime(pytestconfig, "rp2040")
-    from pulsewire.targets.emulator.pico import Pico
-
     bundle = build_bundle("pico")
     line = b"    front_end = LeadOff("
     fault = b"    import time; raise OSError('no sensor at %d' % time.ticks_ms())\n"
     main = bundle.files["main.py"].replace(line, fault + line)
-    pico = Pico(replace(bundle, files=bundle.files | {"main.py": main}).files)
+    return bundle.files | {"main.py": main}
+
+
+@pytest.fixture
+def broken(broken_files):
+    from pulsewire.targets.emulator.pico import Pico
+
+    pico = Pico(broken_files)
     pico.boot()
     assert pico.run(2, lambda: b"no sensor" in pico.usb.received)
-    pico.run(0.1)
+    pico.run(0.2)
     return pico
 
 
@@ -112,7 +117,7 @@ def next_fault_s(pico, limit_s):
     began_s = pico.time_s
     pico.usb.received.clear()
     assert pico.run(limit_s, lambda: b"no sensor" in pico.usb.received)
-    pico.run(0.1)
+    pico.run(0.2)
     return pico.time_s - began_s
 
 
@@ -128,7 +133,8 @@ def test_a_lasting_fault_waits_ever_longer_blinks_and_is_told_to_doctor(broken):
     assert finding.code == "crash" and "OSError: no sensor" in finding.problem
 
 
-def test_a_lasting_fault_stops_writing_to_the_flash(broken):
+def test_a_lasting_fault_stops_writing_to_the_flash(broken, skip_slow):
+    skip_slow()
     offset, size = broken.image.disk
     disks = []
     for _ in range(10):

@@ -12,7 +12,7 @@ from pulsewire_fw.led import PATTERN_FAULT, PATTERN_HOPS
 from pulsewire_fw.reporter import last_fault
 
 RECORD_HEAD = "pulsewire fault 1: "  # the number is the version of what is kept
-NAP_MS = 16
+NAP_MS = 64
 MOST_FAULTS = 9999
 
 _FIRST_WAIT_MS = 5000  # a host gives up after 4 s, and then quotes the traceback
@@ -74,7 +74,7 @@ class Recovery:
                 light(PATTERN_FAULT >> (nap // _NAPS_PER_HOP % PATTERN_HOPS) & 1)
             if port:
                 size = port.read(heard)
-                if _CTRL_D in bytes(heard[:size]):  # as at the prompt
+                if size and _CTRL_D in bytes(heard[:size]):  # as at the prompt
                     return
                 if size and sent == len(message):
                     sent = 0
