@@ -11,6 +11,7 @@ from typing import Any, cast
 
 import supervisor
 import usb_cdc
+from alarm import sleep_memory
 from microcontroller import cpu, delay_us, nvm
 
 from pulsewire_fw.device import Device
@@ -20,6 +21,7 @@ from pulsewire_fw.runtime.pacing import rest
 from pulsewire_fw.runtime.recovery import NAP_MS, RECORD_HEAD, Recovery
 
 _TOP_UP_MASK = 15  # every 16 ms
+_RECORD_BYTES = 200
 
 
 class DataPort:
@@ -42,21 +44,22 @@ class DataPort:
 class Reload(Recovery):
     """See ``Recovery``. The program may not write files, and ``nvm`` is for the settings.
 
-    So the count and the cause go into a last exception, whose text the runtime keeps in memory.
+    So the count and the cause go into ``sleep_memory``, which outlives a reload.
     """
 
     def __init__(self) -> None:
-        _, found, record = (supervisor.get_previous_traceback() or "").rpartition(RECORD_HEAD)
-        count, _, cause = record.partition("\n")[0].strip().partition(" ")
-        if not (found and count.isdigit()):
-            count, cause = "0", ""
+        count, cause = "0", ""
+        record = bytes(sleep_memory[0:_RECORD_BYTES]).partition(b"\n")[0]
+        if record.startswith(RECORD_HEAD.encode()):
+            sleep_memory[0] = 0  # so that a start for any other reason ends the row of faults
+            count, _, cause = record[len(RECORD_HEAD) :].decode().partition(" ")
         super().__init__(int(count), cause, supervisor.ticks_ms)
 
     def describe(self, error: Exception) -> str:
         """See ``Recovery``. The console gets it too."""
         from traceback import format_exception
 
-        text = "".join(format_exception(error))
+        text = "".join(format_exception(error)).replace("\r", "")
         print(text)
         return text
 
@@ -70,8 +73,9 @@ class Reload(Recovery):
 
     def reset_runtime(self, count: int, cause: str) -> None:
         """See ``Recovery``."""
-        supervisor.set_next_code_file(None, reload_on_error=True)
-        raise RuntimeError(RECORD_HEAD + str(count) + " " + cause)
+        record = (RECORD_HEAD + str(count) + " " + cause + "\n").encode()
+        sleep_memory[0 : len(record)] = record
+        supervisor.reload()
 
 
 def run(board: str, front_end: Source, light: "Callable[[int], object] | None" = None) -> None:

@@ -26,11 +26,12 @@ _CTRL_D = b"\x04"
 
 
 def _cause_in(traceback: str) -> str:
-    """The error and its place, on one line."""
+    """The error and its place, on one line of ASCII."""
     _, found, rest = traceback.rpartition('  File "')
     place, _, error = rest.partition("\n") if found else ("", "", rest)
     error = " ".join(error.split())[:_ERROR_LETTERS]
-    return (error + ' (File "' + place.strip() + ")" if place else error)[:_CAUSE_LETTERS]
+    cause = error + ' (File "' + place.strip() + ")" if place else error
+    return "".join([letter if " " <= letter <= "~" else "?" for letter in cause[:_CAUSE_LETTERS]])
 
 
 class Recovery:

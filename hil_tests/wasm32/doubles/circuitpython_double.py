@@ -12,14 +12,15 @@ world.on_turn = _input.receive
 _in_endpoints = {"control": 1, "drive": 1, "console": 2, "hid": 1, "midi": 1}
 
 
+class alarm:
+    sleep_memory = bytearray(256)
+
+
 class board:
     LED = 25 if CHIP == "rp2040" else None
 
 
 class supervisor:
-    def get_previous_traceback():
-        return None
-
     def ticks_ms():
         world.spend(0)
         ticks = (world.ms % 1000 * 1000 + world.ns // 1000) // 977  # of 1024 a second
@@ -185,6 +186,7 @@ class usb_midi:
 MODULES = {
     module.__name__: module
     for module in (
+        alarm,
         analogio,
         board,
         busio,

@@ -182,3 +182,34 @@ def test_the_command(monkeypatch, capsys):
 def test_the_manual_lists_every_finding():
     page = (Path(__file__).parents[3] / "docs/maker/troubleshooting.md").read_text()
     assert [code for code in REMEDIES if f"`{code}`" not in page] == []
+
+
+@pytest.mark.parametrize(("count", "found"), [(b"3", ["restarted"]), (b"0", [])])
+def test_a_past_exception_is_quoted(monkeypatch, count, found):
+    monkeypatch.setattr("pulsewire_fw.reporter.last_fault", [count + b" OSError: 5, twice"])
+    result = doctor(worn())
+    assert [finding.code for finding in result.findings] == found
+    assert "with OSError: 5, twice" in str([*result.findings, *result.notes][0])
+    assert [channel.name for channel in result.hello.channels] == ["chest", "site1"]
+
+
+def test_an_exception_while_listening_is_not_blamed_on_the_supply(monkeypatch):
+    session = worn()
+    read = session.port.read
+
+    def crash_once(size):
+        if session.now() > 3:
+            monkeypatch.setattr("pulsewire_fw.reporter.last_fault", [b"1 OSError: 5"])
+            session.port.reboot()
+            session.port.read = read
+        return read(size)
+
+    session.port.read = crash_once
+    found = [code for code, _ in codes(session)]
+    assert found[0] == "restarted" and "link" not in found
+
+
+def test_a_silent_sensor_points_to_the_cure_for_low_pull_ups():
+    session = worn()
+    session.port.front_end.faults[1] = interfaces.FAULT_NO_SENSOR
+    assert "pull-ups may go to 1.8 V" in doctor(session).findings[0].remedy
