@@ -13,7 +13,7 @@ from pulsewire.targets.benchmark.heap import ask
 from pulsewire.targets.emulator import open_port, wear
 from pulsewire.targets.streaming import stream
 
-LED_PIN, LO_PLUS_PIN = 25, 14
+LED_PIN = 25
 HOP_S = 0.128
 
 
@@ -49,7 +49,6 @@ def test_each_heartbeat_flashes_once_and_no_contact_blinks_slowly(pytestconfig, 
         flashes_s = np.array([t for t in rises_s if r_s[0] < t < r_s[-1] + 0.5])
         assert len(flashes_s) == len(r_s)
         late_s = flashes_s - r_s
-        print(f"flashes {late_s.min():.3f} to {late_s.max():.3f} s after {len(r_s)} R peaks")
         assert late_s.min() > 0.1 and np.ptp(late_s) < HOP_S + 0.04
         ends_s = np.array(falls_s)[np.searchsorted(falls_s, flashes_s)]
         assert ends_s - flashes_s == pytest.approx(HOP_S, abs=0.02)

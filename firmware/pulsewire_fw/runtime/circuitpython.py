@@ -104,6 +104,8 @@ def run(board: str, front_end: Source, light: "Callable[[int], object] | None" =
         while True:
             if not device.poll():
                 rest(front_end, device.sender.waiting, supervisor.ticks_ms, delay_us)
-    finally:
+    except Exception:
         pace[SAMPLE] = pace[SAMPLE_AND_SEND] = int  # a fault in sampling must not recur from here
+        raise
+    finally:
         front_end.stop()

@@ -125,8 +125,11 @@ def run(
         sender = device.sender
         pace[SAMPLE_AND_SEND] = sample_and_send
         serve(device, idle)
-    finally:
+    except Exception:
         pace[SAMPLE] = pace[SAMPLE_AND_SEND] = int  # a fault in sampling must not recur from here
+        raise
+    finally:
+        pace[SAMPLE_AND_SEND] = pace[SAMPLE]
         if timer:
             timer.deinit()
         front_end.stop()

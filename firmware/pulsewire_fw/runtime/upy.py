@@ -58,7 +58,8 @@ def board_led() -> "Callable[[int], object] | None":
     pin = machine.Pin(_PICO_LED)  # without a mode, this leaves the pin as it is
     if getattr(cast(Any, machine.Pin).board, "LED", None) is not pin:
         return None
-    return machine.Pin(_PICO_LED, machine.Pin.OUT)
+    led: Callable[[int], object] = machine.Pin(_PICO_LED, machine.Pin.OUT)
+    return led
 
 
 def run(
