@@ -45,14 +45,14 @@ def run(monkeypatch, text, loops):
     ],
 )
 def test_a_name_that_the_check_needs_is_refused(text, name, loops):
-    with pytest.raises(BundleError, match=rf"framing.*line 2: .* {name};"):
+    with pytest.raises(BundleError, match=rf"pulsewire_fw/framing\.py, line 2: .* {name};"):
         weave(ast.parse(text.replace("NAME", name)), MODULE, loops=loops)
 
 
 @pytest.mark.parametrize("profile", ["esp32", "pico-circuitpython"])
 def test_a_bundle_with_such_a_name_is_refused(profile):
     patch = Patch("pulsewire_fw.ring", "def lost(self)", "def lost(self, _pace=0)")
-    with pytest.raises(BundleError, match=r"ring.*line \d+: .* _pace;"):
+    with pytest.raises(BundleError, match=r"pulsewire_fw/ring\.py, line \d+: .* _pace;"):
         build_bundle(profile, patches=[patch])
 
 

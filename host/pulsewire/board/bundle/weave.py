@@ -7,7 +7,7 @@ check, a hop's work would cost samples.
 import ast
 from collections.abc import Iterator
 
-from pulsewire.board.bundle.sources import PACKAGE, BundleError
+from pulsewire.board.bundle.sources import PACKAGE, Sources
 from pulsewire_fw.frontends import paced_hook
 from pulsewire_fw.frontends.paced_hook import CLOCK, SAMPLE, SAMPLE_AND_SEND, SEEN
 
@@ -103,7 +103,5 @@ def _refuse_own_names(tree: ast.Module, module: str) -> None:
             case _:
                 continue
         if taken := _OWN_NAMES.intersection(names):
-            raise BundleError(
-                f"{module}, line {node.lineno}: the woven sampling check needs the name "
-                f"{min(taken)}; rename yours"
-            )
+            why = f"the woven sampling check needs the name {min(taken)}; rename yours"
+            raise Sources().refusal(module, node, why)
