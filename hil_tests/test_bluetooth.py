@@ -45,10 +45,11 @@ from pulsewire_fw.constants import GAP, HOP, RATE_HZ
 pytestmark = pytest.mark.xdist_group("bluetooth")
 
 PROFILE = "pico-w-ble"
-HEART_RATE = "2A37"
+HEART_RATE, MODEL_NUMBER = "2A37", "2A24"
 TO_BOARD, FROM_BOARD = (f"6E40000{n}-B5A3-F393-E0A9-E50E24DCCA9E" for n in (2, 3))
 USUAL_MTU = 185
 RECORDING_S = 40
+ATT_NOTIFICATION = 0x1B
 
 
 @pytest.fixture(scope="module")
@@ -181,6 +182,7 @@ def test_it_starts_on_battery_and_usb_works_later(booted):
     name = advertised.get(AdvertisingData.COMPLETE_LOCAL_NAME)
     assert name.lower() == f"pulsewire-{hello.uid[-4:]}".lower()
     assert "Heart Rate" in str(advertised)
+    assert advertised.get(AdvertisingData.APPEARANCE).category.name == "HEART_RATE_SENSOR"
 
 
 def test_device_information_names_the_board(session, client):
@@ -218,6 +220,53 @@ def test_a_heart_rate_client_gets_each_trusted_interval_once_and_then_no_contact
     assert heard[worn - 1].heart_rate == pytest.approx(60_000 / np.mean(got_ms[-8:]), abs=4)
     assert (heard[-1].sensor_contact_detected, heard[-1].heart_rate) == (False, 0)
     assert all(m.sensor_contact_detected or not m.heart_rate for m in heard)
+
+
+def test_a_watch_that_answers_nothing_goes_on_getting_its_rate(pico, client, long):
+    seconds = 35 if long else 10  # more than the controller's buffers, or than ATT's 30 s timeout
+    client.connect()
+    client.ignore_requests()
+    heard = heart_rates(client)
+    pico.run(seconds)
+    assert len(heard) == pytest.approx(seconds, abs=1)
+    assert heard[-1].heart_rate > 40
+
+
+def test_nothing_is_notified_while_the_controller_is_full(pico, client):
+    """The stack would keep each on the heap, and send it as soon as there was room."""
+    client.connect()
+    client.ignore_requests()
+    arrivals = []
+    client.subscribe(HEART_RATE, lambda _: arrivals.append("rate"))
+    client.subscribe(FROM_BOARD, lambda _: arrivals.append("frames"))
+    assert pico.run(1.5, lambda: arrivals)
+    client.write(TO_BOARD, encode(protocol.MSG_LIVE, 1, options=protocol.OPTION_SAMPLES))
+    pico.run(0.1)
+    client.set_acknowledging(False)
+    pico.run(0.01)
+    arrivals.clear()
+    pico.run(2.1)  # samples fill the 8 buffers, and then two measurements fall due
+    client.set_acknowledging(True)
+    pico.run(0.1)
+    assert arrivals[:18] == ["frames"] * 8 + ["rate"] + ["frames"] * 9
+
+
+def test_no_packet_is_split_whatever_mtu_the_client_asks_for(pico, client, monkeypatch):
+    controller, packets = pico.air.controller, []
+    send = controller.on_hci_acl_data_packet
+    assert client.connect(517) == 247
+    run = listen(client, protocol.OPTION_SAMPLES)
+    client.set_acknowledging(False)  # so that a long queue builds up
+    pico.run(0.6)
+    client.set_acknowledging(True)
+    pico.run(0.001)
+    monkeypatch.setattr(
+        controller, "on_hci_acl_data_packet", lambda one: (packets.append(one), send(one))
+    )
+    pico.run(0.2)
+    assert max(map(len, run.packets)) == 244
+    assert max(len(one.data) for one in packets) == controller.le_acl_data_packet_length
+    assert {one.data[4] for one in packets} == {ATT_NOTIFICATION}  # no piece, and no probe
 
 
 def test_stream_gets_the_same_beats_over_bluetooth_as_over_usb(
@@ -368,15 +417,34 @@ def test_a_client_can_change_nothing_whatever_it_writes(session, pico, client):
     assert bytes(pico.chip.flash) == flash
 
 
-def test_a_deliberate_allocation_while_connected_is_caught(emulated):
+def test_a_deliberate_allocation_while_connected_is_caught_and_the_radio_can_start_again(
+    emulated, long
+):
     """The tests above show that our code allocates nothing only if the lock holds.
 
     It is lifted for each call into the stack, so this allocation follows such a call.
     """
     line = "        self.unsent -= self._composed\n"
     patch = Patch("pulsewire_fw.radio.heart_rate", line, line + "        [self]\n")
-    with open_port(build_bundle(PROFILE, patches=[patch])) as port:
+    bundle = build_bundle(PROFILE, patches=[patch])
+    with open_port(bundle) as port:
         port.pico.run(1)
         assert b"MemoryError" not in port.pico.usb.received
-        Central(port.pico).connect(discover=False)
+        client = Central(port.pico)
+        client.connect(discover=False)
         assert port.pico.run(2, lambda: b"MemoryError" in port.pico.usb.received)
+        assert port.pico.run(0.1, lambda: not client.connected)
+        if not long:
+            return
+
+        port.write(b"\x03")
+        port.pico.run(0.3)
+        lines = bundle.files["main.py"].decode().splitlines()
+        importing = next(line for line in lines if "import RadioLink" in line).strip()
+        port.write(f"{importing}\r".encode())
+        for _ in range(2):  # the second finds the radio on, and a client connected
+            port.write(b"link = RadioLink('again', 1)\r")
+            assert port.pico.run(1, lambda: not client.connected)
+            assert client.scan(3)
+            client.connect()
+            assert client.read(MODEL_NUMBER) == b"again"

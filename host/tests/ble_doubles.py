@@ -21,7 +21,8 @@ from pulsewire_fw.device import Device
 from pulsewire_fw.radio import gatt
 
 STEP_MS = 10
-_CONNECTED, _DISCONNECTED, _WRITTEN, _READ_DONE, _MTU_AGREED = 1, 2, 3, 16, 21
+_CONNECTED, _DISCONNECTED, _WRITTEN, _WRITE_DONE, _MTU_AGREED = 1, 2, 3, 17, 21
+_BUFFERS = 8
 
 with patch.dict(sys.modules, bluetooth=MagicMock(), machine=MagicMock(), micropython=MagicMock()):
     link = import_module("pulsewire_fw.radio.link")
@@ -34,7 +35,7 @@ class StackDouble:
     """Stands in for MicroPython's ``bluetooth.BLE``. What it is to send waits in ``outgoing``."""
 
     def __init__(self):
-        self.outgoing, self.mail = deque(), b""
+        self.outgoing, self.mail, self.is_probed = deque(), b"", False
         self.active = self.config = self.gatts_write = self.gatts_set_buffer = lambda *_, **__: None
 
     def irq(self, handler):
@@ -49,8 +50,14 @@ class StackDouble:
     def gatts_notify(self, client, handle, data):
         self.outgoing.append(bytes(data))
 
-    def gattc_read(self, client, handle):
-        self.outgoing.append(None)
+    def gattc_write(self, client, handle, data, mode):
+        self.is_probed = True
+        self.reject_probe()
+
+    def reject_probe(self):
+        if self.is_probed and len(self.outgoing) < _BUFFERS:
+            self.is_probed = False
+            self.tell(_WRITE_DONE, (64, 1, 13))
 
     def gatts_read(self, handle):
         mail, self.mail = self.mail, b""
@@ -115,10 +122,8 @@ class BoardDouble:
         self.cable.to_host.clear()
         if self.time_ms % self.packet_ms == 0:
             for _ in range(min(self.burst, len(self.stack.outgoing))):
-                if (data := self.stack.outgoing.popleft()) is None:
-                    self.stack.tell(_READ_DONE, (64, 1, 0))
-                else:
-                    self.client.notify(bytearray(data))
+                self.client.notify(bytearray(self.stack.outgoing.popleft()))
+            self.stack.reject_probe()
 
 
 class AirDouble(Adapter):
@@ -176,6 +181,7 @@ class ClientDouble(BaseBleakClient):
     def __init__(self, device, **options):
         super().__init__(device, **options)
         self.board = device.details
+        self.options = options
 
     @property
     def is_connected(self):

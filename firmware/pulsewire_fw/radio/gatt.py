@@ -2,6 +2,8 @@
 
 NAME_PREFIX = "pulsewire-"  # followed by the last four hex digits of the board's unique id
 
+APPEARANCE = 0x0340  # a heart rate sensor
+
 HEART_RATE_SERVICE = 0x180D
 HEART_RATE_MEASUREMENT = 0x2A37
 BODY_SENSOR_LOCATION = 0x2A38

@@ -1,16 +1,19 @@
 """MicroPython's Bluetooth stack as one client's connection, and as a port for frames.
 
-The stack never says that its buffers are full. BTstack then copies each notification to the heap,
-without limit and without checking for room, and never frees those of a client that has gone. So
-only WINDOW notifications are ever on their way. The proof that they arrived is the answer to a
-read of the client's first attribute, which travels behind them, and which every Bluetooth device
-must give. A client that stalls does not answer, and is sent nothing more.
+BTstack, the RP2's stack, never refuses a notification. If the controller's buffers are full, it
+copies each to the heap, without limit and without checking for room, and never frees those of a
+client that has gone. So a probe goes before each one: a write to the client that is too long for
+the MTU. BTstack looks at a write only when a buffer is free, and then rejects this one unsent. A
+rejection that comes at once proves that there is room, and a later one says that there is again.
+The client has no part in it. NimBLE, the ESP32's stack, would send such a write, and needs none:
+it queues notifications in a pool of its own, and refuses them when that is empty.
 
 The stack may allocate, so the heap is unlocked for each call into it, and for nothing else.
 """
 
 import gc
 from binascii import hexlify
+from sys import platform
 from typing import Any
 
 import bluetooth
@@ -21,9 +24,11 @@ from pulsewire_fw import VERSION
 from pulsewire_fw.native import ptr8, viper
 from pulsewire_fw.radio import gatt
 
-WINDOW = 6
 SMALLEST_PAYLOAD = 20  # of a notification: the MTU less 3
-LARGEST_PAYLOAD = 244  # fills one packet on the air
+# This fills the 251 bytes of one packet to the controller. BTstack on an RP2 crashes if it must
+# split one, so no larger MTU is ever agreed.
+LARGEST_PAYLOAD = 244
+_PROBE_HANDLE = 1
 _INBOX_BYTES = 256  # a receiver's chunk; the stack drops what is written beyond it
 _ADVERTISE_US = 200_000
 _HEAP_RESERVE = 8192
@@ -32,13 +37,14 @@ _NOBODY = -1
 _CONNECTED = 1
 _DISCONNECTED = 2
 _WRITTEN = 3
-_READ_DONE = 16
+_WRITE_DONE = 17
 _INDICATED = 20
 _MTU_AGREED = 21
 
 _READ = 0x02
 _WRITE = 0x0C  # with or without a response
 _NOTIFY = 0x10
+_WITH_RESPONSE = 1
 
 
 @viper
@@ -47,6 +53,13 @@ def _copy_bytes(source: bytearray, start: int, count: int, target: bytearray) ->
     new = ptr8(target)
     for index in range(count):
         new[index] = old[start + index]
+
+
+def _is_heap_short() -> bool:
+    if gc.mem_free() < _HEAP_RESERVE:  # type: ignore[attr-defined]
+        gc.collect()
+    free: int = gc.mem_free()  # type: ignore[attr-defined]
+    return free < _HEAP_RESERVE
 
 
 class RadioLink:
@@ -58,29 +71,41 @@ class RadioLink:
         self.packet = bytearray(LARGEST_PAYLOAD)
         whole = memoryview(self.packet)
         self._cuts = [whole[:size] for size in range(LARGEST_PAYLOAD + 1)]  # slicing allocates
+        self._probe = bytes(LARGEST_PAYLOAD + 1) if platform != "esp32" else None
+        self._location = location
+        name = self._name = (gatt.NAME_PREFIX + self.uid[-4:].upper()).encode()
+        # Flags (discoverable, LE only), the Heart Rate service, the appearance and the name.
+        self._advert = (
+            b"\x02\x01\x06\x03\x03\x0d\x18\x03\x19"
+            + bytes((gatt.APPEARANCE & 0xFF, gatt.APPEARANCE >> 8, len(name) + 1, 0x09))
+            + name
+        )
+        self._response = b"\x11\x07" + bytes(bluetooth.UUID(gatt.SERIAL_SERVICE))
+        self._ble: Any = bluetooth.BLE()
+        self.open()
+
+    def open(self) -> None:
+        """Switch the radio on afresh, and advertise."""
+        if self._ble.active():  # left on by a start that failed, perhaps with a client
+            self.close()
         # The stack's events set these,
         self.client = _NOBODY
         self.payload = SMALLEST_PAYLOAD
         self.client_changed = False
         self.has_mail = False
-        self.has_receipt = False
         self.interrupted = False
         self.has_news = False  # of any of them
         # and the main loop these.
         self.has_spoken = False  # to the serial service, in this connection
-        self.in_flight = 0
-        self.asked_about = 0  # how many of those the awaited answer will vouch for
+        self.is_full = False  # until the stack rejects the probe
+        self._is_rejected = False
 
-        name = (gatt.NAME_PREFIX + self.uid[-4:].upper()).encode()
-        self._ble: Any = bluetooth.BLE()
         self._ble.active(True)
-        self._ble.config(gap_name=name)
-        self._measurement, self._inbox, self._outbox = self._register(location)
+        self._ble.config(gap_name=self._name, mtu=LARGEST_PAYLOAD + 3)
+        self._measurement, self._inbox, self._outbox = self._register(self._location)
         self._ble.irq(self._note)
-        # Flags (discoverable, LE only), the Heart Rate service, and the name.
-        self._advert = b"\x02\x01\x06\x03\x03\x0d\x18" + bytes((len(name) + 1, 0x09)) + name
-        self._response = b"\x11\x07" + bytes(bluetooth.UUID(gatt.SERIAL_SERVICE))
         self._advertise()
+        self.is_open = True
 
     def _register(self, location: int) -> tuple[int, int, int]:
         uuid = bluetooth.UUID
@@ -114,8 +139,11 @@ class RadioLink:
     def _note(self, event: int, data: Any) -> None:
         """Called by the stack, on an ESP32 from another thread. So it only takes notes."""
         try:
-            if event == _READ_DONE:
-                self.has_receipt = True
+            if event == _WRITE_DONE:
+                self._is_rejected = True
+                if not self.is_full:  # at once, so it is no news
+                    return
+                self.is_full = False
             elif event == _WRITTEN:
                 self.has_mail = True
             elif event == _CONNECTED:
@@ -143,15 +171,11 @@ class RadioLink:
 
     def turn_over(self) -> None:
         """Start afresh. Call it when ``client_changed`` is set."""
-        self.client_changed = self.has_spoken = self.has_receipt = False
-        may_have_leaked = self.in_flight > 0
-        self.in_flight = self.asked_about = 0
+        self.client_changed = self.has_spoken = self.is_full = False
         heap_unlock()
         try:
-            if may_have_leaked:
-                gc.collect()
-            if may_have_leaked and gc.mem_free() < _HEAP_RESERVE:  # type: ignore[attr-defined]
-                self.close()  # a controller with too few buffers must not take USB down with it
+            if _is_heap_short():
+                self.close()  # indications that junk asked for can leak; USB must go on
             elif self.client == _NOBODY:
                 self._advertise()
         except OSError:  # a client has connected meanwhile
@@ -159,35 +183,16 @@ class RadioLink:
         finally:
             heap_lock()
 
-    def take_receipt(self) -> None:
-        """Make room for what the client has vouched for. Call it when ``has_receipt`` is set."""
-        self.has_receipt = False
-        self.in_flight -= self.asked_about
-        self.asked_about = 0
-
-    def has_room(self) -> bool:
-        """Whether a notification may be sent now."""
-        return self.client != _NOBODY and self.in_flight < WINDOW
-
-    def ask(self) -> bool:
-        """Ask the client for a receipt, if one is due. True if it was asked."""
-        # Asking costs more than a notification, so one a second asks as late as it can.
-        if self.asked_about or self.in_flight < (WINDOW // 2 if self.has_spoken else WINDOW - 1):
-            return False
-        heap_unlock()
-        try:
-            self._ble.gattc_read(self.client, 1)
-            self.asked_about = self.in_flight
-        except OSError:  # busy or gone: ask again later
-            pass
-        finally:
-            heap_lock()
-        return self.asked_about > 0
-
     def notify(self, size: int, is_measurement: bool) -> bool:
-        """Send the start of ``packet``, given room. False if the stack would not take it."""
+        """Send the start of ``packet``; False if there is no room. Not while ``is_full``."""
         heap_unlock()
         try:
+            if self._probe:
+                self._is_rejected = False
+                self._ble.gattc_write(self.client, _PROBE_HANDLE, self._probe, _WITH_RESPONSE)
+                if not self._is_rejected:
+                    self.is_full = True
+                    return False
             if is_measurement:  # this call sends only to a client that has subscribed
                 self._ble.gatts_write(self._measurement, self._cuts[size], True)
             else:
@@ -196,7 +201,6 @@ class RadioLink:
             return False
         finally:
             heap_lock()
-        self.in_flight += 1
         return True
 
     def read(self, buffer: bytearray) -> int:
@@ -215,7 +219,7 @@ class RadioLink:
 
     def write(self, buffer: bytearray, start: int, count: int) -> int:
         """See ``Port.write``. It sends one notification at most."""
-        if not self.has_room():
+        if self.is_full or self.client == _NOBODY:
             return 0
         size = min(count, self.payload)
         _copy_bytes(buffer, start, size, self.packet)
@@ -223,6 +227,9 @@ class RadioLink:
 
     def close(self) -> None:
         """Switch the radio off."""
+        self.is_open = False
+        self._ble.irq(None)
         self._ble.active(False)
+        self.client = _NOBODY
         self.client = _NOBODY
         self.has_mail = False

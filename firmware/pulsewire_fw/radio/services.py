@@ -12,14 +12,12 @@ from pulsewire_fw.radio.listener import Listener
 from pulsewire_fw.reporter import RUN_HOPS
 
 _HOSTED_MEASURE_MS = 1000  # in a live run, a measurement goes with each status
-_EAGER_POLLS = 40
 
 
 class RadioDevice:
-    """Stands in for ``device`` in the main loop, and taps the calls to its reporter.
+    """Its ``poll`` stands in for that of ``device``, and it taps the calls to its reporter.
 
     So a board without a radio pays nothing for it, and a hop with nothing to send pays little.
-    While ``eager`` is above 0, bytes are waiting for a receipt that should come within a hop.
     """
 
     def __init__(self, device: Device, link: RadioLink) -> None:
@@ -27,7 +25,7 @@ class RadioDevice:
         self.link = link
         self.heart_rate = HeartRate(device.pipeline, device.reporter.faults)
         self.listener = Listener(device, link, link.board, link.uid)
-        self.eager = 0
+        self._board_poll = device.poll
         self._board_epoch = device.reporter.epoch
         self._board_state = device.reporter.state
         self._status_hops = 0
@@ -67,7 +65,7 @@ class RadioDevice:
 
     def poll(self) -> bool:
         """See ``Device.poll``."""
-        busy = self.device.poll()
+        busy = self._board_poll()
         return (self.link.has_news and self.attend()) or busy
 
     def attend(self) -> bool:
@@ -82,14 +80,12 @@ class RadioDevice:
         if link.client_changed:
             link.turn_over()
             self.listener.turn_over()
-            self.heart_rate.unsent = self.eager = 0
+            self.heart_rate.unsent = 0
         if link.client < 0:
             return False
-        if link.has_receipt:
-            link.take_receipt()
         if device.hosted:
             self._keep_time()
-        if self._measure_due and link.has_room():
+        if self._measure_due and not link.is_full:
             size = self.heart_rate.compose(link.packet, self._has_hops)
             if link.notify(size, True):
                 self.heart_rate.sent()
@@ -97,10 +93,6 @@ class RadioDevice:
         if (link.has_spoken or link.has_mail or self._is_receiving) and self._converse():
             link.has_news = True
             return True
-        if link.ask() and link.has_spoken and self.listener.sender.waiting:
-            self.eager = _EAGER_POLLS
-        if self.eager:
-            link.has_news = True
         return False
 
     def _follow_restart(self) -> None:
@@ -134,5 +126,4 @@ class RadioDevice:
             sender = listener.sender
             if sender.waiting and sender.flush() and sender.waiting:
                 return True
-            self.eager = max(self.eager - 1, 0) if sender.waiting else 0
         return self._is_receiving

@@ -15,26 +15,36 @@ from pulsewire_fw.device import Device
 heap = {"used": 0, "allocated": 0}
 
 
+def _start_count() -> None:
+    gc.collect()
+    heap["used"] = gc.mem_alloc()  # type: ignore[attr-defined]
+
+
 def _pause(begins: bool) -> None:
     """Unlock the heap for a request that allocates, and then start the count afresh."""
     if begins:
         micropython.heap_unlock()
         return
-    gc.collect()
-    heap["used"] = gc.mem_alloc()  # type: ignore[attr-defined]
+    _start_count()
     micropython.heap_lock()
 
 
 def serve(device: Device, idle: Callable[[], None]) -> None:
     """Poll ``device`` until an exception, Ctrl-C included; call ``idle`` when it has no work."""
+    repeat(device, idle, True)
+
+
+def repeat(device: Device, idle: Callable[[], None], locks: bool) -> None:
+    """See ``serve``. Unless ``locks``, it is for ``device.poll`` to lock the heap."""
     device.pause = _pause
-    gc.collect()
-    heap["used"] = gc.mem_alloc()  # type: ignore[attr-defined]
-    micropython.heap_lock()
+    _start_count()
+    if locks:
+        micropython.heap_lock()
     try:
         while True:
             if not device.poll():
                 idle()
     finally:
-        micropython.heap_unlock()
+        if locks:
+            micropython.heap_unlock()
         heap["allocated"] = gc.mem_alloc() - heap["used"]  # type: ignore[attr-defined]

@@ -18,6 +18,7 @@ from pulsewire_fw.device import Device
 from pulsewire_fw.radio.heart_rate import HeartRate
 
 MEASUREMENT, INBOX, OUTBOX = 10, 30, 32
+BUFFERS = 8
 SAMPLES = wearer_samples(40)
 
 
@@ -25,9 +26,16 @@ class StackDouble:
     """MicroPython's ``BLE``, with a client. What allocates there insists on an unlocked heap."""
 
     def __init__(self):
-        self.locks, self.mail, self.asked, self.answers = 0, b"", False, True
+        self.locks, self.mail, self.settings, self.is_on = 0, b"", {}, False
+        self.held, self.acknowledges, self.is_probed, self.is_nimble = 0, True, False, False
         self.measurements, self.notifications, self.adverts = [], [], []
-        self.active = self.config = self.gatts_set_buffer = lambda *_, **__: None
+        self.config, self.gatts_set_buffer = self.settings.update, lambda *_: None
+
+    def active(self, is_on=None):
+        if is_on is not None:
+            assert not self.locks
+            self.is_on = is_on
+        return self.is_on
 
     def lock(self, change):
         self.locks += change
@@ -44,10 +52,14 @@ class StackDouble:
     def gatts_write(self, handle, value, update=False):
         if update:
             assert not self.locks and len(value) <= 20
+            self.hold()
             self.measurements.append(bytes(value))
 
     def gatts_notify(self, client, handle, value):
         assert not self.locks
+        if self.is_nimble and self.held == BUFFERS:
+            raise OSError(12)
+        self.hold()
         self.notifications.append(bytes(value))
 
     def gatts_read(self, handle):
@@ -55,9 +67,20 @@ class StackDouble:
         mail, self.mail = self.mail, b""
         return mail
 
-    def gattc_read(self, client, handle):
-        assert not self.asked
-        self.asked = True
+    def gattc_write(self, client, handle, value, mode):
+        assert not (self.locks or self.is_probed or self.is_nimble)
+        assert mode == 1 and len(value) > self.settings["mtu"] - 3, "this would reach the client"
+        self.is_probed = True
+        self.reject_probe()
+
+    def reject_probe(self):
+        if self.is_probed and self.held < BUFFERS:
+            self.is_probed = False
+            self.tell(17, (64, 1, 13))
+
+    def hold(self):
+        assert self.is_nimble or self.held < BUFFERS, "notified into full buffers"
+        self.held = min(self.held + 1, BUFFERS)
 
 
 class Rig:
@@ -70,15 +93,15 @@ class Rig:
         self.connect()
 
     def connect(self):
-        self.stack.asked = False
+        self.stack.held, self.stack.is_probed = 0, False
         self.stack.tell(1, (64,))
 
     def run(self, seconds):
         for _ in range(round(seconds * 1000 / 32)):
             self.cable.time_ms += 32
-            if self.stack.asked and self.stack.answers:
-                self.stack.asked = False
-                self.stack.tell(16, ())
+            if self.stack.acknowledges:
+                self.stack.held = 0
+                self.stack.reject_probe()
             while self.radio.poll():
                 pass
             assert self.stack.locks == 1
@@ -114,34 +137,108 @@ class Rig:
 
 
 @pytest.fixture
-def start(monkeypatch):
-    stack = StackDouble()
+def stack():
+    return StackDouble()
+
+
+@pytest.fixture
+def firmware(stack, monkeypatch):
     doubles = {
         "bluetooth": SimpleNamespace(BLE=lambda: stack, UUID=lambda _: bytes(16)),
         "machine": SimpleNamespace(unique_id=lambda: b"\x01\x02\xab\xcd"),
         "micropython": SimpleNamespace(
-            heap_lock=lambda: stack.lock(1), heap_unlock=lambda: stack.lock(-1)
+            heap_lock=lambda: stack.lock(1),
+            heap_unlock=lambda: stack.lock(-1),
+            schedule=lambda task, argument: task(argument),
         ),
     }
     for name, double in doubles.items():
         monkeypatch.setitem(sys.modules, name, double)
-    names = ["pulsewire_fw.radio.link", "pulsewire_fw.radio.services"]
-    link, services = map(importlib.import_module, names)
+    parts = ["radio.link", "radio.services", "runtime.locked", "radio.loops"]
+    names = [f"pulsewire_fw.{part}" for part in parts]
+    link, services, locked, loops = map(importlib.import_module, names)
     stack.free = 100_000
-    link.gc = SimpleNamespace(collect=lambda: None, mem_free=lambda: stack.free)
-    yield lambda samples=SAMPLES: Rig(stack, link, services, samples)
+    link.gc = locked.gc = SimpleNamespace(
+        collect=lambda: None, mem_free=lambda: stack.free, mem_alloc=lambda: 0
+    )
+    yield SimpleNamespace(link=link, services=services, loops=loops)
     for name in names:
         del sys.modules[name]
+
+
+@pytest.fixture
+def start(stack, firmware):
+    return lambda samples=SAMPLES: Rig(stack, firmware.link, firmware.services, samples)
+
+
+def test_it_advertises_as_a_heart_rate_sensor_within_the_31_bytes(start):
+    (advert,) = start().stack.adverts
+    assert len(advert) <= 31
+    fields = {}
+    while advert:
+        fields[advert[1]], advert = advert[2 : advert[0] + 1], advert[advert[0] + 1 :]
+    assert fields == {1: b"\x06", 3: b"\x0d\x18", 0x19: b"\x40\x03", 9: b"pulsewire-ABCD"}
+
+
+@pytest.mark.parametrize("platform", ["rp2", "esp32"])
+def test_a_stalled_stream_loses_samples_but_no_beat_and_no_byte(start, firmware, stack, platform):
+    firmware.link.platform, stack.is_nimble = platform, platform == "esp32"
+    rig = start()
+    stack.tell(21, (64, 517))
+    rig.run(6)
+    rig.request(p.MSG_LIVE, options=p.OPTION_SAMPLES)
+    stack.acknowledges = False
+    rig.run(4)
+    stack.acknowledges = True
+    rig.run(4)
+    messages = Decoder().feed(b"".join(stack.notifications))
+    assert any(m.lost_before for m in messages) and not any(m.damaged_before for m in messages)
+    numbers = [m.fields["number"] for m in rig.heard(p.MSG_BEAT)]
+    assert numbers == list(range(len(numbers))) and len(numbers) > 12
+    assert max(map(len, stack.notifications)) == 244
+
+
+@pytest.mark.parametrize("name", ["ThreadedLoop", "ScheduledLoop"])
+def test_an_exception_switches_the_radio_off_and_the_loop_can_run_again(firmware, stack, name):
+    loop = getattr(firmware.loops, name)(firmware.link.RadioLink("double", 1))
+
+    def serve_until_it_fails():
+        cable = Cable(1 << 22)
+        device = Device(cable, cable, FrontEndDouble(cable, SAMPLES))
+        poll = device.poll
+
+        def failing_poll():
+            assert stack.is_on and stack.locks == 1
+            if cable.time_ms > 4000:
+                raise ZeroDivisionError
+            return poll()
+
+        def idle():
+            assert stack.locks == (name == "ThreadedLoop")
+            if not cable.time_ms:
+                stack.tell(1, (64,))
+            cable.time_ms += 32
+            stack.held = 0
+
+        device.poll = failing_poll
+        with pytest.raises(ZeroDivisionError):
+            loop.serve(device, idle)
+
+    for _ in range(2):
+        stack.measurements.clear()
+        serve_until_it_fails()
+        assert (stack.is_on, stack.locks) == (False, 0)
+        assert len(stack.measurements) >= 3
 
 
 def test_every_trusted_interval_goes_once_even_through_a_stall(start):
     rig = start()
     assert rig.stack.adverts[0].endswith(b"pulsewire-ABCD")
     rig.run(8)
-    rig.stack.answers, before = False, len(rig.stack.measurements)
+    rig.stack.acknowledges, before = False, len(rig.stack.measurements)
     rig.run(20)
-    assert len(rig.stack.measurements) - before <= 6
-    rig.stack.answers = True
+    assert len(rig.stack.measurements) - before == BUFFERS
+    rig.stack.acknowledges = True
     rig.run(4.8)
     got, wanted = rig.intervals(), rig.trusted(0)
     assert got == wanted[: len(got)] and len(got) >= len(wanted) - 1 > 25
@@ -234,8 +331,7 @@ def test_the_run_goes_on_and_counts_while_the_client_is_away_and_restarts_with_u
 def test_the_radio_stops_before_a_leaking_stack_can_exhaust_the_heap(start):
     rig = start()
     rig.run(2)
-    switched = []
-    rig.stack.active, rig.stack.free = switched.append, 4000
+    rig.stack.free = 4000
     rig.stack.tell(2, (64,))
     rig.run(1)
-    assert switched == [False] and len(rig.stack.adverts) == 1
+    assert not rig.stack.is_on and len(rig.stack.adverts) == 1

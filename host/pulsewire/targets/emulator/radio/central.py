@@ -114,6 +114,10 @@ class Central:
         """Stop or resume taking the board's packets, as a client at the edge of range does."""
         self.air.loop.call_soon(self.air.controller.set_acknowledged, acknowledging)
 
+    def ignore_requests(self) -> None:
+        """For the rest of this connection, answer nothing that the board asks, as a watch may."""
+        self.peer.connection.gatt_server = None  # type: ignore[assignment]
+
     async def _power_on(self) -> Device:
         controller = ClientController(self.air.link, self.air.controller)
         address = hci.Address(f"C0:00:00:00:00:{len(self.air.link.controllers):02X}")

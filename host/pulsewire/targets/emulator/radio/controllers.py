@@ -13,9 +13,10 @@ _REPORT = hci.HCI_LE_Extended_Advertising_Report_Event
 
 
 class BoardController(Controller):
-    """The CYW43's controller. Its buffers are 64 packets of 251 bytes, the most that LE sends."""
+    """The CYW43's controller. Its buffers are 8 packets of 251 bytes, the most that LE sends."""
 
     acl_data_packet_length = le_acl_data_packet_length = 251
+    total_num_acl_data_packets = total_num_le_acl_data_packets = 8
 
     def __init__(self, link: LocalLink) -> None:
         super().__init__("board", link=link)
