@@ -113,7 +113,11 @@ class BlePort:
 
         async def connect() -> None:
             self._client = BleakClient(
-                self.board.device, lose, timeout=_CONNECT_S, backend=self.adapter.client_backend
+                self.board.device,
+                lose,
+                timeout=_CONNECT_S,
+                backend=self.adapter.client_backend,
+                winrt={"use_cached_services": False},  # or Windows keeps another firmware's
             )
             await self._client.connect()
             self._gone = False  # BlueZ reports each try that failed as a disconnection

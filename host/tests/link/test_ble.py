@@ -319,3 +319,9 @@ def test_doctor_tells_a_wrong_clock_from_bursts(air, pace, codes):
     air(board := BoardDouble(packet_ms=100))
     board.burst, board.pace = 8, pace
     assert [finding.code for finding in doctor("ble").findings] == codes
+
+
+def test_windows_is_told_not_to_use_the_services_that_it_remembers(air):
+    air(board := BoardDouble())
+    with ble.open_ble("ble"):
+        assert board.client.options["winrt"] == {"use_cached_services": False}
