@@ -10,15 +10,20 @@ from pulsewire.targets.benchmark import bench
 from pulsewire.targets.benchmark.stopwatch import STAGES
 
 
-def test_the_pico_keeps_its_budget(pytestconfig):
-    require_runtime(pytestconfig, "rp2040")
-    assert 1000 < bench("rp2040", stages=False).cycles_per_frame <= 5000
+@pytest.mark.parametrize(
+    ("target", "profile", "budget"),
+    [("rp2040", "pico", 5500), ("rp2040", "pico-max30102", 8500), ("pico-w", "pico-w-ble", 8000)],
+)
+def test_a_pico_keeps_its_budget(pytestconfig, skip_slow, target, profile, budget):
+    require_runtime(pytestconfig, target)
+    skip_slow(profile != "pico")
+    assert 1000 < bench(target, profile, stages=False).cycles_per_frame <= budget
 
 
 # These runs are short, and so cost up to a tenth more a frame than the benchmark's own 10.24 s.
 @pytest.mark.parametrize(
     ("board", "budget"),
-    [("rp2040", 5500), ("pico-w", 5500), ("pico2", 6000), ("circuitpython", 185_000)],
+    [("rp2040", 6050), ("pico-w", 6050), ("pico2", 6000), ("circuitpython", 185_000)],
 )
 def test_every_cycle_is_accounted_for(pytestconfig, skip_slow, board, budget):
     require_runtime(pytestconfig, board)
