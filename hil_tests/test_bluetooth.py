@@ -232,7 +232,7 @@ def test_a_watch_that_answers_nothing_goes_on_getting_its_rate(pico, client, lon
     assert heard[-1].heart_rate > 40
 
 
-def test_nothing_is_notified_while_the_controller_is_full(pico, client):
+def test_nothing_is_notified_while_the_controller_is_full_and_it_is_soon_refilled(pico, client):
     """The stack would keep each on the heap, and send it as soon as there was room."""
     client.connect()
     client.ignore_requests()
@@ -246,9 +246,12 @@ def test_nothing_is_notified_while_the_controller_is_full(pico, client):
     pico.run(0.01)
     arrivals.clear()
     pico.run(2.1)  # samples fill the 8 buffers, and then two measurements fall due
-    client.set_acknowledging(True)
-    pico.run(0.1)
+    for _ in range(10):  # a real link empties the buffers once in each connection interval
+        client.set_acknowledging(True)
+        client.set_acknowledging(False)
+        pico.run(0.03)
     assert arrivals[:18] == ["frames"] * 8 + ["rate"] + ["frames"] * 9
+    assert len(arrivals) >= 7 * 8  # to refill them only once a hop would give 32 at most
 
 
 def test_no_packet_is_split_whatever_mtu_the_client_asks_for(pico, client, monkeypatch):
@@ -256,13 +259,12 @@ def test_no_packet_is_split_whatever_mtu_the_client_asks_for(pico, client, monke
     send = controller.on_hci_acl_data_packet
     assert client.connect(517) == 247
     run = listen(client, protocol.OPTION_SAMPLES)
-    client.set_acknowledging(False)  # so that a long queue builds up
-    pico.run(0.6)
-    client.set_acknowledging(True)
-    pico.run(0.001)
     monkeypatch.setattr(
         controller, "on_hci_acl_data_packet", lambda one: (packets.append(one), send(one))
     )
+    client.set_acknowledging(False)  # so that a long queue builds up
+    pico.run(0.6)
+    client.set_acknowledging(True)
     pico.run(0.2)
     assert max(map(len, run.packets)) == 244
     assert max(len(one.data) for one in packets) == controller.le_acl_data_packet_length

@@ -98,6 +98,7 @@ class RadioLink:
         # and the main loop these.
         self.has_spoken = False  # to the serial service, in this connection
         self.is_full = False  # until the stack rejects the probe
+        self.is_behind = False  # the last probe found no room, though there may be some by now
         self._is_rejected = False
 
         self._ble.active(True)
@@ -171,7 +172,7 @@ class RadioLink:
 
     def turn_over(self) -> None:
         """Start afresh. Call it when ``client_changed`` is set."""
-        self.client_changed = self.has_spoken = self.is_full = False
+        self.client_changed = self.has_spoken = self.is_full = self.is_behind = False
         heap_unlock()
         try:
             if _is_heap_short():
@@ -190,8 +191,8 @@ class RadioLink:
             if self._probe:
                 self._is_rejected = False
                 self._ble.gattc_write(self.client, _PROBE_HANDLE, self._probe, _WITH_RESPONSE)
-                if not self._is_rejected:
-                    self.is_full = True
+                self.is_full = self.is_behind = not self._is_rejected
+                if self.is_full:
                     return False
             if is_measurement:  # this call sends only to a client that has subscribed
                 self._ble.gatts_write(self._measurement, self._cuts[size], True)

@@ -1,6 +1,7 @@
 """The main loop of a board with a radio: the plain one, with a poll that attends to the radio."""
 
 from collections.abc import Callable
+from time import sleep_ms  # type: ignore[attr-defined]
 from typing import Any
 
 from micropython import heap_lock, heap_unlock, schedule
@@ -9,6 +10,8 @@ from pulsewire_fw.device import Device
 from pulsewire_fw.radio.link import RadioLink
 from pulsewire_fw.radio.services import RadioDevice
 from pulsewire_fw.runtime.locked import repeat
+
+_REFILL_MS = 8  # full buffers empty within a connection interval, which is far less than a hop
 
 
 def _as_task(work: Callable[[], bool]) -> Callable[[], bool]:
@@ -52,13 +55,20 @@ class ThreadedLoop:
     def serve(self, device: Device, idle: Callable[[], None]) -> None:
         """See ``locked.serve``. It switches the radio off as it ends, and on if called again."""
         link = self._link
+
+        def rest() -> None:
+            if link.is_behind:
+                sleep_ms(_REFILL_MS)
+            else:
+                idle()
+
         try:
             if not link.is_open:
                 link.open()
             attending = RadioDevice(device, link).poll
             tapped: Any = device
             tapped.poll = _as_task(attending) if self._is_scheduled else attending
-            repeat(device, idle, not self._is_scheduled)
+            repeat(device, rest, not self._is_scheduled)
         finally:
             link.close()
 

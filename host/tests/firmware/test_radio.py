@@ -3,6 +3,7 @@
 import importlib
 import random
 import sys
+import time
 from itertools import pairwise
 from types import SimpleNamespace
 
@@ -154,6 +155,7 @@ def firmware(stack, monkeypatch):
     }
     for name, double in doubles.items():
         monkeypatch.setitem(sys.modules, name, double)
+    monkeypatch.setattr(time, "sleep_ms", lambda _: None, raising=False)
     parts = ["radio.link", "radio.services", "runtime.locked", "radio.loops"]
     names = [f"pulsewire_fw.{part}" for part in parts]
     link, services, locked, loops = map(importlib.import_module, names)
