@@ -59,7 +59,8 @@ class Reload(Recovery):
         """See ``Recovery``. The console gets it too."""
         from traceback import format_exception
 
-        text = "".join(format_exception(error)).replace("\r", "")
+        lines = cast(Any, format_exception)(error)  # the stubs lack this short form
+        text = "".join(lines).replace("\r", "")
         print(text)
         return text
 
