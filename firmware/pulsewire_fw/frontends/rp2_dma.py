@@ -30,9 +30,12 @@ _WRITE_AND_TRIGGER = 11
 READ_AND_TRIGGER = 15
 
 
-def control(channel: Any, size: int, request: int, then: Any, reads: bool, writes: bool) -> int:
+def control(
+    channel: Any, size: int, request: int, then: Any, reads: bool, writes: bool, ring_bits: int = 0
+) -> int:
     """A control word that steps through memory where it ``reads`` or ``writes``, then chains.
 
+    With ``ring_bits``, only that many low bits of the address step, so it wraps.
     Every field is given, because MicroPython 1.24's default has the RP2040's layout on both chips.
     """
     word: int = channel.pack_ctrl(
@@ -44,8 +47,16 @@ def control(channel: Any, size: int, request: int, then: Any, reads: bool, write
         chain_to=then.channel,
         inc_read=reads,
         inc_write=writes,
+        ring_size=ring_bits,
+        ring_sel=writes,
     )
     return word
+
+
+def aligned(typecode: str, size: int, ring_bits: int) -> tuple["array[int]", int]:
+    """An array of items of this ``size``, and the item at which a ring for DMA starts in it."""
+    items = array(typecode, bytearray(2 << ring_bits))
+    return items, (-addressof(items) & (1 << ring_bits) - 1) >> size
 
 
 class DmaLoop:

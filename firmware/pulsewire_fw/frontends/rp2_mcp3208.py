@@ -17,7 +17,7 @@ from machine import SPI, Pin, freq, mem32
 from rp2 import DMA
 from uctypes import addressof
 
-from pulsewire_fw.constants import GAP, HOP_TICKS, TICKS, TICKS_PER_S
+from pulsewire_fw.constants import GAP, TICKS, TICKS_PER_S
 from pulsewire_fw.frontends.contracts import Sink, Source
 from pulsewire_fw.frontends.mcp3208 import NULL_BIT, command
 from pulsewire_fw.frontends.overlay import Overlay
@@ -67,7 +67,7 @@ class Rp2Mcp3208(Overlay):
         super().__init__(source, names, signs, ticks, -_MIDDLE, 4095 * _SCALE - _MIDDLE)
         self.idle_ms = source.idle_ms
         self._read = 0  # the next frame, as a place in the buffer
-        self._skipped = False
+        self._afresh = False
         self._holds = bytearray(len(inputs))  # hops for which each channel's fault still holds
         self._replies = bytearray(BUFFER_FRAMES * _REPLY_BYTES * len(inputs))
         self._commands = [command(number) for number in inputs]
@@ -114,14 +114,14 @@ class Rp2Mcp3208(Overlay):
 
     def fill(self, ring: Sink) -> None:
         """Hand over the source's frames, widened."""
-        self._skipped = False
+        self._afresh = False
         self._draw(ring)
-        if self._skipped and self.age() < HOP_TICKS:  # the source began afresh, out of step
+        if self._afresh:  # and so out of step
             ring.skip(self.age() // TICKS)
             self.start()
 
     def _pass(self, frames: int) -> None:
-        self._skipped = True
+        self._afresh = not frames  # how ``Rp2Adc`` says that it has started again
         self._read = (self._read + frames) & (BUFFER_FRAMES - 1)
 
     @viper

@@ -1,6 +1,7 @@
 // Joins the ADC and the I2C and SPI controllers to the signals and sensors that `ask` reaches.
 "use strict";
 const FIRST_ADC_PIN = 26;
+const [ADC_CS, START_ONCE, START_MANY, CS_WRITABLE] = [0, 1 << 2, 1 << 3, 0x1f700b];
 const I2C_BYTE_NS = 9 * 2500;
 const SPI_BYTE_NS = 8 * 1000;
 const SPI_MODE_3 = 0xc0;
@@ -20,6 +21,16 @@ function connectAdc({ adc, clock }, ask) {
     get: () => (adc.cs >> 12) & 7,
     set: (channel) => (adc.cs = (adc.cs & ~(7 << 12)) | (channel << 12)),
   });
+  // It also keeps START_ONCE, and converts out of turn at any write to CS while free-running.
+  const write = adc.writeUint32.bind(adc);
+  adc.writeUint32 = (offset, value) => {
+    if (offset === ADC_CS && adc.cs & value & START_MANY) {
+      adc.cs = (adc.cs & ~CS_WRITABLE) | (value & CS_WRITABLE);
+    } else {
+      write(offset, value);
+    }
+    adc.cs &= ~START_ONCE;
+  };
   adc.sampleAlarm = clock.createAlarm(() =>
     adc.completeADCRead(ask("adc", FIRST_ADC_PIN + adc.currentChannel), false),
   );
