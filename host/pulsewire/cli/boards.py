@@ -30,12 +30,14 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "boards",
         "boards pico --picture wiring.svg",
         "boards pico-w --sensors ad8232,max30102",
+        "boards pico-w --battery --picture battery.svg",
         "boards esp32 --toml",
     )
     add = parser.add_argument
     add("name", metavar="NAME|FILE", nargs="?", help="the board or profile to show")
     add_sensor_options(parser)
     add("--picture", metavar="FILE", help="also draw the wiring, as .svg or .png")
+    add("--battery", action="store_true", help="show how to wire a lithium cell, not the sensors")
     add("--toml", action="store_true", help="print the complete profile file, to save and edit")
     return parser
 
@@ -44,25 +46,30 @@ def run(arguments: argparse.Namespace) -> int:
     """The safety warning comes before any wiring."""
     from pulsewire.beats.summary import printable
     from pulsewire.board.profiles import load_profile, profile_text
-    from pulsewire.board.profiles.wiring import pin_note, wiring_table
+    from pulsewire.board.profiles.wiring import BATTERY_RULES, battery_table, pin_note, wiring_table
     from pulsewire.errors import InputError
 
     choice = arguments.name, arguments.sensors, arguments.runtime
     if arguments.name is None:
-        if any(choice) or arguments.picture or arguments.toml:
+        if any(choice) or arguments.picture or arguments.toml or arguments.battery:
             raise InputError("name a board first, as in `pulsewire boards pico`")
         _list_choices()
         return 0
+    if arguments.battery and arguments.toml:
+        raise InputError("a profile says nothing of a battery: give --battery or --toml, not both")
     profile = load_profile(*choice)
+    table = battery_table(profile) if arguments.battery else wiring_table(profile)
     if arguments.picture:
         from pulsewire.board.profiles.picture import draw_wiring
 
-        draw_wiring(profile, arguments.picture)
+        draw_wiring(profile, arguments.picture, battery=arguments.battery)
     if arguments.toml:
         print(*map(printable, profile_text(*choice).expandtabs().splitlines()), sep="\n")
         return 0
     print(printable(f"{profile.name}: {profile.description}"), end="\n\n")
-    print(_WARNING, wiring_table(profile), pin_note(profile), sep="\n")
+    if arguments.battery:
+        print(*BATTERY_RULES, sep="\n", end="\n\n")
+    print(_WARNING, table, pin_note(profile), sep="\n")
     return 0
 
 

@@ -49,10 +49,31 @@ def test_a_users_profile_is_drawn_with_its_own_pins_and_its_words_as_text(tmp_pa
     assert {words, "GPIO27", "CH5 (leg 6)", "AD8232 OUTPUT"} <= set(texts(tmp_path / "mine.svg"))
 
 
-def test_the_manuals_picture_is_current(tmp_path):
-    new, kept = tmp_path / "wiring.svg", ROOT / "docs" / "wiring.svg"
-    draw_wiring(load_profile("pico"), new)
-    assert "GP26, pin 31" in texts(new) and lines(new)
+@pytest.mark.parametrize("board", ["pico", "pico-w-ble", "pico2", "pico2-w"])
+def test_a_cell_reaches_vsys_only_through_the_diode(board, capsys):
+    assert main(["boards", board, "--battery"]) == 0
+    out = capsys.readouterr().out
+    rows = re.findall(r"\| (.+?) +\| (\w+) +\| (\d+) ", out)
+    assert rows == [("Schottky diode, banded end", "VSYS", "39"), ("Cell -", "GND", "38")]
+    assert out.index("catch fire") < out.index("|")
+
+
+def test_an_esp32_is_given_no_battery_wiring(tmp_path, capsys):
+    assert main(["boards", "esp32", "--battery", "--picture", str(tmp_path / "cell.svg")])
+    assert "USB power bank" in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("name", "choice", "label"),
+    [
+        ("wiring.svg", ["pico"], "GP26, pin 31"),
+    ],
+)
+def test_the_manuals_picture_is_current(tmp_path, name, choice, label):
+    new, kept = tmp_path / name, ROOT / "docs" / name
+    assert main(["boards", *choice, "--picture", str(new)]) == 0
+    assert label in texts(new) and lines(new)
     assert (texts(kept), lines(kept)) == (texts(new), lines(new)), STALE
 
 

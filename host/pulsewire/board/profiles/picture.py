@@ -13,13 +13,19 @@ from typing import Any
 
 from matplotlib import rc_context
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
+from matplotlib.patches import Polygon, Rectangle
 
 from pulsewire.beats.summary import printable
 from pulsewire.board.profiles.catalogue import BOARDS, Board
 from pulsewire.board.profiles.chips import CHIPS
 from pulsewire.board.profiles.model import Profile
-from pulsewire.board.profiles.wiring import fixed_header, pin_note, wires
+from pulsewire.board.profiles.wiring import (
+    BATTERY_RULES,
+    battery_board,
+    fixed_header,
+    pin_note,
+    wires,
+)
 from pulsewire.errors import InputError
 from pulsewire.outputs import drafted, writing
 
@@ -83,14 +89,14 @@ class _Sheet:
         return data.getvalue()
 
 
-def draw_wiring(profile: Profile, path: str | Path) -> None:
-    """Write the picture as SVG or PNG, by the file's suffix."""
+def draw_wiring(profile: Profile, path: str | Path, *, battery: bool = False) -> None:
+    """Write the sensors' picture, or the ``battery``'s, as SVG or PNG by the file's suffix."""
     kind = Path(path).suffix.lower()[1:]
     if kind not in ("svg", "png"):
         raise InputError(f"the picture {path} must end in .svg or .png")
     with rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a description in another script
-        data = _draw(profile, kind)
+        data = _draw_battery(battery_board(profile), kind) if battery else _draw(profile, kind)
     with drafted(path) as draft, writing(path):
         draft.write_bytes(data)
 
@@ -164,6 +170,51 @@ def _draw(profile: Profile, kind: str) -> bytes:
         sheet.text(left + 0.6, bottom + 0.5 + line, note)
     right = parts_x + _PART_WIDTH + (9 if profile.mcp3208 else 1)
     return sheet.render(kind, left, -4.8, right, bottom + len(notes) + 0.5)
+
+
+def _draw_battery(board: Board, kind: str) -> bytes:
+    """Current flows from the cell on the right, through the switch and the diode, to VSYS."""
+    sheet, red, black = _Sheet(), _POWER["3V3"], _POWER["GND"]
+    starts, floor = _draw_header(sheet, board, {"VSYS": red, "GND": black})
+    sheet.text(
+        _BOARD_WIDTH / 2, floor / 2, board.title, "center", rotation=90, va="center", size=11
+    )
+    (edge, plus), (_, ground) = starts["VSYS"], starts["GND"]
+    diode, switch, cell, minus = edge + 7, edge + 14, edge + 20, plus + 5
+
+    sheet.wire(red, (edge, plus), (diode, plus))
+    sheet.wire(black, (diode, plus - 0.6), (diode, plus + 0.6))
+    corners = [(diode, plus), (diode + 1.2, plus - 0.6), (diode + 1.2, plus + 0.6)]
+    sheet.axes.add_patch(Polygon(corners, color=black, zorder=3))
+    sheet.text(diode + 0.6, plus - 2.3, "Schottky diode", "center", weight="bold")
+    sheet.text(diode + 0.6, plus - 1.3, "such as a 1N5817", "center")
+    sheet.box(diode - 0.9, plus + 1.2, 3, 0.9, "#333333")  # the part itself, the same way round
+    sheet.box(diode - 0.6, plus + 1.2, 0.45, 0.9, "#eeeeee")
+    sheet.text(diode + 0.6, plus + 2.8, "band towards VSYS", "center")
+    sheet.wire(red, (diode + 1.2, plus), (switch, plus), (switch + 1.8, plus - 0.8))
+    sheet.wire(red, (switch + 2, plus), (cell, plus))
+    sheet.text(switch + 1, plus - 2.3, "Switch", "center", weight="bold")
+    sheet.wire(black, (edge, ground), (edge + 1.5, ground), (edge + 1.5, minus), (cell, minus))
+
+    sheet.box(cell, plus - 1, 8, minus - plus + 2, "#eef2f8")
+    sheet.text(cell + 4, plus + 1.5, "Protected cell", "center", weight="bold")
+    sheet.text(cell + 4, plus + 2.5, "Li-ion or LiPo, 3.7 V", "center")
+    sheet.text(cell + 4, plus + 3.5, "on a plug", "center")
+    for y, sign, colour in ((plus, "+", red), (minus, "\N{MINUS SIGN}", black)):
+        sheet.dot((cell, y), colour)
+        sheet.text(cell + 0.5, y, sign, color=colour, weight="bold", size=12)
+    for x in (switch, switch + 2):
+        sheet.dot((x, plus), red)
+    for label, colour, x, y in (("VSYS", red, 0.6, plus), ("GND", black, 2, minus)):
+        sheet.dot(starts[label], colour)
+        sheet.text(
+            edge + x, y - 0.4, f"{label}, pin {board.pin_number(label)}", color=colour, size=8
+        )
+
+    sheet.text(-0.9, -2.4, "Running on a battery", size=13, weight="bold")
+    for line, note in enumerate(BATTERY_RULES):
+        sheet.text(-0.9, floor + 1.5 + line, note)
+    return sheet.render(kind, -1.5, -3.6, cell + 9, floor + len(BATTERY_RULES) + 1.5)
 
 
 def _draw_parts(

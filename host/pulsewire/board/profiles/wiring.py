@@ -3,6 +3,19 @@
 from pulsewire.board.profiles.catalogue import BOARDS, Board
 from pulsewire.board.profiles.chips import CHIPS
 from pulsewire.board.profiles.model import Profile
+from pulsewire.errors import InputError
+
+BATTERY_RULES = (
+    "Never wire a cell straight to VSYS: USB would charge it unchecked, and it can catch fire.",
+    "Use one protected cell. Check its plug's polarity, and the diode's band, with a meter.",
+    "To charge, take the sensors off, unplug the cell, and use a charger made for it.",
+)
+_BATTERY_WIRES = (
+    ("Cell +", "Switch"),
+    ("Switch, other side", "Schottky diode, plain end"),
+    ("Schottky diode, banded end", "VSYS"),
+    ("Cell -", "GND"),
+)
 
 
 def wires(profile: Profile) -> tuple[tuple[str, str], ...]:
@@ -32,6 +45,18 @@ def fixed_header(profile: Profile) -> Board | None:
     return board if board and board.header else None
 
 
+def battery_board(profile: Profile) -> Board:
+    """The profile's board, if we know a safe way to feed it from a cell."""
+    board = fixed_header(profile)
+    if not board or "VSYS" not in board.header:
+        raise InputError(
+            f"battery wiring is known only for the Picos, and {profile.name} does not name one. "
+            "Use a USB power bank, or a board with its own battery socket and charger. "
+            "Never wire a cell to a 3V3, 5V or VIN pin"
+        )
+    return board
+
+
 def pin_note(profile: Profile) -> str:
     """How to find the pins on the board."""
     if fixed_header(profile):
@@ -43,8 +68,16 @@ def pin_note(profile: Profile) -> str:
 
 def wiring_table(profile: Profile) -> str:
     """The wires as a Markdown table with aligned columns."""
-    rows: list[tuple[str, ...]] = [("Sensor pin", "Goes to"), *wires(profile)]
-    if board := fixed_header(profile):
+    return _table([("Sensor pin", "Goes to"), *wires(profile)], fixed_header(profile))
+
+
+def battery_table(profile: Profile) -> str:
+    """The same for a lithium cell."""
+    return _table([("From", "Goes to"), *_BATTERY_WIRES], battery_board(profile))
+
+
+def _table(rows: list[tuple[str, ...]], board: Board | None) -> str:
+    if board:
         numbers = ["Physical pin", *(str(board.pin_number(row[1]) or "") for row in rows[1:])]
         rows = [(*row, number) for row, number in zip(rows, numbers, strict=True)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
