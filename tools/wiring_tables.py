@@ -1,4 +1,4 @@
-"""Rewrite the manual's wiring tables and its picture from the boards' descriptions."""
+"""Rewrite the manual's wiring tables and its pictures from the boards' descriptions."""
 
 from pathlib import Path
 
@@ -31,3 +31,4 @@ if __name__ == "__main__":
     head, _, rest = PAGE.read_text(encoding="utf-8").partition(BEGIN)
     PAGE.write_text(f"{head}{BEGIN}\n{table()}\n{END}{rest.partition(END)[2]}", encoding="utf-8")
     draw_wiring(load_profile("pico"), DOCS / "wiring.svg")
+    draw_wiring(load_profile("pico-w"), DOCS / "battery.svg", battery=True)

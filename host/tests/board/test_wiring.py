@@ -68,6 +68,7 @@ def test_an_esp32_is_given_no_battery_wiring(tmp_path, capsys):
     ("name", "choice", "label"),
     [
         ("wiring.svg", ["pico"], "GP26, pin 31"),
+        ("battery.svg", ["pico-w", "--battery"], "VSYS, pin 39"),
     ],
 )
 def test_the_manuals_picture_is_current(tmp_path, name, choice, label):
