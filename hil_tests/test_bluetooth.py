@@ -263,7 +263,7 @@ def test_no_packet_is_split_whatever_mtu_the_client_asks_for(pico, client, monke
         controller, "on_hci_acl_data_packet", lambda one: (packets.append(one), send(one))
     )
     client.set_acknowledging(False)  # so that a long queue builds up
-    pico.run(0.6)
+    pico.run(1.7)
     client.set_acknowledging(True)
     pico.run(0.2)
     assert max(map(len, run.packets)) == 244
