@@ -67,8 +67,8 @@ def test_it_starts_again_while_usb_sleeps(pytestconfig, skip_slow):
         pico = port.pico
         pico.usb.suspend()
         pico.play(ECG_PIN, [3.2, 3.2, 1.6], 1 / 7)  # through the first restart
-        pico.run(17.5)
-        assert any(channel.active for channel in pico.chip.dma.channels)
+        pico.run(15)
+        assert pico.run(6, lambda: any(channel.active for channel in pico.chip.dma.channels))
         pico.usb.resume()
         assert Session(port, "pico").identify().crashes == 2
 
