@@ -69,6 +69,7 @@ def test_it_starts_again_while_usb_sleeps(pytestconfig, skip_slow):
         pico.play(ECG_PIN, [3.2, 3.2, 1.6], 1 / 7)  # through the first restart
         pico.run(15)
         assert pico.run(6, lambda: any(channel.active for channel in pico.chip.dma.channels))
+        pico.run(0.5)
         pico.usb.resume()
         assert Session(port, "pico").identify().crashes == 2
 
