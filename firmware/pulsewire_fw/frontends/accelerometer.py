@@ -15,6 +15,7 @@ from pulsewire_fw.frontends.contracts import I2cDevice, Sink, Source
 from pulsewire_fw.frontends.overlay import Overlay
 from pulsewire_fw.interfaces import FAULT_NO_SENSOR, FAULT_WRONG_CHIP
 from pulsewire_fw.native import ptr8, ptr32, viper
+from pulsewire_fw.stages.memory import words as zeros
 
 _READING_BYTES = 2 * AXES
 _MOST_IN_BURST = 8  # samples, which hold a blocking bus for 1.2 ms
@@ -53,7 +54,7 @@ class Accelerometer(Overlay):
         self.idle_ms = source.idle_ms
         self.faults = array("i", [0] * (self._first + 1))
         self._width = self._first + AXES
-        self._frames = array("i", bytearray(4 * HOP * self._width))
+        self._frames = zeros(HOP * self._width)
         self._device = device
         self._usual_address = device.address
         self._chip_address = self.address_low
@@ -67,7 +68,7 @@ class Accelerometer(Overlay):
         self._data = bytearray(_MOST_IN_BURST * _READING_BYTES)
         view = memoryview(self._data)
         self._bursts = [view[: n * _READING_BYTES] for n in range(_MOST_IN_BURST + 1)]
-        self._history = array("i", bytearray(4 * _KEPT * AXES))
+        self._history = zeros(_KEPT * AXES)
         self._newest = 0
         self._held = 0  # samples in the history that can be used
         self._position = 0  # of the last frame handed over

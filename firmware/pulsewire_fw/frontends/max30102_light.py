@@ -7,11 +7,10 @@ break. If a settled finger is given more current, its samples are also scaled do
 that suddenly grow are mistimed. Without a finger the current goes back to its usual value.
 """
 
-from array import array
-
 from pulsewire_fw.frontends.sensor_clock import SENSOR_HZ
 from pulsewire_fw.interfaces import FAULT_AT_RAIL, FAULT_NO_CONTACT
 from pulsewire_fw.native import ptr8, ptr32, viper
+from pulsewire_fw.stages.memory import words as zeros
 
 FULL_SCALE = (1 << 18) - 1
 SAMPLE_BYTES = 6
@@ -57,14 +56,14 @@ class Light:
     """``history`` has a stretch for each of ``leds``. A ``current`` of 0 is automatic."""
 
     def __init__(self, leds: tuple[str, ...], current: int) -> None:
-        self.history = array("i", bytearray(4 * LIGHT_HISTORY * len(leds)))
+        self.history = zeros(LIGHT_HISTORY * len(leds))
         self.newest = 0  # its place in the history
         self.held = 0  # samples there since the sensor was set up
-        self.faults = array("i", bytearray(4 * len(leds)))
+        self.faults = zeros(len(leds))
         self.currents = bytearray(b"\x0c\0\0")  # the write that sets them: red, then infrared
         self._fixed = current
         self._leds = len(leds)
-        self._rows = array("i", bytearray(4 * _LED_ROW * len(leds)))
+        self._rows = zeros(_LED_ROW * len(leds))
         for led, name in enumerate(leds):
             self._rows[led * _LED_ROW + _LED_BYTE] = 3 if name == "ir" else 0
 

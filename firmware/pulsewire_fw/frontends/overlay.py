@@ -7,6 +7,7 @@ from pulsewire_fw.constants import HOP
 from pulsewire_fw.frontends.contracts import Sink, Source
 from pulsewire_fw.native import ptr32, viper
 from pulsewire_fw.ring import LOST_FRAMES, LOST_MASK, Ring
+from pulsewire_fw.stages.memory import words as zeros
 
 
 class Overlay:
@@ -38,7 +39,7 @@ class Overlay:
         self._signs = array("i", signs)
         self._first = len(source.names)  # of the added channels
         self._width = len(self.names)
-        self._frames = array("i", bytearray(4 * HOP * self._width))
+        self._frames = zeros(HOP * self._width)
         self._ring: Sink = self
 
     def _sample(self, frames: int) -> int:

@@ -36,6 +36,7 @@ from pulsewire_fw.frontends.rp2_dma import (
 from pulsewire_fw.interfaces import CLOCK_MASK, FAULT_AT_RAIL
 from pulsewire_fw.native import ptr16, ptr32, viper
 from pulsewire_fw.protocol import STATUS_EVERY
+from pulsewire_fw.stages.memory import words as zeros
 
 _FRAME_MS = 1000 // RATE_HZ
 _SAFE_FRAMES = BUFFER_FRAMES - 2 * HOP  # older frames may be overwritten while they are read
@@ -109,8 +110,8 @@ class Rp2Adc:
         self.names = names
         self.delays = array("i", delays)
         self.rails = array("i")
-        self.faults = array("i", bytes(4 * count))
-        self._hop = array("i", bytes(4 * HOP * count))
+        self.faults = zeros(count)
+        self._hop = zeros(HOP * count)
         self._codes, ring = aligned("H", HALF_WORDS, ring_bits)
         self._flips, flips = aligned("I", WORDS, _FLIPS_BITS)
         self._codes_at = addressof(self._codes) + 2 * ring

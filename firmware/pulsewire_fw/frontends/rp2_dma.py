@@ -54,8 +54,11 @@ def control(
 
 
 def aligned(typecode: str, size: int, ring_bits: int) -> tuple["array[int]", int]:
-    """An array of items of this ``size``, and the item at which a ring for DMA starts in it."""
-    items = array(typecode, bytearray(2 << ring_bits))
+    """An array of items of this ``size``, and the item at which a ring for DMA starts in it.
+
+    It is not cleared, since zero bytes to make it from would take as much of the heap again.
+    """
+    items = array(typecode, range(2 << ring_bits - size))
     return items, (-addressof(items) & (1 << ring_bits) - 1) >> size
 
 

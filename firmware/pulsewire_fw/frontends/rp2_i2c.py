@@ -26,6 +26,7 @@ from pulsewire_fw.frontends.rp2_dma import (
     control,
 )
 from pulsewire_fw.native import ptr8, ptr32, viper
+from pulsewire_fw.stages.memory import words as zeros
 
 _MOST_BYTES = 192
 _BYTES_PER_MS = 40  # 44 at a true 400 kHz
@@ -65,8 +66,8 @@ class Rp2I2c:
         self._clear = base + _IC_CLR_TX_ABRT
         self._enable = base + _IC_ENABLE
         self._status = base + _IC_STATUS
-        self._commands = array("i", bytearray(4 * (_MOST_BYTES + 1)))
-        self._watch = array("i", bytearray(4 * _WATCH_COMMANDS))
+        self._commands = zeros(_MOST_BYTES + 1)
+        self._watch = zeros(_WATCH_COMMANDS)
         self._watched = -1
 
         request = (44 if rp2350 else 32) + 2 * bus

@@ -6,14 +6,22 @@ from pulsewire_fw.native import ptr32, viper
 
 
 def words(count: int) -> "array[int]":
-    """An array of ``count`` signed 32-bit zeros."""
-    return array("i", bytearray(4 * count))
+    """An array of ``count`` signed 32-bit zeros.
+
+    Made from zero bytes, each array would leave a hole of its own size beside it. On a full board
+    the heap is then in pieces too small for the last buffers.
+    """
+    buffer = array("i", range(count))
+    clear(buffer)
+    return buffer
 
 
+@viper
 def clear(buffer: "array[int]") -> None:
     """Fill with zeros."""
-    for i in range(len(buffer)):
-        buffer[i] = 0
+    target = ptr32(buffer)
+    for i in range(int(len(buffer))):
+        target[i] = 0
 
 
 @viper
