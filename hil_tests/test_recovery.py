@@ -69,9 +69,24 @@ def test_it_starts_again_while_usb_sleeps(pytestconfig, skip_slow):
         pico.play(ECG_PIN, [3.2, 3.2, 1.6], 1 / 7)  # through the first restart
         pico.run(15)
         assert pico.run(6, lambda: any(channel.active for channel in pico.chip.dma.channels))
-        pico.run(0.5)
         pico.usb.resume()
         assert Session(port, "pico").identify().crashes == 2
+
+
+def test_it_answers_after_the_runtime_filled_the_fifo_of_a_sleeping_bus(pytestconfig, skip_slow):
+    skip_slow()
+    require_runtime(pytestconfig, "rp2040")
+    with open_port() as port:
+        pico = port.pico
+        pico.usb.send(b"\x03")
+        assert pico.run(1, lambda: b">>> " in pico.usb.received)
+        pico.usb.send(b"import time,machine;time.sleep(.2);print('x'*256);machine.soft_reset()\r")
+        pico.run(0.1)
+        pico.usb.suspend()
+        assert pico.run(6, lambda: any(channel.active for channel in pico.chip.dma.channels))
+        pico.run(1.5)  # any write that waits for room has given up
+        pico.usb.resume()
+        assert Session(port, "pico").identify().crashes == 0
 
 
 def test_bluetooth_comes_back_and_carries_the_cause(pytestconfig, skip_slow):
