@@ -78,3 +78,30 @@ def test_the_first_esp32_takes_an_accelerometer_only_as_bytecode():
     with pytest.raises(InputError, match="Add --bytecode"):
         check_capacity(profile, True)
     assert check_capacity(profile, False) is None
+
+
+@pytest.mark.parametrize(
+    ("sensors", "remedy"),
+    [
+        ("ad8232,pulse,max30102,lis3dh,ble", "Add --bytecode, or keep only the first 2 of its 3"),
+        ("ad8232,mcp3208,ble", "Keep only the first 5 of its 9"),
+        ("ad8232,mcp3208x5,ble", "Add --bytecode, or keep only the first 5 of its 6"),
+        ("ad8232,mcp3208,lis3dh", "Keep only the first 4 of its 9"),
+    ],
+)
+def test_a_pico_w_without_the_heap_is_refused(capsys, sensors, remedy):
+    assert main(["flash", "--board", "pico-w", "--sensors", sensors]) == 2
+    said = " ".join(capsys.readouterr().err.split())
+    assert "a Pico W has too little heap" in said and remedy in said
+    assert ("beside Bluetooth" in said) == sensors.endswith("ble")
+
+
+def test_a_third_pin_counts_against_the_heap_of_a_pico_w_alone():
+    two = load_profile("pico-w", "ad8232,pulse,max30102,ble")
+    ecg, pulse, light = two.channels
+    three = replace(two, channels=(ecg, pulse, replace(pulse, name="EAR", pin=28), light))
+    assert check_capacity(two, True) is None
+    with pytest.raises(InputError, match="too little heap"):
+        check_capacity(three, True)
+    assert check_capacity(three, False) is None
+    assert check_capacity(replace(three, chip="rp2350", board=None), True) is None

@@ -1,9 +1,10 @@
 """Whether a board can keep up with a profile's channels, by what each was measured to cost.
 
 docs/evidence/cost.md has the method.
-MicroPython on RP2 samples by DMA, and keeps up with any profile.
+MicroPython on RP2 samples by DMA, and keeps up with any profile, but a Pico W can lack the heap.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from pulsewire.board.flashing.runtimes import how_to_install
@@ -12,6 +13,16 @@ from pulsewire.errors import InputError
 
 MOST_PERCENT = 90  # the rest is for the hops in which every channel has a beat
 _MOST_BESIDE_MAX30102 = 6  # channels in all, on the first ESP32: its driver takes 19 KB there
+
+# A Pico W's heap in KB, fitted to what is free as the loop starts on the emulated board.
+_ROOM_KB = 114  # for the parts below, as native code
+_BYTECODE_SAVES_KB = 20  # about the least; more with more drivers
+_SPARE_KB = 20  # the heap is in pieces, and a client or a calibration needs some
+_ADC_KB = (8, 8, 16, 33)  # by the number of pins
+_PPG_KB = 6
+_MCP3208_KB, _INPUT_KB = 24, 1.5
+_I2C_KB, _MAX30102_KB, _MOTION_KB = 7, 17, 27.5
+_BLUETOOTH_KB = 26
 
 
 class Costs(NamedTuple):
@@ -44,11 +55,47 @@ def _percent(profile: Profile, channels: int, costs: Costs | None) -> float:
     )
 
 
+def _fits_pico_w(profile: Profile, native: bool) -> bool:
+    channels = profile.channels
+    inputs = sum(channel.input is not None for channel in channels)
+    light, motion = any(channel.led for channel in channels), bool(profile.accelerometer)
+    needed = (
+        _ADC_KB[sum(channel.pin is not None for channel in channels)]
+        + _PPG_KB * max(1, sum(channel.kind == "ppg" for channel in channels))
+        + _MCP3208_KB * bool(inputs)
+        + _INPUT_KB * inputs
+        + _I2C_KB * (light or motion)
+        + _MAX30102_KB * light
+        + _MOTION_KB * motion
+        + _BLUETOOTH_KB * profile.bluetooth
+    )
+    return needed + _SPARE_KB <= _ROOM_KB + _BYTECODE_SAVES_KB * (not native)
+
+
+def _check_pico_w(profile: Profile, native: bool) -> None:
+    wireless = profile.bluetooth or profile.board == "pico-w"
+    if not wireless or (profile.chip, profile.platform) != ("rp2040", "rp2"):
+        return
+    if _fits_pico_w(profile, native):
+        return
+    channels = profile.channels
+    fit = len(channels) - 1
+    while fit > 1 and not _fits_pico_w(replace(profile, channels=channels[:fit]), native):
+        fit -= 1
+    remedy = "Add --bytecode, or keep" if _fits_pico_w(profile, False) else "Keep"
+    raise InputError(
+        f"{profile.name} is expected to run out of memory: a Pico W has too little heap for these "
+        f"sensors{' beside Bluetooth' * profile.bluetooth}. {remedy} only the first {fit} of its "
+        f"{len(channels)} channels, with --sensors or in a copy of the profile. No file was changed"
+    )
+
+
 def check_capacity(profile: Profile, native: bool, *, by_choice: bool = True) -> str | None:
     """Refuse a build that would not start or would lose samples; warn where that is unmeasured.
 
     ``by_choice`` is False where the build is bytecode because the board loads nothing else.
     """
+    _check_pico_w(profile, native)
     crowded = profile.max30102 and len(profile.channels) > _MOST_BESIDE_MAX30102
     if crowded and profile.chip == "esp32":
         raise InputError(
