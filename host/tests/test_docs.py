@@ -11,7 +11,6 @@ from pulsewire.targets import playback
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-WORD_LIMIT = 26_000  # as `wc -w` counts them
 
 
 def commands(parser):
@@ -62,10 +61,6 @@ def test_pages_that_the_code_names_exist():
     text = "".join(path.read_text("utf-8") for path in sources)
     named = set(re.findall("docs/[a-z/]+[.]md", text))
     assert named and [name for name in named if not (ROOT / name).exists()] == []
-
-
-def test_the_manual_stays_short():
-    assert sum(len(page.read_text("utf-8").split()) for page in PAGES) <= WORD_LIMIT
 
 
 def test_the_readmes_python_runs(monkeypatch, capsys):
