@@ -11,7 +11,8 @@ from pulsewire.board.bundle.sources import PACKAGE, Sources
 from pulsewire_fw.frontends import paced_hook
 from pulsewire_fw.frontends.paced_hook import CLOCK, SAMPLE, SAMPLE_AND_SEND, SEEN
 
-# Start-up, and the sampling itself.
+# Start-up, and the sampling itself. These names count in every module, and must include whatever
+# the sampler calls.
 _PLAIN_FUNCTIONS = {"__init__", "sample", "exchange", "sample_and_send"}
 _PLAIN_MODULES = {paced_hook.__name__, f"{PACKAGE}.frontends.mcp3208", f"{PACKAGE}.runtime.pacing"}
 # These go through a whole message byte by byte, which takes long even in native code.
