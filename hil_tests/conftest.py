@@ -13,8 +13,8 @@ from runtimes import RUNTIMES, open_runtime
 from pulsewire.recordings import open_recording, to_feed
 from pulsewire.recordings.feed import Setup
 from pulsewire.recordings.simulation import simulate
+from pulsewire.reference.target import ReferenceTarget
 from pulsewire.targets import EMULATED, BoardTarget, open_session
-from pulsewire.targets.reference.target import ReferenceTarget
 from pulsewire.targets.verification import first_difference
 
 USUAL = ("python", "wasm32", "rp2040")

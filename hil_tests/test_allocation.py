@@ -14,8 +14,8 @@ from pulsewire.board.bundle import Patch
 from pulsewire.errors import LinkError
 from pulsewire.recordings import open_recording, to_feed
 from pulsewire.recordings.feed import Setup
+from pulsewire.reference.target import ReferenceTarget
 from pulsewire.targets import BoardTarget
-from pulsewire.targets.reference.target import ReferenceTarget
 from pulsewire.targets.verification import first_difference
 from pulsewire_fw.constants import MAX_PPG, RATE_HZ
 

@@ -6,8 +6,8 @@ from runtimes import RUNTIMES, open_runtime
 from pulsewire import simulate, verify
 from pulsewire.board.bundle import Patch
 from pulsewire.recordings.feed import Setup
+from pulsewire.reference.target import ReferenceTarget
 from pulsewire.targets import BoardTarget
-from pulsewire.targets.reference.target import ReferenceTarget
 from pulsewire.targets.verification import first_difference
 from pulsewire_fw.coefficients import NOTCH_OUTER
 from pulsewire_fw.stages import fir

@@ -15,9 +15,9 @@ from pulsewire.recordings import Recording, open_recording
 from pulsewire.recordings.feed import Setup
 from pulsewire.recordings.levels import measure_levels
 from pulsewire.recordings.series import Floats, bridged
+from pulsewire.reference import Trace
+from pulsewire.reference.target import ReferenceTarget
 from pulsewire.scoring import Score, read_labels, score_recording
-from pulsewire.targets.reference import Trace
-from pulsewire.targets.reference.target import ReferenceTarget
 from pulsewire.targets.replaying import replay
 from pulsewire_fw.constants import GAP, SAMPLE_MAX
 

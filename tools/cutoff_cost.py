@@ -21,7 +21,7 @@ from pulsewire.link.lowpass import DEFAULT_CUTOFF_HZ, MIN_CUTOFF_HZ, lowpass_tap
 from pulsewire.recordings import open_recording, to_feed
 from pulsewire.recordings.feed import Setup
 from pulsewire.recordings.labels import find_labels, read_labels
-from pulsewire.targets.reference.target import ReferenceTarget
+from pulsewire.reference.target import ReferenceTarget
 from pulsewire_fw.constants import GAP, RATE_HZ
 
 

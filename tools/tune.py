@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 
 from pulsewire.beats.matching import Counts, compare
 from pulsewire.errors import InputError, PulsewireError
-from pulsewire.link.hosted import padded
 from pulsewire.recordings import open_recording, to_feed
+from pulsewire.recordings.feed import padded
 from pulsewire.recordings.finding import find_sets
 from pulsewire.recordings.labels import Labels, find_labels, read_labels
 from pulsewire.targets import reference

@@ -44,7 +44,6 @@ MOVED = {
     "live": "link",
     "live.playback": "targets.playback",
     "profiles": "board.profiles",
-    "reference": "targets.reference",
     "replaying": "targets.replaying",
     "reporting": "views.report",
     "scoring.finding": "recordings.finding",
@@ -52,6 +51,7 @@ MOVED = {
     "scoring.matching": "beats.matching",
     "simulation": "recordings.simulation",
     "streaming": "targets.streaming",
+    "targets.reference": "reference",
     "verification": "targets.verification",
     "viewing": "views.live",
 }

@@ -11,7 +11,10 @@ from pulsewire._moved import MOVED
 
 PACKAGE = Path(pulsewire.__file__).parent
 # Each may use only those before it.
-ROOMS = "errors progress outputs beats recordings link board targets analysis scoring views cli"
+ROOMS = (
+    "errors progress outputs beats recordings reference analysis link board targets scoring "
+    "views cli"
+)
 
 
 def name_of(path):
@@ -72,7 +75,9 @@ from pulsewire.calibration import apply_cutoffs, calibrate
 from pulsewire.exports import labels
 from pulsewire.inputs.text import *
 from pulsewire.live import playback
-from pulsewire.targets.reference import ReferenceTarget
+from pulsewire.reference import ReferenceTarget
+from pulsewire.targets.reference.target import ReferenceTarget as released
+assert released is ReferenceTarget
 assert calibrate is pulsewire.calibrate and pulsewire.diagnosis.doctor is pulsewire.doctor
 assert labels.__doc__ == pulsewire.recordings.annotations.__doc__ and playback.play and read_text
 try:

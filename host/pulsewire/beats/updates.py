@@ -1,11 +1,16 @@
 """What a live stream yields, and its count of losses."""
 
+from collections.abc import Generator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pulsewire.beats.events import Beat, Overdue
+from pulsewire.beats.reports import Status
+
 Frames = NDArray[np.int32]  # [frames, channels]
+Updates = Generator[Beat | Overdue | Status, None, None]  # of a run on recorded samples
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,7 @@
 """A hosted run: the host feeds samples, and gets back everything they cause or an error."""
 
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable
 from contextlib import suppress
-
-import numpy as np
 
 from pulsewire.beats.updates import Frames
 from pulsewire.errors import LinkError
@@ -11,16 +9,6 @@ from pulsewire.link.codec import Message, counted_since
 from pulsewire.link.session import Session
 from pulsewire.recordings.feed import Setup
 from pulsewire_fw import protocol
-from pulsewire_fw.constants import FLUSH_HOPS, GAP, HOP, SAMPLE_MAX
-
-
-def padded(blocks: Iterable[Frames], channels: int) -> Iterator[Frames]:
-    """The blocks within the sample range, then gaps to end the hop and flush pending beats."""
-    frames = 0
-    for block in blocks:
-        frames += len(block)
-        yield np.clip(block, GAP, SAMPLE_MAX).astype(np.int32)
-    yield np.full((-frames % HOP + FLUSH_HOPS * HOP, channels), GAP, np.int32)
 
 
 def run_hosted(

@@ -5,12 +5,13 @@ and sign per channel.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pulsewire.beats.updates import Frames
 from pulsewire.recordings.gravity import measure_gravity
 from pulsewire.recordings.holes import Mended
 from pulsewire.recordings.jumps import Cuts, Jumps
@@ -20,7 +21,16 @@ from pulsewire.recordings.recording import Channel, Recording
 from pulsewire.recordings.resample import Resampled, Resampler
 from pulsewire.recordings.series import Masked, Series
 from pulsewire.recordings.stuck import find_stuck
-from pulsewire_fw.constants import AXES, COUNTS_PER_G, GAP, HOP, RATE_HZ, SAMPLE_MAX, TICKS_PER_S
+from pulsewire_fw.constants import (
+    AXES,
+    COUNTS_PER_G,
+    FLUSH_HOPS,
+    GAP,
+    HOP,
+    RATE_HZ,
+    SAMPLE_MAX,
+    TICKS_PER_S,
+)
 from pulsewire_fw.protocol import STATUS_EVERY
 
 BEAT_COUNTS = 1 << 13
@@ -181,3 +191,12 @@ def to_feed(recording: Recording, *, motion: bool = False) -> Feed:
         motion=tuple(_prepare_motion(recording)) if motion and recording.motion else (),
         jumps=recording.jumps,
     )
+
+
+def padded(blocks: Iterable[Frames], channels: int) -> Iterator[Frames]:
+    """The blocks within the sample range, then gaps to end the hop and flush pending beats."""
+    frames = 0
+    for block in blocks:
+        frames += len(block)
+        yield np.clip(block, GAP, SAMPLE_MAX).astype(np.int32)
+    yield np.full((-frames % HOP + FLUSH_HOPS * HOP, channels), GAP, np.int32)

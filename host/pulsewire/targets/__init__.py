@@ -43,7 +43,7 @@ def open_target(target: str | Target) -> Iterator[Target]:
     if not isinstance(target, str):
         yield target
     elif target == "reference":
-        from pulsewire.targets.reference.target import ReferenceTarget
+        from pulsewire.reference.target import ReferenceTarget
 
         yield ReferenceTarget()
     elif target in ("python", *EMULATED) or (_PORT_LIKE.search(target) and not is_radio(target)):

@@ -1,19 +1,15 @@
 """What every target does."""
 
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Protocol
 
-from pulsewire.beats import Beat, Overdue
-from pulsewire.beats.reports import Status
-from pulsewire.beats.updates import Frames
+from pulsewire.beats.updates import Frames, Updates
 from pulsewire.progress import Progress
 from pulsewire.recordings.feed import Setup
 from pulsewire_fw.protocol import MAX_FEED_FRAMES
 
 if TYPE_CHECKING:
-    from pulsewire.targets.reference import Trace
-
-Updates = Generator[Beat | Overdue | Status, None, None]
+    from pulsewire.reference import Trace
 
 
 class Target(Protocol):

@@ -10,17 +10,16 @@ from numpy.typing import NDArray
 
 from pulsewire.beats.events import HOP_S, parse_event
 from pulsewire.beats.reports import Status
-from pulsewire.beats.updates import Frames
+from pulsewire.beats.updates import Frames, Updates
 from pulsewire.errors import LinkError
-from pulsewire.link.hosted import padded, run_hosted
+from pulsewire.link.hosted import run_hosted
 from pulsewire.link.session import Session
-from pulsewire.recordings.feed import Setup
-from pulsewire.targets.base import Updates
+from pulsewire.recordings.feed import Setup, padded
 from pulsewire_fw import protocol
 from pulsewire_fw.constants import EVENT_WORDS, STAGE_NAMES
 
 if TYPE_CHECKING:
-    from pulsewire.targets.reference import Trace
+    from pulsewire.reference import Trace
 
 
 class BoardTarget:
@@ -44,7 +43,7 @@ class BoardTarget:
 
     def trace(self, setup: Setup, blocks: Iterable[Frames]) -> "Trace":
         """See ``Target``."""
-        from pulsewire.targets.reference import Trace
+        from pulsewire.reference import Trace
 
         stages: dict[tuple[str, int], list[NDArray[np.int32]]] = defaultdict(list)
         events, signal, rates = [], [], []

@@ -13,6 +13,7 @@ from pulsewire.beats.events import HOP_S, later, unambiguous, untimed
 from pulsewire.beats.notebook import BeatResult
 from pulsewire.beats.rates import RateReader, ReportedRate, open_rates
 from pulsewire.beats.reports import Status
+from pulsewire.beats.updates import Updates
 from pulsewire.outputs import StrPath, check_distinct
 from pulsewire.progress import Progress
 from pulsewire.recordings import Feed, Recording, as_recording, to_feed
@@ -21,7 +22,7 @@ from pulsewire.recordings.names import without_transit
 from pulsewire.recordings.opening import Reading
 from pulsewire.recordings.simulation import Simulation, simulate
 from pulsewire.targets import Target, open_target
-from pulsewire.targets.base import Updates, tracked
+from pulsewire.targets.base import tracked
 from pulsewire_fw.constants import RATE_HZ
 
 OnBeat = Callable[[Beat], None]

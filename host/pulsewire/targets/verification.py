@@ -10,10 +10,10 @@ from pulsewire.beats.events import names_by_value
 from pulsewire.outputs import StrPath
 from pulsewire.progress import Progress
 from pulsewire.recordings import Recording, as_recording, to_feed
+from pulsewire.reference import Trace
+from pulsewire.reference.target import ReferenceTarget
 from pulsewire.targets import Target, open_target
 from pulsewire.targets.base import tracked
-from pulsewire.targets.reference import Trace
-from pulsewire.targets.reference.target import ReferenceTarget
 from pulsewire_fw import constants as c
 
 _EVENT_FIELDS = names_by_value(c, "EVENT_")

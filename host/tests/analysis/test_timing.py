@@ -12,8 +12,8 @@ from pulsewire.analysis.timing.template import estimate_periods
 from pulsewire.beats.matching import match
 from pulsewire.recordings import to_feed
 from pulsewire.recordings.simulation import EcgShape
+from pulsewire.reference.channels import Channel
 from pulsewire.scoring import Counts, compare, read_labels
-from pulsewire.targets.reference.channels import Channel
 from pulsewire_fw import constants as c
 from pulsewire_fw.tuning import ECG_TUNING
 

@@ -12,7 +12,7 @@ from pulsewire.beats.reports import Status
 from pulsewire.beats.updates import Connection, Gap, Restart, Samples
 from pulsewire.link.ports import BAUD
 from pulsewire.recordings.feed import Setup
-from pulsewire.targets.reference.target import ReferenceTarget
+from pulsewire.reference.target import ReferenceTarget
 from pulsewire_fw import framing, protocol
 from pulsewire_fw.constants import HOP, MAX_PPG, RATE_HZ
 from pulsewire_fw.interfaces import CLOCK_MASK, FAULT_LEADS_OFF

@@ -13,7 +13,7 @@ from pulsewire.cli import main
 from pulsewire.link import reconnect
 from pulsewire.link.ports import find_port
 from pulsewire.recordings.feed import Setup
-from pulsewire.targets.reference.target import ReferenceTarget
+from pulsewire.reference.target import ReferenceTarget
 
 
 def disturbed(live, leave, come_back, at_s=5):

@@ -54,7 +54,7 @@ def test_noise_is_added_at_the_stated_ratio(tool, tmp_path):
 def test_the_firmware_gets_the_amplified_counts(tool, monkeypatch):
     fed = []
     monkeypatch.setattr(
-        "pulsewire.targets.reference.target.run",
+        "pulsewire.reference.target.run",
         lambda samples, *rest, **named: fed.append(samples),
     )
     tool.variants.Amplified(10).trace(Setup(True, 1), [np.array([[7], [GAP], [-SAMPLE_MAX]])])

@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pulsewire.targets.reference import Trace
+from pulsewire.reference import Trace
 from pulsewire.targets.verification import first_difference
 from pulsewire_fw import constants as c
 

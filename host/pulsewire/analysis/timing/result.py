@@ -34,7 +34,7 @@ from pulsewire.recordings import Recording, as_recording
 from pulsewire.recordings.names import without_transit
 from pulsewire.recordings.recording import Polarity
 from pulsewire.recordings.series import Floats
-from pulsewire.targets.reference.predictor import Predictor
+from pulsewire.reference.predictor import Predictor
 from pulsewire_fw import constants as c
 from pulsewire_fw.tuning import LONGEST
 

@@ -7,9 +7,9 @@ from pulsewire.analysis.peaks import around, row_medians, summits
 from pulsewire.analysis.samples import Indices
 from pulsewire.analysis.timing.filtering import ECG_DETAILS, joined, keep_details
 from pulsewire.analysis.timing.pieces import Piece
-from pulsewire.link.hosted import padded
+from pulsewire.recordings.feed import padded
 from pulsewire.recordings.series import Floats
-from pulsewire.targets.reference.channels import Channel
+from pulsewire.reference.channels import Channel
 from pulsewire_fw.constants import GAP, RATE_HZ, SAMPLE_MAX, TICKS_PER_S
 from pulsewire_fw.tuning import ECG_TUNING
 

@@ -2,7 +2,7 @@ from array import array
 
 import numpy as np
 
-from pulsewire.targets.reference import gain as twin
+from pulsewire.reference import gain as twin
 from pulsewire_fw.stages.gain import level_of, normalise
 
 

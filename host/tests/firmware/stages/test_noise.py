@@ -11,9 +11,9 @@ from pulsewire.beats.matching import compare
 from pulsewire.link.lowpass import lowpass_taps
 from pulsewire.recordings.feed import Setup
 from pulsewire.recordings.labels import read_labels
+from pulsewire.reference import fir
+from pulsewire.reference.target import ReferenceTarget
 from pulsewire.targets import reference
-from pulsewire.targets.reference import fir
-from pulsewire.targets.reference.target import ReferenceTarget
 from pulsewire_fw.coefficients import LOWPASS, NARROW_LOWPASS
 from pulsewire_fw.constants import HOP, RATE_HZ
 from pulsewire_fw.pipeline import Pipeline

@@ -1,6 +1,6 @@
 import numpy as np
 
-from pulsewire.targets.reference.segmenter import segment
+from pulsewire.reference.segmenter import segment
 
 
 def test_the_threshold_is_the_published_one():

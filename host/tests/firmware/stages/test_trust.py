@@ -8,7 +8,7 @@ import pytest
 from scipy import signal
 
 from pulsewire import Recording, analyze, replay, simulate
-from pulsewire.targets.reference import pace as reference
+from pulsewire.reference import pace as reference
 from pulsewire_fw import constants as c
 from pulsewire_fw import tuning as t
 from pulsewire_fw.stages.pace import DISBELIEVED, Pace

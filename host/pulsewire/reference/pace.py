@@ -1,6 +1,6 @@
 """Whether a pulse's timing can be believed."""
 
-from pulsewire.targets.reference.arrays import clip
+from pulsewire.reference.arrays import clip
 from pulsewire_fw import tuning as t
 from pulsewire_fw.constants import UNKNOWN
 

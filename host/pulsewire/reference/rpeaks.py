@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from pulsewire.targets.reference.arrays import Ints, clip, gather, windows
-from pulsewire.targets.reference.bigeminy import Bigeminy
-from pulsewire.targets.reference.gain import level_of
-from pulsewire.targets.reference.selector import Candidate
-from pulsewire.targets.reference.templates import shapes_at
+from pulsewire.reference.arrays import Ints, clip, gather, windows
+from pulsewire.reference.bigeminy import Bigeminy
+from pulsewire.reference.gain import level_of
+from pulsewire.reference.selector import Candidate
+from pulsewire.reference.templates import shapes_at
 from pulsewire_fw import tuning as t
 from pulsewire_fw.constants import TICKS
 

@@ -4,7 +4,7 @@ It shares constants with the firmware, never code. Where the firmware keeps ring
 keeps whole arrays and absolute times: ticks from the first sample.
 """
 
-from pulsewire.targets.reference.pipeline import Trace, run
-from pulsewire.targets.reference.target import ReferenceTarget
+from pulsewire.reference.pipeline import Trace, run
+from pulsewire.reference.target import ReferenceTarget
 
 __all__ = ["ReferenceTarget", "Trace", "run"]

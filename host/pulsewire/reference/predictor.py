@@ -3,7 +3,7 @@
 from collections import deque
 from typing import NamedTuple
 
-from pulsewire.targets.reference.arrays import clip
+from pulsewire.reference.arrays import clip
 from pulsewire_fw import tuning as t
 from pulsewire_fw.constants import RHYTHM_EARLY, RHYTHM_LATE, RHYTHM_NORMAL, RHYTHM_UNKNOWN, UNKNOWN
 

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from operator import attrgetter
 
-from pulsewire.targets.reference.arrays import Ints, clip
-from pulsewire.targets.reference.baseline import Baseline, hop_end
-from pulsewire.targets.reference.gain import level_of
-from pulsewire.targets.reference.templates import Templates
+from pulsewire.reference.arrays import Ints, clip
+from pulsewire.reference.baseline import Baseline, hop_end
+from pulsewire.reference.gain import level_of
+from pulsewire.reference.templates import Templates
 from pulsewire_fw import tuning as t
 from pulsewire_fw.constants import HOP_TICKS
 

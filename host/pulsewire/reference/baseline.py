@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pulsewire.targets.reference.arrays import Ints, run_lengths
+from pulsewire.reference.arrays import Ints, run_lengths
 from pulsewire_fw.constants import GAP, HOP, HOP_TICKS, SAMPLE_MAX
 from pulsewire_fw.tuning import CELL, CELL_TICKS, HOP_CELLS, MAINS_REPEAT, STILL_HOPS
 

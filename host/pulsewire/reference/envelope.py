@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pulsewire.targets.reference.arrays import Ints, causal
+from pulsewire.reference.arrays import Ints, causal
 from pulsewire_fw.tuning import BAND_SPAN, CELL, ENVELOPE_WEIGHTS
 
 

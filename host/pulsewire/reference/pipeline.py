@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pulsewire.targets.reference.arrays import Ints
-from pulsewire.targets.reference.channels import Channel
-from pulsewire.targets.reference.rate import beat_rates
-from pulsewire.targets.reference.tracker import Tracker
+from pulsewire.reference.arrays import Ints
+from pulsewire.reference.channels import Channel
+from pulsewire.reference.rate import beat_rates
+from pulsewire.reference.tracker import Tracker
 from pulsewire_fw.coefficients import LOWPASS
 from pulsewire_fw.constants import AXES, EVENT_WORDS, HOP
 from pulsewire_fw.tuning import ECG_TUNING, PPG_TUNING

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pulsewire.targets.reference.arrays import Ints
+from pulsewire.reference.arrays import Ints
 from pulsewire_fw import constants as c
 from pulsewire_fw import tuning as t
 

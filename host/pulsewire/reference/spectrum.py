@@ -4,7 +4,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from pulsewire.targets.reference.arrays import Ints
+from pulsewire.reference.arrays import Ints
 from pulsewire_fw import tuning as t
 from pulsewire_fw.constants import AXES, GAP, HOP, RATE_EVERY, SAMPLE_MAX
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pulsewire.targets.reference.arrays import Flags, Ints, causal, clip
+from pulsewire.reference.arrays import Flags, Ints, causal, clip
 from pulsewire_fw import tuning as t
 from pulsewire_fw.constants import LOWPASS_HALF_TAPS
 

@@ -4,8 +4,8 @@ from operator import sub
 
 import numpy as np
 
-from pulsewire.targets.reference.arrays import Ints, gather
-from pulsewire.targets.reference.gain import normalise
+from pulsewire.reference.arrays import Ints, gather
+from pulsewire.reference.gain import normalise
 from pulsewire_fw.tuning import LIKENESS_USUAL, SHAPE_POINTS, STRAYS
 
 

@@ -6,11 +6,9 @@ import numpy as np
 
 from pulsewire.beats.events import HOP_S, parse_event
 from pulsewire.beats.reports import SIGNAL_NAMES, Status, parse_rates
-from pulsewire.beats.updates import Frames
-from pulsewire.link.hosted import padded
-from pulsewire.recordings.feed import Setup
-from pulsewire.targets.base import Updates
-from pulsewire.targets.reference.pipeline import Trace, run
+from pulsewire.beats.updates import Frames, Updates
+from pulsewire.recordings.feed import Setup, padded
+from pulsewire.reference.pipeline import Trace, run
 from pulsewire_fw.protocol import STATUS_EVERY
 
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from pulsewire.targets.reference.baseline import hop_end
+from pulsewire.reference.baseline import hop_end
 from pulsewire_fw import tuning as t
 
 

@@ -4,10 +4,10 @@ from itertools import accumulate
 
 import numpy as np
 
-from pulsewire.targets.reference.arrays import Ints, clip, run_lengths
-from pulsewire.targets.reference.baseline import Baseline
-from pulsewire.targets.reference.gain import level_of
-from pulsewire.targets.reference.selector import Candidate
+from pulsewire.reference.arrays import Ints, clip, run_lengths
+from pulsewire.reference.baseline import Baseline
+from pulsewire.reference.gain import level_of
+from pulsewire.reference.selector import Candidate
 from pulsewire_fw import constants as c
 from pulsewire_fw import tuning as t
 

@@ -4,7 +4,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from pulsewire.targets.reference.arrays import Ints
+from pulsewire.reference.arrays import Ints
 from pulsewire_fw.tuning import DRIFT_BITS, DRIFT_LIMIT, HOP_CELLS, LEAK_BITS
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pulsewire.targets.reference.arrays import Flags, Ints, clip, gather, windows
-from pulsewire.targets.reference.gain import level_of
-from pulsewire.targets.reference.selector import Candidate
-from pulsewire.targets.reference.templates import shapes_at
+from pulsewire.reference.arrays import Flags, Ints, clip, gather, windows
+from pulsewire.reference.gain import level_of
+from pulsewire.reference.selector import Candidate
+from pulsewire.reference.templates import shapes_at
 from pulsewire_fw import tuning as t
 
 _HALF = t.CELL_TICKS // 2

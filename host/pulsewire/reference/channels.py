@@ -4,21 +4,21 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from pulsewire.targets.reference import fir
-from pulsewire.targets.reference.arrays import Flags, Ints
-from pulsewire.targets.reference.arrival import Arrival, History, transit
-from pulsewire.targets.reference.baseline import Baseline, hop_end
-from pulsewire.targets.reference.clamp import clamp, without_drift
-from pulsewire.targets.reference.envelope import envelope
-from pulsewire.targets.reference.landmarks import Landmarks
-from pulsewire.targets.reference.noise import noisy_hops
-from pulsewire.targets.reference.pace import Pace
-from pulsewire.targets.reference.predictor import Predictor
-from pulsewire.targets.reference.quality import Quality
-from pulsewire.targets.reference.rpeaks import RPeaks
-from pulsewire.targets.reference.segmenter import segment
-from pulsewire.targets.reference.selector import Candidate, Selector
-from pulsewire.targets.reference.tracker import Tracker
+from pulsewire.reference import fir
+from pulsewire.reference.arrays import Flags, Ints
+from pulsewire.reference.arrival import Arrival, History, transit
+from pulsewire.reference.baseline import Baseline, hop_end
+from pulsewire.reference.clamp import clamp, without_drift
+from pulsewire.reference.envelope import envelope
+from pulsewire.reference.landmarks import Landmarks
+from pulsewire.reference.noise import noisy_hops
+from pulsewire.reference.pace import Pace
+from pulsewire.reference.predictor import Predictor
+from pulsewire.reference.quality import Quality
+from pulsewire.reference.rpeaks import RPeaks
+from pulsewire.reference.segmenter import segment
+from pulsewire.reference.selector import Candidate, Selector
+from pulsewire.reference.tracker import Tracker
 from pulsewire_fw import constants as c
 from pulsewire_fw import tuning as t
 from pulsewire_fw.coefficients import LOWPASS, NARROW_LOWPASS

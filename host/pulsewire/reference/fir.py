@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pulsewire.targets.reference.arrays import Ints, causal
+from pulsewire.reference.arrays import Ints, causal
 from pulsewire_fw.coefficients import MAINS_BOX, NOTCH_CENTRE, NOTCH_OUTER
 from pulsewire_fw.constants import LOWPASS_UNITY
 from pulsewire_fw.tuning import CELL, FIR_SHIFT, PPG_SLOPE_MAX

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from pulsewire.targets.reference import fir
-from pulsewire.targets.reference.arrays import Flags, Ints, clip, run_lengths
-from pulsewire.targets.reference.baseline import Baseline
-from pulsewire.targets.reference.gain import level_of
-from pulsewire.targets.reference.spectrum import Spectra, points
+from pulsewire.reference import fir
+from pulsewire.reference.arrays import Flags, Ints, clip, run_lengths
+from pulsewire.reference.baseline import Baseline
+from pulsewire.reference.gain import level_of
+from pulsewire.reference.spectrum import Spectra, points
 from pulsewire_fw import tuning as t
 from pulsewire_fw.constants import RATE_EVERY, TRUSTED_QUALITY
 
