@@ -1,0 +1,133 @@
+"""A recording's heartbeats, found once. Every offline figure is computed from them."""
+
+import heapq
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Unpack
+
+import numpy as np
+
+from pulsewire.analysis.timing.heights import amplitudes
+from pulsewire.analysis.timing.rows import beats_of
+from pulsewire.analysis.timing.sites import Site, pair_sites
+from pulsewire.analysis.timing.table import LANDMARKS
+from pulsewire.analysis.timing.tracks import Track, find_tracks
+from pulsewire.beats import Beat, Summary
+from pulsewire.beats.notebook import BeatResult
+from pulsewire.beats.spans import Spans
+from pulsewire.errors import InputError
+from pulsewire.outputs import StrPath, open_result, writing
+from pulsewire.progress import Progress
+from pulsewire.recordings import Recording, as_recording
+from pulsewire.recordings.names import without_transit
+from pulsewire.recordings.opening import Reading
+
+_MOST_KEPT = 20_000  # beats; any more are made again on demand, to save memory
+
+
+class Heartbeats(BeatResult):
+    """The R peaks and each PPG site's pulses, with all times on the file's clock.
+
+    Whatever follows from them is computed when it is first asked for, and kept.
+    """
+
+    def __init__(self, recording: Recording, ecg: Track | None, sites: Sequence[Site]) -> None:
+        self.recording = recording
+        self.ecg = ecg
+        self.sites = tuple(sites)
+
+    @property
+    def tracks(self) -> dict[str, Track]:
+        """Each channel's beats as arrays, by the channel's name."""
+        tracks = [self.ecg, *(site.track for site in self.sites)]
+        return {track.name: track for track in tracks if track is not None}
+
+    def track(self, channel: str) -> Track:
+        """One channel's beats as arrays."""
+        if channel not in self.tracks:
+            names = ", ".join(map(repr, self.tracks))
+            raise InputError(f"there is no channel {channel!r}, only {names}")
+        return self.tracks[channel]
+
+    @cached_property
+    def beats(self) -> list[Beat]:
+        """Every channel's beats, in time order."""
+        return list(self.iter_beats())
+
+    def iter_beats(self) -> Iterator[Beat]:
+        """The same beats one at a time, which saves memory on a long recording."""
+        channels, r_s = [], np.zeros(0)
+        if self.ecg is not None:
+            r_s, unknown = self.ecg.time_s, np.full(len(self.ecg), np.nan)
+            channels.append(beats_of(self.ecg, unknown, unknown, unknown, unknown))
+        beside_first = without_transit([site.track.name for site in self.sites])
+        for site, channel in zip(self.sites, self.recording.ppg, strict=True):
+            pat_ms = 1000 * (site.track.time_s - site.r.pick(r_s))
+            ptt_ms = 1000 * (site.track.time_s - site.first.pick(self.sites[0].track.time_s))
+            ptt_ms[:] = np.nan if channel.name in beside_first else ptt_ms
+            times_s = np.array([site.track.foot_s, site.track.peak_s]) - self.recording.start_s
+            heights = amplitudes(channel, *times_s)
+            channels.append(beats_of(site.track, pat_ms, ptt_ms, site.r.ambiguous, heights))
+        return heapq.merge(*channels, key=lambda beat: beat.time_s)
+
+    @cached_property
+    def summary(self) -> Summary:
+        """Each channel's figures over the whole recording."""
+        recording, tracks = self.recording, self.tracks
+        summary = Summary(list(tracks), self.ecg is not None)
+        summary.note_jumps(recording.jumps, recording.duration_s, recording.start_s)
+        for name, track in tracks.items():
+            summary.channels[name].states.update(track.states)
+        few = sum(map(len, tracks.values())) < _MOST_KEPT
+        for beat in self.beats if few else self.iter_beats():
+            summary.add(beat)
+        return summary
+
+    def spans(self, channel: str) -> Spans:
+        """One channel's intervals and figures, over any span of time."""
+        self.track(channel)
+        return Spans([beat for beat in self.beats if beat.channel == channel])
+
+    def save_intervals(self, path: StrPath, channel: str | None = None) -> tuple[str, int]:
+        """Write normal intervals as Kubios reads them, one a line in ms; say whose, and how many.
+
+        They are those of the first channel that has any, unless another is named.
+        """
+        for name in [channel] if channel else self.tracks:
+            intervals = self.spans(name).intervals(-math.inf, math.inf)
+            if lines := [f"{one.ms:.2f}\n" for one in intervals if one.normal]:
+                with open_result(path, self.recording.files) as file, writing(path):
+                    file.writelines(lines)
+                return name, len(lines)
+        raise InputError("there is no normal interval to write")
+
+
+def _later(track: Track, seconds: float) -> Track:
+    names = LANDMARKS.values()
+    return replace(track, **{name: getattr(track, name) + seconds for name in names})
+
+
+def heartbeats_of(
+    source: Heartbeats | Recording | StrPath | None = None,
+    progress: Progress | None = None,
+    **reading: Unpack[Reading],
+) -> Heartbeats:
+    """Find a recording's heartbeats, unless the source is a result that already holds them.
+
+    Raises
+    ------
+    InputError
+        If the recording is too short, or every channel is flat or noise.
+    """
+    if isinstance(source, Heartbeats):
+        as_recording(source.recording, **reading)  # refuses reading options
+        return source
+    recording = as_recording(source, **reading)
+    tracks = [_later(track, recording.start_s) for track in find_tracks(recording, progress)]
+    ecg = tracks[0] if recording.ecg else None
+    sites = pair_sites(ecg, tracks[ecg is not None :])
+    if recording.wired:
+        sites = [site.unambiguous() for site in sites]
+    return Heartbeats(recording, ecg, sites)
