@@ -4,6 +4,7 @@ import argparse
 import io
 import os
 import sys
+import textwrap
 from collections.abc import Sequence
 
 from pulsewire.cli import (
@@ -33,28 +34,12 @@ from pulsewire.cli.stopping import tidy_exit
 from pulsewire.errors import PulsewireError
 from pulsewire_fw import VERSION
 
-_COMMANDS = (
-    demo,
-    replay,
-    verify,
-    score,
-    analyze,
-    segment,
-    identify,
-    ensemble,
-    denoise,
-    mask,
-    report,
-    convert,
-    simulate,
-    boards,
-    flash,
-    stream,
-    view,
-    doctor,
-    calibrate,
-    bench,
-)
+_JOBS = {
+    "a board": (boards, flash, stream, view, doctor, calibrate),
+    "a recording": (analyze, report, replay, convert, simulate),
+    "pulse shape": (ensemble, identify, denoise, mask, segment),
+    "checking": (demo, verify, score, bench),
+}
 _INTERRUPTED = 130  # as a shell reports Ctrl-C
 
 
@@ -62,13 +47,26 @@ def build_parser() -> argparse.ArgumentParser:
     """The parser of the whole command line."""
     parser = argparse.ArgumentParser(
         prog="pulsewire",
+        usage="%(prog)s [-h] [--version] COMMAND ...",
         description="Heartbeats and pulse arrival time from ECG and PPG. Not a medical device.",
-        epilog="Start with `pulsewire demo`. Each command has its own --help, with examples.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"pulsewire {VERSION}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in _COMMANDS:
-        command.add_parser(commands).set_defaults(run=command.run)
+    commands = parser.add_subparsers(
+        prog=parser.prog, metavar="COMMAND", required=True, help=argparse.SUPPRESS
+    )
+    lines = []
+    for job, members in _JOBS.items():
+        lines.append(f"{job}:")
+        for command in members:
+            one = command.add_parser(commands)
+            one.set_defaults(run=command.run)
+            name = f"  {one.prog.partition(' ')[2]:<11}"
+            text = one.description or ""
+            lines.append(textwrap.fill(text, 80, initial_indent=name, subsequent_indent=" " * 13))
+        lines.append("")
+    lines.append("Start with `pulsewire demo`. Each command has its own --help, with examples.")
+    parser.epilog = "\n".join(lines)
     return parser
 
 

@@ -1,6 +1,7 @@
 import csv
 import io
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -14,7 +15,7 @@ import pytest
 import serial
 
 import pulsewire
-from pulsewire.cli import main
+from pulsewire.cli import build_parser, main
 from pulsewire.recordings import to_feed
 from pulsewire.targets.python_port import PythonPort
 from pulsewire_fw.constants import HOP
@@ -192,3 +193,14 @@ def test_help_has_examples_and_needs_no_numpy():
 
 def test_every_public_name_resolves():
     assert [getattr(pulsewire, name).__name__ for name in pulsewire.__all__] == pulsewire.__all__
+
+
+def test_the_help_groups_every_command_by_job():
+    parser = build_parser()
+    groups = dict(re.findall(r"^(\w[\w ]*):\n((?:  .*\n)+)", parser.format_help(), re.MULTILINE))
+    del groups["options"]
+    listed = {job: re.findall(r"^  (\w+)", text, re.MULTILINE) for job, text in groups.items()}
+    assert list(listed) == ["a board", "a recording", "pulse shape", "checking"]
+    assert "flash" in listed["a board"] and "identify" in listed["pulse shape"]
+    every = parser._subparsers._group_actions[0].choices
+    assert sorted(name for names in listed.values() for name in names) == sorted(every)
