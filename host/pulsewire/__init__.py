@@ -1,11 +1,13 @@
 """Heartbeats from ECG and PPG, through the pulsewire firmware."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from pulsewire import _moved
+from pulsewire import _moved, plotting
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from pulsewire.analysis.ensemble import ensemble_average
     from pulsewire.analysis.model import identify
     from pulsewire.analysis.pulses import find_pulses
@@ -103,6 +105,13 @@ _HOMES = {
 }
 
 
+def _draw(result: object, **options: Any) -> "Figure":
+    from pulsewire.views.notebook import plot
+
+    return plot(result, **options)
+
+
+plotting.Plottable._drawer = _draw
 _moved.install()
 
 

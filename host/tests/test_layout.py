@@ -1,6 +1,7 @@
 """The host package's rooms, and the direction of the imports between them."""
 
 import ast
+import re
 import subprocess
 import sys
 from graphlib import TopologicalSorter
@@ -12,8 +13,8 @@ from pulsewire._moved import MOVED
 PACKAGE = Path(pulsewire.__file__).parent
 # Each may use only those before it.
 ROOMS = (
-    "errors progress outputs beats recordings reference analysis link board targets scoring "
-    "views cli"
+    "errors progress outputs plotting beats recordings reference analysis link board targets "
+    "scoring views cli"
 )
 
 
@@ -57,6 +58,23 @@ def test_each_room_imports_only_those_before_it():
         or order.index(other.split(".")[0]) > order.index(name.split(".")[0])
     ]
     assert wrong == []
+
+
+def test_no_room_imports_by_name():
+    """Only the package's own root may, which stands above every room."""
+    by_name = re.compile(r"""(import_module|__import__)\(\s*f?["']pulsewire\b(?!_)""")
+    assert [name for name, path in MODULES.items() if by_name.search(path.read_text("utf-8"))] == []
+
+
+def test_the_offline_methods_load_nothing_of_boards_and_links():
+    code = """
+import sys, pulsewire
+pulsewire.identify(pulsewire.analyze(pulsewire.simulate(12).recording).recording)
+rooms = {name.split(".")[1] for name in sys.modules if name.startswith("pulsewire.")}
+print(sorted(rooms & {"link", "board", "targets"}), "serial" in sys.modules)
+"""
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert result.stdout == "[] False\n", result.stderr
 
 
 def test_no_modules_import_each_other_in_a_circle():

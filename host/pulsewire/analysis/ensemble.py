@@ -12,8 +12,8 @@ from pulsewire.analysis.contour import Wave, find_waves
 from pulsewire.analysis.pulses import MIN_PULSES, Pulses, find_pulses, levelled
 from pulsewire.analysis.samples import Flags, smoothed
 from pulsewire.analysis.scatter import Scatter
-from pulsewire.beats.notebook import drawn
 from pulsewire.errors import InputError
+from pulsewire.plotting import Plottable
 from pulsewire.recordings.series import Floats
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ _NO_REFLECTION = "the averaged pulse falls without a second peak or a shoulder"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Ensemble:
+class Ensemble(Plottable):
     """Aligned pulses and their average. Heights are in the PPG's unit, above the feet."""
 
     fs: float
@@ -57,7 +57,7 @@ class Ensemble:
 
     def plot(self) -> "Figure":
         """The aligned pulses with their average, and the scatter plots that chose them."""
-        return drawn(self)
+        return self._drawn()
 
     @property
     def time_s(self) -> Floats:

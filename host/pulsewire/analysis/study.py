@@ -13,9 +13,10 @@ import numpy as np
 from pulsewire.analysis.cohort import Failure, Source, check_options, gather, pool, run_all
 from pulsewire.analysis.timing import Analysis, analyze
 from pulsewire.beats.intervals import FEWEST_FOR_VARIABILITY
-from pulsewire.beats.notebook import drawn, frame
+from pulsewire.beats.notebook import frame
 from pulsewire.beats.spans import FIGURES
 from pulsewire.outputs import StrPath, dump_table, open_result
+from pulsewire.plotting import Plottable
 from pulsewire.progress import Progress, unwatched
 from pulsewire.recordings import Recording
 from pulsewire.recordings.conditions import (
@@ -43,7 +44,7 @@ Row = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Study:
+class Study(Plottable):
     """The rows of SUMMARY.csv. A recording that failed has one row, whose ``error`` says why."""
 
     rows: tuple[Row, ...]
@@ -65,7 +66,7 @@ class Study:
 
     def plot(self, *columns: str) -> "Figure":
         """Figures across the conditions, with a line a record; by default the rate and RMSSD."""
-        return drawn(self, columns=columns or ("rate_bpm", "rmssd_ms"))
+        return self._drawn(columns=columns or ("rate_bpm", "rmssd_ms"))
 
     def write(self, file: TextIO, name: StrPath = "the summary") -> None:
         """Write SUMMARY.csv to an open file."""

@@ -1,22 +1,16 @@
 """What results share so that they suit a notebook."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from pulsewire.beats.table import COLUMNS
+from pulsewire.plotting import Plottable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
 _NUMBERS = ("_s", "_ms", "_ms2", "_bpm", "_percent", "amplitude", "pnn50", "lf_hf")
-
-
-def drawn(result: object, **options: Any) -> "Figure":
-    """A result's figure. This is the one place where an earlier room calls on `views`."""
-    figure: Figure = import_module("pulsewire.views.notebook").plot(result, **options)
-    return figure
 
 
 def frame(rows: Iterable[Mapping[str, object]], columns: Sequence[str]) -> "DataFrame":
@@ -28,7 +22,7 @@ def frame(rows: Iterable[Mapping[str, object]], columns: Sequence[str]) -> "Data
     return table.astype({name: float for name in kept if name.endswith(_NUMBERS)})
 
 
-class BeatResult:
+class BeatResult(Plottable):
     """Gives a result that has a ``summary`` and ``beats`` its table, figures and short repr."""
 
     def __repr__(self) -> str:
@@ -50,4 +44,4 @@ class BeatResult:
 
     def plot(self, kind: str = "signals", start_s: float | None = None) -> "Figure":
         """Ten seconds of ``signals`` with their beats, or ``rate``, ``delays`` or ``quality``."""
-        return drawn(self, kind=kind, start_s=start_s)
+        return self._drawn(kind=kind, start_s=start_s)

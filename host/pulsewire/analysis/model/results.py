@@ -12,9 +12,10 @@ from pulsewire.analysis.model.forms import Json
 from pulsewire.analysis.model.orders import OrderFit, OrderTest
 from pulsewire.analysis.model.pulse import PulseModel
 from pulsewire.analysis.model.uncertainty import Interval, undetermined
-from pulsewire.beats.notebook import drawn, frame
+from pulsewire.beats.notebook import frame
 from pulsewire.errors import InputError
 from pulsewire.outputs import StrPath, open_result, writing
+from pulsewire.plotting import Plottable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -114,7 +115,7 @@ class RecordModels:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Identification:
+class Identification(Plottable):
     """What `identify` found: a record for each recording, in the order given."""
 
     records: tuple[RecordModels, ...]
@@ -147,7 +148,7 @@ class Identification:
         self, kind: str = "model", record: str | None = None, channel: str | None = None
     ) -> "Figure":
         """The averaged pulse's ``model`` or the poles' ``trend``, of the first PPG that matches."""
-        return drawn(self, kind=kind, record=record, channel=channel)
+        return self._drawn(kind=kind, record=record, channel=channel)
 
     def write(self, file: TextIO) -> None:
         """Write MODEL.json, a beat to a line, so that a day's beats are never all text at once."""
