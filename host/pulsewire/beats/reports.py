@@ -29,7 +29,7 @@ class Decoded(Protocol):
 
 
 @dataclass(frozen=True)
-class Channel:
+class AnnouncedChannel:
     """One of a board's channels. ``rails`` are its converter's lowest and highest samples."""
 
     name: str
@@ -52,7 +52,7 @@ class Hello:
     hop_frames: int
     hops: int
     feed_words: int
-    channels: tuple[Channel, ...]
+    channels: tuple[AnnouncedChannel, ...]
     has_motion: bool = False  # an accelerometer
     crashes: int = 0  # exceptions in a row, after each of which the firmware started again
     last_crash: str = ""  # the last cause that the board kept, perhaps from before those
@@ -76,7 +76,7 @@ class Hello:
             fallback = "ECG" if is_ecg else f"PPG{index + 1 - fields['has_ecg']}"
             name = names[index] if index < len(names) and names[index] else fallback
             delay_ms = 1000 * delay / constants.TICKS_PER_S
-            channels.append(Channel(name, is_ecg, delay_ms, (low, high)))
+            channels.append(AnnouncedChannel(name, is_ecg, delay_ms, (low, high)))
         return cls(
             message.version,
             version,
@@ -166,3 +166,6 @@ class Status:
         if self.motion_faults:
             parts.append(f"{MOTION_NAME} {self.motion_state}")
         return "; ".join(parts)
+
+
+Channel = AnnouncedChannel  # its name in earlier releases

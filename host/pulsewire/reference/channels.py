@@ -24,7 +24,7 @@ from pulsewire_fw import tuning as t
 from pulsewire_fw.coefficients import LOWPASS, NARROW_LOWPASS
 
 
-class Channel:
+class ChannelStages:
     """A channel's stage outputs, its events as [hop, *event] rows, and its beats."""
 
     def __init__(self, samples: Ints, number: int, delay: int) -> None:
@@ -136,7 +136,7 @@ class Channel:
         self,
         tuning: tuple[int, ...],
         taps: Sequence[int],
-        ecg: "Channel | None",
+        ecg: "ChannelStages | None",
         first_site: History | None,
     ) -> None:
         """Treat the channel as a PPG; ``first_site`` is None if it is the first itself."""
@@ -178,3 +178,6 @@ class Channel:
             return bool(ecg and ecg.signal[hop] == c.SIGNAL_GOOD and arrival.is_adrift())
 
         self._follow(c.KIND_PULSE, selector, finder, first_site, complete, prepare, noisy)
+
+
+Channel = ChannelStages  # its name in earlier releases

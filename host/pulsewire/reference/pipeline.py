@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pulsewire.reference.arrays import Ints
-from pulsewire.reference.channels import Channel
+from pulsewire.reference.channels import ChannelStages
 from pulsewire.reference.rate import beat_rates
 from pulsewire.reference.tracker import Tracker
 from pulsewire_fw.coefficients import LOWPASS
@@ -49,7 +49,7 @@ def run(
     stages, events, signal, rates = {}, [], [], []
     for number in range(samples.shape[1] - AXES * has_motion):
         delay = int(delays[number]) if delays is not None else 0
-        channel = Channel(samples[:, number].astype(np.int64), number, delay)
+        channel = ChannelStages(samples[:, number].astype(np.int64), number, delay)
         if has_ecg and number == 0:
             channel.find_r_peaks(ecg_tuning)
             ecg = channel

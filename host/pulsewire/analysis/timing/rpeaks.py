@@ -9,7 +9,7 @@ from pulsewire.analysis.timing.filtering import ECG_DETAILS, joined, keep_detail
 from pulsewire.analysis.timing.pieces import Piece
 from pulsewire.recordings.feed import padded
 from pulsewire.recordings.series import Floats
-from pulsewire.reference.channels import Channel
+from pulsewire.reference.channels import ChannelStages
 from pulsewire_fw.constants import GAP, RATE_HZ, SAMPLE_MAX, TICKS_PER_S
 from pulsewire_fw.tuning import ECG_TUNING
 
@@ -31,7 +31,7 @@ def _detect(values: Floats) -> Floats:
     """Rows of place and quality."""
     counts = np.nan_to_num(np.rint(values).clip(-SAMPLE_MAX, SAMPLE_MAX), nan=GAP)
     frames = np.concatenate(list(padded([counts.astype(np.int32)[:, None]], 1)))
-    beats = Channel(frames[:, 0].astype(np.int64), 0, 0).r_peaks_alone(ECG_TUNING)
+    beats = ChannelStages(frames[:, 0].astype(np.int64), 0, 0).r_peaks_alone(ECG_TUNING)
     ticks, quality = np.array(list(beats), np.float64).reshape(-1, 2).T
     return np.column_stack([ticks / TICKS_PER_S * RATE_HZ, quality])
 

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 from numpy.typing import NDArray
 
-from pulsewire.beats.reports import Channel
+from pulsewire.beats.reports import AnnouncedChannel
 from pulsewire.board.diagnosis.findings import Finding
 from pulsewire_fw.constants import COUNTS_PER_G, GAP, RATE_HZ
 
@@ -37,7 +37,11 @@ def find_hum(samples: NDArray[np.int32]) -> tuple[int, float]:
 
 
 def examine(
-    channel: Channel, samples: NDArray[np.int32], faults: Counter[str], reports: int, trusted: int
+    channel: AnnouncedChannel,
+    samples: NDArray[np.int32],
+    faults: Counter[str],
+    reports: int,
+    trusted: int,
 ) -> list[Finding]:
     """``faults`` counts each fault over ``reports`` status messages; ``trusted`` counts beats."""
 
