@@ -12,7 +12,7 @@ from pulsewire.analysis.timing.template import estimate_periods
 from pulsewire.beats.matching import match
 from pulsewire.recordings import to_feed
 from pulsewire.recordings.simulation import EcgShape
-from pulsewire.reference.channels import Channel
+from pulsewire.reference.channels import ChannelStages
 from pulsewire.scoring import Counts, compare, read_labels
 from pulsewire_fw import constants as c
 from pulsewire_fw.tuning import ECG_TUNING
@@ -243,7 +243,7 @@ def test_the_windows_of_a_batch_do_not_affect_one_another(monkeypatch):
 def test_the_r_peaks_alone_are_those_of_the_whole_reference():
     wearer = simulate(64, premature=0.2, noise=0.2)
     counts = to_feed(wearer.recording).samples()[:, 0].astype(np.int64)
-    whole = Channel(counts, 0, 0)
+    whole = ChannelStages(counts, 0, 0)
     whole.find_r_peaks(ECG_TUNING)
     wanted = [
         ((hop + 1) * c.HOP_TICKS - event[c.EVENT_AGE], event[c.EVENT_QUALITY])
@@ -251,7 +251,7 @@ def test_the_r_peaks_alone_are_those_of_the_whole_reference():
         if event[c.EVENT_KIND] == c.KIND_R
     ]
     assert len(wanted) > 60
-    assert list(Channel(counts, 0, 0).r_peaks_alone(ECG_TUNING)) == wanted
+    assert list(ChannelStages(counts, 0, 0).r_peaks_alone(ECG_TUNING)) == wanted
 
 
 def test_a_steady_pulse_buried_in_noise_is_found_but_not_trusted():
