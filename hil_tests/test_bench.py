@@ -11,13 +11,13 @@ from pulsewire.targets.benchmark.stopwatch import STAGES
 
 
 @pytest.mark.parametrize(
-    ("target", "profile", "budget"),
+    ("board", "profile", "budget"),
     [("rp2040", "pico", 5500), ("rp2040", "pico-max30102", 8500), ("pico-w", "pico-w-ble", 8000)],
 )
-def test_a_pico_keeps_its_budget(pytestconfig, skip_slow, target, profile, budget):
-    require_runtime(pytestconfig, target)
+def test_a_pico_keeps_its_budget(pytestconfig, skip_slow, board, profile, budget):
+    require_runtime(pytestconfig, board)
     skip_slow(profile != "pico")
-    assert 1000 < bench(target, profile, stages=False).cycles_per_frame <= budget
+    assert 1000 < bench(board, profile, stages=False).cycles_per_frame <= budget
 
 
 # These runs are short, and so cost up to a tenth more a frame than the benchmark's own 10.24 s.

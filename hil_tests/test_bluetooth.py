@@ -232,6 +232,7 @@ def test_a_watch_that_answers_nothing_goes_on_getting_its_rate(pico, client, lon
     assert heard[-1].heart_rate > 40
 
 
+@slow
 def test_nothing_is_notified_while_the_controller_is_full_and_it_is_soon_refilled(pico, client):
     """The stack would keep each on the heap, and send it as soon as there was room."""
     client.connect()
@@ -419,6 +420,7 @@ def test_a_client_can_change_nothing_whatever_it_writes(session, pico, client):
     assert bytes(pico.chip.flash) == flash
 
 
+@slow
 def test_a_deliberate_allocation_while_connected_is_caught_and_the_radio_can_start_again(
     emulated, long
 ):

@@ -100,7 +100,8 @@ def test_three_pins_keep_their_places(pytestconfig, skip_slow, tmp_path):
     assert_counted(*sample(pytestconfig, "rp2040", profile, 3, maker), 6)
 
 
-def test_readings_within_one_hop_cannot_hide_each_other(pytestconfig):
+def test_readings_within_one_hop_cannot_hide_each_other(pytestconfig, skip_slow):
+    skip_slow()
     maker = MAKER.format(adc=BATTERY, readings=1, period_us=50_310)
     kept, lost = sample(pytestconfig, "rp2040", load_profile("pico"), 1.2, maker)
     assert not kept.any() and lost >= RATE_HZ

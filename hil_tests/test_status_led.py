@@ -63,7 +63,7 @@ def test_each_heartbeat_flashes_once_and_no_contact_blinks_slowly(pytestconfig, 
 )
 def test_only_the_chosen_pin_is_driven(pytestconfig, skip_slow, board, status_led, driven):
     """The first case is the profile of a Pico on a Pico W, whose GPIO25 belongs to the radio."""
-    skip_slow(status_led != "board")
+    skip_slow(board == "pico-w" or status_led != "board")
     require_runtime(pytestconfig, board)
     from pulsewire.targets.emulator.pico import Pico
 
