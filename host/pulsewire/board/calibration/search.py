@@ -2,8 +2,9 @@
 
 from array import array
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from pulsewire.recordings import Recording, to_feed
 from pulsewire_fw import protocol
 from pulsewire_fw.constants import GAP, RATE_HZ
 from pulsewire_fw.upkeep.capture import STRETCH_FRAMES, Stretch
-from pulsewire_fw.upkeep.noise_band import MIN_CHANGES, PAIRS, PER_HZ, Search
+from pulsewire_fw.upkeep.noise_band import MIN_CHANGES, PAIRS, PER_HZ, Search, residue_taps
 
 STRETCH_S = STRETCH_FRAMES / RATE_HZ
 RANDOM_SHARE = MIN_CHANGES / PAIRS  # a residue with at least this share of sign changes is random
@@ -86,19 +87,45 @@ class NoiseBand:
         )
 
 
+@cache
+def _taps(cutoff: int) -> tuple[NDArray[np.float64], int]:
+    taps, unity = residue_taps(cutoff)
+    return np.array(taps, float), unity
+
+
+class _HostSearch(Search):
+    """Keeps the taps of each cut-off, for which a board has no room."""
+
+    def _residue(self, cutoff: int) -> "array[int]":
+        taps, unity = _taps(cutoff)
+        sums = np.convolve(self._steps, taps, "valid")
+        return array("h", np.floor(sums / unity).astype(np.int16).tobytes())
+
+
 def search_stretch(counts: NDArray[np.int32], numpy: object = np) -> NoiseBand:
     """Search the first STRETCH_FRAMES of one channel as a board has it: counts at 250 Hz."""
     if len(counts) < STRETCH_FRAMES:
         return _too_short(len(counts))
+    return NoiseBand.from_steps(list(_steps(counts, numpy)))
+
+
+def _steps(counts: NDArray[np.int32], numpy: object = np) -> Iterator[Step]:
     stretch = Stretch()
     stretch.add(array("i", counts[:STRETCH_FRAMES].tolist()), 0, 1, STRETCH_FRAMES)
-    search = Search(numpy, stretch)
-    steps = []
+    search = (_HostSearch if numpy is np else Search)(numpy, stretch)
     while True:
-        steps.append(Step(*(getattr(search, name) for name in Step._fields)))
+        yield Step(*(getattr(search, name) for name in Step._fields))
         if search.found != protocol.FOUND_NOT_YET:
-            return NoiseBand.from_steps(steps)
+            return
         search.step()
+
+
+def _edge_only(counts: NDArray[np.int32]) -> NoiseBand:
+    """A stretch's edge or problem. The steps below the edge change neither, and are left out."""
+    for step in _steps(counts):
+        if step.cutoff < step.edge:
+            return NoiseBand.from_steps([step._replace(found=protocol.FOUND_BAND)])
+    return NoiseBand.from_steps([step])
 
 
 def calibrate_recording(recording: Recording) -> dict[str, NoiseBand]:
@@ -118,12 +145,14 @@ def calibrate_recording(recording: Recording) -> dict[str, NoiseBand]:
             block[:, 0] for block in replace(feed, channels=(channel,)).blocks()
         )
         picks = np.linspace(0, len(starts) - 1, min(len(starts), _MAX_STRETCHES)).round()
-        results = []
-        for start in [starts[int(pick)] for pick in picks] or [0]:
-            band = search_stretch(channel.counts(start, start + STRETCH_FRAMES))
-            start_s = start / RATE_HZ
-            results.append(replace(band, start_s=start_s + whole.cuts.removed_s(start_s)))
-        bands[channel.name] = _median(results)
+        picked = [starts[int(pick)] for pick in picks] or [0]
+        stretches = {at / RATE_HZ: channel.counts(at, at + STRETCH_FRAMES) for at in picked}
+        median = _median([replace(_edge_only(one), start_s=at) for at, one in stretches.items()])
+        bands[channel.name] = replace(
+            search_stretch(stretches[median.start_s]),
+            start_s=median.start_s + whole.cuts.removed_s(median.start_s),
+            stretch_edges_hz=median.stretch_edges_hz,
+        )
     return bands
 
 
