@@ -1,6 +1,7 @@
 """Figures of the firmware's beats."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -76,10 +77,14 @@ def signals(tracks: Tracks, start_s: float, title: str, origin_s: float = 0.0) -
 
 
 def _mark(axes: Axes, beats: Sequence[Beat], time_s: Floats, values: Floats) -> None:
-    for beat in beats:
-        if beat.next_from_s is not None and beat.next_to_s is not None:
-            window = beat.next_from_s, beat.next_to_s
-            axes.axvspan(*window, color=SKY, alpha=0.25, linewidth=0, label="predicted window")
+    if windows := [
+        (beat.next_from_s, beat.next_to_s - beat.next_from_s)
+        for beat in beats
+        if beat.next_from_s is not None and beat.next_to_s is not None
+    ]:
+        look: dict[str, Any] = {"color": SKY, "alpha": 0.25, "linewidth": 0}
+        across = axes.get_xaxis_transform()
+        axes.broken_barh(windows, (0, 1), transform=across, label="predicted window", **look)
     kinds: dict[str, tuple[str, str, Callable[[Beat], bool]]] = {
         "beat": ("o", BLUE, lambda b: b.trusted and b.rhythm not in ("early", "late")),
         "early": ("<", RED, lambda b: b.trusted and b.rhythm == "early"),

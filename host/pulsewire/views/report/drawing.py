@@ -1,6 +1,7 @@
 """What all the report's figures share. No series is told from another by colour alone."""
 
 import io
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import offset_copy
 
 from pulsewire.beats.summary import printable
 from pulsewire.recordings import Channel
@@ -26,7 +28,11 @@ INK, GREY = "#222222", "#999999"
 _COLOURS = (INK, BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY, "#664400")
 _MARKERS = "os^vDPX<>"
 _WIDTH_IN = 10.0
+_DIGIT_IN, _LINE_IN = 0.085, 0.21  # a digit's width, and a line's height with its spacing
 _STYLE: Any = {
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+    "axes.titley": 1.0,  # or else Matplotlib measures every tick to place a title
     "text.parse_math": False,  # a channel's name is text, whatever signs it holds
     "svg.fonttype": "none",
     "svg.hashsalt": "pulsewire",
@@ -70,6 +76,10 @@ def dots(number: int, count: int) -> dict[str, Any]:
     return {**look, "markersize": 3.5 if count < 300 else 2, "mew": 0, "rasterized": count > 300}
 
 
+def _legend_columns(entries: int) -> int:
+    return entries if entries <= 6 else 4
+
+
 def legend(figure: Figure, marker_scale: float = 1.0) -> None:
     """One legend for the whole figure, below it, with each label once."""
     entries = {
@@ -78,12 +88,11 @@ def legend(figure: Figure, marker_scale: float = 1.0) -> None:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if entries:
-        columns = len(entries) if len(entries) <= 6 else 4
         figure.legend(
             entries.values(),
             entries,
             loc="outside lower center",
-            ncols=columns,
+            ncols=_legend_columns(len(entries)),
             markerscale=marker_scale,
         )
 
@@ -101,8 +110,41 @@ def axis_label(channel: Channel) -> str:
     )
 
 
+def _lay_out(figure: Figure) -> None:
+    """Set the margins by counting digits and lines.
+
+    Matplotlib's own layout draws the figure once more to measure it, which doubles its cost.
+    """
+    figure.set_layout_engine(None)
+    ticks = (
+        axes.yaxis.get_major_formatter().format_ticks(list(axes.yaxis.get_majorticklocs()))
+        for axes in figure.axes
+    )
+    digits_in = _DIGIT_IN * (2 + max(len(tick) for some in ticks for tick in some))
+    for axes in figure.axes:
+        beside = offset_copy(axes.transAxes, figure, x=-digits_in)
+        axes.yaxis.set_label_coords(0, 0.5, beside)
+        axes.xaxis.set_label_coords(0.5, 0, offset_copy(axes.transAxes, figure, y=-1.3 * _LINE_IN))
+    entries = sum(len(one.texts) for one in figure.legends)
+    lines = math.ceil(entries / _legend_columns(entries)) if entries else 0
+    grid = figure.axes[0].get_gridspec()
+    rows, columns = grid.get_geometry() if grid else (1, 1)
+    width_in, height_in = figure.get_size_inches()
+    left_in, bottom_in, edge_in = digits_in + _LINE_IN, (2.8 + lines) * _LINE_IN, 1.2 * _LINE_IN
+    gap_in = left_in + _DIGIT_IN
+    figure.subplots_adjust(
+        left=left_in / width_in,
+        right=1 - edge_in / width_in,
+        bottom=bottom_in / height_in,
+        top=1 - edge_in / height_in,
+        wspace=columns * gap_in / (width_in - left_in - edge_in - (columns - 1) * gap_in),
+        hspace=rows * _LINE_IN / (height_in - bottom_in - edge_in - (rows - 1) * _LINE_IN),
+    )
+
+
 def to_svg(figure: Figure) -> bytes:
     """The figure as an SVG file."""
+    _lay_out(figure)
     output = io.BytesIO()
     figure.savefig(output, format="svg", dpi=170, metadata={"Date": None, "Creator": None})
     return output.getvalue()

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from pulsewire.analysis.ensemble import Ensemble
@@ -66,8 +67,9 @@ def ensemble(found: Ensemble, unit: str) -> Figure:
         ("accepted pulse", found.accepted, {"color": SKY, "alpha": 0.5}),
     )
     for label, chosen, look in sorts:
-        for row in _some(found.pulses[chosen]):
-            waves.plot(time_ms, row, linewidth=0.7, label=label, rasterized=True, **look)
+        if rows := [np.column_stack([time_ms, row]) for row in _some(found.pulses[chosen])]:
+            lines = LineCollection(rows, linewidth=0.7, label=label, rasterized=True, **look)
+            waves.add_collection(lines)
     waves.plot(time_ms, found.average, color=INK, linewidth=2, label="average")
     for label, wave, marker in (("direct", found.direct, "v"), ("reflected", found.reflected, "D")):
         if wave:
