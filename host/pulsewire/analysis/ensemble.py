@@ -1,7 +1,7 @@
 """The coherent average of a PPG's pulses, without those that movement has spoiled."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +12,7 @@ from pulsewire.analysis.contour import Wave, find_waves
 from pulsewire.analysis.pulses import MIN_PULSES, Pulses, find_pulses, levelled
 from pulsewire.analysis.samples import Flags, smoothed
 from pulsewire.analysis.scatter import Scatter
+from pulsewire.analysis.timing.heartbeats import Heartbeats
 from pulsewire.errors import InputError
 from pulsewire.plotting import Plottable
 from pulsewire.recordings.series import Floats
@@ -37,11 +38,12 @@ class Ensemble(Plottable):
     average: Floats  # the mean of the accepted rows, foot to foot; both ends are 0
     pulses: Floats  # an aligned row for every pulse, the rejected ones too
     accepted: Flags
-    start_s: Floats  # the time in the recording of each row's first sample
+    start_s: Floats  # the time of each row's first sample: its foot, moved by the alignment
     minima: Scatter
     maxima: Scatter
     direct: Wave
     reflected: Wave | None
+    foot_s: Floats = field(default_factory=lambda: np.zeros(0))  # of each row, as in BEATS.csv
 
     def __repr__(self) -> str:
         kept = f"{self.accepted.sum()} of {len(self.accepted)} pulses"
@@ -107,6 +109,17 @@ def ensemble_average(
     return average_pulses(find_pulses(ppg, fs), ellipse_size=ellipse_size)
 
 
+def ensemble_of(
+    heartbeats: Heartbeats,
+    channel: str,
+    start_s: float = -math.inf,
+    end_s: float = math.inf,
+    ellipse_size: float | None = ELLIPSE_SIZE,
+) -> Ensemble:
+    """The average of one PPG's pulses between two times on the file's clock."""
+    return average_pulses(heartbeats.pulses(channel, start_s, end_s), ellipse_size=ellipse_size)
+
+
 def average_pulses(pulses: Pulses, *, ellipse_size: float | None = ELLIPSE_SIZE) -> Ensemble:
     """As ``ensemble_average``, for pulses that ``find_pulses`` has already cut."""
     accepted, minima, maxima, smooth = sort_pulses(pulses, ellipse_size)
@@ -117,9 +130,9 @@ def average_pulses(pulses: Pulses, *, ellipse_size: float | None = ELLIPSE_SIZE)
     rows[:, [0, -1]] -= rows[accepted][:, [0, -1]].mean(axis=0)
     average = rows[accepted].mean(axis=0)
     average[[0, -1]] = 0
-    start_s = (pulses.start + shifts) / pulses.fs
-    waves = find_waves(average, pulses.fs)
-    return Ensemble(pulses.fs, average, rows, accepted, start_s, minima, maxima, *waves)
+    start_s = pulses.clock.to_file((pulses.start + shifts) / pulses.fs)
+    shape = (minima, maxima, *find_waves(average, pulses.fs))
+    return Ensemble(pulses.fs, average, rows, accepted, start_s, *shape, pulses.start_s)
 
 
 def sort_pulses(

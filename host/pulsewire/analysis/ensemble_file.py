@@ -40,6 +40,7 @@ def describe(ensemble: Ensemble) -> dict[str, object]:
         "reflected": asdict(ensemble.reflected) if ensemble.reflected else None,
         "average": ensemble.average.tolist(),
         "spread": ensemble.spread.tolist(),
+        "foot_s": ensemble.foot_s.round(5).tolist(),
         "start_s": ensemble.start_s.round(5).tolist(),
         "accepted": ensemble.accepted.tolist(),
         "minima": _scatter(ensemble.minima),

@@ -2,13 +2,12 @@
 
 import argparse
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from pulsewire.cli import options
 from pulsewire.cli.display import progress_bar, show, tell
 from pulsewire.cli.folders import Figures, Job, failure, run_each
-from pulsewire.errors import InputError
+from pulsewire.errors import InputError, naming
 
 if TYPE_CHECKING:
     from pulsewire.analysis.ensemble import Ensemble
@@ -54,9 +53,10 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _run_one(arguments: Job) -> Figures:
-    from pulsewire.analysis.ensemble import ELLIPSE_SIZE, ensemble_average
+    from pulsewire.analysis.ensemble import ELLIPSE_SIZE, ensemble_of
     from pulsewire.analysis.ensemble_file import describe, save_ensembles
     from pulsewire.analysis.samples import ppg_channels
+    from pulsewire.analysis.timing.heartbeats import heartbeats_of
     from pulsewire.outputs import check_result
 
     if arguments.output:
@@ -66,12 +66,11 @@ def _run_one(arguments: Job) -> Figures:
     size = None if arguments.no_rejection else arguments.ellipse or ELLIPSE_SIZE
     ensembles, failures, figures = {}, [], []
     with progress_bar("averaging") as progress:
+        with naming(arguments.file):
+            heartbeats = heartbeats_of(recording)
         for done, channel in enumerate(channels, 1):
             try:
-                samples = channel.closed_up().samples * channel.polarity
-                found = ensemble_average(samples, channel.rate_hz, ellipse_size=size)
-                start_s = recording.start_s + channel.cuts.restored_s(found.start_s)
-                ensembles[channel.name] = replace(found, start_s=start_s)
+                ensembles[channel.name] = ensemble_of(heartbeats, channel.name, ellipse_size=size)
             except InputError as error:
                 failures.append(f"channel {channel.name!r}: {error}")
             progress(done / len(channels))

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pulsewire.analysis.segmentation import METHODS, REFRACTORY_S, segment
-from pulsewire.analysis.timing import time_pulses
+from pulsewire.analysis.timing.heartbeats import Heartbeats, heartbeats_of
+from pulsewire.analysis.timing.tracks import require_heartbeat
 from pulsewire.beats.matching import WARM_UP_S, best_lag
 from pulsewire.beats.summary import aligned_table
 from pulsewire.errors import InputError
@@ -98,13 +99,16 @@ class Study:
 
 
 def study_segmentation(
-    recording: Recording,
+    recording: Recording | Heartbeats,
     labels: Labels | None = None,
     *,
     refractory_s: float = REFRACTORY_S,
     level: int | None = None,
 ) -> Study:
     """Cut a recording's first PPG by all five methods, and score them if there are labels.
+
+    The starts are on the file's clock, without the sensor's delay. Each is its method's own, and
+    no foot.
 
     Parameters
     ----------
@@ -116,20 +120,21 @@ def study_segmentation(
     InputError
         If there is no PPG, or it is too short, flat or all noise.
     """
+    source = recording
+    recording = source.recording if isinstance(source, Heartbeats) else source
     if not recording.ppg:
         raise InputError("there is no PPG channel to segment; name one with --ppg")
-    channel = recording.ppg[0]
+    channel, origin_s = recording.ppg[0], recording.start_s
     samples, cuts = channel.closed_up().samples * channel.polarity, channel.cuts
     starts_s = segment(samples, channel.rate_hz, refractory_s=refractory_s, level=level)
-    peaks_s = time_pulses(samples, channel.rate_hz).peak_s  # the five would cut noise too
-    starts_s = {key: cuts.restored_s(found_s) for key, found_s in starts_s.items()}
-    peaks_s, scores = cuts.restored_s(peaks_s), {}
+    starts_s = {key: cuts.restored_s(own_s) - channel.delay_s for key, own_s in starts_s.items()}
+    track, scores = heartbeats_of(source).track(channel.name), {}
+    require_heartbeat([track])  # the five would cut noise too
     if labels is not None:
-        labels = labels.since(recording.start_s).until(channel.duration_s)
-        truth = true_peaks(labels, peaks_s[~np.isnan(peaks_s)])
+        labels = labels.since(origin_s).until(channel.duration_s)
+        truth = true_peaks(labels, track.peak_s[~np.isnan(track.peak_s)] - origin_s)
         scores = {key: score_segments(found_s, *truth) for key, found_s in starts_s.items()}
-    starts_s = {key: recording.start_s + found_s for key, found_s in starts_s.items()}
-    return Study(starts_s, scores, len(peaks_s))
+    return Study({key: origin_s + found_s for key, found_s in starts_s.items()}, scores, len(track))
 
 
 def pooled(studies: Iterable[Study]) -> dict[str, SegmentScore]:

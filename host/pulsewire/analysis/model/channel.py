@@ -1,5 +1,6 @@
 """Every pulse of one PPG, and their average, modelled as one train."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -13,10 +14,10 @@ from pulsewire.analysis.model.orders import OrderFit, fit_orders, highest_order,
 from pulsewire.analysis.model.pulse import PulseModel, with_poles
 from pulsewire.analysis.model.results import AverageModel, BeatModel, ChannelModels
 from pulsewire.analysis.model.train import Train
-from pulsewire.analysis.pulses import Pulses, find_pulses
+from pulsewire.analysis.pulses import Pulses
+from pulsewire.analysis.timing.heartbeats import Heartbeats
 from pulsewire.errors import InputError
-from pulsewire.progress import Progress
-from pulsewire.recordings import Channel
+from pulsewire.progress import Progress, unwatched
 from pulsewire.recordings.series import Floats
 
 _CHUNK_PULSES = 256  # to a task
@@ -33,35 +34,45 @@ class Extras:
 
     order: int | None = None
     test_orders: bool = False
+    each_beat: bool = True  # or only the averaged pulse
 
 
 def identify_channel(
-    channel: Channel, extras: Extras, mapper: Mapper, progress: Progress, start_s: float = 0.0
+    heartbeats: Heartbeats,
+    channel_name: str,
+    extras: Extras,
+    mapper: Mapper = map,
+    progress: Progress = unwatched,
+    start_s: float = -math.inf,
+    end_s: float = math.inf,
 ) -> ChannelModels:
-    """Model each pulse, in chunks that `mapper` may run anywhere. A bad channel gets an `error`."""
+    """Model each pulse between two times, in chunks that `mapper` may run anywhere.
+
+    A bad channel gets an `error`.
+    """
+    channel = heartbeats.ppg(channel_name)
     described = partial(ChannelModels, channel.name, channel.rate_hz, channel.unit)
     notes: list[str] = []
     try:
-        train, unlike = _train(channel)
+        train, unlike = _train(heartbeats.pulses(channel_name, start_s, end_s))
         pulses = train.pulses
         kept = _usable(pulses, notes)
     except InputError as error:
         return described(error=str(error))
     mean = train.mean(train.weights)
     (shared,) = poles.fit([mean[train.blurred :]], pulses.fs, poles.USUAL)
-    means = train.local_means()
+    kept, means = (kept, train.local_means()) if extras.each_beat else ([], [])
     pairs = [(pulses.pulse(index), means[index][train.blurred :]) for index in kept]
     chunks = [pairs[at : at + _CHUNK_PULSES] for at in range(0, len(kept), _CHUNK_PULSES)]
     fits: Fits = []
     for some in mapper(partial(_fit, fs=pulses.fs, start=shared.logs, order=extras.order), chunks):
         fits += some
         progress(len(fits) / len(kept))
-    times_s = map(channel.cuts.restored_s, (pulses.upslope_s, pulses.start_s))
-    places = (values[kept].tolist() for values in (*times_s, pulses.quality))
-    shift_s = start_s - channel.delay_s
+    columns = (pulses.upslope_s, train.origin_s, pulses.quality, pulses.start_s)
+    places = zip(*(values[kept].tolist() for values in columns), strict=True)
     beats = tuple(
-        BeatModel(channel.name, time_s + shift_s, foot_s + shift_s, quality, *fit)
-        for time_s, foot_s, quality, fit in zip(*places, fits, strict=True)
+        BeatModel(channel.name, time_s, origin_s, quality, *fit, foot_s)
+        for (time_s, origin_s, quality, foot_s), fit in zip(places, fits, strict=True)
     )
     if count := sum(model.undersampled for model, _ in fits):
         notes.append(f"Pulses with so few samples that order 12's error means little: {count}.")
@@ -77,9 +88,28 @@ def identify_channel(
     return described(beats, average, tuple(notes))
 
 
-def _train(channel: Channel) -> tuple[Train, str | None]:
+def beat_poles(
+    heartbeats: Heartbeats, channel_name: str, start_s: float = -math.inf, end_s: float = math.inf
+) -> dict[str, Floats]:
+    """Each pulse's `time_s`, `T1`, `T2`, `T3`, `f0` and `zeta`, as `identify_channel` gives them.
+
+    It fits no gains and no order 12. A pulse whose poles a limit held is left out.
+    """
+    train, _ = _train(heartbeats.pulses(channel_name, start_s, end_s))
+    fs, kept, means = train.pulses.fs, _usable(train.pulses, []), train.local_means()
+    (shared,) = poles.fit([train.mean(train.weights)[train.blurred :]], fs, poles.USUAL)
+    found: list[poles.Poles] = []
+    for at in range(0, len(kept), _CHUNK_PULSES):
+        curves = [means[index][train.blurred :] for index in kept[at : at + _CHUNK_PULSES]]
+        found += poles.fit(curves, fs, shared.logs)
+    free = np.array([not one.held for one in found])
+    slow, fast, decay, omega = np.exp([one.logs for one in found])[free].T
+    wave = {"T3": decay, "f0": omega / math.tau, "zeta": 1 / (omega * decay)}
+    return {"time_s": train.pulses.upslope_s[kept][free], "T1": slow, "T2": fast} | wave
+
+
+def _train(pulses: Pulses) -> tuple[Train, str | None]:
     """The channel's train, and why it has no average if too few of its pulses are alike."""
-    pulses = find_pulses(channel.closed_up().samples * channel.polarity, channel.rate_hz)
     _usable(pulses, [])
     try:
         return Train.of(pulses, sort_pulses(pulses)[0]), None

@@ -28,7 +28,10 @@ ERRORS = ("error_order12", "error_reduced", "error_fitted")
 
 @dataclass(frozen=True, eq=False)
 class BeatModel:
-    """One pulse's model. `time_s` is its steepest upslope; the model's t = 0 is at `foot_s`."""
+    """One pulse's model. `time_s` is its steepest upslope, and its t = 0 is at `origin_s`.
+
+    MODEL.json calls the origin `foot_s`, and so does the field. BEATS.csv's is `pulse_foot_s`.
+    """
 
     channel: str
     time_s: float
@@ -36,6 +39,12 @@ class BeatModel:
     quality: int
     model: PulseModel
     at_order: OrderFit | None = None  # if an order was asked for, and the pulse can bear it
+    pulse_foot_s: float | None = None
+
+    @property
+    def origin_s(self) -> float:
+        """Where the upstroke leaves the wave before it."""
+        return self.foot_s
 
     def as_dict(self) -> Json:
         """As in MODEL.json."""

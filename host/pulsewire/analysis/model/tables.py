@@ -6,9 +6,10 @@ from pulsewire.analysis.model.forms import PARAMETERS, Json
 from pulsewire.analysis.model.results import ERRORS, ChannelModels, Identification, summarise
 
 FORMAT_VERSION = 1
+_BEAT_VERSION = 2  # in version 1, `foot_s` held the origin
 _MODEL = (*PARAMETERS, "offset", "duration_s", *ERRORS, "fits_form", "at_limit", "undersampled")
 _ENDS = tuple(f"{name}_{end}" for name in PARAMETERS for end in ("low", "high"))
-_PLACE = ("channel", "time_s", "foot_s", "quality")
+_PLACE = ("channel", "time_s", "foot_s", "origin_s", "quality")
 _LAST = ("path", "format_version")
 BEAT_COLUMNS = ("record", *_PLACE, *_MODEL, *_LAST)
 RECORD_COLUMNS = (
@@ -20,9 +21,10 @@ RECORD_COLUMNS = (
 def beat_rows(result: Identification) -> Iterator[Json]:
     """A row for each modelled beat."""
     for record in result.records:
-        common = _about(record.name, record.path)
+        common = _about(record.name, record.path) | {"format_version": _BEAT_VERSION}
         for beat in record.beats:
-            yield common | _values(beat, _PLACE) | _values(beat.model, _MODEL)
+            place = _values(beat, _PLACE) | {"foot_s": beat.pulse_foot_s}
+            yield common | place | _values(beat.model, _MODEL)
 
 
 def record_rows(result: Identification) -> Iterator[Json]:

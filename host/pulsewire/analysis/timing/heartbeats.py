@@ -9,6 +9,7 @@ from typing import Unpack
 
 import numpy as np
 
+from pulsewire.analysis.timing.cutting import Pulses, cut_pulses
 from pulsewire.analysis.timing.heights import amplitudes
 from pulsewire.analysis.timing.rows import beats_of
 from pulsewire.analysis.timing.sites import Site, pair_sites
@@ -20,7 +21,7 @@ from pulsewire.beats.spans import Spans
 from pulsewire.errors import InputError
 from pulsewire.outputs import StrPath, open_result, writing
 from pulsewire.progress import Progress
-from pulsewire.recordings import Recording, as_recording
+from pulsewire.recordings import Channel, Recording, as_recording
 from pulsewire.recordings.names import without_transit
 from pulsewire.recordings.opening import Reading
 
@@ -50,6 +51,22 @@ class Heartbeats(BeatResult):
             names = ", ".join(map(repr, self.tracks))
             raise InputError(f"there is no channel {channel!r}, only {names}")
         return self.tracks[channel]
+
+    def ppg(self, channel: str) -> Channel:
+        """The PPG of that name."""
+        for one in self.recording.ppg:
+            if one.name == channel:
+                return one
+        self.track(channel)
+        raise InputError(f"{channel!r} is an ECG, and only a PPG has pulses")
+
+    def pulses(self, channel: str, start_s: float = -math.inf, end_s: float = math.inf) -> Pulses:
+        """A PPG's whole pulses between two times, foot to foot, without stretches of noise.
+
+        Raises InputError if there are fewer than three.
+        """
+        origin_s = self.recording.start_s
+        return cut_pulses(self.ppg(channel), origin_s, self.track(channel), start_s, end_s)
 
     @cached_property
     def beats(self) -> list[Beat]:

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import ndimage, signal
 
+from pulsewire.analysis.noise import made_of_pulses
 from pulsewire.analysis.peaks import around, levelling, row_medians
-from pulsewire.analysis.pulses import made_of_pulses
 from pulsewire.analysis.samples import Indices, smoothed
 from pulsewire.analysis.timing.batches import Groups, Windows
 from pulsewire.analysis.timing.filtering import PPG_DETAILS, keep_details

@@ -116,9 +116,14 @@ def find_tracks(recording: Recording, progress: Progress | None = None) -> list[
             f"least {MIN_DURATION_S:g} s are needed"
         )
     tracks = list(_tracks(recording, progress or unwatched))
+    require_heartbeat(tracks)
+    return tracks
+
+
+def require_heartbeat(tracks: list[Track]) -> None:
+    """Refuse channels that are all flat or noise."""
     if all(track.trusted.sum() < _FEWEST_TRUSTED and not _keeps_time(track) for track in tracks):
         raise InputError(f"no heartbeat can be trusted: {'; '.join(map(_trouble, tracks))}")
-    return tracks
 
 
 def time_r_peaks(ecg: ArrayLike, fs: float) -> Track:
