@@ -54,14 +54,15 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _signature(job: Job) -> "Signature":
     from pulsewire.analysis.samples import ppg_channels
-    from pulsewire.analysis.wavelets import pulse_signature
+    from pulsewire.analysis.timing.heartbeats import heartbeats_of
+    from pulsewire.analysis.wavelets.masks import signature_of
 
     recording = options.read_input(job)
     channel, *others = ppg_channels(recording)
     if others:
         say(f"note: {job.file}: using {channel.name!r}; --ppg picks another")
     with naming(job.file):
-        return pulse_signature(channel.closed_up().samples * channel.polarity, channel.rate_hz)
+        return signature_of(heartbeats_of(recording).pulses(channel.name))
 
 
 def _build(arguments: argparse.Namespace) -> int:

@@ -11,15 +11,19 @@ import pywt
 from numpy.typing import ArrayLike
 from scipy import interpolate
 
-from pulsewire.analysis.ensemble import ensemble_average
+from pulsewire.analysis.ensemble import average_pulses
+from pulsewire.analysis.pulses import Pulses, find_pulses
+from pulsewire.analysis.samples import Indices, smoothed
 from pulsewire.errors import InputError
 from pulsewire.recordings.series import Floats
 
-# A change to any of these four is a new version of the stored format.
+# A change to any of these six is a new version of the stored format.
 WAVELETS = ("db2", "db4", "db6", "db8")
 COEFFICIENTS = 32  # of each wavelet: levels 1 and 2 hold little but noise
 _POINTS = 128
 _LEVEL = 3
+_TROUGH_HZ = 15.0
+_TROUGH_REACH_S = 0.3  # before the upslope
 
 _LEAST_SPREAD = 0.02  # pulse heights; or a coefficient that never varied would decide alone
 _FEWEST_FOR_REACH = 3
@@ -56,11 +60,41 @@ def pulse_signature(ppg: ArrayLike, fs: float) -> Signature:
 
     Raises InputError if the PPG is too short, flat or all noise.
     """
-    ensemble = ensemble_average(ppg, fs)
+    return signature_of(find_pulses(ppg, fs))
+
+
+def signature_of(pulses: Pulses) -> Signature:
+    """As ``pulse_signature``, for pulses that are already cut."""
+    ensemble = average_pulses(_between_troughs(pulses))
     curve = interpolate.CubicSpline(np.linspace(0, 1, len(ensemble.average)), ensemble.average)
     pulse = curve(np.arange(_POINTS) / _POINTS) / ensemble.amplitude
     rows = (pywt.wavedec(pulse, name, "periodization", _LEVEL) for name in WAVELETS)
     return np.array([np.concatenate(row)[:COEFFICIENTS] for row in rows])
+
+
+def _between_troughs(pulses: Pulses) -> Pulses:
+    """The same pulses, each cut at the last turn before its upslope, as stored masks are.
+
+    A signature changes with where its pulse begins, and a foot can be 0.1 s from that trough.
+    """
+    falling = np.diff(smoothed(pulses.samples, pulses.fs, _TROUGH_HZ)) <= 0
+    turns = np.append(0, np.flatnonzero(falling[:-1] & ~falling[1:]) + 1)
+    gaps = np.flatnonzero(np.isnan(pulses.samples))
+    upslopes = np.maximum(pulses.clock.from_file(pulses.upslope_s) * pulses.fs, 1)
+    reach = np.minimum(_TROUGH_REACH_S * pulses.fs, (pulses.stop - pulses.start) / 2)
+
+    def troughs(feet: Indices, rises: Floats) -> Indices:
+        last = turns[np.searchsorted(turns, rises) - 1]
+        clear = np.searchsorted(gaps, last) == np.searchsorted(gaps, feet)
+        return np.where((rises - last < reach) & clear & (last > 0), last, feet)
+
+    start = troughs(pulses.start, upslopes)
+    # The pulse after a run's last is not among these, so its rise is taken to be like this one's.
+    stop = troughs(pulses.stop, pulses.stop + upslopes - pulses.start)
+    stop = np.where(pulses.stop == np.roll(pulses.start, -1), np.roll(start, -1), stop)
+    whole = stop - start >= 3
+    start, stop = np.where(whole, [start, stop], [pulses.start, pulses.stop])
+    return replace(pulses, start=start, stop=stop)
 
 
 def build_masks(groups: Mapping[str, Sequence[Signature]]) -> tuple[Mask, ...]:
