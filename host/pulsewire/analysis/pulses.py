@@ -4,9 +4,8 @@ from numpy.typing import ArrayLike
 
 from pulsewire.analysis.noise import made_of_pulses
 from pulsewire.analysis.samples import checked_ppg
-from pulsewire.analysis.timing.cutting import ALL_NOISE, MIN_PULSES, Pulses, levelled
-from pulsewire.analysis.timing.heartbeats import heartbeats_of
-from pulsewire.errors import InputError
+from pulsewire.analysis.timing.cutting import MIN_PULSES, Pulses, levelled
+from pulsewire.analysis.timing.heartbeats import heartbeats_if_any
 from pulsewire.recordings import Recording
 
 __all__ = ["MIN_PULSES", "Pulses", "find_pulses", "levelled", "made_of_pulses"]
@@ -33,8 +32,4 @@ def find_pulses(ppg: ArrayLike, fs: float) -> Pulses:
     """
     samples = checked_ppg(ppg, fs, keep_holes=True)
     recording = Recording.from_arrays(fs, ppg=samples, polarity=1)
-    try:
-        heartbeats = heartbeats_of(recording)
-    except InputError as error:
-        raise InputError(f"{ALL_NOISE}, or it is too short to tell") from error
-    return heartbeats.pulses(recording.ppg[0].name)
+    return heartbeats_if_any(recording).pulses(recording.ppg[0].name)

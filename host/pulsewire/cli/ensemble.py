@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from pulsewire.cli import options
 from pulsewire.cli.display import progress_bar, show, tell
 from pulsewire.cli.folders import Figures, Job, failure, run_each
-from pulsewire.errors import InputError, naming
+from pulsewire.errors import InputError
 
 if TYPE_CHECKING:
     from pulsewire.analysis.ensemble import Ensemble
@@ -56,7 +56,7 @@ def _run_one(arguments: Job) -> Figures:
     from pulsewire.analysis.ensemble import ELLIPSE_SIZE, ensemble_of
     from pulsewire.analysis.ensemble_file import describe, save_ensembles
     from pulsewire.analysis.samples import ppg_channels
-    from pulsewire.analysis.timing.heartbeats import heartbeats_of
+    from pulsewire.analysis.timing.heartbeats import heartbeats_if_any
     from pulsewire.outputs import check_result
 
     if arguments.output:
@@ -66,8 +66,7 @@ def _run_one(arguments: Job) -> Figures:
     size = None if arguments.no_rejection else arguments.ellipse or ELLIPSE_SIZE
     ensembles, failures, figures = {}, [], []
     with progress_bar("averaging") as progress:
-        with naming(arguments.file):
-            heartbeats = heartbeats_of(recording)
+        heartbeats = heartbeats_if_any(recording)
         for done, channel in enumerate(channels, 1):
             try:
                 ensembles[channel.name] = ensemble_of(heartbeats, channel.name, ellipse_size=size)

@@ -54,7 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _signature(job: Job) -> "Signature":
     from pulsewire.analysis.samples import ppg_channels
-    from pulsewire.analysis.timing.heartbeats import heartbeats_of
+    from pulsewire.analysis.timing.heartbeats import heartbeats_if_any
     from pulsewire.analysis.wavelets.masks import signature_of
 
     recording = options.read_input(job)
@@ -62,7 +62,7 @@ def _signature(job: Job) -> "Signature":
     if others:
         say(f"note: {job.file}: using {channel.name!r}; --ppg picks another")
     with naming(job.file):
-        return signature_of(heartbeats_of(recording).pulses(channel.name))
+        return signature_of(heartbeats_if_any(recording).pulses(channel.name))
 
 
 def _build(arguments: argparse.Namespace) -> int:

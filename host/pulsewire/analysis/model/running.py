@@ -10,7 +10,7 @@ from pulsewire.analysis.cohort import Failure, Source, check_options, gather, po
 from pulsewire.analysis.model.channel import Extras, Mapper, identify_channel
 from pulsewire.analysis.model.orders import check_order
 from pulsewire.analysis.model.results import Identification, RecordModels
-from pulsewire.analysis.timing.heartbeats import heartbeats_of
+from pulsewire.analysis.timing.heartbeats import heartbeats_if_any
 from pulsewire.errors import InputError
 from pulsewire.progress import Progress, one_of, unwatched
 from pulsewire.recordings import Recording, as_recording
@@ -32,7 +32,7 @@ def _identified(
     if not recording.ppg:
         raise InputError("there is no PPG channel; name one with --ppg")
     count = len(recording.ppg)
-    heartbeats = heartbeats_of(recording)
+    heartbeats = heartbeats_if_any(recording)
     channels = tuple(
         identify_channel(heartbeats, channel.name, extras, mapper, one_of(progress, n, count))
         for n, channel in enumerate(recording.ppg)

@@ -14,7 +14,7 @@ from pulsewire.recordings.jumps import Cuts
 from pulsewire.recordings.series import Floats
 
 MIN_PULSES = 3
-ALL_NOISE = (
+_ALL_NOISE = (
     "the PPG is all noise or movement: nowhere do its waves have a pulse's shape or steady height"
 )
 _DURATION_S = (0.2, 2.5)  # 300 to 24 a minute
@@ -88,7 +88,7 @@ def levelled(values: Floats) -> Floats:
 
 
 def cut_pulses(
-    channel: Channel, origin_s: float, track: Track, start_s: float, end_s: float
+    channel: Channel, origin_s: float, track: Track | None, start_s: float, end_s: float
 ) -> Pulses:
     """The whole pulses between two times, of a channel that starts at ``origin_s`` in its file."""
     fs, series, shift_s = channel.rate_hz, channel.closed_up().series, origin_s - channel.delay_s
@@ -96,6 +96,8 @@ def cut_pulses(
     wide_s = channel.cuts.closed_s(span_s) + np.array([-_MARGIN_S, _MARGIN_S])
     first, last = np.clip(wide_s * fs, 0, len(series)).astype(int).tolist()
     samples = checked_ppg(series[first:last] * channel.polarity, fs)
+    if track is None:
+        raise InputError(f"{_ALL_NOISE}, or it is too short to tell")
     clock = Clock(channel.cuts, shift_s, first / fs)
     feet = np.rint(np.nan_to_num(clock.from_file(track.foot_s) * fs, nan=-1)).astype(np.intp)
     start, stop = feet[:-1], feet[1:]
@@ -118,6 +120,6 @@ def cut_pulses(
     smooth, trusted = smoothed(samples, fs, SHAPE_HZ, order=2), track.trusted[whole]
     kept = whole[inside & (trusted | made_of_pulses(smooth, start[whole], stop[whole], trusted))]
     if len(kept) < MIN_PULSES:
-        raise InputError(ALL_NOISE)
+        raise InputError(_ALL_NOISE)
     quality = track.quality[kept].round().astype(np.intp)
     return Pulses(fs, samples, start[kept], stop[kept], track.time_s[kept], quality, track, clock)

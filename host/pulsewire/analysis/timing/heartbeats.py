@@ -66,7 +66,7 @@ class Heartbeats(BeatResult):
         Raises InputError if there are fewer than three.
         """
         origin_s = self.recording.start_s
-        return cut_pulses(self.ppg(channel), origin_s, self.track(channel), start_s, end_s)
+        return cut_pulses(self.ppg(channel), origin_s, self.tracks.get(channel), start_s, end_s)
 
     @cached_property
     def beats(self) -> list[Beat]:
@@ -148,3 +148,15 @@ def heartbeats_of(
     if recording.wired:
         sites = [site.unambiguous() for site in sites]
     return Heartbeats(recording, ecg, sites)
+
+
+def heartbeats_if_any(
+    source: Heartbeats | Recording, progress: Progress | None = None
+) -> Heartbeats:
+    """As ``heartbeats_of``, but where it finds none, ``pulses`` gives each PPG's own reason."""
+    if isinstance(source, Heartbeats):
+        return source
+    try:
+        return heartbeats_of(source, progress)
+    except InputError:
+        return Heartbeats(source, None, ())

@@ -9,7 +9,7 @@ from pulsewire.analysis.ensemble import Ensemble, ensemble_average
 from pulsewire.analysis.model import AverageModel, ChannelModels
 from pulsewire.analysis.model.channel import Extras, identify_channel
 from pulsewire.analysis.timing import analyze
-from pulsewire.analysis.timing.heartbeats import heartbeats_of
+from pulsewire.analysis.timing.heartbeats import heartbeats_if_any
 from pulsewire.beats import Beat
 from pulsewire.board.calibration.search import NoiseBand, calibrate_recording
 from pulsewire.errors import InputError
@@ -93,10 +93,7 @@ def _excerpt(channel: Channel, start_s: float, stop_s: float) -> tuple[float, Ch
 
 
 def _models(excerpt: Channel) -> ChannelModels:
-    try:
-        heartbeats = heartbeats_of(Recording(excerpt.name, (excerpt,)))
-    except InputError as error:
-        return ChannelModels(excerpt.name, excerpt.rate_hz, excerpt.unit, error=str(error))
+    heartbeats = heartbeats_if_any(Recording(excerpt.name, (excerpt,)))
     return identify_channel(heartbeats, excerpt.name, Extras(), map, unwatched)
 
 
