@@ -1,29 +1,29 @@
 """A study's recordings as one table, with a row for each record, channel and condition."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO, Unpack
 
-from pulsewire.analysis.cohort import Failure, Source, check_options, gather, pool, run_all
+from pulsewire.analysis.cohort import Failure, run_all
+from pulsewire.analysis.many import check_found, reading_for, work_of
 from pulsewire.analysis.study_rows import COLUMNS, FORMAT_VERSION, Row, rows_of
-from pulsewire.analysis.timing import Analysis, analyze
+from pulsewire.analysis.timing import analyze
 from pulsewire.beats.notebook import frame
 from pulsewire.outputs import StrPath, dump_table, open_result
 from pulsewire.plotting import Plottable
-from pulsewire.progress import Progress, unwatched
-from pulsewire.recordings import Recording
+from pulsewire.progress import Progress
 from pulsewire.recordings.conditions import (
     Condition,
     Events,
     check_window,
-    names_record,
+    event_notes,
     read_events,
 )
-from pulsewire.recordings.opening import Reading, recording_files
+from pulsewire.recordings.opening import Reading, Source, as_recording
+from pulsewire.recordings.sources import Sources, files_of, origin
 
 __all__ = ["Row", "Study", "collect", "rows_of", "summarize"]
 
@@ -69,7 +69,7 @@ class Study(Plottable):
 
 
 def collect(
-    work: Sequence[Path | Recording],
+    work: Sequence[Source],
     found: Iterable[list[Row] | Failure],
     events: Sequence[Condition] | None,
 ) -> Study:
@@ -77,38 +77,26 @@ def collect(
     rows: list[Row] = []
     for source, some in zip(work, found, strict=True):
         own = [{"record": some.name, "error": some.reason}] if isinstance(some, Failure) else some
-        rows += [row | {"path": str(source) if isinstance(source, Path) else ""} for row in own]
+        rows += [row | {"path": str(origin(source)[1] or "")} for row in own]
     names = {(row["record"], Path(row["path"]) if row["path"] else None) for row in rows}
-    named = {event.record: event for event in events or () if event.record}
-    notes = [
-        f"The events name {record!r}, which is none of these recordings."
-        for record, event in named.items()
-        if not any(names_record(event, *name) for name in names)
-    ]
-    shared = sorted((e.label, e.start_s, e.end_s) for e in events or () if not e.record)
-    twice = [a[0] for a, b in pairwise(shared) if a[0] == b[0] and b[1] < a[2]]
-    if twice and len(work) > 1:
-        notes.append(
-            f"Events labelled {twice[0]!r} overlap, and each holds for every recording. If they "
-            "belong to different ones, name those in a column 'record'."
-        )
-    files = (recording_files(one) if isinstance(one, Path) else one.files for one in work)
-    return Study(tuple(rows), tuple(notes), tuple(file for some in files for file in some))
+    notes = event_notes(events or (), names)
+    return Study(tuple(rows), tuple(notes), tuple(files_of(work)))
 
 
 def _summarized(
-    tabulate: Callable[[Analysis], list[Row]],
+    events: Sequence[Condition] | None,
+    window_s: float | None,
     reading: Reading,
-    source: Path | Recording,
-    progress: Progress = unwatched,
+    source: Source,
+    progress: Progress,
 ) -> list[Row]:
-    return tabulate(
-        analyze(source, progress=progress, **(reading if isinstance(source, Path) else {}))
-    )
+    check_found(source)
+    result = analyze(source, progress=progress, **reading_for(source, reading))
+    return rows_of(result, events, window_s)
 
 
 def summarize(
-    sources: Source | Iterable[Source],
+    sources: Sources | None = None,
     *,
     events: Events | None = None,
     window_s: float | None = None,
@@ -122,7 +110,8 @@ def summarize(
     Parameters
     ----------
     sources
-        Files, folders (searched at any depth) and Recordings.
+        Files, folders (searched at any depth), Recordings, DataFrames and results of ``analyze``.
+        Leave it out to give arrays.
     events
         An events file, a DataFrame like one, or (start, end, label) triples in seconds. Without
         events or windows, a file's EDF+ annotations serve; an empty list ignores them.
@@ -133,13 +122,15 @@ def summarize(
     progress
         Called with the share done, from 0 to 1.
     reading
-        The options of ``open_recording``, for the files.
+        The options of ``open_recording``, for the files. Without any, the channels are arrays.
     """
     conditions = None if events is None else read_events(events)
     if window_s is not None:
         check_window(window_s)
-    work = gather(sources)
-    check_options(work, reading)
-    job = partial(_summarized, partial(rows_of, events=conditions, window_s=window_s), reading)
-    with pool(jobs, executor, len(work)) as workers:
-        return collect(work, run_all(job, work, workers, progress or unwatched), conditions)
+    if sources is None:
+        sources, reading = as_recording(**reading), {}
+    entries, earlier = work_of(sources, reading)
+    work = [entry.source for entry in entries]
+    job = partial(_summarized, conditions, window_s, reading)
+    found = [*run_all(job, [(one, one) for one in work], jobs, executor, progress), *earlier]
+    return collect([*work, *(one.path or "" for one in earlier)], found, conditions)

@@ -40,6 +40,7 @@ _JOBS = {
     "pulse shape": (ensemble, identify, denoise, mask, segment),
     "checking": (demo, verify, score, bench),
 }
+_BLAS_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _INTERRUPTED = 130  # as a shell reports Ctrl-C
 
 
@@ -77,6 +78,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     arguments = build_parser().parse_args(argv)
+    if "jobs" in arguments and "numpy" not in sys.modules:
+        for name in _BLAS_THREADS:  # the matrices are small, so threads would only fight --jobs
+            os.environ.setdefault(name, "1")
     try:
         check_outputs(arguments)
         with tidy_exit():

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING
 
 from pulsewire.cli import options
 from pulsewire.cli.display import progress_bar, say, show, tell
-from pulsewire.cli.folders import Figures, Job, conclude, input_files, plan
-from pulsewire.cli.parallel import attempt_all, one_thread_each
+from pulsewire.cli.folders import Figures, Job, attempt_each, conclude, input_files, plan
 from pulsewire.errors import InputError
 from pulsewire.outputs import INTERVALS_SUFFIX, check_distinct, check_result, open_result
 
@@ -76,7 +75,6 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         type=options.positive,
         help="cut each event, or else the whole recording, into windows of S seconds",
     )
-    options.add_jobs(parser, "recordings to analyze at once (default: %(default)s)")
     return parser
 
 
@@ -91,7 +89,6 @@ def _distances(given: list[tuple[str, float]]) -> dict[str, float] | list[float]
 
 def run(arguments: argparse.Namespace) -> int:
     """Print each recording's summary, and write the tables if asked."""
-    one_thread_each()
     from pulsewire.analysis.cohort import Failure
     from pulsewire.analysis.study import collect
     from pulsewire.recordings.conditions import check_window, read_events
@@ -113,7 +110,7 @@ def run(arguments: argparse.Namespace) -> int:
         jobs = [j for j in jobs if os.path.realpath(j.file) != os.path.realpath(arguments.events)]
     if summary not in (None, "-"):
         check_result(summary, inputs)
-    records = attempt_all(jobs, partial(_run_one, events), arguments.jobs)
+    records = attempt_each(jobs, partial(_run_one, events))
     found = (
         Failure(one["name"], None, one["error"]) if one["error"] else one["conditions"]
         for one in records
@@ -166,7 +163,7 @@ def _run_one(events: "list[Condition] | None", arguments: Job) -> Figures:
     has_conditions = events or arguments.window
     wanted = has_conditions or arguments.summary or arguments.json
     rows = rows_of(result, events, arguments.window) if wanted else []
-    if has_conditions and not arguments.summary:
+    if has_conditions:
         show(arguments, _conditions(rows))
     if output is not None:
         count = sum(channel.beats for channel in result.summary.channels.values())

@@ -45,6 +45,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         help="a board, or recordings and folders of them; default: find a board",
     )
     options.add_input_flags(parser)
+    options.add_jobs(parser)
     options.add_json(parser)
     parser.add_argument("--port", help="the board to which a FILE's result is applied")
     change = parser.add_mutually_exclusive_group()
@@ -79,6 +80,8 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f"--cutoff and --reset take a board's port, and {name} is not one")
     if arguments.apply and is_batch(arguments):
         raise InputError("a board stores one result, so --apply takes one recording")
+    if port:
+        arguments.jobs = 1  # a board takes one at a time
     return run_each(arguments, _run_one, {})
 
 

@@ -50,6 +50,12 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
             print(f"\r{'':<{width}}\r", end="", file=sys.stderr, flush=True)
 
 
+def wipe_bar() -> None:
+    """Clear the line of a progress bar that is still running, so that text can go there."""
+    if sys.stderr.isatty():
+        print(f"\r{'':<{_BAR + 36}}\r", end="", file=sys.stderr, flush=True)
+
+
 def say(text: object) -> None:
     """One line on standard error, which a terminal cannot take for a command."""
     from pulsewire.beats.summary import printable

@@ -1,19 +1,23 @@
-"""Runs a command over each recording in the files and folders that it is given.
+"""A command's side of a batch: each recording's arguments, its printing and its JSON record.
 
-``run_each`` is ``plan``, ``attempt`` for each job, and ``conclude``. Jobs and records can be
-pickled, so a command may also share the attempts out among processes.
+``run_each`` is ``plan``, ``attempt_each`` and ``conclude``. The work is shared out by
+``analysis.cohort.run_all``, so a command's function for one recording must be picklable.
 """
 
 import argparse
+import io
 import os
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, redirect_stderr, redirect_stdout
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pulsewire.cli.display import print_json, say
+from pulsewire.cli.display import print_json, progress_bar, say, wipe_bar
 from pulsewire.errors import InputError, PulsewireError
 from pulsewire.outputs import writing
+from pulsewire.progress import Progress
 
 Figures = dict[str, Any]
 Suffixes = Mapping[str, str | Callable[[Path], str]]
@@ -43,52 +47,18 @@ def is_batch(arguments: argparse.Namespace) -> bool:
     return bool(more or os.path.isdir(first) or getattr(arguments, "format", None))
 
 
-def find(paths: Sequence[str]) -> dict[Path, str | None]:
-    """Each recording once, with the folder given for it. An empty folder stands for itself."""
-    from pulsewire.recordings.finding import find_recordings
+def find(paths: Sequence[str]) -> list[Path]:
+    """Each recording once. An empty folder stands for itself."""
+    from pulsewire.recordings.sources import gather
 
-    found: dict[str, tuple[Path, str | None]] = {}
-    for given in paths:
-        for path in find_recordings(Path(given)) or [Path(given)]:
-            folder = given if os.path.isdir(given) else None
-            found.setdefault(os.path.realpath(path), (path, folder))
-    return dict(found.values())
+    return [Path(str(entry.source)) for entry in gather(paths)]
 
 
 def input_files(paths: Sequence[str]) -> list[Path]:
     """Every file that the recordings consist of, so that no output replaces one."""
-    return _files_of(find(paths))
+    from pulsewire.recordings.sources import files_of
 
-
-def _files_of(recordings: Iterable[Path]) -> list[Path]:
-    from pulsewire.recordings import recording_files
-
-    return [file for path in recordings for file in recording_files(path)]
-
-
-def _titles(depths: dict[Path, int]) -> Iterator[str]:
-    """The end of each path, so many parts long or as long as it takes to differ from the rest.
-
-    Case does not count, since on many disks it does not.
-    """
-    from pulsewire.recordings.suffixes import record_name
-
-    whole = {path: (*Path(os.path.abspath(path)).parts[1:-1], record_name(path)) for path in depths}
-    while True:
-        titles = {path: "/".join(whole[path][-depth:]) for path, depth in depths.items()}
-        places = defaultdict(set)
-        for path, title in titles.items():
-            places[title.casefold()].add(whole[path][:-1])
-        clashing = [path for path, title in titles.items() if len(places[title.casefold()]) > 1]
-        if not (longer := {p: depths[p] + 1 for p in clashing if depths[p] < len(whole[p])}):
-            break
-        depths = depths | longer
-    taken = set()
-    for path, title in titles.items():
-        while title.casefold() in taken:  # as for a.csv and a.edf in one folder
-            title += f"_{path.suffix[1:]}"
-        taken.add(title.casefold())
-        yield title
+    return files_of(find(paths))
 
 
 def plan(arguments: argparse.Namespace, suffixes: Suffixes) -> list[Job]:
@@ -97,25 +67,20 @@ def plan(arguments: argparse.Namespace, suffixes: Suffixes) -> list[Job]:
     ``suffixes`` names the arguments that are outputs of one recording. In a batch each is a
     folder, in which every recording gets a file of its own with that suffix.
     """
+    from pulsewire.recordings.sources import check_folder, files_of, gather
+
     paths = arguments.paths
     if not is_batch(arguments):
         return [Job(**vars(arguments) | {"file": paths[0]})]
     folders = {name: place for name in suffixes if (place := getattr(arguments, name)) is not None}
     for place in folders.values():
-        like_a_file = place == "-" or Path(place).suffix or os.path.exists(place)
-        if like_a_file and not os.path.isdir(place) and not place.endswith(("/", os.sep)):
-            raise InputError(
-                f"each recording gets a file in a folder, so the output must be one, not {place}"
-            )
-    found = find(paths)
-    inputs = {os.path.realpath(file) for file in _files_of(found)} if folders else set()
-    depths = {  # among several inputs, a folder keeps its name
-        path: len(path.relative_to(folder).parts) + (len(paths) > 1) if folder else 1
-        for path, folder in found.items()
-    }
+        check_folder(place)
+    found = gather(paths)
+    inputs = set(map(os.path.realpath, files_of(one.source for one in found) if folders else ()))
     as_typed = {Path(given): given for given in paths}
     jobs = []
-    for (path, folder), title in zip(found.items(), _titles(depths), strict=True):
+    for source, title, folder in found:
+        path = Path(str(source))
         file = as_typed.get(path, str(path))
         job = Job(**vars(arguments) | {"file": file, "folder": folder, "title": title})
         for name, place in folders.items():
@@ -158,15 +123,47 @@ def attempt(job: Job, run_one: RunOne) -> Figures:
         return record | failure(job, [str(error)], error.exit_status)
 
 
+def _printed(
+    run_one: RunOne, held: bool, item: tuple[Job, str], progress: Progress
+) -> tuple[Figures, str, str]:
+    """The job's record, and what it printed if that is held back until its turn."""
+    job, heading = item
+    out, err = io.StringIO(), io.StringIO()
+    with ExitStack() as stack:
+        if held:
+            stack.enter_context(redirect_stdout(out))
+            stack.enter_context(redirect_stderr(err))
+        say(heading)
+        return attempt(job, run_one), out.getvalue(), err.getvalue()
+
+
 def attempt_each(jobs: Sequence[Job], run_one: RunOne) -> list[Figures]:
-    """One after another. A bad recording is named at once, and the rest go on."""
+    """Each job's record, printed as if they ran in turn. A bad one is named, and the rest go on."""
+    if len(jobs) == 1 and not jobs[0].title:
+        record = attempt(jobs[0], run_one)
+        if record["error"]:
+            say(f"pulsewire: {record['error']}")
+        return [record]
+    from pulsewire.analysis.cohort import PARALLEL_TARGETS, Failure, run_all
+
+    shared = all(vars(job).get("target") in (None, *PARALLEL_TARGETS) for job in jobs)
+    count = min(jobs[0].jobs, len(jobs)) if jobs and shared else 1
+    work = [(j.file, (j, f"[{n}/{len(jobs)}] {j.file}")) for n, j in enumerate(jobs, 1)]
     records = []
-    for number, job in enumerate(jobs, 1):
-        if job.title:
-            say(f"[{number}/{len(jobs)}] {job.file}")
-        records.append(attempt(job, run_one))
-        if error := records[-1]["error"]:
-            say(f"pulsewire: {error}")
+    with progress_bar("working") as progress:
+        # In turn, each recording draws its own bars.
+        job = partial(_printed, run_one, count > 1)
+        for found in run_all(job, work, count, progress=progress if count > 1 else None):
+            wipe_bar()
+            if isinstance(found, Failure):
+                about = {"name": found.name, "path": jobs[len(records)].file}
+                found = about | {"status": InputError.exit_status, "error": found.reason}, "", ""
+            record, out, err = found
+            print(err, end="", file=sys.stderr)
+            print(out, end="", flush=True)
+            if record["error"]:
+                say(f"pulsewire: {record['error']}")
+            records.append(record)
     return records
 
 

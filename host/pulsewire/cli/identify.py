@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 from pulsewire.cli import options
 from pulsewire.cli.display import progress_bar, say, show, some_names, tell
 from pulsewire.cli.folders import conclude, find
-from pulsewire.cli.parallel import one_thread_each
 from pulsewire.errors import InputError
 
 if TYPE_CHECKING:
@@ -32,20 +31,18 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     add("--summary", metavar="RECORDS.csv", help="write a row for each record's PPG here")
     add("--order", metavar="N", type=int, help="also fit G(z) of this order, from 1 to 24")
     add("--test-orders", action="store_true", help="compare orders 1 to 16 on each averaged pulse")
-    options.add_jobs(parser, "processes to use (default: %(default)s)")
     return parser
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Print the summary. A recording that has no model is named, and makes the status 2."""
-    one_thread_each()
     from pulsewire.analysis.model import identify, tables
     from pulsewire.analysis.model.results import summarise
     from pulsewire.analysis.model.text import describe
     from pulsewire.outputs import check_distinct, check_result, dump_table, open_result, writing
 
     output = arguments.output
-    paths = list(find(arguments.paths))
+    paths = find(arguments.paths)
     passed = ("order", "test_orders", "jobs")
     flags = {name: getattr(arguments, name) for name in passed} | options.input_flags(arguments)
     check_distinct({"-o": output, "--table": arguments.table, "--summary": arguments.summary})

@@ -1,18 +1,20 @@
 """``pulsewire mask build`` and ``pulsewire mask compare``."""
 
 import argparse
+from collections.abc import Sequence
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pulsewire.cli import options
-from pulsewire.cli.display import print_json, progress_bar, say, show, tell
+from pulsewire.cli.display import print_json, say, show, tell
 from pulsewire.cli.examples import BUILD_MASKS
 from pulsewire.cli.folders import Figures, Job, attempt_each, conclude, find, input_files, plan
 from pulsewire.errors import InputError, naming
 
 if TYPE_CHECKING:
-    from pulsewire.analysis.wavelets import Signature
+    from pulsewire.analysis.wavelets import Mask, Signature
 
 _COMPARE = "mask compare wearer.csv --masks masks.json"
 _RESULT_VERSION = 1
@@ -36,6 +38,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     )
     build.add_argument("-o", "--output", metavar="MASKS.json", required=True, help="the masks")
     options.add_input_flags(build)
+    options.add_jobs(build)
     options.add_json(build)
 
     compare = options.add_command(
@@ -65,6 +68,24 @@ def _signature(job: Job) -> "Signature":
         return signature_of(heartbeats_if_any(recording).pulses(channel.name))
 
 
+def _signed(job: Job) -> Figures:
+    return {"signature": _signature(job)}
+
+
+def _compared(masks: "Sequence[Mask]", job: Job) -> Figures:
+    from pulsewire.analysis.wavelets import compare_masks
+
+    width = max(len("mask"), *(len(mask.label) for mask in masks))
+    found = compare_masks(_signature(job), masks)
+    unlike = ", but unlike any group" * all(each.within_reach is False for each in found)
+    show(job, f"{job.file}: nearest to {found[0].label!r}{unlike}")
+    show(job, f"  {'mask':<{width}}  distance  difference  reach")
+    for each in found:
+        row = f"  {each.label:<{width}}  {each.distance:8.2f}  {each.difference_percent:8.1f} %"
+        show(job, f"{row}  {_REACH[each.within_reach]}")
+    return {"masks": [asdict(each) for each in found]}
+
+
 def _build(arguments: argparse.Namespace) -> int:
     """Any bad file stops it, since a mask would quietly differ without that file."""
     from pulsewire.analysis.wavelets import build_masks, save_masks
@@ -81,10 +102,12 @@ def _build(arguments: argparse.Namespace) -> int:
                 raise InputError(f"{file} is in both {labels[file]!r} and {label!r}")
     check_result(arguments.output, labels)
     groups: dict[str, list[Signature]] = {}
-    with progress_bar("reading") as progress:
-        for done, (file, label) in enumerate(labels.items(), 1):
-            groups.setdefault(label, []).append(_signature(Job(**vars(arguments), file=str(file))))
-            progress(done / len(labels))
+    jobs = [Job(**vars(arguments), file=str(file), title=file.name) for file in labels]
+    records = attempt_each(jobs, _signed)
+    if bad := sum(bool(record["error"]) for record in records):
+        raise InputError(f"no masks are built, since {bad} of {len(jobs)} recordings failed")
+    for label, record in zip(labels.values(), records, strict=True):
+        groups.setdefault(label, []).append(record["signature"])
     masks = build_masks(groups)
     save_masks(masks, arguments.output, labels)
     for mask in masks:
@@ -105,27 +128,14 @@ def _build(arguments: argparse.Namespace) -> int:
 
 def _compare(arguments: argparse.Namespace) -> int:
     """One file takes the figures of all the recordings."""
-    from pulsewire.analysis.wavelets import compare_masks, load_masks
+    from pulsewire.analysis.wavelets import load_masks
     from pulsewire.beats.summary import printable
     from pulsewire.outputs import check_result, dump_json, open_result
 
     sources = [arguments.masks, *input_files(arguments.paths)]
     if arguments.output:
         check_result(arguments.output, sources)
-    masks = load_masks(arguments.masks)
-    width = max(len("mask"), *(len(mask.label) for mask in masks))
-
-    def run_one(job: Job) -> Figures:
-        found = compare_masks(_signature(job), masks)
-        unlike = ", but unlike any group" * all(each.within_reach is False for each in found)
-        show(job, f"{job.file}: nearest to {found[0].label!r}{unlike}")
-        show(job, f"  {'mask':<{width}}  distance  difference  reach")
-        for each in found:
-            row = f"  {each.label:<{width}}  {each.distance:8.2f}  {each.difference_percent:8.1f} %"
-            show(job, f"{row}  {_REACH[each.within_reach]}")
-        return {"masks": [asdict(each) for each in found]}
-
-    records = attempt_each(plan(arguments, {}), run_one)
+    records = attempt_each(plan(arguments, {}), partial(_compared, load_masks(arguments.masks)))
     content: dict[str, list[Figures]] = {"records": [], "failures": []}
     for record in records:
         name = printable(record["path"])

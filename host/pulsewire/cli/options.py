@@ -65,9 +65,10 @@ def _polarity(text: str) -> int | list[int | None] | None:
 
 
 def add_input(parser: argparse.ArgumentParser, text: str = FILE_HELP) -> None:
-    """What each command that reads recordings takes: paths, how to read them, and --json."""
+    """What each command that reads recordings takes: paths, how to read them, --jobs, --json."""
     parser.add_argument("paths", metavar="PATH", nargs="+", help=f"{text}; or a folder of them")
     add_input_flags(parser)
+    add_jobs(parser)
     add_json(parser)
 
 
@@ -180,7 +181,8 @@ def _job_count(text: str) -> int:
     return int(text)
 
 
-def add_jobs(parser: argparse.ArgumentParser, text: str) -> None:
+def add_jobs(parser: argparse.ArgumentParser) -> None:
     """--jobs."""
+    text = "the number of processes that share the work (default: %(default)s)"
     default = min(os.cpu_count() or 1, 8)
     parser.add_argument("--jobs", metavar="N", type=_job_count, default=default, help=text)

@@ -27,7 +27,6 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     add("--cache", metavar="DIR", help="keep the peers' detections here, for a quick rerun")
     add("--plot", metavar="DIR", help="draw each record's worst stretches here")
     add("--per-record", action="store_true", help="a row for each record too")
-    options.add_jobs(parser, "records to score at once")
     options.add_target(parser, "reference")
     return parser
 

@@ -64,13 +64,10 @@ def run(arguments: argparse.Namespace) -> int:
         say(f"note: {some_names([Path(file).name for file in left])}: No labels, so left out.")
     jobs = [job for job in jobs if job.file not in left]
     sets: dict[Path | None, list[Study]] = defaultdict(list)
-
-    def run_one(job: Job) -> Figures:
-        study = _study(job)
-        sets[Path(os.path.abspath(job.file)).parent if job.folder else None].append(study)
-        return _figures([study])
-
-    records = attempt_each(jobs, run_one)
+    records = attempt_each(jobs, _run_one)
+    for job, record in zip(jobs, records, strict=True):
+        if study := record.pop("study", None):
+            sets[Path(os.path.abspath(job.file)).parent if job.folder else None].append(study)
     singles = [record_name(Path(job.file)) for job in jobs if not job.folder]
     pools, tables = [], []
     for folder, studies in sets.items():
@@ -91,7 +88,7 @@ def run(arguments: argparse.Namespace) -> int:
     return conclude(arguments, records, sets=pools, unlabelled=left)
 
 
-def _study(job: Job) -> "Study":
+def _run_one(job: Job) -> Figures:
     from pulsewire.recordings.finding import find_recordings
     from pulsewire.scoring import find_labels, read_labels
     from pulsewire.scoring.segmentation import study_segmentation, write_starts
@@ -117,7 +114,7 @@ def _study(job: Job) -> "Study":
     elif job.output is not None:
         with open_result(job.output, sources) as output:
             write_starts(study, output, job.output)
-    return study
+    return _figures([study]) | {"study": study}
 
 
 def _figures(studies: list["Study"]) -> Figures:

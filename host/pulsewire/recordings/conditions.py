@@ -6,7 +6,8 @@ import json
 import math
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from pulsewire.errors import InputError, naming
 from pulsewire.outputs import StrPath
 from pulsewire.recordings.labels import table_cells, table_number
 from pulsewire.recordings.recording import Recording
-from pulsewire.recordings.suffixes import SUFFIXES
+from pulsewire.recordings.suffixes import SUFFIXES, record_name
 
 WHOLE = "all"
 SHORTEST_WINDOW_S = 1.0
@@ -156,9 +157,33 @@ def names_record(condition: Condition, name: str, path: Path | None = None) -> b
         if own[-len(folders) :] != folders:
             return False
     name, typed = name.casefold(), [path.suffix.casefold()] if path else []
+    if path and given != path.name.casefold() and given.removeprefix(name) in SUFFIXES:
+        ending = given.removeprefix(name)
+        if path.with_name(record_name(path) + ending).is_file():
+            return False  # it names s01.txt, which lies beside s01.csv
     # A spreadsheet drops the zeros from 0009.
     same_number = given.isdecimal() and name.isdecimal() and given.lstrip("0") == name.lstrip("0")
     return same_number or given in (name + suffix for suffix in ("", ".dat", *SUFFIXES, *typed))
+
+
+def event_notes(
+    events: Sequence[Condition], records: Collection[tuple[str, Path | None]]
+) -> list[str]:
+    """Remarks on events that may not be what was meant, given each recording's name and path."""
+    named = {event.record: event for event in events if event.record}
+    notes = [
+        f"The events name {record!r}, which is none of these recordings."
+        for record, event in named.items()
+        if not any(names_record(event, *name) for name in records)
+    ]
+    shared = sorted((e.label, e.start_s, e.end_s) for e in events if not e.record)
+    twice = [a[0] for a, b in pairwise(shared) if a[0] == b[0] and b[1] < a[2]]
+    if twice and len(records) > 1:
+        notes.append(
+            f"Events labelled {twice[0]!r} overlap, and each holds for every recording. If they "
+            "belong to different ones, name those in a column 'record'."
+        )
+    return notes
 
 
 def _scan_start_s(recording: Recording) -> float:

@@ -7,6 +7,7 @@ from pathlib import Path
 from pulsewire.errors import InputError
 from pulsewire.recordings.companions import is_companion
 from pulsewire.recordings.labels import TABLE_SUFFIX, VALUES_SUFFIX, find_labels, find_values
+from pulsewire.recordings.opening import recording_files
 from pulsewire.recordings.suffixes import SUFFIXES, full_suffix, record_name
 
 NO_LABELS = f"no recording in this folder has labels beside it, as NAME{TABLE_SUFFIX} or NAME.atr"
@@ -31,12 +32,13 @@ def _recordings(folder: str, names: Iterable[str]) -> list[Path]:
         and not name.startswith(".")
         and not (Path(folder, name).is_file() and is_companion(Path(folder, name)))
     ]
-    by_stem: dict[str, Path] = {}
-    for file in sorted(
-        files, key=lambda file: (record_name(file), SUFFIXES.index(full_suffix(file)))
-    ):
-        by_stem.setdefault(record_name(file), file)
-    return list(by_stem.values())
+    # A WFDB record may keep its signals in NAME.mat, which is then no recording of its own.
+    headers = {file.with_suffix(".hea") for file in files if file.suffix == ".mat"} & set(files)
+    signals = {part.name for header in headers for part in recording_files(header)}
+    return sorted(
+        (file for file in files if file.name not in signals or full_suffix(file) == ".hea"),
+        key=lambda file: (record_name(file), SUFFIXES.index(full_suffix(file))),
+    )
 
 
 def _walk(path: Path) -> Iterator[tuple[str, list[Path]]]:

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
 from pathlib import Path
-from typing import Any, TypedDict, Unpack
+from typing import Any, Protocol, TypedDict, Unpack
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from pulsewire.progress import unwatched
 from pulsewire.recordings.edf.annotations import read_annotations
 from pulsewire.recordings.edf.header import is_edf
 from pulsewire.recordings.edf.reader import read_edf
+from pulsewire.recordings.frames import Frame, NamedFrame, as_csv
 from pulsewire.recordings.matlab.reader import is_matlab, read_matlab
 from pulsewire.recordings.pwr.reader import is_board_recording, read_board_recording
 from pulsewire.recordings.recording import Column, Polarity, Recording
@@ -34,6 +35,16 @@ Axes = str | Sequence[str | int] | None
 
 _READERS: dict[str, Reader] = {".hea": read_wfdb, ".edf": read_edf, ".bdf": read_edf}
 _BY_CONTENT = ((is_edf, read_edf), (is_matlab, read_matlab), (is_workbook, read_workbook))
+
+
+class Earlier(Protocol):
+    """An earlier result that holds its recording, as those of ``analyze`` and ``replay`` do."""
+
+    @property
+    def recording(self) -> Recording: ...
+
+
+Source = str | os.PathLike[str] | Recording | Frame | NamedFrame | Earlier
 
 
 def _locate(path: Path) -> Path:
@@ -135,19 +146,39 @@ def open_recording(
     InputError
         If the file cannot be read, or a guess would be unsafe.
     """
-    sites = (ppg,) if isinstance(ppg, str | int) else tuple(ppg or ())
-    start_s, end_s = _span_s(start, seconds)
-    request = Request(ecg, sites, fs, end_s, progress or unwatched, _axes_wanted(acc), start_s)
+    request = _request(ecg, ppg, fs, seconds, acc, start, progress or unwatched)
     with naming(str(path)):
         file = _locate(Path(path))
-        if is_board_recording(file):
-            recording = read_board_recording(file, request, polarity)
-        else:
-            recording = _read(file, request, polarity)
-        if recording.board is None:
-            remarks = *hole_notes(recording.channels), *shape_notes(recording.channels)
-            recording = replace(recording, notes=recording.notes + remarks)
-        return replace(recording, files=recording_files(file))
+        return replace(_opened(file, request, polarity), files=recording_files(file))
+
+
+def _request(
+    ecg: str | int | None = None,
+    ppg: str | int | Sequence[str | int] | None = (),
+    fs: float | None = None,
+    seconds: float | None = None,
+    acc: Axes = None,
+    start: float | None = None,
+    progress: Callable[[float], None] = unwatched,
+) -> Request:
+    sites = (ppg,) if isinstance(ppg, str | int) else tuple(ppg or ())
+    start_s, end_s = _span_s(start, seconds)
+    return Request(ecg, sites, fs, end_s, progress, _axes_wanted(acc), start_s)
+
+
+def _opened(file: Path, request: Request, polarity: Polarity) -> Recording:
+    if is_board_recording(file):
+        return read_board_recording(file, request, polarity)
+    recording = _read(file, request, polarity)
+    remarks = *hole_notes(recording.channels), *shape_notes(recording.channels)
+    return replace(recording, notes=recording.notes + remarks)
+
+
+def _from_frame(table: NamedFrame, polarity: Polarity = None, **options: Any) -> Recording:
+    notes: list[str] = []
+    with naming(table.name), as_csv(table.frame, notes) as file:
+        recording = _opened(file, _request(**options), polarity)
+    return replace(recording, name=table.name, notes=(*notes, *recording.notes))
 
 
 class Reading(TypedDict, total=False):
@@ -170,10 +201,14 @@ def given_options(reading: Reading) -> dict[str, Any]:
     return {name: v for name, v in given.items() if not (isinstance(v, list | tuple) and not v)}
 
 
-def as_recording(
-    source: Recording | str | os.PathLike[str] | None = None, **reading: Unpack[Reading]
-) -> Recording:
-    """A Recording from whatever a user has: a file with its options, arrays, or one already."""
+def held_recording(source: object) -> Recording | None:
+    """The Recording that a source is, or that it holds as an earlier result."""
+    held = getattr(source, "recording", source)
+    return held if isinstance(held, Recording) else None
+
+
+def as_recording(source: Source | None = None, **reading: Unpack[Reading]) -> Recording:
+    """A Recording from a file or a DataFrame with its options, arrays, or an earlier result."""
     given = given_options(reading)
     if "fs" in given and np.ndim(given["fs"]) == 0:
         check_positive("fs", np.asarray(given["fs"]).item())
@@ -182,17 +217,21 @@ def as_recording(
             raise InputError("give a file or a Recording, or arrays with their rate as fs")
         span_s = _span_s(given.pop("start", None), given.pop("seconds", None))
         return Recording.from_arrays(motion=given.pop("acc", None), span_s=span_s, **given)
-    if isinstance(source, Recording):
+    if recording := held_recording(source):
         if given:
             raise InputError(
                 f"a Recording has its own channels and rate: leave out {', '.join(given)}, "
                 "or give them to open_recording"
             )
-        return source
-    if not isinstance(source, str | os.PathLike):
+        return recording
+    if isinstance(source, Frame):
+        source = NamedFrame("table", source)
+    if not isinstance(source, str | os.PathLike | NamedFrame):
         raise InputError("give one file, or give arrays by name, as in fs=500, ecg=ecg, ppg=ppg")
     for names in (given.get(kind, "") for kind in ("ecg", "ppg", "acc")):
         listed = names if isinstance(names, list | tuple) else [names]
         if not all(isinstance(name, str | int) for name in listed):
             raise InputError("with a file, ecg and ppg are channel names or numbers, not arrays")
+    if isinstance(source, NamedFrame):
+        return _from_frame(source, **given)
     return open_recording(source, **given)

@@ -110,6 +110,12 @@ class _Stored:
                 "Free some space there, or set TMPDIR to another folder."
             ) from error
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """Another process gets the samples themselves, since it cannot share the file."""
+        return _Stored, (), self[:]
+
+    __setstate__ = append
+
     def __len__(self) -> int:
         return self._length
 

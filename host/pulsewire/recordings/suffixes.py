@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-# Of two files with one name before these, the earlier stands for the record.
+# A name that is given without its ending stands for the first of these that exists.
 SUFFIXES = (
     *(".hea", ".pwr", ".edf", ".bdf", ".csv", ".tsv", ".txt"),
     *(".csv.gz", ".tsv.gz", ".txt.gz", ".mat", ".xlsx"),

@@ -2,8 +2,8 @@
 
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures.process import BrokenProcessPool
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Executor
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
-from pulsewire.analysis.cohort import processes
+from pulsewire.analysis.cohort import PARALLEL_TARGETS, Failure, run_all
 from pulsewire.beats.events import later
 from pulsewire.beats.rates import NO_RATES
-from pulsewire.errors import InputError, PulsewireError
+from pulsewire.errors import InputError
 from pulsewire.outputs import StrPath
 from pulsewire.progress import Progress, unwatched
 from pulsewire.recordings import Recording, open_recording
@@ -31,7 +31,6 @@ from pulsewire.scoring.report import RecordScore, Report
 from pulsewire.targets import Target, open_target
 from pulsewire.targets.replaying import replay
 
-_PARALLEL_TARGETS = ("reference", "python")
 _READ_SHARE = 0.2  # of a record's time, roughly
 
 
@@ -102,17 +101,10 @@ class _Job:
     plot: Path | None
     plot_names: dict[tuple[str, Path], str]
 
-    def __call__(self, set_name: str, path: Path, progress: Progress | None = None) -> RecordScore:
-        try:
-            return self._score(set_name, path, progress)
-        except (InputError, OSError) as error:
-            text = str(error)
-            return RecordScore(path, error=text if str(path) in text else f"{path}: {text}")
-
-    def _score(self, set_name: str, path: Path, progress: Progress | None) -> RecordScore:
+    def __call__(self, record: tuple[str, Path], show: Progress) -> RecordScore:
+        set_name, path = record
         if path.is_dir():
             raise InputError(NO_LABELS)
-        show = progress or unwatched
         recording = self.read(path, progress=lambda share: show(_READ_SHARE * share))
         notes = list(recording.notes)
         if len(recording.ppg) > 1:
@@ -166,6 +158,7 @@ def score(
     cache: StrPath | None = None,
     plot: StrPath | None = None,
     jobs: int = 1,
+    executor: Executor | None = None,
     progress: Progress | None = None,
     ecg: str | int | None = None,
     ppg: str | int | Sequence[str | int] | None = (),
@@ -188,8 +181,9 @@ def score(
         Score the desktop detectors too, and keep their detections in this folder.
     plot
         A folder for pictures of each record's worst stretches.
-    jobs
-        Records to score at once, with the ``reference`` and ``python`` targets.
+    jobs, executor
+        The number of processes to start, or any executor or Dask client, which is left open. Only
+        the ``reference`` and ``python`` targets use them.
     ecg, ppg, fs, seconds, polarity, acc, start
         As in ``open_recording``.
     """
@@ -215,12 +209,13 @@ def score(
     )
     report = Report(target if isinstance(target, str) else target.name, {}, unlabelled)
     with ExitStack() as stack:
-        if target not in _PARALLEL_TARGETS:
-            target, jobs = stack.enter_context(open_target(target)), 1
+        if target not in PARALLEL_TARGETS:
+            target, jobs, executor = stack.enter_context(open_target(target)), 1, None
         job = _Job(read, seconds, label_file, target, peers, cache_dir, plot_dir, _names(work))
-        results = _results(job, work, min(jobs, len(work)), progress or unwatched)
-        for (name, _), result in zip(work, results, strict=True):
-            report.sets.setdefault(name, []).append(result)
+        results = run_all(job, [(one[1], one) for one in work], jobs, executor, progress)
+        for (name, path), result in zip(work, results, strict=True):
+            one = RecordScore(path, error=result.reason) if isinstance(result, Failure) else result
+            report.sets.setdefault(name, []).append(one)
     return report
 
 
@@ -232,22 +227,3 @@ def _names(work: list[tuple[str, Path]]) -> dict[tuple[str, Path], str]:
         seen[name.casefold()] += 1
         names[set_name, path] = name if (count := seen[name.casefold()]) == 1 else f"{name}#{count}"
     return names
-
-
-def _results(
-    job: _Job, work: list[tuple[str, Path]], jobs: int, progress: Progress
-) -> Iterator[RecordScore]:
-    def advance(done: int, share: float) -> None:
-        progress((done + share) / len(work))
-
-    if jobs <= 1:
-        for done, (name, path) in enumerate(work):
-            yield job(name, path, partial(advance, done))
-        return
-    try:
-        with processes(jobs) as pool:
-            for done, result in enumerate(pool.map(job, *zip(*work, strict=True))):
-                advance(done, 1)
-                yield result
-    except BrokenProcessPool as error:
-        raise PulsewireError("a worker was killed, perhaps for memory: try --jobs 1") from error

@@ -90,5 +90,6 @@ def test_folders_hold_recordings_and_not_results(tmp_path, file):
     assert main(["segment", file, "-o", str(tmp_path / "starts.csv")]) == 0
     (tmp_path / "labels.txt").write_text("kind,time_s\nr,1\n")
     (tmp_path / "d.pwr").write_text("# pulsewire recording, format 1\n")
-    assert [f.name for f in find_recordings(tmp_path)] == ["a.csv", "b.edf", "c.bdf", "d.pwr"]
+    found = [f.name for f in find_recordings(tmp_path)]
+    assert found == ["a.csv", "b.edf", "b.csv", "c.bdf", "d.pwr"]
     assert find_recordings(tmp_path / "c") == [tmp_path / "c.bdf"]

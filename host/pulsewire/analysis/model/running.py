@@ -1,34 +1,33 @@
 """Recordings to models, one or many at a time."""
 
-from collections.abc import Iterable
 from concurrent.futures import Executor
 from functools import partial
-from pathlib import Path
 from typing import Any
 
-from pulsewire.analysis.cohort import Failure, Source, check_options, gather, pool, run_all
+from pulsewire.analysis.cohort import Failure, pool, run_all
+from pulsewire.analysis.many import check_found, reading_for, work_of
 from pulsewire.analysis.model.channel import Extras, Mapper, identify_channel
 from pulsewire.analysis.model.orders import check_order
 from pulsewire.analysis.model.results import Identification, RecordModels
 from pulsewire.analysis.timing.heartbeats import heartbeats_if_any
 from pulsewire.errors import InputError
-from pulsewire.progress import Progress, one_of, unwatched
-from pulsewire.recordings import Recording, as_recording
-from pulsewire.recordings.opening import Reading
+from pulsewire.progress import Progress, one_of
+from pulsewire.recordings import as_recording
+from pulsewire.recordings.opening import Reading, Source
 from pulsewire.recordings.recording import Polarity
-
-__all__ = ["Source", "gather", "identify"]
+from pulsewire.recordings.sources import Sources, origin
 
 
 def _identified(
     reading: Reading,
     extras: Extras,
     mapper: Mapper,
-    source: Path | Recording,
-    progress: Progress = unwatched,
+    source: Source,
+    progress: Progress,
 ) -> RecordModels:
-    path = source if isinstance(source, Path) else None
-    recording = as_recording(source, **(reading if path else {}))
+    check_found(source)
+    path = origin(source)[1]
+    recording = as_recording(source, **reading_for(source, reading))
     if not recording.ppg:
         raise InputError("there is no PPG channel; name one with --ppg")
     count = len(recording.ppg)
@@ -45,7 +44,7 @@ def _identified(
 
 
 def identify(
-    sources: Source | Iterable[Source] | None = None,
+    sources: Sources | None = None,
     *,
     order: int | None = None,
     test_orders: bool = False,
@@ -91,16 +90,15 @@ def identify(
     reading = Reading(
         fs=fs, ecg=ecg, ppg=ppg, acc=acc, seconds=seconds, start=start, polarity=polarity
     )
-    work = gather(as_recording(**reading) if sources is None else sources)
-    if sources is not None:
-        check_options(work, reading)
-    progress = progress or unwatched
+    if sources is None:
+        sources, reading = as_recording(**reading), {}
+    entries, earlier = work_of(sources, reading)
+    work = [(entry.source, entry.source) for entry in entries]
     alone = len(work) == 1
     with pool(jobs, executor, None if alone else len(work)) as workers:
         mapper: Mapper = workers.map if workers and alone else map
         job = partial(_identified, reading, Extras(order, test_orders), mapper)
-        found = run_all(job, work, None if alone else workers, progress)
-    progress(1.0)
+        found = [*run_all(job, work, 1, None if alone else workers, progress), *earlier]
     return Identification(
         tuple(
             RecordModels(r.name, r.path, error=r.reason) if isinstance(r, Failure) else r

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
+from pulsewire.analysis.many import for_each
 from pulsewire.analysis.timing.heartbeats import Heartbeats, heartbeats_of
 from pulsewire.analysis.timing.sites import Site
 from pulsewire.analysis.timing.table import (
@@ -23,6 +24,7 @@ from pulsewire.errors import InputError
 from pulsewire.outputs import StrPath, open_result
 from pulsewire.progress import Progress
 from pulsewire.recordings import Recording, as_recording
+from pulsewire.recordings.opening import Source
 from pulsewire.recordings.recording import Polarity
 
 
@@ -48,8 +50,9 @@ class Analysis(Heartbeats):
         return "\n".join([str(self.summary), *turned, *self.table.velocity_lines()])
 
 
+@for_each(output=".beats.csv", table=".table.csv")
 def analyze(
-    source: Recording | StrPath | None = None,
+    source: Source | None = None,
     *,
     fs: float | None = None,
     ecg: ArrayLike | None = None,
@@ -69,7 +72,8 @@ def analyze(
     Parameters
     ----------
     source
-        A file or a Recording. Leave it out to give arrays. ``summarize`` takes a whole study.
+        A file, a Recording, a DataFrame, or an earlier result, whose heartbeats are then kept.
+        Leave it out to give arrays.
     fs, ecg, ppg, acc, seconds, start, polarity
         With a file, the options of ``open_recording``. Without one, the channels are arrays.
     distances_m
@@ -106,10 +110,10 @@ def analyze(
     with ExitStack() as stack:
         rows = None if output is None else stack.enter_context(open_table(output, source=inputs))
         file = None if table is None else stack.enter_context(open_result(table, inputs))
-        found = heartbeats_of(recording, progress)
+        found = heartbeats_of(source if isinstance(source, Heartbeats) else recording, progress)
         timing = make_table(found.ecg, found.sites, landmark, path_m)
         result = Analysis(recording, found.summary, timing, found.ecg, found.sites)
-        vars(result).update(vars(found))  # what it has worked out so far
+        vars(result).update(vars(found) | vars(result))  # what it has worked out so far
         if rows:
             for beat in vars(result).get("beats") or result.iter_beats():
                 rows.write(beat)

@@ -1,0 +1,169 @@
+"""Lets a function of one recording take a folder or a list of them."""
+
+import inspect
+import os
+import re
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
+from functools import partial, wraps
+from pathlib import Path
+from typing import Any, ParamSpec, Protocol, TypeVar, cast, overload
+
+from pulsewire.analysis.cohort import PARALLEL_TARGETS, Failure, check_jobs, run_all
+from pulsewire.errors import InputError
+from pulsewire.outputs import writing
+from pulsewire.progress import Progress
+from pulsewire.recordings.opening import Reading, Source, given_options, held_recording
+from pulsewire.recordings.sources import Entry, Sources, check_folder, files_of, gather, is_many
+
+Options = ParamSpec("Options")
+Result = TypeVar("Result")
+
+_MORE = {"jobs": 1, "executor": None, "progress": None}
+_HELP = """
+
+    Given a folder or a list, it returns a dict with a result for each recording, whose ``errors``
+    say why any is missing. Each output is then a folder. ``jobs`` is the number of processes to
+    start, and ``executor`` any executor or Dask client to use instead.
+    """
+
+
+class Results(dict[str, Result]):
+    """A result for each recording or condition, by its name. Those that failed are left out."""
+
+    failures: tuple[Failure, ...] = ()
+
+    @property
+    def errors(self) -> list[str]:
+        """Why each one that is left out has no result."""
+        return [failure.reason for failure in self.failures]
+
+    @classmethod
+    def of(cls, found: Iterable[tuple[str, Result | Failure]]) -> "Results[Result]":
+        """Keep the results, and warn of each failure."""
+        results = cls()
+        for name, result in found:
+            if isinstance(result, Failure):
+                results.failures += (result,)
+                warnings.warn(f"left out: {result.reason}", stacklevel=4)
+            else:
+                results[name] = result
+        return results
+
+
+class ForEach(Protocol[Options, Result]):
+    """A function of one recording that also takes several."""
+
+    @overload
+    def __call__(self, *args: Options.args, **options: Options.kwargs) -> Result: ...
+    @overload
+    def __call__(self, sources: Sources, /, *args: Any, **options: Any) -> Results[Result]: ...
+
+
+def work_of(sources: Sources, reading: Reading) -> tuple[list[Entry], tuple[Failure, ...]]:
+    """The recordings to work on, and those that had failed already if these are earlier results."""
+    earlier = sources.failures if isinstance(sources, Results) else ()
+    entries = [] if earlier and not sources else gather(sources)
+    if (given := given_options(reading)) and all(held_recording(one.source) for one in entries):
+        unused = ", ".join(given)
+        warnings.warn(
+            f"a Recording is taken as it is: give {unused} to open_recording", stacklevel=3
+        )
+    return entries, earlier
+
+
+def reading_for(source: Source, reading: Reading) -> Reading:
+    """The reading options, unless the source has been read already."""
+    return {} if held_recording(source) else reading
+
+
+def for_each(
+    **suffixes: str,
+) -> Callable[[Callable[Options, Result]], ForEach[Options, Result]]:
+    """Give a function whose first argument is one recording ``jobs``, ``executor`` and folders.
+
+    ``suffixes`` names its arguments that are output files, with the ending that each file gets.
+    """
+
+    def decorate(function: Callable[Options, Result]) -> ForEach[Options, Result]:
+        signature = inspect.signature(function)
+        own = signature.parameters
+        first = next(iter(own))
+
+        @wraps(function)
+        def call(*args: Any, jobs: int = 1, executor: Executor | None = None, **named: Any) -> Any:
+            check_jobs(jobs)
+            progress = named.get("progress") if "progress" in own else named.pop("progress", None)
+            if not is_many(args[0] if args else named.get(first)):
+                return function(*args, **named)
+            signature.bind(*args, **named)
+            named |= zip(own, args, strict=False)
+            named.pop("progress", None)
+            if named.get("on_beat") or named.get("target") not in (None, *PARALLEL_TARGETS):
+                jobs, executor = 1, None
+            sources = named.pop(first)
+            folders = {key: at for key in suffixes if (at := named.pop(key, None)) is not None}
+            reading = cast(Reading, {k: named.pop(k) for k in list(named) if _reads(k, own)})
+            entries, earlier = work_of(sources, reading)
+            outputs = _outputs(entries, folders, suffixes)
+            job = partial(_one, partial(call, **named), reading)
+            work = [(one.source, (one.source, outputs[one.title])) for one in entries]
+            found = run_all(job, work, jobs, executor, progress)
+            results = Results.of(zip(outputs, found, strict=True))
+            results.failures += earlier
+            return results
+
+        added = (
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
+            for name, default in _MORE.items()
+            if name not in own
+        )
+        parameters = sorted([*own.values(), *added], key=lambda parameter: parameter.kind)
+        vars(call)["__signature__"] = signature.replace(parameters=parameters)
+        title, _, rest = (function.__doc__ or "").partition("\n")
+        call.__doc__ = title + _HELP.rstrip(" ") + rest
+        return cast(ForEach[Options, Result], call)
+
+    return decorate
+
+
+def _reads(name: str, own: Mapping[str, object]) -> bool:
+    """Whether an argument is a reading option. An unknown one is too, and is refused as such."""
+    return name in Reading.__optional_keys__ or name not in own
+
+
+def _outputs(
+    entries: list[Entry], folders: Mapping[str, Any], suffixes: Mapping[str, str]
+) -> dict[str, dict[str, Path]]:
+    """Each recording's own files, by its title."""
+    inputs = set(map(os.path.realpath, files_of(one.source for one in entries) if folders else ()))
+    outputs: dict[str, dict[str, Path]] = {entry.title: {} for entry in entries}
+    for key, folder in folders.items():
+        check_folder(folder)
+        for title, files in outputs.items():
+            inside = re.sub(r"^[/\\]+|\.\.[/\\]", "", title)  # a dict's key may be a whole path
+            files[key] = Path(folder, inside + suffixes[key])
+            if os.path.realpath(files[key]) in inputs:
+                raise InputError(f"{files[key]} is an input; choose another folder for the output")
+    return outputs
+
+
+def _one(
+    function: Callable[..., Result],
+    reading: Reading,
+    item: tuple[Source, dict[str, Path]],
+    progress: Progress,
+) -> Result:
+    source, outputs = item
+    check_found(source)
+    for output in outputs.values():
+        with writing(output):
+            output.parent.mkdir(parents=True, exist_ok=True)
+    return function(source, progress=progress, **outputs, **reading_for(source, reading))
+
+
+def check_found(source: Source) -> None:
+    """Refuse a folder that stands for itself."""
+    if isinstance(source, Path) and source.is_dir():
+        raise InputError("there is no recording in this folder")
