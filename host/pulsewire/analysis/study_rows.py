@@ -1,13 +1,14 @@
 """The rows of SUMMARY.csv: one for each channel and condition of a recording."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from pulsewire.analysis.timing import Analysis
-from pulsewire.beats.intervals import FEWEST_FOR_VARIABILITY
-from pulsewire.beats.spans import FIGURES
+from pulsewire.analysis.timing.heartbeats import Heartbeats
+from pulsewire.beats.figures import FIGURES, PRINTED, cautions
+from pulsewire.beats.summary import aligned_table, printable
 from pulsewire.recordings.conditions import (
     Condition,
     conditions_of,
@@ -19,14 +20,17 @@ COLUMNS = (
     *("record", "channel", "kind", "condition", "start_s", "end_s", *FIGURES),
     *("unit", "note", "error", "path", "format_version"),
 )
-_MOST_LEFT_OUT = 0.2
+_OVERALL = "overall, "
 Row = dict[str, Any]
 
 
 def rows_of(
-    result: Analysis, events: Sequence[Condition] | None = None, window_s: float | None = None
+    result: Heartbeats, events: Sequence[Condition] | None = None, window_s: float | None = None
 ) -> list[Row]:
-    """One recording's rows, channel by channel."""
+    """One recording's rows, channel by channel.
+
+    Beside its columns, each has ``withheld``: the reason for each empty figure, by its name.
+    """
     recording, rows = result.recording, []
     conditions = conditions_of(recording, events, window_s)
     first_s, last_s = recording.start_s, recording.start_s + recording.duration_s
@@ -41,7 +45,7 @@ def rows_of(
             "unit": channel.unit if channel.kind == "ppg" else "",
         }
         remarks = ["the events do not name this record"] if unnamed else []
-        remarks += [f"overall, {text}" for text in result.summary.channels[channel.name].remarks()]
+        remarks += [_OVERALL + text for text in spans.whole.troubles()]
         for start_s, end_s, label, *_ in conditions:
             held_s = max(min(end_s, last_s) - max(start_s, first_s), 0)
             held_s -= float(np.diff(jumps_s.clip(start_s, end_s)).sum())
@@ -49,18 +53,34 @@ def rows_of(
                 continue  # the clock jumps over it
             short = [f"the recording holds {held_s:.0f} s of it"] * (held_s < end_s - start_s - 1)
             span = {"condition": label, "start_s": start_s, "end_s": end_s}
-            figures = spans.figures(start_s, end_s)
-            note = {"note": "; ".join(short + _thinned(figures) + remarks)}
-            rows.append(about | span | figures | note)
+            # A sensor's delay can put a beat just outside the recording.
+            part = spans.summary(
+                start_s if start_s > first_s else -math.inf, end_s if end_s < last_s else math.inf
+            )
+            withheld = part.withheld()
+            note = "; ".join(dict.fromkeys([*short, *withheld.values(), *cautions(part), *remarks]))
+            rows.append(about | span | part.figures() | {"note": note, "withheld": withheld})
     return rows
 
 
-def _thinned(figures: Row) -> list[str]:
-    """A warning where the normal intervals no longer stand for the span, as in fibrillation."""
-    if figures["intervals_used"] < FEWEST_FOR_VARIABILITY:
-        return []
-    share = 1 - figures["normal_intervals"] / figures["intervals_used"]
-    text = f"variability leaves out {share:.0%} of the intervals as early or late, so "
-    if figures["sdnn_ms"] is None:
-        return [text + "is not given"]
-    return [text + "may read low"] * (share > _MOST_LEFT_OUT)
+def conditions_text(rows: Sequence[Row]) -> str:
+    """One recording's rows as a table for the terminal, and under it the reason for each dash."""
+    names = [name for name in PRINTED if any(_cell(row, name) for row in rows)]
+    table = [["", "start_s", "end_s", "beats", *names]]
+    notes: dict[str, list[str]] = {}
+    for row in rows:
+        title = f"{row['channel']}, {row['condition']}"
+        span = (f"{round(row[name], 1):.10g}" for name in ("start_s", "end_s", "beats"))
+        table.append([title, *span, *(_cell(row, name) for name in names)])
+        unshown = {*row["withheld"].values()} - {row["withheld"].get(name) for name in names}
+        for text in row["note"].partition(_OVERALL)[0].split("; "):
+            if text and text not in unshown:
+                notes.setdefault(text, []).append(title)
+    lines = [printable(f"{'; '.join(titles)}: {text}") for text, titles in notes.items()]
+    return "\n".join([*map(str.rstrip, aligned_table(table).splitlines()), *lines])
+
+
+def _cell(row: Row, name: str) -> str:
+    if row[name] is not None:
+        return f"{row[name]:.1f}"
+    return "-" if name in row["withheld"] else ""

@@ -1,6 +1,7 @@
-"""The one rule for which intervals count toward a rate, and which toward variability."""
+"""Judges which intervals count toward a rate, and which toward variability."""
 
 from collections import deque
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,11 +11,6 @@ from pulsewire.beats.events import Beat
 FEWEST_FOR_RATE = 6  # intervals; also the pulses for a PAT or a PTT
 FEWEST_FOR_VERDICT = 12
 FEWEST_FOR_VARIABILITY = 20  # intervals for SDNN, and differences for RMSSD
-
-WINDOW_S = 10.0  # of the present rate
-FRESH_S = 5.0  # a figure whose last beat is older is no longer shown
-_SLOW_WINDOW_S = 20.0  # how far a slow or patchy pulse may reach back for enough intervals
-_VERDICT_WINDOW_S = 40.0
 
 _NEIGHBOURS = 11
 # Each limit is a share of the neighbours' median. An uneven rhythm widens it to so many of their
@@ -36,6 +32,10 @@ class Interval(NamedTuple):
     step_ms: float | None  # its change from the one just before, if both are normal
 
 
+# Takes a channel's next beats, and gives the intervals that they settle, in time order.
+Judge = Callable[[Sequence[Beat]], list[Interval]]
+
+
 def trusted_interval_ms(last: Beat | None, beat: Beat) -> float | None:
     """The interval from one beat to the next, if both are trusted and nothing lies between."""
     if last is None or not (last.trusted and beat.trusted and beat.interval_ms):
@@ -54,6 +54,10 @@ class Intervals:
         self._waiting: list[tuple[Beat, Beat, float]] = []
         self._previous: Interval | None = None
         self._jumped = True
+
+    def __call__(self, beats: Sequence[Beat]) -> list[Interval]:
+        """The intervals that the channel's next beats settle."""
+        return [one for beat in beats for one in self.add(beat)]
 
     def add(self, beat: Beat) -> list[Interval]:
         """The intervals that this beat settles. The first few wait for enough neighbours."""
@@ -94,31 +98,3 @@ class Intervals:
             step_ms = abs(ms - previous.ms)
         self._previous = Interval(beat.time_s, ms, long and not pause, normal, step_ms)
         return self._previous
-
-
-class Present:
-    """One channel's rate at the present moment, by the same rule."""
-
-    def __init__(self) -> None:
-        self._intervals = Intervals()
-        self._kept: deque[Interval] = deque(maxlen=64)
-
-    def add(self, beat: Beat) -> None:
-        """Take the channel's next beat."""
-        self._kept.extend(one for one in self._intervals.add(beat) if not one.missed)
-
-    def _since(self, time_s: float) -> list[float]:
-        return [one.ms for one in self._kept if one.end_s > time_s]
-
-    def rate_bpm(self, time_s: float) -> float | None:
-        """From the mean interval of the last ``WINDOW_S``; None if they are too few or too old."""
-        used = self._since(time_s - WINDOW_S)
-        if len(used) < FEWEST_FOR_RATE:
-            used = self._since(time_s - _SLOW_WINDOW_S)[-FEWEST_FOR_RATE:]
-        if len(used) < FEWEST_FOR_RATE or not self._since(time_s - FRESH_S):
-            return None
-        return 60_000 * len(used) / sum(used)
-
-    def allows_verdict(self, time_s: float) -> bool:
-        """Whether there are enough recent intervals to call the rhythm regular or irregular."""
-        return len(self._since(time_s - _VERDICT_WINDOW_S)) >= FEWEST_FOR_VERDICT

@@ -1,22 +1,21 @@
-"""Heart rate, variability and PAT from trusted beats, gathered in bounded memory."""
+"""Counts beats and judged intervals in bounded memory, and puts their figures into words."""
 
-import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pulsewire.beats.events import Beat
-from pulsewire.beats.intervals import (
-    FEWEST_FOR_RATE,
-    FEWEST_FOR_VARIABILITY,
-    FEWEST_FOR_VERDICT,
-    Intervals,
-)
+from pulsewire.beats.figures import FIGURES, NO_BEATS, PRINTED, cautions
+from pulsewire.beats.intervals import Interval, Intervals
 from pulsewire.beats.reports import MOTION_NAME, MOVING_SIGNALS, Rate, Status
+from pulsewire.beats.tally import Tally
+
+if TYPE_CHECKING:
+    from pulsewire.beats.variability import Series
 
 _DASH = "-"
-_AMBIGUOUS_SHARE = 0.25  # of a channel's PATs; a few doubtful ones barely move their median
+_AMBIGUOUS_PERCENT = 25  # of a channel's PATs; a few doubtful ones barely move their median
 _STATE_TEXT = {
     "searching": "no steady beat found",
     "missing": "the signal is flat or missing",
@@ -33,38 +32,9 @@ _STATE_TEXT = {
 }
 
 
-class Tally:
-    """Exact statistics of values that come in steps of a tick, so that few are distinct."""
-
-    def __init__(self) -> None:
-        self._counts: Counter[float] = Counter()
-
-    def __len__(self) -> int:
-        return self._counts.total()
-
-    def add(self, value: float | None) -> None:
-        """Count a value, if there is one."""
-        if value is not None:
-            self._counts[value] = self._counts.get(value, 0) + 1
-
-    def mean(self, power: int = 1, about: float = 0.0) -> float | None:
-        """The mean of ``(value - about) ** power``."""
-        total = sum(count * (value - about) ** power for value, count in self._counts.items())
-        return total / len(self) if self else None
-
-    def quantile(self, share: float) -> float | None:
-        """The smallest value with ``share`` of all the values at or below it."""
-        wanted = share * len(self)
-        for value in sorted(self._counts):
-            wanted -= self._counts[value]
-            if wanted <= 0:
-                return value
-        return None
-
-
 @dataclass
 class ChannelSummary:
-    """One channel's figures. Each is None when there are too few trusted beats to base it on."""
+    """One channel's figures. One that is withheld is None, and ``withheld()`` says why."""
 
     name: str
     is_ecg: bool
@@ -78,13 +48,16 @@ class ChannelSummary:
     ptts: Tally = field(default_factory=Tally, repr=False)
     _normal: Tally = field(default_factory=Tally, repr=False)
     _steps: Tally = field(default_factory=Tally, repr=False)
-    # Unused, but the constructor has always taken these two.
-    _last: Beat | None = field(default=None, repr=False)
+    _last: Beat | None = field(default=None, repr=False)  # unused, but a released argument
     _last_normal_ms: float | None = field(default=None, repr=False)
     missed: int = 0  # intervals that span a missed beat, and count toward nothing
     _judge: Intervals = field(default_factory=Intervals, init=False, repr=False, compare=False)
     tracked: Tally = field(default_factory=Tally, repr=False)  # the motion tracker's trusted rates,
     tracker_reports: int = 0  # out of so many reports
+    unjudged: int = 0  # trusted beats with no verdict on the rhythm
+    has_ecg: bool = True  # whether the recording has one, as a PAT needs
+    first_site: bool = False  # the PPG from which each PTT is measured
+    _series: "Series | None" = field(default=None, repr=False, compare=False)
 
     def add_tracked(self, rate: Rate) -> None:
         """Count a report of the motion tracker."""
@@ -92,60 +65,99 @@ class ChannelSummary:
         self.tracked.add(rate.bpm if rate.trusted else None)
 
     def add(self, beat: Beat) -> None:
-        """Count a beat, and its interval as far as ``Intervals`` allows."""
-        for interval in self._judge.add(beat):
-            self.missed += interval.missed
-            self.intervals.add(None if interval.missed else interval.ms)
-            self._normal.add(interval.ms if interval.normal else None)
-            self._steps.add(interval.step_ms)
-        self.beats += 1
-        if not beat.trusted:
-            return
-        self.trusted += 1
-        self.irregular += bool(beat.irregular)
-        self.ambiguous += beat.pat_ms is not None and bool(beat.pat_ambiguous)
-        self.pats.add(beat.pat_ms)
-        self.ptts.add(beat.ptt_ms)
+        """Count a beat as it arrives, and judge its interval by those before it."""
+        self.count([beat], self._judge.add(beat))
+
+    def count(self, beats: Sequence[Beat], intervals: Sequence[Interval]) -> None:
+        """Count the next beats, and the next intervals, which any judge may have judged."""
+        trusted = [beat for beat in beats if beat.trusted]
+        self.beats += len(beats)
+        self.trusted += len(trusted)
+        verdicts = [beat.irregular for beat in trusted]
+        self.irregular += verdicts.count(True)
+        self.unjudged += verdicts.count(None)
+        self.ambiguous += sum(b.pat_ms is not None for b in trusted if b.pat_ambiguous)
+        self.pats.extend([beat.pat_ms for beat in trusted])
+        self.ptts.extend([beat.ptt_ms for beat in trusted])
+        used_ms = [one.ms for one in intervals if not one.missed]
+        self.missed += len(intervals) - len(used_ms)
+        self.intervals.extend(used_ms)
+        if normal := [one for one in intervals if one.normal]:
+            self._normal.extend([one.ms for one in normal])
+            # The very first step is from an interval outside what was counted.
+            self._steps.extend([one.step_ms for one in normal[self._last_normal_ms is None :]])
+            self._last_normal_ms = normal[-1].ms
+
+    @property
+    def normal(self) -> Tally:
+        """The intervals that no early or late beat bends."""
+        return self._normal
+
+    @property
+    def steps(self) -> Tally:
+        """The differences between normal intervals that follow each other."""
+        return self._steps
+
+    @property
+    def series(self) -> "Series":
+        """The beats themselves, which only the summary of a span keeps."""
+        if self._series is None:
+            raise ValueError("this figure needs every beat: pulsewire.summarize() gives it")
+        return self._series
+
+    def _reason(self, name: str) -> str | None:
+        return next(filter(None, (need(self) for need in FIGURES[name].needs)), None)
+
+    def figure(self, name: str) -> float | None:
+        """A figure by its name in SUMMARY.csv, or None if it is withheld."""
+        return None if self._reason(name) else FIGURES[name].value(self)
+
+    def figures(self) -> dict[str, float | None]:
+        """Every figure that this summary can hold."""
+        return {name: self.figure(name) for name in self._names()}
+
+    def withheld(self) -> dict[str, str]:
+        """The reason for each figure that applies to the channel, but is not given."""
+        names = (name for name in self._names() if FIGURES[name].applies(self))
+        return {name: reason for name in names if (reason := self._reason(name))}
+
+    def _names(self) -> list[str]:
+        return [name for name, one in FIGURES.items() if self._series or not one.of_series]
 
     @property
     def heart_rate_bpm(self) -> float | None:
         """From the mean interval."""
-        mean_ms = self.intervals.mean()
-        return 60_000 / mean_ms if mean_ms and len(self.intervals) >= FEWEST_FOR_RATE else None
+        return self.figure("rate_bpm")
 
     @property
     def tracked_rate_bpm(self) -> float | None:
         """The mean of the motion tracker's trusted rates, which need no trusted beat."""
-        return self.tracked.mean() if len(self.tracked) >= FEWEST_FOR_RATE else None
+        return self.figure("tracked_rate_bpm")
 
     @property
     def sdnn_ms(self) -> float | None:
         """The standard deviation of intervals, leaving out those that early or late beats bend."""
-        count = len(self._normal)
-        variance = self._normal.mean(2, self._normal.mean() or 0.0)
-        if variance is None or count < FEWEST_FOR_VARIABILITY:
-            return None
-        return math.sqrt(variance * count / (count - 1))
+        return self.figure("sdnn_ms")
 
     @property
     def rmssd_ms(self) -> float | None:
         """The RMS difference between successive such intervals."""
-        square = self._steps.mean(2)
-        return (
-            None
-            if square is None or len(self._steps) < FEWEST_FOR_VARIABILITY
-            else math.sqrt(square)
-        )
+        return self.figure("rmssd_ms")
 
     @property
     def pat_ms(self) -> float | None:
         """The median pulse arrival time."""
-        return self.pats.quantile(0.5) if len(self.pats) >= FEWEST_FOR_RATE else None
+        return self.figure("pat_ms")
 
     @property
     def ptt_ms(self) -> float | None:
         """The median transit time from the first PPG channel."""
-        return self.ptts.quantile(0.5) if len(self.ptts) >= FEWEST_FOR_RATE else None
+        return self.figure("ptt_ms")
+
+    @property
+    def pat_doubtful(self) -> bool:
+        """Whether so many PATs could belong to another R peak that their median is in doubt."""
+        return (self.figure("pat_ambiguous_percent") or 0) >= _AMBIGUOUS_PERCENT
 
     @property
     def used(self) -> dict[str, int]:
@@ -158,42 +170,37 @@ class ChannelSummary:
         return {
             "name": self.name,
             "kind": "ecg" if self.is_ecg else "ppg",
-            "beats": self.beats,
-            "trusted": self.trusted,
+            **self.figures(),
+            "withheld": self.withheld(),
             "irregular": self.irregular,
-            "rate_bpm": self.heart_rate_bpm,
-            "tracked_rate_bpm": self.tracked_rate_bpm,
-            "sdnn_ms": self.sdnn_ms,
-            "rmssd_ms": self.rmssd_ms,
-            "pat_ms": self.pat_ms,
-            "ptt_ms": self.ptt_ms,
             "ambiguous_pats": self.ambiguous,
             "missed_intervals": self.missed,
             "used": {name.lower(): count for name, count in self.used.items()},
         }
 
     def basis(self) -> str:
-        """What the rate and the variability rest on, and what was left out of them."""
-        used = self.used
-        if self.heart_rate_bpm is None:
-            return f"too few intervals for a rate, which needs {FEWEST_FOR_RATE}"
-        text = f"rate from {used['rate']} intervals"
-        if self.missed:
-            text += f" (left out: {self.missed} across a missed beat)"
-        if self.sdnn_ms is None:
-            text += f"; {used['SDNN']} are too few for variability"
-        elif self.rmssd_ms is None:
-            text += f"; SDNN from {used['SDNN']}, too few pairs for RMSSD"
-        else:
-            text += f"; SDNN from {used['SDNN']}, RMSSD from {used['RMSSD']} pairs"
-        if bent := used["rate"] - used["SDNN"]:
-            text += f" (left out: {bent} at early or late beats)"
-        return text
+        """What the figures rest on, what was left out of them, and which have too little."""
+        used, parts = self.used, []
+        if self.heart_rate_bpm is not None:
+            parts.append(f"rate from {used['rate']} intervals")
+            if self.missed:
+                parts[-1] += f" (left out: {self.missed} across a missed beat)"
+        if self.sdnn_ms is not None:
+            parts.append(f"SDNN from {used['SDNN']}")
+            if self.rmssd_ms is not None:
+                parts[-1] += f", RMSSD from {used['RMSSD']} pairs"
+            if bent := used["rate"] - used["SDNN"]:
+                parts[-1] += f" (left out: {bent} at early or late beats)"
+        elsewhere = [*cautions(self), self._reason("tracked_rate_bpm")]
+        parts += [
+            why for name, why in self.withheld().items() if name in PRINTED and why not in elsewhere
+        ]
+        return "; ".join(dict.fromkeys(parts))
 
     def tracked_basis(self) -> str:
         """What the tracked rate rests on."""
-        if self.tracked_rate_bpm is None:
-            return "too few trusted reports for a tracked rate"
+        if reason := self._reason("tracked_rate_bpm"):
+            return reason
         return (
             f"tracked rate from {self.tracked.quantile(0):.0f} to {self.tracked.quantile(1):.0f} "
             f"bpm, trusted {len(self.tracked) / self.tracker_reports:.0%} of the time"
@@ -201,6 +208,10 @@ class ChannelSummary:
 
     def remarks(self) -> list[str]:
         """What a reader should know about these figures, and why any are missing."""
+        return self.troubles() + cautions(self)
+
+    def troubles(self) -> list[str]:
+        """Those remarks that are about the signal and the rhythm."""
         reports = self.states.total()
         tracked_only = not self.trusted and self.tracked_rate_bpm is not None
         troubles = [
@@ -214,9 +225,9 @@ class ChannelSummary:
             return ["the rate was tracked, but no single beat is trusted", *troubles]
         if not self.trusted:
             why = "; ".join(troubles) or "too little signal to judge"
-            return [f"no trusted beats: {why}"]
-        if len(self.intervals) >= FEWEST_FOR_VERDICT and self.irregular >= self.trusted / 10:
-            troubles.append(f"irregular rhythm in {self.irregular / self.trusted:.0%} of beats")
+            return [f"{NO_BEATS}: {why}"]
+        if (percent := self.figure("irregular_percent") or 0) >= 10:
+            troubles.append(f"irregular rhythm in {percent:.0f}% of beats")
         return troubles
 
 
@@ -234,8 +245,10 @@ def aligned_table(rows: Sequence[Sequence[str]]) -> str:
     )
 
 
-def _figure(value: float | None, unit: str) -> str:
-    return _DASH if value is None else f"{value:.1f} {unit}"
+def _cell(channel: ChannelSummary, name: str) -> str:
+    if (value := channel.figure(name)) is not None:
+        return f"{value:.1f} {FIGURES[name].unit}"
+    return _DASH if FIGURES[name].applies(channel) else ""
 
 
 def _lasting(seconds: float) -> str:
@@ -248,7 +261,10 @@ class Summary:
 
     def __init__(self, names: Sequence[str], has_ecg: bool) -> None:
         self.channels = {
-            name: ChannelSummary(name, has_ecg and index == 0) for index, name in enumerate(names)
+            name: ChannelSummary(
+                name, index < has_ecg, has_ecg=has_ecg, first_site=index == has_ecg
+            )
+            for index, name in enumerate(names)
         }
         self._has_ecg = has_ecg
         self._motion_states: Counter[str] = Counter()
@@ -291,36 +307,13 @@ class Summary:
 
     def rows(self) -> list[tuple[str, ...]]:
         """A header and a row for each channel, without the columns that cannot apply."""
-        channels = list(self.channels.values())
-        sites = sum(not channel.is_ecg for channel in channels)
-        rows = [
-            ["channel", "kind", "beats", "trusted", "heart rate", "SDNN", "RMSSD", "PAT", "PTT"]
-        ]
-        rows += [
-            [
-                printable(channel.name),
-                "ECG" if channel.is_ecg else "PPG",
-                str(channel.beats),
-                str(channel.trusted),
-                _figure(channel.heart_rate_bpm, "bpm"),
-                _figure(channel.sdnn_ms, "ms"),
-                _figure(channel.rmssd_ms, "ms"),
-                "" if channel.is_ecg else _figure(channel.pat_ms, "ms"),
-                "" if channel.is_ecg else _figure(channel.ptt_ms, "ms"),
-            ]
-            for channel in channels
-        ]
-        columns = list(zip(*rows, strict=True))
-        if sites < 2:
-            del columns[8]
-        if sites in (0, len(channels)):
-            del columns[7]
-        if any(channel.tracker_reports for channel in channels):
-            cells = (
-                _figure(c.tracked_rate_bpm, "bpm") if c.tracker_reports else "" for c in channels
-            )
-            columns.insert(5, ("tracked rate", *cells))
-        return list(zip(*columns, strict=True))
+        channels = self.channels.values()
+        names = [name for name, one in PRINTED.items() if any(map(one.applies, channels))]
+        rows = [("channel", "kind", "beats", "trusted", *(FIGURES[name].title for name in names))]
+        for one in channels:
+            about = printable(one.name), "ECG" if one.is_ecg else "PPG", one.beats, one.trusted
+            rows.append((*map(str, about), *(_cell(one, name) for name in names)))
+        return rows
 
     def basis(self) -> list[str]:
         """What each channel's figures rest on, behind its name."""
@@ -339,8 +332,7 @@ class Summary:
             for state, count in self._motion_states.most_common()
             if state != "good"
         ]
-        timed = [one for one in channels if one.pat_ms is not None]
-        if doubtful := [one for one in timed if one.ambiguous >= _AMBIGUOUS_SHARE * len(one.pats)]:
+        if doubtful := [one for one in channels if one.pat_doubtful]:
             share = sum(one.ambiguous for one in doubtful) / sum(len(one.pats) for one in doubtful)
             lines.append(
                 f"{', '.join(printable(one.name) for one in doubtful)}: in {share:.0%} of the "

@@ -1,60 +1,53 @@
-"""The standard figures of heart rate variability (Task Force, 1996), from normal intervals."""
+"""The figures that need a whole series of beats, such as its spectrum (Task Force, 1996)."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from scipy import interpolate, signal
 
-from pulsewire.beats.intervals import FEWEST_FOR_VARIABILITY
+from pulsewire.beats.events import Beat
+from pulsewire.beats.figures import BANDS
+from pulsewire.beats.intervals import Interval
+from pulsewire.beats.tally import Tally
 
 Floats = NDArray[np.float64]
 
-# Each band's edges in Hz, and the seconds that it needs: 1 and 2 minutes, less a few beats.
-BANDS = {"lf_ms2": (0.04, 0.15, 110.0), "hf_ms2": (0.15, 0.4, 55.0)}
 _RATE_HZ = 4.0
 _LONGEST_SEGMENT_S = 300.0
 _LEAST_SHARE = 0.75  # of the intervals' time; a band's power in less would not be the span's
 _LONGEST_HOLE = 4.5  # intervals, from one normal interval's end to the next
 
 
-class Variability(NamedTuple):
-    """Each figure is None if there is too little to base it on."""
+class Series:
+    """A span's beats and normal intervals, in order. ``FIGURES`` says when they are enough."""
 
-    mean_nn_ms: float | None = None
-    sdnn_ms: float | None = None
-    rmssd_ms: float | None = None
-    pnn50: float | None = None  # percent
-    lf_ms2: float | None = None
-    hf_ms2: float | None = None
-    lf_hf: float | None = None
-    sd1_ms: float | None = None
-    sd2_ms: float | None = None
+    def __init__(self, beats: Sequence[Beat], intervals: Sequence[Interval]) -> None:
+        self.beats = beats
+        normal = [(one.ms, one.end_s, one.step_ms) for one in intervals if one.normal]
+        self.ms, self.end_s, steps_ms = np.array(normal, np.float64).reshape(-1, 3).T
+        follows = np.isfinite(steps_ms[1:])
+        self.earlier_ms, self.later_ms = self.ms[:-1][follows], self.ms[1:][follows]
 
+    def tally(self, field: str) -> Tally:
+        """One field of the trusted beats."""
+        return Tally(getattr(beat, field) for beat in self.beats if beat.trusted)
 
-def variability(intervals_ms: ArrayLike, end_s: ArrayLike | None = None) -> Variability:
-    """The figures of normal intervals.
+    def pnn50(self) -> float:
+        """The percentage of intervals that differ from the one before by over 50 ms."""
+        steps_ms = np.abs(self.later_ms - self.earlier_ms).round(6)
+        return float(100 * np.sum(steps_ms > 50) / (len(steps_ms) + 1))
 
-    ``end_s`` gives the time at which each ends. Where one does not start as the one before ends,
-    the two are not compared. Without it, they all follow each other.
-    """
-    ms = np.asarray(intervals_ms, np.float64)
-    if len(ms) < FEWEST_FOR_VARIABILITY:
-        return Variability()
-    ends = np.cumsum(ms) / 1000 if end_s is None else np.asarray(end_s, np.float64)
-    figures = {"mean_nn_ms": ms.mean(), "sdnn_ms": ms.std(ddof=1)}
-    adjacent = 1000 * np.diff(ends) < 1.25 * ms[1:]
-    steps, sums = np.diff(ms)[adjacent], (ms[1:] + ms[:-1])[adjacent]
-    if len(steps) >= FEWEST_FOR_VARIABILITY:
-        figures["rmssd_ms"] = math.sqrt(np.mean(steps**2))
-        figures["pnn50"] = 100 * np.sum(np.abs(steps).round(6) > 50) / (len(steps) + 1)
-        figures["sd1_ms"] = steps.std(ddof=1) / math.sqrt(2)
-        figures["sd2_ms"] = sums.std(ddof=1) / math.sqrt(2)
-    figures |= _band_powers(ms, ends)
-    if "lf_ms2" in figures and figures["hf_ms2"]:
-        figures["lf_hf"] = figures["lf_ms2"] / figures["hf_ms2"]
-    return Variability(**{name: float(value) for name, value in figures.items()})
+    def poincare_ms(self, sign: int) -> float:
+        """The Poincaré plot's spread across its diagonal (-1, SD1) or along it (+1, SD2)."""
+        return float((self.later_ms + sign * self.earlier_ms).std(ddof=1) / math.sqrt(2))
+
+    @cached_property
+    def powers_ms2(self) -> dict[str, float]:
+        """The power in each of ``BANDS`` for which the series is long enough."""
+        return _band_powers(self.ms, self.end_s)
 
 
 def _band_powers(ms: Floats, ends: Floats) -> dict[str, float]:
@@ -76,7 +69,7 @@ def _band_powers(ms: Floats, ends: Floats) -> dict[str, float]:
             found.setdefault(name, []).append((power, length_s))
     pooled = {name: np.array(runs).T for name, runs in found.items()}
     return {
-        name: np.average(powers, weights=lengths)
+        name: float(np.average(powers, weights=lengths))
         for name, (powers, lengths) in pooled.items()
         if lengths.sum() >= _LEAST_SHARE * ms.sum() / 1000
     }

@@ -2,13 +2,19 @@
 
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from statistics import median
 
-from pulsewire.beats import Beat, ChannelSummary
-from pulsewire.beats.intervals import FEWEST_FOR_RATE, FRESH_S, WINDOW_S, Present
+from pulsewire.beats import Beat, ChannelSummary, Summary
+from pulsewire.beats.figures import NO_BEATS, too_few_for_verdict
+from pulsewire.beats.intervals import FEWEST_FOR_RATE, Interval, Intervals
 from pulsewire.beats.reports import MOVING_SIGNALS, Status
 from pulsewire.beats.updates import Connection, Restart
+
+WINDOW_S = 10.0  # of the present figures
+FRESH_S = 5.0  # a figure whose last beat is older is no longer shown
+_SLOW_WINDOW_S = 20.0  # how far a slow or patchy pulse may reach back for enough beats
+_VERDICT_WINDOW_S = 40.0
 
 
 @dataclass(frozen=True)
@@ -24,6 +30,8 @@ class ChannelVitals:
     rhythm: str | None  # "regular" or "irregular"
     early: int  # trusted early beats in the window
     tracked: bool = False  # the beats give no rate, so it is the motion tracker's
+    # Why there is no "rate_bpm", "pat_ms" or "rhythm", in the summary's words.
+    withheld: dict[str, str] = field(default_factory=dict, compare=False)
 
 
 @dataclass(frozen=True)
@@ -46,16 +54,15 @@ class Vitals:
     def __init__(self, names: Sequence[str], has_ecg: bool = False) -> None:
         self._has_ecg = has_ecg
         self._rated: Status | None = None  # the last that came with its rates
-        self._beats: dict[str, deque[Beat]] = {name: deque(maxlen=64) for name in names}
-        self._present = {name: Present() for name in names}
+        self._names = names
+        self._recent = {name: _Recent() for name in names}
         self._states = ["searching"] * len(names)
         self._connected = True
 
     def add(self, update: object) -> None:
         """Take note of any update."""
         if isinstance(update, Beat):
-            self._beats[update.channel].append(update)
-            self._present[update.channel].add(update)
+            self._recent[update.channel].add(update)
         elif isinstance(update, Status):
             self._states = list(update.states)
             self._rated = update if update.rates else self._rated
@@ -64,16 +71,14 @@ class Vitals:
         if isinstance(update, Restart) or not self._connected:
             self._states = ["searching" if self._connected else "no link"] * len(self._states)
             self._rated = None
-            for beats in self._beats.values():
-                beats.clear()
-            self._present = {name: Present() for name in self._present}
+            self._recent = {name: _Recent() for name in self._names}
 
     def read(self, time_s: float) -> Reading:
         """The figures at this time of the stream."""
-        rows = zip(self._beats.items(), self._states, strict=True)
+        summaries = Summary(self._names, self._has_ecg).channels.values()
         channels = [
-            _channel(name, state, beats, self._present[name], time_s)
-            for (name, beats), state in rows
+            self._recent[summary.name].read(summary, state, time_s)
+            for summary, state in zip(summaries, self._states, strict=True)
         ]
         status = self._rated
         if status is None or status.time_s <= time_s - FRESH_S:
@@ -87,29 +92,50 @@ class Vitals:
                 heart_rate_bpm=rate.bpm,
                 quality=rate.quality,
                 tracked=True,
+                withheld={k: why for k, why in channels[site].withheld.items() if k != "rate_bpm"},
             )
         return Reading(self._connected, tuple(channels), status.motion_state)
 
 
-def _channel(
-    name: str, state: str, beats: deque[Beat], present: Present, time_s: float
-) -> ChannelVitals:
-    recent = [beat for beat in beats if beat.time_s > time_s - WINDOW_S]
-    fresh = [beat for beat in recent if beat.time_s > time_s - FRESH_S]
-    trusted = [beat for beat in fresh if beat.trusted]
-    figures = ChannelSummary(name, False)
-    slow = list(beats)[-2 * FEWEST_FOR_RATE :]  # a slow pulse has too few PATs in the window
-    for beat in (recent if len(recent) >= FEWEST_FOR_RATE else slow) if trusted else ():
-        if beat.time_s > time_s - 2 * WINDOW_S:
-            figures.add(beat)
-    irregular = trusted[-1].irregular if trusted and present.allows_verdict(time_s) else None
-    return ChannelVitals(
-        name,
-        state,
-        quality=round(median(beat.quality or 0 for beat in fresh)) if fresh else None,
-        heart_rate_bpm=present.rate_bpm(time_s),
-        pat_ms=figures.pat_ms,
-        pat_ambiguous=2 * figures.ambiguous > len(figures.pats),
-        rhythm=None if irregular is None else "irregular" if irregular else "regular",
-        early=sum(beat.trusted and beat.rhythm == "early" for beat in recent),
-    )
+class _Recent:
+    """One channel's last beats. It chooses which are of the present; the summary does the rest."""
+
+    def __init__(self) -> None:
+        self._judge = Intervals()
+        self._beats: deque[Beat] = deque(maxlen=64)
+        self._intervals: deque[Interval] = deque(maxlen=64)
+
+    def add(self, beat: Beat) -> None:
+        self._beats.append(beat)
+        self._intervals.extend(one for one in self._judge.add(beat) if not one.missed)
+
+    def _since(self, time_s: float) -> list[Interval]:
+        return [one for one in self._intervals if one.end_s > time_s]
+
+    def read(self, summary: ChannelSummary, state: str, time_s: float) -> ChannelVitals:
+        slow = [beat for beat in self._beats if beat.time_s > time_s - _SLOW_WINDOW_S]
+        recent = [beat for beat in slow if beat.time_s > time_s - WINDOW_S]
+        fresh = [beat for beat in recent if beat.time_s > time_s - FRESH_S]
+        trusted = [beat for beat in fresh if beat.trusted]
+        intervals = self._since(time_s - WINDOW_S)
+        if len(intervals) < FEWEST_FOR_RATE:
+            intervals = self._since(time_s - _SLOW_WINDOW_S)[-FEWEST_FOR_RATE:]
+        if trusted:
+            beats = recent if len(recent) >= FEWEST_FOR_RATE else slow[-2 * FEWEST_FOR_RATE :]
+            summary.count(beats, intervals if self._since(time_s - FRESH_S) else [])
+        withheld = {k: why for k, why in summary.withheld().items() if k in ("rate_bpm", "pat_ms")}
+        irregular = trusted[-1].irregular if trusted else None
+        judged = 0 if irregular is None else len(self._since(time_s - _VERDICT_WINDOW_S))
+        if reason := too_few_for_verdict(judged) if trusted else NO_BEATS:
+            withheld["rhythm"] = reason
+        return ChannelVitals(
+            summary.name,
+            state,
+            quality=round(median(beat.quality or 0 for beat in fresh)) if fresh else None,
+            heart_rate_bpm=summary.heart_rate_bpm,
+            pat_ms=summary.pat_ms,
+            pat_ambiguous=summary.pat_doubtful,
+            rhythm=None if reason else "irregular" if irregular else "regular",
+            early=sum(beat.trusted and beat.rhythm == "early" for beat in recent),
+            withheld=withheld,
+        )

@@ -10,7 +10,7 @@ from pulsewire.analysis.ensemble import Ensemble
 from pulsewire.analysis.model import Identification
 from pulsewire.analysis.study import Study
 from pulsewire.analysis.timing import Analysis
-from pulsewire.beats.spans import FIGURES
+from pulsewire.beats.figures import FIGURES
 from pulsewire.beats.summary import printable
 from pulsewire.errors import InputError
 from pulsewire.targets.replaying import Replay
@@ -66,7 +66,7 @@ def _models(result: Identification, kind: str, record: str | None, channel: str 
 def _study(result: Study, columns: Sequence[str]) -> Figure:
     """A panel for each figure and common channel. Repeats of a label are averaged."""
     for column in columns:
-        _check("a column", column, FIGURES)
+        _check("a column", column, list(FIGURES))
     table = result.to_dataframe().dropna(subset="channel")
     if table.empty:
         raise InputError("no recording of this study has any figures")

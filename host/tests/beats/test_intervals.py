@@ -1,4 +1,4 @@
-"""The one rule for every summary."""
+"""Which intervals count toward which figure."""
 
 import numpy as np
 import pytest
@@ -111,4 +111,4 @@ def test_real_records_get_the_same_figures_from_both_commands(data_dir, run):
     ecg, _ = channels("bidmc/bidmc_03.hea")
     assert ecg.rmssd_ms == pytest.approx(2.4, abs=0.6)
     ecg, _ = channels("mimic_perform/mimic_perform_af_001.hea")
-    assert not ecg.missed and "at early or late beats" in ecg.basis()
+    assert not ecg.missed and "as early or late" in ecg.withheld()["sdnn_ms"]

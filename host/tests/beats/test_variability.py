@@ -1,9 +1,29 @@
 """The figures of variability, against known waves and against NeuroKit2."""
 
+from collections import namedtuple
+
 import numpy as np
 import pytest
 
-from pulsewire.beats.variability import Variability, variability
+from pulsewire.beats import Beat, ChannelSummary
+from pulsewire.beats.intervals import Interval
+from pulsewire.beats.spans import Spans
+
+NAMES = "mean_nn_ms sdnn_ms rmssd_ms pnn50 lf_ms2 hf_ms2 lf_hf sd1_ms sd2_ms"
+Variability = namedtuple("Variability", NAMES, defaults=[None] * 9)
+
+
+def variability(ms, end_s=None):
+    """The summary's figures for intervals that some other judge has called normal."""
+    end_s = np.cumsum(ms) / 1000 if end_s is None else end_s
+    follows = 1000 * np.diff(end_s, prepend=-np.inf) < 1.25 * ms
+    steps = np.where(follows, np.abs(np.diff(ms, prepend=0)), None)
+    judged = [
+        Interval(*one, False, True, step) for *one, step in zip(end_s, ms, steps, strict=True)
+    ]
+    beats = [Beat("r", "ECG", at_s, quality=90) for at_s in end_s]
+    summary = Spans(ChannelSummary("ECG", True), beats, judged).summary()
+    return Variability(*map(summary.figure, Variability._fields))
 
 
 def intervals(seconds=300, lf_ms=30, hf_ms=20, noise_ms=0, seed=0):

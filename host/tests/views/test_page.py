@@ -247,6 +247,7 @@ def test_a_board_that_is_unplugged_and_comes_back(page, attach):
         page.expect_notice("The board is away")
         page.expect(FIGURES, *[DASH] * 4)
         page.expect(".state", "no link", "no link")
+        page.expect("#rate-note, #pat-note, #rhythm-note", *["no trusted beats"] * 3)
 
         board.front_end.faults[0] = FAULT_LEADS_OFF
         attach(board)

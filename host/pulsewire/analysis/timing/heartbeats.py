@@ -1,10 +1,10 @@
 """A recording's heartbeats, found once. Every offline figure is computed from them."""
 
 import heapq
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 from typing import Unpack
 
 import numpy as np
@@ -16,6 +16,7 @@ from pulsewire.analysis.timing.sites import Site, pair_sites
 from pulsewire.analysis.timing.table import LANDMARKS
 from pulsewire.analysis.timing.tracks import Track, find_tracks
 from pulsewire.beats import Beat, Summary
+from pulsewire.beats.intervals import Intervals, Judge
 from pulsewire.beats.notebook import BeatResult
 from pulsewire.beats.spans import Spans
 from pulsewire.errors import InputError
@@ -26,6 +27,7 @@ from pulsewire.recordings.names import without_transit
 from pulsewire.recordings.opening import Reading
 
 _MOST_KEPT = 20_000  # beats; any more are made again on demand, to save memory
+_BATCH = 2000  # beats that the summary counts at a time
 
 
 class Heartbeats(BeatResult):
@@ -98,14 +100,23 @@ class Heartbeats(BeatResult):
         for name, track in tracks.items():
             summary.channels[name].states.update(track.states)
         few = sum(map(len, tracks.values())) < _MOST_KEPT
-        for beat in self.beats if few else self.iter_beats():
-            summary.add(beat)
+        beats = iter(self.beats) if few else self.iter_beats()
+        judges = {name: self._judge(name) for name in tracks}
+        while batch := list(islice(beats, _BATCH)):
+            for name, channel in summary.channels.items():
+                own = [beat for beat in batch if beat.channel == name]
+                channel.count(own, judges[name](own))
         return summary
 
     def spans(self, channel: str) -> Spans:
         """One channel's intervals and figures, over any span of time."""
         self.track(channel)
-        return Spans([beat for beat in self.beats if beat.channel == channel])
+        beats = [beat for beat in self.beats if beat.channel == channel]
+        return Spans(self.summary.channels[channel], beats, self._judge(channel)(beats))
+
+    def _judge(self, channel: str) -> Judge:
+        """What judges a channel's intervals, for every offline figure."""
+        return Intervals()
 
     def save_intervals(self, path: StrPath, channel: str | None = None) -> tuple[str, int]:
         """Write normal intervals as Kubios reads them, one a line in ms; say whose, and how many.
@@ -113,7 +124,7 @@ class Heartbeats(BeatResult):
         They are those of the first channel that has any, unless another is named.
         """
         for name in [channel] if channel else self.tracks:
-            intervals = self.spans(name).intervals(-math.inf, math.inf)
+            intervals = self.spans(name).intervals()
             if lines := [f"{one.ms:.2f}\n" for one in intervals if one.normal]:
                 with open_result(path, self.recording.files) as file, writing(path):
                     file.writelines(lines)

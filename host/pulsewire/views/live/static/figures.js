@@ -14,11 +14,18 @@ function put(element, text) {
 
 function putFigure(id, text, note) {
   put(document.getElementById(id), text ?? DASH);
-  put(document.getElementById(`${id}-note`), note);
+  const under = document.getElementById(`${id}-note`);
+  put(under, note);
+  under.title = note; // a narrow window cuts a long reason short
 }
 
 function amount(value, unit) {
   return value === null ? null : `${Math.round(value)} ${unit}`;
+}
+
+/** Why a figure is withheld, from the first of these channels that says. */
+function reason(channels, name) {
+  return channels.map((channel) => channel.withheld?.[name]).find(Boolean) ?? "";
 }
 
 export function showSource(source) {
@@ -56,9 +63,11 @@ export function showFigures(source, figures, phase) {
   }));
   const leader = channels[figures?.leader ?? 0];
   const rate = amount(leader.heart_rate_bpm, "bpm");
-  putFigure("rate", rate, rate ? `${leader.tracked ? "tracked, " : ""}from ${leader.name}` : "");
+  const origin = `${leader.tracked ? "tracked, " : ""}from ${leader.name}`;
+  putFigure("rate", rate, rate ? origin : reason([leader], "rate_bpm"));
   showPat(source, channels);
-  putFigure("rhythm", leader.rhythm, leader.early ? `${leader.early} early in 10 s` : "");
+  const early = leader.early ? `${leader.early} early in 10 s` : "";
+  putFigure("rhythm", leader.rhythm, reason([leader], "rhythm") || early);
   showQuality(channels);
   const lost = figures && figures.losses !== "none";
   putFigure("losses", lost ? "some" : figures?.losses, lost ? figures.losses : "");
@@ -73,7 +82,7 @@ function showPat(source, channels) {
     const note = `${timed.pat_ambiguous ? "ambiguous, " : ""}to ${timed.name}`;
     putFigure("pat", amount(timed.pat_ms, "ms"), note);
   } else {
-    putFigure("pat", null, hasPat(source) ? "" : "needs ECG and PPG");
+    putFigure("pat", null, hasPat(source) ? reason(channels, "pat_ms") : "needs ECG and PPG");
   }
 }
 

@@ -1,0 +1,164 @@
+"""The one rule for every figure of a summary: its value, or the reason why it is withheld.
+
+The terminal, SUMMARY.csv, JSON, the report and the live view all read ``FIGURES``.
+"""
+
+import math
+from collections.abc import Callable, Sized
+from typing import TYPE_CHECKING, NamedTuple
+
+from pulsewire.beats.intervals import FEWEST_FOR_RATE, FEWEST_FOR_VARIABILITY, FEWEST_FOR_VERDICT
+
+if TYPE_CHECKING:
+    from pulsewire.beats.summary import ChannelSummary
+
+# Takes a channel, and gives the reason to withhold a figure, or None. A reason is a whole
+# sentence without a semicolon, since a note lists them.
+Need = Callable[["ChannelSummary"], str | None]
+
+NO_BEATS = "no trusted beats"
+# Each band's edges in Hz, and the seconds that it needs: 1 and 2 minutes, less a few beats.
+BANDS = {"LF": (0.04, 0.15, 110.0), "HF": (0.15, 0.4, 55.0)}
+# Shares of the intervals. If many are left out, the rest are the most alike, and read too low.
+_MOST_LEFT_OUT, _MOST_LEFT_OUT_IF_IRREGULAR, _WARN_LEFT_OUT = 0.5, 0.15, 0.2
+
+
+class Figure(NamedTuple):
+    """How a figure is computed, and when it may be."""
+
+    value: Callable[["ChannelSummary"], float]  # called only if every need is met
+    needs: tuple[Need, ...] = ()  # the first that is not met gives the reason
+    title: str = ""  # with a title and a unit, it has a column in the printed table
+    unit: str = ""
+    applies: Callable[["ChannelSummary"], bool] = lambda _: True  # if not, it needs no reason
+    of_series: bool = False  # it reads ``series``, which only the rows of SUMMARY.csv keep
+
+
+def _too_few(what: str, count: int, fewest: int) -> str | None:
+    return f"too few {what} ({count} of the {fewest} needed)" if count < fewest else None
+
+
+def too_few_for_verdict(intervals: int) -> str | None:
+    """The reason not to call a rhythm regular or irregular, if there is one."""
+    return _too_few("intervals to judge the rhythm", intervals, FEWEST_FOR_VERDICT)
+
+
+def _enough(what: str, of: Callable[["ChannelSummary"], Sized], fewest: int) -> Need:
+    return lambda c: _too_few(what, len(of(c)), fewest) if c.trusted else NO_BEATS
+
+
+def _verdict(c: "ChannelSummary") -> str | None:
+    return (
+        too_few_for_verdict(min(len(c.intervals), c.trusted - c.unjudged))
+        if c.trusted
+        else NO_BEATS
+    )
+
+
+def _left_out(c: "ChannelSummary") -> float:
+    count = len(c.intervals)
+    return (count - len(c.normal)) / count if count >= FEWEST_FOR_VARIABILITY else 0
+
+
+def _representative(c: "ChannelSummary") -> str | None:
+    irregular, share = (c.figure("irregular_percent") or 0) > 50, _left_out(c)
+    if share <= (_MOST_LEFT_OUT_IF_IRREGULAR if irregular else _MOST_LEFT_OUT):
+        return None
+    return (
+        f"variability is not given, since it leaves out {share:.0%} of the intervals as early or "
+        f"late{' in an irregular rhythm' * irregular}"
+    )
+
+
+def cautions(c: "ChannelSummary") -> list[str]:
+    """A warning where the normal intervals no longer stand for them all, as in fibrillation."""
+    if reason := _representative(c):
+        return [reason]
+    share = _left_out(c)
+    text = f"variability leaves out {share:.0%} of the intervals as early or late, so may read low"
+    return [text] if share > _WARN_LEFT_OUT and c.sdnn_ms is not None else []
+
+
+def _band(name: str) -> Need:
+    text = f"no {name} power, which needs unbroken runs of {BANDS[name][2]:.0f} s of intervals"
+    return lambda c: None if name in c.series.powers_ms2 else text
+
+
+def _some_hf(c: "ChannelSummary") -> str | None:
+    return None if c.series.powers_ms2["HF"] else "LF/HF is not given, since the HF power is zero"
+
+
+def _paired(c: "ChannelSummary") -> str | None:
+    text = "no PTT, since no pulse is paired with one at another site"
+    return text if c.trusted and not c.ptts else None
+
+
+def _tracked(c: "ChannelSummary") -> str | None:
+    return _too_few("trusted reports for a tracked rate", len(c.tracked), FEWEST_FOR_RATE)
+
+
+def _has_pat(c: "ChannelSummary") -> bool:
+    return c.has_ecg and not c.is_ecg
+
+
+_RATE = (_enough("intervals for a rate", lambda c: c.intervals, FEWEST_FOR_RATE),)
+_NORMAL = (
+    _representative,
+    _enough("normal intervals for variability", lambda c: c.normal, FEWEST_FOR_VARIABILITY),
+)
+_PAIRS = (
+    *_NORMAL,
+    _enough("pairs of intervals for RMSSD", lambda c: c.steps, FEWEST_FOR_VARIABILITY),
+)
+_PATS = (_enough("pulses for a PAT", lambda c: c.pats, FEWEST_FOR_RATE),)
+_PTTS = (_paired, _enough("pulses for a PTT", lambda c: c.ptts, FEWEST_FOR_RATE))
+_HEIGHTS = (
+    _enough("pulses for an amplitude", lambda c: c.series.tally("amplitude"), FEWEST_FOR_RATE),
+)
+_LF, _HF = (*_NORMAL, _band("LF")), (*_NORMAL, _band("HF"))
+
+# By their names in SUMMARY.csv and JSON, in the order of the columns.
+FIGURES = {
+    "beats": Figure(lambda c: c.beats),
+    "trusted": Figure(lambda c: c.trusted),
+    "intervals_used": Figure(lambda c: len(c.intervals)),
+    "rate_bpm": Figure(lambda c: 60_000 / c.intervals.moment(), _RATE, "heart rate", "bpm"),
+    "tracked_rate_bpm": Figure(
+        lambda c: c.tracked.moment(),
+        (_tracked,),
+        "tracked rate",
+        "bpm",
+        lambda c: c.tracker_reports > 0,
+    ),
+    "normal_intervals": Figure(lambda c: len(c.normal)),
+    "mean_nn_ms": Figure(lambda c: c.normal.moment(), _NORMAL),
+    "sdnn_ms": Figure(lambda c: c.normal.deviation(), _NORMAL, "SDNN", "ms"),
+    "rmssd_ms": Figure(lambda c: math.sqrt(c.steps.moment(2)), _PAIRS, "RMSSD", "ms"),
+    "pnn50": Figure(lambda c: c.series.pnn50(), _PAIRS, of_series=True),
+    "lf_ms2": Figure(lambda c: c.series.powers_ms2["LF"], _LF, of_series=True),
+    "hf_ms2": Figure(lambda c: c.series.powers_ms2["HF"], _HF, of_series=True),
+    "lf_hf": Figure(
+        lambda c: c.series.powers_ms2["LF"] / c.series.powers_ms2["HF"],
+        (*_LF, _band("HF"), _some_hf),
+        of_series=True,
+    ),
+    "sd1_ms": Figure(lambda c: c.series.poincare_ms(-1), _PAIRS, of_series=True),
+    "sd2_ms": Figure(lambda c: c.series.poincare_ms(+1), _PAIRS, of_series=True),
+    "pat_ms": Figure(lambda c: c.pats.median(), _PATS, "PAT", "ms", _has_pat),
+    "pat_ambiguous_percent": Figure(
+        lambda c: 100 * c.ambiguous / len(c.pats), _PATS, applies=_has_pat
+    ),
+    "ptt_ms": Figure(
+        lambda c: c.ptts.median(), _PTTS, "PTT", "ms", lambda c: not (c.is_ecg or c.first_site)
+    ),
+    "amplitude": Figure(
+        lambda c: c.series.tally("amplitude").median(),
+        _HEIGHTS,
+        applies=lambda c: not c.is_ecg,
+        of_series=True,
+    ),
+    "irregular_percent": Figure(
+        lambda c: 100 * c.irregular / (c.trusted - c.unjudged), (_verdict,)
+    ),
+}
+PRINTED = {name: figure for name, figure in FIGURES.items() if figure.title}
