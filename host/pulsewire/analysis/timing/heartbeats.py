@@ -1,6 +1,7 @@
 """A recording's heartbeats, found once. Every offline figure is computed from them."""
 
 import heapq
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
