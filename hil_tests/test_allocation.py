@@ -99,13 +99,15 @@ def assert_dies_of_memory_error(session, samples):
 
 @pytest.mark.parametrize("runtime", ["wasm32", "rp2040", "pico2"])
 def test_a_deliberate_allocation_is_caught(pytestconfig, wearer, runtime):
-    patch = Patch(LOOP, POLL, "            if device.hosted:\n                [device]\n" + POLL)
+    patch = Patch(
+        LOOP, POLL, "            if device.run.hosted:\n                [device]\n" + POLL
+    )
     with open_runtime(pytestconfig, runtime, patches=[patch]) as session:
         assert_dies_of_memory_error(session, wearer(1))
 
 
 def test_an_integer_beyond_31_bits_is_caught(pytestconfig, wearer):
     """64-bit MicroPython would let this one through."""
-    patch = Patch(LOOP, POLL, "            device.hosted_run.position << 30\n" + POLL)
+    patch = Patch(LOOP, POLL, "            device.run.position << 30\n" + POLL)
     with open_runtime(pytestconfig, "wasm32", patches=[patch]) as session:
         assert_dies_of_memory_error(session, wearer(1))

@@ -17,7 +17,7 @@ from pulsewire.targets.emulator import EmulatedPort, open_port
 from pulsewire_fw.protocol import FRAME_END
 
 ECG_PIN, LED_PIN = 26, 25
-STEP = "            led = self.status_led\n"
+STEP = "            led = run.status_led\n"
 # It divides by zero while the ECG's pin is near the supply.
 FAULT = Patch("pulsewire_fw.device", STEP, f"            1 // (samples[offset] < 25000)\n{STEP}")
 

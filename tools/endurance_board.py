@@ -152,21 +152,21 @@ class BoardDouble:
         self._cable.log.clear()
         self._cable.to_board.clear()
         self._device = Device(self._cable, self._cable, _FrontEndDouble(), "double", "e1", boot_id)
-        self._device.pipeline.signal[0] = self._device.pipeline.signal[1] = c.SIGNAL_GOOD
+        self._device.run.pipeline.signal[0] = self._device.run.pipeline.signal[1] = c.SIGNAL_GOOD
         self._run_from, self._due = self.truth.beats, 12
         self._counters: dict[str, int] = {}
         self._note_wraps()
 
     def _run(self, hops: int) -> None:
         cable, device = self._cable, self._device
-        report, sender, samples = device.reporter.report, device.sender, self._samples
-        state = device.reporter.state
+        report, sender, samples = device.run.reporter.report, device.run.sender, self._samples
+        state = device.run.reporter.state
         for _ in range(hops):
             cable.time_ms += HOP_MS
             self._due -= 1
             report(samples, 0, 0 if self._due > 2 or self._due == 1 else self._beat())
             if not state[RUN_HOPS] % protocol.STATUS_EVERY:
-                device.reporter.status(cable.ticks_ms(), device.ring.lost())
+                device.run.reporter.status(cable.ticks_ms(), device.run.ring.lost())
                 if not state[RUN_HOPS] % 1024:
                     self._note_wraps()
             if sender.waiting and cable.up:
@@ -174,7 +174,7 @@ class BoardDouble:
 
     def _beat(self) -> int:
         """Put the next event where the stages would: an R peak, and two hops later its pulse."""
-        serial, events, pulse = self.truth.beats, self._device.pipeline.events, not self._due
+        serial, events, pulse = self.truth.beats, self._device.run.pipeline.events, not self._due
         self.truth.beats += 1
         if pulse:
             self._due = 7 + int(4 * self._rng.random())
@@ -191,13 +191,13 @@ class BoardDouble:
         return 1
 
     def _note_wraps(self) -> None:
-        run, sender = self._device.reporter.state, self._device.sender.state
+        run, sender = self._device.run.reporter.state, self._device.run.sender.state
         now = {
             "sequence": sender[SEND_SEQUENCE],
             "hop": run[RUN_HOPS],
             "beat": run[RUN_BEATS],
             "epoch": sender[SEND_EPOCH],
-            "missed": self._device.ring.lost(),
+            "missed": self._device.run.ring.lost(),
             "dropped": sender[SEND_DROPPED],
             "clock": self._cable.ticks_ms(),
         }
@@ -218,7 +218,7 @@ class BoardDouble:
                 beats, dropped = message.fields["beats"], message.fields["dropped"]
         return (
             (self.truth.beats - self._run_from - beats) & protocol.SEQUENCE_MASK,
-            (self._device.sender.state[SEND_DROPPED] - dropped) & protocol.COUNT_MASK,
+            (self._device.run.sender.state[SEND_DROPPED] - dropped) & protocol.COUNT_MASK,
         )
 
     # The faults. Each script yields the seconds until its next step.
@@ -283,10 +283,10 @@ class BoardDouble:
         yield 30
         device, truth = self._device, self.truth
         for state, slot, step, mask in (
-            (device.reporter.state, RUN_BEATS, _LEAP_BEATS, protocol.SEQUENCE_MASK),
-            (device.sender.state, SEND_SEQUENCE, _LEAP_BEATS, protocol.SEQUENCE_MASK),
-            (device.sender.state, SEND_DROPPED, _LEAP_COUNT, protocol.COUNT_MASK),
-            (device.ring.state, LOST_FRAMES, _LEAP_COUNT, protocol.COUNT_MASK),
+            (device.run.reporter.state, RUN_BEATS, _LEAP_BEATS, protocol.SEQUENCE_MASK),
+            (device.run.sender.state, SEND_SEQUENCE, _LEAP_BEATS, protocol.SEQUENCE_MASK),
+            (device.run.sender.state, SEND_DROPPED, _LEAP_COUNT, protocol.COUNT_MASK),
+            (device.run.ring.state, LOST_FRAMES, _LEAP_COUNT, protocol.COUNT_MASK),
         ):
             state[slot] = (state[slot] + step) & mask
         truth.beats += _LEAP_BEATS
@@ -327,5 +327,7 @@ class BoardDouble:
         self._cable.time_ms += self._rng.randrange(200, 3000)
         boot_id = self._rng.getrandbits(20)
         if self._rng.random() < 0.25:  # the epoch stays as it was, as after one reset in 128
-            boot_id += self._device.sender.state[SEND_EPOCH] - 1 - (boot_id & protocol.EPOCH_MASK)
+            boot_id += (
+                self._device.run.sender.state[SEND_EPOCH] - 1 - (boot_id & protocol.EPOCH_MASK)
+            )
         self._boot(boot_id & protocol.SEQUENCE_MASK)

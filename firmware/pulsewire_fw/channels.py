@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 Outputs: TypeAlias = tuple["array[int] | None", ...]
 
 
-class Channel:
+class ChannelStages:
     """What ECG and PPG share: everything after the candidates."""
 
     def __init__(
@@ -107,7 +107,7 @@ class Channel:
         event[row + c.EVENT_AGE] = age + int(self.delay)
 
 
-class EcgChannel(Channel):
+class EcgChannel(ChannelStages):
     """Finds R peaks, and notes them in ``r_peaks`` for the PPG channels."""
 
     def __init__(self, r_peaks: History) -> None:
@@ -116,7 +116,7 @@ class EcgChannel(Channel):
         slopes = self.fir.slopes
         start = t.ECG_LAG + t.QRS_SHAPE_START
         templates = Templates(slopes, c.TICK_BITS, start, t.QRS_SHAPE_STRIDE)
-        Channel.__init__(self, c.KIND_R, t.ECG_TUNING, baseline, templates)
+        ChannelStages.__init__(self, c.KIND_R, t.ECG_TUNING, baseline, templates)
         self.envelope = Envelope(slopes)
         self.finder = RPeaks(slopes, self.envelope.values, self.selector)
         self.r_peaks = r_peaks
@@ -124,7 +124,7 @@ class EcgChannel(Channel):
 
     def reset(self) -> None:
         """Start afresh."""
-        Channel.reset(self)
+        ChannelStages.reset(self)
         self.fir.reset()
         self.envelope.reset()
         self.finder.reset()
@@ -144,7 +144,7 @@ class EcgChannel(Channel):
         return self.finder.bigeminy.spans_pair(self.selector.state[SINCE_PREVIOUS]) == 1
 
 
-class PpgChannel(Channel):
+class PpgChannel(ChannelStages):
     """Finds pulses, and times them against ``r_peaks`` and ``first_site``."""
 
     def __init__(
@@ -157,7 +157,7 @@ class PpgChannel(Channel):
         slopes = self.lowpass.slopes
         start = t.PPG_LAG + t.PULSE_SHAPE_START
         templates = Templates(slopes, t.CELL_BITS, start, t.PULSE_SHAPE_STRIDE)
-        Channel.__init__(self, c.KIND_PULSE, t.PPG_TUNING, baseline, templates)
+        ChannelStages.__init__(self, c.KIND_PULSE, t.PPG_TUNING, baseline, templates)
         self.clamp = Clamp(slopes)
         self.segmenter = Segmenter(self.clamp.heights)
         self.landmarks = Landmarks(self.clamp, self.segmenter.starts, baseline, self.selector)
@@ -178,7 +178,7 @@ class PpgChannel(Channel):
 
     def reset(self) -> None:
         """Start afresh."""
-        Channel.reset(self)
+        ChannelStages.reset(self)
         self.decimator.reset()
         self.lowpass.reset()
         if self.noise.state[NOISY]:

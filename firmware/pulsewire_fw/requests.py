@@ -6,17 +6,17 @@ from pulsewire_fw import protocol as p
 from pulsewire_fw.framing import RECEIVE_COUNT, RECEIVE_MESSAGE, RECEIVE_SEQUENCE, RECEIVE_VERSION
 from pulsewire_fw.interfaces import CLOCK_MASK
 from pulsewire_fw.reporter import RUN_OPTIONS
+from pulsewire_fw.run import Run
 
 if TYPE_CHECKING:
-    from pulsewire_fw.device import Device
     from pulsewire_fw.upkeep.tasks import Upkeep
 
 
 class Requests:
     """Call ``handle`` when the receiver has a request, and then ``answer``."""
 
-    def __init__(self, device: "Device") -> None:
-        self.device = device
+    def __init__(self, run: Run) -> None:
+        self.run = run
         self.upkeep: Upkeep | None = None
         self.last = p.NO_REQUEST  # the last one carried out,
         self.result = p.RESULT_OK  # what came of it,
@@ -25,8 +25,8 @@ class Requests:
 
     def handle(self) -> None:
         """Carry out the request just received, unless it repeats one whose answer was lost."""
-        state = self.device.receiver.state
-        self.heard_ms = self.device.clock.ticks_ms() & CLOCK_MASK
+        state = self.run.receiver.state
+        self.heard_ms = self.run.clock.ticks_ms() & CLOCK_MASK
         self.answer_due = True
         if state[RECEIVE_SEQUENCE] == self.last:
             return
@@ -40,50 +40,58 @@ class Requests:
         """Tell the host what came of the last request."""
         self.answer_due = False
         if self.result == p.ANSWER_HELLO:
-            self.device.reporter.hello(self.last)
+            self.run.reporter.hello(self.last)
         elif self.result == p.ANSWER_UPKEEP and self.upkeep is not None:
             self.upkeep.answer(self.last)
         else:
-            self.device.reporter.reply(self.last, self.result)
+            self.run.reporter.reply(self.last, self.result)
+
+    def go_live(self, options: int) -> None:
+        """Begin a live run, and let go of what upkeep had gathered in the last one."""
+        self.upkeep = None
+        self.run.go_live(options)
 
     def _carry_out(self, message: int, count: int) -> int:
-        device = self.device
+        run = self.run
         if message == p.MSG_FEED:
-            if not device.hosted:
+            if not run.hosted:
                 return p.RESULT_NOT_HOSTED
-            return device.hosted_run.feed(count - p.FEED_WORDS)
+            return run.feed(count - p.FEED_WORDS)
         if message == p.MSG_SET:
             return self._set(count)
         if message == p.MSG_HOSTED:
-            return device.hosted_run.begin(count)
+            result = run.go_hosted(count)
+            if result == p.ANSWER_HELLO:
+                self.upkeep = None
+            return result
         if message == p.MSG_LIVE:
             if count != p.LIVE_WORDS:
                 return p.RESULT_REFUSED
-            device.go_live(device.receiver.words[p.LIVE_OPTIONS])
+            self.go_live(run.receiver.words[p.LIVE_OPTIONS])
             return p.ANSWER_HELLO
         if message == p.MSG_CALIBRATE or message == p.MSG_STORE:
             return self._upkeep(message, count)
         return p.ANSWER_HELLO if message == p.MSG_IDENTIFY else p.RESULT_UNKNOWN
 
     def _set(self, count: int) -> int:
-        words = self.device.receiver.words
+        words = self.run.receiver.words
         if count <= p.SET_WORDS:
             return p.RESULT_REFUSED
         if words[p.SET_KEY] != p.KEY_OPTIONS:
-            return self.device.settings.change(words, count)
-        self.device.reporter.state[RUN_OPTIONS] = words[p.SET_WORDS]
+            return self.run.settings.change(words, count)
+        self.run.reporter.state[RUN_OPTIONS] = words[p.SET_WORDS]
         return p.RESULT_OK
 
     def _upkeep(self, message: int, count: int) -> int:
         """Calibrating and saving are rare, so their code is loaded only when it is needed."""
         try:
-            self.device.pause(True)
+            self.run.pause(True)
             if self.upkeep is None:
                 from pulsewire_fw.upkeep.tasks import Upkeep
 
-                self.upkeep = Upkeep(self.device)
+                self.upkeep = Upkeep(self.run)
             return self.upkeep.carry_out(message, count)
         except MemoryError:
             return p.RESULT_NO_MEMORY
         finally:
-            self.device.pause(False)
+            self.run.pause(False)

@@ -8,7 +8,6 @@ from array import array
 
 from pulsewire_fw import protocol as p
 from pulsewire_fw.constants import EVENT_AGE, EVENT_WORDS, HOP_TICKS
-from pulsewire_fw.device import Device
 from pulsewire_fw.framing import (
     RECEIVE_COUNT,
     RECEIVE_MESSAGE,
@@ -21,6 +20,7 @@ from pulsewire_fw.framing import (
 )
 from pulsewire_fw.interfaces import CLOCK_MASK, Port
 from pulsewire_fw.reporter import REPORT_STATUS_DUE, RUN_BOOT, RUN_HOPS, RUN_OPTIONS, Reporter
+from pulsewire_fw.run import Run
 
 _OLDEST_EVENT_HOPS = 64  # an age is a 16-bit count of ticks
 
@@ -28,12 +28,12 @@ _OLDEST_EVENT_HOPS = 64  # an age is a 16-bit count of ticks
 class Listener:
     """The run begins at the first request, and goes on while the client is away."""
 
-    def __init__(self, device: Device, port: Port, board: str, uid: str) -> None:
-        self.device = device
-        self.sender = Sender(port, device.reporter.channels)
+    def __init__(self, run: Run, port: Port, board: str, uid: str) -> None:
+        self.run = run
+        self.sender = Sender(port, run.reporter.channels)
         self.receiver = Receiver(port)
-        self.reporter = Reporter(self.sender, self.receiver, device.settings, device.front_end)
-        self.reporter.identify(board, uid, device.reporter.state[RUN_BOOT], p.MAX_TAIL_WORDS)
+        self.reporter = Reporter(self.sender, self.receiver, run.settings, run.front_end)
+        self.reporter.identify(board, uid, run.reporter.state[RUN_BOOT], p.MAX_TAIL_WORDS)
         self._is_young = False
         self._lost_before = 0
         self._last_request = p.NO_REQUEST
@@ -41,15 +41,15 @@ class Listener:
 
     def begin(self) -> None:
         """Begin the client's run, with the options that it has. A host-fed run is not for it."""
-        device = self.device
-        board = device.reporter
-        if device.sampling:
+        run = self.run
+        board = run.reporter
+        if run.sampling:
             sites = board.channels - board.has_ecg
-            self.reporter.begin(p.SOURCE_LIVE, board.has_ecg, sites, device.has_motion)
+            self.reporter.begin(p.SOURCE_LIVE, board.has_ecg, sites, run.has_motion)
         else:
             self.reporter.begin(p.SOURCE_NONE, 0, 0, False)
         self._is_young = True
-        self._lost_before = device.ring.lost()
+        self._lost_before = run.ring.lost()
 
     def turn_over(self) -> None:
         """A new client's first request is no repeat, even if it has the last one's number."""
@@ -77,8 +77,8 @@ class Listener:
 
     def status(self) -> None:
         """Send the rates, the counters and each channel's state."""
-        lost = (self.device.ring.lost() - self._lost_before) & p.COUNT_MASK
-        self.reporter.status(self.device.clock.ticks_ms() & CLOCK_MASK, lost)
+        lost = (self.run.ring.lost() - self._lost_before) & p.COUNT_MASK
+        self.reporter.status(self.run.clock.ticks_ms() & CLOCK_MASK, lost)
 
     def answer(self) -> None:
         """Answer the request just received. One that is repeated is not carried out again."""
@@ -97,7 +97,7 @@ class Listener:
         words = self.receiver.words
         if message == p.MSG_IDENTIFY:
             return p.ANSWER_HELLO
-        if message == p.MSG_LIVE and count == p.LIVE_WORDS and self.device.sampling:
+        if message == p.MSG_LIVE and count == p.LIVE_WORDS and self.run.sampling:
             self._choose(words[p.LIVE_OPTIONS])
             # What an earlier run left in the queue would hold the answer up for seconds.
             self.sender.state[SEND_FIRST] = self.sender.state[SEND_END] = self.sender.waiting = 0

@@ -21,20 +21,20 @@ class RadioDevice:
     """
 
     def __init__(self, device: Device, link: RadioLink) -> None:
-        self.device = device
+        run = self.run = device.run
         self.link = link
-        self.heart_rate = HeartRate(device.pipeline, device.reporter.faults)
-        self.listener = Listener(device, link, link.board, link.uid)
+        self.heart_rate = HeartRate(run.pipeline, run.reporter.faults)
+        self.listener = Listener(run, link, link.board, link.uid)
         self._board_poll = device.poll
-        self._board_epoch = device.reporter.epoch
-        self._board_state = device.reporter.state
+        self._board_epoch = run.reporter.epoch
+        self._board_state = run.reporter.state
         self._status_hops = 0
         self._has_hops = False  # between the last two statuses; without them the rates are stale
         self._measure_due = False
         self._measured_ms = 0
         self._has_run = False  # whether a client has ever made a request
         self._is_receiving = False
-        reporter: Any = device.reporter
+        reporter: Any = run.reporter
         self._usb_begin, reporter.begin = reporter.begin, self._begin
         self._usb_report, reporter.report = reporter.report, self._report
         self._usb_status, reporter.status = reporter.status, self._status
@@ -45,7 +45,7 @@ class RadioDevice:
 
     def _report(self, samples: "array[int]", offset: int, events: int) -> int:
         result: int = self._usb_report(samples, offset, events)
-        if (events or self._has_run) and self.device.sampling:
+        if (events or self._has_run) and self.run.sampling:
             if events:
                 self.heart_rate.step(events, self._board_state[RUN_HOPS])
             if self._has_run:
@@ -55,7 +55,7 @@ class RadioDevice:
 
     def _status(self, now_ms: int, lost_frames: int) -> None:
         self._usb_status(now_ms, lost_frames)
-        if self.device.sampling:
+        if self.run.sampling:
             hops = self._board_state[RUN_HOPS]
             self._has_hops = hops != self._status_hops
             self._status_hops = hops
@@ -70,12 +70,12 @@ class RadioDevice:
 
     def attend(self) -> bool:
         """Send a notification of each service, at most. True means that more may be waiting."""
-        device = self.device
+        run = self.run
         link = self.link
         link.has_news = False
         if link.interrupted:
             raise KeyboardInterrupt
-        if device.reporter.epoch != self._board_epoch:
+        if run.reporter.epoch != self._board_epoch:
             self._follow_restart()
         if link.client_changed:
             link.turn_over()
@@ -83,7 +83,7 @@ class RadioDevice:
             self.heart_rate.unsent = 0
         if link.client < 0:
             return False
-        if device.hosted:
+        if run.hosted:
             self._keep_time()
         if self._measure_due and not link.is_full:
             size = self.heart_rate.compose(link.packet, self._has_hops)
@@ -96,19 +96,19 @@ class RadioDevice:
         return False
 
     def _follow_restart(self) -> None:
-        self._board_epoch = self.device.reporter.epoch
+        self._board_epoch = self.run.reporter.epoch
         self._has_hops = False
         self._status_hops = 0
         self.heart_rate.restart()
         if self._has_run:
             self.listener.begin()
-            if self.device.sampling:
+            if self.run.sampling:
                 self.listener.reporter.hello(NO_REQUEST)
 
     def _keep_time(self) -> None:
         """A hosted run has the host's pace, so the clock says when to report no contact."""
         self.link.has_news = True
-        now_ms = self.device.clock.ticks_ms() & CLOCK_MASK
+        now_ms = self.run.clock.ticks_ms() & CLOCK_MASK
         if (now_ms - self._measured_ms) & CLOCK_MASK >= _HOSTED_MEASURE_MS:
             self._measured_ms = now_ms
             self._measure_due = True

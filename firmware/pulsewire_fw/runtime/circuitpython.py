@@ -98,13 +98,13 @@ def run(board: str, front_end: Source, light: "Callable[[int], object] | None" =
         device = Device(
             port, supervisor, front_end, board, uid, boot_id, storage=storage, light=light
         )
-        sender = device.sender
-        if device.has_motion:
+        sender = device.run.sender
+        if device.run.has_motion:
             pace[SAMPLE_AND_SEND] = sample_and_send
         gc.collect()
         while True:
             if not device.poll():
-                rest(front_end, device.sender.waiting, supervisor.ticks_ms, delay_us)
+                rest(front_end, device.run.sender.waiting, supervisor.ticks_ms, delay_us)
     except Exception:
         pace[SAMPLE] = pace[SAMPLE_AND_SEND] = int  # a fault in sampling must not recur from here
         raise

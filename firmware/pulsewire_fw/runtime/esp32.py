@@ -122,7 +122,7 @@ def run(
         device = Device(
             port, cast(Any, time), front_end, board, uid, boot_id, FEED_WORDS, SETTINGS_FILE, light
         )
-        sender = device.sender
+        sender = device.run.sender
         pace[SAMPLE_AND_SEND] = sample_and_send
         serve(device, idle)
     except Exception:

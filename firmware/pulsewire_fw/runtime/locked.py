@@ -36,7 +36,7 @@ def serve(device: Device, idle: Callable[[], None]) -> None:
 
 def repeat(device: Device, idle: Callable[[], None], locks: bool) -> None:
     """See ``serve``. Unless ``locks``, it is for ``device.poll`` to lock the heap."""
-    device.pause = _pause
+    device.run.pause = _pause
     _start_count()
     if locks:
         micropython.heap_lock()

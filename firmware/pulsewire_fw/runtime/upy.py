@@ -94,7 +94,7 @@ def run(
             storage=SETTINGS_FILE,
             light=light,
         )
-        sender = device.sender
+        sender = device.run.sender
         serve(device, idle)
     finally:
         front_end.stop()

@@ -106,7 +106,7 @@ def test_a_wrong_rate_is_measured_against_the_hosts_clock(ratio):
 def test_lost_samples():
     session = worn()
     front_end, start = session.port.front_end, session.port.front_end.start
-    front_end.start = lambda: (start(), session.port.device.ring.skip(5))
+    front_end.start = lambda: (start(), session.port.device.run.ring.skip(5))
     assert [str(finding) for finding in doctor(session).findings] == [
         "the board missed 5 sample(s)"
     ]

@@ -300,7 +300,7 @@ def test_a_client_gets_a_run_of_its_own_with_the_beats_that_usb_gets(start, mtu)
 
 def test_a_client_can_change_nothing(start):
     rig = start()
-    table = rig.device.settings.table.tolist()
+    table = rig.device.run.settings.table.tolist()
     for size in (1, 20, 256, 600):
         rig.write(random.Random(size).randbytes(size))
     rig.request(p.MSG_SET, [40], key=p.KEY_DELAY, channel=0)
@@ -309,7 +309,7 @@ def test_a_client_can_change_nothing(start):
     rig.request(p.MSG_HOSTED, options=0, has_ecg=1, ppg_count=1)
     rig.request(p.MSG_FEED, [1, 2], position=0)
     assert [m.fields["result"] for m in rig.heard(p.MSG_REPLY)] == [p.RESULT_REFUSED] * 5
-    assert rig.device.settings.table.tolist() == table and rig.front_end.started_ms == 0
+    assert rig.device.run.settings.table.tolist() == table and rig.front_end.started_ms == 0
 
 
 def test_the_run_goes_on_and_counts_while_the_client_is_away_and_restarts_with_usb(start):

@@ -30,7 +30,7 @@ def session_with_double():
 def test_the_firmware_answers_after_any_requests():
     def case(rng):
         session = session_with_double()
-        session.port.device.storage = bytearray(b"\xff" * 256)
+        session.port.device.run.storage = bytearray(b"\xff" * 256)
         for sequence in range(12):
             kind = rng.choice([kind for kind in MESSAGE_TYPES.values() if kind.to_board])
             fields = {name: rng.choice(WORDS) for name in kind.fields}
@@ -105,7 +105,7 @@ def watch(session, path):
 def test_the_host_gives_a_result_or_an_error_for_any_message(tmp_path, use):
     def case(rng):
         session = session_with_double()
-        session.port.device.storage = bytearray(b"\xff" * 256)
+        session.port.device.run.storage = bytearray(b"\xff" * 256)
         session.port.cable.outward = altering(rng)
         use(session, tmp_path / "a.pwr")
 

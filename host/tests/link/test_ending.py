@@ -95,7 +95,7 @@ def test_a_stall_across_the_end_is_counted_up_to_the_end(board, tmp_path):
 @pytest.mark.parametrize(("at_s", "missed"), [(9.5, 20), (10.12, 0), (10.5, 0)])
 def test_missed_samples_count_only_before_the_end(board, at_s, missed):
     session = board()
-    at(session, at_s, lambda: session.port.device.ring.skip(20))
+    at(session, at_s, lambda: session.port.device.run.ring.skip(20))
     live, updates = follow(session, raw=True)
     assert live.losses.sample_frames == missed
     assert [gap.to_s for gap in only(Gap, updates)] == [END_S] * bool(missed)

@@ -32,7 +32,7 @@ def test_a_slow_port_holds_the_board_back_and_loses_nothing(board):
 
 def test_a_small_input_buffer_is_respected(board):
     session, sizes = board(), []
-    session.port.device.reporter.feed_words = 72
+    session.port.device.run.reporter.feed_words = 72
     write = session.port.write
     session.port.write = lambda data: sizes.append(len(data)) or write(data)
     assert verify(RECORDING, BoardTarget(session))
@@ -42,7 +42,7 @@ def test_a_small_input_buffer_is_respected(board):
 def test_the_position_may_wrap(board):
     session, near = board(), protocol.SEQUENCE_MASK - 1
     session.begin_hosted(True, 0)
-    session.port.device.hosted_run.position = near
+    session.port.device.run.position = near
     for position in (near, 3):
         answer = session.request(protocol.MSG_FEED, [0] * 5, position=position)
         assert answer.fields["result"] == protocol.RESULT_OK

@@ -85,7 +85,7 @@ def test_missed_samples_and_faults_are_reported(board):
     session = board()
     with stream(session, 6) as live:
         session.port.front_end.faults[0] = FAULT_LEADS_OFF
-        session.port.device.ring.skip(70)
+        session.port.device.run.ring.skip(70)
         status = [u for u in live.updates() if isinstance(u, Status)][-1]
     assert live.losses.sample_frames == 70
     assert status.faults == (("leads_off",), ())
@@ -122,11 +122,11 @@ def test_every_counter_may_wrap(board):
     near = protocol.SEQUENCE_MASK - 7
     with stream(session) as live:
         device = session.port.device
-        run = device.reporter.state
+        run = device.run.reporter.state
         # Both ends as they would be after 37 hours.
         run[RUN_HOPS] = run[RUN_BEATS] = live._hops = live._events = near
-        device.sender.state[framing.SEND_SEQUENCE] = near
-        session.decoder._last = (device.sender.state[framing.SEND_EPOCH], near - 1)
+        device.run.sender.state[framing.SEND_SEQUENCE] = near
+        session.decoder._last = (device.run.sender.state[framing.SEND_EPOCH], near - 1)
         beats = [beat for _, beat in zip(range(20), live, strict=False)]
     assert run[RUN_HOPS] < near
     for beat, expected in zip(beats, expected_beats(session, 20), strict=False):

@@ -45,7 +45,7 @@ def test_the_run_is_followed_on_and_counted_exactly(sleeper, asleep_s):
 def test_a_sequence_that_went_more_than_half_round_is_no_restart(sleeper):
     def fault(board):
         yield from board._suspend(4000)
-        board._device.sender.state[SEND_SEQUENCE] += 600_000  # as 15 hours of samples would
+        board._device.run.sender.state[SEND_SEQUENCE] += 600_000  # as 15 hours of samples would
 
     live, missing = sleeper(fault)
     assert (live.losses.events, live.losses.restarts) == (missing, 0)
