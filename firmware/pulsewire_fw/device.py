@@ -43,6 +43,7 @@ class Device:
     ) -> None:
         run = self.run = Run(port, clock, front_end, storage, light)
         self.requests = Requests(run)
+        self._receive = run.receiver.receive  # finding a method is slow
         run.reporter.identify(board, uid, boot_id, feed_words)
         run.go_live(0)
         run.reporter.hello(NO_REQUEST)
@@ -71,7 +72,7 @@ class Device:
             busy = state[HELD] >= HOP or state[OWED] > 0
         elif (run.clock.ticks_ms() - run.status_ms) & CLOCK_MASK > _QUIET_MS:
             run.send_status()
-        received = run.receiver.receive()
+        received = self._receive()
         if received:
             busy = True
             if received > 0:
@@ -87,7 +88,8 @@ class Device:
         run = self.run
         requests = self.requests
         if (run.clock.ticks_ms() - requests.heard_ms) & CLOCK_MASK > HOSTED_TIMEOUT_MS:
-            requests.go_live(0)
+            requests.upkeep = None
+            run.go_live(0)
             run.reporter.hello(NO_REQUEST)
             return True
         busy = True
@@ -98,7 +100,7 @@ class Device:
         elif requests.answer_due:
             requests.answer()
         else:
-            received = run.receiver.receive()
+            received = self._receive()
             busy = received != 0
             if received > 0:
                 requests.handle()

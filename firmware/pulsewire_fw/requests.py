@@ -17,7 +17,7 @@ class Requests:
 
     def __init__(self, run: Run) -> None:
         self.run = run
-        self.upkeep: Upkeep | None = None
+        self.upkeep: Upkeep | None = None  # dropped when its run ends
         self.last = p.NO_REQUEST  # the last one carried out,
         self.result = p.RESULT_OK  # what came of it,
         self.answer_due = False  # and whether the host has yet to be told
@@ -46,19 +46,20 @@ class Requests:
         else:
             self.run.reporter.reply(self.last, self.result)
 
-    def go_live(self, options: int) -> None:
-        """Begin a live run, and let go of what upkeep had gathered in the last one."""
-        self.upkeep = None
-        self.run.go_live(options)
-
     def _carry_out(self, message: int, count: int) -> int:
         run = self.run
+        words = run.receiver.words
         if message == p.MSG_FEED:
             if not run.hosted:
                 return p.RESULT_NOT_HOSTED
             return run.feed(count - p.FEED_WORDS)
         if message == p.MSG_SET:
-            return self._set(count)
+            if count <= p.SET_WORDS:
+                return p.RESULT_REFUSED
+            if words[p.SET_KEY] != p.KEY_OPTIONS:
+                return run.settings.change(words, count)
+            run.reporter.state[RUN_OPTIONS] = words[p.SET_WORDS]
+            return p.RESULT_OK
         if message == p.MSG_HOSTED:
             result = run.go_hosted(count)
             if result == p.ANSWER_HELLO:
@@ -67,20 +68,12 @@ class Requests:
         if message == p.MSG_LIVE:
             if count != p.LIVE_WORDS:
                 return p.RESULT_REFUSED
-            self.go_live(run.receiver.words[p.LIVE_OPTIONS])
+            self.upkeep = None
+            run.go_live(words[p.LIVE_OPTIONS])
             return p.ANSWER_HELLO
         if message == p.MSG_CALIBRATE or message == p.MSG_STORE:
             return self._upkeep(message, count)
         return p.ANSWER_HELLO if message == p.MSG_IDENTIFY else p.RESULT_UNKNOWN
-
-    def _set(self, count: int) -> int:
-        words = self.run.receiver.words
-        if count <= p.SET_WORDS:
-            return p.RESULT_REFUSED
-        if words[p.SET_KEY] != p.KEY_OPTIONS:
-            return self.run.settings.change(words, count)
-        self.run.reporter.state[RUN_OPTIONS] = words[p.SET_WORDS]
-        return p.RESULT_OK
 
     def _upkeep(self, message: int, count: int) -> int:
         """Calibrating and saving are rare, so their code is loaded only when it is needed."""
