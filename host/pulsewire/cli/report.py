@@ -17,12 +17,26 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "draw a recording's beats, PAT, pulse shape and model on one HTML page",
         "report wearer.csv",
         "report sites.hea --ppg PPG2 --seconds 20 -o site.html",
-        "report study --offline -o pages",
+        "report study -o pages",
+        "report session.pwr --offline",
     )
     options.add_input(parser)
-    options.add_target(parser)
+    whose = parser.add_mutually_exclusive_group()
+    whose.add_argument(
+        "--offline",
+        action="store_const",
+        const=True,
+        help="show the beats of analyze (the default, except for a board's recording)",
+    )
+    whose.add_argument(
+        "--firmware",
+        dest="offline",
+        action="store_const",
+        const=False,
+        help="show the firmware's beats: a board's own as stored, or else those of a replay",
+    )
     parser.add_argument(
-        "--offline", action="store_true", help="show the beats of analyze, not the firmware's"
+        "--target", metavar="T", help="show the beats of a replay on this target, as in replay"
     )
     parser.add_argument(
         "-o", "--output", metavar="REPORT.html", help="default: NAME.report.html, in this folder"
@@ -44,7 +58,7 @@ def _run_one(arguments: Job) -> Figures:
     recording = options.read_input(arguments)
     output = arguments.output or f"{recording.name}.report.html"
     check_result(output, arguments.file)
-    with progress_bar("replaying") as progress:
+    with progress_bar("finding beats") as progress:
         saved = None if output == "-" else output
         html = report(
             recording, saved, target=arguments.target, progress=progress, offline=arguments.offline

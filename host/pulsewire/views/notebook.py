@@ -7,14 +7,17 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pulsewire.analysis.ensemble import Ensemble
-from pulsewire.analysis.model import Identification
+from pulsewire.analysis.model import ChannelModels, Identification
 from pulsewire.analysis.study import Study
 from pulsewire.analysis.timing import Analysis
 from pulsewire.beats.figures import FIGURES
 from pulsewire.beats.summary import printable
 from pulsewire.errors import InputError
+from pulsewire.recordings.series import Floats
 from pulsewire.targets.replaying import Replay
 from pulsewire.views.report import beat_figures, drawing, pulse_figures
+from pulsewire.views.report.choosing import Shown
+from pulsewire_fw.constants import TRUSTED_QUALITY
 
 _MOST_NAMED = 9  # records, which is as many as there are colours
 _MOST_TICKS = 12
@@ -35,21 +38,29 @@ def _check(what: str, value: object, choices: Sequence[object]) -> None:
 def _beats(result: Replay | Analysis, kind: str, start_s: float | None) -> Figure:
     _check("kind", kind, ("signals", "rate", "delays", "quality"))
     recording = result.recording
-    tracks = beat_figures.by_channel(recording, result.beats)
+    shown = Shown("firmware" if isinstance(result, Replay) else "offline", result)
     if kind == "signals":
         if start_s is None:
             start_s = next(iter(beat_figures.stretches(recording, result.beats).values()))
         elif not 0 <= start_s - recording.start_s < recording.duration_s:
             raise InputError(f"there are no samples at {start_s:g} s")
-        return beat_figures.signals(tracks, start_s, printable(recording.name), recording.start_s)
-    figure: Figure | None = getattr(beat_figures, kind)(recording, tracks)
+        title = printable(recording.name)
+        return beat_figures.signals(shown.tracks, start_s, title, recording.start_s)
+    figure: Figure | None = getattr(beat_figures, kind)(shown)
     if figure is None:
-        raise InputError("no trusted pulse has a PAT or a PTT")
+        what = "a rate" if kind == "rate" else "a PAT or a PTT"
+        raise InputError(f"there are too few trusted beats for {what}")
     return figure
 
 
 def _ensemble(result: Ensemble) -> Figure:
     return pulse_figures.ensemble(result, "a.u.")
+
+
+def _poles(models: ChannelModels) -> dict[str, Floats]:
+    kept = [b for b in models.beats if b.quality >= TRUSTED_QUALITY and b.model.fits_form]
+    poles = {name: np.array([getattr(b.model, name) for b in kept]) for name in pulse_figures.POLES}
+    return {"time_s": np.array([beat.time_s for beat in kept]), **poles}
 
 
 def _models(result: Identification, kind: str, record: str | None, channel: str | None) -> Figure:
@@ -58,7 +69,7 @@ def _models(result: Identification, kind: str, record: str | None, channel: str 
         for models in one.channels:
             if models.average and record in (None, one.name) and channel in (None, models.name):
                 if kind == "trend":
-                    return pulse_figures.trend([(0.0, models)], models.average)
+                    return pulse_figures.trend(_poles(models), models.average)
                 return pulse_figures.model(models.average.model, printable(models.unit) or "a.u.")
     raise InputError("no such record and channel has an averaged pulse")
 

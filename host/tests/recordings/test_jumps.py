@@ -156,12 +156,11 @@ def test_verify_compares_what_was_recorded(jumping):
 
 
 def test_the_report_gives_the_jumps_little_room(jumping):
-    evidence = gather(open_recording(jumping), "reference", None)
-    (site,), recording = evidence.sites, evidence.replay.recording
+    evidence = gather(jumping, open_recording(jumping))
+    (site,) = evidence.sites
     assert site.ensemble.accepted.sum() > 55
-    assert site.trend[0][1].beats[-1].time_s > 2 * DAY_S
-    tracks = beat_figures.by_channel(recording, evidence.replay.beats)
-    axes = beat_figures.quality(recording, tracks).axes[0]
+    assert site.trend["time_s"][-1] > 2 * DAY_S
+    axes = beat_figures.quality(evidence.shown).axes[0]
     shown = (axes.transData - axes.transAxes).transform([(at_s, 0) for at_s in np.ravel(JUMPS)])
     assert shown[:, 0] == pytest.approx([0.30, 0.35, 0.65, 0.70], abs=0.01)
     assert {10, 86_440} <= set(axes.get_xticks())

@@ -1,12 +1,17 @@
 import base64
 import re
+from concurrent.futures import ThreadPoolExecutor
+from html import unescape
 
 import numpy as np
 import pytest
 
 import pulsewire
 from pulsewire import Recording
+from pulsewire.analysis.ensemble import ensemble_of
+from pulsewire.analysis.timing import heartbeats
 from pulsewire.cli import main
+from pulsewire.views.live.sources import open_source
 from pulsewire.views.report import evidence, motion_figures, page
 
 HOSTILE = "<script>alert(1)</script> $x^$ &amp;"
@@ -28,7 +33,7 @@ def saved(tmp_path_factory):
     figures, to_svg = [], page.to_svg
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(page, "to_svg", lambda figure: figures.append(figure) or to_svg(figure))
-        pulsewire.report(recording, path, target="reference")
+        pulsewire.report(recording, path)
     return path, figures
 
 
@@ -104,8 +109,9 @@ def test_a_long_recording_is_averaged_where_it_is_best(monkeypatch):
     monkeypatch.setattr(evidence, "AVERAGED_S", 60)
     ppg = pulsewire.simulate(240, ecg=False).recording.ppg[0].samples
     ppg[: 115 * 250] = np.nan
-    (site,) = evidence.gather(Recording.from_arrays(250, ppg=ppg), "reference", None).sites
-    assert site.span_s == (120, 180)
+    (site,) = evidence.gather(None, Recording.from_arrays(250, ppg=ppg)).sites
+    assert site.part_s[0] >= 120 and np.diff(site.part_s) == 60
+    assert 115 < site.trend["time_s"].min() < 118 and site.trend["time_s"].max() > 237
     assert 65 < len(site.ensemble.accepted) < 75
 
 
@@ -127,3 +133,91 @@ def test_a_runner_has_the_reported_rate_above_the_level_of_motion():
     level_g = np.sqrt(sum(axis.samples.var() for axis in runner.motion))
     assert np.median(bottom.lines[0].get_ydata()) == pytest.approx(level_g, rel=0.15)
     assert "Motion (g RMS)" in pictures(pulsewire.report(runner, target="reference"))[0][1]
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """The figures of each page, which are then not rendered."""
+    figures = []
+    monkeypatch.setattr(page, "to_svg", lambda figure: figures.append(figure) or b"")
+    return figures
+
+
+def has_summary(html, summary):
+    rows = ("".join(f"<td>{cell}</td>" for cell in row) for row in summary.rows()[1:])
+    return all(text in unescape(html) for text in (*rows, *summary.basis(), *summary.remarks()))
+
+
+def test_it_finds_the_beats_once_and_gives_the_figures_of_the_other_commands(undrawn, monkeypatch):
+    recording = Recording.from_arrays(250, ECG, FINGER)
+    result = pulsewire.analyze(recording)
+    (models,) = pulsewire.identify(recording).records[0].channels
+    ensemble = ensemble_of(result, "PPG")
+    calls, find = [], heartbeats.find_tracks
+    monkeypatch.setattr(heartbeats, "find_tracks", lambda *given: calls.append(1) or find(*given))
+    html = pulsewire.report(recording)
+    assert pulsewire.report(result) == html and len(calls) == 1
+    assert "offline method" in html and has_summary(html, result.summary)
+    assert f"{ensemble.accepted.sum()} pulses were averaged" in html
+    assert f"amplitude is {ensemble.amplitude:.4g}" in html
+    assert f"f₀ = {models.average.model.f0:.2f} Hz" in html
+    f0 = {beat.time_s: beat.model.f0 for beat in models.beats if beat.quality >= 50}
+    times_s, drawn = undrawn[-1].axes[3].lines[0].get_data()
+    assert len(drawn) > 50 and drawn == pytest.approx([f0[time_s] for time_s in times_s])
+
+
+@pytest.fixture(scope="module")
+def recorded(tmp_path_factory):
+    """A board's recording from which every R peak after the twentieth is struck out."""
+    path = tmp_path_factory.mktemp("board") / "session.pwr"
+    with open_source("demo", 100, 25, path, False, None) as (live, _):
+        list(live)
+    lines = path.read_text("utf-8").splitlines(keepends=True)
+    peaks = [line for line in lines if re.search(r'"kind": ?"r"', line)]
+    assert len(peaks) > 25
+    path.write_text("".join(line for line in lines if line not in peaks[20:]), "utf-8")
+    return path
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ([], "own beats"),
+        (["--firmware"], "own beats"),
+        (["--offline"], "beats of analyze"),
+        (["--target", "reference"], "from a replay"),
+    ],
+)
+def test_a_board_s_recording_shows_its_beats_as_stored(recorded, undrawn, tmp_path, flags, words):
+    assert main(["report", str(recorded), "-o", str(tmp_path / "a.html"), *flags]) == 0
+    html = (tmp_path / "a.html").read_text("utf-8")
+    assert words in html
+    count = int(re.search(r"<td>ECG</td><td>ECG</td><td>(\d+)", html)[1])
+    assert count == 20 if words == "own beats" else count > 25
+
+
+def test_the_firmware_s_beats_of_a_plain_recording_are_those_of_replay(undrawn):
+    recording = Recording.from_arrays(250, ECG)
+    replayed = pulsewire.replay(recording, "reference")
+    html = pulsewire.report(recording, offline=False)
+    assert "from a replay" in html and has_summary(html, replayed.summary)
+    assert html == pulsewire.report(recording, target="reference") == pulsewire.report(replayed)
+    assert "beats of analyze" in pulsewire.report(replayed, offline=True)
+
+
+def test_a_withheld_figure_is_not_drawn(undrawn):
+    result = pulsewire.analyze(ecg=ECG[: 12 * 250], fs=250)
+    assert result.summary.channels["ECG"].rmssd_ms is None
+    assert has_summary(pulsewire.report(result), result.summary)
+    labels = [axes.get_ylabel() for figure in undrawn for axes in figure.axes]
+    assert "Heart rate (bpm)" in labels and not any("RMSSD" in label for label in labels)
+
+
+def test_a_folder_gets_a_page_for_each_recording(undrawn, tmp_path):
+    (tmp_path / "study").mkdir()
+    for name in "ab":
+        main(["simulate", "-o", f"{tmp_path}/study/{name}.csv", "--seconds", "9", "--sites", "0"])
+    with ThreadPoolExecutor(1) as executor:
+        pages = pulsewire.report(tmp_path / "study", tmp_path / "pages", executor=executor)
+    assert list(pages) == ["a", "b"] and "<h1>b</h1>" in pages["b"]
+    assert (tmp_path / "pages" / "b.report.html").read_text("utf-8") == pages["b"]

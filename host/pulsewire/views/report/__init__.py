@@ -3,10 +3,11 @@
 from contextlib import ExitStack
 from typing import Unpack
 
+from pulsewire.analysis.many import for_each
 from pulsewire.outputs import StrPath, open_result, writing
 from pulsewire.progress import Progress
-from pulsewire.recordings import Recording, as_recording
-from pulsewire.recordings.opening import Reading
+from pulsewire.recordings import as_recording
+from pulsewire.recordings.opening import Reading, Source
 from pulsewire.targets import Target
 from pulsewire.views.report.evidence import gather
 from pulsewire.views.report.sections import compose
@@ -14,27 +15,34 @@ from pulsewire.views.report.sections import compose
 __all__ = ["report"]
 
 
+@for_each(output=".report.html")
 def report(
-    source: Recording | StrPath | None = None,
+    source: Source | None = None,
     output: StrPath | None = None,
     *,
-    target: str | Target = "python",
+    target: str | Target | None = None,
     progress: Progress | None = None,
-    offline: bool = False,
+    offline: bool | None = None,
     **reading: Unpack[Reading],
 ) -> str:
     """Make a recording's report, and return its HTML.
 
+    It shows the offline beats of a plain recording, and the board's own beats of a board's.
+
     Parameters
     ----------
     source
-        A file or a Recording. Leave it out to give arrays.
+        A file, a Recording, a DataFrame, or a result of ``analyze`` or ``replay``, whose beats are
+        then shown. Leave it out to give arrays.
     output
         Where to save the page.
-    target, progress, reading
-        As for ``replay``, which finds the beats.
+    target
+        Show the beats of the firmware, replayed there.
     offline
-        Show the beats of ``analyze`` instead, which sees the whole recording.
+        True shows the offline beats, even with a ``target``. False shows the board's own if there
+        are any, and otherwise the firmware's.
+    progress, reading
+        As for ``replay``.
 
     Raises
     ------
@@ -45,7 +53,7 @@ def report(
     with ExitStack() as stack:
         if output is not None:
             file = stack.enter_context(open_result(output, recording.files))
-        html = str(compose(gather(recording, target, progress, offline)))
+        html = str(compose(gather(source, recording, target, offline, progress)))
         if output is not None:
             with writing(output):
                 file.write(html)

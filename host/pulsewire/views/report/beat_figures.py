@@ -1,4 +1,4 @@
-"""Figures of the firmware's beats."""
+"""Figures of the beats. None draws a figure that the summary withholds."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pulsewire.beats import Beat
-from pulsewire.beats.intervals import FEWEST_FOR_VARIABILITY, Intervals
 from pulsewire.recordings import Channel, Recording
 from pulsewire.recordings.series import Floats
 from pulsewire.views.report import drawing
+from pulsewire.views.report.choosing import Shown
 from pulsewire.views.report.drawing import BLUE, INK, ORANGE, PURPLE, RED, SKY
 from pulsewire.views.report.time_axis import shorten_jumps
 from pulsewire_fw.constants import TRUSTED_QUALITY
@@ -20,11 +20,6 @@ STRETCH_S = 10.0
 _RMSSD_BEATS = 30
 
 Tracks = Sequence[tuple[Channel, Sequence[Beat]]]
-
-
-def by_channel(recording: Recording, beats: Sequence[Beat]) -> Tracks:
-    """Each channel with its beats."""
-    return [(one, [b for b in beats if b.channel == one.name]) for one in recording.channels]
 
 
 def stretches(recording: Recording, beats: Sequence[Beat]) -> dict[str, float]:
@@ -114,30 +109,40 @@ def timeline(recording: Recording, rows: Sequence[Axes]) -> float:
     return seconds
 
 
-def rate(recording: Recording, tracks: Tracks) -> Figure:
-    """Heart rate and its variability, from the ECG and the first PPG."""
-    figure, (top, bottom) = drawing.panels(2, height_in=1.8, sharex=True)
-    unit_s = timeline(recording, (top, bottom))
-    for number, (channel, beats) in enumerate(tracks[: 1 + (recording.ecg is not None)]):
-        judge = Intervals()
-        kept = (one for beat in beats for one in judge.add(beat) if not one.missed)
+def rate(shown: Shown) -> Figure | None:
+    """Heart rate and its variability, from the ECG and the first PPG; None if there is no rate."""
+    recording = shown.recording
+    channels = recording.channels[: 1 + (recording.ecg is not None)]
+    stated = [shown.summary.channels[channel.name] for channel in channels]
+    if all(one.heart_rate_bpm is None for one in stated):
+        return None
+    varies = any(one.rmssd_ms is not None for one in stated)
+    figure, panels = drawing.panels(1 + varies, height_in=1.8, sharex=True)
+    top, bottom = panels[0], panels[-1]
+    unit_s = timeline(recording, panels)
+    for number, (channel, figures) in enumerate(zip(channels, stated, strict=True)):
+        if figures.heart_rate_bpm is None:
+            continue
+        kept = (one for one in shown.intervals(channel.name) if not one.missed)
         rows = [(one.end_s / unit_s, one.ms, one.step_ms) for one in kept]
         times, intervals_ms, steps_ms = np.array(rows, float).reshape(-1, 3).T
         look = {**drawing.dots(number, len(rows)), "zorder": 3 - number / 10}
         top.plot(times, 60_000 / intervals_ms, label=drawing.name_of(channel), **look)
-        known = np.isfinite(steps_ms)
-        width = min(_RMSSD_BEATS, int(known.sum()))
-        if width >= FEWEST_FOR_VARIABILITY:
+        if figures.rmssd_ms is not None:
+            known = np.isfinite(steps_ms)
+            width = min(_RMSSD_BEATS, int(known.sum()))
             rmssd_ms = np.sqrt(np.convolve(steps_ms[known] ** 2, np.ones(width) / width, "valid"))
             bottom.plot(times[known][width - 1 :], rmssd_ms, **look)
     top.set_ylabel("Heart rate (bpm)")
-    bottom.set(ylabel=f"RMSSD, {_RMSSD_BEATS} beats (ms)", ylim=(0, 1.1 * bottom.get_ylim()[1]))
+    if varies:
+        bottom.set(ylabel=f"RMSSD, {_RMSSD_BEATS} beats (ms)", ylim=(0, 1.1 * bottom.get_ylim()[1]))
     drawing.legend(figure, 2)
     return figure
 
 
-def delays(recording: Recording, tracks: Tracks) -> Figure | None:
+def delays(shown: Shown) -> Figure | None:
     """PAT and PTT of the trusted pulses; None if there is neither."""
+    recording, tracks, summary = shown.recording, shown.tracks, shown.summary
     series = {
         label: [
             [
@@ -145,7 +150,9 @@ def delays(recording: Recording, tracks: Tracks) -> Figure | None:
                 for b in beats
                 if b.trusted and (value := getattr(b, name)) is not None
             ]
-            for _, beats in tracks
+            if getattr(summary.channels[channel.name], name) is not None
+            else []
+            for channel, beats in tracks
         ]
         for label, name in (("PAT (ms)", "pat_ms"), ("PTT (ms)", "ptt_ms"))
     }
@@ -165,11 +172,11 @@ def delays(recording: Recording, tracks: Tracks) -> Figure | None:
     return figure
 
 
-def quality(recording: Recording, tracks: Tracks) -> Figure:
+def quality(shown: Shown) -> Figure:
     """Every beat's quality."""
     figure, (axes,) = drawing.panels(1)
-    unit_s = timeline(recording, [axes])
-    for number, (channel, beats) in enumerate(tracks):
+    unit_s = timeline(shown.recording, [axes])
+    for number, (channel, beats) in enumerate(shown.tracks):
         points = [b.time_s / unit_s for b in beats], [b.quality or 0 for b in beats]
         axes.plot(*points, label=drawing.name_of(channel), **drawing.dots(number, len(beats)))
     axes.axhline(

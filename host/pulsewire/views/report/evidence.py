@@ -1,29 +1,31 @@
 """Everything that a report shows, worked out before anything is drawn."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import math
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pulsewire.analysis.ensemble import Ensemble, ensemble_average
-from pulsewire.analysis.model import AverageModel, ChannelModels
-from pulsewire.analysis.model.channel import Extras, identify_channel
-from pulsewire.analysis.timing import analyze
-from pulsewire.analysis.timing.heartbeats import heartbeats_if_any
-from pulsewire.beats import Beat
+from pulsewire.analysis.ensemble import Ensemble, ensemble_of
+from pulsewire.analysis.model import AverageModel
+from pulsewire.analysis.model.channel import Extras, beat_poles, identify_channel
+from pulsewire.analysis.timing.heartbeats import Heartbeats, heartbeats_of
 from pulsewire.board.calibration.search import NoiseBand, calibrate_recording
 from pulsewire.errors import InputError
-from pulsewire.progress import Progress, unwatched
+from pulsewire.progress import Progress, one_of, unwatched
 from pulsewire.recordings import Channel, Recording
-from pulsewire.recordings.series import Masked
-from pulsewire.recordings.starting import Tail
+from pulsewire.recordings.series import Floats
 from pulsewire.targets import Target
 from pulsewire.targets.replaying import Replay, replay
+from pulsewire.views.report.choosing import Shown, as_stored, choose
 
 AVERAGED_S = 600  # a pulse's shape drifts, so an average over hours would describe no moment
 _STEP_S = 60
 EXCERPTS = 12  # of a step each, which stand for a long recording's parameters over time
+_WHOLE = -math.inf, math.inf
 _UNTRUSTED = "none of its pulses is trusted: it is too short, or noise or movement"
+
+Span = tuple[float, float]  # on the file's clock
 
 
 @dataclass(frozen=True)
@@ -32,92 +34,109 @@ class Site:
 
     channel: Channel
     band: NoiseBand
-    span_s: tuple[float, float]  # the part that was averaged
-    ensemble: Ensemble | None
-    average: AverageModel | None
-    problem: str
-    trend: Sequence[tuple[float, ChannelModels]] = ()  # excerpts, each behind its start in s
-    origin_s: float = 0.0  # the time of the channel's first sample
+    ends_s: Span
+    part_s: Span | None = None  # that was averaged, of a long recording
+    ensemble: Ensemble | None = None
+    average: AverageModel | None = None
+    problem: str = ""
+    trend: dict[str, Floats] = field(default_factory=dict)  # trusted beats' `time_s` and poles
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """The firmware's beats, and the study of each PPG."""
+    """The beats that are shown, and the study of each PPG's offline pulses."""
 
-    replay: Replay
+    shown: Shown
     sites: tuple[Site, ...]
-    offline: bool = False  # the beats are `analyze`'s instead
 
 
-def _best_span(channel: Channel, beats: Sequence[Beat], origin_s: float) -> tuple[float, float]:
-    """The ``AVERAGED_S`` with the most trusted pulses, in the closed-up channel."""
-    duration_s = channel.closed_up().duration_s
+def _spans(channel: Channel, origin_s: float, starts_s: Floats, length_s: float) -> list[Span]:
+    """Spans of the closed-up channel, on the file's clock."""
+    ends_s = (origin_s + channel.cuts.restored_s(starts_s + later) for later in (0, length_s))
+    return list(zip(*(one.tolist() for one in ends_s), strict=True))
+
+
+def _best_part(found: Heartbeats, channel: Channel) -> Span | None:
+    """The ``AVERAGED_S`` with the most trusted pulses; None if the channel is hardly longer."""
+    duration_s, origin_s = channel.closed_up().duration_s, found.recording.start_s
     if duration_s <= AVERAGED_S + _STEP_S:
-        return 0.0, duration_s
-    own_s = [b.time_s - origin_s for b in beats if b.channel == channel.name and b.trusted]
-    times_s = channel.cuts.closed_s(own_s)
+        return None
+    track = found.track(channel.name)
+    times_s = channel.cuts.closed_s(track.time_s[track.trusted] - origin_s)
     starts_s = np.arange(0, duration_s - AVERAGED_S, _STEP_S)
     counts = np.searchsorted(times_s, starts_s + AVERAGED_S) - np.searchsorted(times_s, starts_s)
-    start_s = float(starts_s[counts.argmax()])
-    return start_s, start_s + AVERAGED_S
+    return _spans(channel, origin_s, starts_s, AVERAGED_S)[counts.argmax()]
 
 
-def _study(channel: Channel, band: NoiseBand, beats: Sequence[Beat], origin_s: float) -> Site:
-    duration_s = channel.closed_up().duration_s
-    best_s = _best_span(channel, beats, origin_s)
-    start_s, best = _excerpt(channel, *best_s)
-    span_s = origin_s + start_s, origin_s + start_s + best.duration_s
-    ensemble = None
+def _trend(found: Heartbeats, channel: Channel, whole: bool) -> dict[str, Floats]:
+    starts_s = np.linspace(0, channel.closed_up().duration_s - _STEP_S, EXCERPTS)
+    spans_s = [_WHOLE] if whole else _spans(channel, found.recording.start_s, starts_s, _STEP_S)
+    parts = []
+    for span_s in spans_s:
+        with suppress(InputError):  # a minute without pulses stays empty
+            parts.append(beat_poles(found, channel.name, *span_s))
+    if not parts:
+        return {}
+    track = found.track(channel.name)
+    joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    trusted = np.isin(joined["time_s"], track.time_s[track.trusted])
+    return {name: values[trusted] for name, values in joined.items()}
+
+
+def _study(found: Heartbeats, site: Site) -> Site:
+    name, part_s = site.channel.name, _best_part(found, site.channel)
+    start_s, end_s = part_s or _WHOLE
     try:
-        ensemble = ensemble_average(best.closed_up().samples * channel.polarity, channel.rate_hz)
-        if not any(beat.trusted for beat in beats if beat.channel == channel.name):
-            return Site(channel, band, span_s, None, None, _UNTRUSTED)
+        site = replace(site, part_s=part_s, ensemble=ensemble_of(found, name, start_s, end_s))
     except InputError as error:
-        return Site(channel, band, span_s, ensemble, None, str(error))
-    models = _models(best)
-    trend = [(span_s[0], models)]
-    if best_s != (0, duration_s):
-        starts_s = np.linspace(0, duration_s - _STEP_S, EXCERPTS).tolist()
-        excerpts = (_excerpt(channel, at_s, at_s + _STEP_S) for at_s in starts_s)
-        trend = [(origin_s + at_s, _models(excerpt)) for at_s, excerpt in excerpts]
-    return Site(
-        channel, band, span_s, ensemble, models.average, models.error or "", trend, origin_s
-    )
-
-
-def _excerpt(channel: Channel, start_s: float, stop_s: float) -> tuple[float, Channel]:
-    """A span of the closed-up channel, with its jumps put back, behind its start in the file."""
-    start_s, stop_s = channel.cuts.restored_s(np.array([start_s, stop_s])).tolist()
-    head = Masked(channel.series, round(stop_s * channel.rate_hz), [])
-    return start_s, replace(channel, series=Tail(head, round(start_s * channel.rate_hz)))
-
-
-def _models(excerpt: Channel) -> ChannelModels:
-    heartbeats = heartbeats_if_any(Recording(excerpt.name, (excerpt,)))
-    return identify_channel(heartbeats, excerpt.name, Extras(), map, unwatched)
+        return replace(site, problem=str(error))
+    if not found.track(name).trusted.any():
+        return replace(site, ensemble=None, problem=_UNTRUSTED)
+    models = identify_channel(found, name, Extras(each_beat=False), start_s=start_s, end_s=end_s)
+    if not (average := models.average):
+        return replace(site, problem=models.error or "its pulses give no averaged pulse")
+    trend = _trend(found, site.channel, not part_s) if average.model.fits_form else {}
+    return replace(site, average=average, trend=trend)
 
 
 def gather(
-    recording: Recording, target: str | Target, progress: Progress | None, offline: bool = False
+    source: object,
+    recording: Recording,
+    target: str | Target | None = None,
+    offline: bool | None = None,
+    progress: Progress | None = None,
 ) -> Evidence:
-    """Raises InputError if no channel holds a heartbeat."""
-    if offline:
-        found = analyze(recording, progress=progress)
-        result = Replay(recording, found.summary, found.beats)
+    """``source`` is what the recording came from. Raises InputError if it holds no heartbeat."""
+    whose, progress = choose(source, recording, target, offline), progress or unwatched
+    nothing = f"there is nothing to report in the {recording.duration_s:.1f} s of {recording.name}"
+    steps = 1 + (whose == "firmware")
+    found, problem = None, ""
+    try:
+        earlier = source if isinstance(source, Heartbeats) else recording
+        found = heartbeats_of(earlier, one_of(progress, 0, steps))
+    except InputError as error:
+        if whose == "offline":
+            raise InputError(f"{nothing}: {error}") from error
+        problem = str(error)
+
+    result: Heartbeats | Replay
+    if whose == "board":
+        result = as_stored(recording, found)
+    elif whose == "offline" and found:
+        result = found
+    elif isinstance(source, Replay) and source.beats and target is None:
+        result = source
     else:
-        result = replay(recording, target, progress=progress)
+        result = replay(recording, target or "reference", progress=one_of(progress, 1, steps))
+
     bands = calibrate_recording(recording) if recording.ppg else {}
-    sites = tuple(
-        _study(channel, bands[channel.name], result.beats, recording.start_s)
-        for channel in recording.ppg
-    )
-    problems = [f"{site.channel.name}: {site.problem}" for site in sites if not site.ensemble]
-    if recording.ecg and not (ecg := result.summary.channels[recording.ecg.name]).trusted:
-        problems.insert(0, f"{ecg.name}: {ecg.remarks()[0]}")
-    tracked = any(one.tracked_rate_bpm for one in result.summary.channels.values())
-    if len(problems) == len(recording.channels) and not tracked:
-        raise InputError(
-            f"there is nothing to report in the {recording.duration_s:.1f} s of {recording.name}. "
-            + ". ".join(problems)
-        )
-    return Evidence(result, sites, offline)
+    sites = []
+    for channel in recording.ppg:
+        ends_s = recording.start_s, recording.start_s + channel.duration_s
+        site = Site(channel, bands[channel.name], ends_s, problem=problem)
+        sites.append(_study(found, site) if found else site)
+    beating = any(one.trusted or one.tracked_rate_bpm for one in result.summary.channels.values())
+    if not beating and not any(site.ensemble for site in sites):
+        reasons = filter(None, [*result.summary.remarks(), *(site.problem for site in sites)])
+        raise InputError(". ".join([nothing, *reasons]))
+    return Evidence(Shown(whose, result), tuple(sites))

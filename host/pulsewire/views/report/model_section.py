@@ -13,7 +13,8 @@ def add(page: Page, site: Site, average: AverageModel) -> None:
     fit, unit = average.model, site.channel.shown_unit
     page.paragraph(
         "The averaged pulse as y(t) = k₁·exp(−t/T₁) + k₂·exp(−t/T₂) + "
-        "k₃·exp(−t/T₃)·sin(2π·f₀·√(1−ζ²)·t + φ), riding on a constant level."
+        "k₃·exp(−t/T₃)·sin(2π·f₀·√(1−ζ²)·t + φ), riding on a constant level. Its origin, t = 0, "
+        "is where the upstroke leaves the wave before it, which can be later than the foot."
     )
     if not fit.fits_form:
         page.paragraph(
@@ -43,14 +44,15 @@ def add(page: Page, site: Site, average: AverageModel) -> None:
     page.paragraph(
         "Where the data do not determine a parameter, its value leans on that of a usual pulse."
     )
+    if not site.trend:
+        return
     page.heading(f"Parameters of {site.channel.name} over time")
-    excerpts = f" {EXCERPTS} evenly spaced minutes show." if len(site.trend) > 1 else ""
+    excerpts = f" Only {EXCERPTS} evenly spaced minutes are drawn." if site.part_s else ""
     page.paragraph(
         "Each trusted beat shares its poles with its neighbours, so a sudden change takes a few "
-        f"beats to show.{excerpts}"
+        f"beats to show. A beat is left out if a limit of the fit holds a pole.{excerpts}"
     )
-    ends_s = site.origin_s, site.origin_s + site.channel.duration_s
-    figure = pulse_figures.trend(site.trend, average, site.channel.cuts.jumps, ends_s)
+    figure = pulse_figures.trend(site.trend, average, site.channel.cuts.jumps, site.ends_s)
     page.figure(figure, "The model's poles over time")
 
 

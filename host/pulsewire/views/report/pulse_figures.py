@@ -1,6 +1,6 @@
 """Figures of one PPG's wave: its noise band, its ensemble and its model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from pulsewire.analysis.ensemble import Ensemble
-from pulsewire.analysis.model import AverageModel, ChannelModels, PulseModel
+from pulsewire.analysis.model import AverageModel, PulseModel
 from pulsewire.analysis.samples import Flags
 from pulsewire.analysis.scatter import Scatter
 from pulsewire.board.calibration.search import RANDOM_SHARE, NoiseBand
@@ -18,7 +18,6 @@ from pulsewire.recordings.series import Floats
 from pulsewire.views.report import drawing
 from pulsewire.views.report.drawing import BLUE, GREEN, GREY, INK, ORANGE, RED, SKY
 from pulsewire.views.report.time_axis import shorten_jumps
-from pulsewire_fw.constants import TRUSTED_QUALITY
 
 MAX_DRAWN = 60  # pulses of each sort
 # Each pole's title, and the factor that puts it in that unit.
@@ -108,35 +107,29 @@ def model(fit: PulseModel, unit: str) -> Figure:
     right.plot(time_ms, fast, color=ORANGE, linestyle="-.", label="fast exponential")
     right.plot(time_ms, wave, color=RED, linestyle=(0, (2, 1)), label="damped oscillation")
     for axes, title in ((left, "Fit"), (right, "The three terms, above the level they ride on")):
-        axes.set(title=title, xlabel=_AFTER_FOOT, ylabel=f"Height ({unit})")
+        axes.set(title=title, xlabel="Time from the model's origin (ms)", ylabel=f"Height ({unit})")
     drawing.legend(figure)
     return figure
 
 
 def trend(
-    excerpts: Sequence[tuple[float, ChannelModels]],
+    poles: Mapping[str, Floats],
     average: AverageModel,
     jumps: Jumps = (),
     ends_s: Sequence[float] = (),
 ) -> Figure:
-    """Each pole of each trusted beat that fits the form, against the averaged pulse's interval.
+    """The beats' ``poles`` at their ``time_s``, against the averaged pulse's interval.
 
     ``jumps`` and ``ends_s`` are as in ``shorten_jumps``.
     """
     figure, panels = drawing.panels(len(POLES), height_in=0.95, sharex=True)
-    beats = [
-        (start_s + beat.time_s, beat.model)
-        for start_s, models in excerpts
-        for beat in models.beats
-        if beat.quality >= TRUSTED_QUALITY and beat.model.fits_form
-    ]
-    times_s = [time_s for time_s, _ in beats]
+    times_s = poles["time_s"]
     for axes, (name, (title, scale)) in zip(panels, POLES.items(), strict=True):
         low, high = (scale * end for end in average.intervals[name])
         band = "90 % interval of the averaged pulse"
         axes.axhspan(low, high, color=SKY, alpha=0.25, linewidth=0, label=band)
-        values = [scale * getattr(fit, name) for _, fit in beats]
-        axes.plot(times_s, values, label="beat, with its neighbours", **drawing.dots(0, len(beats)))
+        look = drawing.dots(0, len(times_s))
+        axes.plot(times_s, scale * poles[name], label="beat, with its neighbours", **look)
         axes.set(ylabel=title)
         if name in average.undetermined:
             axes.text(1, 1, "not determined", ha="right", va="top", transform=axes.transAxes)

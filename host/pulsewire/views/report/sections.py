@@ -10,101 +10,115 @@ from pulsewire.views.report import (
     motion_figures,
     pulse_figures,
 )
+from pulsewire.views.report.choosing import Shown, tracked_rates
 from pulsewire.views.report.evidence import Evidence, Site
 from pulsewire.views.report.page import Page
 from pulsewire_fw import VERSION
 from pulsewire_fw.constants import TRUSTED_QUALITY
 
+_WHOSE = {
+    "offline": f"These are the beats of analyze, the offline method of pulsewire {VERSION}, which "
+    "sees the whole recording. --firmware shows the firmware's instead.",
+    "board": "These are the board's own beats, as it gave them during the recording. --offline "
+    "shows those of analyze instead.",
+    "firmware": f"These are the beats of the pulsewire {VERSION} firmware, from a replay of the "
+    "samples. --offline shows those of analyze instead.",
+}
+
 
 def compose(evidence: Evidence) -> Page:
     """The whole page."""
-    page = Page(evidence.replay.recording.name)
+    shown = evidence.shown
+    page = Page(shown.recording.name)
     with drawing.style():
-        _overview(page, evidence.replay, evidence.offline)
-        if evidence.replay.recording.motion and not evidence.offline:
-            _motion(page, evidence.replay)
-        _beats(page, evidence.replay)
+        _overview(page, shown)
+        if shown.recording.motion:
+            _motion(page, shown)
+        _beats(page, shown)
         for site in evidence.sites:
-            _site(page, site)
+            _site(page, site, shown.whose == "offline")
     return page
 
 
-def _overview(page: Page, result: Replay, offline: bool) -> None:
-    recording = result.recording
+def _overview(page: Page, shown: Shown) -> None:
+    recording = shown.recording
     channels = ", ".join(f"{one.name} at {one.rate_hz:.5g} Hz" for one in recording.channels)
     page.paragraph(
-        f"{recording.duration_s:,.1f} s of {channels}. Beats are those of the pulsewire {VERSION} "
-        f"{'offline method' if offline else 'firmware'}. This is not a medical device, and nothing "
+        f"{recording.duration_s:,.1f} s of {channels}. This is not a medical device, and nothing "
         "here is a diagnosis."
     )
-    page.table(result.summary.rows())
-    for line in result.summary.basis():
+    page.paragraph(_WHOSE[shown.whose])
+    page.table(shown.summary.rows())
+    for line in shown.summary.basis():
         page.paragraph(line)
-    for remark in result.summary.remarks():
+    for remark in shown.summary.remarks():
         page.paragraph(remark, notice=True)
     if recording.notes:
         page.paragraph("How the file was read: " + " ".join(recording.notes))
 
 
-def _motion(page: Page, result: Replay) -> None:
+def _motion(page: Page, shown: Shown) -> None:
     page.heading("Rate in motion")
     page.paragraph(
-        "The rate that the firmware reported each second. With the accelerometer's help it tracks "
+        "The rate that the firmware reports each second. With the accelerometer's help it tracks "
         "the first PPG's rate even where no single beat can be trusted. Motion is the RMS of the "
         f"acceleration over {motion_figures.LEVEL_S:g} s, without gravity."
     )
-    for note in result.notes:
+    if shown.whose == "board":
+        page.paragraph("A recording does not keep these rates, so they come from its samples.")
+    for note in shown.result.notes if isinstance(shown.result, Replay) else ():
         page.paragraph(f"There is no rate: {note}.", notice=True)
-    figure = motion_figures.rate_in_motion(result.recording, result.rates)
+    figure = motion_figures.rate_in_motion(shown.recording, tracked_rates(shown.result))
     page.figure(figure, "The reported heart rate and the level of motion over time")
 
 
-def _beats(page: Page, result: Replay) -> None:
-    recording = result.recording
-    tracks = beat_figures.by_channel(recording, result.beats)
+def _beats(page: Page, shown: Shown) -> None:
+    recording = shown.recording
     page.heading("Signals and beats")
     page.paragraph(
         "Marks are R peaks and the pulses' steepest upslopes. A shaded window is where the next "
         "beat was predicted; a beat outside it is early or late."
     )
-    for title, start_s in beat_figures.stretches(recording, result.beats).items():
-        figure = beat_figures.signals(tracks, start_s, title, recording.start_s)
+    for title, start_s in beat_figures.stretches(recording, shown.result.beats).items():
+        figure = beat_figures.signals(shown.tracks, start_s, title, recording.start_s)
         page.figure(figure, f"{title}, with its beats")
 
     page.heading("Rate and variability")
-    if any(channel.intervals for channel in result.summary.channels.values()):
+    if rate := beat_figures.rate(shown):
         page.paragraph(
-            "From intervals between trusted beats, without those that span a missed beat. RMSSD "
-            "also leaves out early and late beats."
+            "From the same intervals as the table's figures. Where the table has no figure, "
+            "nothing is drawn."
         )
-        page.figure(beat_figures.rate(recording, tracks), "Heart rate and RMSSD over time")
+        page.figure(rate, "Heart rate and RMSSD over time")
     else:
         page.paragraph("Too few trusted beats follow each other.", notice=True)
 
     page.heading("Pulse arrival time")
-    if delays := beat_figures.delays(recording, tracks):
+    if delays := beat_figures.delays(shown):
         page.paragraph(
             "PAT runs from the R peak to the upslope, and PTT from the first PPG site. Any delay "
             "of the recorder's own is part of them."
         )
         page.figure(delays, "The delay of each trusted pulse over time")
     elif recording.ecg and recording.ppg:
-        page.paragraph("No trusted pulse could be paired with an R peak.", notice=True)
+        page.paragraph("Too few trusted pulses could be paired with an R peak.", notice=True)
     else:
         page.paragraph("PAT needs both an ECG and a PPG.")
 
     page.heading("Quality")
     page.paragraph(f"Beats under {TRUSTED_QUALITY} count toward none of the beats' figures.")
-    page.figure(beat_figures.quality(recording, tracks), "The quality of each beat over time")
+    page.figure(beat_figures.quality(shown), "The quality of each beat over time")
 
 
-def _site(page: Page, site: Site) -> None:
+def _site(page: Page, site: Site, same_beats: bool) -> None:
     name, unit = site.channel.name, site.channel.shown_unit
     page.heading(f"Noise band of {name}")
     _band(page, site.band)
     page.heading(f"Ensemble of {name}")
     if site.ensemble:
-        _ensemble(page, site.ensemble, site.span_s, unit)
+        if not same_beats:
+            page.paragraph("The ensemble and the model always use the offline method's pulses.")
+        _ensemble(page, site.ensemble, site.part_s or site.ends_s, unit)
         page.heading(f"Model of {name}")
     if site.average:
         model_section.add(page, site, site.average)

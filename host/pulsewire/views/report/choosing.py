@@ -1,0 +1,87 @@
+"""Whose beats a report shows: the offline method's, the board's own, or the firmware's."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+from pulsewire.analysis.timing.heartbeats import Heartbeats
+from pulsewire.beats import Beat, ReportedRate, Summary
+from pulsewire.beats.events import unambiguous, untimed
+from pulsewire.beats.intervals import Interval, Intervals
+from pulsewire.beats.reports import Rate
+from pulsewire.recordings import Channel, Recording
+from pulsewire.recordings.names import without_transit
+from pulsewire.targets import Target
+from pulsewire.targets.replaying import Replay, replay
+
+Whose = Literal["offline", "board", "firmware"]
+
+
+@dataclass(frozen=True)
+class Shown:
+    """The beats on the page, with the figures that follow from them."""
+
+    whose: Whose
+    result: Heartbeats | Replay
+
+    @property
+    def recording(self) -> Recording:
+        return self.result.recording
+
+    @property
+    def summary(self) -> Summary:
+        return self.result.summary
+
+    @cached_property
+    def tracks(self) -> list[tuple[Channel, list[Beat]]]:
+        """Each channel with its beats."""
+        beats = self.result.beats
+        return [(c, [b for b in beats if b.channel == c.name]) for c in self.recording.channels]
+
+    def intervals(self, channel: str) -> Sequence[Interval]:
+        """A channel's intervals, as the summary has judged them."""
+        if isinstance(self.result, Heartbeats):
+            return self.result.spans(channel).intervals(-math.inf, math.inf)
+        judge = Intervals()
+        return [one for b in self.result.beats if b.channel == channel for one in judge.add(b)]
+
+
+def choose(
+    source: object, recording: Recording, target: str | Target | None, offline: bool | None
+) -> Whose:
+    """What was asked for; or else an earlier result's beats, a board's own, or the offline ones."""
+    if offline:
+        return "offline"
+    if target is not None or isinstance(source, Replay):
+        return "firmware"
+    if offline is None and (isinstance(source, Heartbeats) or not recording.board):
+        return "offline"
+    return "board" if recording.board else "firmware"
+
+
+def as_stored(recording: Recording, found: Heartbeats | None) -> Replay:
+    """The beats that a board gave. Its recording lacks states and rates; ``found`` lends them."""
+    beside_first = without_transit([channel.name for channel in recording.ppg])
+    stored = map(unambiguous, recording.board.beats if recording.board else ())
+    beats = [untimed(beat) if beat.channel in beside_first else beat for beat in stored]
+    summary = Summary([channel.name for channel in recording.channels], recording.ecg is not None)
+    summary.note_jumps(recording.jumps, recording.duration_s, recording.start_s)
+    for beat in beats:
+        summary.add(beat)
+    for name, track in found.tracks.items() if found else ():
+        summary.channels[name].states.update(track.states)
+    rates = tracked_rates(found) if found else []
+    for rate in rates:
+        summary.channels[rate.channel].add_tracked(Rate(rate.rate_bpm, rate.quality))
+    return Replay(recording, summary, beats, rates=rates)
+
+
+def tracked_rates(result: Heartbeats | Replay) -> list[ReportedRate]:
+    """The rates of each second, if there is an accelerometer."""
+    if isinstance(result, Replay):
+        return result.rates
+    recording = result.recording
+    rates = replay(recording, "reference").rates if recording.motion and recording.ppg else []
+    return [rate for rate in rates if rate.channel == recording.ppg[0].name]
