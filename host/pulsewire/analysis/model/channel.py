@@ -91,7 +91,7 @@ def identify_channel(
 def beat_poles(
     heartbeats: Heartbeats, channel_name: str, start_s: float = -math.inf, end_s: float = math.inf
 ) -> dict[str, Floats]:
-    """Each pulse's `time_s`, `T1`, `T2`, `T3`, `f0` and `zeta`, as `identify_channel` gives them.
+    """Each pulse's `time_s`, `quality`, `T1`, `T2`, `T3`, `f0` and `zeta`, as in its model.
 
     It fits no gains and no order 12. A pulse whose poles a limit held is left out.
     """
@@ -105,7 +105,8 @@ def beat_poles(
     free = np.array([not one.held for one in found])
     slow, fast, decay, omega = np.exp([one.logs for one in found])[free].T
     wave = {"T3": decay, "f0": omega / math.tau, "zeta": 1 / (omega * decay)}
-    return {"time_s": train.pulses.upslope_s[kept][free], "T1": slow, "T2": fast} | wave
+    time_s, quality = np.array([train.pulses.upslope_s, train.pulses.quality])[:, kept][:, free]
+    return {"time_s": time_s, "quality": quality, "T1": slow, "T2": fast} | wave
 
 
 def _train(pulses: Pulses) -> tuple[Train, str | None]:

@@ -43,7 +43,7 @@ class PulseModel(Formula):
     full, reduced
         G(z) at order 12, and its balanced truncation to order 4.
     offset
-        The level that the formula would settle to if no pulse followed, from the pulse's foot.
+        The level that the formula would settle to if no pulse followed, from the pulse's start.
     """
 
     pulse: Floats = field(repr=False)
@@ -64,7 +64,7 @@ class PulseModel(Formula):
 
     @property
     def t(self) -> Floats:
-        """The time of each sample of `pulse`, in seconds from its foot."""
+        """The time of each sample of `pulse`, in seconds from its first."""
         return np.arange(len(self.pulse)) / self.fs
 
     @property
