@@ -17,7 +17,9 @@ from pulsewire.link.vitals import Vitals
 from pulsewire.recordings import open_recording
 from pulsewire.recordings.conditions import Condition
 
-ATTRIBUTES = {name: "heart_rate_bpm" if name == "rate_bpm" else name for name in PRINTED}
+ATTRIBUTES = {"rate_bpm": "heart_rate_bpm"} | {
+    name: name for name in ("tracked_rate_bpm", "sdnn_ms", "rmssd_ms", "pat_ms", "ptt_ms")
+}
 WEARERS = {
     "steady": ({"seconds": 60, "sites": 2}, None),
     "brief": ({"seconds": 12}, "too few normal intervals for variability"),
@@ -33,8 +35,10 @@ def check_summary(summary):
     for channel, line, entry in zip(summary.channels.values(), lines, plain, strict=True):
         cells = dict(zip(header, line, strict=True))
         said = [text for text in str(summary).splitlines() if text.startswith(f"{channel.name}: ")]
+        for name, attribute in ATTRIBUTES.items():
+            assert getattr(channel, attribute) == channel.figure(name)
         for name, figure in PRINTED.items():
-            value = getattr(channel, ATTRIBUTES[name])
+            value = channel.figure(name)
             assert entry[name] == value
             if value is not None:
                 assert cells[figure.title] == f"{value:.1f} {figure.unit}"
