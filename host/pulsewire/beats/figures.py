@@ -66,7 +66,7 @@ def _representative(c: "ChannelSummary") -> str | None:
         return None
     return (
         f"variability is not given, since it leaves out {share:.0%} of the intervals as early or "
-        f"late{' in an irregular rhythm' * irregular}"
+        f"late{', in an irregular rhythm' * irregular}"
     )
 
 

@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Callable, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 from pulsewire.beats.events import Beat
@@ -51,6 +50,7 @@ class Intervals:
     def __init__(self) -> None:
         self._last: Beat | None = None
         self._recent_ms: deque[float] = deque(maxlen=_NEIGHBOURS)
+        self._changes_ms: deque[float] = deque(maxlen=_NEIGHBOURS - 1)
         self._waiting: list[tuple[Beat, Beat, float]] = []
         self._previous: Interval | None = None
         self._jumped = True
@@ -64,13 +64,15 @@ class Intervals:
         last, self._last = self._last, beat
         if last is None or (ms := trusted_interval_ms(last, beat)) is None:
             return []
+        if self._recent_ms:
+            self._changes_ms.append(abs(ms - self._recent_ms[-1]))
         self._recent_ms.append(ms)
         self._waiting.append((last, beat, ms))
         if len(self._recent_ms) < FEWEST_FOR_RATE:
             return []
         usual_ms = sorted(self._recent_ms)[(len(self._recent_ms) - 1) // 2]
         # One odd beat makes three large changes, so the typical one is taken below the median.
-        changes_ms = sorted([abs(b - a) for a, b in pairwise(self._recent_ms)])
+        changes_ms = sorted(self._changes_ms)
         change_ms = changes_ms[len(changes_ms) * 2 // 5 - 1]
         waiting, self._waiting = self._waiting, []
         return [self._judge(*one, usual_ms, change_ms) for one in waiting]
@@ -83,9 +85,10 @@ class Intervals:
         after_short = before_ms < usual_ms - odd_ms
         pause = after_short and before_ms + ms < _LONGEST_PAIR * usual_ms
         long = ms - usual_ms > max(_MISSED_SHARE * usual_ms, _MISSED_CHANGES * change_ms)
-        if beat.kind == "r":  # seldom missed, so a pause is real unless it fits a steady rhythm
+        # An R peak is seldom missed, so a pause is real unless it fits a steady rhythm.
+        if long and beat.kind == "r":
             periods, exact_ms = min(round(ms / usual_ms), 3), _EXACT_SHARE * usual_ms
-            long = long and max(abs(ms - periods * usual_ms), 2 * change_ms) < exact_ms
+            long = max(abs(ms - periods * usual_ms), 2 * change_ms) < exact_ms
         # Deep breaths swing out of the firmware's window too, but by steps no larger than usual.
         swing_ms = min(_SWING_CHANGES * change_ms, _SWING_SHARE * usual_ms)
         jumped, after_jump = abs(ms - before_ms) > swing_ms, self._jumped
