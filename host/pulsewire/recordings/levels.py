@@ -30,17 +30,20 @@ def _describe(windows: Floats) -> Floats:
     present = ~np.isnan(windows)
     if not (used := present.any(axis=1)).all():
         windows, present = windows[used], present[used]
-    count = present.sum(axis=1, keepdims=True)
     low, high = np.fmin.reduce(windows, axis=1), np.fmax.reduce(windows, axis=1)
-    values = np.where(present, windows - low[:, None], 0.0)
-    values -= present * (values.sum(axis=1, keepdims=True) / count)
-    ramp = present * np.arange(windows.shape[1], dtype=np.float64)
-    ramp -= present * (ramp.sum(axis=1, keepdims=True) / count)
+    count, holed = np.count_nonzero(present, axis=1), ~present.all(axis=1)
+    values, ramp = windows - low[:, None], np.empty_like(windows)
+    ramp[:] = np.arange(windows.shape[1])
+    for rows in (values, ramp):
+        rows[holed] = np.where(present[holed], rows[holed], 0)
+        rows -= (rows.sum(axis=1) / count)[:, None]
+        rows[holed] *= present[holed]
     slope = np.einsum("ij,ij->i", values, ramp) / np.maximum(np.einsum("ij,ij->i", ramp, ramp), 1)
-    values -= slope[:, None] * ramp
-    deviation = np.sqrt(np.einsum("ij,ij->i", values, values) * count[:, 0])
+    ramp *= slope[:, None]
+    values -= ramp
+    deviation = np.sqrt(np.einsum("ij,ij->i", values, values) * count)
     roughness = np.abs(np.diff(values, axis=1)).sum(axis=1) / np.where(deviation, deviation, 1)
-    return np.column_stack([low, high, np.ptp(values, axis=1), roughness, present.mean(axis=1)])
+    return np.column_stack([low, high, np.ptp(values, axis=1), roughness, count / values.shape[1]])
 
 
 def measure_levels(series: Series, rate_hz: float) -> Levels:

@@ -10,14 +10,13 @@ Flags = NDArray[np.bool_]
 
 
 def causal(signal: Ints, taps: Sequence[int] | Ints) -> Ints:
-    """Convolve, with zeros before the start."""
-    return np.convolve(signal, np.asarray(taps, np.int64))[: len(signal)]
+    """Convolve, with zeros before the start. Floats are quicker, and exact for sums this small."""
+    return np.convolve(signal, np.asarray(taps, np.float64))[: len(signal)].astype(np.int64)
 
 
 def gather(signal: Ints, indices: Ints) -> Ints:
     """``signal[indices]``, with zeros outside it."""
-    inside = (indices >= 0) & (indices < len(signal))
-    return np.where(inside, signal.take(indices, mode="clip"), 0)
+    return np.concatenate([[0], signal, [0]]).take(indices + 1, mode="clip")
 
 
 def windows(signal: Ints, starts: Ints, length: int) -> Ints:

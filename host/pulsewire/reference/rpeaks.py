@@ -18,11 +18,11 @@ class RPeaks:
         self._backgrounds = backgrounds
         self.bigeminy = Bigeminy()
         around = np.lib.stride_tricks.sliding_window_view(
-            np.pad(envelope, t.QRS_CELLS), 2 * t.QRS_CELLS + 1
+            np.pad(envelope, t.QRS_CELLS), len(envelope)
         )
         cells = np.flatnonzero(
-            (envelope > around[:, : t.QRS_CELLS].max(axis=1))
-            & (envelope >= around[:, t.QRS_CELLS :].max(axis=1))
+            (envelope > around[: t.QRS_CELLS].max(axis=0))
+            & (envelope >= around[t.QRS_CELLS :].max(axis=0))
         )
         self.hops: list[int] = ((cells + t.QRS_WAIT_CELLS) // t.HOP_CELLS).tolist()
         starts = cells * t.CELL - t.QRS_LEAD

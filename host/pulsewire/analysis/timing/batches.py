@@ -7,14 +7,13 @@ from pulsewire.analysis.samples import Flags, Indices
 from pulsewire.recordings.series import Floats
 
 _BEFORE, _AFTER = 100, 600  # samples that a template can reach beyond its window
-_LAST = 1e300  # sorts after any value, and is nothing when its weight is
 
 
 class Windows:
     """Windows of one width on a signal, as ``rows``."""
 
     def __init__(self, values: Floats, starts: Indices, width: int) -> None:
-        self._padded = np.empty((len(starts), _BEFORE + width + _AFTER))
+        self._padded = np.empty((len(starts), _BEFORE + width + _AFTER), values.dtype)
         self.rows = self._padded[:, _BEFORE:-_AFTER]
         for row, start in zip(self.rows, starts.tolist(), strict=True):
             row[:] = values[start : start + width]
@@ -39,12 +38,13 @@ class Groups:
 
     def table(self, values: Floats, filler: float) -> Floats:
         """A row for each group, filled up to the length of the longest."""
-        table = np.full((len(self.keys), self.counts.max(initial=1), *values.shape[1:]), filler)
+        shape = len(self.keys), self.counts.max(initial=1), *values.shape[1:]
+        table = np.full(shape, filler, values.dtype)
         table[self.index, self.rank] = values
         return table
 
     def _sorted(self, values: Floats) -> Floats:
-        table = self.table(values, _LAST)
+        table = self.table(values, float(np.finfo(values.dtype).max))  # nothing, at no weight
         table.sort(axis=1)
         return table
 
@@ -60,7 +60,8 @@ class Groups:
         """
         table = self._sorted(values)
         bounds = (np.arange(table.shape[1] + 1) / self.counts[:, None]).clip(share, 1 - share)
-        return np.asarray(np.einsum("ij,ij...->i...", np.diff(bounds), table) / (1 - 2 * share))
+        weights = (np.diff(bounds) / (1 - 2 * share)).astype(table.dtype)
+        return np.asarray(np.einsum("ij,ij...->i...", weights, table))
 
 
 def maxima(rows: Floats, high: Flags, least_rise: float | Floats = 0.0) -> tuple[Indices, Indices]:

@@ -23,6 +23,7 @@ Details = tuple[int, int]  # the finest and the coarsest level kept, numbered as
 ECG_DETAILS = (3, 9)  # 0.24 to 31 Hz
 PPG_DETAILS = (4, 8)  # 0.49 to 16 Hz
 _COARSEST = 10
+_SINGLE_RANGE = 1 << 18  # counts; within it, single precision errs by a small part of one
 _LOW_PASS = np.array(pywt.Wavelet("db9").dec_lo)
 
 
@@ -44,20 +45,23 @@ def _approximations(size: int, levels: frozenset[int]) -> dict[int, Floats]:
     return responses
 
 
-def keep_details(values: Floats, *bands: Details) -> Iterator[Floats]:
+def keep_details(values: Floats, *bands: Details, exact: bool = False) -> Iterator[Floats]:
     """Filter samples that have no gap, once for each band.
 
-    Beyond both ends the signal is taken to stay level.
+    Beyond both ends the signal is taken to stay level. Unless ``exact``, the samples are counts,
+    and the bands are in single precision where that is enough: it halves the work on them too.
     """
     levels = frozenset(level for finest, coarsest in bands for level in (finest - 1, coarsest))
     reach = (len(_LOW_PASS) - 1) << max(levels)
     size = 2 * fft.next_fast_len(len(values) // 2 + reach + 1, real=True)
-    padded = np.zeros(size)  # a circle, whose last part comes before the first sample
+    precision = np.float64 if exact or np.ptp(values) > _SINGLE_RANGE else np.float32
+    padded = np.zeros(size, precision)  # a circle, whose last part comes before the first sample
     padded[: len(values)] = values - values[0]
     padded[len(values) : len(values) + reach] = values[-1] - values[0]
     spectrum, below = fft.rfft(padded), _approximations(size, levels)
     for finest, coarsest in bands:
-        yield fft.irfft(spectrum * (below[finest - 1] - below[coarsest]), size)[: len(values)]
+        response = (below[finest - 1] - below[coarsest]).astype(precision)
+        yield fft.irfft(spectrum * response, size, overwrite_x=True)[: len(values)]
 
 
 def joined(values: Floats) -> Floats:
@@ -86,5 +90,5 @@ def db9_filter(samples: ArrayLike, fs: float, details: Details = PPG_DETAILS) ->
     octaves = round(math.log2(fs / RATE_HZ))
     if coarsest + octaves < 1:
         raise InputError(f"a signal at {fs:g} Hz has nothing in details {finest} to {coarsest}")
-    (filtered,) = keep_details(joined(values), (finest + octaves, coarsest + octaves))
+    (filtered,) = keep_details(joined(values), (finest + octaves, coarsest + octaves), exact=True)
     return np.where(np.isnan(values), np.nan, filtered)

@@ -27,7 +27,7 @@ _WAKE = 120  # a dicrotic wave comes within this of its upstroke
 _WAKE_SLACK = 5
 _RISE = 25  # to each side of the steepest point
 _LEAD = RATE_HZ // 5  # the most that a template begins before it
-_ROUNDING = 1e-12  # of a correlation's largest value
+_ROUNDING = 2e-7  # of a correlation's largest value, in single precision
 _FAINTEST = 0.06  # of the template's size
 _EVEN_SIZE = 0.13  # a candidate of this size counts neither for nor against a train
 _STRAIN = (0.8, 0.15)  # what an odd interval costs in a steady rhythm, and in a random one
@@ -188,10 +188,10 @@ def _correlated(rows: Floats, kernels: Floats) -> Floats:
     It is worked out in blocks, as products of matrices, which are quicker.
     """
     (count, length), size = rows.shape, kernels.shape[1] - 1
-    blocks = np.zeros((count, -(-length // size) + 1, size))
+    blocks = np.zeros((count, -(-length // size) + 1, size), rows.dtype)
     blocks.reshape(count, -1)[:, size // 2 :][:, :length] = rows
     padded = np.pad(kernels, ((0, 0), (size - 1, size - 1)))
-    shifted = sliding_window_view(padded, size, axis=1)[:, :, ::-1].copy()
+    shifted = sliding_window_view(padded[:, ::-1].copy(), size, axis=1)[:, ::-1].copy()
     sums = blocks[:, :-1] @ shifted[:, :size]
     sums += blocks[:, 1:] @ shifted[:, size:]
     return np.asarray(sums.reshape(count, -1)[:, :length])
@@ -217,7 +217,7 @@ def find_trains(smooth: Windows, templates: Templates) -> tuple[Indices, Indices
 def _marks(templates: Templates) -> tuple[Floats, Floats]:
     """Each template's steepest point, and its upslope, foot, sharpest bend and peak from there."""
     slope, lead = templates.slope, templates.lead
-    steepest = summits(_correlated(_rise(slope), np.tile(_CREST, (len(slope), 1)))) - _RISE
+    steepest = summits(ndimage.correlate1d(_rise(slope), _CREST, mode="constant")) - _RISE
     bends = np.diff(slope[:, : _LEAD + _RISE + 2])
     columns = np.arange(bends.shape[1]) - _LEAD
     within = (columns > -lead[:, None]) & (columns < np.rint(steepest).clip(0)[:, None])
