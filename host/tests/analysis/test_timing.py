@@ -233,7 +233,7 @@ def test_the_windows_of_a_batch_do_not_affect_one_another(monkeypatch):
     slow, fast = (simulate(20, heart_rate_bpm=bpm, ecg=False, noise=0.05) for bpm in (40, 170))
     ppg = np.concatenate([*samples(slow), np.full(3000, np.nan), *samples(fast)])
     together = time_pulses(ppg, 250)
-    monkeypatch.setattr("pulsewire.analysis.timing.landmarks._BATCH", 1)
+    monkeypatch.setattr("pulsewire.analysis.timing.windows._BATCH", 1)
     alone = time_pulses(ppg, 250)
     assert len(together) > 65
     for name in ("time_s", "foot_s", "accel_s", "peak_s", "quality"):

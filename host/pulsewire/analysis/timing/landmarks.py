@@ -6,27 +6,18 @@ from scipy import ndimage, signal
 from pulsewire.analysis.noise import made_of_pulses
 from pulsewire.analysis.peaks import around, levelling, row_medians
 from pulsewire.analysis.samples import Indices, smoothed
-from pulsewire.analysis.timing.batches import Groups, Windows
+from pulsewire.analysis.timing.batches import Groups
 from pulsewire.analysis.timing.filtering import PPG_DETAILS, keep_details
 from pulsewire.analysis.timing.pieces import Piece
-from pulsewire.analysis.timing.template import (
-    PART,
-    WINDOW,
-    find_trains,
-    make_templates,
-    place_templates,
-)
+from pulsewire.analysis.timing.windows import ACCEL, FOOT, LIKENESS, PEAK, PERIOD, estimates
 from pulsewire.recordings.series import Floats
 from pulsewire_fw.constants import RATE_HZ, TRUSTED_QUALITY
 
 _SMOOTH_DETAILS = (5, 8)
 _SHAPE_DETAILS = (4, 10)  # for the peak, which drift moves less than a cut at 0.5 Hz does
 _HISS_DETAILS = (3, 3)  # above the pulse, so they show how much noise is within it
-_FOOT, _ACCEL, _PEAK, _LIKENESS, _PERIOD, _COLUMNS = range(1, 7)  # after the upslope
-_BATCH = 50  # windows; more would leave the cache
 _GROUP = 30  # samples
 _TRIM = 0.15
-_EDGE = 100  # samples at each end of a window, where it cannot see a pulse's neighbours
 _LEAST_SLOPE = 1e-3  # of the largest step nearby; anything less has leaked through the filter
 _FOOT_REACH = (0.2, 30)  # of the period, and at least this many samples
 _PEAK_REACH = 100
@@ -45,30 +36,6 @@ _VALLEYS = np.array([[0.5, 0.75], [1.3, 1.7]])  # on each side of the pulse's li
 _PROMINENCE, _FLAT = 20, 4  # ratios of power
 
 
-def _estimates(slope: Floats, smooth: Floats) -> tuple[Floats, Indices]:
-    """Every window's pulses in time order, and how many windows looked at each sample."""
-    last, width = max(len(slope) - WINDOW, 0), min(WINDOW, len(slope))
-    every = np.append(np.arange(0, last, PART), last)
-    found, edges = [np.zeros((0, _COLUMNS))], np.zeros(len(slope) + 1, np.intp)
-    for starts in np.array_split(every, -(-len(every) // _BATCH)):
-        windows = Windows(slope, starts, width), Windows(smooth, starts, width)
-        if (templates := make_templates(*windows)) is None:
-            continue
-        number, tops = find_trains(windows[1], templates)
-        if not len(tops):
-            continue
-        rows = place_templates(*windows, templates, number, tops)
-        start = starts[templates.window[number]]
-        rows[:, :_LIKENESS] += start[:, None]
-        low = np.where(start > 0, start + _EDGE, 0)
-        high = np.where(start < last, start + WINDOW - _EDGE, len(slope))
-        edges[np.unique(low)] += 1
-        edges[np.unique(high)] -= 1
-        found.append(rows[(rows[:, 0] >= low) & (rows[:, 0] < high)])
-    rows = np.concatenate(found)
-    return rows[rows[:, 0].argsort()], edges.cumsum()
-
-
 def _agreed(rows: Floats, looks: Indices) -> Floats:
     """The trimmed mean of each group of estimates that at least half of its windows found."""
     begins, start = np.zeros(len(rows), np.intp), 0
@@ -83,13 +50,13 @@ def _agreed(rows: Floats, looks: Indices) -> Floats:
 def _ends(slope: Floats, shape: Floats, hiss: Floats, rows: Floats) -> tuple[Floats, Floats]:
     """Each pulse's foot and peak: its own where it is clean, and the template's as noise grows."""
     tops = np.rint(rows[:, 0]).astype(np.intp)
-    reach = np.maximum(_FOOT_REACH[0] * rows[:, _PERIOD], _FOOT_REACH[1])
+    reach = np.maximum(_FOOT_REACH[0] * rows[:, PERIOD], _FOOT_REACH[1])
     foot = tops - levelling(around(slope, tops, -RATE_HZ // 2, 1)[:, ::-1], reach)
     peak = tops + levelling(around(shape, tops, 0, _PEAK_REACH), np.append(foot[1:], np.inf) - tops)
     noise = row_medians(np.abs(around(hiss, tops, -RATE_HZ // 2, RATE_HZ // 2)))
     clean = (_EVEN_HISS * shape[tops]) ** 2
     own = clean / np.maximum(clean + noise**2, 1e-30)
-    return own * foot + (1 - own) * rows[:, _FOOT], own * peak + (1 - own) * rows[:, _PEAK]
+    return own * foot + (1 - own) * rows[:, FOOT], own * peak + (1 - own) * rows[:, PEAK]
 
 
 def _quality(level: Floats, feet: Floats, likeness: Floats, fullness: Floats) -> Floats:
@@ -151,7 +118,7 @@ def _located(piece: Piece, level: Floats) -> Floats:
     bands = keep_details(level, PPG_DETAILS, _SMOOTH_DETAILS, _SHAPE_DETAILS, _HISS_DETAILS)
     present = ~np.isnan(piece.values)
     slope, smooth, shape, hiss = (np.gradient(band) * present for band in bands)
-    rows = _agreed(*_estimates(slope, smooth))
+    rows = _agreed(*estimates(slope, smooth))
     rows = rows[piece.is_whole(rows[:, 0] - _SEEN, rows[:, 0] + _SEEN)]
     tops = np.rint(rows[:, 0]).astype(np.intp)
     steps = np.abs(around(np.diff(level), tops, -_GROUP, _GROUP)).max(axis=1)
@@ -161,9 +128,9 @@ def _located(piece: Piece, level: Floats) -> Floats:
     rows, tops = rows[real], tops[real]
     upslope = rows[:, 0]
     foot, peak = _ends(slope, shape, hiss, rows)
-    accel = np.maximum(rows[:, _ACCEL], foot)
+    accel = np.maximum(rows[:, ACCEL], foot)
     fullness = smooth[tops] / np.maximum(slope[tops], smooth[tops])
-    quality = _quality(level, foot, rows[:, _LIKENESS], fullness)
+    quality = _quality(level, foot, rows[:, LIKENESS], fullness)
     echo = smooth[tops] < _ECHO * ndimage.maximum_filter1d(smooth[tops], _NEIGHBOURS)
     quality[echo] = np.minimum(quality[echo], _DOUBTED)
     foot, accel = np.where(piece.is_whole(foot - 1, upslope), [foot, accel], np.nan)
