@@ -3,6 +3,7 @@
 python tools/analyze_benchmark.py sets [NAME...]     beats, peaks and PAT on the public recordings
 python tools/analyze_benchmark.py landmarks          errors against simulated truth
 python tools/analyze_benchmark.py speed [NAME...]    times real time, from file to summary
+python tools/analyze_benchmark.py peers [NAME...]    the same, beside sleepecg and NeuroKit2
 python tools/analyze_benchmark.py scale [HOURS...]   time and memory of the command (not on Windows)
 python tools/analyze_benchmark.py jump               each command on a clock that jumps a day
 """
@@ -23,7 +24,9 @@ from pulsewire import Recording, analyze, open_recording, simulate
 from pulsewire.analysis.peaks import around
 from pulsewire.beats.matching import match
 from pulsewire.errors import InputError
+from pulsewire.recordings.series import bridged
 from pulsewire.scoring import Score, find_labels, read_labels
+from pulsewire.scoring.peers import PEERS, peer_versions
 from pulsewire.scoring.record import measure, tracks
 
 SETS = ("capnobase", "bidmc", "mimic_perform", "wrist", "mitdb", "nstdb")
@@ -193,6 +196,34 @@ def speed(data, names):
             row(f"`{name}`", total_s / 3600, cpu_s, round(total_s / cpu_s), round(slowest))
 
 
+def peers(data, names):
+    """Each record goes to both in turn, so that a change in the machine's speed slows both.
+
+    The peers start from samples in memory and find only peaks. `analyze` starts from the file.
+    """
+    try:
+        print(peer_versions())
+    except InputError as error:
+        raise SystemExit(str(error)) from error
+    header("Set", "Hours", "analyze, times real time", "Peaks only", "Factor")
+    for name in names or ("capnobase",):
+        if not (paths := sorted((data / name).glob("*.hea"))):
+            raise SystemExit(f"no records in {data / name}: pass --data DIR")
+        rows = []
+        for path in paths[:1] + paths:  # the first run pays for the imports, and is left out
+            recording = open_recording(path)
+            signals = [(c, bridged(c.samples * c.polarity)) for c in recording.channels]
+            started = time.process_time()
+            str(analyze(path))
+            between = time.process_time()
+            for channel, samples in signals:
+                PEERS[channel.kind][0].find(samples, round(channel.rate_hz))
+            rows.append((recording.duration_s, between - started, time.process_time() - between))
+        total_s, ours_s, theirs_s = np.sum(rows[1:], axis=0)
+        speeds = round(total_s / ours_s), round(total_s / theirs_s)
+        row(f"`{name}`", total_s / 3600, *speeds, ours_s / theirs_s)
+
+
 def run(command, folder):
     """A command's CPU seconds, and its peak memory in MB."""
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
@@ -243,7 +274,7 @@ def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("what", choices=("sets", "landmarks", "speed", "scale", "jump"))
+    parser.add_argument("what", choices=("sets", "landmarks", "speed", "peers", "scale", "jump"))
     parser.add_argument("which", nargs="*", help="names of sets, or hours")
     parser.add_argument("--data", type=Path, default=Path(default), help="the public recordings")
     parser.add_argument("--sites", type=int, default=1, help="PPG sites, for scale")
@@ -254,6 +285,8 @@ def main():
         landmarks()
     elif arguments.what == "speed":
         speed(arguments.data, arguments.which)
+    elif arguments.what == "peers":
+        peers(arguments.data, arguments.which)
     elif arguments.what == "jump":
         jump()
     else:

@@ -121,10 +121,11 @@ class _Stored:
 
     def __getitem__(self, span: slice, /) -> Floats:
         start, stop, step = span.indices(self._length)
+        values = np.empty(max(stop - start, 0))
         with self._lock:
             self._file.seek(start * _ITEM_BYTES)
-            data = self._file.read(max(stop - start, 0) * _ITEM_BYTES)
-        return np.frombuffer(data, np.float64)[::step].copy()
+            self._file.readinto(values.data)
+        return np.ascontiguousarray(values[::step])
 
 
 class Masked:

@@ -1,12 +1,13 @@
 """Two kinds of beat that take turns."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from pulsewire.reference.baseline import hop_end
 from pulsewire_fw import tuning as t
 
 
-class _Wave(NamedTuple):
+@dataclass(slots=True)
+class _Wave:
     level: int = 0
     gap: int = 0  # since the wave before
     run: int = 0  # waves in a row that repeated the one before last

@@ -29,12 +29,8 @@ class Candidate:
     shadow: int = 0
 
 
-@dataclass(slots=True)
-class _Chain:
-    """The best run of beats that ends at one candidate, and the evidence that each added."""
-
-    score: int
-    beats: tuple[tuple[Candidate, int], ...]
+# The best run of beats that ends at one candidate, and the evidence that each added.
+_Chain = tuple[tuple[Candidate, int], ...]
 
 
 class Selector:
@@ -49,9 +45,10 @@ class Selector:
         self._clear_hops: list[int] = baseline.clear_hops.tolist()
         self._dead_hops: list[int] = baseline.dead_hops.tolist()
         self.backgrounds: list[int] = []
-        self._chain = _Chain(0, ())
+        self._chain: _Chain = ()
         self._chain_inputs: tuple[object, ...] = ()
         self._pending: list[Candidate] = []
+        self._oldest = 0  # the earliest time among them
         self._templates: Templates | None = None
         self._jitter = t.FIRST_JITTER
         self._period_known = False
@@ -101,7 +98,12 @@ class Selector:
                 drop = other.level - candidate.level + (other.width - candidate.width) // 2
                 shadow = min(drop + tuning[t.T_SHADOW_MARGIN], tuning[t.T_SHADOW_MAX])
                 candidate.shadow = max(candidate.shadow, shadow)
-        self._pending.append(candidate)
+        self._keep([*self._pending, candidate])
+
+    def _keep(self, pending: list[Candidate]) -> None:
+        self._pending = pending
+        if pending:
+            self._oldest = min(map(_TIME, pending))
 
     def _reject(self, candidate: Candidate) -> None:
         self._clutter += (16 * candidate.level - self._clutter) // 8
@@ -110,7 +112,7 @@ class Selector:
         for candidate in self._pending:
             if candidate.time < time and candidate is not beat:
                 self._reject(candidate)
-        self._pending = [candidate for candidate in self._pending if candidate.time >= time]
+        self._keep([candidate for candidate in self._pending if candidate.time >= time])
 
     def choose(self, hop: int, hold_after: int | None) -> Candidate | None:
         """The next beat that is due. One later than ``hold_after`` waits a little longer."""
@@ -126,7 +128,7 @@ class Selector:
             self._width, self._clutter = 16 * model.width, 16 * (model.level - t.FIRST_CLUTTER)
             for candidate in self._pending:
                 candidate.likeness = self._templates.likeness(candidate.shape, 0)
-        age = now - min(map(_TIME, self._pending))
+        age = now - self._oldest
         if not due and age < tuning[t.T_WAIT] and age < t.LONGEST_WAIT:
             return None
         last = self._last_time(hop)
@@ -136,16 +138,16 @@ class Selector:
         if inputs != self._chain_inputs:
             self._chain, self._chain_inputs = self._best_chain(last, expected // 16), inputs
         chain = self._chain
-        for beat, evidence in chain.beats:
+        for beat, evidence in chain:
             held = hold_after is not None and beat.time > hold_after
             ripe = now - beat.time >= tuning[t.T_WAIT] + held * t.SITE_WAIT
             sure = evidence >= tuning[t.T_SURE]
             due = due or (ripe and sure) or now - beat.time >= t.LONGEST_WAIT
-        if not (due and chain.beats):
+        if not (due and chain):
             if age >= t.LONGEST_WAIT:
                 self._drop_before(now - t.LONGEST_WAIT + 1)
             return None
-        beat = chain.beats[0][0]
+        beat = chain[0][0]
         beat.likeness = self._templates.learn(beat.shape, tuning[t.T_ODD])
         self._accept(hop, beat, expected)
         self._drop_before(beat.time + tuning[t.T_REFRACTORY], beat)
@@ -170,8 +172,9 @@ class Selector:
         early = period * tuning[t.T_EARLY] // 64 if self._period_known else 0
         echo = tuning[t.T_ECHO] + period * tuning[t.T_ECHO_PERIOD] // 64
 
-        winner = _Chain(0, ())
-        ends = [(last, self.last.level if self.last else 0, winner)]
+        winner: _Chain = ()
+        top = 0
+        ends = [(last, self.last.level if self.last else 0, top, winner)]
         for beat in self._pending:
             excess = beat.level - expected
             wider = beat.width - self._width // 16 - tuning[t.T_WIDTH_MARGIN]
@@ -189,7 +192,7 @@ class Selector:
             )
             weak = tuning[t.T_WEAK_MARGIN] + tuning[t.T_WEAK_SHAPE] * (64 - beat.likeness) // 32
             best = None
-            for time, level, chain in ends:
+            for time, level, score, chain in ends:
                 apart = beat.time - time
                 if apart < tuning[t.T_REFRACTORY]:
                     continue
@@ -201,14 +204,14 @@ class Selector:
                     haste = tuning[t.T_EARLY_COST] + tuning[t.T_EARLY_WEAK] * weakness
                     added -= haste * max(0, early - apart) // period
                     added -= tuning[t.T_ECHO_COST] * weakness * max(0, echo - apart) // echo
-                if best is None or chain.score + added > best[0]:
-                    best = chain.score + added, added, chain
+                if best is None or score + added > best[0]:
+                    best = score + added, added, chain
             assert best is not None  # no candidate is kept within the last beat's refractory time
             score, added, chain = best
-            longer = _Chain(score, (*chain.beats, (beat, added)))
-            ends.append((beat.time, beat.level, longer))
-            if score > winner.score:
-                winner = longer
+            longer = (*chain, (beat, added))
+            ends.append((beat.time, beat.level, score, longer))
+            if score > top:
+                top, winner = score, longer
         return winner
 
     def _accept(self, hop: int, beat: Candidate, expected: int) -> None:

@@ -25,22 +25,20 @@ class Templates:
         self._unusual = self._usual
         self._strays = 0
 
-    def _likenesses(self, points: list[int]) -> tuple[int, int]:
-        return (
-            64 - sum(map(abs, map(sub, self._usual, points))) // 256,
-            64 - sum(map(abs, map(sub, self._unusual, points))) // 256,
-        )
-
     def likeness(self, shape: Ints, forfeit: int) -> int:
         """From 0 to 64."""
-        usual, unusual = self._likenesses(shape.tolist())
-        return max(usual, unusual - forfeit, 0)
+        points = shape.tolist()
+        usual = _likeness(self._usual, points)
+        if usual >= 64 - forfeit:  # the other template cannot do better
+            return usual
+        return max(usual, _likeness(self._unusual, points) - forfeit, 0)
 
     def learn(self, shape: Ints, forfeit: int) -> int:
         """Move toward a beat's shape, and return the likeness that it had."""
         points = shape.tolist()
-        usual, unusual = self._likenesses(points)
+        usual = _likeness(self._usual, points)
         is_usual = usual > LIKENESS_USUAL
+        unusual = 0 if is_usual and usual >= 64 - forfeit else _likeness(self._unusual, points)
         self._strays = self._strays + 1 if unusual > LIKENESS_USUAL and not is_usual else 0
         self._usual = _toward(self._usual, points, 10 if is_usual else 5)
         if not is_usual:
@@ -48,6 +46,10 @@ class Templates:
         if self._strays >= STRAYS:
             self._usual = self._unusual
         return max(usual, unusual - forfeit, 0)
+
+
+def _likeness(template: list[int], points: list[int]) -> int:
+    return 64 - sum(map(abs, map(sub, template, points))) // 256
 
 
 def _toward(template: list[int], points: list[int], share: int) -> list[int]:

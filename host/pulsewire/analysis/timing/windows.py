@@ -25,7 +25,7 @@ _SPARSE = 4  # one window in so many is always looked through
 _PLAIN_LIKENESS = 0.95  # of every pulse in a plain window
 _PLAIN_INTERVAL = 1.5  # periods; a longer one may hide a pulse
 _SHARED = 40  # samples from a window's ends, beyond which it times a pulse well
-_AGREED = 2  # samples between two windows' upslopes of one pulse
+_AGREED = 1.0  # samples between two windows' marks on one pulse; any more need averaging
 _SLACK = 15  # samples; this near the end of its view, a plain window's silence is not a vote
 
 
@@ -65,7 +65,7 @@ def _blend(rows: Floats, start: Indices, plain: Indices, following: Indices) -> 
         ours, theirs = found[first:middle], found[middle:stop]
         shared = theirs[np.argmax(theirs[:, 0] > following[at] + _SHARED)]
         apart = shared - ours[np.abs(ours[:, 0] - shared[0]).argmin()]
-        if abs(apart[0]) < _AGREED and shared[0] < plain[at] + WINDOW - _SHARED:
+        if np.abs(apart).max() < _AGREED and shared[0] < plain[at] + WINDOW - _SHARED:
             along = (found[first:stop, :1] - plain[at] - WINDOW / 2) / (following[at] - plain[at])
             along = along.clip(0, 1)
             along[len(ours) :] -= 1
