@@ -90,7 +90,7 @@ def _between_troughs(pulses: Pulses) -> Pulses:
 
     start = troughs(pulses.start, upslopes)
     # The pulse after a run's last is not among these, so its rise is taken to be like this one's.
-    stop = troughs(pulses.stop, pulses.stop + upslopes - pulses.start)
+    stop = troughs(pulses.stop, np.asarray(pulses.stop + upslopes - pulses.start, np.float64))
     stop = np.where(pulses.stop == np.roll(pulses.start, -1), np.roll(start, -1), stop)
     whole = stop - start >= 3
     start, stop = np.where(whole, [start, stop], [pulses.start, pulses.stop])
