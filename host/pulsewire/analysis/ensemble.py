@@ -1,20 +1,37 @@
 """The coherent average of a PPG's pulses, without those that movement has spoiled."""
 
 import math
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import ndimage, signal
 
+from pulsewire.analysis.cohort import Failure
 from pulsewire.analysis.contour import Wave, find_waves
-from pulsewire.analysis.pulses import MIN_PULSES, Pulses, find_pulses, levelled
+from pulsewire.analysis.many import Results, for_each
+from pulsewire.analysis.pulses import (
+    MIN_PULSES,
+    Ppg,
+    PpgOptions,
+    Pulses,
+    beats_and_ppg,
+    find_pulses,
+    levelled,
+)
 from pulsewire.analysis.samples import Flags, smoothed
 from pulsewire.analysis.scatter import Scatter
 from pulsewire.analysis.timing.heartbeats import Heartbeats
 from pulsewire.errors import InputError
 from pulsewire.plotting import Plottable
+from pulsewire.recordings.conditions import (
+    Condition,
+    Events,
+    asked_conditions,
+    bounds_s,
+    checked_events,
+)
 from pulsewire.recordings.series import Floats
 
 if TYPE_CHECKING:
@@ -44,6 +61,7 @@ class Ensemble(Plottable):
     direct: Wave
     reflected: Wave | None
     foot_s: Floats = field(default_factory=lambda: np.zeros(0))  # of each row, as in BEATS.csv
+    condition: Condition | None = None  # if it is not of the whole recording
 
     def __repr__(self) -> str:
         kept = f"{self.accepted.sum()} of {len(self.accepted)} pulses"
@@ -87,26 +105,63 @@ class Ensemble(Plottable):
         return None if self.reflected else _NO_REFLECTION
 
 
+@for_each()
 def ensemble_average(
-    ppg: ArrayLike, fs: float, *, ellipse_size: float | None = ELLIPSE_SIZE
-) -> Ensemble:
+    ppg: Ppg | Pulses,
+    fs: float | None = None,
+    *,
+    ellipse_size: float | None = ELLIPSE_SIZE,
+    events: Events | None = None,
+    window_s: float | None = None,
+    **options: Unpack[PpgOptions],
+) -> Any:
     """Cut a PPG at its minima, drop the stray pulses, and align and average the rest.
 
     Parameters
     ----------
-    ppg
-        Samples whose pulses point up (``channel.samples * channel.polarity``), NaN where missing.
-    fs
-        The sampling rate in Hz.
+    ppg, fs, options
+        As for ``find_pulses``: samples with their rate, a file, a Recording, a DataFrame or an
+        earlier result.
     ellipse_size
         The half-axes of the scatter ellipses, in standard deviations. None keeps every pulse.
+    events, window_s
+        Conditions, as for ``summarize``.
+
+    Returns
+    -------
+    An ``Ensemble``. With conditions, a dict of them by condition, whose ``errors`` say why any is
+    missing.
 
     Raises
     ------
     InputError
         If the PPG is too short, flat or all noise, or too few of its pulses are alike.
     """
-    return average_pulses(find_pulses(ppg, fs), ellipse_size=ellipse_size)
+    conditions = checked_events(events, window_s)
+    if not conditions and window_s is None:
+        return average_pulses(find_pulses(ppg, fs, **options), ellipse_size=ellipse_size)
+    if isinstance(ppg, Pulses):
+        raise InputError("conditions need a recording or a result of analyze, not cut pulses")
+    heartbeats, channel = beats_and_ppg(ppg, fs, **options)
+    asked = asked_conditions(heartbeats.recording, conditions, window_s)
+    return Results.of(ensembles_of(heartbeats, channel, asked, ellipse_size))
+
+
+def ensembles_of(
+    heartbeats: Heartbeats,
+    channel: str,
+    conditions: Mapping[str, Condition | None],
+    ellipse_size: float | None,
+) -> Iterator[tuple[str, Ensemble | Failure]]:
+    """Each condition's title, with one PPG's average in it or the reason why there is none."""
+    for title, condition in conditions.items():
+        try:
+            span_s = bounds_s(heartbeats.recording, condition)
+            ensemble = ensemble_of(heartbeats, channel, *span_s, ellipse_size)
+            yield title, replace(ensemble, condition=condition)
+        except InputError as error:
+            where = f"channel {channel!r}" + f", {title}" * bool(title)
+            yield title, Failure(title, None, f"{where}: {error}")
 
 
 def ensemble_of(

@@ -14,12 +14,22 @@ from pulsewire.analysis.cohort import PARALLEL_TARGETS, Failure, check_jobs, run
 from pulsewire.errors import InputError
 from pulsewire.outputs import writing
 from pulsewire.progress import Progress
+from pulsewire.recordings.conditions import Condition, event_notes, read_events
 from pulsewire.recordings.opening import Reading, Source, given_options, held_recording
-from pulsewire.recordings.sources import Entry, Sources, check_folder, files_of, gather, is_many
+from pulsewire.recordings.sources import (
+    Entry,
+    Sources,
+    check_folder,
+    files_of,
+    gather,
+    is_many,
+    origin,
+)
 
 Options = ParamSpec("Options")
 Result = TypeVar("Result")
 
+_MOST_TRIED = 100
 _MORE = {"jobs": 1, "executor": None, "progress": None}
 _HELP = """
 
@@ -73,6 +83,12 @@ def work_of(sources: Sources, reading: Reading) -> tuple[list[Entry], tuple[Fail
     return entries, earlier
 
 
+def warn_of_events(events: list[Condition], entries: list[Entry]) -> None:
+    """Say if the events may not be what was meant for these recordings."""
+    for note in event_notes(events, [origin(entry.source) for entry in entries]):
+        warnings.warn(note, stacklevel=3)
+
+
 def reading_for(source: Source, reading: Reading) -> Reading:
     """The reading options, unless the source has been read already."""
     return {} if held_recording(source) else reading
@@ -95,7 +111,8 @@ def for_each(
         def call(*args: Any, jobs: int = 1, executor: Executor | None = None, **named: Any) -> Any:
             check_jobs(jobs)
             progress = named.get("progress") if "progress" in own else named.pop("progress", None)
-            if not is_many(args[0] if args else named.get(first)):
+            source = args[0] if args else named.get(first)
+            if not is_many(source) or (first == "ppg" and _are_cells(source)):
                 return function(*args, **named)
             signature.bind(*args, **named)
             named |= zip(own, args, strict=False)
@@ -106,6 +123,9 @@ def for_each(
             folders = {key: at for key in suffixes if (at := named.pop(key, None)) is not None}
             reading = cast(Reading, {k: named.pop(k) for k in list(named) if _reads(k, own)})
             entries, earlier = work_of(sources, reading)
+            if named.get("events") is not None:
+                named["events"] = read_events(named["events"])
+                warn_of_events(named["events"], entries)
             outputs = _outputs(entries, folders, suffixes)
             job = partial(_one, partial(call, **named), reading)
             work = [(one.source, (one.source, outputs[one.title])) for one in entries]
@@ -126,6 +146,13 @@ def for_each(
         return cast(ForEach[Options, Result], call)
 
     return decorate
+
+
+def _are_cells(source: object) -> bool:
+    """Whether a list holds samples as text, as ``csv`` reads them, and not the names of files."""
+    if not isinstance(source, list | tuple) or not all(isinstance(one, str) for one in source):
+        return False
+    return not any(map(os.path.exists, files_of(source[:_MOST_TRIED])))
 
 
 def _reads(name: str, own: Mapping[str, object]) -> bool:

@@ -7,12 +7,15 @@ seconds at which segments start. None filters its input, and each starts afresh 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Unpack
 
 import numpy as np
 import pywt
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
+from pulsewire.analysis.many import for_each
+from pulsewire.analysis.pulses import Ppg, PpgOptions, one_ppg
 from pulsewire.analysis.samples import Flags, Indices, checked_ppg, stretches
 from pulsewire.errors import InputError, check_ranges
 from pulsewire.recordings.series import Floats
@@ -164,22 +167,34 @@ METHODS = {
 }
 
 
+@for_each()
 def segment(
-    ppg: ArrayLike, fs: float, *, refractory_s: float = REFRACTORY_S, level: int | None = None
+    ppg: Ppg,
+    fs: float | None = None,
+    *,
+    refractory_s: float = REFRACTORY_S,
+    level: int | None = None,
+    **options: Unpack[PpgOptions],
 ) -> dict[str, Floats]:
     """The starts by every method, under the keys of ``METHODS``.
 
     Parameters
     ----------
+    ppg, fs, options
+        As for ``find_pulses``. A recording's starts are on its file's clock.
     refractory_s
         For the three thresholds.
     level
         For the Haar approximation.
     """
-    return {
+    recording, channel = one_ppg(ppg, fs, **options)
+    ppg, fs = channel.closed_up().samples * channel.polarity, channel.rate_hz
+    starts_s = {
         "fixed": fixed_threshold(ppg, fs, refractory_s=refractory_s),
         "moving": moving_average_threshold(ppg, fs, refractory_s=refractory_s),
         "asymptotic": asymptotic_mean(ppg, fs, refractory_s),
         "minima": local_minima(ppg, fs),
         "haar": haar_minima(ppg, fs, level),
     }
+    shift_s = recording.start_s - channel.delay_s
+    return {key: channel.cuts.restored_s(own_s) + shift_s for key, own_s in starts_s.items()}

@@ -18,9 +18,8 @@ from pulsewire.progress import Progress
 from pulsewire.recordings.conditions import (
     Condition,
     Events,
-    check_window,
+    checked_events,
     event_notes,
-    read_events,
 )
 from pulsewire.recordings.opening import Reading, Source, as_recording
 from pulsewire.recordings.sources import Sources, files_of, origin
@@ -124,9 +123,7 @@ def summarize(
     reading
         The options of ``open_recording``, for the files. Without any, the channels are arrays.
     """
-    conditions = None if events is None else read_events(events)
-    if window_s is not None:
-        check_window(window_s)
+    conditions = checked_events(events, window_s)
     if sources is None:
         sources, reading = as_recording(**reading), {}
     entries, earlier = work_of(sources, reading)

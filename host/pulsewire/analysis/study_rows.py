@@ -1,6 +1,5 @@
 """The rows of SUMMARY.csv: one for each channel and condition of a recording."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,6 +10,7 @@ from pulsewire.beats.figures import FIGURES, PRINTED, cautions
 from pulsewire.beats.summary import aligned_table, printable
 from pulsewire.recordings.conditions import (
     Condition,
+    bounds_s,
     conditions_of,
     events_of,
 )
@@ -46,17 +46,15 @@ def rows_of(
         }
         remarks = ["the events do not name this record"] if unnamed else []
         remarks += [_OVERALL + text for text in spans.whole.troubles()]
-        for start_s, end_s, label, *_ in conditions:
+        for condition in conditions:
+            start_s, end_s, label, *_ = condition
             held_s = max(min(end_s, last_s) - max(start_s, first_s), 0)
             held_s -= float(np.diff(jumps_s.clip(start_s, end_s)).sum())
             if window_s and held_s < 1e-6:
                 continue  # the clock jumps over it
             short = [f"the recording holds {held_s:.0f} s of it"] * (held_s < end_s - start_s - 1)
             span = {"condition": label, "start_s": start_s, "end_s": end_s}
-            # A sensor's delay can put a beat just outside the recording.
-            part = spans.summary(
-                start_s if start_s > first_s else -math.inf, end_s if end_s < last_s else math.inf
-            )
+            part = spans.summary(*bounds_s(recording, condition))
             withheld = part.withheld()
             note = "; ".join(dict.fromkeys([*short, *withheld.values(), *cautions(part), *remarks]))
             rows.append(about | span | part.figures() | {"note": note, "withheld": withheld})

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import sys
 from functools import partial
 from pathlib import Path
@@ -14,11 +15,11 @@ from pulsewire.errors import InputError
 from pulsewire.outputs import INTERVALS_SUFFIX, check_distinct, check_result, open_result
 
 if TYPE_CHECKING:
-    from pulsewire.analysis.study import Row
+    from pulsewire.analysis.timing import Analysis
     from pulsewire.recordings.conditions import Condition
 
+_LONGEST_LABEL = 50  # characters of it that go into a file's name
 _SUFFIXES = {"output": ".beats.csv", "table": ".table.csv", "intervals": INTERVALS_SUFFIX}
-_SHOWN = ("start_s", "end_s", "beats", "rate_bpm", "sdnn_ms", "rmssd_ms", "pat_ms")
 
 
 def _distance(text: str) -> tuple[str, float]:
@@ -60,21 +61,13 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         default="upslope",
         help="the point of each pulse for --table and the velocity (default: %(default)s)",
     )
-    add("--intervals", metavar="NAME.rr.txt", help="write the normal intervals here, for Kubios")
-    add = parser.add_argument_group("study").add_argument
+    add(
+        "--intervals",
+        metavar="NAME.rr.txt",
+        help="write the normal intervals here, for Kubios, and each condition's beside it",
+    )
     add("--summary", metavar="SUMMARY.csv", help="write a row per record, channel and condition")
-    add(
-        "--events",
-        metavar="EVENTS.csv",
-        help="the conditions: start, end, label and perhaps record; or none (default: a file's "
-        "EDF+ annotations)",
-    )
-    add(
-        "--window",
-        metavar="S",
-        type=options.positive,
-        help="cut each event, or else the whole recording, into windows of S seconds",
-    )
+    options.add_conditions(parser, "a file's EDF+ annotations")
     return parser
 
 
@@ -91,23 +84,15 @@ def run(arguments: argparse.Namespace) -> int:
     """Print each recording's summary, and write the tables if asked."""
     from pulsewire.analysis.cohort import Failure
     from pulsewire.analysis.study import collect
-    from pulsewire.recordings.conditions import check_window, read_events
 
     outputs = {f"--{name}": getattr(arguments, name) for name in (*_SUFFIXES, "summary")}
     if list(outputs.values()).count("-") > 1:
         raise InputError("two tables cannot both go to standard output")
-    if arguments.window:
-        check_window(arguments.window)
+    events = options.read_conditions(arguments)
     summary = arguments.summary
     inputs = [] if summary in (None, "-") else input_files(arguments.paths)
-    events = None
+    inputs += map(Path, options.event_files(arguments))
     jobs = plan(arguments, _SUFFIXES)
-    if arguments.events == "none":
-        events = []
-    elif arguments.events is not None:
-        events = read_events(arguments.events)
-        inputs.append(Path(arguments.events))
-        jobs = [j for j in jobs if os.path.realpath(j.file) != os.path.realpath(arguments.events)]
     if summary not in (None, "-"):
         check_result(summary, inputs)
     records = attempt_each(jobs, partial(_run_one, events))
@@ -130,8 +115,32 @@ def run(arguments: argparse.Namespace) -> int:
     return conclude(arguments, records)
 
 
+def _save_conditions(
+    arguments: Job, result: "Analysis", channel: str, events: "list[Condition] | None"
+) -> None:
+    """Write each condition's normal intervals beside the whole, as NAME.CONDITION.rr.txt."""
+    from pulsewire.recordings.conditions import asked_conditions, bounds_s
+
+    whole, taken = arguments.intervals, set()
+    stem = whole.removesuffix(
+        INTERVALS_SUFFIX if whole.endswith(INTERVALS_SUFFIX) else Path(whole).suffix
+    )
+    for title, condition in asked_conditions(result.recording, events, arguments.window).items():
+        word = re.sub(r"[^\w-]+", "_", title)[:_LONGEST_LABEL]
+        while word.casefold() in taken:
+            word += "_"
+        taken.add(word.casefold())
+        place, span_s = f"{stem}.{word}{INTERVALS_SUFFIX}", bounds_s(result.recording, condition)
+        check_result(place, [arguments.file, *options.event_files(arguments)])
+        if any(one.normal for one in result.spans(channel).intervals(*span_s)):
+            _, count = result.save_intervals(place, channel, *span_s)
+            tell(arguments, f"Wrote {count} normal intervals of {title} to {place}")
+        else:
+            say(f"note: {title} has no normal interval, so {place} is not written")
+
+
 def _run_one(events: "list[Condition] | None", arguments: Job) -> Figures:
-    from pulsewire.analysis.study import rows_of
+    from pulsewire.analysis.study_rows import conditions_text, rows_of
     from pulsewire.analysis.timing import analyze
     from pulsewire.beats import BeatWriter
 
@@ -140,7 +149,7 @@ def _run_one(events: "list[Condition] | None", arguments: Job) -> Figures:
     check_distinct(outputs | {"--summary": arguments.summary})
     for place in (output, table, arguments.intervals):
         if place is not None:
-            check_result(place, [arguments.file, *filter(None, [arguments.events])])
+            check_result(place, [arguments.file, *options.event_files(arguments)])
     distances_m = _distances(arguments.distance)
     recording = options.read_input(arguments)
     with progress_bar("analyzing") as progress:
@@ -164,7 +173,7 @@ def _run_one(events: "list[Condition] | None", arguments: Job) -> Figures:
     wanted = has_conditions or arguments.summary or arguments.json
     rows = rows_of(result, events, arguments.window) if wanted else []
     if has_conditions:
-        show(arguments, _conditions(rows))
+        show(arguments, conditions_text(rows))
     if output is not None:
         count = sum(channel.beats for channel in result.summary.channels.values())
         tell(arguments, f"Wrote {count} beats to {output}")
@@ -173,16 +182,7 @@ def _run_one(events: "list[Condition] | None", arguments: Job) -> Figures:
     if intervals is not None:
         name, count = result.save_intervals(intervals)
         tell(arguments, f"Wrote {count} normal intervals of {name} to {intervals}")
+        _save_conditions(arguments, result, name, events)
     velocities = dict(zip(result.table.sites, result.table.median_pwv_m_s(), strict=True))
     figures = {"duration_s": recording.duration_s, **result.summary.as_dict()}
     return figures | {"pwv_m_s": velocities, "conditions": rows}
-
-
-def _conditions(rows: "list[Row]") -> str:
-    from pulsewire.beats.summary import aligned_table
-
-    lines = [["", *_SHOWN]]
-    for row in rows:
-        cells = ("-" if row[name] is None else f"{round(row[name], 1):.10g}" for name in _SHOWN)
-        lines.append([f"{row['channel']}, {row['condition']}", *cells])
-    return aligned_table(lines)

@@ -8,13 +8,15 @@ import argparse
 import io
 import os
 import sys
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pulsewire.cli.display import print_json, progress_bar, say, wipe_bar
+from pulsewire.cli.display import print_json, progress_bar, say, some_names, wipe_bar
+from pulsewire.cli.options import event_files
 from pulsewire.errors import InputError, PulsewireError
 from pulsewire.outputs import writing
 from pulsewire.progress import Progress
@@ -68,6 +70,7 @@ def plan(arguments: argparse.Namespace, suffixes: Suffixes) -> list[Job]:
     folder, in which every recording gets a file of its own with that suffix.
     """
     from pulsewire.recordings.sources import check_folder, files_of, gather
+    from pulsewire.recordings.suffixes import record_name
 
     paths = arguments.paths
     if not is_batch(arguments):
@@ -75,7 +78,8 @@ def plan(arguments: argparse.Namespace, suffixes: Suffixes) -> list[Job]:
     folders = {name: place for name in suffixes if (place := getattr(arguments, name)) is not None}
     for place in folders.values():
         check_folder(place)
-    found = gather(paths)
+    events = set(map(os.path.realpath, event_files(arguments)))
+    found = [one for one in gather(paths) if os.path.realpath(str(one.source)) not in events]
     inputs = set(map(os.path.realpath, files_of(one.source for one in found) if folders else ()))
     as_typed = {Path(given): given for given in paths}
     jobs = []
@@ -93,6 +97,13 @@ def plan(arguments: argparse.Namespace, suffixes: Suffixes) -> list[Job]:
         if os.path.isdir(path):
             job.problem = "there is no recording in this folder"
         jobs.append(job)
+    names = Counter(
+        Path(job.file).with_name(record_name(Path(job.file)))
+        for job in jobs
+        if job.folder and not job.problem
+    )
+    if shared := [str(name) for name, count in names.items() if count > 1]:
+        say(f"note: {some_names(shared)}: Several files have this name. Each is read on its own.")
     return jobs
 
 

@@ -2,7 +2,9 @@
 
 import argparse
 import sys
+import warnings
 from collections import defaultdict
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pulsewire.cli import options
@@ -22,6 +24,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "model each pulse as two exponentials and a damped oscillation",
         "identify wearer.csv -o model.json",
         "identify study wearer.csv --jobs 2 --table pulses.csv --summary records.csv",
+        "identify wearer.csv --window 15 --summary records.csv",
         "identify sites.hea --ppg PPG2 --seconds 20 --order 6 --test-orders",
     )
     options.add_input(parser)
@@ -31,6 +34,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     add("--summary", metavar="RECORDS.csv", help="write a row for each record's PPG here")
     add("--order", metavar="N", type=int, help="also fit G(z) of this order, from 1 to 24")
     add("--test-orders", action="store_true", help="compare orders 1 to 16 on each averaged pulse")
+    options.add_conditions(parser)
     return parser
 
 
@@ -40,25 +44,32 @@ def run(arguments: argparse.Namespace) -> int:
     from pulsewire.analysis.model.results import summarise
     from pulsewire.analysis.model.text import describe
     from pulsewire.outputs import check_distinct, check_result, dump_table, open_result, writing
+    from pulsewire.recordings.conditions import event_notes
 
     output = arguments.output
-    paths = find(arguments.paths)
+    events, event_files = options.read_conditions(arguments), options.event_files(arguments)
+    skipped = [Path(file).resolve() for file in event_files]
+    paths = [path for path in find(arguments.paths) if path.resolve() not in skipped]
     passed = ("order", "test_orders", "jobs")
     flags = {name: getattr(arguments, name) for name in passed} | options.input_flags(arguments)
     check_distinct({"-o": output, "--table": arguments.table, "--summary": arguments.summary})
     for place in (None if output == "-" else output, arguments.table, arguments.summary):
         if place is not None:
-            check_result(place, paths)
-    with progress_bar("identifying") as progress:
-        result = identify(paths, progress=progress, **flags)
-    for note in _notes(result):
+            check_result(place, [*paths, *skipped])
+    with progress_bar("identifying") as progress, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The events name|Events labelled")  # they are notes here
+        result = identify(
+            paths, progress=progress, events=events, window_s=arguments.window, **flags
+        )
+    read = {(record.name, record.path) for record in result.records}
+    for note in (*event_notes(events or [], read), *_notes(result)):
         say(f"note: {note}")
     for error in result.errors:
         say(f"pulsewire: {error}")
     if beats := result.beats:  # otherwise earlier results are kept
         show(arguments, describe(result))
-        if result.errors:
-            show(arguments, "", f"No model for {len(result.errors)} of {len(paths)} recordings")
+        if bad := {record.path for record in result.records if record.error}:
+            show(arguments, "", f"No model for {len(bad)} of {len(paths)} recordings")
         if output == "-":
             with writing(output):
                 result.write(sys.stdout)
@@ -82,13 +93,14 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _notes(result: "Identification") -> list[str]:
     """Each note once, behind the recordings that it is about."""
-    noted = defaultdict(list)
+    noted = defaultdict[str, dict[object, str]](dict)
     for record in result.records:
         notes = list(record.notes)
         for channel in record.channels:
-            notes += [f"{channel.name!r}: {note}" for note in channel.notes]
+            name = repr(channel.name) + f", {record.condition_title}" * bool(record.condition)
+            notes += [f"{name}: {note}" for note in channel.notes]
             if channel.error and not record.error:
-                notes.append(f"{channel.name!r} has no model: {channel.error}.")
+                notes.append(f"{name} has no model: {channel.error}.")
         for note in notes:
-            noted[note].append(record.name)
-    return [f"{some_names(names)}: {note}" for note, names in noted.items()]
+            noted[note][record.path] = record.name
+    return [f"{some_names([*names.values()])}: {note}" for note, names in noted.items()]

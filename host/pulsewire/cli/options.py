@@ -13,6 +13,7 @@ from pulsewire.cli.examples import epilog
 
 if TYPE_CHECKING:
     from pulsewire.recordings import Recording
+    from pulsewire.recordings.conditions import Condition
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
@@ -122,6 +123,34 @@ def read_input(arguments: argparse.Namespace) -> "Recording":
     for note in recording.notes:
         print(f"note: {note}", file=sys.stderr)
     return recording
+
+
+def add_conditions(parser: argparse.ArgumentParser, default: str = "none") -> None:
+    """--events and --window."""
+    add = parser.add_argument_group("conditions", "Each gets a result of its own.").add_argument
+    add(
+        "--events",
+        metavar="EVENTS.csv",
+        help=f"a table of start, end, label and perhaps record; or none (default: {default})",
+    )
+    add(
+        "--window",
+        metavar="S",
+        type=positive,
+        help="cut each event, or else the whole recording, into windows of S seconds",
+    )
+
+
+def event_files(arguments: argparse.Namespace) -> list[str]:
+    """The file of --events, if any, which is no recording and which no output may replace."""
+    return [file for file in [vars(arguments).get("events")] if file not in (None, "none")]
+
+
+def read_conditions(arguments: argparse.Namespace) -> "list[Condition] | None":
+    """The events, once they and the window have been checked."""
+    from pulsewire.recordings.conditions import checked_events
+
+    return checked_events([] if arguments.events == "none" else arguments.events, arguments.window)
 
 
 def add_target(parser: argparse.ArgumentParser, default: str = "python") -> None:

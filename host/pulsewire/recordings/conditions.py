@@ -6,6 +6,7 @@ import json
 import math
 import os
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
@@ -18,6 +19,7 @@ from pulsewire.recordings.recording import Recording
 from pulsewire.recordings.suffixes import SUFFIXES, record_name
 
 WHOLE = "all"
+KEYS = ("condition", "condition_start_s", "condition_end_s")
 SHORTEST_WINDOW_S = 1.0
 # Each column's names, without a unit. BIDS has onset, duration and trial_type.
 _NAMES = {
@@ -235,6 +237,55 @@ def conditions_of(
         return [window for span in spans for window in _windows(span, whole, window_s)]
     numbered = enumerate(_windows(whole, whole, window_s), 1)
     return [window._replace(label=f"window {number}") for number, window in numbered]
+
+
+def asked_conditions(
+    recording: Recording, events: Sequence[Condition] | None, window_s: float | None
+) -> dict[str, Condition]:
+    """The conditions by their titles, in which a label that repeats is numbered.
+
+    There are none without events or windows. A window that the clock jumps over is none.
+    """
+    if not events and window_s is None:
+        return {}
+    jumps_s = [
+        (recording.start_s + a - 1e-6, recording.start_s + b + 1e-6) for a, b in recording.jumps
+    ]
+    conditions = [
+        one
+        for one in conditions_of(recording, events, window_s)
+        if not (window_s and any(a <= one.start_s and one.end_s <= b for a, b in jumps_s))
+    ]
+    counts, seen = Counter(one.label for one in conditions), Counter[str]()
+    titled: dict[str, Condition] = {}
+    for one in conditions:
+        title = one.label if counts[one.label] == 1 else ""
+        while not title or title in titled or (title != one.label and title in counts):
+            seen[one.label] += 1
+            title = f"{one.label or 'event'} {seen[one.label]}"
+        titled[title] = one
+    return titled
+
+
+def bounds_s(recording: Recording, condition: Condition | None) -> tuple[float, float]:
+    """A condition's span, open where the recording ends: a sensor's delay can put a beat there."""
+    first_s, last_s = recording.start_s, recording.start_s + recording.duration_s
+    start_s, end_s = condition[:2] if condition else (first_s, last_s)
+    return start_s if start_s > first_s else -math.inf, end_s if end_s < last_s else math.inf
+
+
+def condition_keys(condition: Condition | None) -> dict[str, object]:
+    """How a stored result says which condition it is of."""
+    if condition is None:
+        return {}
+    return dict(zip(KEYS, (condition.label, condition.start_s, condition.end_s), strict=True))
+
+
+def checked_events(events: Events | None, window_s: float | None) -> list[Condition] | None:
+    """Read any events and check any window, before a recording is read."""
+    if window_s is not None:
+        check_window(window_s)
+    return None if events is None else read_events(events)
 
 
 def check_window(window_s: float) -> None:

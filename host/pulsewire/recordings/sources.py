@@ -23,7 +23,8 @@ class Entry(NamedTuple):
     folder: str | None = None  # the input in which it was found
 
 
-def _is_source(source: object) -> bool:
+def is_source(source: object) -> bool:
+    """Whether it stands for recordings, as samples alone do not."""
     return isinstance(source, str | os.PathLike | Frame | NamedFrame) or bool(
         held_recording(source)
     )
@@ -33,10 +34,10 @@ def is_many(source: object) -> bool:
     """Whether it is a folder or a collection of recordings, however few it holds."""
     if isinstance(source, str | os.PathLike):
         return os.path.isdir(source)
-    if _is_source(source) or hasattr(source, "__array__"):
+    if is_source(source) or hasattr(source, "__array__"):
         return False
     if isinstance(source, Sequence):  # which may hold samples instead
-        return bool(source) and _is_source(source[0])
+        return bool(source) and is_source(source[0])
     return isinstance(source, Iterable)
 
 
@@ -65,14 +66,14 @@ def gather(sources: Sources) -> list[Entry]:
     given: list[tuple[str, Source]]
     if isinstance(sources, Mapping):
         given = [(str(key), source) for key, source in sources.items()]
-    elif _is_source(sources) or not isinstance(sources, Iterable):
+    elif is_source(sources) or not isinstance(sources, Iterable):
         given = [("", sources)]  # type: ignore[list-item]
     else:
         given = [("", source) for source in sources]  # type: ignore[misc]
     found: dict[object, Entry] = {}
     depths: dict[Path, int] = {}
     for number, (key, source) in enumerate(given, 1):
-        if not _is_source(source):
+        if not is_source(source):
             raise InputError(
                 f"a source must be a path or a Recording, a DataFrame or a result of analyze, not "
                 f"{type(source).__name__}; give arrays by name, as in fs=250, ppg=samples, or wrap "

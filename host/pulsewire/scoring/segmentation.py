@@ -125,16 +125,14 @@ def study_segmentation(
     if not recording.ppg:
         raise InputError("there is no PPG channel to segment; name one with --ppg")
     channel, origin_s = recording.ppg[0], recording.start_s
-    samples, cuts = channel.closed_up().samples * channel.polarity, channel.cuts
-    starts_s = segment(samples, channel.rate_hz, refractory_s=refractory_s, level=level)
-    starts_s = {key: cuts.restored_s(own_s) - channel.delay_s for key, own_s in starts_s.items()}
+    starts_s = segment(recording, channel=channel.name, refractory_s=refractory_s, level=level)
     track, scores = heartbeats_of(source).track(channel.name), {}
     require_heartbeat([track])  # the five would cut noise too
     if labels is not None:
         labels = labels.since(origin_s).until(channel.duration_s)
         truth = true_peaks(labels, track.peak_s[~np.isnan(track.peak_s)] - origin_s)
-        scores = {key: score_segments(found_s, *truth) for key, found_s in starts_s.items()}
-    return Study({key: origin_s + found_s for key, found_s in starts_s.items()}, scores, len(track))
+        scores = {key: score_segments(at_s - origin_s, *truth) for key, at_s in starts_s.items()}
+    return Study(starts_s, scores, len(track))
 
 
 def pooled(studies: Iterable[Study]) -> dict[str, SegmentScore]:

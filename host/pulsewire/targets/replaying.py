@@ -8,6 +8,7 @@ from typing import Unpack
 
 import numpy as np
 
+from pulsewire.analysis.many import for_each
 from pulsewire.beats import Beat, Summary, open_table
 from pulsewire.beats.events import HOP_S, later, unambiguous, untimed
 from pulsewire.beats.notebook import BeatResult
@@ -19,7 +20,7 @@ from pulsewire.progress import Progress
 from pulsewire.recordings import Feed, Recording, as_recording, to_feed
 from pulsewire.recordings.jumps import Cuts
 from pulsewire.recordings.names import without_transit
-from pulsewire.recordings.opening import Reading
+from pulsewire.recordings.opening import Reading, Source
 from pulsewire.recordings.simulation import Simulation, simulate
 from pulsewire.targets import Target, open_target
 from pulsewire.targets.base import tracked
@@ -99,8 +100,9 @@ def _on_the_clock(updates: Updates, cuts: Cuts, start_s: float, origin_s: float)
         yield later(update, origin_s + removed_s)
 
 
+@for_each(output=".beats.csv", rates=".rates.csv")
 def replay(
-    source: Recording | StrPath | None = None,
+    source: Source | None = None,
     target: str | Target = "python",
     *,
     output: StrPath | None = None,
@@ -114,7 +116,7 @@ def replay(
     Parameters
     ----------
     source
-        A file or a Recording. Leave it out to give arrays.
+        A file, a Recording, a DataFrame or an earlier result. Leave it out to give arrays.
     target
         ``reference``, ``python``, an emulated board such as ``rp2040`` or ``pico2``, a serial port,
         a pyserial URL or an open target.

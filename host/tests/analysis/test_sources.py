@@ -10,6 +10,7 @@ import pytest
 
 import pulsewire
 from pulsewire import InputError, analyze, summarize
+from pulsewire.analysis.segmentation import segment
 from pulsewire.analysis.timing import heartbeats
 
 RATES = {"s01": 60, "s01_txt": 90, "day2/s01": 75}
@@ -121,3 +122,50 @@ def test_an_earlier_result_keeps_its_heartbeats(folder, monkeypatch):
 def test_summarize_takes_arrays():
     (row,) = summarize(fs=250, ecg=table(90).ECG).rows
     assert row["rate_bpm"] == pytest.approx(90, abs=2)
+
+
+VALUES = {
+    pulsewire.find_pulses: lambda pulses: pulses.start_s,
+    pulsewire.ensemble_average: lambda ensemble: ensemble.average,
+    pulsewire.pulse_signature: lambda signature: signature,
+    pulsewire.denoise: lambda denoised: denoised.samples,
+    segment: lambda starts_s: starts_s["minima"],
+}
+
+
+@pytest.mark.parametrize("function", VALUES, ids=lambda function: function.__name__)
+def test_pulse_shape_is_the_same_from_every_source(folder, function, monkeypatch):
+    frame, path, values = table(90), folder / "s01.txt", VALUES[function]
+    ppg, result = frame.iloc[:, -1], analyze(path)
+    expected = pytest.approx(values(function(ppg.to_numpy(), 250)), abs=1e-5)
+    for samples in (list(ppg), [*map(str, ppg)], ppg, ppg.to_frame()):
+        assert values(function(ppg=samples, fs=250)) == expected
+    for source in (path, frame, result.recording):
+        assert values(function(source)) == expected
+    assert values(function([path, folder / "s01.csv"], jobs=2)["s01"]) == expected
+    if function is not pulsewire.denoise:  # which looks for pulses in its own output
+        monkeypatch.setattr(heartbeats, "find_tracks", pytest.fail)
+    assert values(function(result)) == expected
+
+
+def test_pulse_shape_says_which_ppg_it_takes():
+    recording = pulsewire.simulate(15, pat_ms=[200, 300]).recording
+    with pytest.warns(UserWarning, match="using 'PPG1'"):
+        first = pulsewire.find_pulses(recording)
+    second = pulsewire.find_pulses(recording, channel="PPG2")
+    after_s = np.subtract.outer(second.upslope_s, first.upslope_s)
+    assert np.median(np.abs(after_s).min(axis=1)) == pytest.approx(0.1, abs=0.005)
+    with pytest.raises(InputError, match="only 'PPG1', 'PPG2'"):
+        pulsewire.find_pulses(recording, channel="toe")
+    with pytest.raises(InputError, match="rate as fs"):
+        pulsewire.find_pulses(recording.ppg[0].samples)
+
+
+def test_replay_and_report_take_every_source(folder, tmp_path):
+    path = folder / "s01.txt"
+    results = pulsewire.replay([path, table(90), analyze(path)], "reference", jobs=2)
+    expected = pytest.approx(times(pulsewire.replay(path, "reference")))
+    assert [times(one) for one in results.values()] == [expected] * 3
+    pages = pulsewire.report({"anna": table(90)}, tmp_path)
+    assert (tmp_path / "anna.report.html").read_text("utf-8") == pages["anna"]
+    assert "anna" in pages["anna"]

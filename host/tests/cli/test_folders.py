@@ -137,3 +137,16 @@ def test_score_keeps_plots_of_one_name_apart_and_passes_a_folder_without_labels(
 def test_what_has_one_result_is_not_made_from_part_of_its_inputs(study, capsys, line, why):
     assert main(line.split()) == 2
     assert why in capsys.readouterr().err and not Path("m.json").exists()
+
+
+@pytest.mark.parametrize(
+    "command", ["analyze", "replay --target reference", "segment", "ensemble", "score"]
+)
+def test_files_of_one_name_are_both_read_and_jobs_change_nothing(study, capsys, command):
+    shutil.copy("study/a.csv", "study/a.txt")
+    printed = []
+    for jobs in "12":
+        assert main([*command.split(), "study", "bad.csv", "--json", "--jobs", jobs]) == 2
+        printed.append(capsys.readouterr())
+    assert printed[0] == printed[1]
+    assert "a.csv" in printed[0].out and "a.txt" in printed[0].out

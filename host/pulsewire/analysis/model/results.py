@@ -16,6 +16,7 @@ from pulsewire.beats.notebook import frame
 from pulsewire.errors import InputError
 from pulsewire.outputs import StrPath, open_result, writing
 from pulsewire.plotting import Plottable
+from pulsewire.recordings.conditions import Condition, condition_keys
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -106,6 +107,8 @@ class RecordModels:
     channels: tuple[ChannelModels, ...] = ()
     notes: tuple[str, ...] = ()
     error: str | None = None
+    condition: Condition | None = None  # if it is not of the whole recording
+    condition_title: str = ""  # its label, with a number if that repeats
 
     @property
     def beats(self) -> list[BeatModel]:
@@ -117,6 +120,7 @@ class RecordModels:
         return {
             "name": self.name,
             "path": str(self.path) if self.path else None,
+            **condition_keys(self.condition),
             "error": self.error,
             "notes": list(self.notes),
             "channels": [channel.as_dict() for channel in self.channels],
@@ -125,7 +129,7 @@ class RecordModels:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Identification(Plottable):
-    """What `identify` found: a record for each recording, in the order given."""
+    """What `identify` found: a record for each recording and condition, in the order given."""
 
     records: tuple[RecordModels, ...]
 

@@ -1,18 +1,27 @@
 """Recordings to models, one or many at a time."""
 
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from pulsewire.analysis.cohort import Failure, pool, run_all
-from pulsewire.analysis.many import check_found, reading_for, work_of
+from pulsewire.analysis.many import check_found, reading_for, warn_of_events, work_of
 from pulsewire.analysis.model.channel import Extras, Mapper, identify_channel
 from pulsewire.analysis.model.orders import check_order
 from pulsewire.analysis.model.results import Identification, RecordModels
-from pulsewire.analysis.timing.heartbeats import heartbeats_if_any
+from pulsewire.analysis.timing.heartbeats import Heartbeats, heartbeats_if_any
 from pulsewire.errors import InputError
 from pulsewire.progress import Progress, one_of
 from pulsewire.recordings import as_recording
+from pulsewire.recordings.conditions import (
+    Condition,
+    Events,
+    asked_conditions,
+    bounds_s,
+    checked_events,
+    events_of,
+)
 from pulsewire.recordings.opening import Reading, Source
 from pulsewire.recordings.recording import Polarity
 from pulsewire.recordings.sources import Sources, origin
@@ -21,26 +30,45 @@ from pulsewire.recordings.sources import Sources, origin
 def _identified(
     reading: Reading,
     extras: Extras,
+    events: list[Condition] | None,
+    window_s: float | None,
     mapper: Mapper,
     source: Source,
     progress: Progress,
-) -> RecordModels:
+) -> list[RecordModels]:
+    """A record for each condition, or one for the whole. It fails only if none has a model."""
     check_found(source)
     path = origin(source)[1]
     recording = as_recording(source, **reading_for(source, reading))
     if not recording.ppg:
         raise InputError("there is no PPG channel; name one with --ppg")
-    count = len(recording.ppg)
-    heartbeats = heartbeats_if_any(recording)
-    channels = tuple(
-        identify_channel(heartbeats, channel.name, extras, mapper, one_of(progress, n, count))
-        for n, channel in enumerate(recording.ppg)
+    heartbeats = heartbeats_if_any(source if isinstance(source, Heartbeats) else recording)
+    asked: dict[str, Condition | None] = {**asked_conditions(recording, events, window_s)} or {
+        "": None
+    }
+    notes = recording.notes
+    if events and not events_of(recording, events):
+        notes += ("The events do not name this record.",)
+    count = len(asked) * len(recording.ppg)
+    shares = (one_of(progress, done, count) for done in range(count))
+    records = []
+    for title, condition in asked.items():
+        span_s = bounds_s(recording, condition)
+        channels = tuple(
+            identify_channel(heartbeats, channel.name, extras, mapper, next(shares), *span_s)
+            for channel in recording.ppg
+        )
+        records.append(RecordModels(recording.name, path, channels, notes, None, condition, title))
+    if all(channel.error for record in records for channel in record.channels):
+        return [replace(record, error=_why_none(record)) for record in records]
+    return records
+
+
+def _why_none(record: RecordModels) -> str:
+    reasons = "; ".join(f"{channel.name!r}: {channel.error}" for channel in record.channels)
+    return ": ".join(
+        filter(None, [str(record.path or record.name), record.condition_title, reasons])
     )
-    error = None
-    if all(channel.error for channel in channels):
-        reasons = "; ".join(f"{channel.name!r}: {channel.error}" for channel in channels)
-        error = f"{path or recording.name}: {reasons}"
-    return RecordModels(recording.name, path, channels, recording.notes, error)
 
 
 def identify(
@@ -58,6 +86,8 @@ def identify(
     polarity: Polarity = None,
     acc: Any = None,
     start: float | None = None,
+    events: Events | None = None,
+    window_s: float | None = None,
 ) -> Identification:
     """Model every pulse of every PPG, and each PPG's averaged pulse.
 
@@ -66,7 +96,8 @@ def identify(
     Parameters
     ----------
     sources
-        Files, folders (searched at any depth) and Recordings. Leave it out to give arrays.
+        Files, folders (searched at any depth), Recordings, DataFrames and results of ``analyze``.
+        Leave it out to give arrays.
     order
         Also fit G(z) of this order to each pulse.
     test_orders
@@ -78,6 +109,8 @@ def identify(
         Called with the share done, from 0 to 1.
     ecg, ppg, fs, seconds, polarity, acc, start
         For the files, the options of ``open_recording``. Without any, the channels are arrays.
+    events, window_s
+        Conditions, as for ``summarize``. There is then a record for each recording and condition.
 
     Examples
     --------
@@ -87,21 +120,23 @@ def identify(
     """
     if order is not None:
         check_order(order)
+    conditions = checked_events(events, window_s)
     reading = Reading(
         fs=fs, ecg=ecg, ppg=ppg, acc=acc, seconds=seconds, start=start, polarity=polarity
     )
     if sources is None:
         sources, reading = as_recording(**reading), {}
     entries, earlier = work_of(sources, reading)
+    warn_of_events(conditions or [], entries)
     work = [(entry.source, entry.source) for entry in entries]
     alone = len(work) == 1
     with pool(jobs, executor, None if alone else len(work)) as workers:
         mapper: Mapper = workers.map if workers and alone else map
-        job = partial(_identified, reading, Extras(order, test_orders), mapper)
-        found = [*run_all(job, work, 1, None if alone else workers, progress), *earlier]
-    return Identification(
-        tuple(
-            RecordModels(r.name, r.path, error=r.reason) if isinstance(r, Failure) else r
-            for r in found
+        job = partial(
+            _identified, reading, Extras(order, test_orders), conditions, window_s, mapper
         )
-    )
+        found = [*run_all(job, work, 1, None if alone else workers, progress), *earlier]
+    records: list[RecordModels] = []
+    for one in found:
+        records += [RecordModels(*one[:2], error=one.reason)] if isinstance(one, Failure) else one
+    return Identification(tuple(records))

@@ -3,14 +3,21 @@
 from collections.abc import Iterator
 
 from pulsewire.analysis.model.forms import PARAMETERS, Json
-from pulsewire.analysis.model.results import ERRORS, ChannelModels, Identification, summarise
+from pulsewire.analysis.model.results import (
+    ERRORS,
+    ChannelModels,
+    Identification,
+    RecordModels,
+    summarise,
+)
+from pulsewire.recordings.conditions import KEYS, condition_keys
 
 FORMAT_VERSION = 1
 _BEAT_VERSION = 2  # in version 1, `foot_s` held the origin
 _MODEL = (*PARAMETERS, "offset", "duration_s", *ERRORS, "fits_form", "at_limit", "undersampled")
 _ENDS = tuple(f"{name}_{end}" for name in PARAMETERS for end in ("low", "high"))
 _PLACE = ("channel", "time_s", "foot_s", "origin_s", "quality")
-_LAST = ("path", "format_version")
+_LAST = (*KEYS, "path", "format_version")
 BEAT_COLUMNS = ("record", *_PLACE, *_MODEL, *_LAST)
 RECORD_COLUMNS = (
     *("record", "channel", "unit", "pulses", "pulses_averaged", *_MODEL, *_ENDS, "undetermined"),
@@ -21,7 +28,7 @@ RECORD_COLUMNS = (
 def beat_rows(result: Identification) -> Iterator[Json]:
     """A row for each modelled beat."""
     for record in result.records:
-        common = _about(record.name, record.path) | {"format_version": _BEAT_VERSION}
+        common = _about(record) | {"format_version": _BEAT_VERSION}
         for beat in record.beats:
             place = _values(beat, _PLACE) | {"foot_s": beat.pulse_foot_s}
             yield common | place | _values(beat.model, _MODEL)
@@ -31,11 +38,12 @@ def record_rows(result: Identification) -> Iterator[Json]:
     """A row for each PPG of each record; a record without one has a row that says why."""
     for record in result.records:
         rows = [_channel_row(channel) for channel in record.channels] or [{"error": record.error}]
-        yield from (_about(record.name, record.path) | row for row in rows)
+        yield from (_about(record) | row for row in rows)
 
 
-def _about(name: str, path: object) -> Json:
-    return {"record": name, "path": path and str(path), "format_version": FORMAT_VERSION}
+def _about(record: RecordModels) -> Json:
+    about = {"record": record.name, "path": record.path and str(record.path)}
+    return {**about, **condition_keys(record.condition), "format_version": FORMAT_VERSION}
 
 
 def _values(source: object, names: tuple[str, ...]) -> Json:

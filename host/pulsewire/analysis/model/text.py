@@ -22,10 +22,11 @@ _TITLES = ("k1", "T1 s", "k2", "T2 s", "k3", "T3 s", "f0 Hz", "zeta", "phi rad")
 
 def describe(result: Identification) -> str:
     """Tables of the errors, the averaged pulses and any order tests; empty without a model."""
-    uses = Counter(record.name for record in result.records)
+    uses = Counter(name for name, _ in {(record.name, record.path) for record in result.records})
     channels = []
     for record in result.records:
         label = record.path if record.path and uses[record.name] > 1 else record.name
+        label = f"{label}, {record.condition_title}," if record.condition else label
         channels += [(printable(f"{label} {c.name}"), c) for c in record.channels if c.beats]
     if not channels:
         return ""

@@ -25,7 +25,7 @@ from pulsewire.outputs import StrPath, open_result, writing
 from pulsewire.progress import Progress
 from pulsewire.recordings import Channel, Recording, as_recording
 from pulsewire.recordings.names import without_transit
-from pulsewire.recordings.opening import Reading
+from pulsewire.recordings.opening import Reading, Source
 
 _MOST_KEPT = 20_000  # beats; any more are made again on demand, to save memory
 _BATCH = 2000  # beats that the summary counts at a time
@@ -119,13 +119,19 @@ class Heartbeats(BeatResult):
         """What judges a channel's intervals, for every offline figure."""
         return Intervals()
 
-    def save_intervals(self, path: StrPath, channel: str | None = None) -> tuple[str, int]:
+    def save_intervals(
+        self,
+        path: StrPath,
+        channel: str | None = None,
+        start_s: float = -math.inf,
+        end_s: float = math.inf,
+    ) -> tuple[str, int]:
         """Write normal intervals as Kubios reads them, one a line in ms; say whose, and how many.
 
         They are those of the first channel that has any, unless another is named.
         """
         for name in [channel] if channel else self.tracks:
-            intervals = self.spans(name).intervals()
+            intervals = self.spans(name).intervals(start_s, end_s)
             if lines := [f"{one.ms:.2f}\n" for one in intervals if one.normal]:
                 with open_result(path, self.recording.files) as file, writing(path):
                     file.writelines(lines)
@@ -139,7 +145,7 @@ def _later(track: Track, seconds: float) -> Track:
 
 
 def heartbeats_of(
-    source: Heartbeats | Recording | StrPath | None = None,
+    source: Source | None = None,
     progress: Progress | None = None,
     **reading: Unpack[Reading],
 ) -> Heartbeats:

@@ -5,17 +5,17 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pywt
-from numpy.typing import ArrayLike
 
-from pulsewire.analysis.pulses import find_pulses
+from pulsewire.analysis.many import for_each
+from pulsewire.analysis.pulses import Ppg, PpgOptions, are_samples, find_pulses, one_ppg
 from pulsewire.analysis.samples import checked_ppg, ppg_channels, stretches
 from pulsewire.analysis.wavelets import filters
 from pulsewire.errors import InputError, naming
-from pulsewire.recordings import Recording
+from pulsewire.recordings import Channel, Recording
 from pulsewire.recordings.levels import measure_levels
 from pulsewire.recordings.series import Floats, Masked, bridged
 from pulsewire.recordings.stuck import find_stuck
@@ -42,9 +42,10 @@ class Denoised:
     limit_reached: bool | None = None  # by the search; if not, ``wavelet`` is the best of all
 
 
+@for_each()
 def denoise(
-    ppg: ArrayLike,
-    fs: float,
+    ppg: Ppg,
+    fs: float | None = None,
     method: str = "threshold",
     *,
     wavelet: str = "sym4",
@@ -53,13 +54,15 @@ def denoise(
     snr_limit_db: float = 30.0,
     drift_hz: float | None = 0.5,
     require_pulses: bool = True,
+    **options: Unpack[PpgOptions],
 ) -> Denoised:
     """Remove a PPG's noise and drift, with no delay.
 
     Parameters
     ----------
-    ppg, fs
-        Samples whose pulses point up, NaN where missing, and their rate in Hz.
+    ppg, fs, options
+        Samples whose pulses point up, NaN where missing, and their rate in Hz; or any other source
+        that ``find_pulses`` takes. The result points up in either case.
     method
         ``threshold`` shrinks every level's details. ``search`` zeroes the finest ones, with the
         first of Haar, db2, db4, db6 and db8 that reaches the limit.
@@ -77,7 +80,10 @@ def denoise(
     InputError
         If an argument is out of range, or the PPG is too short, flat or all noise.
     """
-    samples = checked_ppg(ppg, fs, keep_holes=True)  # the output may be saved
+    _, channel = one_ppg(ppg, fs, **options)
+    given = channel.samples * channel.polarity if are_samples(ppg, fs) else _moving(channel)
+    fs = channel.rate_hz
+    samples = checked_ppg(given, fs, keep_holes=True)  # the output may be saved
     _check(fs, method, wavelet, rule, level, snr_limit_db, drift_hz)
     apply = partial(_by_stretch, spans=_spans(samples, fs))
     if drift_hz is None:
@@ -121,15 +127,21 @@ def denoise_recording(
     results: dict[str, Denoised] = {}
     channels = [recording.ecg] if recording.ecg else []
     for channel in ppg_channels(recording):
-        series, fs, sign = channel.closed_up().series, channel.rate_hz, channel.polarity
+        fs, sign = channel.rate_hz, channel.polarity
         with naming(f"{recording.name}, channel {channel.name!r}"):
-            checked_ppg(series[:], fs)  # a flat one is to be called flat, not missing
-            moving = Masked(series, len(series), find_stuck(series, fs, measure_levels(series, fs)))
-            results[channel.name] = result = denoise(moving[:] * sign, fs, method, **options)
+            results[channel.name] = result = denoise(_moving(channel), fs, method, **options)
         channels.append(replace(channel, series=channel.cuts.spread(result.samples * sign)))
         if progress:
             progress(len(results) / len(recording.ppg))
     return replace(recording, channels=tuple(channels)), results
+
+
+def _moving(channel: Channel) -> Floats:
+    """The closed-up samples, upright, with a gap wherever the sensor was stuck."""
+    series, fs = channel.closed_up().series, channel.rate_hz
+    checked_ppg(series[:], fs)  # a flat one is to be called flat, not missing
+    stuck = find_stuck(series, fs, measure_levels(series, fs))
+    return Masked(series, len(series), stuck)[:] * channel.polarity
 
 
 def _check(

@@ -5,6 +5,7 @@ A mask says what its recordings looked like, and nothing about why. It is not a 
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Unpack
 
 import numpy as np
 import pywt
@@ -12,7 +13,8 @@ from numpy.typing import ArrayLike
 from scipy import interpolate
 
 from pulsewire.analysis.ensemble import average_pulses
-from pulsewire.analysis.pulses import Pulses, find_pulses
+from pulsewire.analysis.many import for_each
+from pulsewire.analysis.pulses import Ppg, PpgOptions, Pulses, find_pulses
 from pulsewire.analysis.samples import Indices, smoothed
 from pulsewire.errors import InputError
 from pulsewire.recordings.series import Floats
@@ -55,12 +57,17 @@ class Likeness:
     within_reach: bool | None  # no further off than the group's own recordings; None if unknown
 
 
-def pulse_signature(ppg: ArrayLike, fs: float) -> Signature:
+@for_each()
+def pulse_signature(
+    ppg: Ppg | Pulses, fs: float | None = None, **options: Unpack[PpgOptions]
+) -> Signature:
     """The db2, db4, db6 and db8 coefficients of a PPG's averaged pulse, at unit height and length.
+
+    It takes what ``find_pulses`` takes.
 
     Raises InputError if the PPG is too short, flat or all noise.
     """
-    return signature_of(find_pulses(ppg, fs))
+    return signature_of(find_pulses(ppg, fs, **options))
 
 
 def signature_of(pulses: Pulses) -> Signature:
