@@ -125,6 +125,7 @@ def _lay_out(figure: Figure) -> None:
         beside = offset_copy(axes.transAxes, figure, x=-digits_in)
         axes.yaxis.set_label_coords(0, 0.5, beside)
         axes.xaxis.set_label_coords(0.5, 0, offset_copy(axes.transAxes, figure, y=-1.3 * _LINE_IN))
+        axes.xaxis.set_visible(bool(axes.get_xlabel()))  # ticks are most of a figure's cost
     entries = sum(len(one.texts) for one in figure.legends)
     lines = math.ceil(entries / _legend_columns(entries)) if entries else 0
     grid = figure.axes[0].get_gridspec()
