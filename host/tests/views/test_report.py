@@ -107,6 +107,7 @@ def test_a_dead_channel_gets_a_notice_beside_a_good_one():
 
 def test_a_long_recording_is_averaged_where_it_is_best(monkeypatch):
     monkeypatch.setattr(evidence, "AVERAGED_S", 60)
+    monkeypatch.setattr(evidence, "LONGEST_WHOLE_S", 120)
     ppg = pulsewire.simulate(240, ecg=False).recording.ppg[0].samples
     ppg[: 115 * 250] = np.nan
     (site,) = evidence.gather(None, Recording.from_arrays(250, ppg=ppg)).sites
@@ -153,6 +154,7 @@ def test_it_finds_the_beats_once_and_gives_the_figures_of_the_other_commands(und
     result = pulsewire.analyze(recording)
     (models,) = pulsewire.identify(recording).records[0].channels
     ensemble = ensemble_of(result, "PPG")
+    monkeypatch.setattr(evidence, "MOST_BEATS", 50)
     calls, find = [], heartbeats.find_tracks
     monkeypatch.setattr(heartbeats, "find_tracks", lambda *given: calls.append(1) or find(*given))
     html = pulsewire.report(recording)
@@ -163,7 +165,7 @@ def test_it_finds_the_beats_once_and_gives_the_figures_of_the_other_commands(und
     assert f"f₀ = {models.average.model.f0:.2f} Hz" in html
     f0 = {beat.time_s: beat.model.f0 for beat in models.beats if beat.quality >= 50}
     times_s, drawn = undrawn[-1].axes[3].lines[0].get_data()
-    assert len(drawn) > 50 and drawn == pytest.approx([f0[time_s] for time_s in times_s])
+    assert 25 < len(drawn) <= 50 and drawn == pytest.approx([f0[time_s] for time_s in times_s])
 
 
 @pytest.fixture(scope="module")

@@ -89,15 +89,21 @@ def identify_channel(
 
 
 def beat_poles(
-    heartbeats: Heartbeats, channel_name: str, start_s: float = -math.inf, end_s: float = math.inf
+    heartbeats: Heartbeats,
+    channel_name: str,
+    start_s: float = -math.inf,
+    end_s: float = math.inf,
+    most: float = math.inf,
 ) -> dict[str, Floats]:
     """Each pulse's `time_s`, `quality`, `T1`, `T2`, `T3`, `f0` and `zeta`, as in its model.
 
-    It fits no gains and no order 12. A pulse whose poles a limit held is left out.
+    It fits no gains and no order 12. A pulse whose poles a limit held is left out. Of more than
+    `most` pulses it takes every second one, or every third, and so on.
     """
     train, _ = _train(heartbeats.pulses(channel_name, start_s, end_s))
     fs, kept, means = train.pulses.fs, _usable(train.pulses, []), train.local_means()
     (shared,) = poles.fit([train.mean(train.weights)[train.blurred :]], fs, poles.USUAL)
+    kept = kept[:: max(math.ceil(len(kept) / most), 1)]
     found: list[poles.Poles] = []
     for at in range(0, len(kept), _CHUNK_PULSES):
         curves = [means[index][train.blurred :] for index in kept[at : at + _CHUNK_PULSES]]

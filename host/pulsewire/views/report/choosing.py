@@ -1,6 +1,5 @@
 """Whose beats a report shows: the offline method's, the board's own, or the firmware's."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -43,7 +42,7 @@ class Shown:
     def intervals(self, channel: str) -> Sequence[Interval]:
         """A channel's intervals, as the summary has judged them."""
         if isinstance(self.result, Heartbeats):
-            return self.result.spans(channel).intervals(-math.inf, math.inf)
+            return self.result.spans(channel).intervals()
         judge = Intervals()
         return [one for b in self.result.beats if b.channel == channel for one in judge.add(b)]
 

@@ -28,6 +28,7 @@ INK, GREY = "#222222", "#999999"
 _COLOURS = (INK, BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY, "#664400")
 _MARKERS = "os^vDPX<>"
 _WIDTH_IN = 10.0
+_TICKS_PER_IN = 2.5
 _DIGIT_IN, _LINE_IN = 0.085, 0.21  # a digit's width, and a line's height with its spacing
 _STYLE: Any = {
     "figure.autolayout": False,
@@ -116,6 +117,11 @@ def _lay_out(figure: Figure) -> None:
     Matplotlib's own layout draws the figure once more to measure it, which doubles its cost.
     """
     figure.set_layout_engine(None)
+    grid = figure.axes[0].get_gridspec()
+    rows, columns = grid.get_geometry() if grid else (1, 1)
+    width_in, height_in = figure.get_size_inches()
+    for axes in figure.axes:  # or else the ticks would change with the margins
+        axes.locator_params("y", nbins=min(round(_TICKS_PER_IN * height_in / rows), 6))
     ticks = (
         axes.yaxis.get_major_formatter().format_ticks(list(axes.yaxis.get_majorticklocs()))
         for axes in figure.axes
@@ -128,9 +134,6 @@ def _lay_out(figure: Figure) -> None:
         axes.xaxis.set_visible(bool(axes.get_xlabel()))  # ticks are most of a figure's cost
     entries = sum(len(one.texts) for one in figure.legends)
     lines = math.ceil(entries / _legend_columns(entries)) if entries else 0
-    grid = figure.axes[0].get_gridspec()
-    rows, columns = grid.get_geometry() if grid else (1, 1)
-    width_in, height_in = figure.get_size_inches()
     left_in, bottom_in, edge_in = digits_in + _LINE_IN, (2.8 + lines) * _LINE_IN, 1.2 * _LINE_IN
     gap_in = left_in + _DIGIT_IN
     figure.subplots_adjust(

@@ -19,9 +19,11 @@ from pulsewire.targets import Target
 from pulsewire.targets.replaying import Replay, replay
 from pulsewire.views.report.choosing import Shown, as_stored, choose
 
-AVERAGED_S = 600  # a pulse's shape drifts, so an average over hours would describe no moment
+# A pulse's shape drifts, so an average over hours would describe no moment.
+LONGEST_WHOLE_S, AVERAGED_S = 3660, 600
 _STEP_S = 60
 EXCERPTS = 12  # of a step each, which stand for a long recording's parameters over time
+MOST_BEATS = 250  # fitted in one span; neighbours share their poles, so more would show no more
 _WHOLE = -math.inf, math.inf
 _UNTRUSTED = "none of its pulses is trusted: it is too short, or noise or movement"
 
@@ -57,9 +59,9 @@ def _spans(channel: Channel, origin_s: float, starts_s: Floats, length_s: float)
 
 
 def _best_part(found: Heartbeats, channel: Channel) -> Span | None:
-    """The ``AVERAGED_S`` with the most trusted pulses; None if the channel is hardly longer."""
+    """The ``AVERAGED_S`` with the most trusted pulses; None if the channel is used whole."""
     duration_s, origin_s = channel.closed_up().duration_s, found.recording.start_s
-    if duration_s <= AVERAGED_S + _STEP_S:
+    if duration_s <= LONGEST_WHOLE_S:
         return None
     track = found.track(channel.name)
     times_s = channel.cuts.closed_s(track.time_s[track.trusted] - origin_s)
@@ -74,7 +76,7 @@ def _trend(found: Heartbeats, channel: Channel, whole: bool) -> dict[str, Floats
     parts = []
     for span_s in spans_s:
         with suppress(InputError):  # a minute without pulses stays empty
-            parts.append(beat_poles(found, channel.name, *span_s))
+            parts.append(beat_poles(found, channel.name, *span_s, MOST_BEATS))
     if not parts:
         return {}
     track = found.track(channel.name)

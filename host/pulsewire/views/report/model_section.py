@@ -2,7 +2,7 @@
 
 from pulsewire.analysis.model import AverageModel, PulseModel
 from pulsewire.views.report import pulse_figures
-from pulsewire.views.report.evidence import EXCERPTS, Site
+from pulsewire.views.report.evidence import EXCERPTS, MOST_BEATS, Site
 from pulsewire.views.report.page import Page
 
 _MODELS = {"Order 12": "order12", "Truncated to order 4": "reduced", "Fitted formula": "fitted"}
@@ -47,10 +47,11 @@ def add(page: Page, site: Site, average: AverageModel) -> None:
     if not site.trend:
         return
     page.heading(f"Parameters of {site.channel.name} over time")
-    excerpts = f" Only {EXCERPTS} evenly spaced minutes are drawn." if site.part_s else ""
+    drawn = f"{EXCERPTS} evenly spaced minutes" if site.part_s else f"up to {MOST_BEATS} beats"
     page.paragraph(
         "Each trusted beat shares its poles with its neighbours, so a sudden change takes a few "
-        f"beats to show. A beat is left out if a limit of the fit holds a pole.{excerpts}"
+        f"beats to show. The plot has {drawn}, without any beat whose pole a limit of the fit "
+        "holds. The identify command gives every beat."
     )
     figure = pulse_figures.trend(site.trend, average, site.channel.cuts.jumps, site.ends_s)
     page.figure(figure, "The model's poles over time")

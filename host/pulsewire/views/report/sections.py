@@ -1,6 +1,7 @@
 """The report's words and tables, in the order in which they are read."""
 
 from pulsewire.analysis.ensemble import Ensemble
+from pulsewire.beats.events import HOP_S
 from pulsewire.board.calibration.search import NoiseBand
 from pulsewire.targets.replaying import Replay
 from pulsewire.views.report import (
@@ -11,7 +12,7 @@ from pulsewire.views.report import (
     pulse_figures,
 )
 from pulsewire.views.report.choosing import Shown, tracked_rates
-from pulsewire.views.report.evidence import Evidence, Site
+from pulsewire.views.report.evidence import AVERAGED_S, Evidence, Site
 from pulsewire.views.report.page import Page
 from pulsewire_fw import VERSION
 from pulsewire_fw.constants import TRUSTED_QUALITY
@@ -48,6 +49,9 @@ def _overview(page: Page, shown: Shown) -> None:
         "here is a diagnosis."
     )
     page.paragraph(_WHOSE[shown.whose])
+    end_s = recording.start_s + recording.duration_s
+    if shown.whose != "offline" and recording.board and recording.board.until_s < end_s - HOP_S:
+        page.paragraph(f"The recording keeps beats up to {recording.board.until_s:g} s only.")
     page.table(shown.summary.rows())
     for line in shown.summary.basis():
         page.paragraph(line)
@@ -118,6 +122,11 @@ def _site(page: Page, site: Site, same_beats: bool) -> None:
     if site.ensemble:
         if not same_beats:
             page.paragraph("The ensemble and the model always use the offline method's pulses.")
+        if site.part_s:
+            page.paragraph(
+                f"Of so long a recording, the ensemble and the model use the {AVERAGED_S // 60} "
+                "minutes with the most trusted pulses."
+            )
         _ensemble(page, site.ensemble, site.part_s or site.ends_s, unit)
         page.heading(f"Model of {name}")
     if site.average:
