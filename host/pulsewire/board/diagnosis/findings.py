@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from pulsewire.board.profiles.catalogue import SENSORS
+
 _FLASH = "Run `pulsewire flash --board NAME`; `pulsewire boards` lists the names."
 _WIRING = "Check its supply, ground and signal wires against `pulsewire boards NAME`."
 REMEDIES = {
@@ -18,10 +20,7 @@ REMEDIES = {
     "no_samples": "Reset the board. If that does not help, flash it again.",
     "wrong_rate": "Remove any change of clock from boot.py, and flash the profile for this chip.",
     "lost_samples": "Stop whatever else runs on the board, such as Wi-Fi, or use fewer channels.",
-    "no_sensor": (
-        f"{_WIRING} If it is a MAX30102 module, its pull-ups may go to 1.8 V, too low for the "
-        "board: see docs/maker/boards.md#max30102-modules-with-18-v-pull-ups."
-    ),
+    "no_sensor": " ".join([_WIRING, *(one.advice for one in SENSORS.values() if one.advice)]),
     "wrong_chip": "Read the chip's marking, and flash with the --sensors that name it.",
     "stuck": "Cut the accelerometer's power and try again. If it is still stuck, replace it.",
     "no_gravity": "Hold the accelerometer still and try again. If that fails, replace it.",

@@ -1,6 +1,6 @@
 """Whether a board can keep up with a profile's channels, by what each was measured to cost.
 
-docs/evidence/cost.md has the method.
+docs/evidence/cost.md has the method. An optical sensor's costs are in boards/sensors.toml.
 MicroPython on RP2 samples by DMA, and keeps up with any profile, but a Pico W can lack the heap.
 """
 
@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 from pulsewire.board.flashing.runtimes import how_to_install
 from pulsewire.board.profiles import Profile
+from pulsewire.board.profiles.catalogue import SENSORS
 from pulsewire.errors import InputError
 
 MOST_PERCENT = 90  # the rest is for the hops in which every channel has a beat
-_MOST_BESIDE_MAX30102 = 6  # channels in all, on the first ESP32: its driver takes 19 KB there
 
 # A Pico W's heap in KB, fitted to what is free as the loop starts on the emulated board.
 _ROOM_KB = 114  # for the parts below, as native code
@@ -21,7 +21,7 @@ _SPARE_KB = 20  # the heap is in pieces, and a client or a calibration needs som
 _ADC_KB = (8, 8, 16, 33)  # by the number of pins
 _PPG_KB = 6
 _MCP3208_KB, _INPUT_KB = 24, 1.5
-_I2C_KB, _MAX30102_KB, _MOTION_KB = 7, 17, 27.5
+_I2C_KB, _MOTION_KB = 7, 27.5
 _BLUETOOTH_KB = 26
 
 
@@ -30,27 +30,29 @@ class Costs(NamedTuple):
 
     pin: float
     input: float
-    led: float
     motion: float = 0  # an accelerometer, with the tracking of the rate
 
 
 _COSTS = {  # by platform, and whether the code is native
-    ("esp32", True): Costs(pin=5, input=10, led=16, motion=18),
-    ("esp32", False): Costs(pin=12, input=17, led=25, motion=29),
-    ("circuitpython", False): Costs(pin=16, input=14, led=27, motion=31),
+    ("esp32", True): Costs(pin=5, input=10, motion=18),
+    ("esp32", False): Costs(pin=12, input=17, motion=29),
+    ("circuitpython", False): Costs(pin=16, input=14, motion=31),
 }
 
 
 def cpu_percent(profile: Profile, native: bool) -> float:
     """How much of the CPU the profile is expected to need; 0 where that is never the limit."""
-    return _percent(profile, len(profile.channels), _COSTS.get((profile.platform, native)))
+    return _percent(profile, len(profile.channels), native)
 
 
-def _percent(profile: Profile, channels: int, costs: Costs | None) -> float:
+def _percent(profile: Profile, channels: int, native: bool) -> float:
+    costs = _COSTS.get((profile.platform, native))
     if costs is None:
         return 0
+    build = f"{profile.platform}_{'native' if native else 'bytecode'}"
+    led = SENSORS[profile.optical.part].cpu_percent[build] if profile.optical else 0
     return costs.motion * bool(profile.accelerometer) + sum(
-        costs.led if channel.led else costs.input if channel.pin is None else costs.pin
+        led if channel.led else costs.input if channel.pin is None else costs.pin
         for channel in profile.channels[:channels]
     )
 
@@ -65,7 +67,7 @@ def _fits_pico_w(profile: Profile, native: bool) -> bool:
         + _MCP3208_KB * bool(inputs)
         + _INPUT_KB * inputs
         + _I2C_KB * (light or motion)
-        + _MAX30102_KB * light
+        + (SENSORS[profile.optical.part].heap_kb if profile.optical and light else 0)
         + _MOTION_KB * motion
         + _BLUETOOTH_KB * profile.bluetooth
     )
@@ -96,12 +98,12 @@ def check_capacity(profile: Profile, native: bool, *, by_choice: bool = True) ->
     ``by_choice`` is False where the build is bytecode because the board loads nothing else.
     """
     _check_pico_w(profile, native)
-    crowded = profile.max30102 and len(profile.channels) > _MOST_BESIDE_MAX30102
-    if crowded and profile.chip == "esp32":
+    light = SENSORS[profile.optical.part] if profile.optical else None
+    if light and len(profile.channels) > light.esp32_channels and profile.chip == "esp32":
         raise InputError(
-            f"{profile.name} would run out of memory: with a MAX30102, the first ESP32 has room "
-            f"for {_MOST_BESIDE_MAX30102} channels in all. Delete some from the profile, or use a "
-            "Pico. No file was changed"
+            f"{profile.name} would run out of memory: with a {light.title}, the first ESP32 has "
+            f"room for {light.esp32_channels} channels in all. Delete some from the profile, or "
+            "use a Pico. No file was changed"
         )
     if native and profile.accelerometer and profile.chip == "esp32":
         raise InputError(
@@ -117,8 +119,8 @@ def check_capacity(profile: Profile, native: bool, *, by_choice: bool = True) ->
     needed = cpu_percent(profile, native)
     if needed <= MOST_PERCENT:
         return None
-    channels, costs = profile.channels, _COSTS[profile.platform, native]
-    fit = max(n for n in range(len(channels)) if _percent(profile, n, costs) <= MOST_PERCENT)
+    channels = profile.channels
+    fit = max(n for n in range(len(channels)) if _percent(profile, n, native) <= MOST_PERCENT)
     fewer = f"keep only the first {fit} channels in a copy of the profile"
     load = f"{len(channels)} channels" + " and an accelerometer" * bool(profile.accelerometer)
     if (profile.runtime, profile.chip) == ("circuitpython", "esp32s3"):

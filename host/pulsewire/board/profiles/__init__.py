@@ -1,8 +1,16 @@
 """Board profiles: compose or read one, check it, and write the ``main.py`` that it stands for."""
 
 from pulsewire.board.profiles.loading import load_profile, profile_names, profile_text
-from pulsewire.board.profiles.model import Accelerometer, Channel, Max30102, Mcp3208, Profile
+from pulsewire.board.profiles.model import (
+    Accelerometer,
+    Mcp3208,
+    OpticalSensor,
+    Profile,
+    ProfileChannel,
+)
 from pulsewire.board.profiles.parsing import FORMAT
+
+Channel, Max30102 = ProfileChannel, OpticalSensor  # their released names
 
 __all__ = [
     "FORMAT",
@@ -10,7 +18,9 @@ __all__ = [
     "Channel",
     "Max30102",
     "Mcp3208",
+    "OpticalSensor",
     "Profile",
+    "ProfileChannel",
     "load_profile",
     "profile_names",
     "profile_text",

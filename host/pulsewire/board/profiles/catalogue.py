@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.resources import files
 from typing import Any
@@ -43,6 +43,15 @@ class Sensor:
     most: int = 1
     bus: str = ""
     table: str = ""
+    title: str = ""
+    supply: str = ""
+    address: int = 0
+    advice: str = ""
+    leds: Sequence[str] = ()
+    led_ma: Sequence[float] = ()
+    heap_kb: float = 0
+    cpu_percent: Mapping[str, float] = field(default_factory=dict)
+    esp32_channels: int = 0
 
 
 @dataclass(frozen=True)

@@ -4,19 +4,18 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Literal
 
+from pulsewire.board.profiles.catalogue import SENSORS
 from pulsewire.board.profiles.chips import CHIPS
 from pulsewire.board.profiles.script import Script
 from pulsewire_fw.constants import TICKS_PER_S
 
-ACCELEROMETERS = {"lis3dh": "LIS3DH", "mpu6050": "MPU-6050"}
-
 
 @dataclass(frozen=True)
-class Channel:
+class ProfileChannel:
     """One signal: ``kind`` is "ecg" or "ppg", and ``delay_ms`` is the sensor's own delay.
 
-    Exactly one of ``pin`` (the chip's ADC), ``input`` (an MCP3208's) and ``led`` (a MAX30102's) is
-    set. ``lead_off`` has the pins that go high when an electrode comes off.
+    Exactly one of ``pin`` (the chip's ADC), ``input`` (an MCP3208's) and ``led`` (an optical
+    sensor's) is set. ``lead_off`` has the pins that go high when an electrode comes off.
     """
 
     name: str
@@ -40,13 +39,14 @@ class Channel:
 
 
 @dataclass(frozen=True)
-class Max30102:
-    """A MAX30102 on the I2C controller ``bus``. Without ``led_ma`` its current is automatic."""
+class OpticalSensor:
+    """A ``part`` on the I2C controller ``bus``. Without ``led_ma`` its current is automatic."""
 
     bus: int
     sda: int
     scl: int
     led_ma: float | None = None
+    part: str = "max30102"
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Mcp3208:
 
 @dataclass(frozen=True)
 class Accelerometer:
-    """A key of ACCELEROMETERS on the I2C controller ``bus``, which may be the MAX30102's."""
+    """A ``part`` on the I2C controller ``bus``, which may be the optical sensor's."""
 
     part: str
     bus: int
@@ -72,19 +72,19 @@ class Accelerometer:
     @property
     def title(self) -> str:
         """The chip as its maker names it."""
-        return ACCELEROMETERS[self.part]
+        return SENSORS[self.part].title
 
 
 @dataclass(frozen=True)
 class Profile:
-    """A board, its runtime and its sensors. The ECG comes first and a MAX30102's channels last."""
+    """A board, its runtime and its sensors. The ECG comes first and the channels of LEDs last."""
 
     name: str
     description: str
     chip: str
     runtime: str
-    channels: tuple[Channel, ...]
-    max30102: Max30102 | None = None
+    channels: tuple[ProfileChannel, ...]
+    max30102: OpticalSensor | None = None
     mcp3208: Mcp3208 | None = None
     # Its name in boards.toml, if known. It gives pin numbers and advice, and changes no firmware.
     board: str | None = field(default=None, compare=False)
@@ -92,6 +92,12 @@ class Profile:
     bluetooth: bool = False
     # A GPIO's number, or else "board" for the board's own LED, if it has a plain one.
     status_led: int | Literal["board", "off"] = "board"
+    other_optical: OpticalSensor | None = None
+
+    @property
+    def optical(self) -> OpticalSensor | None:
+        """The optical sensor on I2C, whichever part it is. A profile has one at most."""
+        return self.max30102 or self.other_optical
 
     @property
     def arch(self) -> str:
@@ -104,8 +110,8 @@ class Profile:
         return CHIPS[self.chip].family if self.runtime == "micropython" else self.runtime
 
     @property
-    def sampled(self) -> tuple[Channel, ...]:
-        """The channels that the board samples by its own clock: all but a MAX30102's."""
+    def sampled(self) -> tuple[ProfileChannel, ...]:
+        """The channels that the board samples by its own clock: all but those of LEDs."""
         return tuple(channel for channel in self.channels if channel.led is None)
 
     @property

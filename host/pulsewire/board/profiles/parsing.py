@@ -2,15 +2,14 @@
 
 from typing import Literal
 
-from pulsewire.board.profiles.catalogue import BOARDS, NAMED
+from pulsewire.board.profiles.catalogue import BOARDS, NAMED, SENSORS
 from pulsewire.board.profiles.chips import CHIPS, Chip
 from pulsewire.board.profiles.model import (
-    ACCELEROMETERS,
     Accelerometer,
-    Channel,
-    Max30102,
     Mcp3208,
+    OpticalSensor,
     Profile,
+    ProfileChannel,
 )
 from pulsewire.board.profiles.table import Table
 from pulsewire_fw.constants import MAX_PPG
@@ -52,24 +51,29 @@ def parse(values: dict[str, object]) -> Profile:
     Table({k: v for k, v in values.items() if k == "format"}, "", "format").choose(
         "format", (FORMAT,)
     )
-    keys = "format name description board chip runtime front_end channels max30102 mcp3208"
-    top = Table(values, "", " ".join([keys, *ACCELEROMETERS, "bluetooth status_led"]))
+    keys = "format name description board chip runtime front_end channels"
+    tables = [part for part, sensor in SENSORS.items() if sensor.bus]
+    top = Table(values, "", " ".join([keys, *tables, "bluetooth status_led"]))
+    lights = [part for part in tables if SENSORS[part].leds]
+    light = _only_one(top, lights, "optical sensor")
+    lights = [light] if light else lights  # those that a channel's ``led`` may mean
     chip = top.choose("chip", tuple(CHIPS))
     if "front_end" in top:  # it follows from the rest, so it need not be given
         Table(top.take("front_end", dict), "front_end: ", "kind").choose("kind", ("rp2_adc",))
     pins = _Pins(CHIPS[chip])
     channels = [
-        _channel(values, number, pins)
+        _channel(values, number, pins, lights)
         for number, values in enumerate(top.take("channels", list), 1)
     ]
-    optical = _max30102(top, pins) if "max30102" in top else None
+    optical = _optical(top, pins, light) if light else None
     profile = Profile(
         name=top.name(MAX_NAME),
         description=top.take("description", str, ""),
         chip=chip,
         runtime=top.choose("runtime", CHIPS[chip].runtimes),
         channels=tuple(sorted(channels, key=lambda channel: channel.kind != "ecg")),
-        max30102=optical,
+        max30102=optical if light == "max30102" else None,
+        other_optical=None if light == "max30102" else optical,
         mcp3208=_mcp3208(top, pins) if "mcp3208" in top else None,
         board=_board(top, chip),
         accelerometer=_accelerometer(top, pins, optical),
@@ -77,10 +81,17 @@ def parse(values: dict[str, object]) -> Profile:
         status_led=_status_led(top, pins, _board(top, chip)),
     )
     _check_channels(profile.channels)
-    _check_sources(profile)
+    _check_sources(profile, lights)
     if profile.bluetooth:
         _check_radio(profile)
     return profile
+
+
+def _only_one(top: Table, parts: list[str], what: str) -> str | None:
+    found = [part for part in parts if part in top]
+    if len(found) > 1:
+        raise ValueError(f"it can have only one {what}, not {' and '.join(found)}")
+    return found[0] if found else None
 
 
 def _board(top: Table, chip: str) -> str | None:
@@ -109,38 +120,41 @@ def _status_led(top: Table, pins: _Pins, board: str | None) -> int | Literal["bo
     return "board"
 
 
-def _channel(values: object, number: int, pins: _Pins) -> Channel:
+def _channel(values: object, number: int, pins: _Pins, lights: list[str]) -> ProfileChannel:
+    title = " or ".join(SENSORS[part].title for part in lights)
+    leds = tuple(led for part in lights for led in SENSORS[part].leds)
     keys = "name kind pin input led lead_off invert delay_ms"
     table = Table(values, f"channel {number}: ", keys)
     name, kind = table.name(16), table.choose("kind", ("ecg", "ppg"))
     if sum(key in table for key in _SOURCES) != 1:
-        raise table.fault("needs", "exactly one of pin (ADC), input (MCP3208) and led (MAX30102)")
+        raise table.fault("needs", f"exactly one of pin (ADC), input (MCP3208) and led ({title})")
     if "pin" in table:
         pin = table.take("pin", int)
         if pin in pins.chip.not_adc:
             raise table.fault("pin", f"cannot be {pin}: that pin {pins.chip.not_adc[pin]}")
         pins.claim(table, "pin", table.choose("pin", pins.chip.adc_pins), f"channel {name}")
     if kind == "ecg" and "led" in table:
-        raise table.fault("led", "is for a PPG: a MAX30102 gives no ECG")
+        raise table.fault("led", f"is for a PPG: a {title} gives no ECG")
     lead_off = table.take("lead_off", list, [])
     if len(lead_off) > (2 if kind == "ecg" else 0):
         raise table.fault("lead_off", "takes one or two pins, and only on the ECG")
-    return Channel(
+    return ProfileChannel(
         name=name,
         kind=kind,
         pin=table.take("pin", int, None),
         input=table.choose("input", tuple(range(8)), None),
-        led=table.choose("led", ("ir", "red"), None),
+        led=table.choose("led", leds, None),
         lead_off=tuple(pins.claim(table, "lead_off", pin, "lead_off") for pin in lead_off),
         invert=table.take("invert", bool, "led" in table),  # less light comes back in systole
         delay_ms=table.number("delay_ms", 0, MAX_DELAY_MS, 0.0),
     )
 
 
-def _max30102(top: Table, pins: _Pins) -> Max30102:
-    table = Table(top.take("max30102", dict), "max30102: ", "sda scl bus led_ma")
-    led_ma = table.number("led_ma", 0.2, 51, 7.0) if "led_ma" in table else None
-    return Max30102(**_bus(table, "max30102", "i2c", pins), led_ma=led_ma)
+def _optical(top: Table, pins: _Pins, part: str) -> OpticalSensor:
+    table = Table(top.take(part, dict), f"{part}: ", "sda scl bus led_ma")
+    step_ma, most_ma = SENSORS[part].led_ma
+    led_ma = table.number("led_ma", step_ma, most_ma, 0) if "led_ma" in table else None
+    return OpticalSensor(**_bus(table, part, "i2c", pins), led_ma=led_ma, part=part)
 
 
 def _mcp3208(top: Table, pins: _Pins) -> Mcp3208:
@@ -148,13 +162,10 @@ def _mcp3208(top: Table, pins: _Pins) -> Mcp3208:
     return Mcp3208(**_bus(table, "mcp3208", "spi", pins))
 
 
-def _accelerometer(top: Table, pins: _Pins, optical: Max30102 | None) -> Accelerometer | None:
-    parts = [part for part in ACCELEROMETERS if part in top]
-    if not parts:
+def _accelerometer(top: Table, pins: _Pins, optical: OpticalSensor | None) -> Accelerometer | None:
+    part = _only_one(top, [p for p in SENSORS if SENSORS[p].kind == "motion"], "accelerometer")
+    if not part:
         return None
-    if len(parts) > 1:
-        raise ValueError(f"it can have only one accelerometer, not {' and '.join(parts)}")
-    part = parts[0]
     table = Table(top.take(part, dict), f"{part}: ", "sda scl bus")
     if optical and (table.take("sda", int), table.take("scl", int)) == (optical.sda, optical.scl):
         bus = table.choose("bus", (optical.bus,), optical.bus)
@@ -162,7 +173,7 @@ def _accelerometer(top: Table, pins: _Pins, optical: Max30102 | None) -> Acceler
     sensor = Accelerometer(part, **_bus(table, part, "i2c", pins, optical.bus if optical else None))
     if optical and sensor.bus == optical.bus:
         raise ValueError(
-            f"the {part} and the max30102 are both on I2C bus {sensor.bus}, "
+            f"the {part} and the {optical.part} are both on I2C bus {sensor.bus}, "
             "so they need the same sda and scl"
         )
     return sensor
@@ -200,7 +211,7 @@ def _check_radio(profile: Profile) -> None:
         )
 
 
-def _check_channels(channels: tuple[Channel, ...]) -> None:
+def _check_channels(channels: tuple[ProfileChannel, ...]) -> None:
     kinds = [channel.kind for channel in channels]
     if not channels:
         raise ValueError("it needs at least one channel")
@@ -215,15 +226,16 @@ def _check_channels(channels: tuple[Channel, ...]) -> None:
                 raise ValueError(f"two channels have the {field} {value}")
 
 
-def _check_sources(profile: Profile) -> None:
+def _check_sources(profile: Profile, lights: list[str]) -> None:
     sources = [
         next(key for key in _SOURCES if getattr(channel, key) is not None)
         for channel in profile.channels
     ]
-    for key, part in (("input", "mcp3208"), ("led", "max30102")):
-        if key in sources and not getattr(profile, part):
+    tables = ("input", "mcp3208", profile.mcp3208), ("led", "] or [".join(lights), profile.optical)
+    for key, part, table in tables:
+        if key in sources and not table:
             raise ValueError(f"a channel has the key {key}, so it needs an [{part}] table")
-        if key not in sources and getattr(profile, part):
+        if key not in sources and table:
             raise ValueError(f"no channel uses the [{part}]: give one the key {key}")
     if profile.platform != "rp2":
         sources = [key.replace("input", "pin") for key in sources]  # one loop samples both

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Polygon, Rectangle
 
 from pulsewire.beats.summary import printable
-from pulsewire.board.profiles.catalogue import BOARDS, Board
+from pulsewire.board.profiles.catalogue import BOARDS, SENSORS, Board
 from pulsewire.board.profiles.chips import CHIPS
 from pulsewire.board.profiles.model import Profile
 from pulsewire.board.profiles.wiring import (
@@ -33,7 +33,6 @@ _INCHES = 0.25
 _BOARD_WIDTH, _PART_WIDTH, _LANE = 10, 10, 0.8
 _POWER = {"3V3": "#d62728", "GND": "#111111"}
 _SIGNALS = ("#0072b2", "#e08a00", "#009e73", "#8e44ad", "#8c564b", "#d6479b", "#12a5b8", "#7f8000")
-_SUPPLY_PINS = {"AD8232": "3.3V", "MAX30102": "VIN", "LIS3DH": "VIN or VCC", "MPU-6050": "VCC"}
 _MCP3208_LEGS = {
     "DGND": 9,
     "CS": 10,
@@ -105,6 +104,7 @@ def _parts(profile: Profile) -> dict[str, _Part]:
     """The wiring table's rows, grouped by the part that they start from."""
     parts: dict[str, _Part] = {}
     inputs = {}
+    supplies = {sensor.title: sensor.supply for sensor in SENSORS.values()}
     for start, place in wires(profile)[2:]:
         name, _, pins = start.partition(" ")
         if place.startswith("MCP3208 CH"):
@@ -116,7 +116,7 @@ def _parts(profile: Profile) -> dict[str, _Part]:
             legs = {f"{pin} (leg {_MCP3208_LEGS[pin]})": place for pin in pins.split(" and ")}
             parts.setdefault(name, _Part(inputs=inputs)).pins.update(legs)
         elif name:
-            power = {_SUPPLY_PINS.get(name, "supply (+)"): "3V3", "GND": "GND"}
+            power = {supplies.get(name) or "supply (+)": "3V3", "GND": "GND"}
             parts.setdefault(name, _Part(power)).pins.update({pins: place} if pins else {})
     return parts
 

@@ -11,16 +11,15 @@ from collections.abc import Callable, Sequence
 from textwrap import indent
 from typing import TYPE_CHECKING
 
+from pulsewire.board.profiles.catalogue import SENSORS
 from pulsewire.board.profiles.chips import CHIPS
 from pulsewire_fw.radio.gatt import LOCATION_CHEST, LOCATION_OTHER
 
 if TYPE_CHECKING:
-    from pulsewire.board.profiles.model import Accelerometer, Channel, Max30102, Profile
+    from pulsewire.board.profiles.model import Accelerometer, OpticalSensor, Profile, ProfileChannel
 
 FRONT_ENDS = "pulsewire_fw.frontends"
 _RADIO = "pulsewire_fw.radio"
-_MAX30102_ADDRESS = 0x57
-_ACCELEROMETER_ADDRESSES = {"lis3dh": 0x18, "mpu6050": 0x68}  # the driver also tries the next
 _GUARDED = """\
 recovery = {recovery}
 led = None
@@ -77,7 +76,7 @@ def unguarded(program: str) -> tuple[str, str]:
     return "\n".join(start_up), run
 
 
-def channel_values(channels: Sequence["Channel"]) -> dict[str, object]:
+def channel_values(channels: Sequence["ProfileChannel"]) -> dict[str, object]:
     """The ``names``, ``signs`` and ``delays`` that every driver takes."""
     return {
         "names": tuple(channel.name for channel in channels),
@@ -128,28 +127,29 @@ def add_lead_off(profile: "Profile", script: Script, reader: Callable[[int], str
 
 
 def add_i2c_sensors(
-    profile: "Profile", script: Script, bus: Callable[["Max30102 | Accelerometer", int], str]
+    profile: "Profile", script: Script, bus: Callable[["OpticalSensor | Accelerometer", int], str]
 ) -> None:
-    """Add the MAX30102 and the accelerometer, if any.
+    """Add the optical sensor and the accelerometer, if any. A driver is named after its part.
 
     ``bus(sensor, address)`` is an ``I2cDevice``'s text. Sensors on one bus share one.
     """
-    optical, motion = profile.max30102, profile.accelerometer
+    optical, motion = profile.optical, profile.accelerometer
     shared = optical and motion and optical.bus == motion.bus
     if optical:
-        device = bus(optical, _MAX30102_ADDRESS)
+        sensor = SENSORS[optical.part]
+        device = bus(optical, sensor.address)
         if shared:
             script.add(f"i2c = {device}")
         channels = profile.channels[len(profile.sampled) :]
         script.build(
-            "max30102",
-            "Max30102",
+            optical.part,
+            optical.part.capitalize(),
             "front_end",
             "i2c" if shared else device,
             leds=tuple(channel.led for channel in channels),
-            current=round((optical.led_ma or 0) * 5),  # in steps of 0.2 mA; 0 is automatic
+            current=round((optical.led_ma or 0) * (1 / sensor.led_ma[0])),  # 0 is automatic
             **channel_values(channels),
         )
     if motion:
-        device = "i2c" if shared else bus(motion, _ACCELEROMETER_ADDRESSES[motion.part])
+        device = "i2c" if shared else bus(motion, SENSORS[motion.part].address)
         script.build(motion.part, motion.part.capitalize(), "front_end", device)

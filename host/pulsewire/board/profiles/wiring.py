@@ -1,6 +1,6 @@
 """A profile's wiring table, worked out from its pins so that it cannot go stale."""
 
-from pulsewire.board.profiles.catalogue import BOARDS, Board
+from pulsewire.board.profiles.catalogue import BOARDS, SENSORS, Board
 from pulsewire.board.profiles.chips import CHIPS
 from pulsewire.board.profiles.model import Profile
 from pulsewire.errors import InputError
@@ -31,11 +31,10 @@ def wires(profile: Profile) -> tuple[tuple[str, str], ...]:
         rows += [("MCP3208 VDD and VREF", "3V3"), ("MCP3208 AGND and DGND", "GND")]
         pins = {"CLK": spi.sck, "DIN": spi.mosi, "DOUT": spi.miso, "CS": spi.cs}
         rows += [(f"MCP3208 {name}", label(pin)) for name, pin in pins.items()]
-    if i2c := profile.max30102:
-        rows += [("MAX30102 SDA", label(i2c.sda)), ("MAX30102 SCL", label(i2c.scl))]
-    if motion := profile.accelerometer:
-        pins = {"SDA": motion.sda, "SCL": motion.scl}
-        rows += [(f"{motion.title} {name}", label(pin)) for name, pin in pins.items()]
+    for i2c in (profile.optical, profile.accelerometer):
+        if i2c:
+            title = SENSORS[i2c.part].title
+            rows += [(f"{title} SDA", label(i2c.sda)), (f"{title} SCL", label(i2c.scl))]
     return tuple(rows)
 
 

@@ -36,6 +36,12 @@ class I2cModel(Protocol):
         """Give the next byte."""
 
 
+class OpticalModel(I2cModel, Protocol):
+    """``light`` has what comes back from each LED, by its name: about 100,000 with a finger on."""
+
+    light: dict[str, Signal]
+
+
 class I2cWires:
     """The devices on one bus, by address, as a controller meets them."""
 
@@ -162,6 +168,12 @@ class Max30102Model:
         light = sum(map(self.light[led], times_s)) / len(times_s) if led in self.light else 0
         code = min(max(round(light * gain), 0), _FULL_SCALE) & -(8 >> (sampling & 3))
         return (code | 0xFC0000).to_bytes(3, "big")  # the unused bits are not promised to be 0
+
+
+# By their names in sensors.toml. Each is made from the board's clock and the error of its own.
+OPTICAL_MODELS: dict[str, Callable[[Callable[[], float], float], OpticalModel]] = {
+    "max30102": Max30102Model
+}
 
 
 class Mcp3208Model:

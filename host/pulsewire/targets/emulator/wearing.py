@@ -12,7 +12,12 @@ from pulsewire.recordings.feed import to_feed
 from pulsewire.recordings.recording import Channel, Recording
 from pulsewire.targets.emulator.accelerometers import ACCELEROMETER_MODELS, AccelerometerModel
 from pulsewire.targets.emulator.board import Board, interpolated
-from pulsewire.targets.emulator.sensors import Max30102Model, Mcp3208Model
+from pulsewire.targets.emulator.sensors import (
+    OPTICAL_MODELS,
+    Max30102Model,
+    Mcp3208Model,
+    OpticalModel,
+)
 from pulsewire_fw.constants import COUNTS_PER_G, GAP, RATE_HZ
 
 _MIDDLE_V, _SWING_V = 1.65, 1.0
@@ -29,6 +34,7 @@ class Worn:
     max30102: Max30102Model | None
     mcp3208: Mcp3208Model | None
     accelerometer: AccelerometerModel | None = None
+    optical: OpticalModel | None = None  # whichever part it is
 
     def set_leads_off(self, off: bool) -> None:
         """Take an electrode off or put it back, as the lead-off pins show it."""
@@ -71,7 +77,7 @@ def wear(
     In place of a Recording, give a [samples, channels] array at ``rate_hz``, in the profile's
     order and with beats up. Each signal is scaled to fit its sensor, and inverted and delayed as
     the profile says. PPG channels are used again if the profile has more. ``clock_error`` is the
-    MAX30102's, such as 0.015. An accelerometer gets the recording's motion, or else lies still.
+    optical sensor's, such as 0.015. An accelerometer gets the recording's motion, or lies still.
     """
     if isinstance(profile, str):
         profile = load_profile(profile)
@@ -82,23 +88,21 @@ def wear(
         ecg = columns.pop(0) if has_ecg else None
         recording = Recording.from_arrays(rate_hz, ecg, columns or None, polarity=1)
     start_s = pico.time_s
-    optical = converter = None
-    if profile.max30102:
-        optical = Max30102Model(lambda: pico.time_s, clock_error)
-        for pin in (profile.max30102.sda, profile.max30102.scl):  # the module's pull-ups
-            pico.set_pin(pin, True)
-        pico.connect_i2c(profile.max30102.bus, optical)
+    optical = converter = accelerometer = None
+    if light := profile.optical:
+        optical = OPTICAL_MODELS[light.part](lambda: pico.time_s, clock_error)
     if profile.mcp3208:
         converter = Mcp3208Model(lambda: pico.time_s)
         pico.connect_spi(profile.mcp3208.bus, profile.mcp3208.cs, converter)
-    accelerometer = None
     if motion := profile.accelerometer:
         accelerometer = ACCELEROMETER_MODELS[motion.part](lambda: pico.time_s)
         if recording.motion:
             accelerometer.axes = [interpolated(g, RATE_HZ, start_s) for g in _in_g(recording)]
-        for pin in (motion.sda, motion.scl):
-            pico.set_pin(pin, True)
-        pico.connect_i2c(motion.bus, accelerometer)
+    for i2c, chip in ((light, optical), (motion, accelerometer)):
+        if i2c and chip:
+            for pin in (i2c.sda, i2c.scl):  # the module's pull-ups
+                pico.set_pin(pin, True)
+            pico.connect_i2c(i2c.bus, chip)
     pulses = cycle(recording.ppg)
     for channel in profile.channels:
         played = recording.ecg if channel.kind == "ecg" else next(pulses, None)
@@ -116,4 +120,5 @@ def wear(
             optical.light[channel.led] = signal
         elif converter and channel.input is not None:
             converter.volts[channel.input] = signal
-    return Worn(pico, profile, start_s, optical, converter, accelerometer)
+    max30102 = optical if isinstance(optical, Max30102Model) else None
+    return Worn(pico, profile, start_s, max30102, converter, accelerometer, optical)
