@@ -1,7 +1,6 @@
 """What a checked profile holds."""
 
 from dataclasses import dataclass, field
-from importlib import import_module
 from typing import Literal
 
 from pulsewire.board.profiles.catalogue import SENSORS
@@ -131,6 +130,9 @@ class Profile:
         return f"# Written by pulsewire from the profile {self.name}.\n{self._script().text}"
 
     def _script(self) -> Script:
+        from pulsewire.board.profiles import main_circuitpython, main_esp32, main_rp2
+
         script = Script()
-        import_module(f"pulsewire.board.profiles.main_{self.platform}").write_main(self, script)
+        writers = {"rp2": main_rp2, "esp32": main_esp32, "circuitpython": main_circuitpython}
+        writers[self.platform].write_main(self, script)
         return script
