@@ -9,6 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
+import accuracy_offline as offline
 import accuracy_variants as variants
 import numpy as np
 
@@ -55,7 +56,7 @@ PULSE_TARGETS = {"wrong_intervals": 2, "trusted_irregular": 3}
 WORST = 3
 BEAT_TABLES = ("versions", "f1", "measures", "trust", "worst")
 ROBUSTNESS_TABLES = ("inputs", "noise", "delays")
-TABLES = (*BEAT_TABLES, "motion", *ROBUSTNESS_TABLES)
+TABLES = (*BEAT_TABLES, "motion", "offline", *ROBUSTNESS_TABLES)
 
 
 def markdown(rows: Sequence[Row]) -> str:
@@ -163,6 +164,34 @@ def motion_table(report: Report) -> str:
     return "\n\n".join(map(markdown, (errors, rates, pulses)))
 
 
+def offline_tables(data: Path, jobs: int) -> str:
+    """``analyze`` beside the firmware: wrong trusted intervals in motion, and pulses at rest."""
+    moving = [["Wrong of trusted intervals", "Accelerometer", "`analyze`", "Firmware"]]
+    resting = [["Pulses at rest", "F1: `analyze`", "firmware", "Trusted %: `analyze`", "firmware"]]
+    with ProcessPoolExecutor(jobs) as pool:
+
+        def pooled(name: str, accelerometer: bool) -> list[Score]:
+            work = partial(offline.scores, accelerometer=accelerometer)
+            pairs = pool.map(work, sorted((data / name).glob("*.hea")))
+            if not (scores := [sum(each, Score()) for each in zip(*pairs, strict=True)]):
+                raise InputError(f"{data / name} has no records")
+            return scores
+
+        for name in MOTION_SETS:
+            for used in (True, False):
+                shares = [one.shares["wrong_intervals"] for one in pooled(name, used)]
+                cells = [
+                    f"{one.part} of {one.whole:,}" + (f" ({one.percent:.2f} %)" if one.part else "")
+                    for one in shares
+                ]
+                moving.append([f"`{name}`", "Used" if used else "Left out", *cells])
+        for name in F1_TARGETS["pulse"]:
+            found = [one.detections["pulse"] for one in pooled(name, False)]
+            figures = [one.counts.f1 for one in found] + [one.trusted_percent for one in found]
+            resting.append([f"`{name}`", *map(figure, figures)])
+    return "\n\n".join(map(markdown, (moving, resting)))
+
+
 def robustness_tables(data: Path, cache: Path, jobs: int) -> dict[str, str]:
     """Rates, amplitudes, noise and known delays."""
     files = [(name, path) for name in variants.EVERY for path in variants.subset(data, name)]
@@ -231,6 +260,8 @@ def make_tables(
         tables |= beat_tables(data, cache, jobs)
     if "motion" in chosen:
         tables["motion"] = motion_table(_scored(data, MOTION_SETS, None, jobs))
+    if "offline" in chosen:
+        tables["offline"] = offline_tables(data, jobs)
     if set(chosen) & set(ROBUSTNESS_TABLES):
         tables |= robustness_tables(data, cache, jobs)
     return {name: tables[name] for name in chosen}

@@ -16,9 +16,10 @@ from pulsewire.analysis.timing.rows import beats_of
 from pulsewire.analysis.timing.sites import Site, pair_sites
 from pulsewire.analysis.timing.table import LANDMARKS
 from pulsewire.analysis.timing.tracks import Track, find_tracks
-from pulsewire.beats import Beat, Summary
+from pulsewire.beats import Beat, ReportedRate, Summary
 from pulsewire.beats.intervals import Intervals, Judge
 from pulsewire.beats.notebook import BeatResult
+from pulsewire.beats.reports import Rate
 from pulsewire.beats.spans import Spans
 from pulsewire.errors import InputError
 from pulsewire.outputs import StrPath, open_result, writing
@@ -47,6 +48,11 @@ class Heartbeats(BeatResult):
         """Each channel's beats as arrays, by the channel's name."""
         tracks = [self.ecg, *(site.track for site in self.sites)]
         return {track.name: track for track in tracks if track is not None}
+
+    @property
+    def rates(self) -> list[ReportedRate]:
+        """The first PPG's tracked rate, about once a second; empty without an accelerometer."""
+        return [rate for site in self.sites for rate in site.track.rates]
 
     def track(self, channel: str) -> Track:
         """One channel's beats as arrays."""
@@ -100,6 +106,8 @@ class Heartbeats(BeatResult):
         summary.note_jumps(recording.jumps, recording.duration_s, recording.start_s)
         for name, track in tracks.items():
             summary.channels[name].states.update(track.states)
+        for rate in self.rates:
+            summary.channels[rate.channel].add_tracked(Rate(rate.rate_bpm, rate.quality))
         few = sum(map(len, tracks.values())) < _MOST_KEPT
         beats = iter(self.beats) if few else self.iter_beats()
         judges = {name: self._judge(name) for name in tracks}
@@ -111,9 +119,9 @@ class Heartbeats(BeatResult):
 
     def spans(self, channel: str) -> Spans:
         """One channel's intervals and figures, over any span of time."""
-        self.track(channel)
+        rates = self.track(channel).rates
         beats = [beat for beat in self.beats if beat.channel == channel]
-        return Spans(self.summary.channels[channel], beats, self._judge(channel)(beats))
+        return Spans(self.summary.channels[channel], beats, self._judge(channel)(beats), rates)
 
     def _judge(self, channel: str) -> Judge:
         """What judges a channel's intervals, for every offline figure."""
@@ -140,8 +148,9 @@ class Heartbeats(BeatResult):
 
 
 def _later(track: Track, seconds: float) -> Track:
-    names = LANDMARKS.values()
-    return replace(track, **{name: getattr(track, name) + seconds for name in names})
+    times_s = {name: getattr(track, name) + seconds for name in LANDMARKS.values()}
+    rates = tuple(rate._replace(time_s=rate.time_s + seconds) for rate in track.rates)
+    return replace(track, rates=rates, **times_s)
 
 
 def heartbeats_of(

@@ -5,7 +5,7 @@ from scipy import ndimage, signal
 
 from pulsewire.analysis.noise import made_of_pulses
 from pulsewire.analysis.peaks import around, levelling, row_medians
-from pulsewire.analysis.samples import Indices, smoothed
+from pulsewire.analysis.samples import Flags, Indices, smoothed
 from pulsewire.analysis.timing.batches import Groups
 from pulsewire.analysis.timing.filtering import PPG_DETAILS, keep_details
 from pulsewire.analysis.timing.pieces import Piece
@@ -29,6 +29,13 @@ _SPIKY = 0.45  # a pulse keeps more than this share of its slope below 8 Hz
 _ECHO = 0.03  # of its neighbours' slope; the filter rings this much after pulses stop
 _DOUBTED = 25
 _TRUSTED_OWN, _TRUSTED_NEARBY = 0.8, 0.92  # likeness to the template
+_PURE_OWN, _PURE_NEARBY = 0.95, 0.98  # likeness at which any timing is believed
+_STRETCH, _LASTING = 65, 0.75  # pulses, and the share of them that must be well shaped
+_PACE = 15  # intervals whose median is the period
+_ODD, _UNEVEN = 0.17, 0.06  # how far one interval is from the period, and most are; as logarithms
+_ONE_PERIOD = 1.2  # at most, in periods
+_FAIR = 0.95  # likeness at which an uneven rhythm is the heart's
+_DIP = (0.03, 4)  # in samples of the steepest slope: at least this, and so many times the hiss
 _SEGMENT = 10 * RATE_HZ
 _PULSE_HZ = (0.7, 3.0)
 _HARMONICS = 2.7
@@ -47,13 +54,35 @@ def _agreed(rows: Floats, looks: Indices) -> Floats:
     return np.asarray(groups.trimmed_mean(rows, _TRIM)[agreed])
 
 
+def _nearby(values: Floats, count: int) -> Floats:
+    """The median of so many values around each."""
+    return np.asarray(ndimage.median_filter(values, min(count, len(values) | 1), mode="mirror"))
+
+
+def _lowest(slopes: Floats, level: Floats, reach: Floats, noise: Floats) -> Floats:
+    """How far back from each upslope the minimum is, given where the slope has become ``level``.
+
+    In a flat valley, noise and drift would decide which sample is lowest. So the valley's end
+    stands, unless this pulse and most of its neighbours creep up to it from a lower point.
+    """
+    depths = slopes.cumsum(axis=1) - slopes / 2
+    at_level = depths[np.arange(len(level)), np.rint(level).astype(np.intp)]
+    depths[np.arange(depths.shape[1]) > reach[:, None]] = -np.inf
+    steepest = np.maximum(slopes[:, 0], 1e-30)
+    dips = (depths.max(axis=1) - at_level) / steepest
+    lower = np.minimum(dips, _nearby(dips, _PACE)) > _DIP[0] + _DIP[1] * noise / steepest
+    return np.where(lower, np.maximum(depths.argmax(axis=1), level), level)
+
+
 def _ends(slope: Floats, shape: Floats, hiss: Floats, rows: Floats) -> tuple[Floats, Floats]:
     """Each pulse's foot and peak: its own where it is clean, and the template's as noise grows."""
     tops = np.rint(rows[:, 0]).astype(np.intp)
     reach = np.maximum(_FOOT_REACH[0] * rows[:, PERIOD], _FOOT_REACH[1])
-    foot = tops - levelling(around(slope, tops, -RATE_HZ // 2, 1)[:, ::-1], reach)
+    span = -min(int(reach.max()), RATE_HZ // 2), 1
+    foot = tops - levelling(around(slope, tops, *span)[:, ::-1], reach)
     peak = tops + levelling(around(shape, tops, 0, _PEAK_REACH), np.append(foot[1:], np.inf) - tops)
     noise = row_medians(np.abs(around(hiss, tops, -RATE_HZ // 2, RATE_HZ // 2)))
+    foot = tops - _lowest(around(shape, tops, *span)[:, ::-1], tops - foot, reach, noise)
     clean = (_EVEN_HISS * shape[tops]) ** 2
     own = clean / np.maximum(clean + noise**2, 1e-30)
     return own * foot + (1 - own) * rows[:, FOOT], own * peak + (1 - own) * rows[:, PEAK]
@@ -65,7 +94,7 @@ def _quality(level: Floats, feet: Floats, likeness: Floats, fullness: Floats) ->
     Noise in the heart's band also resembles its own average, and so does a train of spikes.
     Neither is trusted.
     """
-    nearby = ndimage.median_filter(likeness, _NEIGHBOURS, mode="mirror")
+    nearby = _nearby(likeness, _NEIGHBOURS)
     marks = (0, TRUSTED_QUALITY, 100)
     own = np.interp(likeness, (2 * _TRUSTED_OWN - 1, _TRUSTED_OWN, 1), marks)
     usual = np.interp(nearby, (2 * _TRUSTED_NEARBY - 1, _TRUSTED_NEARBY, 1), marks)
@@ -77,8 +106,36 @@ def _quality(level: Floats, feet: Floats, likeness: Floats, fullness: Floats) ->
     shape = smoothed(level, RATE_HZ, _SHAPE_HZ, order=2)
     clear = made_of_pulses(shape, starts[waves], starts[waves + 1], quality[waves] >= marks[1])
     clear = clear.take(np.searchsorted(waves, np.arange(len(feet))), mode="clip")
-    clear &= ndimage.median_filter(fullness, _NEIGHBOURS, mode="mirror") > _SPIKY
+    clear &= _nearby(fullness, _NEIGHBOURS) > _SPIKY
     return np.asarray(np.where(clear, quality, np.minimum(quality, _DOUBTED)))
+
+
+def _intruders(upslope: Floats, likeness: Floats) -> Flags:
+    """Which are ill-shaped waves between two better pulses that are only a period apart."""
+    found = np.zeros(len(upslope), bool)
+    if len(upslope) > 2:
+        between = upslope[2:] - upslope[:-2] < _ONE_PERIOD * _nearby(np.diff(upslope), _PACE)[1:]
+        worse = likeness[1:-1] < np.minimum(likeness[2:], likeness[:-2]).clip(max=_TRUSTED_OWN)
+        found[1:-1] = between & worse
+    return found
+
+
+def _imitated(upslope: Floats, likeness: Floats, shaped: Flags) -> Flags:
+    """Which pulses movement may have made or displaced, though they are well enough ``shaped``.
+
+    Movement resembles its own average for a few seconds, but seldom for long. And it breaks a
+    steady rhythm with odd intervals, whereas fibrillation is uneven throughout.
+    """
+    pure = _nearby(likeness, _NEIGHBOURS) > _PURE_NEARBY
+    share = ndimage.uniform_filter1d(shaped.astype(np.float64), _STRETCH, mode="mirror")
+    doubted = ~pure & (ndimage.maximum_filter1d(share, _STRETCH) < _LASTING)
+    intervals = np.log(np.diff(upslope).clip(1))
+    off = np.abs(intervals - _nearby(intervals, _PACE))
+    uneven = (_nearby(off, _STRETCH) > _UNEVEN) & (_nearby(likeness, _STRETCH)[1:] > _FAIR)
+    sure = pure[1:] & (np.minimum(likeness[1:], likeness[:-1]) > _PURE_OWN)
+    odd = np.flatnonzero((off > _ODD) & ~uneven & ~sure)
+    doubted[odd + (likeness[odd + 1] < likeness[odd])] = True  # the worse of its two ends
+    return np.asarray(doubted)
 
 
 def locate_pulses(piece: Piece) -> Floats:
@@ -123,6 +180,7 @@ def _located(piece: Piece, level: Floats) -> Floats:
     tops = np.rint(rows[:, 0]).astype(np.intp)
     steps = np.abs(around(np.diff(level), tops, -_GROUP, _GROUP)).max(axis=1)
     real = (smooth[tops] > _LEAST_SLOPE * steps) & (steps > 0)
+    real &= ~_intruders(rows[:, 0], rows[:, LIKENESS])
     if not real.any():
         return np.zeros((0, 5))
     rows, tops = rows[real], tops[real]
@@ -133,6 +191,9 @@ def _located(piece: Piece, level: Floats) -> Floats:
     quality = _quality(level, foot, rows[:, LIKENESS], fullness)
     echo = smooth[tops] < _ECHO * ndimage.maximum_filter1d(smooth[tops], _NEIGHBOURS)
     quality[echo] = np.minimum(quality[echo], _DOUBTED)
+    if (shaped := quality >= TRUSTED_QUALITY).any():
+        imitated = _imitated(upslope, rows[:, LIKENESS], shaped)
+        quality[imitated] = np.minimum(quality[imitated], _DOUBTED)
     foot, accel = np.where(piece.is_whole(foot - 1, upslope), [foot, accel], np.nan)
     peak = np.where(piece.is_whole(upslope, peak + 1), peak, np.nan)
     return np.column_stack([upslope, foot, accel, peak, quality])

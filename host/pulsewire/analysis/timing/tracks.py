@@ -9,8 +9,10 @@ from numpy.typing import ArrayLike
 
 from pulsewire.analysis.samples import MIN_DURATION_S, Flags, checked_ppg
 from pulsewire.analysis.timing.landmarks import locate_pulses
+from pulsewire.analysis.timing.motion import follow_motion
 from pulsewire.analysis.timing.pieces import pieces
 from pulsewire.analysis.timing.rpeaks import locate_r_peaks
+from pulsewire.beats import ReportedRate
 from pulsewire.errors import InputError
 from pulsewire.progress import Progress, unwatched
 from pulsewire.recordings import Recording, to_feed
@@ -38,6 +40,7 @@ class Track:
     interval_ms: Floats  # NaN across a gap
     quality: Floats  # 0 to 100
     states: Counter[str]  # the seconds that are good, missing (or flat) and noise
+    rates: tuple[ReportedRate, ...] = ()  # the tracker's: on the first PPG, with an accelerometer
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -61,8 +64,9 @@ def _track(name: str, kind: str, rows: Floats, gaps_s: Floats, missing: Flags, c
 
 
 def _tracks(recording: Recording, progress: Progress) -> Iterator[Track]:
-    whole = to_feed(replace(recording, board=None))  # scaled like any other file
+    whole = to_feed(replace(recording, board=None), motion=True)  # scaled like any other file
     feed, cuts = whole.closed_up(), whole.cuts
+    motion = follow_motion(feed)
     for number, channel in enumerate(feed.channels):
         is_ecg = feed.has_ecg and number == 0
         found, gaps, missing = [np.zeros((0, 5))], [], []
@@ -81,10 +85,16 @@ def _tracks(recording: Recording, progress: Progress) -> Iterator[Track]:
         rows = np.concatenate(found)
         rows = rows[rows[:, 0].argsort(kind="stable")]
         rows = rows[np.diff(rows[:, 0], prepend=-np.inf) > _SEAM]
+        site = number - feed.has_ecg
+        if motion and not is_ecg:
+            rows[:, 4] = motion.judged(site, rows[:, 0] / RATE_HZ, rows[:, 4])
         rows[:, :4] = rows[:, :4] / RATE_HZ - recording.channels[number].delay_s
         kind = "r" if is_ecg else "pulse"
         gaps_s = np.concatenate(gaps) / RATE_HZ
-        yield _track(channel.name, kind, rows, gaps_s, np.concatenate(missing), cuts)
+        track = _track(channel.name, kind, rows, gaps_s, np.concatenate(missing), cuts)
+        if motion and site == 0:
+            track = replace(track, rates=tuple(motion.rates(channel.name, cuts)))
+        yield track
 
 
 def _keeps_time(track: Track) -> bool:
@@ -92,6 +102,11 @@ def _keeps_time(track: Track) -> bool:
     steady = np.abs(np.diff(np.log(track.interval_ms))) < _STEADY_CHANGE
     enough = max(_FEWEST_STEADY, _STEADY_SHARE * len(steady))
     return track.kind == "pulse" and bool(steady.sum() >= enough)
+
+
+def _shows_a_heart(track: Track) -> bool:
+    trusted = max(int(track.trusted.sum()), sum(rate.trusted for rate in track.rates))
+    return trusted >= _FEWEST_TRUSTED or _keeps_time(track)
 
 
 def _trouble(track: Track) -> str:
@@ -122,7 +137,7 @@ def find_tracks(recording: Recording, progress: Progress | None = None) -> list[
 
 def require_heartbeat(tracks: list[Track]) -> None:
     """Refuse channels that are all flat or noise."""
-    if all(track.trusted.sum() < _FEWEST_TRUSTED and not _keeps_time(track) for track in tracks):
+    if not any(map(_shows_a_heart, tracks)):
         raise InputError(f"no heartbeat can be trusted: {'; '.join(map(_trouble, tracks))}")
 
 
