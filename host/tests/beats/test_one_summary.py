@@ -79,6 +79,13 @@ def test_the_outlets_agree(name):
         assert reason in withheld["sdnn_ms"] if reason else "sdnn_ms" not in withheld
 
 
+def test_a_runners_tracked_rate_is_in_every_outlet():
+    recording = pulsewire.simulate(40, steps_per_min=160, heart_rate_bpm=130).recording
+    check_offline(recording)
+    _, ppg = pulsewire.summarize(recording).rows
+    assert ppg["tracked_rate_bpm"] == pytest.approx(130, abs=10)
+
+
 def test_real_fibrillation_has_no_variability_anywhere(data_dir):
     path = data_dir / "mimic_perform/mimic_perform_af_001.hea"
     withheld = check_offline(open_recording(path, seconds=120))
