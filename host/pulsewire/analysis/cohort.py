@@ -65,10 +65,17 @@ def pool(
     workers = jobs if most is None else min(jobs, most)
     if executor is not None or workers <= 1:
         yield executor
-        return
+    else:
+        with _processes(workers) as started:
+            yield started
+
+
+@contextmanager
+def _processes(count: int) -> Iterator[Executor]:
+    """A pool that drops its waiting work when the block ends."""
     # Ctrl-C reaches the workers too. It should end them at once, and without a traceback.
     quiet = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
-    started = ProcessPoolExecutor(workers, initializer=quiet)
+    started = ProcessPoolExecutor(count, initializer=quiet)
     try:
         yield started
     finally:
@@ -117,11 +124,17 @@ def run_all(
         futures = [_submit(workers, partial(job, item, unwatched), source) for source, item in work]
         waiting = set(futures)
         try:
-            for (source, _), future in zip(work, futures, strict=True):
+            for (source, item), future in zip(work, futures, strict=True):
                 while future in waiting:  # report on a timer, as one recording can take minutes
                     waiting = wait(waiting, _REPORT_S, FIRST_COMPLETED).not_done
                     progress(1 - len(waiting) / len(work))
-                yield _outcome(future.result, source)
+                if executor is None and isinstance(future.exception(), BrokenExecutor):
+                    # One killed worker ends the whole pool, so each recording left gets its own.
+                    with _processes(1) as alone:
+                        again = _submit(alone, partial(job, item, unwatched), source)
+                        yield _outcome(again.result, source)
+                else:
+                    yield _outcome(future.result, source)
         finally:
             for future in waiting:
                 future.cancel()

@@ -52,7 +52,7 @@ class Results(dict[str, Result]):
     @classmethod
     def of(cls, found: Iterable[tuple[str, Result | Failure]]) -> "Results[Result]":
         """Keep the results, and warn of each failure."""
-        results = cls()
+        results: Results[Result] = cls()
         for name, result in found:
             if isinstance(result, Failure):
                 results.failures += (result,)
@@ -66,7 +66,7 @@ class ForEach(Protocol[Options, Result]):
     """A function of one recording that also takes several."""
 
     @overload
-    def __call__(self, *args: Options.args, **options: Options.kwargs) -> Result: ...
+    def __call__(self, *args: Options.args, **options: Options.kwargs) -> Result: ...  # type: ignore[overload-overlap]
     @overload
     def __call__(self, sources: Sources, /, *args: Any, **options: Any) -> Results[Result]: ...
 

@@ -3,7 +3,6 @@
 import warnings
 from typing import Any, TypedDict, Unpack
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from pulsewire.analysis.many import for_each
@@ -13,7 +12,6 @@ from pulsewire.analysis.timing.cutting import MIN_PULSES, Pulses, levelled
 from pulsewire.analysis.timing.heartbeats import Heartbeats, heartbeats_if_any
 from pulsewire.errors import InputError
 from pulsewire.recordings import Channel, Recording, as_recording
-from pulsewire.recordings.frames import Frame
 from pulsewire.recordings.opening import Source, held_recording
 from pulsewire.recordings.recording import Polarity
 from pulsewire.recordings.sources import is_source
@@ -35,10 +33,10 @@ class PpgOptions(TypedDict, total=False):
     polarity: Polarity
 
 
-def are_samples(ppg: Ppg, fs: float | None) -> bool:
+def are_samples(ppg: Any, fs: float | None) -> bool:
     """Whether it is a bare PPG. A Series or a DataFrame of one column is, if it has a rate."""
-    if isinstance(ppg, Frame):
-        return fs is not None and np.size(ppg) in np.shape(ppg)  # type: ignore[arg-type]
+    if hasattr(ppg, "to_csv"):
+        return fs is not None and ppg.size in ppg.shape
     return not is_source(ppg)
 
 
@@ -50,7 +48,8 @@ def one_ppg(ppg: Any, fs: float | None, **options: Unpack[PpgOptions]) -> tuple[
         if fs is None:
             raise InputError("give the samples' rate as fs, or give a file or a Recording")
         samples = checked_ppg(ppg, fs, keep_holes=True)
-        recording = as_recording(fs=fs, ppg=samples, **{"polarity": 1} | reading)
+        reading["polarity"] = reading.get("polarity", 1)
+        recording = as_recording(None, fs=fs, ppg=samples, **reading)
         return recording, recording.ppg[0]
     is_read = held_recording(ppg) is not None
     recording = as_recording(ppg, fs=fs, ppg=None if is_read else name, **reading)

@@ -160,7 +160,7 @@ def attempt_each(jobs: Sequence[Job], run_one: RunOne) -> list[Figures]:
     shared = all(vars(job).get("target") in (None, *PARALLEL_TARGETS) for job in jobs)
     count = min(jobs[0].jobs, len(jobs)) if jobs and shared else 1
     work = [(j.file, (j, f"[{n}/{len(jobs)}] {j.file}")) for n, j in enumerate(jobs, 1)]
-    records = []
+    records: list[Figures] = []
     with progress_bar("working") as progress:
         # In turn, each recording draws its own bars.
         job = partial(_printed, run_one, count > 1)

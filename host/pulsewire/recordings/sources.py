@@ -69,7 +69,7 @@ def gather(sources: Sources) -> list[Entry]:
     elif is_source(sources) or not isinstance(sources, Iterable):
         given = [("", sources)]  # type: ignore[list-item]
     else:
-        given = [("", source) for source in sources]  # type: ignore[misc]
+        given = [("", source) for source in sources]
     found: dict[object, Entry] = {}
     depths: dict[Path, int] = {}
     for number, (key, source) in enumerate(given, 1):

@@ -1,6 +1,7 @@
 """Whatever a function is given, alone or among others, it gives the same values."""
 
 import inspect
+import os
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
@@ -10,6 +11,7 @@ import pytest
 
 import pulsewire
 from pulsewire import InputError, analyze, summarize
+from pulsewire.analysis.cohort import run_all
 from pulsewire.analysis.segmentation import segment
 from pulsewire.analysis.timing import heartbeats
 
@@ -169,3 +171,12 @@ def test_replay_and_report_take_every_source(folder, tmp_path):
     pages = pulsewire.report({"anna": table(90)}, tmp_path)
     assert (tmp_path / "anna.report.html").read_text("utf-8") == pages["anna"]
     assert "anna" in pages["anna"]
+
+
+def squared_unless_first(number, progress):
+    return number**2 if number else os._exit(1)
+
+
+def test_a_worker_that_dies_costs_only_its_own_recording():
+    lost, *rest = run_all(squared_unless_first, [(f"{n}.csv", n) for n in range(5)], jobs=2)
+    assert lost.reason.startswith("0.csv: memory ran out") and rest == [1, 4, 9, 16]

@@ -1,6 +1,7 @@
 """Recordings to models, one or many at a time."""
 
 from concurrent.futures import Executor
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -130,12 +131,12 @@ def identify(
     warn_of_events(conditions or [], entries)
     work = [(entry.source, entry.source) for entry in entries]
     alone = len(work) == 1
-    with pool(jobs, executor, None if alone else len(work)) as workers:
-        mapper: Mapper = workers.map if workers and alone else map
+    with pool(jobs, executor) if alone else nullcontext() as workers:
+        mapper: Mapper = workers.map if workers else map
         job = partial(
             _identified, reading, Extras(order, test_orders), conditions, window_s, mapper
         )
-        found = [*run_all(job, work, 1, None if alone else workers, progress), *earlier]
+        found = [*run_all(job, work, jobs, None if alone else executor, progress), *earlier]
     records: list[RecordModels] = []
     for one in found:
         records += [RecordModels(*one[:2], error=one.reason)] if isinstance(one, Failure) else one
