@@ -43,7 +43,6 @@ class Device:
     ) -> None:
         run = self.run = Run(port, clock, front_end, storage, light)
         self.requests = Requests(run)
-        self._receive = run.receiver.receive  # finding a method is slow
         run.reporter.identify(board, uid, boot_id, feed_words)
         run.go_live(0)
         run.reporter.hello(NO_REQUEST)
@@ -72,7 +71,7 @@ class Device:
             busy = state[HELD] >= HOP or state[OWED] > 0
         elif (run.clock.ticks_ms() - run.status_ms) & CLOCK_MASK > _QUIET_MS:
             run.send_status()
-        received = self._receive()
+        received = run.receiver.receive()
         if received:
             busy = True
             if received > 0:
@@ -92,20 +91,22 @@ class Device:
             run.go_live(0)
             run.reporter.hello(NO_REQUEST)
             return True
+        sender = run.sender
+        offset = run.ring.peek()
         busy = True
-        if run.sender.waiting > ROOMY_BYTES:
+        if sender.waiting > ROOMY_BYTES:
             busy = False
-        elif run.ring.peek() >= 0:
-            run.hosted_hop(run.ring.peek())
+        elif offset >= 0:
+            run.hosted_hop(offset)
         elif requests.answer_due:
             requests.answer()
         else:
-            received = self._receive()
+            received = run.receiver.receive()
             busy = received != 0
             if received > 0:
                 requests.handle()
                 if not run.hosted:
                     requests.answer()
-        if run.sender.waiting and run.sender.flush():
+        if sender.waiting and sender.flush():
             return True
         return busy

@@ -77,14 +77,15 @@ class Requests:
 
     def _upkeep(self, message: int, count: int) -> int:
         """Calibrating and saving are rare, so their code is loaded only when it is needed."""
+        run = self.run
         try:
-            self.run.pause(True)
+            run.pause(True)
             if self.upkeep is None:
                 from pulsewire_fw.upkeep.tasks import Upkeep
 
-                self.upkeep = Upkeep(self.run)
+                self.upkeep = Upkeep(run)
             return self.upkeep.carry_out(message, count)
         except MemoryError:
             return p.RESULT_NO_MEMORY
         finally:
-            self.run.pause(False)
+            run.pause(False)

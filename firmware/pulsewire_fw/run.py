@@ -121,23 +121,25 @@ class Run:
 
     def feed(self, count: int) -> int:
         """Put ``count`` samples of the request just received into the ring; return its result."""
+        words = self.receiver.words
         stride = self.settings.pipeline.stride
         frames = count // stride
         if count < 0 or count % stride or frames > p.MAX_FEED_FRAMES:
             return p.RESULT_REFUSED
-        if self.receiver.words[p.FEED_POSITION] != self.position:
+        if words[p.FEED_POSITION] != self.position:
             return p.RESULT_OUT_OF_ORDER
-        self.ring.push(self.receiver.words, p.FEED_WORDS, frames)
+        self.ring.push(words, p.FEED_WORDS, frames)
         self.position = (self.position + frames) & p.SEQUENCE_MASK
         return p.RESULT_OK
 
     def hosted_hop(self, offset: int) -> None:
         """Step the hop at ``offset`` once, and keep it in the ring until all is reported."""
+        ring = self.ring
         if self.events == _NOT_STEPPED:
-            self.events = self.pipeline.step(self.ring.samples, offset)
-        result = self.reporter.report(self.ring.samples, offset, self.events)
+            self.events = self.pipeline.step(ring.samples, offset)
+        result = self.reporter.report(ring.samples, offset, self.events)
         if result == REPORT_STATUS_DUE:
             self.send_status()
         if result != REPORT_PAUSED:
-            self.ring.pop()
+            ring.pop()
             self.events = _NOT_STEPPED
