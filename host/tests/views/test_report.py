@@ -133,7 +133,8 @@ def test_a_runner_has_the_reported_rate_above_the_level_of_motion():
     assert list(ecg.get_ydata()) == [r.rate_bpm for r in rates if r.channel == "ECG" and r.trusted]
     level_g = np.sqrt(sum(axis.samples.var() for axis in runner.motion))
     assert np.median(bottom.lines[0].get_ydata()) == pytest.approx(level_g, rel=0.15)
-    assert "Motion (g RMS)" in pictures(pulsewire.report(runner, target="reference"))[0][1]
+    html = pulsewire.report(runner)
+    assert "Motion (g RMS)" in pictures(html)[0][1] and "<th>tracked rate</th>" in html
 
 
 @pytest.fixture

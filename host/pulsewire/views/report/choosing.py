@@ -6,14 +6,14 @@ from functools import cached_property
 from typing import Literal
 
 from pulsewire.analysis.timing.heartbeats import Heartbeats
-from pulsewire.beats import Beat, ReportedRate, Summary
+from pulsewire.beats import Beat, Summary
 from pulsewire.beats.events import unambiguous, untimed
 from pulsewire.beats.intervals import Interval, Intervals
 from pulsewire.beats.reports import Rate
 from pulsewire.recordings import Channel, Recording
 from pulsewire.recordings.names import without_transit
 from pulsewire.targets import Target
-from pulsewire.targets.replaying import Replay, replay
+from pulsewire.targets.replaying import Replay
 
 Whose = Literal["offline", "board", "firmware"]
 
@@ -71,16 +71,7 @@ def as_stored(recording: Recording, found: Heartbeats | None) -> Replay:
         summary.add(beat)
     for name, track in found.tracks.items() if found else ():
         summary.channels[name].states.update(track.states)
-    rates = tracked_rates(found) if found else []
+    rates = found.rates if found else []
     for rate in rates:
         summary.channels[rate.channel].add_tracked(Rate(rate.rate_bpm, rate.quality))
     return Replay(recording, summary, beats, rates=rates)
-
-
-def tracked_rates(result: Heartbeats | Replay) -> list[ReportedRate]:
-    """The rates of each second, if there is an accelerometer."""
-    if isinstance(result, Replay):
-        return result.rates
-    recording = result.recording
-    rates = replay(recording, "reference").rates if recording.motion and recording.ppg else []
-    return [rate for rate in rates if rate.channel == recording.ppg[0].name]

@@ -11,7 +11,7 @@ from pulsewire.views.report import (
     motion_figures,
     pulse_figures,
 )
-from pulsewire.views.report.choosing import Shown, tracked_rates
+from pulsewire.views.report.choosing import Shown
 from pulsewire.views.report.evidence import AVERAGED_S, Evidence, Site
 from pulsewire.views.report.page import Page
 from pulsewire_fw import VERSION
@@ -33,7 +33,7 @@ def compose(evidence: Evidence) -> Page:
     page = Page(shown.recording.name)
     with drawing.style():
         _overview(page, shown)
-        if shown.recording.motion:
+        if shown.recording.motion and (shown.result.rates or shown.whose == "firmware"):
             _motion(page, shown)
         _beats(page, shown)
         for site in evidence.sites:
@@ -72,7 +72,7 @@ def _motion(page: Page, shown: Shown) -> None:
         page.paragraph("A recording does not keep these rates, so they come from its samples.")
     for note in shown.result.notes if isinstance(shown.result, Replay) else ():
         page.paragraph(f"There is no rate: {note}.", notice=True)
-    figure = motion_figures.rate_in_motion(shown.recording, tracked_rates(shown.result))
+    figure = motion_figures.rate_in_motion(shown.recording, shown.result.rates)
     page.figure(figure, "The reported heart rate and the level of motion over time")
 
 
