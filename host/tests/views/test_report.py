@@ -11,6 +11,8 @@ from pulsewire import Recording
 from pulsewire.analysis.ensemble import ensemble_of
 from pulsewire.analysis.timing import heartbeats
 from pulsewire.cli import main
+from pulsewire.recordings import to_feed
+from pulsewire.targets.playback import play
 from pulsewire.views.live.sources import open_source
 from pulsewire.views.report import evidence, motion_figures, page
 
@@ -224,3 +226,15 @@ def test_a_folder_gets_a_page_for_each_recording(undrawn, tmp_path):
         pages = pulsewire.report(tmp_path / "study", tmp_path / "pages", executor=executor)
     assert list(pages) == ["a", "b"] and "<h1>b</h1>" in pages["b"]
     assert (tmp_path / "pages" / "b.report.html").read_text("utf-8") == pages["b"]
+
+
+def test_a_board_s_motion_is_in_g_too(tmp_path):
+    runner = pulsewire.simulate(12, heart_rate_bpm=130, steps_per_min=165).recording
+    with (
+        play(to_feed(runner, motion=True), np.inf) as session,
+        pulsewire.stream(session, 8, record=tmp_path / "run.pwr") as live,
+    ):
+        list(live)
+    stored = motion_figures.levels_g(pulsewire.open_recording(tmp_path / "run.pwr"))
+    assert stored[:4] == pytest.approx(motion_figures.levels_g(runner)[:4], rel=0.1)
+    assert stored[0] > 0.1

@@ -12,7 +12,6 @@ from pulsewire.recordings.series import Floats
 from pulsewire.views.report import drawing
 from pulsewire.views.report.beat_figures import timeline
 from pulsewire.views.report.drawing import GREY, INK
-from pulsewire_fw.constants import COUNTS_PER_G
 
 LEVEL_S = 2.0
 
@@ -31,7 +30,7 @@ def _starts_s(recording: Recording) -> Floats:
 
 def levels_g(recording: Recording) -> Floats:
     """The RMS of the acceleration about its mean in each ``LEVEL_S``; NaN without samples."""
-    one_g = COUNTS_PER_G if recording.board else measure_gravity(recording.motion)[1]
+    one_g = 1.0 if recording.board else measure_gravity(recording.motion)[1]  # a board's is in g
     power = np.sum([_variances(axis, _starts_s(recording)) for axis in recording.motion], axis=0)
     return np.asarray(np.sqrt(power) / one_g)
 
