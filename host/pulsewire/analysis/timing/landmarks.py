@@ -103,7 +103,9 @@ def _quality(level: Floats, feet: Floats, likeness: Floats, fullness: Floats) ->
     waves = np.flatnonzero(np.diff(starts) > _SEEN)
     if len(waves) < 2:
         return np.zeros(len(feet))
-    shape = smoothed(level, RATE_HZ, _SHAPE_HZ, order=2)
+    halved = level[:-1:2] + level[1::2]  # half the rate shows the shape as well, at half the cost
+    shape = smoothed(halved, RATE_HZ / 2, _SHAPE_HZ, order=2)
+    starts = np.minimum(starts // 2, len(shape) - 1)
     clear = made_of_pulses(shape, starts[waves], starts[waves + 1], quality[waves] >= marks[1])
     clear = clear.take(np.searchsorted(waves, np.arange(len(feet))), mode="clip")
     clear &= _nearby(fullness, _NEIGHBOURS) > _SPIKY
@@ -171,10 +173,20 @@ def _buried_below_hz(level: Floats) -> float | None:
     return cutoff_hz if stands_out and is_flat else None
 
 
+def _slope(band: Floats, holes: Indices) -> Floats:
+    """As ``np.gradient``, without its copies, and zero in the holes."""
+    slope = np.empty_like(band)
+    np.subtract(band[2:], band[:-2], out=slope[1:-1])
+    slope[1:-1] /= 2
+    slope[0], slope[-1] = band[1] - band[0], band[-1] - band[-2]
+    slope[holes] = 0
+    return slope
+
+
 def _located(piece: Piece, level: Floats) -> Floats:
     bands = keep_details(level, PPG_DETAILS, _SMOOTH_DETAILS, _SHAPE_DETAILS, _HISS_DETAILS)
-    present = ~np.isnan(piece.values)
-    slope, smooth, shape, hiss = (np.gradient(band) * present for band in bands)
+    holes = np.flatnonzero(np.isnan(piece.values))
+    slope, smooth, shape, hiss = (_slope(band, holes) for band in bands)
     rows = _agreed(*estimates(slope, smooth))
     rows = rows[piece.is_whole(rows[:, 0] - _SEEN, rows[:, 0] + _SEEN)]
     tops = np.rint(rows[:, 0]).astype(np.intp)

@@ -49,7 +49,8 @@ class Motion:
 
     def rates(self, channel: str, cuts: Cuts) -> Iterator[ReportedRate]:
         """The first PPG's rates, with the clock's jumps put back."""
-        times_s = cuts.restored_s(np.arange(1, len(self.readings) + 1) * c.RATE_EVERY * HOP_S)
+        hops = np.arange(1, len(self.readings) + 1, dtype=np.float64) * c.RATE_EVERY
+        times_s = cuts.restored_s(hops * HOP_S)
         kept = cuts.recorded(times_s - HOP_S / 2)
         rates = parse_rates(self.readings[kept].astype(np.int64).ravel().tolist())
         for time_s, rate in zip(times_s[kept].tolist(), rates, strict=True):

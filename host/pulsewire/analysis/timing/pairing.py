@@ -24,7 +24,7 @@ _USUAL_PAT_S = (tuning.USUAL_PAT_FROM / TICKS_PER_S, tuning.USUAL_PAT_TO / TICKS
 _PACED_S = tuning.PACED_CHANGE / TICKS_PER_S
 _STEADIER = 0.75
 _STEP_S = 0.02
-_DELAYS_S = np.arange(-75, 76) * _STEP_S
+_DELAYS_S: Floats = np.arange(-75, 76, dtype=np.float64) * _STEP_S
 _BLOCK_BEATS = 20
 _CONTEXT_BLOCKS = 5
 _REACH_S = 0.12  # from the delay under test
@@ -54,9 +54,9 @@ class Pairing:
         return np.append(values, np.nan)[self.index]
 
 
-def _costs(earlier_s: Floats, later_s: Floats) -> tuple[Floats, Floats]:
+def _costs(earlier_s: Floats, later_s: Floats, tried_s: Floats) -> tuple[Floats, Floats]:
     """For the pairs near each delay: how much it changes from beat to beat, and its size."""
-    due_s = later_s - _DELAYS_S[:, None]
+    due_s = later_s - tried_s[:, None]
     first, last = np.searchsorted(earlier_s, [due_s.min(), due_s.max()])
     errors_s = due_s - nearest(earlier_s[max(first - 1, 0) : last + 1], due_s)
     off_s = np.maximum(np.abs(errors_s[:, 1:]), np.abs(errors_s[:, :-1]))
@@ -66,7 +66,7 @@ def _costs(earlier_s: Floats, later_s: Floats) -> tuple[Floats, Floats]:
     inside = (due_s[:, :-1] > earlier_s[0] - _REACH_S) & (due_s[:, 1:] < earlier_s[-1] + _REACH_S)
     count = inside.sum(axis=1)
     means_s = (costs_s * inside).sum(axis=1) / np.maximum(count, 1)
-    sizes_s = _DELAYS_S + row_medians(errors_s).clip(-_REACH_S, _REACH_S)
+    sizes_s = tried_s + row_medians(errors_s).clip(-_REACH_S, _REACH_S)
     return np.where(2 * count >= inside.shape[1], means_s, _WORST_S), sizes_s
 
 
@@ -110,24 +110,27 @@ def pair_beats(
         rhythm, the one nearest to zero is taken, and marked as ambiguous.
     """
     earlier, later = _times("earlier_s", earlier_s), _times("later_s", later_s)
-    allowed = (range_s[0] - 1e-9 <= _DELAYS_S) & (range_s[1] + 1e-9 >= _DELAYS_S)
+    # Rivals lie a little beyond the range, and their neighbours beyond them.
+    beyond_s = _NEAR_S + 3 * _STEP_S
+    tried_s = _DELAYS_S[(range_s[0] - beyond_s <= _DELAYS_S) & (range_s[1] + beyond_s >= _DELAYS_S)]
+    allowed = (range_s[0] - 1e-9 <= tried_s) & (range_s[1] + 1e-9 >= tried_s)
     if not allowed.any():
         raise InputError(f"range_s must cover some delays from -1.5 to 1.5 s, not {range_s}")
     if len(earlier) < 2 or len(later) < 2:
         return Pairing(np.full(len(later), -1, np.intp), np.zeros(len(later), bool))
     blocks = np.array_split(later, max(len(later) // _BLOCK_BEATS, 1))
-    costs_s, sizes_s = np.stack([_costs(earlier, block) for block in blocks], axis=1)
+    costs_s, sizes_s = np.stack([_costs(earlier, block, tried_s) for block in blocks], axis=1)
     costs = np.log(np.where(sizes_s < range_s[0], _WORST_S, costs_s) + _BEST_S)
-    path = _best_path(np.where(allowed, costs + _PER_SECOND * np.abs(_DELAYS_S), np.inf))
-    each, delays_s = np.arange(len(blocks)), _DELAYS_S[path]
+    path = _best_path(np.where(allowed, costs + _PER_SECOND * np.abs(tried_s), np.inf))
+    each, delays_s = np.arange(len(blocks)), tried_s[path]
 
     # A delay just short of the range is a rival too: the channels may be out of step.
     nearby_s = ndimage.minimum_filter1d(costs_s, 5, axis=1)
     context_s = ndimage.uniform_filter1d(nearby_s, _CONTEXT_BLOCKS, axis=0)
-    floors_s = np.where(np.abs(_DELAYS_S) < np.abs(delays_s[:, None]), _BREATH_S, _CHANCE_S)
+    floors_s = np.where(np.abs(tried_s) < np.abs(delays_s[:, None]), _BREATH_S, _CHANCE_S)
     rivals = context_s + floors_s < _RIVAL * (context_s[each, path, None] + floors_s)
-    rivals &= np.abs(_DELAYS_S - delays_s[:, None]) > _NEAR_S
-    rivals &= (range_s[0] - _NEAR_S <= _DELAYS_S) & (range_s[1] >= _DELAYS_S)
+    rivals &= np.abs(tried_s - delays_s[:, None]) > _NEAR_S
+    rivals &= (range_s[0] - _NEAR_S <= tried_s) & (range_s[1] >= tried_s)
     if range_s[0] > 0 and np.median(np.abs(np.diff(earlier, 2, append=np.inf))) >= _PACED_S:
         # A PAT that a body alone gives stands, unless a rival is steadier.
         usual = (_USUAL_PAT_S[0] <= delays_s) & (delays_s <= _USUAL_PAT_S[1])
