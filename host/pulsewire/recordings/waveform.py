@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import lru_cache
-from itertools import product
+from itertools import islice, product
 from typing import Literal
 
 import numpy as np
@@ -47,42 +47,42 @@ def _response(length: int, rate_hz: float, band_hz: tuple[float, float]) -> Floa
 
 
 def _band(values: Floats, rate_hz: float, band_hz: tuple[float, float]) -> Floats:
-    """A zero-phase band-pass, in the frequency domain."""
-    level = values - np.linspace(values[0], values[-1], len(values))
-    spectrum = np.fft.rfft(np.concatenate([level, -level[::-1]]))
-    return np.fft.irfft(spectrum * _response(2 * len(values), rate_hz, band_hz))[: len(values)]
+    """A zero-phase band-pass of each row, in the frequency domain."""
+    length, first, last = values.shape[-1], values[..., :1], values[..., -1:]
+    level = values - first - (last - first) * np.linspace(0, 1, length)
+    spectrum = np.fft.rfft(np.concatenate([level, -level[..., ::-1]], axis=-1))
+    return np.fft.irfft(spectrum * _response(2 * length, rate_hz, band_hz))[..., :length]
 
 
-def _moment(values: Floats, order: Literal[3, 4]) -> float:
-    centred = values - values.mean()
+def _moment(values: Floats, order: Literal[3, 4]) -> Floats:
+    centred = values - values.mean(axis=-1, keepdims=True)
     squares = centred * centred
-    variance = squares.sum() / len(values) or 1.0
-    return float(
-        squares @ (centred if order == 3 else squares) / len(values) / variance ** (order / 2)
-    )
+    variance = squares.mean(axis=-1)
+    moment = (squares * (centred if order == 3 else squares)).mean(axis=-1)
+    return np.asarray(moment / np.where(variance, variance, 1.0) ** (order / 2))
 
 
-def _periodicity(values: Floats, rate_hz: float) -> float:
-    """The highest autocorrelation, past its first dip, at a lag that a heart could have."""
-    centred = values - values.mean()
+def _periodicity(values: Floats, rate_hz: float) -> Floats:
+    """Each row's highest autocorrelation, past its first dip, at a lag that a heart could have."""
+    centred = values - values.mean(axis=-1, keepdims=True)
     reach = round(2.1 * rate_hz)
-    step = 1 << (len(values) + reach).bit_length() - 3  # a few of these are quick to transform
-    spectrum = np.fft.rfft(centred, math.ceil((len(values) + reach) / step) * step)
-    correlation = np.fft.irfft(spectrum.real**2 + spectrum.imag**2)
-    lags = correlation[:reach] / (correlation[0] or 1.0)
-    dips = np.flatnonzero(lags < 0)
-    return float(lags[dips[0] :].max()) if len(dips) else 0.0
+    least = values.shape[-1] + reach
+    step = 1 << least.bit_length() - 3  # a few of these are quick to transform
+    spectrum = np.fft.rfft(centred, math.ceil(least / step) * step)
+    lags = np.fft.irfft(spectrum * spectrum.conj())[..., :reach]
+    highest = lags.max(axis=-1, where=np.logical_or.accumulate(lags < 0, axis=-1), initial=0)
+    return np.asarray(highest / np.where(lags[..., 0], lags[..., 0], 1.0))
 
 
-def _lean(values: Floats, rate_hz: float) -> tuple[float, float, float, bool]:
-    """The skews of a window's slope and level, its weight, and whether it is like raw counts."""
-    pulses = _band(values, rate_hz, _PULSE_BAND_HZ)
+def _leans(windows: Floats, rate_hz: float) -> Floats:
+    """Rows of the skews of slope and level, the weight, and whether it is like raw counts."""
+    pulses = _band(windows, rate_hz, _PULSE_BAND_HZ)
     slope = np.diff(pulses)
     # One step or knock is skewed too, but does not repeat.
-    weight = max(_periodicity(slope, rate_hz), 0.0) ** 2
-    level = np.median(values) if values.max() > _RAW_LEVEL_COUNTS else 0.0
-    raw = level > _RAW_LEVEL_COUNTS and np.ptp(pulses) < _RAW_PULSE_SHARE * level
-    return _moment(slope, 3), _moment(pulses, 3), weight, bool(raw)
+    weight = _periodicity(slope, rate_hz) ** 2
+    level = np.median(windows, axis=1) if windows.max() > _RAW_LEVEL_COUNTS else 0.0
+    raw = (level > _RAW_LEVEL_COUNTS) & (np.ptp(pulses, axis=1) < _RAW_PULSE_SHARE * level)
+    return np.column_stack([_moment(slope, 3), _moment(pulses, 3), weight, raw])
 
 
 def infer_polarity(name: str, series: Series, rate_hz: float) -> tuple[int, str]:
@@ -93,8 +93,10 @@ def infer_polarity(name: str, series: Series, rate_hz: float) -> tuple[int, str]
     whose pulses fall as fast as they rise.
     """
     for most in (_FIRST_WINDOWS, _MAX_WINDOWS):
-        rows = [_lean(values, rate_hz) for values in _windows(series, rate_hz, most)]
-        slope_skews, level_skews, weights, raw = np.reshape(rows, (-1, 4)).T
+        windows, rows = _windows(series, rate_hz, most), [np.zeros((0, 4))]
+        while batch := list(islice(windows, _FIRST_WINDOWS)):
+            rows.append(_leans(np.array(batch), rate_hz))
+        slope_skews, level_skews, weights, raw = np.concatenate(rows).T
         sure = (slope_skews + level_skews)[weights > _SURE_WEIGHT]
         if len(sure) == most and max(sure.min(), -sure.max()) > _CLEAR_SKEW:
             break  # all repeat clearly and agree
@@ -125,7 +127,7 @@ def infer_kind(
         spikes = _band(values, rate_hz, _QRS_BAND_HZ)
         sharpness = spikes.std() / (slope.std() * rate_hz or np.inf)
         if sharpness > 0.012 and _moment(spikes, 4) > 6:
-            ecg += _periodicity(_band(np.abs(spikes), rate_hz, (0.4, 4.0)), rate_hz) > 0.4
+            ecg += bool(_periodicity(_band(np.abs(spikes), rate_hz, (0.4, 4.0)), rate_hz) > 0.4)
         elif sharpness < 0.007:
             crossings_hz = np.count_nonzero(np.diff(slope > 0)) * rate_hz / len(slope)
             ppg += bool(crossings_hz > 1 and _periodicity(slope, rate_hz) > 0.5)

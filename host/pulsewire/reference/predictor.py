@@ -1,26 +1,17 @@
 """The tolerance-interval predictor."""
 
 from collections import deque
-from typing import NamedTuple
 
 from pulsewire.reference.arrays import clip
 from pulsewire_fw import tuning as t
 from pulsewire_fw.constants import RHYTHM_EARLY, RHYTHM_LATE, RHYTHM_NORMAL, RHYTHM_UNKNOWN, UNKNOWN
 
 
-class Forecast(NamedTuple):
-    """The next beat's window, and the verdict on the rhythm as a whole."""
-
-    due_from: int = UNKNOWN
-    due_to: int = UNKNOWN
-    irregular: int = UNKNOWN
-
-
 class Predictor:
     """Follows one channel's intervals."""
 
     def __init__(self) -> None:
-        self.forecast = Forecast()
+        self.forecast = UNKNOWN, UNKNOWN, UNKNOWN  # the next beat's window, and whether irregular
         self._periods: deque[int] = deque(maxlen=t.PERIODS)
         self._changes: deque[int] = deque(maxlen=t.PERIODS)
         self._verdicts: list[int] = []  # the latest run of equal ones
@@ -36,7 +27,13 @@ class Predictor:
 
     def step(self, period: int, trusted: bool = True) -> int:
         """Judge the period before a beat, which may be UNKNOWN, and renew the forecast."""
-        rhythm = self._judge(period)
+        due_from, due_to, _ = self.forecast
+        if UNKNOWN in (period, due_to):
+            rhythm = RHYTHM_UNKNOWN
+        elif period < due_from:
+            rhythm = RHYTHM_EARLY
+        else:
+            rhythm = RHYTHM_LATE if period > due_to else RHYTHM_NORMAL
         self._stale += 1
         if period == UNKNOWN or period > t.LONGEST_RHYTHM:
             self._previous, self._verdicts = None, []
@@ -54,15 +51,8 @@ class Predictor:
                 share = t.REGULAR_SHARE if self._irregular else t.IRREGULAR_SHARE
                 self._irregular = 256 * typical > mean * share
                 irregular = int(self._irregular)
-            self.forecast = Forecast(mean - half // 256, mean + half // 256, irregular)
+            self.forecast = mean - half // 256, mean + half // 256, irregular
         return rhythm
-
-    def _judge(self, period: int) -> int:
-        if UNKNOWN in (period, self.forecast.due_to):
-            return RHYTHM_UNKNOWN
-        if period < self.forecast.due_from:
-            return RHYTHM_EARLY
-        return RHYTHM_LATE if period > self.forecast.due_to else RHYTHM_NORMAL
 
     def _remember(self, period: int, rhythm: int, trusted: bool) -> None:
         if trusted and self._previous is not None:

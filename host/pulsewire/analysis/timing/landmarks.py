@@ -187,7 +187,7 @@ def _located(piece: Piece, level: Floats) -> Floats:
     bands = keep_details(level, PPG_DETAILS, _SMOOTH_DETAILS, _SHAPE_DETAILS, _HISS_DETAILS)
     holes = np.flatnonzero(np.isnan(piece.values))
     slope, smooth, shape, hiss = (_slope(band, holes) for band in bands)
-    rows = _agreed(*estimates(slope, smooth))
+    rows = _agreed(*estimates(slope, smooth, hiss))
     rows = rows[piece.is_whole(rows[:, 0] - _SEEN, rows[:, 0] + _SEEN)]
     tops = np.rint(rows[:, 0]).astype(np.intp)
     steps = np.abs(around(np.diff(level), tops, -_GROUP, _GROUP)).max(axis=1)

@@ -1,12 +1,13 @@
 """Which windows the template method looks through, and the pulses that each one finds.
 
-Windows overlap so that they can outvote one another's mistakes. Where pulses are plain there are
-none to outvote, so the windows between two plain ones are left out, and the marks of one fade into
-those of the other.
+Windows overlap so that they can outvote one another's mistakes, and average out noise. Plain
+pulses give little of either, so the windows between two plain ones are left out, and the marks of
+one fade into those of the other.
 """
 
 import numpy as np
 
+from pulsewire.analysis.peaks import row_medians
 from pulsewire.analysis.samples import Flags, Indices
 from pulsewire.analysis.timing.batches import Windows
 from pulsewire.analysis.timing.template import (
@@ -24,8 +25,9 @@ _EDGE = 100  # samples at each end of a window, where it cannot see a pulse's ne
 _SPARSE = 4  # one window in so many is always looked through
 _PLAIN_LIKENESS = 0.95  # of every pulse in a plain window
 _PLAIN_INTERVAL = 1.5  # periods; a longer one may hide a pulse
+_PLAIN_HISS = 0.02  # of the steepest slope; in more, averaging more templates times pulses better
 _SHARED = 40  # samples from a window's ends, beyond which it times a pulse well
-_AGREED = 1.0  # samples between two windows' marks on one pulse; any more need averaging
+_AGREED = 1.0  # samples between two windows' upslopes of one pulse
 _SLACK = 15  # samples; this near the end of its view, a plain window's silence is not a vote
 
 
@@ -57,6 +59,12 @@ def _plain(rows: Floats, start: Indices) -> Indices:
     return np.setdiff1d(start, start[odd])
 
 
+def _quiet(smooth: Floats, hiss: Floats, starts: Indices) -> Flags:
+    """Which windows have little noise beside their pulses."""
+    pulses, noise = (Windows(one, starts, min(WINDOW, len(one))).rows for one in (smooth, hiss))
+    return np.asarray(row_medians(np.abs(noise)) < _PLAIN_HISS * pulses.max(axis=1))
+
+
 def _blend(rows: Floats, start: Indices, plain: Indices, following: Indices) -> Flags:
     """Fade each plain window's marks into the following one's, if they agree on a shared pulse."""
     blended, found = np.zeros(len(plain), bool), rows[:, :LIKENESS].copy()
@@ -65,7 +73,7 @@ def _blend(rows: Floats, start: Indices, plain: Indices, following: Indices) -> 
         ours, theirs = found[first:middle], found[middle:stop]
         shared = theirs[np.argmax(theirs[:, 0] > following[at] + _SHARED)]
         apart = shared - ours[np.abs(ours[:, 0] - shared[0]).argmin()]
-        if np.abs(apart).max() < _AGREED and shared[0] < plain[at] + WINDOW - _SHARED:
+        if abs(apart[0]) < _AGREED and shared[0] < plain[at] + WINDOW - _SHARED:
             along = (found[first:stop, :1] - plain[at] - WINDOW / 2) / (following[at] - plain[at])
             along = along.clip(0, 1)
             along[len(ours) :] -= 1
@@ -74,15 +82,16 @@ def _blend(rows: Floats, start: Indices, plain: Indices, following: Indices) -> 
     return blended
 
 
-def estimates(slope: Floats, smooth: Floats) -> tuple[Floats, Indices]:
+def estimates(slope: Floats, smooth: Floats, hiss: Floats) -> tuple[Floats, Indices]:
     """Every window's pulses in time order, and how many windows looked at each sample."""
     last = max(len(slope) - WINDOW, 0)
     every = np.append(np.arange(0, last, PART), last)
     sparse = np.union1d(every[::_SPARSE], last)
     rows, start = _look(slope, smooth, sparse)
-    plain, between = np.isin(sparse, _plain(rows, start)), np.setdiff1d(every, sparse)
+    plain = np.isin(sparse, _plain(rows, start)) & _quiet(smooth, hiss, sparse)
     settled = plain[:-1] & plain[1:]
     settled[settled] = _blend(rows, start, sparse[:-1][settled], sparse[1:][settled])
+    between = np.setdiff1d(every, sparse)
     wanted = between[~settled[np.searchsorted(sparse, between) - 1]]
     more_rows, more_start = _look(slope, smooth, wanted)
     rows, start = np.concatenate([rows, more_rows]), np.concatenate([start, more_start])
