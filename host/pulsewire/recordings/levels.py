@@ -27,23 +27,25 @@ class Levels:
 
 def _describe(windows: Floats) -> Floats:
     """Rows of low, high, detrended span, roughness and share present, for windows with data."""
-    present = ~np.isnan(windows)
+    present, width = ~np.isnan(windows), windows.shape[1]
     if not (used := present.any(axis=1)).all():
         windows, present = windows[used], present[used]
     low, high = np.fmin.reduce(windows, axis=1), np.fmax.reduce(windows, axis=1)
-    count, holed = np.count_nonzero(present, axis=1), ~present.all(axis=1)
-    values, ramp = windows - low[:, None], np.empty_like(windows)
-    ramp[:] = np.arange(windows.shape[1])
-    for rows in (values, ramp):
-        rows[holed] = np.where(present[holed], rows[holed], 0)
-        rows -= (rows.sum(axis=1) / count)[:, None]
-        rows[holed] *= present[holed]
+    values, ramp = windows - low[:, None], np.arange(width, dtype=np.float64)[None]
+    if present.all():  # they can share a ramp, which is quicker
+        count = np.full(len(values), width)
+        values -= values.mean(axis=1, keepdims=True)
+        ramp -= ramp.mean()
+    else:
+        count = present.sum(axis=1)
+        values, ramp = (np.where(present, one, 0.0) for one in (values, ramp))
+        for one in (values, ramp):
+            one -= present * (one.sum(axis=1) / count)[:, None]
     slope = np.einsum("ij,ij->i", values, ramp) / np.maximum(np.einsum("ij,ij->i", ramp, ramp), 1)
-    ramp *= slope[:, None]
-    values -= ramp
+    values -= slope[:, None] * ramp
     deviation = np.sqrt(np.einsum("ij,ij->i", values, values) * count)
     roughness = np.abs(np.diff(values, axis=1)).sum(axis=1) / np.where(deviation, deviation, 1)
-    return np.column_stack([low, high, np.ptp(values, axis=1), roughness, count / values.shape[1]])
+    return np.column_stack([low, high, np.ptp(values, axis=1), roughness, count / width])
 
 
 def measure_levels(series: Series, rate_hz: float) -> Levels:
@@ -51,10 +53,11 @@ def measure_levels(series: Series, rate_hz: float) -> Levels:
     width = max(round(_WINDOW_S * rate_hz), 2)
     parts, count = [np.empty((0, 5))], np.inf
     for _, values in chunks(series, max(CHUNK // width, 1) * width):
-        padded = np.pad(values, (0, -len(values) % width), constant_values=np.nan)
-        parts.append(_describe(padded.reshape(-1, width)))
+        whole = len(values) // width * width
+        rest = np.pad(values[whole:], (0, -len(values) % width), constant_values=np.nan)
+        parts += [_describe(one.reshape(-1, width)) for one in (values[:whole], rest)]
         steps = np.abs(np.diff(values))
-        count = min(count, float(steps[steps > 0].min(initial=np.inf)))
+        count = min(count, float(np.where(steps > 0, steps, np.inf).min(initial=np.inf)))
     low, high, span, roughness, filled = np.concatenate(parts).T
     if not len(low):
         return Levels(0.0, 0.0, 0.0, 0.0, 0.0)

@@ -29,7 +29,8 @@ class Baseline:
         latest = steps[:, MAINS_REPEAT:]
         self.activity = np.abs(latest).sum(axis=1)
         self.unrepeated = np.abs(latest - steps[:, : HOP - MAINS_REPEAT]).sum(axis=1)
-        self._holes_before: Ints = np.append(0, hole.reshape(-1, CELL).any(axis=1).cumsum())
+        holed_cells = np.any([hole[at::CELL] for at in range(CELL)], axis=0)
+        self._holes_before: Ints = np.append(0, holed_cells.cumsum())
 
     def holes_between(self, start: int, end: int, hop: int) -> int:
         """Cells with a hole from one time to another, as far as ``hop`` has seen."""

@@ -9,4 +9,5 @@ from pulsewire_fw.tuning import BAND_SPAN, CELL, ENVELOPE_WEIGHTS
 def envelope(slopes: Ints) -> Ints:
     """The smoothed size of the band-passed signal, per cell."""
     band = causal(slopes, [1] * BAND_SPAN + [-1] * BAND_SPAN)
-    return causal(np.abs(band).reshape(-1, CELL).sum(axis=1) // 16, ENVELOPE_WEIGHTS)
+    sizes = causal(np.abs(band), [1] * CELL)[CELL - 1 :: CELL]
+    return causal(sizes // 16, ENVELOPE_WEIGHTS)

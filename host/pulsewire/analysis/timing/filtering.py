@@ -5,7 +5,6 @@ a beat's time does not depend on where it falls on the decimated transform's gri
 """
 
 import math
-from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -45,8 +44,8 @@ def _approximations(size: int, levels: frozenset[int]) -> dict[int, Floats]:
     return responses
 
 
-def keep_details(values: Floats, *bands: Details, exact: bool = False) -> Iterator[Floats]:
-    """Filter samples that have no gap, once for each band.
+def keep_details(values: Floats, *bands: Details, exact: bool = False) -> Floats:
+    """Filter samples that have no gap, into a row for each band.
 
     Beyond both ends the signal is taken to stay level. Unless ``exact``, the samples are counts,
     and the bands are in single precision where that is enough: it halves the work on them too.
@@ -59,13 +58,14 @@ def keep_details(values: Floats, *bands: Details, exact: bool = False) -> Iterat
     padded[: len(values)] = values - values[0]
     padded[len(values) : len(values) + reach] = values[-1] - values[0]
     spectrum, below = fft.rfft(padded), _approximations(size, levels)
-    for finest, coarsest in bands:
-        response = (below[finest - 1] - below[coarsest]).astype(precision)
-        yield fft.irfft(spectrum * response, size, overwrite_x=True)[: len(values)]
+    responses = np.array([below[low - 1] - below[high] for low, high in bands], precision)
+    return np.asarray(fft.irfft(spectrum * responses, size)[:, : len(values)])
 
 
 def joined(values: Floats) -> Floats:
     """The samples from level 0, held through each gap and going on from there without a jump."""
+    if not np.isnan(values).any():
+        return np.asarray(values - values[:1])
     steps = np.diff(values, prepend=np.nan)
     steps[np.isnan(steps)] = 0
     return steps.cumsum()

@@ -29,15 +29,19 @@ class Piece:
 
     def steadied(self) -> Floats:
         """The samples without gaps, or the jumps that would ring through a filter for seconds."""
-        steps = np.diff(joined(self.values), prepend=0)
+        level = joined(self.values)
+        steps = np.diff(level, prepend=0)
         blocks = np.maximum.reduceat(np.abs(steps), np.arange(0, len(steps), _JUMP_BLOCK))
         usual = ndimage.rank_filter(blocks, -3, 7, mode="mirror")
-        limit = np.repeat(np.where(usual > 0, _JUMP_FACTOR * usual, np.inf), _JUMP_BLOCK)
+        limits = np.where(usual > 0, _JUMP_FACTOR * usual, np.inf)
+        if (blocks <= limits).all():
+            return level
+        limit = np.repeat(limits, _JUMP_BLOCK)
         return np.asarray(steps.clip(-limit[: len(steps)], limit[: len(steps)]).cumsum())
 
     def is_whole(self, start: Floats, stop: Floats) -> Flags:
         """Whether each span of places lies inside the piece, and clear of gaps."""
-        holes = np.flatnonzero(np.isnan(np.pad(self.values, 1, constant_values=np.nan))) - 1
+        holes = np.concatenate([[-1], np.flatnonzero(np.isnan(self.values)), [len(self.values)]])
         clear = np.searchsorted(holes, start - 1) == np.searchsorted(holes, stop + 1)
         return np.asarray(clear & (start > 0) & (stop < len(self.values)))
 

@@ -29,7 +29,7 @@ _UPRIGHT_FAVOUR = 2.0  # an R wave is timed unless the S or Q wave is this many 
 
 def _detect(values: Floats) -> Floats:
     """Rows of place and quality."""
-    counts = np.nan_to_num(np.rint(values).clip(-SAMPLE_MAX, SAMPLE_MAX), nan=GAP)
+    counts = np.fmax(np.rint(values).clip(-SAMPLE_MAX, SAMPLE_MAX), GAP)  # GAP for NaN
     frames = np.concatenate(list(padded([counts.astype(np.int32)[:, None]], 1)))
     beats = ChannelStages(frames[:, 0].astype(np.int64), 0, 0).r_peaks_alone(ECG_TUNING)
     ticks, quality = np.array(list(beats), np.float64).reshape(-1, 2).T
