@@ -13,6 +13,7 @@ from pulsewire.recordings.series import Floats, Series, bridged
 
 _WINDOW_S = 6.0
 _FIRST_WINDOWS, _MAX_WINDOWS = 20, 120
+_KIND_BATCH = 4  # windows; so few mostly confirm the expected kind
 _PULSE_BAND_HZ = (0.4, 8.0)
 _QRS_BAND_HZ = (10.0, 35.0)
 _CLEAR_SKEW = 0.4
@@ -38,6 +39,11 @@ def _windows(series: Series, rate_hz: float, most: int = _MAX_WINDOWS) -> Iterat
             and np.count_nonzero(np.diff(values[present])) > 5 * _WINDOW_S
         ):
             yield bridged(values)
+
+
+def _batches(windows: Iterator[Floats], size: int) -> Iterator[Floats]:
+    while batch := list(islice(windows, size)):
+        yield np.array(batch)
 
 
 @lru_cache(maxsize=8)
@@ -93,10 +99,9 @@ def infer_polarity(name: str, series: Series, rate_hz: float) -> tuple[int, str]
     whose pulses fall as fast as they rise.
     """
     for most in (_FIRST_WINDOWS, _MAX_WINDOWS):
-        windows, rows = _windows(series, rate_hz, most), [np.zeros((0, 4))]
-        while batch := list(islice(windows, _FIRST_WINDOWS)):
-            rows.append(_leans(np.array(batch), rate_hz))
-        slope_skews, level_skews, weights, raw = np.concatenate(rows).T
+        batches = _batches(_windows(series, rate_hz, most), _FIRST_WINDOWS)
+        rows = np.concatenate([np.zeros((0, 4)), *(_leans(one, rate_hz) for one in batches)])
+        slope_skews, level_skews, weights, raw = rows.T
         sure = (slope_skews + level_skews)[weights > _SURE_WEIGHT]
         if len(sure) == most and max(sure.min(), -sure.max()) > _CLEAR_SKEW:
             break  # all repeat clearly and agree
@@ -119,18 +124,19 @@ def infer_kind(
     It gives ``expected`` as soon as the other kind cannot win.
     """
     ecg = ppg = total = 0
-    for values in _windows(series, rate_hz, windows):
+    for batch in _batches(_windows(series, rate_hz, windows), _KIND_BATCH):
+        total += len(batch)
+        slope = np.diff(_band(batch, rate_hz, _PULSE_BAND_HZ))
+        spikes = _band(batch, rate_hz, _QRS_BAND_HZ)
+        spread = slope.std(axis=1) * rate_hz
+        sharpness = spikes.std(axis=1) / np.where(spread, spread, np.inf)
+        spiky = np.abs(spikes[(sharpness > 0.012) & (_moment(spikes, 4) > 6)])
+        ecg += int(np.sum(_periodicity(_band(spiky, rate_hz, (0.4, 4.0)), rate_hz) > 0.4))
+        crossings_hz = np.diff(slope > 0).mean(axis=1) * rate_hz
+        smooth = slope[(sharpness < 0.007) & (crossings_hz > 1)]
+        ppg += int(np.sum(_periodicity(smooth, rate_hz) > 0.5))
         if expected and (1 + _MAJORITY) * (ecg if expected == "ecg" else ppg) >= windows:
             return expected
-        total += 1
-        slope = np.diff(_band(values, rate_hz, _PULSE_BAND_HZ))
-        spikes = _band(values, rate_hz, _QRS_BAND_HZ)
-        sharpness = spikes.std() / (slope.std() * rate_hz or np.inf)
-        if sharpness > 0.012 and _moment(spikes, 4) > 6:
-            ecg += bool(_periodicity(_band(np.abs(spikes), rate_hz, (0.4, 4.0)), rate_hz) > 0.4)
-        elif sharpness < 0.007:
-            crossings_hz = np.count_nonzero(np.diff(slope > 0)) * rate_hz / len(slope)
-            ppg += bool(crossings_hz > 1 and _periodicity(slope, rate_hz) > 0.5)
     if max(ecg, ppg) <= max(0.4 * total, _MAJORITY * min(ecg, ppg)):
         return None
     return "ecg" if ecg > ppg else "ppg"

@@ -60,9 +60,7 @@ class RPeaks:
         paired = standing - self._backgrounds[hop] // 16 >= t.PROMINENT and self.bigeminy.follow(
             hop, times[index], level, width
         )
-        return Candidate(
-            times[index], level, standing, shapes[index], own, width=width, paired=paired
-        )
+        return Candidate(times[index], level, standing, shapes[index], own, width, paired)
 
     def accept(self, beat: Candidate, interval: int) -> bool:
         """Count a beat's own polarity, and say whether to doubt it."""

@@ -1,16 +1,13 @@
 """The choice of beats among candidates."""
 
 from dataclasses import dataclass
-from operator import attrgetter
 
 from pulsewire.reference.arrays import Ints, clip
-from pulsewire.reference.baseline import Baseline, hop_end
+from pulsewire.reference.baseline import Baseline
 from pulsewire.reference.gain import level_of
 from pulsewire.reference.templates import Templates
 from pulsewire_fw import tuning as t
 from pulsewire_fw.constants import HOP_TICKS
-
-_TIME = attrgetter("time")
 
 
 @dataclass(slots=True, eq=False)
@@ -22,10 +19,10 @@ class Candidate:
     standing: int
     shape: Ints
     tag: int = 0
-    contrast: int = 0
-    likeness: int = 0
     width: int = 0
     paired: bool = False
+    contrast: int = 0
+    likeness: int = 0
     shadow: int = 0
 
 
@@ -48,7 +45,7 @@ class Selector:
         self._chain: _Chain = ()
         self._chain_inputs: tuple[object, ...] = ()
         self._pending: list[Candidate] = []
-        self._oldest = 0  # the earliest time among them
+        self._oldest: int | None = None  # the earliest time among them
         self._templates: Templates | None = None
         self._jitter = t.FIRST_JITTER
         self._period_known = False
@@ -80,7 +77,7 @@ class Selector:
         hopeless = weaker > 0 and not candidate.paired and evidence <= tuning[t.T_HOPELESS]
         if time - last < tuning[t.T_REFRACTORY]:
             return
-        if hopeless and hop_end(hop) - last <= tuning[t.T_LOST]:
+        if hopeless and (hop + 1) * HOP_TICKS - last <= tuning[t.T_LOST]:
             self._reject(candidate)
             return
         holes = self._baseline.holes_between
@@ -101,24 +98,28 @@ class Selector:
         self._keep([*self._pending, candidate])
 
     def _keep(self, pending: list[Candidate]) -> None:
-        self._pending = pending
-        if pending:
-            self._oldest = min(map(_TIME, pending))
+        self._pending, self._oldest = pending, None
+        for candidate in pending:
+            if self._oldest is None or candidate.time < self._oldest:
+                self._oldest = candidate.time
 
     def _reject(self, candidate: Candidate) -> None:
         self._clutter += (16 * candidate.level - self._clutter) // 8
 
     def _drop_before(self, time: int, beat: Candidate | None = None) -> None:
+        kept = []
         for candidate in self._pending:
-            if candidate.time < time and candidate is not beat:
+            if candidate.time >= time:
+                kept.append(candidate)
+            elif candidate is not beat:
                 self._reject(candidate)
-        self._keep([candidate for candidate in self._pending if candidate.time >= time])
+        self._keep(kept)
 
     def choose(self, hop: int, hold_after: int | None) -> Candidate | None:
         """The next beat that is due. One later than ``hold_after`` waits a little longer."""
-        if not self._pending:
+        if self._oldest is None:
             return None
-        now, tuning = hop_end(hop), self.tuning
+        now, tuning = (hop + 1) * HOP_TICKS, self.tuning
         due = self._dead_hops[hop] >= t.SILENT_HOPS
         if self._templates is None:
             if not due and now - self._pending[0].time < t.FIRST_WAIT:
@@ -155,7 +156,10 @@ class Selector:
 
     def _expected_level(self, hop: int, last: int) -> int:
         tuning = self.tuning
-        silence = min(hop_end(hop) - last, self._clear_hops[hop] * HOP_TICKS)
+        silence = (hop + 1) * HOP_TICKS - last
+        if silence <= tuning[t.T_LOST] and tuning[t.T_FADE] >= 0:
+            return self._level
+        silence = min(silence, self._clear_hops[hop] * HOP_TICKS)
         lost = silence - tuning[t.T_LOST] - self.period // 2
         if lost <= 0 <= tuning[t.T_FADE]:
             return self._level

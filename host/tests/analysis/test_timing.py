@@ -6,7 +6,7 @@ import pywt
 from scipy import signal
 
 from pulsewire import InputError, analyze, open_recording, simulate
-from pulsewire.analysis.timing import db9_filter, pieces, time_pulses, time_r_peaks
+from pulsewire.analysis.timing import db9_filter, pieces, time_pulses, time_r_peaks, windows
 from pulsewire.analysis.timing.batches import Groups
 from pulsewire.analysis.timing.template import estimate_periods
 from pulsewire.beats.matching import match
@@ -262,3 +262,25 @@ def test_a_steady_pulse_buried_in_noise_is_found_but_not_trusted():
     assert len(track) == pytest.approx(len(wearer.r_s), abs=1) and not track.trusted.any()
     with pytest.raises(InputError, match="noise"):
         time_pulses(noise, 25)
+
+
+@pytest.mark.parametrize(("noise", "saves"), [(0.002, True), (0.05, False)])
+def test_windows_are_left_out_only_where_that_changes_nothing(monkeypatch, noise, saves):
+    (ppg,) = samples(simulate(90, ecg=False, noise=noise))
+    looked, look = [], windows._look
+    monkeypatch.setattr(windows, "_look", lambda *args: looked.extend(args[2]) or look(*args))
+    quick, count = time_pulses(ppg, 250), len(looked)
+    monkeypatch.setattr(windows, "_PLAIN_HISS", 0)
+    full = time_pulses(ppg, 250)
+    assert len(looked) - count == 41
+    assert count < 20 if saves else count == 41
+    for name in ("time_s", "foot_s", "accel_s", "peak_s"):
+        np.testing.assert_allclose(getattr(quick, name), getattr(full, name), atol=0.002)
+
+
+def test_a_huge_spike_does_not_blur_the_r_peaks_far_from_it():
+    (ecg,) = samples(simulate(60))[:1]
+    spiked = ecg.copy()
+    spiked[14_000] = 1e7
+    clean, found = (time_r_peaks(one, 250).time_s[:20] for one in (ecg, spiked))
+    np.testing.assert_allclose(found, clean, atol=1e-4)
