@@ -21,8 +21,8 @@ class Baseline:
 
         by_hop = hole.reshape(-1, HOP)
         ends = slice(HOP - 1, None, HOP)
-        self.clear_hops = run_lengths(~by_hop.any(axis=1))
-        self.dead_hops = run_lengths(by_hop.all(axis=1))
+        self.clear_hops = run_lengths(by_hop.sum(axis=1) == 0)
+        self.dead_hops = run_lengths(by_hop.sum(axis=1) == HOP)
         self.stuck = stuck[:, -1] & (samples[ends] > GAP)
         self.railed = ~hole[ends] & (np.abs(level[ends]) == SAMPLE_MAX)
         steps = self.steps.reshape(-1, HOP)
