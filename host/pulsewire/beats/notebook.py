@@ -43,5 +43,8 @@ class BeatResult(Plottable):
         return frame(rows, names).astype(flags)
 
     def plot(self, kind: str = "signals", start_s: float | None = None) -> "Figure":
-        """Ten seconds of ``signals`` with their beats, or ``rate``, ``delays`` or ``quality``."""
+        """Ten seconds of ``signals`` with their beats, or a figure of the whole recording.
+
+        Those are ``rate``, ``intervals``, ``variability``, ``delays`` and ``quality``.
+        """
         return self._drawn(kind=kind, start_s=start_s)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,13 @@ _RATE_HZ = 4.0
 _LONGEST_SEGMENT_S = 300.0
 _LEAST_SHARE = 0.75  # of the intervals' time; a band's power in less would not be the span's
 _LONGEST_HOLE = 4.5  # intervals, from one normal interval's end to the next
+
+
+class Spectrum(NamedTuple):
+    """One band's power, in bins."""
+
+    edges_hz: Floats
+    ms2_per_hz: Floats
 
 
 class Series:
@@ -45,18 +53,23 @@ class Series:
         return float((self.later_ms + sign * self.earlier_ms).std(ddof=1) / math.sqrt(2))
 
     @cached_property
+    def spectra(self) -> dict[str, Spectrum]:
+        """The spectrum in each of ``BANDS`` for which the series is long enough."""
+        return _spectra(self.ms, self.end_s)
+
+    @cached_property
     def powers_ms2(self) -> dict[str, float]:
-        """The power in each of ``BANDS`` for which the series is long enough."""
-        return _band_powers(self.ms, self.end_s)
+        """The area of each of those spectra."""
+        return {name: float(np.diff(hz) @ power) for name, (hz, power) in self.spectra.items()}
 
 
-def _band_powers(ms: Floats, ends: Floats) -> dict[str, float]:
+def _spectra(ms: Floats, ends: Floats) -> dict[str, Spectrum]:
     """Welch's method on each run without a long hole, weighted by the runs' lengths.
 
     A spline bridges a premature beat well enough, but would invent slow waves in a longer hole.
     """
     holes = np.flatnonzero(1000 * np.diff(ends) > _LONGEST_HOLE * np.median(ms)) + 1
-    found: dict[str, list[tuple[float, float]]] = {}
+    found: dict[str, list[tuple[Floats, float]]] = {}
     for values, times in zip(np.split(ms, holes), np.split(ends, holes), strict=True):
         length_s = times[-1] - times[0]
         if not (bands := {name: band for name, band in BANDS.items() if length_s >= band[2]}):
@@ -65,11 +78,21 @@ def _band_powers(ms: Floats, ends: Floats) -> dict[str, float]:
         size = min(len(even) // 2, round(_LONGEST_SEGMENT_S * _RATE_HZ)) // 2 * 2
         hz, density = signal.welch(even, _RATE_HZ, nperseg=size, nfft=8 * size, detrend="linear")
         for name, (low, high, _) in bands.items():
-            power = density[(hz >= low) & (hz < high)].sum() * hz[1]
-            found.setdefault(name, []).append((power, length_s))
-    pooled = {name: np.array(runs).T for name, runs in found.items()}
+            powers = density[(hz >= low) & (hz < high)] * hz[1]
+            found.setdefault(name, []).append((powers, length_s))
     return {
-        name: float(np.average(powers, weights=lengths))
-        for name, (powers, lengths) in pooled.items()
-        if lengths.sum() >= _LEAST_SHARE * ms.sum() / 1000
+        name: _pooled(runs, *BANDS[name][:2])
+        for name, runs in found.items()
+        if sum(length_s for _, length_s in runs) >= _LEAST_SHARE * ms.sum() / 1000
     }
+
+
+def _pooled(runs: Sequence[tuple[Floats, float]], low_hz: float, high_hz: float) -> Spectrum:
+    """The runs' bins differ in width, so each run's power is shared out among the finest."""
+    edges_hz = np.linspace(low_hz, high_hz, max(len(powers) for powers, _ in runs) + 1)
+    below = [
+        np.interp(edges_hz, np.linspace(low_hz, high_hz, len(one) + 1), np.append(0, one.cumsum()))
+        for one, _ in runs
+    ]
+    mean = np.average(below, axis=0, weights=[length_s for _, length_s in runs])
+    return Spectrum(edges_hz, np.diff(mean) / np.diff(edges_hz))

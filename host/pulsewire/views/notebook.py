@@ -1,6 +1,7 @@
 """What each result's ``plot`` draws: mostly the report's figures."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from pulsewire.beats.summary import printable
 from pulsewire.errors import InputError
 from pulsewire.recordings.series import Floats
 from pulsewire.targets.replaying import Replay
-from pulsewire.views.report import beat_figures, drawing, pulse_figures
+from pulsewire.views import fonts
+from pulsewire.views.report import beat_figures, drawing, interval_figures, pulse_figures
 from pulsewire.views.report.choosing import Shown
 from pulsewire_fw.constants import TRUSTED_QUALITY
 
@@ -27,7 +29,9 @@ _MOST_CHANNELS = 4
 def plot(result: object, **options: Any) -> Figure:
     """Draw a result."""
     with drawing.style():
-        return _DRAWERS[type(result)](result, **options)
+        figure = _DRAWERS[type(result)](result, **options)
+    fonts.add_fallbacks(figure)
+    return figure
 
 
 def _check(what: str, value: object, choices: Sequence[object]) -> None:
@@ -36,7 +40,7 @@ def _check(what: str, value: object, choices: Sequence[object]) -> None:
 
 
 def _beats(result: Replay | Analysis, kind: str, start_s: float | None) -> Figure:
-    _check("kind", kind, ("signals", "rate", "delays", "quality"))
+    _check("kind", kind, ("signals", *_OF_BEATS))
     recording = result.recording
     shown = Shown("firmware" if isinstance(result, Replay) else "offline", result)
     if kind == "signals":
@@ -46,11 +50,29 @@ def _beats(result: Replay | Analysis, kind: str, start_s: float | None) -> Figur
             raise InputError(f"there are no samples at {start_s:g} s")
         title = printable(recording.name)
         return beat_figures.signals(shown.tracks, start_s, title, recording.start_s)
-    figure: Figure | None = getattr(beat_figures, kind)(shown)
-    if figure is None:
-        what = "a rate" if kind == "rate" else "a PAT or a PTT"
-        raise InputError(f"there are too few trusted beats for {what}")
+    draw, needs = _OF_BEATS[kind]
+    if (figure := draw(shown)) is None:
+        raise InputError(f"there are too few trusted beats for {needs}")
     return figure
+
+
+def _variability(shown: Shown) -> Figure | None:
+    """Of the ECG, or else of the first PPG that has a rate."""
+    for number, channel in interval_figures.drawn_channels(shown).items():
+        whole, name = shown.whole(channel.name), drawing.name_of(channel)
+        if figure := interval_figures.variability(whole, number, name):
+            return figure
+        raise InputError(f"{name}: {whole.withheld()['sd1_ms']}")
+    return None
+
+
+_OF_BEATS: dict[str, tuple[Callable[[Shown], Figure | None], str]] = {
+    "rate": (partial(interval_figures.over_time, in_bpm=True), "a rate"),
+    "intervals": (interval_figures.over_time, "a rate"),
+    "variability": (_variability, "variability"),
+    "delays": (beat_figures.delays, "a PAT or a PTT"),
+    "quality": (beat_figures.quality, "a quality"),
+}
 
 
 def _ensemble(result: Ensemble) -> Figure:

@@ -103,7 +103,7 @@ def test_nothing_is_made_up(tmp_path, signals, cause):
 def test_a_dead_channel_gets_a_notice_beside_a_good_one():
     html = pulsewire.report(Recording.from_arrays(250, ECG, NOISE), target="reference")
     assert "There is no model, because" in html
-    assert "Heart rate and RMSSD" in html
+    assert "Each interval over time" in html
     assert "three components" not in html
 
 
@@ -215,7 +215,7 @@ def test_a_withheld_figure_is_not_drawn(undrawn):
     assert result.summary.channels["ECG"].rmssd_ms is None
     assert has_summary(pulsewire.report(result), result.summary)
     labels = [axes.get_ylabel() for figure in undrawn for axes in figure.axes]
-    assert "Heart rate (bpm)" in labels and not any("RMSSD" in label for label in labels)
+    assert "Interval (ms)" in labels and not any("RMSSD" in label for label in labels)
 
 
 def test_a_folder_gets_a_page_for_each_recording(undrawn, tmp_path):

@@ -17,7 +17,6 @@ from pulsewire.views.report.time_axis import shorten_jumps
 from pulsewire_fw.constants import TRUSTED_QUALITY
 
 STRETCH_S = 10.0
-_RMSSD_BEATS = 30
 
 Tracks = Sequence[tuple[Channel, Sequence[Beat]]]
 
@@ -107,37 +106,6 @@ def timeline(recording: Recording, rows: Sequence[Axes]) -> float:
     for axes in rows:
         axes.grid(axis="y", color="#eeeeee")
     return seconds
-
-
-def rate(shown: Shown) -> Figure | None:
-    """Heart rate and its variability, from the ECG and the first PPG; None if there is no rate."""
-    recording = shown.recording
-    channels = recording.channels[: 1 + (recording.ecg is not None)]
-    stated = [shown.summary.channels[channel.name] for channel in channels]
-    if all(one.heart_rate_bpm is None for one in stated):
-        return None
-    varies = any(one.rmssd_ms is not None for one in stated)
-    figure, panels = drawing.panels(1 + varies, height_in=1.8, sharex=True)
-    top, bottom = panels[0], panels[-1]
-    unit_s = timeline(recording, panels)
-    for number, (channel, figures) in enumerate(zip(channels, stated, strict=True)):
-        if figures.heart_rate_bpm is None:
-            continue
-        kept = (one for one in shown.intervals(channel.name) if not one.missed)
-        rows = [(one.end_s / unit_s, one.ms, one.step_ms) for one in kept]
-        times, intervals_ms, steps_ms = np.array(rows, float).reshape(-1, 3).T
-        look = {**drawing.dots(number, len(rows)), "zorder": 3 - number / 10}
-        top.plot(times, 60_000 / intervals_ms, label=drawing.name_of(channel), **look)
-        if figures.rmssd_ms is not None:
-            known = np.isfinite(steps_ms)
-            width = min(_RMSSD_BEATS, int(known.sum()))
-            rmssd_ms = np.sqrt(np.convolve(steps_ms[known] ** 2, np.ones(width) / width, "valid"))
-            bottom.plot(times[known][width - 1 :], rmssd_ms, **look)
-    top.set_ylabel("Heart rate (bpm)")
-    if varies:
-        bottom.set(ylabel=f"RMSSD, {_RMSSD_BEATS} beats (ms)", ylim=(0, 1.1 * bottom.get_ylim()[1]))
-    drawing.legend(figure, 2)
-    return figure
 
 
 def delays(shown: Shown) -> Figure | None:

@@ -1,6 +1,5 @@
 """Whose beats a report shows: the offline method's, the board's own, or the firmware's."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -8,8 +7,10 @@ from typing import Literal
 from pulsewire.analysis.timing.heartbeats import Heartbeats
 from pulsewire.beats import Beat, Summary
 from pulsewire.beats.events import unambiguous, untimed
-from pulsewire.beats.intervals import Interval, Intervals
+from pulsewire.beats.intervals import Intervals
 from pulsewire.beats.reports import Rate
+from pulsewire.beats.spans import Spans
+from pulsewire.beats.summary import ChannelSummary
 from pulsewire.recordings import Channel, Recording
 from pulsewire.recordings.names import without_transit
 from pulsewire.targets import Target
@@ -39,12 +40,26 @@ class Shown:
         beats = self.result.beats
         return [(c, [b for b in beats if b.channel == c.name]) for c in self.recording.channels]
 
-    def intervals(self, channel: str) -> Sequence[Interval]:
+    def spans(self, channel: str) -> Spans:
         """A channel's intervals, as the summary has judged them."""
+        return self._spans[channel]
+
+    def whole(self, channel: str) -> ChannelSummary:
+        """A channel's figures as in SUMMARY.csv, with those that need the whole series."""
+        return self._wholes[channel]
+
+    @cached_property
+    def _spans(self) -> dict[str, Spans]:
         if isinstance(self.result, Heartbeats):
-            return self.result.spans(channel).intervals()
-        judge = Intervals()
-        return [one for b in self.result.beats if b.channel == channel for one in judge.add(b)]
+            return {name: self.result.spans(name) for name in self.summary.channels}
+        return {
+            channel.name: Spans(self.summary.channels[channel.name], beats, Intervals()(beats))
+            for channel, beats in self.tracks
+        }
+
+    @cached_property
+    def _wholes(self) -> dict[str, ChannelSummary]:
+        return {name: spans.summary() for name, spans in self._spans.items()}
 
 
 def choose(

@@ -2,6 +2,7 @@
 
 import io
 import math
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -121,7 +122,8 @@ def _lay_out(figure: Figure) -> None:
     rows, columns = grid.get_geometry() if grid else (1, 1)
     width_in, height_in = figure.get_size_inches()
     for axes in figure.axes:  # or else the ticks would change with the margins
-        axes.locator_params("y", nbins=min(round(_TICKS_PER_IN * height_in / rows), 6))
+        for one in (axes, *axes.child_axes):
+            one.locator_params("y", nbins=min(round(_TICKS_PER_IN * height_in / rows), 6))
     ticks = (
         axes.yaxis.get_major_formatter().format_ticks(list(axes.yaxis.get_majorticklocs()))
         for axes in figure.axes
@@ -136,12 +138,13 @@ def _lay_out(figure: Figure) -> None:
     lines = math.ceil(entries / _legend_columns(entries)) if entries else 0
     left_in, bottom_in, edge_in = digits_in + _LINE_IN, (2.8 + lines) * _LINE_IN, 1.2 * _LINE_IN
     gap_in = left_in + _DIGIT_IN
+    right_in = edge_in + 5 * _DIGIT_IN * any(axes.child_axes for axes in figure.axes)
     figure.subplots_adjust(
         left=left_in / width_in,
-        right=1 - edge_in / width_in,
+        right=1 - right_in / width_in,
         bottom=bottom_in / height_in,
         top=1 - edge_in / height_in,
-        wspace=columns * gap_in / (width_in - left_in - edge_in - (columns - 1) * gap_in),
+        wspace=columns * gap_in / (width_in - left_in - right_in - (columns - 1) * gap_in),
         hspace=rows * _LINE_IN / (height_in - bottom_in - edge_in - (rows - 1) * _LINE_IN),
     )
 
@@ -150,5 +153,8 @@ def to_svg(figure: Figure) -> bytes:
     """The figure as an SVG file."""
     _lay_out(figure)
     output = io.BytesIO()
-    figure.savefig(output, format="svg", dpi=170, metadata={"Date": None, "Creator": None})
+    with warnings.catch_warnings():
+        # The file holds text, which the browser draws with any font that it has.
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not sup")
+        figure.savefig(output, format="svg", dpi=170, metadata={"Date": None, "Creator": None})
     return output.getvalue()

@@ -7,6 +7,7 @@ from pulsewire.targets.replaying import Replay
 from pulsewire.views.report import (
     beat_figures,
     drawing,
+    interval_section,
     model_section,
     motion_figures,
     pulse_figures,
@@ -81,21 +82,14 @@ def _beats(page: Page, shown: Shown) -> None:
     page.heading("Signals and beats")
     page.paragraph(
         "Marks are R peaks and the pulses' steepest upslopes. A shaded window is where the next "
-        "beat was predicted; a beat outside it is early or late."
+        "beat was predicted; a beat outside it is early or late. Deep breaths can cause that "
+        "too, so the next section shows which intervals are left out."
     )
     for title, start_s in beat_figures.stretches(recording, shown.result.beats).items():
         figure = beat_figures.signals(shown.tracks, start_s, title, recording.start_s)
         page.figure(figure, f"{title}, with its beats")
 
-    page.heading("Rate and variability")
-    if rate := beat_figures.rate(shown):
-        page.paragraph(
-            "From the same intervals as the table's figures. Where the table has no figure, "
-            "nothing is drawn."
-        )
-        page.figure(rate, "Heart rate and RMSSD over time")
-    else:
-        page.paragraph("Too few trusted beats follow each other.", notice=True)
+    interval_section.add(page, shown)
 
     page.heading("Pulse arrival time")
     if delays := beat_figures.delays(shown):
