@@ -21,7 +21,8 @@ from pulsewire.recordings.conditions import (
     checked_events,
     event_notes,
 )
-from pulsewire.recordings.opening import Reading, Source, as_recording
+from pulsewire.recordings.either import as_beats_or_recording
+from pulsewire.recordings.opening import Reading, Source
 from pulsewire.recordings.sources import Sources, files_of, origin
 
 __all__ = ["Row", "Study", "collect", "rows_of", "summarize"]
@@ -125,7 +126,7 @@ def summarize(
     """
     conditions = checked_events(events, window_s)
     if sources is None:
-        sources, reading = as_recording(**reading), {}
+        sources, reading = as_beats_or_recording(**reading), {}
     entries, earlier = work_of(sources, reading)
     work = [entry.source for entry in entries]
     job = partial(_summarized, conditions, window_s, reading)

@@ -42,7 +42,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "analyze study --window 10 -o results --intervals results",
         "analyze wearer.csv --landmark foot --table - | head",
     )
-    options.add_input(parser)
+    options.add_beats_input(parser)
     options.add_output(parser)
     add = parser.add_argument
     add("--table", metavar="TABLE.csv", help="write a row per R peak, with columns per PPG site")

@@ -73,6 +73,13 @@ def add_input(parser: argparse.ArgumentParser, text: str = FILE_HELP) -> None:
     add_json(parser)
 
 
+def add_beats_input(parser: argparse.ArgumentParser) -> None:
+    """``add_input`` for a command that needs no waveform, and --rr."""
+    add_input(parser, f"{FILE_HELP}; a list of intervals or a BEATS.csv")
+    text = "read this column, by name or number from 1, as intervals between beats in ms or s"
+    parser.add_argument("--rr", metavar="NAME", help=text)
+
+
 def add_json(parser: argparse.ArgumentParser) -> None:
     """--json."""
     parser.add_argument("--json", action="store_true", help="print the figures as JSON")
@@ -117,9 +124,14 @@ def input_flags(arguments: argparse.Namespace) -> dict[str, Any]:
 def read_input(arguments: argparse.Namespace) -> "Recording":
     """Open the file of one job, as the input flags say, and print every guess made."""
     from pulsewire.recordings import open_recording
+    from pulsewire.recordings.either import as_beats_or_recording
 
+    flags = input_flags(arguments)
     with progress_bar("reading") as progress:
-        recording = open_recording(arguments.file, **input_flags(arguments), progress=progress)
+        if "rr" in arguments:
+            recording = as_beats_or_recording(arguments.file, progress, rr=arguments.rr, **flags)
+        else:
+            recording = open_recording(arguments.file, **flags, progress=progress)
     for note in recording.notes:
         print(f"note: {note}", file=sys.stderr)
     return recording

@@ -20,7 +20,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "report study -o pages",
         "report session.pwr --offline",
     )
-    options.add_input(parser)
+    options.add_beats_input(parser)
     whose = parser.add_mutually_exclusive_group()
     whose.add_argument(
         "--offline",

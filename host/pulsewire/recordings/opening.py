@@ -17,6 +17,9 @@ from pulsewire.recordings.edf.annotations import read_annotations
 from pulsewire.recordings.edf.header import is_edf
 from pulsewire.recordings.edf.reader import read_edf
 from pulsewire.recordings.frames import Frame, NamedFrame, as_csv
+from pulsewire.recordings.lists.beats import is_beats_table
+from pulsewire.recordings.lists.intervals import is_interval_list
+from pulsewire.recordings.lists.listed import NEEDS_WAVEFORM
 from pulsewire.recordings.matlab.reader import is_matlab, read_matlab
 from pulsewire.recordings.pwr.reader import is_board_recording, read_board_recording
 from pulsewire.recordings.recording import Column, Polarity, Recording
@@ -79,7 +82,7 @@ def _axes_wanted(acc: Axes) -> tuple[str | int, ...] | None:
     return () if [str(one).strip().lower() for one in wanted] == ["none"] else wanted
 
 
-def _span_s(start: float | None, seconds: float | None) -> tuple[float, float | None]:
+def span_s(start: float | None, seconds: float | None) -> tuple[float, float | None]:
     """Where to start and to stop, on the file's clock."""
     start = 0.0 if start is None else start
     if isinstance(start, bool) or not isinstance(start, Real) or not 0 <= start < math.inf:
@@ -149,7 +152,15 @@ def open_recording(
     request = _request(ecg, ppg, fs, seconds, acc, start, progress or unwatched)
     with naming(str(path)):
         file = _locate(Path(path))
-        return replace(_opened(file, request, polarity), files=recording_files(file))
+        try:
+            return replace(_opened(file, request, polarity), files=recording_files(file))
+        except InputError as error:
+            if is_beats_table(file):
+                raise InputError(f"this is a table of beats. {NEEDS_WAVEFORM}") from error
+            if is_interval_list(file, bool(fs or ecg or ppg)):
+                hint = " If these are samples after all, pass --fs HZ." * (not fs)
+                raise InputError(f"this is a list of intervals. {NEEDS_WAVEFORM}{hint}") from error
+            raise
 
 
 def _request(
@@ -162,7 +173,7 @@ def _request(
     progress: Callable[[float], None] = unwatched,
 ) -> Request:
     sites = (ppg,) if isinstance(ppg, str | int) else tuple(ppg or ())
-    start_s, end_s = _span_s(start, seconds)
+    start_s, end_s = span_s(start, seconds)
     return Request(ecg, sites, fs, end_s, progress, _axes_wanted(acc), start_s)
 
 
@@ -187,6 +198,7 @@ class Reading(TypedDict, total=False):
     fs: float | None
     ecg: Any
     ppg: Any
+    rr: Any  # intervals, for the functions that need no waveform
     acc: Any
     seconds: float | None
     start: float | None
@@ -210,20 +222,23 @@ def held_recording(source: object) -> Recording | None:
 def as_recording(source: Source | None = None, **reading: Unpack[Reading]) -> Recording:
     """A Recording from a file or a DataFrame with its options, arrays, or an earlier result."""
     given = given_options(reading)
+    held = held_recording(source)
+    if ("rr" in given and not held) or (held and held.listed and not given):
+        raise InputError(f"these are beats or intervals. {NEEDS_WAVEFORM}")
     if "fs" in given and np.ndim(given["fs"]) == 0:
         check_positive("fs", np.asarray(given["fs"]).item())
     if source is None:
         if "fs" not in given:
             raise InputError("give a file or a Recording, or arrays with their rate as fs")
-        span_s = _span_s(given.pop("start", None), given.pop("seconds", None))
-        return Recording.from_arrays(motion=given.pop("acc", None), span_s=span_s, **given)
-    if recording := held_recording(source):
+        part_s = span_s(given.pop("start", None), given.pop("seconds", None))
+        return Recording.from_arrays(motion=given.pop("acc", None), span_s=part_s, **given)
+    if held:
         if given:
             raise InputError(
                 f"a Recording has its own channels and rate: leave out {', '.join(given)}, "
                 "or give them to open_recording"
             )
-        return recording
+        return held
     if isinstance(source, Frame):
         source = NamedFrame("table", source)
     if not isinstance(source, str | os.PathLike | NamedFrame):

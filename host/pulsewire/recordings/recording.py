@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pulsewire.beats.events import Beat
 from pulsewire.beats.summary import printable
 from pulsewire.errors import InputError, check_positive
 from pulsewire.recordings.axes import AXIS_NAMES
@@ -66,6 +67,14 @@ class Annotation(NamedTuple):
     label: str
 
 
+class Listed(NamedTuple):
+    """The beats of a file that has no waveform, in time order."""
+
+    beats: tuple[Beat, ...]
+    kinds: Mapping[str, str]  # "r" or "pulse" by each channel's name, in the channels' order
+    has_rhythm: bool = False  # whether the beats come with the predictor's verdicts
+
+
 @dataclass(frozen=True, eq=False)
 class Channel:
     """Evenly spaced samples as recorded. Multiplying by `polarity` makes pulses point up."""
@@ -115,6 +124,7 @@ class Recording:
     motion: tuple[Channel, ...] = ()  # an accelerometer's three axes, or none
     annotations: tuple[Annotation, ...] = ()  # of the whole file, however little of it was read
     start_s: float = 0.0  # the file's time at the first sample; results are on the file's clock
+    listed: Listed | None = None  # if it was read from beats or intervals; every sample is then NaN
 
     def __repr__(self) -> str:
         listed = ", ".join(f"{one.name!r} at {one.rate_hz:.5g} Hz" for one in self.channels)

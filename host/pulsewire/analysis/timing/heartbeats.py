@@ -12,6 +12,7 @@ import numpy as np
 
 from pulsewire.analysis.timing.cutting import Pulses, cut_pulses
 from pulsewire.analysis.timing.heights import amplitudes
+from pulsewire.analysis.timing.listed import tracks_of
 from pulsewire.analysis.timing.rows import beats_of
 from pulsewire.analysis.timing.sites import Site, pair_sites
 from pulsewire.analysis.timing.table import LANDMARKS
@@ -24,7 +25,9 @@ from pulsewire.beats.spans import Spans
 from pulsewire.errors import InputError
 from pulsewire.outputs import StrPath, open_result, writing
 from pulsewire.progress import Progress
-from pulsewire.recordings import Channel, Recording, as_recording
+from pulsewire.recordings import Channel, Recording
+from pulsewire.recordings.either import as_beats_or_recording
+from pulsewire.recordings.lists.listed import NEEDS_WAVEFORM
 from pulsewire.recordings.names import without_transit
 from pulsewire.recordings.opening import Reading, Source
 
@@ -63,6 +66,8 @@ class Heartbeats(BeatResult):
 
     def ppg(self, channel: str) -> Channel:
         """The PPG of that name."""
+        if self.recording.listed:
+            raise InputError(f"these are beats or intervals. {NEEDS_WAVEFORM}")
         for one in self.recording.ppg:
             if one.name == channel:
                 return one
@@ -84,6 +89,8 @@ class Heartbeats(BeatResult):
 
     def iter_beats(self) -> Iterator[Beat]:
         """The same beats one at a time, which saves memory on a long recording."""
+        if (listed := self.recording.listed) and listed.has_rhythm:
+            return iter(listed.beats)
         channels, r_s = [], np.zeros(0)
         if self.ecg is not None:
             r_s, unknown = self.ecg.time_s, np.full(len(self.ecg), np.nan)
@@ -166,9 +173,11 @@ def heartbeats_of(
         If the recording is too short, or every channel is flat or noise.
     """
     if isinstance(source, Heartbeats):
-        as_recording(source.recording, **reading)  # refuses reading options
+        as_beats_or_recording(source.recording, **reading)  # refuses reading options
         return source
-    recording = as_recording(source, **reading)
+    recording = as_beats_or_recording(source, **reading)
+    if recording.listed:
+        return Heartbeats(recording, *tracks_of(recording.listed))
     tracks = [_later(track, recording.start_s) for track in find_tracks(recording, progress)]
     ecg = tracks[0] if recording.ecg else None
     sites = pair_sites(ecg, tracks[ecg is not None :])

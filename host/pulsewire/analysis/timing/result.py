@@ -23,7 +23,8 @@ from pulsewire.beats.summary import printable
 from pulsewire.errors import InputError
 from pulsewire.outputs import StrPath, open_result
 from pulsewire.progress import Progress
-from pulsewire.recordings import Recording, as_recording
+from pulsewire.recordings import Recording
+from pulsewire.recordings.either import as_beats_or_recording
 from pulsewire.recordings.opening import Source
 from pulsewire.recordings.recording import Polarity
 
@@ -66,6 +67,7 @@ def analyze(
     seconds: float | None = None,
     start: float | None = None,
     polarity: Polarity = None,
+    rr: ArrayLike | None = None,
 ) -> Analysis:
     """Time every beat of a recording offline, with zero-phase filters and the template method.
 
@@ -73,9 +75,12 @@ def analyze(
     ----------
     source
         A file, a Recording, a DataFrame, or an earlier result, whose heartbeats are then kept.
-        Leave it out to give arrays.
+        The file may be a list of intervals or a BEATS.csv. Leave it out to give arrays.
     fs, ecg, ppg, acc, seconds, start, polarity
         With a file, the options of ``open_recording``. Without one, the channels are arrays.
+    rr
+        With a file, the name or number of its column of intervals. Without one, the intervals
+        themselves, in ms or seconds.
     distances_m
         Each PPG site's path length from the heart, by name or in order. The first site's may be
         left out; the others are then measured from it.
@@ -102,8 +107,16 @@ def analyze(
         raise InputError(f"landmark must be one of {', '.join(LANDMARKS)}, not {landmark!r}")
     if output is not None and table is not None and Path(output).resolve() == Path(table).resolve():
         raise InputError(f"the beats and the timing table cannot both go to {output}")
-    recording = as_recording(
-        source, fs=fs, ecg=ecg, ppg=ppg, acc=acc, seconds=seconds, start=start, polarity=polarity
+    recording = as_beats_or_recording(
+        source,
+        rr=rr,
+        fs=fs,
+        ecg=ecg,
+        ppg=ppg,
+        acc=acc,
+        seconds=seconds,
+        start=start,
+        polarity=polarity,
     )
     path_m = path_lengths(distances_m, [channel.name for channel in recording.ppg])
     inputs = recording.files

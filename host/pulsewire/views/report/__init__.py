@@ -6,7 +6,7 @@ from typing import Unpack
 from pulsewire.analysis.many import for_each
 from pulsewire.outputs import StrPath, open_result, writing
 from pulsewire.progress import Progress
-from pulsewire.recordings import as_recording
+from pulsewire.recordings.either import as_beats_or_recording
 from pulsewire.recordings.opening import Reading, Source
 from pulsewire.targets import Target
 from pulsewire.views.report.evidence import gather
@@ -49,7 +49,7 @@ def report(
     InputError
         If every channel is too short, flat or all noise.
     """
-    recording = as_recording(source, **reading)
+    recording = as_beats_or_recording(source, **reading)
     with ExitStack() as stack:
         if output is not None:
             file = stack.enter_context(open_result(output, recording.files))

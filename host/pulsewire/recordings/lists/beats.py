@@ -1,0 +1,157 @@
+"""Reads BEATS.csv back, as we wrote it or as a spreadsheet saved it again."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pulsewire.beats import Beat
+from pulsewire.beats.table import COLUMNS, FORMAT_VERSION
+from pulsewire.errors import InputError
+from pulsewire.recordings.lists.listed import FULL_QUALITY, lines_of, some
+from pulsewire.recordings.recording import Listed
+from pulsewire.recordings.text.cells import decimal_marks, is_missing, parse_number, tidy
+from pulsewire.recordings.text.splitting import Row, Splitter
+
+_HEADER_LINES = 20
+_TEXTS = ("kind", "channel", "rhythm")
+_FLAGS = ("irregular", "pat_ambiguous", "after_gap")
+_TRUTHS = {"true": "1", "false": "0"}
+_CHANNELS = {"r": "ECG", "pulse": "PPG"}  # of a table that names none
+_MARK_ROWS = 200  # that settle the decimal mark
+
+
+def _header(lines: Sequence[str]) -> tuple[int, Splitter, list[str]] | None:
+    """The header's line number, how it splits, and the columns' names."""
+    for number, line in enumerate(lines[:_HEADER_LINES], 1):
+        for splitter in map(Splitter, ",;\t|"):
+            names = [re.sub(r"\W+", "_", tidy(cell).lower()) for cell in splitter.split(line)]
+            if {"kind", "time_s"} <= set(names):
+                return number, splitter, names
+    return None
+
+
+def is_beats_table(path: Path) -> bool:
+    """Whether the file has the header of a BEATS.csv."""
+    try:
+        return path.is_file() and _header(lines_of(path, [], _HEADER_LINES)) is not None
+    except (InputError, OSError):
+        return False
+
+
+def _value(name: str, cell: str, decimal: str) -> Any:
+    if name == "channel":  # a name that a spreadsheet would run was put behind an apostrophe
+        return re.sub(r"^'(?=\s*[-=+@]|[\t\r])", "", cell).strip() or None
+    if is_missing(cell := tidy(cell).lower()):
+        return None
+    if name in _TEXTS:
+        return cell
+    if not math.isfinite(value := parse_number(_TRUTHS.get(cell, cell), decimal)):
+        raise InputError(f"{name} is {cell!r:.40}, which is not a number")
+    return bool(value) if name in _FLAGS else round(value) if name == "quality" else value
+
+
+def _beat(cells: dict[str, str], marks: dict[str, str]) -> Beat:
+    values = {name: _value(name, cell, marks[name]) for name, cell in cells.items() if cell}
+    values = {name: value for name, value in values.items() if value is not None}
+    if (version := values.pop("format_version", FORMAT_VERSION)) > FORMAT_VERSION:
+        raise InputError(f"its format is version {version:g}, which needs a later pulsewire")
+    if values.get("kind") not in _CHANNELS:
+        raise InputError(f"kind must be r or pulse, not {cells['kind']!r:.40}")
+    if "time_s" not in values:
+        raise InputError("the beat has no time_s")
+    if values.get("interval_ms", 1) <= 0:
+        raise InputError(f"an interval of {values['interval_ms']:g} ms is impossible")
+    quality = None if "quality" in cells else FULL_QUALITY
+    return Beat(**{"channel": _CHANNELS[values["kind"]], "quality": quality} | values)
+
+
+def _beats(rows: list[Row], names: list[str], notes: list[str]) -> list[Beat]:
+    if len(rows) > 1 and len(rows[-1][1]) < min(len(cells) for _, cells in rows[:-1]):
+        notes.append(f"Line {rows.pop()[0]} is cut off, and is left out.")
+    head = [[tidy(c[n]) for _, c in rows[:_MARK_ROWS] if n < len(c)] for n in range(len(names))]
+    marks = dict(zip(names, decimal_marks(names, head, notes), strict=True))
+    used = [(n, name) for n, name in enumerate(names) if name in COLUMNS]
+    beats = []
+    for number, cells in rows:
+        try:
+            if any(map(tidy, cells[len(names) :])):
+                raise InputError(f"there are {len(cells)} cells for {len(names)} columns")
+            cells += [""] * len(names)
+            beats.append(_beat({name: cells[n] for n, name in used}, marks))
+        except InputError as error:
+            raise InputError(f"line {number}: {error}") from error
+    return sorted(beats, key=lambda beat: beat.time_s)
+
+
+def _in_turn(beats: list[Beat], has_intervals: bool, notes: list[str]) -> list[Beat]:
+    """Without repeated rows, and with the intervals if the table has no column for them."""
+    kept, repeated, last_s = [], [], dict[str, float]()
+    for beat in beats:
+        before_s, last_s[beat.channel] = last_s.get(beat.channel), beat.time_s
+        if before_s == beat.time_s:
+            repeated.append(f"{beat.channel!r} at {beat.time_s:.2f} s")
+        elif has_intervals or before_s is None:
+            kept.append(beat)
+        else:
+            kept.append(replace(beat, interval_ms=round(1000 * (beat.time_s - before_s), 2)))
+    if repeated:
+        notes.append(f"Beats that are listed twice count once: {some(repeated)}.")
+    return kept
+
+
+def _kinds(beats: Sequence[Beat]) -> dict[str, str]:
+    """Each channel's kind: the ECG first, then the site from which each PTT is measured."""
+    pairs = {(beat.channel, beat.kind) for beat in beats}
+    if len(dict(pairs)) < len(pairs) or sum(kind == "r" for _, kind in pairs) > 1:
+        listed = some([f"{name!r} ({kind})" for name, kind in sorted(pairs)])
+        raise InputError(f"each channel must be of one kind, and only one of kind r: {listed}")
+    further = {beat.channel for beat in beats if beat.ptt_ms is not None}
+    return dict(sorted(pairs, key=lambda pair: (pair[1] != "r", pair[0] in further, pair[0])))
+
+
+def _chosen(listed: Listed, wanted: Sequence[tuple[object, str]]) -> Listed:
+    """Only the named channels. A PAT or PTT from one that is left out goes with it."""
+    kinds = {}
+    for name, kind in wanted:
+        own = {one.casefold(): one for one, its in listed.kinds.items() if its == kind}
+        if str(name).casefold() not in own:
+            others = some([f"{one!r} ({its})" for one, its in listed.kinds.items()])
+            raise InputError(f"there is no channel {name!r} of kind {kind}, only {others}")
+        kinds[own[str(name).casefold()]] = kind
+    firsts = {next((n for n in one if one[n] == "pulse"), "") for one in (kinds, listed.kinds)}
+    lost = ["pat_ms", "pat_ambiguous"] * ("r" not in kinds.values()) + ["ptt_ms"] * (
+        len(firsts) > 1
+    )
+    blank: dict[str, Any] = dict.fromkeys(lost)
+    beats = tuple(replace(beat, **blank) for beat in listed.beats if beat.channel in kinds)
+    return listed._replace(beats=beats, kinds=kinds)
+
+
+def read_beats(
+    path: Path, ecg: str | int | None, ppg: str | int | Sequence[str | int], notes: list[str]
+) -> Listed:
+    """Every beat with all that the table says of it, of the named channels if any are."""
+    lines = lines_of(path, notes)
+    if not (header := _header(lines)):
+        raise InputError("a table of beats needs the columns kind and time_s")
+    start, splitter, names = header
+    body = (
+        (number, line)
+        for number, line in enumerate(lines[start:], start + 1)
+        if line.strip(' \t,;|"') and line[0] != "#" and line != lines[start - 1]
+    )
+    if not (beats := _beats(list(splitter.rows(body)), names, notes)):
+        raise InputError("this table of beats is empty")
+    notes.append("This is a table of beats, so only their times can be judged, not their shapes.")
+    if unused := [repr(name) for name in names if name and name not in COLUMNS]:
+        notes.append(f"Columns that are not used: {some(unused)}.")
+    if "quality" not in names:
+        notes.append("The table gives no quality, so every beat is trusted.")
+    beats = _in_turn(beats, "interval_ms" in names, notes)
+    listed = Listed(tuple(beats), _kinds(beats), "rhythm" in names)
+    sites = [ppg] if isinstance(ppg, str | int) else ppg
+    wanted = [(ecg, "r")] * (ecg is not None) + [(name, "pulse") for name in sites]
+    return _chosen(listed, wanted) if wanted else listed

@@ -1,0 +1,80 @@
+"""What the readers of beats share: a file's lines, and the Recording that holds the beats."""
+
+import math
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
+from itertools import chain, islice, pairwise
+from pathlib import Path
+
+import numpy as np
+
+from pulsewire.beats import Beat
+from pulsewire.errors import InputError
+from pulsewire.recordings.jumps import SHORTEST_JUMP_S
+from pulsewire.recordings.recording import MAX_DURATION_S, Channel, Listed, Recording
+from pulsewire.recordings.series import Spread
+from pulsewire.recordings.text.lines import detect_encoding, read_lines
+
+NEEDS_WAVEFORM = "A waveform is needed here: only analyze, summarize and report can do without."
+FULL_QUALITY = 100  # of a beat that comes with none
+_RATE_HZ = 100  # of the samples, all missing, that give each channel its length
+_MOST_NAMED = 5
+
+
+def lines_of(path: Path, notes: list[str], count: int | None = None) -> list[str]:
+    """The file's lines, or the first so many."""
+    with closing(read_lines(path, detect_encoding(path, notes))) as blocks:
+        return list(islice(chain.from_iterable(block.texts for block in blocks), count))
+
+
+def some(items: Sequence[str]) -> str:
+    """The first few, and how many more there are."""
+    more = len(items) - _MOST_NAMED
+    return ", ".join(items[:_MOST_NAMED]) + f" and {more:,} more" * (more > 0)
+
+
+class _NoSamples(Spread):
+    """Its ``skips`` are the long stretches without a beat."""
+
+    def __init__(self, times_s: Sequence[float], duration_s: float) -> None:
+        super().__init__(np.zeros(0), [(0, math.floor(duration_s * _RATE_HZ) + 1)])
+        self.skips = [
+            (math.ceil(a * _RATE_HZ) + 1, math.floor(b * _RATE_HZ))
+            for a, b in pairwise(times_s)
+            if b - a > SHORTEST_JUMP_S
+        ]
+
+
+def recording_of(
+    name: str, listed: Listed, notes: list[str], start_s: float, end_s: float | None
+) -> Recording:
+    """The beats between two times on the file's clock. It ends with the last of them."""
+    first_s, last_s = listed.beats[0].time_s, listed.beats[-1].time_s
+    beats: list[Beat] = []
+    begun = set[str]()
+    for beat in listed.beats:
+        if (start_s or -math.inf) <= beat.time_s < (end_s or math.inf):
+            cut = start_s > first_s and beat.channel not in begun
+            beats.append(replace(beat, interval_ms=None) if cut else beat)
+            begun.add(beat.channel)
+    if not beats:
+        raise InputError(
+            f"--start and --seconds leave nothing to read: the beats are from {first_s:g} to "
+            f"{last_s:g} s"
+        )
+    if first_s - start_s >= SHORTEST_JUMP_S:  # the table is of a later part of its recording
+        start_s = float(math.floor(first_s))
+    duration_s = max(min(last_s, (end_s or math.inf) - 0.5 / _RATE_HZ) - start_s, 0)
+    if duration_s > MAX_DURATION_S:
+        raise InputError(
+            f"the beats span more than the limit of {MAX_DURATION_S // 86_400} days. "
+            "Pass --seconds N to read the start."
+        )
+    series = _NoSamples([beat.time_s - start_s for beat in beats], duration_s)
+    channels = tuple(
+        Channel(channel, "ecg" if kind == "r" else "ppg", _RATE_HZ, "", series)
+        for channel, kind in listed.kinds.items()
+    )
+    listed = listed._replace(beats=tuple(beats))
+    return Recording(name, channels, tuple(dict.fromkeys(notes)), start_s=start_s, listed=listed)
