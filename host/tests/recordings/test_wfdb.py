@@ -1,7 +1,9 @@
+import errno
+
 import numpy as np
 import pytest
 
-from pulsewire.errors import InputError
+from pulsewire.errors import InputError, PulsewireError
 from pulsewire.recordings import open_recording, to_feed
 
 NAMES = ["RESP", "PLETH", "II", "V"]
@@ -93,3 +95,24 @@ def test_damaged_records(header):
     refused(header, "beyond the limit")
     header.write_text("?\n")
     refused(header, "not a valid WFDB header")
+
+
+@pytest.mark.parametrize("order", ["rec ~ rec", "~ rec rec", "rec rec ~"])
+def test_a_gap_among_segments_of_one_layout(header, order):
+    (500 * np.sin(DIGITS / 70)).astype("<i2").tofile(header.with_suffix(".dat"))
+    lines = "".join(f"{name} 1000\n" for name in order.split())
+    header.with_name("all.hea").write_text(f"all/3 4 125 3000\n{lines}")
+    recording, part = open_recording(header.with_name("all.hea")), open_recording(header).ppg[0]
+    expected = [part.samples * (np.nan if name == "~" else 1) for name in order.split()]
+    np.testing.assert_array_equal(recording.ppg[0].samples, np.concatenate(expected))
+    assert (recording.ppg[0].unit, recording.ppg[0].rate_hz) == ("mV", 125)
+    assert "Gaps between its segments: 1, lasting 8.000 s in all." in recording.notes
+
+
+def test_a_full_temporary_folder_is_not_blamed_on_the_record(header, monkeypatch):
+    def full_disk_double(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("tempfile.SpooledTemporaryFile.write", full_disk_double)
+    with pytest.raises(PulsewireError, match=r"^cannot keep samples in the temporary folder"):
+        open_recording(header)

@@ -5,9 +5,11 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import accumulate
 from pathlib import Path
+from typing import Any
 
-from pulsewire.errors import InputError
+from pulsewire.errors import InputError, PulsewireError
 from pulsewire.recordings.names import short_name
 from pulsewire.recordings.recording import Column, check_extent
 from pulsewire.recordings.selection import Request, select, select_motion
@@ -20,6 +22,8 @@ _MAX_HEADER_BYTES = 4 << 20
 def _explained(problem: str) -> Iterator[None]:
     try:
         yield
+    except PulsewireError:  # such as a full temporary folder, which is no fault of the record
+        raise
     except FileNotFoundError as error:
         raise InputError(f"the header names a file that is missing: {error.filename}") from error
     except Exception as error:  # wfdb raises bare Exception, and much else, on a damaged record
@@ -37,6 +41,20 @@ def record_files(header: Path, segments: bool = True) -> list[Path]:
         elif os.path.isfile(header.parent / name):
             files.append(header.parent / name)
     return files
+
+
+def _spans(header: Any, frames: int, size: int) -> Iterator[tuple[int, int, bool]]:
+    """The frames to read at a time, and whether they are a "~" segment, which is a gap."""
+    names, lengths = getattr(header, "seg_name", ()), getattr(header, "seg_len", ())
+    segments = zip(names, lengths, accumulate(lengths), strict=True)
+    gaps = [(end - length, end) for name, length, end in segments if name == "~"]
+    at = 0
+    for gap in [*gaps, (frames, frames)]:
+        begin, end = (min(frame, frames) for frame in gap)
+        yield from ((start, min(start + size, begin), False) for start in range(at, begin, size))
+        if end > begin:
+            yield begin, end, True
+        at = end
 
 
 def read_wfdb(path: Path, request: Request, notes: list[str]) -> list[Column]:
@@ -60,26 +78,36 @@ def read_wfdb(path: Path, request: Request, notes: list[str]) -> list[Column]:
     chosen |= select_motion(names, stated, request, notes, chosen)
     frame_hz = request.rate_hz(header.fs, notes)
 
-    spans: list[tuple[int, int | None]] = [(0, None)]
+    # Of a record in segments, the first that is no gap describes the signals.
+    described = next(filter(None, getattr(header, "segments", [header])))
+    per_frame = [count or 1 for count in described.samps_per_frame]
+    spans: list[tuple[int, int | None, bool]] = [(0, None, False)]
     if header.sig_len is not None:
         frames = math.ceil(min(header.sig_len, (request.seconds or math.inf) * frame_hz))
-        check_extent(frame_hz * max(getattr(header, "samps_per_frame", None) or [1]), frames)
+        check_extent(frame_hz * max(per_frame), frames)
         # Format 8 stores differences, so it can only be read from the start.
         size = frames if "8" in getattr(header, "fmt", ()) else CHUNK * 4 // max(len(names), 4)
-        spans = [(start, min(start + size, frames)) for start in range(0, frames, size)]
+        spans = list(_spans(header, frames, size))
 
     spools = [Spool() for _ in chosen]
-    units = [""] * len(chosen)
-    for number, (start, stop) in enumerate(spans, 1):
+    units, gaps_s = [""] * len(chosen), []
+    for number, (start, stop, is_gap) in enumerate(spans, 1):
+        if is_gap and stop:
+            gaps_s.append((stop - start) / frame_hz)
+            for spool, index in zip(spools, chosen, strict=True):
+                spool.append_missing((stop - start) * per_frame[index])
+            continue
         with _explained("the signal file is shorter than its header says, or damaged"):
             part = wfdb.rdrecord(record, start, stop, list(chosen), smooth_frames=False)
             for spool, values in zip(spools, part.e_p_signal, strict=True):
                 spool.append(values)
             units = [old or new or "" for old, new in zip(units, part.units or units, strict=True)]
         request.progress(number / len(spans))
-    return [
-        Column(labels[index], kind, frame_hz * (per_frame or 1), unit, spool)
-        for (index, kind), per_frame, unit, spool in zip(
-            chosen.items(), part.samps_per_frame, units, spools, strict=True
+    if gaps_s:
+        notes.append(
+            f"Gaps between its segments: {len(gaps_s):,}, lasting {sum(gaps_s):.3f} s in all."
         )
+    return [
+        Column(labels[index], kind, frame_hz * per_frame[index], unit, spool)
+        for (index, kind), unit, spool in zip(chosen.items(), units, spools, strict=True)
     ]
