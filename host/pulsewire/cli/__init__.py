@@ -1,7 +1,6 @@
 """The ``pulsewire`` command. Each subcommand is a module with ``add_parser`` and ``run``."""
 
 import argparse
-import io
 import os
 import sys
 import textwrap
@@ -30,6 +29,7 @@ from pulsewire.cli import (
     view,
 )
 from pulsewire.cli.formats import check_outputs
+from pulsewire.cli.stdout import guarded_stdout
 from pulsewire.cli.stopping import tidy_exit
 from pulsewire.errors import PulsewireError
 from pulsewire_fw import VERSION
@@ -71,29 +71,27 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command, and return its exit status."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # A table is UTF-8 wherever it goes, but a console may be unable to show a name.
-        encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
-        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+def _run(argv: Sequence[str] | None) -> int:
     arguments = build_parser().parse_args(argv)
     if "jobs" in arguments and "numpy" not in sys.modules:
         for name in _BLAS_THREADS:  # the matrices are small, so threads would only fight --jobs
             os.environ.setdefault(name, "1")
+    check_outputs(arguments)
+    with tidy_exit():
+        status: int = arguments.run(arguments)
+    return status
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
     try:
-        check_outputs(arguments)
-        with tidy_exit():
-            status: int = arguments.run(arguments)
-        sys.stdout.flush()
+        with guarded_stdout():
+            return _run(argv)
     except PulsewireError as error:
         print(f"pulsewire: {error}", file=sys.stderr)
         return error.exit_status
     except KeyboardInterrupt:
         print("pulsewire: interrupted", file=sys.stderr)
         return _INTERRUPTED
-    except BrokenPipeError:
-        # The reader has what it wanted. Python would complain when it flushes again at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except BrokenPipeError:  # the reader has what it wanted
         return 0
-    return status

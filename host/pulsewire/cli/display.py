@@ -12,7 +12,6 @@ from dataclasses import asdict, is_dataclass
 from typing import TYPE_CHECKING, Any
 
 from pulsewire.cli.formats import places
-from pulsewire.outputs import writing
 
 if TYPE_CHECKING:
     from pulsewire.beats import Beat
@@ -96,8 +95,7 @@ def _plain(value: Any) -> object:
 def print_json(content: Mapping[str, object], indent: int | None = 2) -> None:
     """Print one strict JSON document, which has a ``format_version``."""
     text = json.dumps(_plain({"format_version": JSON_VERSION, **content}), indent=indent)
-    with writing("standard output"):
-        print(text, flush=True)
+    print(text, flush=True)
 
 
 def print_beat(beat: "Beat") -> None:
