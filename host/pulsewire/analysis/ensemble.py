@@ -1,6 +1,7 @@
 """The coherent average of a PPG's pulses, without those that movement has spoiled."""
 
 import math
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Unpack
@@ -32,6 +33,7 @@ from pulsewire.recordings.conditions import (
     bounds_s,
     checked_events,
 )
+from pulsewire.recordings.events import unused_notes
 from pulsewire.recordings.series import Floats
 
 if TYPE_CHECKING:
@@ -113,6 +115,7 @@ def ensemble_average(
     ellipse_size: float | None = ELLIPSE_SIZE,
     events: Events | None = None,
     window_s: float | None = None,
+    step_s: float | None = None,
     **options: Unpack[PpgOptions],
 ) -> Any:
     """Cut a PPG at its minima, drop the stray pulses, and align and average the rest.
@@ -124,7 +127,7 @@ def ensemble_average(
         earlier result.
     ellipse_size
         The half-axes of the scatter ellipses, in standard deviations. None keeps every pulse.
-    events, window_s
+    events, window_s, step_s
         Conditions, as for ``summarize``.
 
     Returns
@@ -137,13 +140,15 @@ def ensemble_average(
     InputError
         If the PPG is too short, flat or all noise, or too few of its pulses are alike.
     """
-    conditions = checked_events(events, window_s)
+    conditions = checked_events(events, window_s, step_s)
     if not conditions and window_s is None:
         return average_pulses(find_pulses(ppg, fs, **options), ellipse_size=ellipse_size)
     if isinstance(ppg, Pulses):
         raise InputError("conditions need a recording or a result of analyze, not cut pulses")
     heartbeats, channel = beats_and_ppg(ppg, fs, **options)
-    asked = asked_conditions(heartbeats.recording, conditions, window_s)
+    for note in unused_notes(conditions):
+        warnings.warn(note, stacklevel=3)
+    asked = asked_conditions(heartbeats.recording, conditions, window_s, step_s)
     return Results.of(ensembles_of(heartbeats, channel, asked, ellipse_size))
 
 

@@ -86,13 +86,14 @@ def collect(
 def _summarized(
     events: Sequence[Condition] | None,
     window_s: float | None,
+    step_s: float | None,
     reading: Reading,
     source: Source,
     progress: Progress,
 ) -> list[Row]:
     check_found(source)
     result = analyze(source, progress=progress, **reading_for(source, reading))
-    return rows_of(result, events, window_s)
+    return rows_of(result, events, window_s, step_s)
 
 
 def summarize(
@@ -100,6 +101,7 @@ def summarize(
     *,
     events: Events | None = None,
     window_s: float | None = None,
+    step_s: float | None = None,
     jobs: int = 1,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -117,6 +119,8 @@ def summarize(
         events or windows, a file's EDF+ annotations serve; an empty list ignores them.
     window_s
         Cut each event, or else the whole recording, into windows of this length.
+    step_s
+        The time from one window's start to the next. Below ``window_s``, they overlap.
     jobs, executor
         The number of processes to start, or any executor or Dask client, which is left open.
     progress
@@ -124,11 +128,11 @@ def summarize(
     reading
         The options of ``open_recording``, for the files. Without any, the channels are arrays.
     """
-    conditions = checked_events(events, window_s)
+    conditions = checked_events(events, window_s, step_s)
     if sources is None:
         sources, reading = as_beats_or_recording(**reading), {}
     entries, earlier = work_of(sources, reading)
     work = [entry.source for entry in entries]
-    job = partial(_summarized, conditions, window_s, reading)
+    job = partial(_summarized, conditions, window_s, step_s, reading)
     found = [*run_all(job, [(one, one) for one in work], jobs, executor, progress), *earlier]
     return collect([*work, *(one.path or "" for one in earlier)], found, conditions)

@@ -14,6 +14,7 @@ from pulsewire.recordings.conditions import (
     conditions_of,
     events_of,
 )
+from pulsewire.recordings.excluded import excluded_spans, excluded_text
 
 FORMAT_VERSION = 1
 COLUMNS = (
@@ -25,19 +26,23 @@ Row = dict[str, Any]
 
 
 def rows_of(
-    result: Heartbeats, events: Sequence[Condition] | None = None, window_s: float | None = None
+    result: Heartbeats,
+    events: Sequence[Condition] | None = None,
+    window_s: float | None = None,
+    step_s: float | None = None,
 ) -> list[Row]:
     """One recording's rows, channel by channel.
 
     Beside its columns, each has ``withheld``: the reason for each empty figure, by its name.
     """
     recording, rows = result.recording, []
-    conditions = conditions_of(recording, events, window_s)
+    conditions = conditions_of(recording, events, window_s, step_s)
     first_s, last_s = recording.start_s, recording.start_s + recording.duration_s
     jumps_s = first_s + np.reshape(recording.jumps, (-1, 2))
     unnamed = events and not events_of(recording, events)
     for channel in recording.channels:
         spans = result.spans(channel.name)
+        excluded = excluded_spans(recording, channel.name)
         about = {
             "record": recording.name,
             "channel": channel.name,
@@ -53,6 +58,8 @@ def rows_of(
             if window_s and held_s < 1e-6:
                 continue  # the clock jumps over it
             short = [f"the recording holds {held_s:.0f} s of it"] * (held_s < end_s - start_s - 1)
+            if text := excluded_text(excluded, start_s, end_s):
+                short.append(f"left out: {text}")
             span = {"condition": label, "start_s": start_s, "end_s": end_s}
             part = spans.summary(*bounds_s(recording, condition))
             withheld = part.withheld()

@@ -4,13 +4,15 @@ import argparse
 import os
 import re
 import sys
+import warnings
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pulsewire.cli import options
 from pulsewire.cli.display import progress_bar, say, show, tell
-from pulsewire.cli.folders import Figures, Job, attempt_each, conclude, input_files, plan
+from pulsewire.cli.folders import Figures, Job, attempt_each, conclude, input_files, is_batch, plan
+from pulsewire.cli.formats import places
 from pulsewire.errors import InputError
 from pulsewire.outputs import INTERVALS_SUFFIX, check_distinct, check_result, open_result
 
@@ -40,6 +42,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "analyze sites.hea --ppg PPG1 --ppg PPG3 --distance PPG1=0.8 --distance PPG3=1.6",
         "analyze study --events events.csv --summary summary.csv",
         "analyze study --window 10 -o results --intervals results",
+        "analyze wearer.csv --window 20 --step 5",
         "analyze wearer.csv --landmark foot --table - | head",
     )
     options.add_beats_input(parser)
@@ -80,19 +83,37 @@ def _distances(given: list[tuple[str, float]]) -> dict[str, float] | list[float]
     return dict(given)
 
 
+def _check_outputs(job: Job) -> None:
+    for flag, place in places(job).items():
+        if flag != "--summary" and (place != "-" or flag == "--intervals"):
+            check_result(place, [job.file, *options.event_files(job)])
+
+
+def _check_usage(arguments: argparse.Namespace, jobs: list[Job]) -> None:
+    """Refuse it before any work. As a recording's failure, it would be written to the summary."""
+    given = places(arguments)
+    if list(given.values()).count("-") > 1:
+        raise InputError("two tables cannot both go to standard output")
+    _distances(arguments.distance)
+    for flag in given.keys() - {"--summary"}:  # in a batch, these are folders
+        check_distinct({flag: given[flag], "--summary": arguments.summary})
+    for job in jobs:
+        check_distinct(places(job))
+        if not is_batch(arguments):
+            _check_outputs(job)
+
+
 def run(arguments: argparse.Namespace) -> int:
     """Print each recording's summary, and write the tables if asked."""
     from pulsewire.analysis.cohort import Failure
     from pulsewire.analysis.study import collect
 
-    outputs = {f"--{name}": getattr(arguments, name) for name in (*_SUFFIXES, "summary")}
-    if list(outputs.values()).count("-") > 1:
-        raise InputError("two tables cannot both go to standard output")
     events = options.read_conditions(arguments)
     summary = arguments.summary
     inputs = [] if summary in (None, "-") else input_files(arguments.paths)
     inputs += map(Path, options.event_files(arguments))
     jobs = plan(arguments, _SUFFIXES)
+    _check_usage(arguments, jobs)
     if summary not in (None, "-"):
         check_result(summary, inputs)
     records = attempt_each(jobs, partial(_run_one, events))
@@ -125,14 +146,17 @@ def _save_conditions(
     stem = whole.removesuffix(
         INTERVALS_SUFFIX if whole.endswith(INTERVALS_SUFFIX) else Path(whole).suffix
     )
-    for title, condition in asked_conditions(result.recording, events, arguments.window).items():
+    asked = asked_conditions(result.recording, events, arguments.window, arguments.step)
+    spans = result.spans(channel)
+    for title, condition in asked.items():
         word = re.sub(r"[^\w-]+", "_", title)[:_LONGEST_LABEL]
         while word.casefold() in taken:
             word += "_"
         taken.add(word.casefold())
         place, span_s = f"{stem}.{word}{INTERVALS_SUFFIX}", bounds_s(result.recording, condition)
         check_result(place, [arguments.file, *options.event_files(arguments)])
-        if any(one.normal for one in result.spans(channel).intervals(*span_s)):
+        check_distinct(places(arguments) | {f"the intervals of {title}": place})
+        if any(one.normal for one in spans.intervals(*span_s)):
             _, count = result.save_intervals(place, channel, *span_s)
             tell(arguments, f"Wrote {count} normal intervals of {title} to {place}")
         else:
@@ -144,12 +168,9 @@ def _run_one(events: "list[Condition] | None", arguments: Job) -> Figures:
     from pulsewire.analysis.timing import analyze
     from pulsewire.beats import BeatWriter
 
-    outputs = {f"--{name}": getattr(arguments, name) for name in _SUFFIXES}
-    output, table, intervals = (None if place == "-" else place for place in outputs.values())
-    check_distinct(outputs | {"--summary": arguments.summary})
-    for place in (output, table, arguments.intervals):
-        if place is not None:
-            check_result(place, [arguments.file, *options.event_files(arguments)])
+    outputs = (getattr(arguments, name) for name in _SUFFIXES)
+    output, table, intervals = (None if place == "-" else place for place in outputs)
+    _check_outputs(arguments)
     distances_m = _distances(arguments.distance)
     recording = options.read_input(arguments)
     with progress_bar("analyzing") as progress:
@@ -171,7 +192,7 @@ def _run_one(events: "list[Condition] | None", arguments: Job) -> Figures:
     show(arguments, title, result)
     has_conditions = events or arguments.window
     wanted = has_conditions or arguments.summary or arguments.json
-    rows = rows_of(result, events, arguments.window) if wanted else []
+    rows = rows_of(result, events, arguments.window, arguments.step) if wanted else []
     if has_conditions:
         show(arguments, conditions_text(rows))
     if output is not None:
@@ -180,9 +201,12 @@ def _run_one(events: "list[Condition] | None", arguments: Job) -> Figures:
     if table is not None:
         tell(arguments, f"Wrote {len(result.table)} rows to {table}")
     if intervals is not None:
-        name, count = result.save_intervals(intervals)
-        tell(arguments, f"Wrote {count} normal intervals of {name} to {intervals}")
-        _save_conditions(arguments, result, name, events)
+        with warnings.catch_warnings(record=True, action="always") as doubts:
+            name, count = result.save_intervals(intervals)
+            tell(arguments, f"Wrote {count} normal intervals of {name} to {intervals}")
+            _save_conditions(arguments, result, name, events)
+        for doubt in doubts:
+            say(f"note: {doubt.message}")
     velocities = dict(zip(result.table.sites, result.table.median_pwv_m_s(), strict=True))
     figures = {"duration_s": recording.duration_s, **result.summary.as_dict()}
     return figures | {"pwv_m_s": velocities, "conditions": rows}

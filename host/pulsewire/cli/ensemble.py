@@ -76,7 +76,7 @@ def _run_one(events: "list[Condition] | None", arguments: Job) -> Figures:
     channels = ppg_channels(recording)
     if events and not events_of(recording, events):
         say("note: The events do not name this record.")
-    asked = asked_conditions(recording, events, arguments.window)
+    asked = asked_conditions(recording, events, arguments.window, arguments.step)
     size = None if arguments.no_rejection else arguments.ellipse or ELLIPSE_SIZE
     with progress_bar("averaging") as progress:
         heartbeats = heartbeats_if_any(recording, progress)

@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
     from pulsewire.analysis.model import identify, tables
     from pulsewire.analysis.model.results import summarise
     from pulsewire.analysis.model.text import describe
-    from pulsewire.outputs import check_distinct, check_result, dump_table, open_result, writing
+    from pulsewire.outputs import check_distinct, check_result, dump_table, open_result
     from pulsewire.recordings.conditions import event_notes
 
     output = arguments.output
@@ -59,7 +59,12 @@ def run(arguments: argparse.Namespace) -> int:
     with progress_bar("identifying") as progress, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The events name|Events labelled")  # they are notes here
         result = identify(
-            paths, progress=progress, events=events, window_s=arguments.window, **flags
+            paths,
+            progress=progress,
+            events=events,
+            window_s=arguments.window,
+            step_s=arguments.step,
+            **flags,
         )
     read = {(record.name, record.path) for record in result.records}
     for note in (*event_notes(events or [], read), *_notes(result)):
@@ -71,8 +76,7 @@ def run(arguments: argparse.Namespace) -> int:
         if bad := {record.path for record in result.records if record.error}:
             show(arguments, "", f"No model for {len(bad)} of {len(paths)} recordings")
         if output == "-":
-            with writing(output):
-                result.write(sys.stdout)
+            result.write(sys.stdout)
         elif output is not None:
             result.save(output)
             tell(arguments, "", f"Wrote the models of {len(beats)} pulses to {output}")

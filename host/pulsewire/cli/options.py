@@ -138,7 +138,7 @@ def read_input(arguments: argparse.Namespace) -> "Recording":
 
 
 def add_conditions(parser: argparse.ArgumentParser, default: str = "none") -> None:
-    """--events and --window."""
+    """--events, --window and --step."""
     add = parser.add_argument_group("conditions", "Each gets a result of its own.").add_argument
     add(
         "--events",
@@ -151,6 +151,12 @@ def add_conditions(parser: argparse.ArgumentParser, default: str = "none") -> No
         type=positive,
         help="cut each event, or else the whole recording, into windows of S seconds",
     )
+    add(
+        "--step",
+        metavar="S",
+        type=positive,
+        help="start a window every S seconds, so that they overlap (default: the window's length)",
+    )
 
 
 def event_files(arguments: argparse.Namespace) -> list[str]:
@@ -162,7 +168,8 @@ def read_conditions(arguments: argparse.Namespace) -> "list[Condition] | None":
     """The events, once they and the window have been checked."""
     from pulsewire.recordings.conditions import checked_events
 
-    return checked_events([] if arguments.events == "none" else arguments.events, arguments.window)
+    events = [] if arguments.events == "none" else arguments.events
+    return checked_events(events, arguments.window, arguments.step)
 
 
 def add_target(parser: argparse.ArgumentParser, default: str = "python") -> None:

@@ -22,6 +22,8 @@ _BEATS = ("r", "pulse")
 _SPANS = ("skip_ecg", "skip_ppg", "af")
 _RATE = "hr"
 _WFDB_BEATS = set("NLRBAaJSVrFejnE/fQ?")
+# A row ends at a line break, unless that lies in a cell which starts and ends with a quote.
+_TABLE_ROW = re.compile(r'((?:[^\n"]++|(?<![^\s;|,])"(?:[^"]|"")*+"(?= *[\t\n;|,])|")*+)\n')
 
 _Row = tuple[str, float, float, str]  # kind, time, end, symbol
 
@@ -92,19 +94,21 @@ def read_labels(path: Path) -> Labels:
 
 
 def table_cells(path: Path) -> Iterator[tuple[int, list[str]]]:
-    """Each line's number and cells, in a small table as people save it."""
-    separator = ""
-    for block in read_lines(path, detect_encoding(path, [])):
-        for number, line in enumerate(block.texts, block.first_number):
-            if not (separator and separator in line):
-                separator = max("\t;|,", key=lambda mark: min(line.count(mark), 2))
-            reader = csv.reader([line], delimiter=separator, skipinitialspace=True)
-            try:
-                cells = [cell.strip() for cell in next(reader, [])]
-            except csv.Error as error:
-                raise InputError(f"line {number}: {error}") from error
-            if any(cells):
-                yield number, cells
+    """Each row's line number and cells, in a small table as people save it."""
+    blocks = read_lines(path, detect_encoding(path, []))
+    text = "".join(f"{line}\n" for block in blocks for line in block.texts)
+    separator, number = "", 1
+    for row in _TABLE_ROW.findall(text):
+        if not (separator and separator in row):
+            separator = max("\t;|,", key=lambda mark: min(row.count(mark), 2))
+        reader = csv.reader([row], delimiter=separator, skipinitialspace=True)
+        try:
+            cells = [cell.strip() for cell in next(reader, [])]
+        except csv.Error as error:
+            raise InputError(f"line {number}: {error}") from error
+        if any(cells):
+            yield number, cells
+        number += 1 + row.count("\n")
 
 
 def table_number(cell: str) -> float:

@@ -16,6 +16,7 @@ from pulsewire.progress import unwatched
 from pulsewire.recordings.edf.annotations import read_annotations
 from pulsewire.recordings.edf.header import is_edf
 from pulsewire.recordings.edf.reader import read_edf
+from pulsewire.recordings.excluded import excluded_notes
 from pulsewire.recordings.frames import Frame, NamedFrame, as_csv
 from pulsewire.recordings.lists.beats import is_beats_table
 from pulsewire.recordings.lists.intervals import is_interval_list
@@ -182,7 +183,7 @@ def _opened(file: Path, request: Request, polarity: Polarity) -> Recording:
         return read_board_recording(file, request, polarity)
     recording = _read(file, request, polarity)
     remarks = *hole_notes(recording.channels), *shape_notes(recording.channels)
-    return replace(recording, notes=recording.notes + remarks)
+    return replace(recording, notes=(*recording.notes, *remarks, *excluded_notes(recording)))
 
 
 def _from_frame(table: NamedFrame, polarity: Polarity = None, **options: Any) -> Recording:

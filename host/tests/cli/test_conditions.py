@@ -74,3 +74,22 @@ def test_identify_models_each_condition_from_the_same_beats(wearer, capsys, monk
     times_s = [beat.time_s for beat in pulsewire.identify(result, events=EVENTS).beats]
     assert times_s == pytest.approx(pulses.time_s.tolist(), abs=1e-3)
     assert set(times_s) < {beat.time_s for beat in result.beats}
+
+
+def test_each_command_takes_a_step_and_names_unused_events(wearer, capsys):
+    Path("e.csv").write_text("start,end,label\n1,14,rest\n#REF!,29,task\n")
+    for command, start in (
+        ("analyze --summary s.csv", "start_s"),
+        ("identify --summary s.csv", "condition_start_s"),
+        ("ensemble -o s.csv", "condition_start_s"),
+    ):
+        assert main(f"{command} {wearer} --window 7 --step 3".split()) == 0
+        assert capsys.readouterr().err.count("line 3 ('#REF!,29,task')") == 1
+        assert pd.read_csv("s.csv")[start].unique().tolist() == [1, 4, 7]
+    rows = pulsewire.summarize("w.csv", window_s=15, step_s=7.5).rows[:5]
+    assert [row["rate_bpm"] for row in rows] == pytest.approx([60, 75, 90, 82.5, 75], rel=0.04)
+    with pytest.warns(UserWarning, match="line 3"):
+        averages = pulsewire.ensemble_average("w.csv", events="e.csv", window_s=7, step_s=3)
+    assert [one.condition[:2] for one in averages.values()] == [(1, 8), (4, 11), (7, 14)]
+    assert main(["analyze", "w.csv", "--step", "3"]) == 2
+    assert "a step needs a window" in capsys.readouterr().err

@@ -8,7 +8,7 @@ import pandas
 import pytest
 
 from pulsewire import InputError, Recording
-from pulsewire.recordings.conditions import Condition, conditions_of, read_events
+from pulsewire.recordings.conditions import Condition, conditions_of, event_notes, read_events
 from pulsewire.recordings.names import same_site
 from pulsewire.recordings.recording import Annotation
 
@@ -105,3 +105,42 @@ def test_an_artefact_is_no_condition():
     notes = Annotation(5, None, "a"), Annotation(20, 3, "BAD_motion")
     marked = replace(RECORDING, annotations=notes)
     assert [one[:3] for one in conditions_of(marked)] == [(0, 100, "all"), (5, 100, "a")]
+
+
+@pytest.mark.parametrize(
+    ("event", "window_s", "step_s", "start_s", "expected"),
+    [
+        (None, 60, 20, 0, [(0, 60), (20, 80), (40, 100)]),
+        (None, 60, 30, 0, [(0, 60), (30, 90), (60, 100)]),
+        (None, 10, 45, 0, [(0, 10), (45, 55), (90, 100)]),
+        (None, 200, 10, 0, [(0, 100)]),
+        ((10, 45), 20, 10, 0, [(10, 30), (20, 40), (30, 45)]),
+        ((0, 60), 20, 10, 35, [(30, 50), (40, 60)]),
+        ((0, 60), 5, 20, 30, [(40, 45)]),
+    ],
+)
+def test_windows_start_a_step_apart(event, window_s, step_s, start_s, expected):
+    events = event and [Condition(*event, "task")]
+    windows = conditions_of(replace(RECORDING, start_s=start_s), events, window_s, step_s)
+    assert [one[:2] for one in windows] == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "labels", "unused"),
+    [
+        ("label,start,end\n#1 rest,0,20\ntask,20,40\n", ["#1 rest", "task"], []),
+        ("label,start,end\n#rest,0,20\ntask,20,40\n", ["task"], ["line 2 ('#rest,0,20')"]),
+        ("start,end,label\n#DIV/0!,9,a\n20,40,b\n", ["b"], ["line 2 ('#DIV/0!,9,a')"]),
+        ("# day,2,am\nstart,end,label\n0,9,a\n", ["a"], ["line 1 ('# day,2,am')"]),
+        ("0,9\n9,20,b,x\n", ["b"], ["line 1 ('0,9')", "column 4"]),
+        ("start,end,dur,label,x\n0,9,9,a,,b\n", ["a"], ["the column 'dur', column 6"]),
+        ('start,end,label\n0,9,"a\n\nb"\n#\n', ["a b"], ["line 5 ('#')"]),
+        ('label;"start\r\n(s)";end\r\n"a, b\r\n""c""";0;9\r\n', ['a, b "c"'], []),
+        ('start,end,label\n0,9,"a\n9,20,"b\n20,30,5" c\n', ["a", "b", '5" c'], []),
+    ],
+)
+def test_each_row_and_column_is_used_or_named(tmp_path, text, labels, unused):
+    (tmp_path / "e.csv").write_bytes(text.encode())
+    events = read_events(tmp_path / "e.csv")
+    assert [one.label for one in events] == labels
+    assert event_notes(events, []) == [f"Not used from the events: {one}." for one in unused]

@@ -33,6 +33,7 @@ def _identified(
     extras: Extras,
     events: list[Condition] | None,
     window_s: float | None,
+    step_s: float | None,
     mapper: Mapper,
     source: Source,
     progress: Progress,
@@ -44,9 +45,8 @@ def _identified(
     if not recording.ppg:
         raise InputError("there is no PPG channel; name one with --ppg")
     heartbeats = heartbeats_if_any(source if isinstance(source, Heartbeats) else recording)
-    asked: dict[str, Condition | None] = {**asked_conditions(recording, events, window_s)} or {
-        "": None
-    }
+    titled = asked_conditions(recording, events, window_s, step_s)
+    asked: dict[str, Condition | None] = {**titled} or {"": None}
     notes = recording.notes
     if events and not events_of(recording, events):
         notes += ("The events do not name this record.",)
@@ -89,6 +89,7 @@ def identify(
     start: float | None = None,
     events: Events | None = None,
     window_s: float | None = None,
+    step_s: float | None = None,
 ) -> Identification:
     """Model every pulse of every PPG, and each PPG's averaged pulse.
 
@@ -110,7 +111,7 @@ def identify(
         Called with the share done, from 0 to 1.
     ecg, ppg, fs, seconds, polarity, acc, start
         For the files, the options of ``open_recording``. Without any, the channels are arrays.
-    events, window_s
+    events, window_s, step_s
         Conditions, as for ``summarize``. There is then a record for each recording and condition.
 
     Examples
@@ -121,7 +122,7 @@ def identify(
     """
     if order is not None:
         check_order(order)
-    conditions = checked_events(events, window_s)
+    conditions = checked_events(events, window_s, step_s)
     reading = Reading(
         fs=fs, ecg=ecg, ppg=ppg, acc=acc, seconds=seconds, start=start, polarity=polarity
     )
@@ -134,7 +135,7 @@ def identify(
     with pool(jobs, executor) if alone else nullcontext() as workers:
         mapper: Mapper = workers.map if workers else map
         job = partial(
-            _identified, reading, Extras(order, test_orders), conditions, window_s, mapper
+            _identified, reading, Extras(order, test_orders), conditions, window_s, step_s, mapper
         )
         found = [*run_all(job, work, jobs, None if alone else executor, progress), *earlier]
     records: list[RecordModels] = []

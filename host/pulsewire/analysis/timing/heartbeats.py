@@ -2,6 +2,7 @@
 
 import heapq
 import math
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -11,13 +12,15 @@ from typing import Unpack
 import numpy as np
 
 from pulsewire.analysis.timing.cutting import Pulses, cut_pulses
+from pulsewire.analysis.timing.excluding import paired_outside
 from pulsewire.analysis.timing.heights import amplitudes
 from pulsewire.analysis.timing.listed import tracks_of
 from pulsewire.analysis.timing.rows import beats_of
-from pulsewire.analysis.timing.sites import Site, pair_sites
+from pulsewire.analysis.timing.sites import Site
 from pulsewire.analysis.timing.table import LANDMARKS
 from pulsewire.analysis.timing.tracks import Track, find_tracks
 from pulsewire.beats import Beat, ReportedRate, Summary
+from pulsewire.beats.figures import cautions
 from pulsewire.beats.intervals import Intervals, Judge
 from pulsewire.beats.notebook import BeatResult
 from pulsewire.beats.reports import Rate
@@ -143,13 +146,17 @@ class Heartbeats(BeatResult):
     ) -> tuple[str, int]:
         """Write normal intervals as Kubios reads them, one a line in ms; say whose, and how many.
 
-        They are those of the first channel that has any, unless another is named.
+        They are those of the first channel that has any, unless another is named. It warns if so
+        many are left out that the summary withholds their variability, or doubts it.
         """
         for name in [channel] if channel else self.tracks:
-            intervals = self.spans(name).intervals(start_s, end_s)
+            spans = self.spans(name)
+            intervals = spans.intervals(start_s, end_s)
             if lines := [f"{one.ms:.2f}\n" for one in intervals if one.normal]:
                 with open_result(path, self.recording.files) as file, writing(path):
                     file.writelines(lines)
+                for text in cautions(spans.summary(start_s, end_s)):
+                    warnings.warn(f"{path} may mislead. For {name!r}, {text}.", stacklevel=2)
                 return name, len(lines)
         raise InputError("there is no normal interval to write")
 
@@ -180,7 +187,7 @@ def heartbeats_of(
         return Heartbeats(recording, *tracks_of(recording.listed))
     tracks = [_later(track, recording.start_s) for track in find_tracks(recording, progress)]
     ecg = tracks[0] if recording.ecg else None
-    sites = pair_sites(ecg, tracks[ecg is not None :])
+    ecg, sites = paired_outside(recording, ecg, tracks[ecg is not None :])
     if recording.wired:
         sites = [site.unambiguous() for site in sites]
     return Heartbeats(recording, ecg, sites)

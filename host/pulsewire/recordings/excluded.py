@@ -1,0 +1,48 @@
+"""The spans of a recording that no offline figure may use: those annotated as BAD_..."""
+
+import numpy as np
+
+from pulsewire.recordings.recording import Annotation, Recording
+from pulsewire.recordings.series import Floats
+
+
+def is_bad(mark: Annotation) -> bool:
+    """Whether it marks an artefact, in the way of MNE-Python."""
+    return mark.label.upper().startswith("BAD_")
+
+
+def excluded_spans(recording: Recording, channel: str) -> Floats:
+    """A channel's [start, end] rows on the file's clock, in order and without overlap.
+
+    A label that ends in @@NAME holds for that channel alone.
+    """
+    first_s, last_s = recording.start_s, recording.start_s + recording.duration_s
+    spans: list[list[float]] = []
+    for mark in sorted(filter(is_bad, recording.annotations), key=lambda mark: mark.start_s):
+        start_s, end_s = mark.start_s, mark.start_s + (mark.duration_s or 0)
+        if mark.label.partition("@@")[2] in ("", channel) and end_s > first_s and start_s < last_s:
+            if spans and start_s <= spans[-1][1]:
+                spans[-1][1] = max(spans[-1][1], end_s)
+            else:
+                spans.append([start_s, end_s])
+    return np.reshape(spans, (-1, 2)).clip(first_s, last_s)
+
+
+def excluded_text(spans: Floats, start_s: float = -np.inf, end_s: float = np.inf) -> str:
+    """How much of the spans lies between two times; empty if none does."""
+    inside = spans[(spans[:, 1] > start_s) & (spans[:, 0] < end_s)].clip(start_s, end_s)
+    count = f"{len(inside):,} span{'s' * (len(inside) > 1)}"
+    return f"{np.diff(inside).sum():.1f} s in {count} marked BAD_" if len(inside) else ""
+
+
+def excluded_notes(recording: Recording) -> list[str]:
+    """A note for each group of channels that loses as much."""
+    names: dict[str, list[str]] = {}
+    for channel in recording.channels:
+        if text := excluded_text(excluded_spans(recording, channel.name)):
+            names.setdefault(text, []).append(repr(channel.name))
+    return [
+        f"Left out of the offline figures of {', '.join(own)}: {text}, out of "
+        f"{recording.duration_s:.1f} s."
+        for text, own in names.items()
+    ]
