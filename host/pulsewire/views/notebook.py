@@ -43,6 +43,8 @@ def _beats(result: Replay | Analysis, kind: str, start_s: float | None) -> Figur
     _check("kind", kind, ("signals", *_OF_BEATS))
     recording = result.recording
     shown = Shown("firmware" if isinstance(result, Replay) else "offline", result)
+    if kind == "signals" and recording.listed:
+        kind = "intervals"
     if kind == "signals":
         if start_s is None:
             start_s = next(iter(beat_figures.stretches(recording, result.beats).values()))

@@ -1,5 +1,6 @@
 """The report draws the very intervals and spectrum that the summary's figures come from."""
 
+import re
 import warnings
 from base64 import b64decode
 from html import unescape
@@ -36,8 +37,9 @@ def marks(axes, label):
 
 
 def areas(axes):
-    bands = (patch.get_data() for patch in axes.patches)
-    return [np.diff(band.edges) @ band.values for band in bands]
+    bands = (one for one in axes.collections if one.get_label().endswith("ms²"))
+    outlines = (band.get_paths()[0].vertices.T for band in bands)
+    return [abs(np.diff(hz) @ power[1:]) for hz, power in outlines]
 
 
 @pytest.mark.parametrize("find", [pulsewire.analyze, pulsewire.replay])
@@ -120,3 +122,26 @@ def test_a_plot_borrows_a_letter_from_another_font():
     figure = pulsewire.analyze(named("の")).plot()
     with warnings.catch_warnings(action="error"):
         assert figure._repr_png_()
+
+
+def test_a_list_of_intervals_gets_a_page_without_signals(drawn, tmp_path):
+    ms = (800 + 40 * np.sin(np.arange(200) * 1.2)).round()
+    np.savetxt(path := tmp_path / "strap.txt", ms, "%d", header="RR (ms)", comments="")
+    (row,) = pulsewire.summarize(path).rows
+    html, panels = drawn(path)
+    name = row["channel"]
+    assert marks(panels[name], name) == pytest.approx(ms)
+    assert areas(panels[f"Spectrum of {name}"]) == pytest.approx([row["lf_ms2"], row["hf_ms2"]])
+    assert re.findall("<h2>(.*)</h2>", html) == ["Intervals", "Variability"]
+    assert " Hz" not in html
+    assert pulsewire.analyze(path).plot().axes[0].get_ylabel() == "Interval (ms)"
+    with pytest.raises(InputError, match="firmware needs a waveform"):
+        pulsewire.report(path, offline=False)
+
+
+def test_a_table_of_beats_keeps_its_delays_and_quality(drawn, tmp_path):
+    pulsewire.analyze(pulsewire.simulate(40).recording, output=tmp_path / "beats.csv")
+    html, panels = drawn(tmp_path / "beats.csv")
+    headings = ["Intervals", "Variability", "Pulse arrival time", "Quality"]
+    assert re.findall("<h2>(.*)</h2>", html) == headings
+    assert "Poincaré plot of PPG" in panels and "The delay of each trusted pulse" in html

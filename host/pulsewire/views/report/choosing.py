@@ -1,4 +1,4 @@
-"""Whose beats a report shows: the offline method's, the board's own, or the firmware's."""
+"""Whose beats a report shows: the offline method's, a board's, the firmware's or a list's."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,12 +11,13 @@ from pulsewire.beats.intervals import Intervals
 from pulsewire.beats.reports import Rate
 from pulsewire.beats.spans import Spans
 from pulsewire.beats.summary import ChannelSummary
+from pulsewire.errors import InputError
 from pulsewire.recordings import Channel, Recording
 from pulsewire.recordings.names import without_transit
 from pulsewire.targets import Target
 from pulsewire.targets.replaying import Replay
 
-Whose = Literal["offline", "board", "firmware"]
+Whose = Literal["offline", "board", "firmware", "listed"]
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,13 @@ def choose(
     source: object, recording: Recording, target: str | Target | None, offline: bool | None
 ) -> Whose:
     """What was asked for; or else an earlier result's beats, a board's own, or the offline ones."""
+    if recording.listed:
+        if not offline and (target is not None or offline is not None):
+            raise InputError(
+                f"{recording.name} lists beats or intervals, and the firmware needs a waveform: "
+                "leave out --firmware and --target"
+            )
+        return "listed"
     if offline:
         return "offline"
     if target is not None or isinstance(source, Replay):

@@ -1,5 +1,6 @@
 """What all the report's figures share. No series is told from another by colour alone."""
 
+import gc
 import io
 import math
 import warnings
@@ -50,9 +51,18 @@ _STYLE: Any = {
 
 @contextmanager
 def style() -> Iterator[None]:
-    """Draw and save figures inside this."""
-    with matplotlib.rc_context(_STYLE):
-        yield
+    """Draw and save figures inside this.
+
+    The garbage collector waits meanwhile, since Matplotlib's many objects keep setting it off.
+    """
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        with matplotlib.rc_context(_STYLE):
+            yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 class _Shown(Figure):

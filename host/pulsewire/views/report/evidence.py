@@ -117,23 +117,24 @@ def gather(
         earlier = source if isinstance(source, Heartbeats) else recording
         found = heartbeats_of(earlier, one_of(progress, 0, steps))
     except InputError as error:
-        if whose == "offline":
+        if whose in ("offline", "listed"):
             raise InputError(f"{nothing}: {error}") from error
         problem = str(error)
 
     result: Heartbeats | Replay
     if whose == "board":
         result = as_stored(recording, found)
-    elif whose == "offline" and found:
+    elif whose in ("offline", "listed") and found:
         result = found
     elif isinstance(source, Replay) and source.beats and target is None:
         result = source
     else:
         result = replay(recording, target or "reference", progress=one_of(progress, 1, steps))
 
-    bands = calibrate_recording(recording) if recording.ppg else {}
+    waves = () if recording.listed else recording.ppg
+    bands = calibrate_recording(recording) if waves else {}
     sites = []
-    for channel in recording.ppg:
+    for channel in waves:
         ends_s = recording.start_s, recording.start_s + channel.duration_s
         site = Site(channel, bands[channel.name], ends_s, problem=problem)
         sites.append(_study(found, site) if found else site)

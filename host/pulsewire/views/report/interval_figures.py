@@ -110,11 +110,13 @@ def variability(whole: ChannelSummary, number: int, name: str) -> Figure | None:
     for band, power_ms2 in bands.items():
         edges_hz, density = whole.series.spectra[band]
         label = f"{band} {power_ms2:,.1f} ms²"
-        right.stairs(density, edges_hz, fill=True, color=_BANDS[band][1], label=label)
+        look: dict[str, Any] = {"color": _BANDS[band][1], "linewidth": 0, "label": label}
+        right.fill_between(edges_hz.repeat(2)[1:-1], density.repeat(2), **look)
         right.vlines(edges_hz[[0, -1]], 0, 1, GREY, ":", transform=right.get_xaxis_transform())
         right.text(edges_hz.mean(), 0.95, band, ha="center", transform=right.get_xaxis_transform())
     right.margins(y=0.12)
-    right.set(xlim=(0, 0.42), xlabel="Frequency (Hz)", ylabel="Power (ms²/Hz)")
+    right.set(xlim=(0, 0.42), ylim=(0, None), xticks=(0, 0.1, 0.2, 0.3, 0.4))
+    right.set(xlabel="Frequency (Hz)", ylabel="Power (ms²/Hz)")
     right.set(title=f"Spectrum of {name}", visible=bool(bands))
     drawing.legend(figure)
     return figure
@@ -130,5 +132,6 @@ def _poincare(axes: Axes, whole: ChannelSummary, number: int, sd1_ms: float, sd2
     low, high = min(earlier.min(), later.min()), max(earlier.max(), later.max())
     ends = low - (margin := 0.08 * (high - low) + 1), high + margin
     axes.plot(ends, ends, color=GREY, linewidth=0.6, zorder=1)
+    axes.locator_params("x", nbins=4)
     axes.set(xlim=ends, ylim=ends, box_aspect=1)
     axes.set(xlabel="This interval (ms)", ylabel="Next interval (ms)")

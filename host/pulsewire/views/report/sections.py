@@ -25,6 +25,8 @@ _WHOSE = {
     "shows those of analyze instead.",
     "firmware": f"These are the beats of the pulsewire {VERSION} firmware, from a replay of the "
     "samples. --offline shows those of analyze instead.",
+    "listed": "These are the beats that the file lists. It holds no waveform, so the page has no "
+    "signals, ensemble or model.",
 }
 
 
@@ -36,7 +38,12 @@ def compose(evidence: Evidence) -> Page:
         _overview(page, shown)
         if shown.recording.motion and (shown.result.rates or shown.whose == "firmware"):
             _motion(page, shown)
-        _beats(page, shown)
+        if not shown.recording.listed:
+            _signals(page, shown)
+        interval_section.add(page, shown)
+        # A plain list of intervals has no delays, and says nothing of its beats' quality.
+        if not (listed := shown.recording.listed) or listed.has_rhythm:
+            _delays_and_quality(page, shown)
         for site in evidence.sites:
             _site(page, site, shown.whose == "offline")
     return page
@@ -44,7 +51,10 @@ def compose(evidence: Evidence) -> Page:
 
 def _overview(page: Page, shown: Shown) -> None:
     recording = shown.recording
-    channels = ", ".join(f"{one.name} at {one.rate_hz:.5g} Hz" for one in recording.channels)
+    channels = ", ".join(
+        one.name if recording.listed else f"{one.name} at {one.rate_hz:.5g} Hz"
+        for one in recording.channels
+    )
     page.paragraph(
         f"{recording.duration_s:,.1f} s of {channels}. This is not a medical device, and nothing "
         "here is a diagnosis."
@@ -77,7 +87,7 @@ def _motion(page: Page, shown: Shown) -> None:
     page.figure(figure, "The reported heart rate and the level of motion over time")
 
 
-def _beats(page: Page, shown: Shown) -> None:
+def _signals(page: Page, shown: Shown) -> None:
     recording = shown.recording
     page.heading("Signals and beats")
     page.paragraph(
@@ -89,8 +99,9 @@ def _beats(page: Page, shown: Shown) -> None:
         figure = beat_figures.signals(shown.tracks, start_s, title, recording.start_s)
         page.figure(figure, f"{title}, with its beats")
 
-    interval_section.add(page, shown)
 
+def _delays_and_quality(page: Page, shown: Shown) -> None:
+    recording = shown.recording
     page.heading("Pulse arrival time")
     if delays := beat_figures.delays(shown):
         page.paragraph(
