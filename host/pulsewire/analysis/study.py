@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TextIO, Unpack
 
 from pulsewire.analysis.cohort import Failure, run_all
 from pulsewire.analysis.many import check_found, reading_for, work_of
-from pulsewire.analysis.study_rows import COLUMNS, FORMAT_VERSION, Row, rows_of
+from pulsewire.analysis.study_rows import COLUMNS, FORMAT_VERSION, Row, noted, rows_of
 from pulsewire.analysis.timing import analyze
 from pulsewire.beats.notebook import frame
 from pulsewire.outputs import StrPath, dump_table, open_result
@@ -26,6 +26,8 @@ from pulsewire.recordings.opening import Reading, Source
 from pulsewire.recordings.sources import Sources, files_of, origin
 
 __all__ = ["Row", "Study", "collect", "rows_of", "summarize"]
+
+_FAILED = "no figures, since the recording failed: see error"
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -76,8 +78,11 @@ def collect(
     """Join each recording's rows, or the reason why it has none."""
     rows: list[Row] = []
     for source, some in zip(work, found, strict=True):
-        own = [{"record": some.name, "error": some.reason}] if isinstance(some, Failure) else some
-        rows += [row | {"path": str(origin(source)[1] or "")} for row in own]
+        if isinstance(some, Failure):
+            some = [{"record": some.name, "note": _FAILED, "error": some.reason}]
+        path = str(origin(source)[1] or "")
+        no_path = [] if path else ["no path, since it is not from a file"]
+        rows += [row | {"path": path, "note": noted(row["note"], *no_path)} for row in some]
     names = {(row["record"], Path(row["path"]) if row["path"] else None) for row in rows}
     notes = event_notes(events or (), names)
     return Study(tuple(rows), tuple(notes), tuple(files_of(work)))

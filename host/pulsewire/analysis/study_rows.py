@@ -22,6 +22,7 @@ COLUMNS = (
     *("unit", "note", "error", "path", "format_version"),
 )
 _OVERALL = "overall, "
+_BLANK = "blank: "
 Row = dict[str, Any]
 
 
@@ -51,6 +52,7 @@ def rows_of(
         }
         remarks = ["the events do not name this record"] if unnamed else []
         remarks += [_OVERALL + text for text in spans.whole.troubles()]
+        no_unit = ["the file gives no unit"] * (channel.kind == "ppg" and not channel.unit)
         for condition in conditions:
             start_s, end_s, label, *_ = condition
             held_s = max(min(end_s, last_s) - max(start_s, first_s), 0)
@@ -62,10 +64,20 @@ def rows_of(
                 short.append(f"left out: {text}")
             span = {"condition": label, "start_s": start_s, "end_s": end_s}
             part = spans.summary(*bounds_s(recording, condition))
+            part.span_s = held_s
             withheld = part.withheld()
             note = "; ".join(dict.fromkeys([*short, *withheld.values(), *cautions(part), *remarks]))
+            note = noted(note, *part.inapplicable().values(), *no_unit)
             rows.append(about | span | part.figures() | {"note": note, "withheld": withheld})
     return rows
+
+
+def noted(note: str, *blanks: str) -> str:
+    """A note that ends with the reasons for cells that could hold nothing, whatever the beats."""
+    if not blanks:
+        return note
+    lead = "; " if _BLANK in note else f"{'; ' if note else ''}{_BLANK}"
+    return note + lead + "; ".join(dict.fromkeys(blanks))
 
 
 def conditions_text(rows: Sequence[Row]) -> str:
@@ -78,7 +90,7 @@ def conditions_text(rows: Sequence[Row]) -> str:
         span = (f"{round(row[name], 1):.10g}" for name in ("start_s", "end_s", "beats"))
         table.append([title, *span, *(_cell(row, name) for name in names)])
         unshown = {*row["withheld"].values()} - {row["withheld"].get(name) for name in names}
-        for text in row["note"].partition(_OVERALL)[0].split("; "):
+        for text in row["note"].partition(_BLANK)[0].partition(_OVERALL)[0].split("; "):
             if text and text not in unshown:
                 notes.setdefault(text, []).append(title)
     lines = [printable(f"{'; '.join(titles)}: {text}") for text, titles in notes.items()]

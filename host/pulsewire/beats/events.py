@@ -67,6 +67,15 @@ class Overdue:
     reported_s: float
 
 
+def trusted_interval_ms(last: Beat | None, beat: Beat) -> float | None:
+    """The interval from one beat to the next, if both are trusted and nothing lies between."""
+    if last is None or not (last.trusted and beat.trusted and beat.interval_ms):
+        return None
+    if abs(1000 * (beat.time_s - last.time_s) - beat.interval_ms) > beat.interval_ms / 4:
+        return None  # the link lost the beat in between, so its quality is unknown
+    return beat.interval_ms
+
+
 def later(event: _Timed, seconds: float) -> _Timed:
     """A beat, an overdue notice or a status, with each of its times ``seconds`` later."""
     times: dict[str, Any] = {

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sized
 from typing import TYPE_CHECKING, NamedTuple
 
 from pulsewire.beats.intervals import FEWEST_FOR_RATE, FEWEST_FOR_VARIABILITY, FEWEST_FOR_VERDICT
+from pulsewire_fw.tuning import MS, USUAL_PAT_FROM, USUAL_PAT_TO
 
 if TYPE_CHECKING:
     from pulsewire.beats.summary import ChannelSummary
@@ -21,6 +22,8 @@ NO_BEATS = "no trusted beats"
 BANDS = {"LF": (0.04, 0.15, 110.0), "HF": (0.15, 0.4, 55.0)}
 # Shares of the intervals. If many are left out, the rest are the most alike, and read too low.
 _MOST_LEFT_OUT, _MOST_LEFT_OUT_IF_IRREGULAR, _WARN_LEFT_OUT = 0.5, 0.15, 0.2
+_WARN_COVERED = 0.5  # of the span, by the intervals that give the rate
+_USUAL_PAT_MS = USUAL_PAT_FROM // MS, USUAL_PAT_TO // MS
 
 
 class Figure(NamedTuple):
@@ -30,8 +33,9 @@ class Figure(NamedTuple):
     needs: tuple[Need, ...] = ()  # the first that is not met gives the reason
     title: str = ""  # with a title and a unit, it has a column in the printed table
     unit: str = ""
-    applies: Callable[["ChannelSummary"], bool] = lambda _: True  # if not, it needs no reason
+    applies: Callable[["ChannelSummary"], bool] = lambda _: True  # if not, it is blank, not a dash
     of_series: bool = False  # it reads ``series``, which only the rows of SUMMARY.csv keep
+    otherwise: str = ""  # what the note of SUMMARY.csv says where it does not apply
 
 
 def _too_few(what: str, count: int, fewest: int) -> str | None:
@@ -70,13 +74,36 @@ def _representative(c: "ChannelSummary") -> str | None:
     )
 
 
-def cautions(c: "ChannelSummary") -> list[str]:
-    """A warning where the normal intervals no longer stand for them all, as in fibrillation."""
+def _thinned(c: "ChannelSummary") -> str | None:
     if reason := _representative(c):
-        return [reason]
+        return reason
     share = _left_out(c)
     text = f"variability leaves out {share:.0%} of the intervals as early or late, so may read low"
-    return [text] if share > _WARN_LEFT_OUT and c.sdnn_ms is not None else []
+    return text if share > _WARN_LEFT_OUT and c.sdnn_ms is not None else None
+
+
+def _patchy(c: "ChannelSummary") -> str | None:
+    if not c.span_s or c.heart_rate_bpm is None:
+        return None
+    share = len(c.intervals) * c.intervals.moment() / 1000 / c.span_s
+    text = f"the intervals used cover only {share:.0%} of the time, so may not stand for the rest"
+    return text if share < _WARN_COVERED else None
+
+
+def unusual_pat(c: "ChannelSummary") -> str | None:
+    """A warning where the PAT is one that no body gives."""
+    (low_ms, high_ms), pat_ms = _USUAL_PAT_MS, c.pat_ms
+    if pat_ms is None or low_ms <= pat_ms <= high_ms:
+        return None
+    return (
+        f"the PAT is outside the {low_ms} to {high_ms} ms that a body gives, "
+        "so a device may have delayed the ECG or the PPG"
+    )
+
+
+def cautions(c: "ChannelSummary") -> list[str]:
+    """The warnings that go wherever the figures go."""
+    return [text for warning in (_thinned, _patchy, unusual_pat) if (text := warning(c))]
 
 
 def _band(name: str) -> Need:
@@ -101,6 +128,7 @@ def _has_pat(c: "ChannelSummary") -> bool:
     return c.has_ecg and not c.is_ecg
 
 
+_NO_PAT = "PAT is only for a PPG beside an ECG"
 _RATE = (_enough("intervals for a rate", lambda c: c.intervals, FEWEST_FOR_RATE),)
 _NORMAL = (
     _representative,
@@ -129,6 +157,7 @@ FIGURES = {
         "tracked rate",
         "bpm",
         lambda c: c.tracker_reports > 0,
+        otherwise="a tracked rate is only for the first PPG, with an accelerometer",
     ),
     "normal_intervals": Figure(lambda c: len(c.normal)),
     "mean_nn_ms": Figure(lambda c: c.normal.moment(), _NORMAL),
@@ -144,18 +173,24 @@ FIGURES = {
     ),
     "sd1_ms": Figure(lambda c: c.series.poincare_ms(-1), _PAIRS, of_series=True),
     "sd2_ms": Figure(lambda c: c.series.poincare_ms(+1), _PAIRS, of_series=True),
-    "pat_ms": Figure(lambda c: c.pats.median(), _PATS, "PAT", "ms", _has_pat),
+    "pat_ms": Figure(lambda c: c.pats.median(), _PATS, "PAT", "ms", _has_pat, otherwise=_NO_PAT),
     "pat_ambiguous_percent": Figure(
-        lambda c: 100 * c.ambiguous / len(c.pats), _PATS, applies=_has_pat
+        lambda c: 100 * c.ambiguous / len(c.pats), _PATS, applies=_has_pat, otherwise=_NO_PAT
     ),
     "ptt_ms": Figure(
-        lambda c: c.ptts.median(), _PTTS, "PTT", "ms", lambda c: not (c.is_ecg or c.first_site)
+        lambda c: c.ptts.median(),
+        _PTTS,
+        "PTT",
+        "ms",
+        lambda c: not (c.is_ecg or c.first_site),
+        otherwise="PTT is only for a further PPG",
     ),
     "amplitude": Figure(
         lambda c: c.series.tally("amplitude").median(),
         _HEIGHTS,
         applies=lambda c: not c.is_ecg,
         of_series=True,
+        otherwise="amplitude and its unit are only for a PPG",
     ),
     "irregular_percent": Figure(
         lambda c: 100 * c.irregular / (c.trusted - c.unjudged), (_verdict,)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from pulsewire.beats.breathing import Confirmation
 from pulsewire.beats.events import Beat
 from pulsewire.beats.figures import FIGURES, NO_BEATS, PRINTED, cautions
 from pulsewire.beats.intervals import Interval, Intervals
@@ -41,7 +42,7 @@ class ChannelSummary:
     beats: int = 0
     trusted: int = 0
     ambiguous: int = 0  # trusted pulses whose PAT may belong to another R peak
-    irregular: int = 0  # trusted beats in an irregular rhythm
+    irregular: int = 0  # trusted beats in an irregular rhythm that breathing does not explain
     states: Counter[str] = field(default_factory=Counter)  # of status reports
     intervals: Tally = field(default_factory=Tally, repr=False)
     pats: Tally = field(default_factory=Tally, repr=False)
@@ -58,6 +59,11 @@ class ChannelSummary:
     has_ecg: bool = True  # whether the recording has one, as a PAT needs
     first_site: bool = False  # the PPG from which each PTT is measured
     _series: "Series | None" = field(default=None, repr=False, compare=False)
+    span_s: float | None = field(default=None, init=False)  # the time that the figures are of
+    _unsettled: Sequence[Interval] = field(default=(), init=False, repr=False, compare=False)
+    _flags: Confirmation = field(
+        default_factory=Confirmation, init=False, repr=False, compare=False
+    )
 
     def add_tracked(self, rate: Rate) -> None:
         """Count a report of the motion tracker."""
@@ -65,17 +71,23 @@ class ChannelSummary:
         self.tracked.add(rate.bpm if rate.trusted else None)
 
     def add(self, beat: Beat) -> None:
-        """Count a beat as it arrives, and judge its interval by those before it."""
-        self.count([beat], self._judge.add(beat))
+        """Count a beat as it arrives, and judge its interval, which the next beat may revise."""
+        # The newest intervals count at once, so a stream may end, or be read, at any beat.
+        taken, settled = self._unsettled, self._judge.add(beat)
+        self.missed -= sum(one.missed for one in taken)
+        self.intervals.remove(one.ms for one in taken if not one.missed)
+        self._normal.remove(one.ms for one in taken if one.normal)
+        self._steps.remove(one.step_ms for one in taken)
+        self._unsettled = self._judge.unsettled()
+        self.count([beat], [*settled, *self._unsettled])
 
     def count(self, beats: Sequence[Beat], intervals: Sequence[Interval]) -> None:
         """Count the next beats, and the next intervals, which any judge may have judged."""
         trusted = [beat for beat in beats if beat.trusted]
         self.beats += len(beats)
         self.trusted += len(trusted)
-        verdicts = [beat.irregular for beat in trusted]
-        self.irregular += verdicts.count(True)
-        self.unjudged += verdicts.count(None)
+        self.irregular += self._flags.add(beats)
+        self.unjudged += [beat.irregular for beat in trusted].count(None)
         self.ambiguous += sum(b.pat_ms is not None for b in trusted if b.pat_ambiguous)
         self.pats.extend([beat.pat_ms for beat in trusted])
         self.ptts.extend([beat.ptt_ms for beat in trusted])
@@ -120,6 +132,11 @@ class ChannelSummary:
         """The reason for each figure that applies to the channel, but is not given."""
         names = (name for name in self._names() if FIGURES[name].applies(self))
         return {name: reason for name in names if (reason := self._reason(name))}
+
+    def inapplicable(self) -> dict[str, str]:
+        """The reason for each figure that cannot apply to the channel."""
+        figures = {name: FIGURES[name] for name in self._names()}
+        return {name: one.otherwise for name, one in figures.items() if not one.applies(self)}
 
     def _names(self) -> list[str]:
         return [name for name, one in FIGURES.items() if self._series or not one.of_series]
@@ -273,10 +290,12 @@ class Summary:
     def note_jumps(
         self, jumps: Sequence[tuple[float, float]], duration_s: float, start_s: float
     ) -> None:
-        """Remark on the spans of a recording that its clock jumps over, if there are any."""
+        """Take a recording's length, and remark on any spans that its clock jumps over."""
+        lost_s = sum(to_s - from_s for from_s, to_s in jumps)
+        for channel in self.channels.values():
+            channel.span_s = duration_s - lost_s
         if not jumps:
             return
-        lost_s = sum(to_s - from_s for from_s, to_s in jumps)
         how = (
             f"by {_lasting(lost_s)} at {start_s + jumps[0][0]:.1f} s"
             if len(jumps) == 1

@@ -26,6 +26,15 @@ class Tally:
             self._counts.update(known)
             self._total += len(known)
 
+    def remove(self, values: Iterable[float | None]) -> None:
+        """Take back values that were counted."""
+        for value in values:
+            if value is not None:
+                self._total -= 1
+                self._counts[value] -= 1
+                if not self._counts[value]:
+                    del self._counts[value]
+
     def moment(self, power: int = 1, about: float = 0.0) -> float:
         """The mean of ``(value - about) ** power``. There must be a value."""
         terms = (count * (value - about) ** power for value, count in self._counts.items())

@@ -32,6 +32,8 @@ def status_text(time_s: float, reading: Reading, losses: Losses) -> str:
             parts.append(f"{MOTION_NAME} {reading.motion}")
         timed = next((one for one in reading.channels if one.pat_ms is not None), None)
         parts.append(f"PAT {timed.pat_ms:.0f}{'?' * timed.pat_ambiguous} ms" if timed else "PAT -")
+        if timed and timed.pat_unusual:
+            parts[-1] += " (implausible)"
         parts.append(leader.rhythm or "rhythm -")
         first, *others = reading.channels
         worst = sorted(others, key=lambda one: (one.state in _SOUND, one.quality or 0))[:1]

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field, replace
 from statistics import median
 
 from pulsewire.beats import Beat, ChannelSummary, Summary
-from pulsewire.beats.figures import NO_BEATS, too_few_for_verdict
+from pulsewire.beats.breathing import BEATS_SEEN, is_breathing
+from pulsewire.beats.figures import NO_BEATS, too_few_for_verdict, unusual_pat
 from pulsewire.beats.intervals import FEWEST_FOR_RATE, Interval, Intervals
 from pulsewire.beats.reports import MOVING_SIGNALS, Status
 from pulsewire.beats.updates import Connection, Restart
@@ -32,6 +33,7 @@ class ChannelVitals:
     tracked: bool = False  # the beats give no rate, so it is the motion tracker's
     # Why there is no "rate_bpm", "pat_ms" or "rhythm", in the summary's words.
     withheld: dict[str, str] = field(default_factory=dict, compare=False)
+    pat_unusual: bool = False  # no body gives such a PAT
 
 
 @dataclass(frozen=True)
@@ -107,10 +109,11 @@ class _Recent:
 
     def add(self, beat: Beat) -> None:
         self._beats.append(beat)
-        self._intervals.extend(one for one in self._judge.add(beat) if not one.missed)
+        self._intervals.extend(self._judge.add(beat))
 
     def _since(self, time_s: float) -> list[Interval]:
-        return [one for one in self._intervals if one.end_s > time_s]
+        intervals = (*self._intervals, *self._judge.unsettled())
+        return [one for one in intervals if one.end_s > time_s and not one.missed]
 
     def read(self, summary: ChannelSummary, state: str, time_s: float) -> ChannelVitals:
         slow = [beat for beat in self._beats if beat.time_s > time_s - _SLOW_WINDOW_S]
@@ -128,6 +131,7 @@ class _Recent:
         judged = 0 if irregular is None else len(self._since(time_s - _VERDICT_WINDOW_S))
         if reason := too_few_for_verdict(judged) if trusted else NO_BEATS:
             withheld["rhythm"] = reason
+        irregular = irregular and not is_breathing(list(self._beats)[-BEATS_SEEN:])
         return ChannelVitals(
             summary.name,
             state,
@@ -138,4 +142,5 @@ class _Recent:
             rhythm=None if reason else "irregular" if irregular else "regular",
             early=sum(beat.trusted and beat.rhythm == "early" for beat in recent),
             withheld=withheld,
+            pat_unusual=unusual_pat(summary) is not None,
         )

@@ -167,7 +167,7 @@ def test_variability_from_a_thinned_span_says_so():
     wearers = [pulsewire.simulate(120, premature=share).recording for share in (0, 0.2)]
     steady, uneven = (pulsewire.summarize(one).rows[0] for one in wearers)
     left_out = 1 - uneven["normal_intervals"] / uneven["intervals_used"]
-    assert f"leaves out {left_out:.0%}" in uneven["note"] and not steady["note"]
+    assert f"leaves out {left_out:.0%}" in uneven["note"] and steady["note"].startswith("blank: ")
 
 
 @pytest.mark.parametrize("rhythm", [{"premature": 0.45}, {"irregular": True}])

@@ -19,6 +19,10 @@ def beats(intervals_ms, kind="pulse", channel="A", **fields):
     ]
 
 
+def disordered(count):
+    return np.random.default_rng(1).uniform(550, 1050, count)
+
+
 def summed(found):
     summary = Summary(sorted({beat.channel for beat in found}), False)
     for beat in found:
@@ -81,7 +85,7 @@ def test_too_few_beats_give_dashes_and_no_verdict():
     assert {one.heart_rate_bpm, one.sdnn_ms, one.rmssd_ms, one.pat_ms} == {None}
     assert {now.heart_rate_bpm, now.rhythm, now.pat_ms} == {None}
     assert "too few" in str(summed(found)) and "irregular" not in str(summed(found))
-    assert "irregular" in str(summed(beats(STEADY, irregular=True)))
+    assert "irregular" in str(summed(beats(disordered(15), irregular=True)))
 
 
 def test_a_slow_pulse_has_live_figures():

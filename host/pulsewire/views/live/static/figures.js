@@ -79,7 +79,8 @@ export function showFigures(source, figures, phase) {
 function showPat(source, channels) {
   const timed = channels.find((channel) => channel.pat_ms !== null);
   if (timed) {
-    const note = `${timed.pat_ambiguous ? "ambiguous, " : ""}to ${timed.name}`;
+    const doubts = [timed.pat_unusual && "implausible", timed.pat_ambiguous && "ambiguous"];
+    const note = [...doubts.filter(Boolean), `to ${timed.name}`].join(", ");
     putFigure("pat", amount(timed.pat_ms, "ms"), note);
   } else {
     putFigure("pat", null, hasPat(source) ? reason(channels, "pat_ms") : "needs ECG and PPG");
@@ -105,7 +106,7 @@ function showLane(lane, channel) {
   showState(lane, channel.state);
   const pat = amount(channel.pat_ms, "ms");
   const parts = [
-    pat && `PAT ${pat}${channel.pat_ambiguous ? "?" : ""}`,
+    pat && `PAT ${pat}${channel.pat_ambiguous ? "?" : ""}${channel.pat_unusual ? " (implausible)" : ""}`,
     amount(channel.heart_rate_bpm, "bpm") ?? `${DASH} bpm`,
     `quality ${channel.quality ?? DASH}`,
   ];
