@@ -116,3 +116,13 @@ def test_real_records_get_the_same_figures_from_both_commands(data_dir, run):
     assert ecg.rmssd_ms == pytest.approx(2.4, abs=0.6)
     ecg, _ = channels("mimic_perform/mimic_perform_af_001.hea")
     assert not ecg.missed and "as early or late" in ecg.withheld()["sdnn_ms"]
+
+
+def test_a_run_of_premature_beats_is_left_out_whole():
+    one = summed(beats(STEADY + [420] * 20 + STEADY, "r")).channels["A"]
+    assert (one.figure("mean_nn_ms"), one.sdnn_ms) == (800, 0)
+
+
+def test_the_start_of_a_run_after_a_pause_is_left_out():
+    one = summed(beats([*STEADY, 1900, 740, 770, *STEADY], "r")).channels["A"]
+    assert (len(one.normal), one.sdnn_ms) == (30, 0)
