@@ -3,6 +3,7 @@
 import re
 import warnings
 from base64 import b64decode
+from dataclasses import replace
 from html import unescape
 
 import numpy as np
@@ -12,6 +13,7 @@ import pulsewire
 from pulsewire import Beat, InputError, Recording
 from pulsewire.beats.intervals import Interval
 from pulsewire.beats.variability import Series
+from pulsewire.recordings.recording import Annotation
 from pulsewire.views.report import page
 
 WEARER = pulsewire.simulate(150, sites=0, premature=0.04).recording
@@ -83,9 +85,17 @@ def test_a_missed_and_an_untrusted_beat_are_marked(drawn):
     result = pulsewire.replay(pulsewire.simulate(60, sites=0).recording)
     result.beats[:] = beats
     lines = {line.get_label(): line for line in drawn(result)[1]["ECG"].lines}
-    assert list(lines["left out: missed beat"].get_xdata()) == [32]
-    assert list(lines["left out: not trusted"].get_xdata()) == [45]
+    assert list(lines["missed beat"].get_xdata()) == [32]
+    assert list(lines["not trusted"].get_xdata()) == [45]
     assert set(lines["ECG"].get_ydata()) == {1000}
+
+
+def test_a_span_marked_bad_is_shaded_and_empty(drawn):
+    axes = drawn(replace(WEARER, annotations=(Annotation(40, 20, "BAD_motion"),)))[1]["ECG"]
+    (shade,) = axes.collections
+    assert set(shade.get_paths()[0].vertices[:, 0]) == {40, 60}
+    times_s = np.concatenate([line.get_xdata() for line in axes.lines])
+    assert not ((times_s > 40) & (times_s < 60)).any()
 
 
 def test_a_band_that_is_withheld_is_not_drawn(drawn):

@@ -11,6 +11,8 @@ from matplotlib.patches import Ellipse
 from pulsewire.beats.intervals import Interval
 from pulsewire.beats.summary import ChannelSummary
 from pulsewire.recordings import Channel
+from pulsewire.recordings.excluded import excluded_spans
+from pulsewire.recordings.series import Floats
 from pulsewire.views.report import drawing
 from pulsewire.views.report.beat_figures import timeline
 from pulsewire.views.report.choosing import Shown
@@ -36,7 +38,8 @@ def over_time(shown: Shown, in_bpm: bool = False) -> Figure | None:
         return None
     varies = [n for n, c in channels.items() if shown.whole(c.name).rmssd_ms is not None]
     ratios = [3] * len(channels) + [2] * bool(varies)
-    figure, rows = drawing.panels(len(ratios), height_in=1.7, sharex=True, height_ratios=ratios)
+    height_in = 1.3 + 1.3 / len(ratios)
+    figure, rows = drawing.panels(len(ratios), 1, height_in, sharex=True, height_ratios=ratios)
     unit_s = timeline(shown.recording, rows)
     for axes, (number, channel) in zip(rows, channels.items(), strict=False):
         spans = shown.spans(channel.name)
@@ -45,9 +48,11 @@ def over_time(shown: Shown, in_bpm: bool = False) -> Figure | None:
         _intervals(axes, intervals, unit_s, in_bpm, look)
         axes.set_title(look["label"], pad=2)
         missed_s = [one.end_s for one in intervals if one.missed]
-        _along(axes, 0.97, np.divide(missed_s, unit_s), "v", ORANGE, "left out: missed beat")
+        _along(axes, 0.97, np.divide(missed_s, unit_s), "v", ORANGE, "missed beat")
         untrusted_s = [beat.time_s for beat in spans.beats if not beat.trusted]
-        _along(axes, 0.03, np.divide(untrusted_s, unit_s), "|", PURPLE, "left out: not trusted")
+        _along(axes, 0.03, np.divide(untrusted_s, unit_s), "|", PURPLE, "not trusted")
+        if shown.whose == "offline":
+            _shade(axes, excluded_spans(shown.recording, channel.name) / unit_s)
         if number in varies:
             _moving_rmssd(rows[-1], intervals, unit_s, look)
     if varies:
@@ -79,12 +84,18 @@ def _intervals(
         right.set_ylabel("Heart rate (bpm)")
 
 
-def _along(axes: Axes, height: float, times: Any, marker: str, colour: str, label: str) -> None:
+def _along(axes: Axes, height: float, times: Floats, marker: str, colour: str, label: str) -> None:
     """Marks at a share of the panel's height, for what has no place on its scale."""
     if len(times):
         look = drawing.dots(0, len(times)) | {"marker": marker, "color": colour, "label": label}
         look |= {"markersize": 5, "mew": 1, "transform": axes.get_xaxis_transform()}
         axes.plot(times, np.full(len(times), height), **look)
+
+
+def _shade(axes: Axes, spans: Floats) -> None:
+    if bars := [(start, end - start) for start, end in spans]:
+        look: dict[str, Any] = {"color": RED, "alpha": 0.15, "linewidth": 0, "label": "marked BAD_"}
+        axes.broken_barh(bars, (0, 1), transform=axes.get_xaxis_transform(), **look)
 
 
 def _moving_rmssd(

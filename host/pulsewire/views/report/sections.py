@@ -42,7 +42,8 @@ def compose(evidence: Evidence) -> Page:
             _signals(page, shown)
         interval_section.add(page, shown)
         # A plain list of intervals has no delays, and says nothing of its beats' quality.
-        if not (listed := shown.recording.listed) or listed.has_rhythm:
+        listed = shown.recording.listed
+        if not listed or listed.has_rhythm or len(listed.kinds) > 1:
             _delays_and_quality(page, shown)
         for site in evidence.sites:
             _site(page, site, shown.whose == "offline")
