@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 from pulsewire.cli import options
 from pulsewire.cli.boards import add_sensor_options
-from pulsewire.cli.display import print_json, progress_bar
+from pulsewire.cli.display import print_json, progress_bar, say
 
 
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
@@ -45,6 +45,8 @@ def run(arguments: argparse.Namespace) -> int:
     with progress_bar("reading") as progress:
         file = arguments.recording
         recording = open_recording(file, progress=progress) if file else None
+    for note in recording.notes if recording else ():
+        say(f"note: {note}")
     with progress_bar("measuring") as progress:
         cost = bench(
             arguments.target,

@@ -9,7 +9,7 @@ import io
 import os
 import sys
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from functools import partial
 from pathlib import Path
@@ -56,6 +56,14 @@ def find(paths: Sequence[str]) -> list[Path]:
     return [Path(str(entry.source)) for entry in gather(paths)]
 
 
+def say_passed_over(paths: Sequence[str], read: Iterable[str | Path]) -> None:
+    """Name the files in these folders that are not among those read."""
+    from pulsewire.recordings.passed_over import folder_notes
+
+    for note in folder_notes(paths, read):
+        say(f"note: {note}")
+
+
 def input_files(paths: Sequence[str]) -> list[Path]:
     """Every file that the recordings consist of, so that no output replaces one."""
     from pulsewire.recordings.sources import files_of
@@ -97,6 +105,7 @@ def plan(arguments: argparse.Namespace, suffixes: Suffixes) -> list[Job]:
         if os.path.isdir(path):
             job.problem = "there is no recording in this folder"
         jobs.append(job)
+    say_passed_over(paths, [*events, *(job.file for job in jobs)])
     names = Counter(
         Path(job.file).with_name(record_name(Path(job.file)))
         for job in jobs

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from pulsewire.cli import options
 from pulsewire.cli.display import progress_bar, say, show, some_names, tell
-from pulsewire.cli.folders import conclude, find
+from pulsewire.cli.folders import conclude, find, say_passed_over
 from pulsewire.errors import InputError
 
 if TYPE_CHECKING:
@@ -50,6 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
     events, event_files = options.read_conditions(arguments), options.event_files(arguments)
     skipped = [Path(file).resolve() for file in event_files]
     paths = [path for path in find(arguments.paths) if path.resolve() not in skipped]
+    say_passed_over(arguments.paths, [*paths, *skipped])
     passed = ("order", "test_orders", "jobs")
     flags = {name: getattr(arguments, name) for name in passed} | options.input_flags(arguments)
     check_distinct({"-o": output, "--table": arguments.table, "--summary": arguments.summary})

@@ -10,7 +10,16 @@ from typing import TYPE_CHECKING
 from pulsewire.cli import options
 from pulsewire.cli.display import print_json, say, show, tell
 from pulsewire.cli.examples import BUILD_MASKS
-from pulsewire.cli.folders import Figures, Job, attempt_each, conclude, find, input_files, plan
+from pulsewire.cli.folders import (
+    Figures,
+    Job,
+    attempt_each,
+    conclude,
+    find,
+    input_files,
+    plan,
+    say_passed_over,
+)
 from pulsewire.errors import InputError, naming
 
 if TYPE_CHECKING:
@@ -100,6 +109,7 @@ def _build(arguments: argparse.Namespace) -> int:
                 raise InputError(f"{file}: there is no recording in this folder")
             if labels.setdefault(file, label) != label:
                 raise InputError(f"{file} is in both {labels[file]!r} and {label!r}")
+    say_passed_over([file for _, *files in arguments.group for file in files], labels)
     check_result(arguments.output, labels)
     groups: dict[str, list[Signature]] = {}
     jobs = [Job(**vars(arguments), file=str(file), title=file.name) for file in labels]

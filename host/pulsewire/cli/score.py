@@ -5,6 +5,7 @@ from collections import defaultdict
 
 from pulsewire.cli import options
 from pulsewire.cli.display import print_json, progress_bar, say, some_names
+from pulsewire.cli.folders import say_passed_over
 from pulsewire.errors import InputError
 
 
@@ -40,6 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
     with progress_bar("scoring") as progress:
         flags = {name: getattr(arguments, name) for name in passed} | options.input_flags(arguments)
         report = score(arguments.paths, arguments.target, progress=progress, **flags)
+    say_passed_over(arguments.paths, [*(one.path for one in report.records), *report.unlabelled])
     noted = defaultdict(list)
     for record in report.records:
         for note in record.notes:

@@ -8,6 +8,7 @@ Kind = Literal["ecg", "ppg", "acc"]
 
 _ECG = re.compile(r"e[ck]g|[eé]le[ck]?tt?ro[ck]ardio|ad ?8232|[эе]кг|ηκγ|心[电電]|심전도")
 _LEAD = re.compile(r"(lead ?|ml ?|d)?(i{1,3})|(lead ?|ml ?)[123]?|av[rlf]|(mc?l|m?v)[1-6]|c[cms]5")
+_NAMED_LEAD = re.compile(r"\blead (i{1,3}|av[rlf]|v[1-6])\b")
 _PPG = re.compile(
     r"ppg|pl[eé]th|plet[iy]sm|\b(bvp|pulsesensor|puls(welle|kurve))\b|фпг|плетизм|[脈脉]搏?波|맥파"
 )
@@ -22,8 +23,18 @@ _FILLERS = ("ppg", "pleth", "led", "raw", "value")
 _OTHER = re.compile(
     r"\b(rate|bpm|quality|sqi|status|flags?|peaks?|beats?|labels?|annotations?|events?|markers?"
     r"|time|timestamps?|ts|index|intervals?|rr|ibi|off|lo|valid|gain|current|ambient|pressure"
-    r"|resp\w*|eda|gsr|emg|eeg|eog|abp|art|cvp|bp|co2|sp ?o2|temp\w*|acc\w*|gyro\w*|noise)\b"
+    r"|resp\w*|eda|gsr|emg|eeg|eog|abp|art|cvp|bp|co2|sp ?o2|temp\w*|acc\w*|gyro\w*|noise"
+    r"|snr|confidence|hrv|rmssd|sdnn|ptt)\b"
 )
+# Phrases in which such a word only says where or how a signal was taken.
+_DESCRIPTION = re.compile(
+    r"\b(index (finger\w*|tip|left|right|[lr])|(left|right|finger|[lr]) index|temple|temporal"
+    r"|(high|low) gain|gain x?\d+|sp ?o2 (sensor|probe|clip|(?=pleth|ppg))|real time|time series"
+    r"|(noise|ambient)( light)? (free|removed|reduced|filtered|subtracted|corrected|cancell?ed)"
+    r"|sampl\w+ rate \d+)\b"
+)
+_CIRCUMSTANCE = re.compile(r" (at|on(?! off)|from|during|while|before|after|with|without|under) .*")
+_CAMERA = re.compile(r"(?:(?:mean|avg|average|camera) )?([rgb])(?: (?:mean|avg|value|channel))?")
 _RATE = re.compile(r"\b(hr|heart ?rate|fr[eé][qc]u[eê]n[zct]\w*|частота|чсс)\b")
 _OTHER_UNIT = re.compile(
     r"m/?s\^?-?[2²]|m?g|(deg|rad|°)(/s|s\^?-1|\W?[cf])?|dps|ga(uss)?|[uμµm]t|[mu]?s|bpm|mmhg|cmh2o|%",
@@ -64,7 +75,15 @@ def short_name(name: str) -> str:
 
 def is_optical(name: str) -> bool:
     """Whether the name is an LED's, as in the raw counts of an optical sensor."""
-    return bool(_OPTICAL.search(words(short_name(name))))
+    text = words(short_name(name))
+    return bool(_OPTICAL.search(text) or _CAMERA.fullmatch(text))
+
+
+def camera_colours(names: Sequence[str]) -> list[int]:
+    """The places of R, G and B among the names, if all three are there."""
+    matches = (_CAMERA.fullmatch(words(short_name(name))) for name in names)
+    places = {match[1]: index for index, match in enumerate(matches) if match}
+    return [places[colour] for colour in "rgb"] if len(places) == 3 else []
 
 
 def _colour_and_site(name: str) -> tuple[list[str], list[str]]:
@@ -84,9 +103,16 @@ def without_transit(names: Sequence[str]) -> set[str]:
     return {name for name in names[1:] if same_site(names[0], name)}
 
 
+def _subject(name: str) -> str:
+    """A name's words, without those that only describe: `ECG during paced breathing` is `ecg`."""
+    text = words(short_name(name))
+    head = _CIRCUMSTANCE.sub("", text)
+    return _DESCRIPTION.sub("", head if _ECG.search(head) or _PPG.search(head) else text).strip()
+
+
 def is_other(name: str) -> bool:
     """Whether the name says that this is neither an ECG nor a PPG."""
-    return bool(_OTHER.search(words(short_name(name))))
+    return bool(_OTHER.search(_subject(name)))
 
 
 def is_rate(name: str) -> bool:
@@ -130,4 +156,9 @@ def kind_of(name: str) -> Kind | None:
         return "ecg"
     if _PPG.search(text) or _OPTICAL.search(text) or (_PULSE.search(text) and not is_rate(name)):
         return "ppg"
+    # The kind may come last, as in `Left earlobe (PPG)` or `Chest, lead II`.
+    whole = words(name)
+    ecg, ppg = bool(_ECG.search(whole) or _NAMED_LEAD.search(whole)), bool(_PPG.search(whole))
+    if ecg != ppg and may_be_heartbeat(name) and may_be_heartbeat(whole):
+        return "ecg" if ecg else "ppg"
     return None

@@ -13,6 +13,7 @@ import numpy as np
 
 from pulsewire.errors import InputError, check_positive, naming
 from pulsewire.progress import unwatched
+from pulsewire.recordings.camera import one_colour
 from pulsewire.recordings.edf.annotations import read_annotations
 from pulsewire.recordings.edf.header import is_edf
 from pulsewire.recordings.edf.reader import read_edf
@@ -100,6 +101,7 @@ def _read(file: Path, request: Request, polarity: Polarity) -> Recording:
     notes: list[str] = []
     try:
         columns = read(file, request, notes)
+        columns = columns if request.ppg else one_colour(columns, notes)
         recording = Recording.from_columns(record_name(file), columns, notes, request, polarity)
         events = read_annotations(file, request) if read is read_edf else ()
         return replace(recording, annotations=events)

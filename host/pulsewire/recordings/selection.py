@@ -1,12 +1,19 @@
 """Which of a file's columns to read, and as what."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from pulsewire.errors import InputError, check_positive
 from pulsewire.progress import Progress, unwatched
 from pulsewire.recordings.axes import accelerometers, is_axis
-from pulsewire.recordings.names import Kind, is_other, kind_of, may_be_heartbeat, short_name
+from pulsewire.recordings.names import (
+    Kind,
+    camera_colours,
+    is_other,
+    kind_of,
+    may_be_heartbeat,
+    short_name,
+)
 from pulsewire_fw.constants import AXES, MAX_PPG
 
 MOTION_FOUND = "Recognised as an accelerometer:"  # how its note starts
@@ -112,17 +119,16 @@ def select(
     chosen: dict[int, Kind | None] = {}
     chosen.update(dict.fromkeys(ecgs[:1], "ecg"))
     chosen.update(dict.fromkeys(ppgs[:MAX_PPG], "ppg"))
+    found = ", ".join(f"{names[i]!r} as {str(kind).upper()}" for i, kind in chosen.items())
+    if not ppgs:  # `camera.one_colour` keeps one of them, once their samples are read
+        colours = camera_colours([names[i] for i in candidates])
+        chosen.update(dict.fromkeys((candidates[i] for i in colours), "ppg"))
     if not chosen:
         if len(candidates) == 1 and not is_other(names[candidates[0]]):
             return {candidates[0]: None}
         raise ask_for_channels("no channel has a usual ECG or PPG name", names)
-    found = ", ".join(f"{names[i]!r} as {str(kind).upper()}" for i, kind in chosen.items())
-    notes.append(f"Recognised by name: {found}.")
-    if spare := ecgs[1:] + ppgs[MAX_PPG:]:
-        unused = ", ".join(repr(names[i]) for i in spare)
-        notes.append(f"Not used: {unused}. Choose other channels with --ecg and --ppg.")
-    if unknown := [i for i in candidates if not kind_of(names[i]) and may_be_heartbeat(names[i])]:
-        notes.append(_unknown_note(names, unknown, chosen))
+    if found:
+        notes.append(f"Recognised by name: {found}.")
     return chosen
 
 
@@ -163,12 +169,34 @@ def select_motion(
     return {}
 
 
-def _unknown_note(names: Sequence[str], unknown: list[int], chosen: dict[int, Kind | None]) -> str:
-    listed = ", ".join(repr(names[i][:60]) for i in unknown[:_MAX_NOTED])
-    more = f" and {len(unknown) - _MAX_NOTED} more" if len(unknown) > _MAX_NOTED else ""
-    example = {**chosen, unknown[0]: "ppg" if "ecg" in chosen.values() else "ecg"}
-    flags = " ".join(f"--{kind} {index + 1}" for index, kind in example.items())
-    return (
-        f"Not recognised, so not used: {listed}{more}. To add one, give every channel wanted by "
-        f"name or number, as in {flags}."
-    )
+def briefly(names: Sequence[str]) -> str:
+    """The first few names in quotes, and a count of the rest."""
+    more = f" and {len(names) - _MAX_NOTED:,} more" if len(names) > _MAX_NOTED else ""
+    return ", ".join(repr(name[:60]) for name in names[:_MAX_NOTED]) + more
+
+
+def note_unused(
+    names: Sequence[str],
+    chosen: Mapping[int, Kind | None],
+    notes: list[str],
+    signals: Collection[int] | None = None,
+    placing: Collection[int | None] = (),
+) -> None:
+    """One note for all that is neither chosen nor `placing` the samples, likely heartbeats first.
+
+    Only those in `signals` can be heartbeats.
+    """
+    unused = [index for index in range(len(names)) if index not in chosen and index not in placing]
+    waves = [index for index in unused if signals is None or index in signals]
+    likely = [index for index in waves if kind_of(names[index])]
+    likely += [i for i in waves if may_be_heartbeat(names[i]) and not is_axis(names[i])]
+    if unused:
+        notes.append(f"Not used: {briefly([names[i] for i in dict.fromkeys(likely + unused)])}.")
+    if likely:
+        ecgs, ppgs = ([i for i in chosen if chosen[i] == kind] for kind in ("ecg", "ppg"))
+        if (kind_of(names[likely[0]]) or ("ppg" if ecgs else "ecg")) == "ecg":
+            ecgs = likely[:1]
+        else:
+            ppgs = [*ppgs[: MAX_PPG - 1], likely[0]]
+        flags = " ".join([*(f"--ecg {i + 1}" for i in ecgs), *(f"--ppg {i + 1}" for i in ppgs)])
+        notes[-1] += f" To use one, give every channel wanted by name or number, as in {flags}."

@@ -91,6 +91,12 @@ def _leans(windows: Floats, rate_hz: float) -> Floats:
     return np.column_stack([_moment(slope, 3), _moment(pulses, 3), weight, raw])
 
 
+def pulse_clarity(series: Series, rate_hz: float) -> float:
+    """How well the pulses repeat, summed over the signal. A flat stretch adds nothing."""
+    batches = _batches(_windows(series, rate_hz), _FIRST_WINDOWS)
+    return float(sum(_leans(batch, rate_hz)[:, 2].sum() for batch in batches))
+
+
 def infer_polarity(name: str, series: Series, rate_hz: float) -> tuple[int, str]:
     """Return 1 if a PPG's pulses point up or -1 if down, and the reason.
 

@@ -14,7 +14,7 @@ from pulsewire.errors import InputError
 from pulsewire.progress import Progress, unwatched
 from pulsewire.recordings.recording import Column
 from pulsewire.recordings.rows import read_rows
-from pulsewire.recordings.selection import Request
+from pulsewire.recordings.selection import Request, briefly
 
 _MOST_ROWS = 1 << 20  # Excel's own limit
 _MOST_COLUMNS = 512
@@ -132,7 +132,7 @@ def read_workbook(path: Path, request: Request, notes: list[str]) -> list[Column
     with _sheets(path) as every:
         sheets, request = _on_named_sheet(every, request)
         stated = {sheet: sheet.max_row or _MOST_ROWS for sheet in sheets}
-        heads = {sheet: list(islice(_values(sheet), _HEAD_ROWS)) for sheet in sheets}
+        heads = {sheet: list(islice(_values(sheet), _HEAD_ROWS)) for sheet in every}
         filled = [sheet for sheet in sheets if any(heads[sheet])]
         failures: list[str] = []
         for sheet in sorted(filled, key=lambda sheet: len(heads[sheet]) < _HEAD_ROWS):
@@ -147,10 +147,10 @@ def read_workbook(path: Path, request: Request, notes: list[str]) -> list[Column
                 )  # they say if an accelerometer is to blame
                 failures.append(f"sheet {sheet.title!r}: {error}")
                 continue
-            if others := [other.title for other in filled if other is not sheet]:
+            if others := [one.title for one in every if any(heads[one]) and one is not sheet]:
                 notes.append(
-                    f"Sheet {sheet.title!r} is read, and not {', '.join(map(repr, others))}. To "
-                    f"choose another, put it before a channel, as in --ppg {others[0] + '!2'!r}."
+                    f"Sheet {sheet.title!r} is read, and not {briefly(others)}. To choose "
+                    f"another, put it before a channel, as in --ppg {others[0] + '!2'!r}."
                 )
             notes += said
             request.progress(1.0)

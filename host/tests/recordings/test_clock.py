@@ -90,6 +90,44 @@ def test_arrival_times_do_not_bend_the_signal(read, clock, gap):
     assert_true_time(ecg, 0.02, missing=700 * gap)
 
 
+def counted_out(size, jitter_s, time_s=TIME):
+    """In ms, back from the arrival of each packet at the nominal rate."""
+    late_s = jitter_s * np.random.default_rng(1).random(len(time_s) // size)
+    arrivals_s = np.maximum.accumulate(time_s[size - 1 :: size] + late_s)
+    return 1.7e12 + 1000 * (arrivals_s[:, None] - TIME[:size][::-1]).ravel()
+
+
+@pytest.mark.parametrize(
+    ("size", "jitter_s"), [(5, 0.006), (20, 0.03), (75, 0.004), (75, 0.12), (200, 0.3)]
+)
+@pytest.mark.parametrize("lost", [0, 1, 3])
+@pytest.mark.parametrize("decimals", [0, 3])
+def test_packets_have_gaps_only_where_some_were_lost(read, size, jitter_s, lost, decimals):
+    keep = (np.arange(6000) < 3000) | (np.arange(6000) >= 3000 + lost * size)
+    recording = read({"time": counted_out(size, jitter_s).round(decimals), "ECG": TIME}, keep)
+    missing = np.isnan(recording.ecg.samples)
+    assert np.array_equal(recording.ecg.samples[~missing], TIME[keep])
+    assert (np.flatnonzero(np.diff(missing))[::2] + 1).tolist() == [3000] * bool(lost)
+    assert missing.sum() == pytest.approx(lost * size, abs=100 * jitter_s)
+    assert recording.ecg.rate_hz == pytest.approx(200, rel=0.003)
+    said = " ".join(recording.notes)
+    assert f"packets of about {size} samples" in said and "wrap" not in said
+
+
+def test_packets_give_the_true_rate_through_a_long_file_and_a_real_wrap(read):
+    true_s = np.arange((CHUNK // 73 + 50) * 73) / 201
+    recording = read({"ms": counted_out(73, 0.1, true_s).round() % 2**16, "ECG": true_s})
+    assert np.array_equal(recording.ecg.samples, true_s)
+    assert recording.ecg.rate_hz == pytest.approx(201, abs=0.02)
+    assert "wrap every 65.536 s" in " ".join(recording.notes)
+
+
+@pytest.mark.parametrize("rate_hz", [130, 345, 526, 1100])
+def test_rounded_stamps_are_no_packets(read, rate_hz):
+    recording = read({"time_s": np.round(np.arange(6000) / rate_hz, 3), "ECG": TIME})
+    assert "packets" not in " ".join(recording.notes)
+
+
 def test_uneven_sampling_follows_the_clock(read):
     times_s = np.r_[0, np.cumsum(0.002 + 0.006 * RANDOM)]
     times_s *= 30 / times_s[-1]

@@ -107,7 +107,7 @@ def test_headers_beyond_ascii(good, read, encoding):
 def test_an_empty_range_gives_raw_counts(good, read):
     recording = read(field(field(good, 680, "0"), 712, "0"))
     assert (recording.ecg.unit, recording.ecg.samples.max()) == ("counts", 32767)
-    assert "no valid range" in recording.notes[1]
+    assert "no valid range" in " ".join(recording.notes)
 
 
 ONLY_NOTES = edfio.Edf([], annotations=[edfio.EdfAnnotation(0, 30, "Sleep stage W")]).to_bytes()

@@ -68,15 +68,17 @@ def test_a_last_column_that_is_seldom_filled_keeps_its_name(read):
 def test_unknown_signals_are_named_with_flags_that_work(read):
     table = "time,ECG,PPG,toe,Resp,subject,ax", TIME, ECG, PPG, PPG, PPG, 0 * PPG, PPG
     note = said(read(*table))
-    assert "not used: 'toe'. " in note and "--ecg 2 --ppg 3 --ppg 4" in note
+    assert (
+        "Not used: 'toe', 'Resp', 'subject', 'ax'. " in note and "--ecg 2 --ppg 3 --ppg 4" in note
+    )
     assert read(*table, ecg="2", ppg=["3", "4"]).ppg[1].name == "toe"
 
 
-def test_unknown_signals_in_edf_unless_their_unit_explains_them(tmp_path):
-    units = {"ECG": "mV", "toe": "mV", "wrist": "m/s^2"}
+def test_an_unknown_signal_in_edf_is_offered_unless_its_unit_explains_it(tmp_path):
+    units = {"ECG": "mV", "wrist": "m/s^2", "toe": "mV"}
     signals = [edfio.EdfSignal(ECG, FS, label=n, physical_dimension=u) for n, u in units.items()]
     edfio.Edf(signals).write(tmp_path / "a.edf")
-    assert "not used: 'toe'. " in said(open_recording(tmp_path / "a.edf"))
+    assert "Not used: 'toe', 'wrist'. " in said(open_recording(tmp_path / "a.edf"))
 
 
 @pytest.mark.parametrize(

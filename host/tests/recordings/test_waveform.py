@@ -49,6 +49,13 @@ def test_polarity_of_real_pulses(data_dir, folder):
         ("ecg", "II|MLII|V5|aVR|Lead I|lead_2|EKG|chest_ecg|Raw ECG (mV)|ecgValue|II [mV]"),
         ("ppg", "PLETH|PPG Ear|ppg2|IR|irValue|Red Count|green|BVP|Pulse"),
         (None, "Resp|hr|Pulse rate|ECG quality|ecg_time|SpO2|Filtered|Air|ABP|D|column 1"),
+        ("ecg", "Chest, lead II|Lead II chest electrodes|ECG during paced respiration|A1 (ECG)"),
+        ("ecg", "ECG high gain|ECG noise filtered|Real-time ECG|ECG before the event"),
+        ("ppg", "PPG left index finger|ppg_index_L|Right temple PPG|Left index finger (PPG)"),
+        ("ppg", "PPG ambient subtracted|Pleth from SpO2 sensor|SpO2 Pleth|PPG under cuff pressure"),
+        (None, "PPG quality|ECG heart rate|PPG quality index|PPG perfusion index|ECG on/off"),
+        (None, "Heart rate from ECG|PPG left index finger quality|HR (ECG)|PAT (ECG to PPG)"),
+        (None, "PPG sensor temperature|PPG ambient|Battery (ECG)|ECG SNR|Chest (ECG quality)"),
     ],
 )
 def test_usual_names(kind, names):

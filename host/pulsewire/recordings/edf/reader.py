@@ -18,7 +18,7 @@ from pulsewire.recordings.edf.annotations import RECORD_START, annotations_in
 from pulsewire.recordings.edf.header import GAP_TEXT, PADDING_TEXT, Header, Signal, read_header
 from pulsewire.recordings.names import is_other_unit, kind_of
 from pulsewire.recordings.recording import MIN_RATE_HZ, Column, check_extent
-from pulsewire.recordings.selection import Request, select, select_motion
+from pulsewire.recordings.selection import Request, note_unused, select, select_motion
 from pulsewire.recordings.series import Masked, Series, Spool
 
 Records = NDArray[np.uint8]  # [records, bytes]
@@ -159,6 +159,7 @@ def read_edf(path: Path, request: Request, notes: list[str]) -> list[Column]:
         units = [signal.fields["unit"] for signal in header.signals]
         chosen = select(names, request, notes, waves or None, units)
         chosen |= select_motion(names, units, request, notes, chosen)
+        note_unused(names, chosen, notes, waves)
         tracks = [_Track(header, header.signals[index], notes) for index in chosen]
 
         def start_of(index: int) -> float:

@@ -12,12 +12,24 @@ from pathlib import Path
 
 from pulsewire.errors import InputError
 from pulsewire.recordings.matlab import unpacking
-from pulsewire.recordings.matlab.traces import Timing, Trace, find_traces, without_indices
+from pulsewire.recordings.matlab.traces import (
+    Timing,
+    Trace,
+    find_traces,
+    other_variables,
+    without_indices,
+)
 from pulsewire.recordings.matlab.unpacking import Variables
 from pulsewire.recordings.names import Kind, is_time, kind_of
 from pulsewire.recordings.recording import Column
 from pulsewire.recordings.rows import read_rows
-from pulsewire.recordings.selection import Request, ask_for_channels, select, select_motion
+from pulsewire.recordings.selection import (
+    Request,
+    ask_for_channels,
+    note_unused,
+    select,
+    select_motion,
+)
 
 _PATIENCE_S, _SLOWEST_BYTES_PER_S = 30, 200_000
 _LEAST_SHARE = 0.01  # of the longest vector; a shorter one holds a figure for each beat
@@ -88,6 +100,14 @@ def read_variables(variables: Variables, request: Request, notes: list[str]) -> 
         if request.fs is None and len(clocks) < len(chosen):
             raise
         rates = []
+    others = [path for path in other_variables(variables, traces) if path not in dict(rates)]
+    note_unused(
+        [*(trace.name for trace in traces), *others],
+        {traces.index(trace): kind for trace, kind in chosen},
+        notes,
+        _waves(traces),
+        [traces.index(clock) for clock in clocks if len(clocks) == len(chosen)],
+    )
     if len(clocks) == len(chosen):
         stated_hz = {hz for _, hz in rates} if len(rates) == len(chosen) else set()
         return _by_clocks(
@@ -112,6 +132,13 @@ def read_variables(variables: Variables, request: Request, notes: list[str]) -> 
     return columns
 
 
+def _waves(traces: Sequence[Trace]) -> list[int]:
+    least = _LEAST_SHARE * max(len(trace.values) for trace in traces)
+    return [
+        n for n, t in enumerate(traces) if len(t.values) >= least and not (t.rises or t.is_clock)
+    ]
+
+
 def _choose(traces: Sequence[Trace], request: Request, notes: list[str]) -> _Chosen:
     names, units = [trace.name for trace in traces], [trace.unit for trace in traces]
     numbers = {t.path: n for n, t in enumerate(traces, 1) if t.width == 1 and t.path not in names}
@@ -121,11 +148,7 @@ def _choose(traces: Sequence[Trace], request: Request, notes: list[str]) -> _Cho
 
     ecg = request.ecg and by_path(request.ecg)
     request = replace(request, ecg=ecg, ppg=[by_path(wanted) for wanted in request.ppg])
-    least = _LEAST_SHARE * max(len(trace.values) for trace in traces)
-    waves = [
-        n for n, t in enumerate(traces) if len(t.values) >= least and not (t.rises or t.is_clock)
-    ]
-    chosen = select(names, request, notes, waves, units)
+    chosen = select(names, request, notes, _waves(traces), units)
     if request.ecg is None and not request.ppg:
         places = [
             (without_indices(t.path), t.column, t.name * t.labelled)

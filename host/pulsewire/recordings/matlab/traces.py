@@ -157,6 +157,19 @@ def find_traces(variables: Variables) -> list[Trace]:
     return named
 
 
+def other_variables(variables: Variables, traces: Sequence[Trace]) -> list[str]:
+    """Those that hold no trace, and nothing about one: no names, units or places."""
+    known = {trace.path for trace in traces}
+    known |= {"datastart", "dataend"} if _labchart(variables) else set()
+
+    def describes(path: str) -> bool:
+        leaf = words(path.rpartition(".")[2]).removeprefix("isi ")
+        is_text = isinstance(variables[path], list)
+        return is_text and bool(_LABELS.fullmatch(leaf) or _UNITS.fullmatch(leaf))
+
+    return [path for path in variables if path not in known and not describes(path)]
+
+
 def _nearest(trace: Trace, others: set[str], offers: Sequence[tuple[set[str], _T]]) -> list[_T]:
     """Those that share most words with a trace, and have none that is only other traces'."""
     own = trace.words

@@ -21,7 +21,7 @@ from pulsewire.recordings.names import Kind
 from pulsewire.recordings.pwr.beat_store import BeatStore
 from pulsewire.recordings.pwr.log import FORMAT_VERSION, MARK, BoardLog, Run
 from pulsewire.recordings.recording import Column, Polarity, Recording, check_extent
-from pulsewire.recordings.selection import Request, select, select_motion
+from pulsewire.recordings.selection import Request, note_unused, select, select_motion
 from pulsewire.recordings.series import Floats, Spool
 from pulsewire.recordings.text import read_text
 from pulsewire.recordings.text.lines import detect_encoding, read_lines
@@ -275,6 +275,7 @@ def read_board_recording(path: Path, request: Request, polarity: Polarity) -> Re
         Column(names[n], kind, rate_hz, "counts", reading.spools[n]) for n, kind in chosen.items()
     ]
     axes = select_motion(names, (), request, [], chosen) if hello.has_motion or request.acc else {}
+    note_unused(names, chosen | axes, notes)
     columns += [Column(names[n], "acc", rate_hz, "g", reading.spools[n]) for n in axes]
     started = reading.header.get("started", "")
     notes.insert(

@@ -13,7 +13,13 @@ from pulsewire.errors import InputError
 from pulsewire.progress import one_of
 from pulsewire.recordings.names import kind_of, may_be_rate
 from pulsewire.recordings.recording import MAX_DURATION_S, MAX_SAMPLES, Column, check_extent
-from pulsewire.recordings.selection import Request, ask_for_channels, select, select_motion
+from pulsewire.recordings.selection import (
+    Request,
+    ask_for_channels,
+    note_unused,
+    select,
+    select_motion,
+)
 from pulsewire.recordings.series import CHUNK, Floats, Series, Spool
 from pulsewire.recordings.text import clock as clocks
 from pulsewire.recordings.text.cells import STAMP, TEXT
@@ -22,6 +28,7 @@ from pulsewire.recordings.text.grid import Timed, is_sparse, on_timelines, place
 from pulsewire.recordings.text.layout import HEAD_LINES, find_layout
 from pulsewire.recordings.text.lines import Lines, detect_encoding, estimate_line_count, read_lines
 from pulsewire.recordings.text.losses import restore_lost_rows
+from pulsewire.recordings.text.packets import by_arrival
 from pulsewire.recordings.text.table import Table
 
 _MAX_STAGGER_S = 600  # further apart, two time columns count from different moments
@@ -45,6 +52,9 @@ def read_text(path: Path, request: Request, notes: list[str]) -> list[Column]:
     groups = {clock: [i for i in chosen if clock_of[i] == clock] for clock in clock_of.values()}
     # The axes have a pass of their own, so that they change nothing about the other channels.
     passes = [*groups.items(), *([(own.get(axes[0], roles.time), axes)] if axes else [])]
+    placing = [*axes, roles.counter, *(clock for clock, _ in passes)]
+    numeric = [index for index in roles.signals if layout.notations[index] != TEXT]
+    note_unused(layout.names, chosen, notes, numeric, placing)
 
     timed, scales = dict[int, Timed](), [1.0] * len(passes)
     for number, (clock, group) in enumerate(passes):
@@ -197,6 +207,7 @@ class _File:
         unit_s = clocks.seconds_per_unit(layout, clock, raw[:CHUNK], notes)
         if unit_s >= 60 and layout.stated.lines and layout.stated.rate_hz:
             return None
+        raw = by_arrival(raw, name, unit_s, notes)
         times_s = clocks.unwrap(raw, name, unit_s, layout.notations[clock] == STAMP, notes)
         timed = on_timelines(values, times_s)
         lines = [line for _, line in timed]

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from pulsewire.recordings.text.cells import TEXT, cell_type, is_missing, tidy
@@ -41,13 +41,24 @@ class Splitter(NamedTuple):
             cells = line.split(self.separator)
         return stamp + cells
 
-    def rows(self, lines: Iterable[tuple[int, str]]) -> Iterator[Row]:
-        """A labelled row may span lines; it ends when a label repeats."""
+    def rows(
+        self, lines: Iterable[tuple[int, str]], skip: Callable[[int, str], None] | None = None
+    ) -> Iterator[Row]:
+        """A labelled row may span lines; it ends when a label repeats.
+
+        `skip` is given each line that has none of the labels, and each value with another label.
+        """
         if not self.labels:
             yield from ((number, self.split(line)) for number, line in lines)
         first, row = 0, dict[str, str]()
         for number, line in lines:
-            pairs = {label: value for label, value in _PAIR.findall(line) if label in self.labels}
+            found = _PAIR.findall(line)
+            pairs = {label: value for label, value in found if label in self.labels}
+            if skip and not pairs and _MONITOR_PREFIX.sub("", line).strip():
+                skip(number, line)
+            elif skip and len(pairs) < len(found):
+                for other in (pair for pair in found if pair[0] not in pairs):
+                    skip(number, ":".join(other))
             if not pairs:
                 continue
             if not row.keys().isdisjoint(pairs):

@@ -31,6 +31,7 @@ _HUGE = 1e100  # too large for a sample or a time, but sums of it do not overflo
 _SUMMARY = re.compile(r"(grand )?(totals?|sum\w*|mean|average|min|max|count)\b", re.IGNORECASE)
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]")
 _DAMAGED = "Rows with the wrong number of cells"
+_UNLABELLED = "Lines or values without one of the usual labels, skipped"
 
 
 class Table:
@@ -52,7 +53,7 @@ class Table:
         splitter, blocks = self._layout.splitter, self._trimmed(blocks)
         if splitter.labels:
             lines = chain.from_iterable(enumerate(texts, first) for first, texts, _ in blocks)
-            yield from self._by_cell(splitter.rows(lines))
+            yield from self._by_cell(splitter.rows(lines, partial(self._tally, _UNLABELLED)))
         for first, texts, _ in blocks:
             if (values := self._at_once(texts)) is None:
                 yield from self._by_cell(self._sound(splitter.rows(enumerate(texts, first))))
@@ -78,8 +79,10 @@ class Table:
     def _trimmed(self, blocks: Iterable[Lines]) -> Iterator[Lines]:
         """Without the lines above the table, or a last line that stops short."""
         recent: list[str] = []
+        layout = self._layout
+        first_line = layout.stated.lines + 1 if layout.splitter.labels else layout.first_line
         for first, texts, unfinished in blocks:
-            skip = max(self._layout.first_line - first, 0)
+            skip = max(first_line - first, 0)
             if unfinished and _is_cut(texts[0], recent):
                 self._tally("Lines that look cut off, and are left out", first, texts[0])
             elif recent := texts[skip:]:

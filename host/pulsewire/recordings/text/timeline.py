@@ -22,6 +22,7 @@ _BUNCHED_KNOT_S = 4.0
 _UNEVEN_KNOT_S = 0.02
 _MAX_KNOTS = 250_000
 _WALK_ROWS = 100
+_SPAN_ROWS = 4000
 _MAX_LATENCY_S = 1.0  # bunched stamps further than this from the line show a real change of rate
 _MAX_GAPS = 200_000
 _MAX_SPANNED_FRAMES = 2  # more dropped frames in a row are a gap
@@ -130,6 +131,15 @@ def _unevenness_adds_up(head: Floats) -> bool:
     return bool(far > 1.5 * near)
 
 
+def _period_of_bunches(head: Floats, rough_s: float) -> float:
+    """From whole bunches: a span that cuts large ones in two can be off by several percent."""
+    ends = np.flatnonzero(np.diff(head) > rough_s / 2)
+    if not (lag := min(len(ends) // 8, _SPAN_ROWS * len(ends) // len(head))):
+        return rough_s
+    periods_s = (head[ends[lag:]] - head[ends[:-lag]]) / (ends[lag:] - ends[:-lag])
+    return period_s if (period_s := float(np.median(periods_s))) > 0 else rough_s
+
+
 def _fit(times_s: Series, period_s: float) -> Timeline:
     """Fit the rate, the gaps and each stretch's start to one time per row."""
     head = times_s[:CHUNK]
@@ -138,6 +148,8 @@ def _fit(times_s: Series, period_s: float) -> Timeline:
     even = bool(ordinary.mean() > 0.9 and np.median(steps) > 0.7 * period_s)
     if precise := bool(ordinary.any()) and (even or _unevenness_adds_up(head)):
         period_s = float(steps[ordinary].mean())
+    else:
+        period_s = _period_of_bunches(head, period_s)
     knot_s = _KNOT_S if even else _UNEVEN_KNOT_S if precise else _BUNCHED_KNOT_S
     gaps = _find_gaps(times_s, head, period_s, precise)
     for _ in range(2):  # on the first, rough rate a stall can pass as a gap

@@ -12,7 +12,7 @@ from typing import Any
 from pulsewire.errors import InputError, PulsewireError
 from pulsewire.recordings.names import short_name
 from pulsewire.recordings.recording import Column, check_extent
-from pulsewire.recordings.selection import Request, select, select_motion
+from pulsewire.recordings.selection import Request, note_unused, select, select_motion
 from pulsewire.recordings.series import CHUNK, Spool
 
 _MAX_HEADER_BYTES = 4 << 20
@@ -76,6 +76,7 @@ def read_wfdb(path: Path, request: Request, notes: list[str]) -> list[Column]:
     stated = [unit or "" for unit in getattr(header, "units", None) or ()]
     chosen = select(names, request, notes, units=stated)
     chosen |= select_motion(names, stated, request, notes, chosen)
+    note_unused(names, chosen, notes)
     frame_hz = request.rate_hz(header.fs, notes)
 
     # Of a record in segments, the first that is no gap describes the signals.

@@ -1,0 +1,43 @@
+"""The files of a folder that are not read, in one short note."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from pulsewire.recordings.labels import find_labels, find_values
+from pulsewire.recordings.opening import recording_files
+from pulsewire.recordings.selection import briefly
+from pulsewire.recordings.suffixes import SUFFIXES, full_suffix
+
+_COUNTED_SUFFIXES = 4
+
+
+def _visible(folder: Path) -> Iterator[Path]:
+    for place, inner, names in os.walk(folder):
+        inner[:] = sorted(name for name in inner if not name.startswith("."))
+        yield from (Path(place, name) for name in sorted(names) if not name.startswith("."))
+        links = (Path(place, name) for name in inner)
+        yield from filter(Path.is_symlink, links)  # a search does not follow them
+
+
+def folder_notes(given: Iterable[str | Path], read: Iterable[str | Path]) -> Iterator[str]:
+    """A note for each folder that holds more than what is `read`, with its parts and labels."""
+    if not (folders := [Path(path) for path in given if os.path.isdir(path)]):
+        return
+    used = set()
+    for path in (Path(path) for path in read if os.path.isfile(path)):
+        parts = *recording_files(path), find_labels(path), find_values(path)
+        used |= {os.path.realpath(part) for part in parts if part}
+    for folder in dict.fromkeys(folders):
+        if not (left := [file for file in _visible(folder) if os.path.realpath(file) not in used]):
+            continue
+        # A stray recording is likeliest among the files of a rare kind, or of a kind that we read.
+        counts = Counter(map(full_suffix, left))
+        left.sort(key=lambda file: (counts[full_suffix(file)], full_suffix(file) not in SUFFIXES))
+        names = briefly([file.relative_to(folder).as_posix() for file in left])
+        if names.endswith(" more"):
+            common = counts.most_common(_COUNTED_SUFFIXES)
+            kinds = ", ".join(f"{count:,} {suffix[:12]!r}" for suffix, count in common)
+            names += f" (by suffix: {kinds}{', ...' * (len(counts) > len(common))})"
+        yield f"Not read as recordings, in {str(folder)!r}: {names}. To try one, give it by name."
