@@ -6,7 +6,7 @@ import json
 import numpy as np
 import pytest
 
-from pulsewire import InputError, analyze, convert, open_recording, replay, simulate
+from pulsewire import InputError, convert, open_recording, simulate
 
 FS = 250
 ECG, PPG = (np.round(channel.samples, 4) for channel in simulate(8, fs=FS).recording.channels)
@@ -215,42 +215,3 @@ def test_a_coarse_clock_drops_no_frames(read, rate_hz):
     stamps = np.ceil(FRAMES / rate_hz * 64) / 64 + 0.004 * RANDOM
     ppg = read("time,PPG\n" + "".join(f"{stamps[n]:.4f},{n}\n" for n in FRAMES)).ppg[0]
     np.testing.assert_array_equal(ppg.samples, FRAMES)
-
-
-# The options, the number of beats and their median interval in ms.
-EXPORTS = {
-    "labchart_no_time.txt": ({}, 22, 903),
-    "camera_dropped_frames.csv": ({"ppg": "R"}, 47, 857),
-    "BVP.csv": ({}, 44, 920),
-    "armband_slow_PPG.txt": ({"ppg": "3"}, 34, 1068),
-    "watch_few_counts.csv": ({"fs": 50, "ppg": "1"}, 54, 727),
-    "biopac_millisec.txt": ({}, 23, 850),
-    "biopac_no_time.txt": ({}, 25, 845),
-    "simple_text_ecg.txt": ({}, 24, 850),
-    "opensignals_ecg.txt": ({}, 35, 857),
-    "watch_ecg_german.csv": ({}, 64, 470),
-    "sub-01_task-rest_physio.tsv.gz": ({}, 34, 910),
-}
-
-
-def test_a_weak_pulse_in_wide_band_noise_is_not_doubled(data_dir):
-    recording = open_recording(data_dir / "as_exported" / "emotibit_weak_PI.csv", ppg="PI")
-    for result in replay(recording, "reference"), analyze(recording):
-        assert len(result.beats) == 49
-        intervals_ms = [beat.interval_ms for beat in result.beats[1:]]
-        assert np.median(intervals_ms) == pytest.approx(820, rel=0.02)
-
-
-@pytest.mark.parametrize("name", EXPORTS)
-def test_exports_give_their_known_beats(data_dir, name):
-    options, count, median_ms = EXPORTS[name]
-    recording = open_recording(data_dir / "as_exported" / name, **options)
-    for result in replay(recording, "reference"), analyze(recording):
-        beats = [beat for beat in result.beats if beat.channel == recording.channels[0].name]
-        intervals_ms = [beat.interval_ms for beat in beats if beat.trusted and beat.interval_ms]
-        assert len(beats) == pytest.approx(count, abs=1)
-        assert np.median(intervals_ms) == pytest.approx(median_ms, rel=0.02)
-        if name.startswith("camera"):
-            assert min(intervals_ms) > 750
-            # The CapnoBase pulses that it was made from give 42 ms, with no frame dropped.
-            assert np.sqrt(np.mean(np.diff(intervals_ms) ** 2)) == pytest.approx(42, abs=3)

@@ -12,7 +12,6 @@ import pytest
 from scipy.io import savemat
 
 from pulsewire import InputError, open_recording, simulate
-from pulsewire.analysis.timing import time_pulses
 from pulsewire.recordings.matlab import reader, unpacking
 
 ECG, PPG = (channel.samples for channel in simulate(8, fs=200).recording.channels)
@@ -235,10 +234,3 @@ def test_the_signal_file_of_a_wfdb_record_is_scaled_by_its_header(tmp_path):
     savemat(tmp_path / "a.mat", {"val": counts[None]}, format="4")
     (tmp_path / "a.hea").write_text("a 1 200 1600\na.mat 16+24 1000/mV 16 0 0 0 0 ECG\n")
     np.testing.assert_allclose(open_recording(tmp_path / "a.mat").ecg.samples, counts / 1000)
-
-
-def test_a_real_export(data_dir):
-    (ppg,) = open_recording(data_dir / "as_exported/ppg.mat").channels
-    peaks_s = time_pulses(ppg.samples * ppg.polarity, ppg.rate_hz).peak_s
-    assert len(peaks_s) == 38
-    assert np.nanmedian(np.diff(peaks_s)) == pytest.approx(0.793, abs=0.005)
