@@ -43,6 +43,7 @@ class Results(dict[str, Result]):
     """A result for each recording or condition, by its name. Those that failed are left out."""
 
     failures: tuple[Failure, ...] = ()
+    notes: tuple[str, ...] = ()  # on the files of a folder that were not read
 
     @property
     def errors(self) -> list[str]:
@@ -71,10 +72,12 @@ class ForEach(Protocol[Options, Result]):
     def __call__(self, sources: Sources, /, *args: Any, **options: Any) -> Results[Result]: ...
 
 
-def work_of(sources: Sources, reading: Reading) -> tuple[list[Entry], tuple[Failure, ...]]:
+def work_of(
+    sources: Sources, reading: Reading, notes: list[str] | None = None
+) -> tuple[list[Entry], tuple[Failure, ...]]:
     """The recordings to work on, and those that had failed already if these are earlier results."""
     earlier = sources.failures if isinstance(sources, Results) else ()
-    entries = [] if earlier and not sources else gather(sources)
+    entries = [] if earlier and not sources else gather(sources, notes)
     if (given := given_options(reading)) and all(held_recording(one.source) for one in entries):
         unused = ", ".join(given)
         warnings.warn(
@@ -95,6 +98,8 @@ def reading_for(source: Source, reading: Reading) -> Reading:
 
 
 def for_each(
+    *,
+    needs_waveform: bool = True,
     **suffixes: str,
 ) -> Callable[[Callable[Options, Result]], ForEach[Options, Result]]:
     """Give a function whose first argument is one recording ``jobs``, ``executor`` and folders.
@@ -122,7 +127,8 @@ def for_each(
             sources = named.pop(first)
             folders = {key: at for key in suffixes if (at := named.pop(key, None)) is not None}
             reading = cast(Reading, {k: named.pop(k) for k in list(named) if _reads(k, own)})
-            entries, earlier = work_of(sources, reading)
+            notes: list[str] = []
+            entries, earlier = work_of(sources, reading, None if needs_waveform else notes)
             if named.get("events") is not None:
                 named["events"] = read_events(named["events"])
                 warn_of_events(named["events"], entries)
@@ -132,6 +138,7 @@ def for_each(
             found = run_all(job, work, jobs, executor, progress)
             results = Results.of(zip(outputs, found, strict=True))
             results.failures += earlier
+            results.notes = tuple(notes)
             return results
 
         added = (

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO, Unpack
@@ -39,7 +39,7 @@ class Study(Plottable):
     """The rows of SUMMARY.csv. A recording that failed has one row, whose ``error`` says why."""
 
     rows: tuple[Row, ...]
-    notes: tuple[str, ...] = ()  # on events that may not be what was meant
+    notes: tuple[str, ...] = ()  # on files that are left out, and events that may not be as meant
     files: tuple[Path, ...] = ()  # that were read
 
     @property
@@ -136,8 +136,10 @@ def summarize(
     conditions = checked_events(events, window_s, step_s)
     if sources is None:
         sources, reading = as_beats_or_recording(**reading), {}
-    entries, earlier = work_of(sources, reading)
+    notes: list[str] = []
+    entries, earlier = work_of(sources, reading, notes)
     work = [entry.source for entry in entries]
     job = partial(_summarized, conditions, window_s, step_s, reading)
     found = [*run_all(job, [(one, one) for one in work], jobs, executor, progress), *earlier]
-    return collect([*work, *(one.path or "" for one in earlier)], found, conditions)
+    study = collect([*work, *(one.path or "" for one in earlier)], found, conditions)
+    return replace(study, notes=(*notes, *study.notes))

@@ -87,7 +87,11 @@ def plan(arguments: argparse.Namespace, suffixes: Suffixes) -> list[Job]:
     for place in folders.values():
         check_folder(place)
     events = set(map(os.path.realpath, event_files(arguments)))
-    found = [one for one in gather(paths) if os.path.realpath(str(one.source)) not in events]
+    notes: list[str] = []
+    found = gather(paths, notes if "rr" in arguments else None)
+    found = [one for one in found if os.path.realpath(str(one.source)) not in events]
+    for note in notes:
+        say(f"note: {note}")
     inputs = set(map(os.path.realpath, files_of(one.source for one in found) if folders else ()))
     as_typed = {Path(given): given for given in paths}
     jobs = []

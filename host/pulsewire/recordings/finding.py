@@ -1,14 +1,18 @@
 """From files and folders to sets of records."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from pulsewire.errors import InputError
+from pulsewire.outputs import INTERVALS_SUFFIX
 from pulsewire.recordings.companions import is_companion
 from pulsewire.recordings.labels import TABLE_SUFFIX, VALUES_SUFFIX, find_labels, find_values
+from pulsewire.recordings.lists.beats import is_beats_table
+from pulsewire.recordings.lists.listed import some
 from pulsewire.recordings.opening import recording_files
 from pulsewire.recordings.suffixes import SUFFIXES, full_suffix, record_name
+from pulsewire.recordings.text.writer import BEATS_SUFFIX
 
 NO_LABELS = f"no recording in this folder has labels beside it, as NAME{TABLE_SUFFIX} or NAME.atr"
 
@@ -41,11 +45,15 @@ def _recordings(folder: str, names: Iterable[str]) -> list[Path]:
     )
 
 
-def _walk(path: Path) -> Iterator[tuple[str, list[Path]]]:
-    """Each folder that is not hidden, at any depth, with its recordings."""
+def _folders(path: Path) -> Iterator[tuple[str, list[str]]]:
+    """Each folder that is not hidden, at any depth, with the names of its files."""
     for folder, inner, names in os.walk(path):
         inner[:] = sorted(name for name in inner if not name.startswith("."))
-        yield folder, _recordings(folder, names)
+        yield folder, names
+
+
+def _walk(path: Path) -> Iterator[tuple[str, list[Path]]]:
+    return ((folder, _recordings(folder, names)) for folder, names in _folders(path))
 
 
 def find_recordings(path: Path) -> list[Path]:
@@ -53,6 +61,69 @@ def find_recordings(path: Path) -> list[Path]:
     if not os.path.isdir(path):
         return [_record(path)]
     return [file for _, files in _walk(path) for file in files]
+
+
+def _owners(result: Path) -> set[str]:
+    """The names of the recordings that a result may be of: `a.rest.rr.txt` is of `a`."""
+    parts = record_name(result).casefold().split(".")
+    names = {".".join(parts[:count]) for count in range(1, len(parts) + 1)}
+    # A batch names the results of a.csv and a.edf as `a` and `a_edf`.
+    return names | {name.removesuffix(f"_{end[1:]}") for name in names for end in SUFFIXES}
+
+
+def _originals(results: Iterable[Path], recordings: Sequence[Path]) -> list[Path]:
+    """The tables of beats and lists of intervals that nothing else in the study accounts for."""
+    names = {record_name(file).casefold() for file in recordings}
+    folders = {file.parent for file in recordings}
+    kept: dict[tuple[Path, str], Path] = {}
+    # A table holds more than its list, and the whole list more than a condition's.
+    for file in sorted(results, key=lambda file: (_ends(file, INTERVALS_SUFFIX), len(file.name))):
+        owners = _owners(file)
+        if not _ends(file, BEATS_SUFFIX, INTERVALS_SUFFIX) and not folders.isdisjoint(file.parents):
+            continue  # its name does not say whose it is
+        if owners & names or any((file.parent, owner) in kept for owner in owners):
+            continue
+        tables = (name for (_, name), one in kept.items() if _ends(one, BEATS_SUFFIX))
+        if not (_ends(file, INTERVALS_SUFFIX) and owners.intersection(tables)):
+            kept[file.parent, record_name(file).casefold()] = file
+    return list(kept.values())
+
+
+def _ends(file: Path, *suffixes: str) -> bool:
+    return file.name.lower().endswith(suffixes)
+
+
+def find_heartbeats(path: Path, notes: list[str]) -> list[Path]:
+    """As ``find_recordings``, with our own beats and intervals where their recording is absent.
+
+    The notes name each file that is left out, though it ends as a recording could.
+    """
+    recordings = find_recordings(path)
+    if not os.path.isdir(path):
+        return recordings
+    parts = {part for file in recordings for part in (file.absolute(), *recording_files(file))}
+    others = [
+        file
+        for folder, names in _folders(path)
+        for file in sorted(Path(folder, name) for name in names if not name.startswith("."))
+        if full_suffix(file) in SUFFIXES and file.absolute() not in parts
+    ]
+    results = [
+        file
+        for file in others
+        if not _ends(file, TABLE_SUFFIX)
+        if _ends(file, BEATS_SUFFIX, INTERVALS_SUFFIX) or is_beats_table(file)
+    ]
+    originals = _originals(results, recordings)
+    for why, files in (
+        ("as results of other files here (give one by name to read it)", {*results} - {*originals}),
+        ("as holding neither samples nor beats", {*others} - {*results}),
+    ):
+        if names := sorted(str(file.relative_to(path)) for file in files):
+            notes.append(f"Left out of {path}, {why}: {some(names)}.")
+    if not originals:
+        return recordings
+    return sorted([*recordings, *originals], key=lambda file: (file.parent, record_name(file)))
 
 
 def find_sets(

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pulsewire.errors import InputError
-from pulsewire.recordings.finding import find_recordings
+from pulsewire.recordings.finding import find_heartbeats, find_recordings
 from pulsewire.recordings.frames import Frame, NamedFrame
 from pulsewire.recordings.opening import Source, held_recording, recording_files
 from pulsewire.recordings.suffixes import record_name
@@ -61,8 +61,11 @@ def files_of(sources: Iterable[Source]) -> list[Path]:
     return files
 
 
-def gather(sources: Sources) -> list[Entry]:
-    """Each recording that the sources stand for, in order, and each file only once."""
+def gather(sources: Sources, notes: list[str] | None = None) -> list[Entry]:
+    """Each recording that the sources stand for, in order, and each file only once.
+
+    Work that needs no waveform gives ``notes``: folders are then searched by ``find_heartbeats``.
+    """
     given: list[tuple[str, Source]]
     if isinstance(sources, Mapping):
         given = [(str(key), source) for key, source in sources.items()]
@@ -85,7 +88,9 @@ def gather(sources: Sources) -> list[Entry]:
             found[number] = Entry(source, key or origin(source)[0])
             continue
         folder = os.fspath(source) if os.path.isdir(source) else None
-        for path in find_recordings(Path(source)) or [Path(source)]:
+        place = Path(source)
+        paths = find_recordings(place) if notes is None else find_heartbeats(place, notes)
+        for path in paths or [place]:
             if (real := os.path.realpath(path)) not in found:
                 found[real] = Entry(path, "" if folder else key, folder)
                 # Among several inputs, a folder keeps its name.

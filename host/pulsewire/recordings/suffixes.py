@@ -10,10 +10,11 @@ SUFFIXES = (
 
 
 def record_name(path: Path) -> str:
-    """The file's name without its suffix, or without both in ``walk.csv.gz``."""
-    return Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
+    """The file's name without its suffix, or without both in ``walk.csv.gz`` or ``walk.rr.txt``."""
+    both = path.name.lower().endswith((".gz", ".rr.txt", ".beats.csv"))
+    return Path(path.stem).stem if both else path.stem
 
 
 def full_suffix(path: Path) -> str:
-    """What ``record_name`` drops, in lower case."""
-    return path.name[len(record_name(path)) :].lower()
+    """The suffix in lower case, with the one before it if that is ``.gz``."""
+    return (Path(path.stem).suffix * (path.suffix.lower() == ".gz") + path.suffix).lower()

@@ -104,6 +104,16 @@ def first_rows(path: Path) -> list[list[str]]:
         return [[str(cell or "") for cell in row] for row in rows]
 
 
+def sheet_lines(path: Path, notes: list[str], count: int | None = None) -> list[str]:
+    """The first sheet that is not empty, as lines of cells between tabs."""
+    with _sheets(path) as sheets:
+        filled = [sheet for sheet in sheets if any(islice(_values(sheet), _HEAD_ROWS))]
+        if others := ", ".join(repr(sheet.title) for sheet in filled[1:]):
+            notes.append(f"Sheet {filled[0].title!r} is read, and not {others}.")
+        rows = islice(_values(filled[0]) if filled else (), count)
+        return ["\t".join("" if cell is None else str(cell) for cell in row) for row in rows]
+
+
 def _on_named_sheet(sheets: list[Any], request: Request) -> tuple[list[Any], Request]:
     """A channel such as ``Walk!PPG`` names its sheet too, as in a formula."""
     named = {}

@@ -51,7 +51,7 @@ class Analysis(Heartbeats):
         return "\n".join([str(self.summary), *turned, *self.table.velocity_lines()])
 
 
-@for_each(output=".beats.csv", table=".table.csv")
+@for_each(needs_waveform=False, output=".beats.csv", table=".table.csv")
 def analyze(
     source: Source | None = None,
     *,

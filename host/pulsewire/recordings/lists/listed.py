@@ -15,6 +15,7 @@ from pulsewire.recordings.jumps import SHORTEST_JUMP_S
 from pulsewire.recordings.recording import MAX_DURATION_S, Channel, Listed, Recording
 from pulsewire.recordings.series import Spread
 from pulsewire.recordings.text.lines import detect_encoding, read_lines
+from pulsewire.recordings.workbook import is_workbook, sheet_lines
 
 NEEDS_WAVEFORM = "A waveform is needed here: only analyze, summarize and report can do without."
 FULL_QUALITY = 100  # of a beat that comes with none
@@ -24,6 +25,8 @@ _MOST_NAMED = 5
 
 def lines_of(path: Path, notes: list[str], count: int | None = None) -> list[str]:
     """The file's lines, or the first so many."""
+    if is_workbook(path):
+        return sheet_lines(path, notes, count)
     with closing(read_lines(path, detect_encoding(path, notes))) as blocks:
         return list(islice(chain.from_iterable(block.texts for block in blocks), count))
 

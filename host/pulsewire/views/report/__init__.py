@@ -15,7 +15,7 @@ from pulsewire.views.report.sections import compose
 __all__ = ["report"]
 
 
-@for_each(output=".report.html")
+@for_each(needs_waveform=False, output=".report.html")
 def report(
     source: Source | None = None,
     output: StrPath | None = None,
