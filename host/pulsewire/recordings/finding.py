@@ -14,6 +14,7 @@ from pulsewire.recordings.opening import recording_files
 from pulsewire.recordings.suffixes import SUFFIXES, full_suffix, record_name
 from pulsewire.recordings.text.writer import BEATS_SUFFIX
 
+_MOST_NAMED = 20
 NO_LABELS = f"no recording in this folder has labels beside it, as NAME{TABLE_SUFFIX} or NAME.atr"
 
 
@@ -120,7 +121,7 @@ def find_heartbeats(path: Path, notes: list[str]) -> list[Path]:
         ("as holding neither samples nor beats", {*others} - {*results}),
     ):
         if names := sorted(str(file.relative_to(path)) for file in files):
-            notes.append(f"Left out of {path}, {why}: {some(names)}.")
+            notes.append(f"Left out of {path}, {why}: {some(names, _MOST_NAMED)}.")
     if not originals:
         return recordings
     return sorted([*recordings, *originals], key=lambda file: (file.parent, record_name(file)))

@@ -63,7 +63,18 @@ def _splitter(lines: Sequence[str]) -> Splitter:
     return Splitter("\n") if plain and not counts else choose_splitter(lines, lone=False)
 
 
+def _one_to_a_line(lines: Sequence[str]) -> Sequence[str]:
+    """Some apps write the whole list on one line, perhaps after a name."""
+    filled = [line for line in lines if re.search(r"\d", line) and not _COMMENT.match(line)]
+    if len(filled) != 1 or not (match := re.fullmatch(r"(\D*)(\d.*?)\W*", filled[0])):
+        return lines
+    mark = next((mark for mark in (";", "\t", ", ", " ") if mark in match[2]), ",")
+    title = [line for line in lines if line != filled[0] and line.strip()] + [match[1]]
+    return [" ".join(title).strip(" :=[,"), *filter(None, match[2].split(mark))]
+
+
 def _table(lines: Sequence[str], notes: list[str]) -> _Table:
+    lines = _one_to_a_line(lines)
     kept = [
         (n, re.sub(r"\s+(#\s|//).*", "", line))
         for n, line in enumerate(lines, 1)
@@ -213,7 +224,8 @@ def read_intervals(path: Path, asked: object, sampled: bool, notes: list[str]) -
 
     Raises Doubt if none is asked for, and the file does not look like such a list.
     """
-    asked = _found_column(path, sampled) + 1 if asked is None else asked
+    if guessed := asked is None:
+        asked = _found_column(path, sampled) + 1
     if not isinstance(asked, str | int):
         raise InputError("with a file, rr is a column's name or number, not an array")
     if len(lines := lines_of(path, notes, _MOST_LINES + 1)) > _MOST_LINES:
@@ -224,6 +236,8 @@ def read_intervals(path: Path, asked: object, sampled: bool, notes: list[str]) -
         raise InputError(str(error)) from error
     index = _asked_column(table, asked)
     ms = _in_ms(table.columns[index], table.title(index), notes)
+    if guessed and not (table.titles or path.name.lower().endswith(INTERVALS_SUFFIX)):
+        notes[-1] += " If they are samples instead, pass --fs HZ."
     if path.name.lower().endswith(INTERVALS_SUFFIX) and not table.titles:
         notes.append(
             "If --intervals wrote this file, it lacks the intervals that were left out, and "

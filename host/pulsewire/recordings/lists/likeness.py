@@ -9,7 +9,9 @@ SHORTEST_MS, LONGEST_MS = 200.0, 3000.0  # 300 and 20 bpm
 _USUAL_MS = (250.0, 2200.0)  # of the median
 _FEWEST = 20  # values; fewer show nothing of their kind
 _SHORTEST_PERIOD = 7  # samples; a breath at rest takes fewer beats, and a pulse more samples
-_SMOOTH, _REPEATS = 0.5, 0.3  # correlations
+_SHORTEST_ECG = 30  # samples in a beat, at a rate that shows its QRS
+_UNRELATED, _SMOOTH, _REPEATS, _GOES_ON = 0.3, 0.5, 0.25, 0.1  # correlations
+_CHANCE = 3.5  # standard errors of a correlation
 _LEAST_SPREAD = 0.004  # of the median; less is a converter's noise about a level
 
 
@@ -33,6 +35,14 @@ def _correlation(values: Floats) -> Floats:
     return np.asarray(products / (products[0] or 1))
 
 
+def _period(changes: Floats, lag: int = 1) -> int:
+    """After how many values they repeat, beyond what chance would give; 0 if they do not."""
+    alike = _correlation(changes)
+    later = np.where(np.minimum.accumulate(alike) < 0, alike, 0)
+    least = max(_REPEATS, _CHANCE * np.sqrt(lag / len(changes)))
+    return int(np.argmax(later > 0.7 * later.max())) if later.max() > least else 0
+
+
 def may_be_waveform(values: Floats) -> bool:
     """Whether they are as smooth as samples, or repeat as pulses do.
 
@@ -40,17 +50,21 @@ def may_be_waveform(values: Floats) -> bool:
     """
     if len(values) < _FEWEST or values.std() < _LEAST_SPREAD * np.median(values):
         return True
+    if _correlation(values)[1] < _UNRELATED:
+        return False
     if _correlation(np.diff(values))[1] > _SMOOTH:
         return True
+    if period := _period(np.diff(values)):
+        return period >= _SHORTEST_PERIOD
+    # A wave's largest changes go on for several samples. An interval's are undone by the next.
+    steps = np.diff(values)
+    if _correlation(steps * np.abs(steps))[1] > _GOES_ON + 1 / np.sqrt(len(steps)):
+        return True
     for lag in (1, 4, 16):  # changes over a longer time rise above the noise of a fast converter
-        if len(values) < _FEWEST * lag:
-            break
         changes = values[lag:] - values[:-lag]
-        for series in (changes, np.abs(changes)):  # the second finds a narrow QRS
-            alike = _correlation(series)
-            later = np.where(np.minimum.accumulate(alike) < 0, alike, 0)
-            if later.max() > _REPEATS and np.argmax(later > 0.7 * later.max()) >= _SHORTEST_PERIOD:
-                return True
-            if lag == 1 and series is changes and later.max() > _REPEATS:
-                return False  # it repeats as quickly as breathing does
+        shortest = max(_SHORTEST_PERIOD, 4 * lag)
+        if len(changes) >= _FEWEST * lag and (
+            _period(changes, lag) >= shortest or _period(np.abs(changes), lag) >= _SHORTEST_ECG
+        ):
+            return True
     return False

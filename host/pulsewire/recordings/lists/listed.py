@@ -20,7 +20,6 @@ from pulsewire.recordings.workbook import is_workbook, sheet_lines
 NEEDS_WAVEFORM = "A waveform is needed here: only analyze, summarize and report can do without."
 FULL_QUALITY = 100  # of a beat that comes with none
 _RATE_HZ = 100  # of the samples, all missing, that give each channel its length
-_MOST_NAMED = 5
 
 
 def lines_of(path: Path, notes: list[str], count: int | None = None) -> list[str]:
@@ -31,10 +30,10 @@ def lines_of(path: Path, notes: list[str], count: int | None = None) -> list[str
         return list(islice(chain.from_iterable(block.texts for block in blocks), count))
 
 
-def some(items: Sequence[str]) -> str:
+def some(items: Sequence[str], most: int = 8) -> str:
     """The first few, and how many more there are."""
-    more = len(items) - _MOST_NAMED
-    return ", ".join(items[:_MOST_NAMED]) + f" and {more:,} more" * (more > 0)
+    more = len(items) - most
+    return ", ".join(items[:most]) + f" and {more:,} more" * (more > 0)
 
 
 class _NoSamples(Spread):
