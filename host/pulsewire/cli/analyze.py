@@ -113,6 +113,7 @@ def run(arguments: argparse.Namespace) -> int:
     inputs = [] if summary in (None, "-") else input_files(arguments.paths)
     inputs += map(Path, options.event_files(arguments))
     jobs = plan(arguments, _SUFFIXES)
+    inputs += [Path(job.file) for job in jobs]
     _check_usage(arguments, jobs)
     if summary not in (None, "-"):
         check_result(summary, inputs)

@@ -156,7 +156,9 @@ def test_bids_events_count_from_the_start_of_the_scan(tmp_path):
 
 def test_events_that_may_be_meant_for_other_recordings_get_a_note(study):
     def notes(*events):
-        return "".join(pulsewire.summarize(study, events=events, seconds=10).notes)
+        left_out, *rest = pulsewire.summarize(study, events=events, seconds=10).notes
+        assert left_out.endswith("plan.csv.")
+        return "".join(rest)
 
     assert "'rest' overlap" in notes((0, 8, "rest"), (1, 9, "rest"))
     assert "'elsewhere/b'" in notes((0, 8, "rest", "elsewhere/b"))

@@ -7,10 +7,12 @@ from pulsewire.recordings.series import Floats
 
 SHORTEST_MS, LONGEST_MS = 200.0, 3000.0  # 300 and 20 bpm
 _USUAL_MS = (250.0, 2200.0)  # of the median
+_RESTING_MS = (600.0, 1500.0)
 _FEWEST = 20  # values; fewer show nothing of their kind
 _SHORTEST_PERIOD = 7  # samples; a breath at rest takes fewer beats, and a pulse more samples
 _SHORTEST_ECG = 30  # samples in a beat, at a rate that shows its QRS
-_UNRELATED, _SMOOTH, _REPEATS, _GOES_ON = 0.3, 0.5, 0.25, 0.1  # correlations
+_UNRELATED, _SMOOTH, _REPEATS, _GOES_ON, _SLOW = 0.3, 0.5, 0.25, 0.1, 0.95  # correlations
+_WIDEST_SWING = 0.6  # of the median; a heart at rest wanders less
 _CHANCE = 3.5  # standard errors of a correlation
 _LEAST_SPREAD = 0.004  # of the median; less is a converter's noise about a level
 
@@ -46,25 +48,30 @@ def _period(changes: Floats, lag: int = 1) -> int:
 def may_be_waveform(values: Floats) -> bool:
     """Whether they are as smooth as samples, or repeat as pulses do.
 
-    So do the intervals of slow, deep breathing, which therefore need a name or a flag.
+    Where in doubt they may be. So the intervals of deep breathing or exercise need a name or flag.
     """
     if len(values) < _FEWEST or values.std() < _LEAST_SPREAD * np.median(values):
         return True
-    if _correlation(values)[1] < _UNRELATED:
-        return False
-    if _correlation(np.diff(values))[1] > _SMOOTH:
+    if not _RESTING_MS[0] <= np.median(values) <= _RESTING_MS[1]:
+        return True  # converters rest at such levels: 512 or 2048 counts, or 1.65 V
+    steps, related = np.diff(values), _correlation(values)[1]
+    if _period(steps) >= _SHORTEST_PERIOD or _period(np.abs(steps)) >= _SHORTEST_ECG:
         return True
-    if period := _period(np.diff(values)):
-        return period >= _SHORTEST_PERIOD
+    if related < _UNRELATED:
+        return False
+    wide = np.ptp(values) > _WIDEST_SWING * np.median(values)
+    if _correlation(steps)[1] > _SMOOTH or (wide and related > _SMOOTH):
+        return True
+    if related > _SLOW:
+        return True
+    if _period(steps):
+        return False  # it repeats as quickly as breathing does
     # A wave's largest changes go on for several samples. An interval's are undone by the next.
-    steps = np.diff(values)
     if _correlation(steps * np.abs(steps))[1] > _GOES_ON + 1 / np.sqrt(len(steps)):
         return True
-    for lag in (1, 4, 16):  # changes over a longer time rise above the noise of a fast converter
-        changes = values[lag:] - values[:-lag]
-        shortest = max(_SHORTEST_PERIOD, 4 * lag)
-        if len(changes) >= _FEWEST * lag and (
-            _period(changes, lag) >= shortest or _period(np.abs(changes), lag) >= _SHORTEST_ECG
-        ):
-            return True
-    return False
+    # Changes over a longer time rise above the noise of a fast converter.
+    longer = {lag: values[lag:] - values[:-lag] for lag in (4, 16) if len(steps) > _FEWEST * lag}
+    return any(
+        _period(changes, lag) >= 4 * lag or _period(np.abs(changes), lag) >= _SHORTEST_ECG
+        for lag, changes in longer.items()
+    )
