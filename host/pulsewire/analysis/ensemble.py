@@ -4,7 +4,8 @@ import math
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Unpack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Unpack, overload
 
 import numpy as np
 from scipy import ndimage, signal
@@ -33,8 +34,9 @@ from pulsewire.recordings.conditions import (
     bounds_s,
     checked_events,
 )
-from pulsewire.recordings.events import unused_notes
+from pulsewire.recordings.events import table_notes
 from pulsewire.recordings.series import Floats
+from pulsewire.recordings.sources import Sources
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -107,6 +109,30 @@ class Ensemble(Plottable):
         return None if self.reflected else _NO_REFLECTION
 
 
+@overload
+def ensemble_average(
+    ppg: list[str] | list[Path] | Mapping[str, Any], fs: float | None = None, **options: Any
+) -> Results[Any]: ...
+@overload
+def ensemble_average(
+    ppg: Ppg | Pulses,
+    fs: float | None = None,
+    *,
+    ellipse_size: float | None = ...,
+    **options: Unpack[PpgOptions],
+) -> Ensemble: ...
+@overload
+def ensemble_average(
+    ppg: Ppg, fs: float | None = None, *, events: Events, **options: Any
+) -> Results[Ensemble]: ...
+@overload
+def ensemble_average(
+    ppg: Ppg, fs: float | None = None, *, window_s: float, **options: Any
+) -> Results[Ensemble]: ...
+@overload
+def ensemble_average(
+    ppg: Ppg | Pulses | Sources, fs: float | None = None, **options: Any
+) -> Any: ...
 @for_each()
 def ensemble_average(
     ppg: Ppg | Pulses,
@@ -146,7 +172,7 @@ def ensemble_average(
     if isinstance(ppg, Pulses):
         raise InputError("conditions need a recording or a result of analyze, not cut pulses")
     heartbeats, channel = beats_and_ppg(ppg, fs, **options)
-    for note in unused_notes(conditions):
+    for note in table_notes(conditions):
         warnings.warn(note, stacklevel=3)
     asked = asked_conditions(heartbeats.recording, conditions, window_s, step_s)
     return Results.of(ensembles_of(heartbeats, channel, asked, ellipse_size))

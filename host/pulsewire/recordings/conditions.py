@@ -10,7 +10,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from pulsewire.errors import InputError
-from pulsewire.recordings.events import Condition, Events, read_events, unused_notes
+from pulsewire.recordings.events import Condition, Events, read_events, table_notes
 from pulsewire.recordings.excluded import is_bad
 from pulsewire.recordings.recording import Recording
 from pulsewire.recordings.suffixes import SUFFIXES, record_name
@@ -57,7 +57,7 @@ def event_notes(
             f"Events labelled {twice[0]!r} overlap, and each holds for every recording. If they "
             "belong to different ones, name those in a column 'record'."
         )
-    return [*unused_notes(events), *notes]
+    return [*table_notes(events), *notes]
 
 
 def _scan_start_s(recording: Recording) -> float:

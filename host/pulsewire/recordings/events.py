@@ -33,6 +33,7 @@ _NOT_SECONDS = {"sample", "samples", "frame", "frames", "index", "idx", "duratio
     unit for unit, unit_s in _UNITS_S.items() if unit_s != 1
 }
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):([0-5]\d(?:[.,]\d+)?)")
+_GROUPED = re.compile(r"-?[1-9]\d{0,2}([.,])\d{3}")  # thousands, or three decimals
 
 Row = tuple[int, Sequence[str]]  # a line's number, and its cells
 Columns = Mapping[str, tuple[int, float]]  # each one's place, and the seconds in its unit
@@ -55,8 +56,8 @@ class _Table(list[Condition]):
     notes: Sequence[str] = ()
 
 
-def unused_notes(events: Sequence[Condition] | None) -> Sequence[str]:
-    """The rows and columns that ``read_events`` did not use, if these came from a table."""
+def table_notes(events: Sequence[Condition] | None) -> Sequence[str]:
+    """What ``read_events`` left out or guessed, if these came from a table."""
     return events.notes if isinstance(events, _Table) else ()
 
 
@@ -142,10 +143,30 @@ def _notes(skipped: Sequence[Row], spare: Iterable[int], header: Sequence[str]) 
     return [f"Not used from the events: {', '.join(some)}." for some in (lines, columns) if some]
 
 
+def _ungroup(rows: Sequence[tuple[int, list[str]]], columns: Columns) -> list[str]:
+    """Make 1,300 into 1300 if other times show that its mark is not the decimal one. Note doubt."""
+    places = [columns[name][0] for name in ("start", "end", "duration") if name in columns]
+    times = [(cells, place) for _, cells in rows for place in places if place < len(cells)]
+    plain = [cells[place] for cells, place in times if not _GROUPED.fullmatch(cells[place])]
+    decimal = {mark for text in plain for mark in re.findall(r"([.,])\d+$", text)}
+    doubts = []
+    for cells, place in times:
+        if (match := _GROUPED.fullmatch(text := cells[place])) and match[1] not in decimal:
+            if decimal:
+                cells[place] = text.replace(match[1], "")
+            elif plain or match[1] == ",":
+                doubts.append(
+                    f"In the events, {text!r} is taken as {table_number(text):g}. If its mark "
+                    "separates thousands, write the times without it."
+                )
+    return doubts[:1]
+
+
 def _table(rows: Iterable[Row], is_tsv: bool = False) -> list[Condition]:
     columns: Columns = {}
     header: Sequence[str] = ()
-    found, skipped, filled = _Table(), list[Row](), set[int]()
+    skipped: list[Row] = []
+    used: list[tuple[int, list[str]]] = []
     for number, cells in rows:
         if not any(cells):
             continue
@@ -167,10 +188,14 @@ def _table(rows: Iterable[Row], is_tsv: bool = False) -> list[Condition]:
                     "start and end (or duration) in seconds, or with a unit, as in start_ms"
                 )
             columns = {"start": (0, 1), "end": (1, 1), "label": (2, 1)}
+        used.append((number, list(cells)))
+    found, doubts = _Table(), _ungroup(used, columns)
+    for number, cells in used:
         with naming(f"line {number}"):
             found.append(_condition(cells, columns)._replace(bids=is_tsv and "onset" in header))
-        filled.update(place for place, cell in enumerate(cells) if cell)
-    found.notes = _notes(skipped, filled - {place for place, _ in columns.values()}, header)
+    filled = {place for _, cells in used for place, cell in enumerate(cells) if cell}
+    spare = filled - {place for place, _ in columns.values()}
+    found.notes = _notes(skipped, spare, header) + doubts
     if not found:
         problem = "there is no event: each row needs a start, an end and a label"
         raise InputError(". ".join([problem, *found.notes]))

@@ -144,3 +144,20 @@ def test_each_row_and_column_is_used_or_named(tmp_path, text, labels, unused):
     events = read_events(tmp_path / "e.csv")
     assert [one.label for one in events] == labels
     assert event_notes(events, []) == [f"Not used from the events: {one}." for one in unused]
+
+
+@pytest.mark.parametrize(
+    ("first_s", "last", "end_s", "doubted"),
+    [
+        ("0.5", "1,300", 1300, False),
+        ("0,5", "1.300", 1300, False),
+        ("0,5", "1,300", 1.3, False),
+        ("0.000", "1.300", 1.3, False),
+        ("0", "1,300", 1.3, True),
+    ],
+)
+def test_the_other_times_tell_thousands_from_decimals(tmp_path, first_s, last, end_s, doubted):
+    (tmp_path / "e.csv").write_text(f"start;end;label\n{first_s};{last};rest\n")
+    events = read_events(tmp_path / "e.csv")
+    assert events[0].end_s == end_s
+    assert ["taken as 1.3" in note for note in event_notes(events, [])] == [True] * doubted

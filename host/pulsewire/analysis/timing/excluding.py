@@ -1,6 +1,7 @@
 """Takes excluded spans out of the heartbeats, so that nothing reaches into or across one."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -26,7 +27,7 @@ def _outside(track: Track, spans: Floats) -> Track:
     broken = _touch(spans, track.time_s, np.append(np.nan, track.time_s)[:-1])
     broken[1:] |= ~kept[:-1]
     track = replace(track, interval_ms=np.where(broken, np.nan, track.interval_ms))
-    arrays = {
+    arrays: dict[str, Any] = {
         name: values[kept]
         for name, values in vars(track).items()
         if isinstance(values, np.ndarray) and len(values) == len(kept)
