@@ -69,8 +69,8 @@ def _intervals(
     times, values, normal = end_s / unit_s, 60_000 / ms if in_bpm else ms, flags > 0
     axes.plot(times[normal], values[normal], **look)
     if count := int((~normal).sum()):
-        odd = drawing.dots(0, count) | {"marker": "x", "color": RED, "mew": 0.9}
-        odd["markersize"] += 1.5
+        odd = drawing.dots(0, count)
+        odd.update(marker="x", color=RED, mew=0.9, markersize=odd["markersize"] + 1.5)
         axes.plot(times[~normal], values[~normal], label="left out: early or late", **odd)
     if len(ms) <= _MOST_JOINED:
         breaks = np.flatnonzero(np.diff(end_s) > 1.25 * ms[1:] / 1000) + 1
@@ -87,8 +87,9 @@ def _intervals(
 def _along(axes: Axes, height: float, times: Floats, marker: str, colour: str, label: str) -> None:
     """Marks at a share of the panel's height, for what has no place on its scale."""
     if len(times):
-        look = drawing.dots(0, len(times)) | {"marker": marker, "color": colour, "label": label}
-        look |= {"markersize": 5, "mew": 1, "transform": axes.get_xaxis_transform()}
+        look = drawing.dots(0, len(times))
+        look.update(marker=marker, color=colour, label=label, markersize=5, mew=1)
+        look.update(transform=axes.get_xaxis_transform())
         axes.plot(times, np.full(len(times), height), **look)
 
 
