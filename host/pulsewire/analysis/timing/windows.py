@@ -25,6 +25,7 @@ _EDGE = 100  # samples at each end of a window, where it cannot see a pulse's ne
 _SPARSE = 4  # one window in so many is always looked through
 _PLAIN_LIKENESS = 0.92  # of every pulse in a plain window
 _PLAIN_INTERVAL = 1.5  # periods; a longer one may hide a pulse
+_PLAIN_SHORTEST = 0.8  # periods; a premature pulse bends its window's template
 _PLAIN_HISS = 0.02  # of the steepest slope; in more, averaging more templates times pulses better
 _SHARED = 40  # samples from a window's ends, beyond which it times a pulse well
 _AGREED = 1.0  # samples between two windows' upslopes of one pulse
@@ -54,6 +55,7 @@ def _plain(rows: Floats, start: Indices) -> Indices:
     is_first, is_last = np.diff(start, prepend=-1) != 0, np.diff(start, append=-1) != 0
     place, longest = rows[:, 0] - start, _PLAIN_INTERVAL * rows[:, PERIOD]
     odd = np.where(is_first, place, np.diff(place, prepend=0)) > longest
+    odd |= ~is_first & (np.diff(place, prepend=0) < _PLAIN_SHORTEST * rows[:, PERIOD])
     odd |= is_last & (WINDOW - place > longest)
     odd |= (rows[:, LIKENESS] < _PLAIN_LIKENESS) & (place >= _EDGE) & (place < WINDOW - _EDGE)
     return np.setdiff1d(start, start[odd])
