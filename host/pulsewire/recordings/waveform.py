@@ -146,3 +146,22 @@ def infer_kind(
     if max(ecg, ppg) <= max(0.4 * total, _MAJORITY * min(ecg, ppg)):
         return None
     return "ecg" if ecg > ppg else "ppg"
+
+
+def beating_share(series: Series, rate_hz: float) -> float:
+    """The share of a signal in which spikes or lopsided pulses repeat as a heart's could.
+
+    Hum repeats too, but is not lopsided. A counter that skips is both, but never turns.
+    """
+    windows = np.array(list(_windows(series, rate_hz, _FIRST_WINDOWS)))
+    if not len(windows):
+        return 0.0
+    pulses, spikes = (_band(windows, rate_hz, band) for band in (_PULSE_BAND_HZ, _QRS_BAND_HZ))
+    slope = np.diff(pulses)
+    pulsing = (_periodicity(slope, rate_hz) > 0.4) & (np.abs(_moment(slope, 3)) > _CLEAR_SKEW)
+    pulsing &= spikes.std(axis=1) < pulses.std(axis=1) / 2
+    spiking = _periodicity(_band(np.abs(spikes), rate_hz, (0.4, 4.0)), rate_hz) > 0.4
+    spiking &= _moment(spikes, 4) > 6
+    steps = np.diff(windows)
+    turning = (steps > 0).any(axis=1) & (steps < 0).any(axis=1)
+    return float(np.mean((pulsing | spiking) & turning))

@@ -216,7 +216,7 @@ def test_a_stray_time_is_noted_and_is_no_gap(read):
 
 
 def test_a_high_rate_from_a_guessed_unit_mentions_fs(read):
-    assert "--fs" in said(read("time,ECG", ROWS / 5, ECG))
+    assert "--fs" in said(read("time,ECG", ROWS / 5, np.random.default_rng(0).random(len(ROWS))))
     assert "--fs" not in said(read("time (ms),ECG", ROWS / 5, ECG))
 
 

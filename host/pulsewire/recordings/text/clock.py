@@ -1,7 +1,6 @@
-"""Time and counter columns: finding them, their unit, and where they run backwards."""
+"""Time and counter columns: finding them, and where they run backwards."""
 
 import math
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,17 +12,6 @@ from pulsewire.recordings.series import CHUNK, Floats, Series, Spool
 from pulsewire.recordings.text.cells import DAY_S, STAMP
 from pulsewire.recordings.text.layout import Layout
 
-_UNITS = {  # seconds in one, and how a name says it
-    "nanoseconds": (1e-9, r"ns|nanos\w*"),
-    "microseconds": (1e-6, r"[uμ]s(ecs?)?|micro ?s\w*"),
-    "milliseconds": (1e-3, r"ms(ecs?)?|milli ?s\w*"),
-    "seconds": (1.0, r"s|secs?|seconds?"),
-    "minutes": (60.0, r"min|minutes?"),
-    "days": (float(DAY_S), r"days?"),
-}
-_LIKELY_HZ = (9.999, 9999)  # three decades, so only one of s, ms, µs and ns fits
-_SPREADSHEET_DAYS = (30_000, 80_000)
-_USUAL_MAX_HZ = 2100
 MAX_RESTARTS = 20
 RESTART_GAP_S = 2.0
 _MIN_COUNTER = 256
@@ -93,33 +81,6 @@ def own_clocks(layout: Layout, roles: Roles, axes: Sequence[int] = ()) -> dict[i
         if set(known) <= set(pairs) and len({pairs[index] for index in known or pairs}) > 1:
             return pairs
     return {}
-
-
-def seconds_per_unit(layout: Layout, index: int, head: Floats, notes: list[str]) -> float:
-    """The unit of a time column, from its name or else from the size of its steps."""
-    name, step = layout.names[index], typical_step(head)
-    if not step:
-        raise InputError(f"the times in {name!r} do not increase")
-    if layout.notations[index] == STAMP:
-        return 1.0
-    label = words(f"{name} {layout.units[index]}")
-    named = [scale for scale, pattern in _UNITS.values() if re.search(rf"\b({pattern})\b", label)]
-    rate_hz = layout.stated.rate_hz or 0
-    if found := named or [s for s, _ in _UNITS.values() if abs(s * step * rate_hz - 1) < 0.02]:
-        return found[0]
-    start = float(head[~np.isnan(head)][0])
-    if abs(step - 1) < 1e-9 and start < 1e11:
-        raise InputError(f"{name!r} rises by 1 a row, which may be milliseconds or a sample count")
-    units = ["seconds", "milliseconds", "microseconds", "nanoseconds"]
-    units += ["days"] * (_SPREADSHEET_DAYS[0] < start < _SPREADSHEET_DAYS[1])
-    for unit in units:
-        scale = _UNITS[unit][0]
-        if _LIKELY_HZ[0] <= 1 / (step * scale) < _LIKELY_HZ[1]:
-            notes.append(f"{name!r} is taken as {unit}, from the size of its steps.")
-            if 1 / (step * scale) > _USUAL_MAX_HZ:
-                notes[-1] += " That makes the rate unusually high; if it is wrong, pass --fs HZ."
-            return scale
-    raise InputError(f"the steps of {step:g} in {name!r} fit no usual unit of time")
 
 
 def refuse_backwards(name: str, values: Floats) -> None:

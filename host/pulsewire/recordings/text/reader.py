@@ -30,6 +30,7 @@ from pulsewire.recordings.text.lines import Lines, detect_encoding, estimate_lin
 from pulsewire.recordings.text.losses import restore_lost_rows
 from pulsewire.recordings.text.packets import by_arrival
 from pulsewire.recordings.text.table import Table
+from pulsewire.recordings.text.units import UnknownUnit, seconds_per_unit
 
 _MAX_STAGGER_S = 600  # further apart, two time columns count from different moments
 _BEATS_HEADER = re.compile(r"\W*kind\W+(channel\W+)?time_s\b")
@@ -86,7 +87,7 @@ class _File:
 
     def __init__(self, path: Path, request: Request, notes: list[str]) -> None:
         self.path, self.notes, self.encoding = path, notes, detect_encoding(path, notes)
-        self.named = request.ecg is not None or bool(request.ppg)
+        self.named, self.fs = request.ecg is not None or bool(request.ppg), request.fs
         with closing(read_lines(path, self.encoding)) as blocks:
             texts = list(islice(chain.from_iterable(block.texts for block in blocks), HEAD_LINES))
         if texts and _BEATS_HEADER.match(texts[0]):
@@ -130,7 +131,7 @@ class _File:
         return {clock: by_s for clock, by_s in late_s.items() if abs(by_s) <= _MAX_STAGGER_S}
 
     def _unit_s(self, clock: int) -> float:
-        return clocks.seconds_per_unit(self.layout, clock, self.head[:, clock], [])
+        return seconds_per_unit(self.layout, clock, self.head[:, clock], [], self.fs)
 
     def read(
         self, clock: int | None, group: list[int], asked: Request
@@ -146,6 +147,8 @@ class _File:
             clocks.refuse_backwards(self.layout.names[clock], values[-1][:CHUNK])
             try:
                 timed = self._by_clock(clock, values.pop(), values)
+            except UnknownUnit:
+                raise
             except InputError as error:
                 if not given_hz:
                     raise InputError(f"{error}. Pass --fs HZ to take the rows in order.") from error
@@ -204,7 +207,7 @@ class _File:
     def _by_clock(self, clock: int, raw: Series, values: list[Series]) -> list[Timed] | None:
         """None for a device's own count of minutes, which is too coarse and holds no news."""
         layout, name, notes = self.layout, self.layout.names[clock], self.notes
-        unit_s = clocks.seconds_per_unit(layout, clock, raw[:CHUNK], notes)
+        unit_s = seconds_per_unit(layout, clock, raw[:CHUNK], notes, self.fs, values)
         if unit_s >= 60 and layout.stated.lines and layout.stated.rate_hz:
             return None
         raw = by_arrival(raw, name, unit_s, notes)
