@@ -28,6 +28,8 @@ _RECORDING_ENDINGS = (
     ".edf",
     ".bdf",
     ".pwr",
+    ".acq",
+    ".puls",
     ".gz",
 )
 _FOREIGN_SUFFIXES = {

@@ -8,6 +8,7 @@ from pathlib import Path
 from pulsewire.errors import InputError
 from pulsewire.outputs import INTERVALS_SUFFIX
 from pulsewire.recordings.labels import TABLE_SUFFIX, VALUES_SUFFIX
+from pulsewire.recordings.logs import is_heartbeat_log
 from pulsewire.recordings.names import kind_of, words
 from pulsewire.recordings.suffixes import full_suffix, record_name
 from pulsewire.recordings.text.writer import BEATS_SUFFIX
@@ -60,12 +61,14 @@ def is_companion(file: Path) -> bool:
         return True
     if _PAPER.fullmatch(name):
         return True
-    if full_suffix(file) in (".hea", ".pwr", ".edf", ".bdf", ".mat"):
+    if full_suffix(file) in (".hea", ".pwr", ".edf", ".bdf", ".mat", ".acq", ".puls"):
         return False
     try:
+        if full_suffix(file) == ".log":  # most are some program's messages
+            return not is_heartbeat_log(file)
         lines, is_short = _head(file)
     except (OSError, EOFError, zlib.error, InputError):
-        return False  # reading it as a recording will name the cause
+        return full_suffix(file) == ".log"  # reading any other will name the cause
     if lines and _RESULT_HEADER.search(lines[0]):
         return True
     for line in lines:

@@ -13,6 +13,7 @@ import numpy as np
 
 from pulsewire.errors import InputError, check_positive, naming
 from pulsewire.progress import unwatched
+from pulsewire.recordings.acq import is_acq, read_acq, read_markers
 from pulsewire.recordings.camera import one_colour
 from pulsewire.recordings.edf.annotations import read_annotations
 from pulsewire.recordings.edf.header import is_edf
@@ -22,6 +23,7 @@ from pulsewire.recordings.frames import Frame, NamedFrame, as_csv
 from pulsewire.recordings.lists.beats import is_beats_table
 from pulsewire.recordings.lists.intervals import is_interval_list
 from pulsewire.recordings.lists.listed import NEEDS_WAVEFORM
+from pulsewire.recordings.logs import is_log, read_log
 from pulsewire.recordings.matlab.reader import is_matlab, read_matlab
 from pulsewire.recordings.pwr.reader import is_board_recording, read_board_recording
 from pulsewire.recordings.recording import Column, Polarity, Recording
@@ -39,7 +41,14 @@ Reader = Callable[[Path, Request, list[str]], list[Column]]
 Axes = str | Sequence[str | int] | None
 
 _READERS: dict[str, Reader] = {".hea": read_wfdb, ".edf": read_edf, ".bdf": read_edf}
-_BY_CONTENT = ((is_edf, read_edf), (is_matlab, read_matlab), (is_workbook, read_workbook))
+_BY_CONTENT = (
+    (is_edf, read_edf),
+    (is_matlab, read_matlab),
+    (is_workbook, read_workbook),
+    (is_acq, read_acq),
+    (is_log, read_log),
+)
+_ANNOTATIONS = {read_edf: read_annotations, read_acq: read_markers}
 
 
 class Earlier(Protocol):
@@ -103,7 +112,7 @@ def _read(file: Path, request: Request, polarity: Polarity) -> Recording:
         columns = read(file, request, notes)
         columns = columns if request.ppg else one_colour(columns, notes)
         recording = Recording.from_columns(record_name(file), columns, notes, request, polarity)
-        events = read_annotations(file, request) if read is read_edf else ()
+        events = _ANNOTATIONS[read](file, request) if read in _ANNOTATIONS else ()
         return replace(recording, annotations=events)
     except InputError as error:
         if not any(note.startswith(MOTION_FOUND) for note in notes):
@@ -125,7 +134,7 @@ def open_recording(
     acc: Axes = None,
     start: float | None = None,
 ) -> Recording:
-    """Read a WFDB, EDF, BDF, MATLAB, Excel or text file, or what ``stream`` recorded.
+    """Read a WFDB, EDF, BDF, BIOPAC, MATLAB, Excel or text file, or what ``stream`` recorded.
 
     Parameters
     ----------

@@ -5,7 +5,7 @@ from pathlib import Path
 # A name that is given without its ending stands for the first of these that exists.
 SUFFIXES = (
     *(".hea", ".pwr", ".edf", ".bdf", ".csv", ".tsv", ".txt"),
-    *(".csv.gz", ".tsv.gz", ".txt.gz", ".mat", ".xlsx"),
+    *(".csv.gz", ".tsv.gz", ".txt.gz", ".mat", ".xlsx", ".acq", ".puls", ".log"),
 )
 
 

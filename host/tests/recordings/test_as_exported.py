@@ -7,6 +7,9 @@ from pulsewire import analyze, replay
 
 # The options, the beats in each channel, their median interval in ms, and the RMSSD if it is known.
 EXPORTS = {
+    "scanner_PULS.log": ({}, [40], 890, None),
+    "scanner_400hz.puls": ({}, [47], 853, None),
+    "scanner_50hz.puls": ({}, [73], 810, None),
     "strap_packet_stamps.csv": ({}, [72], 843, 24.5),
     "intervals_s.txt": ({}, [210], 860, 27.7),
     "camera_rgb.csv": ({}, [78], 763, None),

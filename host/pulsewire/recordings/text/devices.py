@@ -2,6 +2,7 @@
 
 import json
 import re
+import tomllib
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -18,39 +19,53 @@ _RATES = (
     rf"^{_VALUE} ?(?P<unit>[mµu]?s)ec/sample",
 )
 _PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "µs": 1e6}
-_START = r'"?(?:1\d{9}(?:\d{3})?(?:[.,]\d+)?|\d{4}-\d\d-\d\d \d\d:\d\d:\d\d)"?[,;\t ]*\n[\s,;"]*?'
 _MAX_SIDECAR_BYTES = 1 << 20
 _BAD_JSON = (ValueError, TypeError, AttributeError, OverflowError, RecursionError)
 
 
 class Device(NamedTuple):
-    """A layout, as patterns. `names` and `units` find cells, or rows of them, in the header."""
+    """A row of devices.toml. A table has the keys up to `signal`; logs.py acts on the rest."""
 
     name: str
     header: str  # all lines before the samples; group `value` is the rate, `block` has the names
-    names: str = "(?!)"
-    units: str = "(?!)"
+    clue: str = ""  # must also be found, in the file's name or in its first lines
+    names: str = "(?!)"  # finds cells, or rows of them, in the header
+    units: str = "(?!)"  # likewise
     signal: str = ""  # the name of a lone column, in which any comma is a decimal comma
+    refusal: str = ""  # why it is not read; it ends the sentence "this is a NAME's log ..."
+    # A log whose rows each name their channel.
+    row: str = ""  # has the groups `time`, `channel` and `value`, and `mark` for a trigger
+    tick_s: float = 1.0  # the unit of `time`
+    aliases: Sequence[str] = ()  # what else --ecg and --ppg may call a lone channel
+    # A log whose samples follow each other on one line.
+    skip: str = ""  # finds all that is not a sample
+    span_ms: str = "(?!)"  # finds the times of day at which it starts and stops
+    rates_hz: Sequence[float] = ()  # that the device has; the span tells which one it used
+
+    @property
+    def is_log(self) -> bool:
+        """Whether the file is something else than a table with a column for each channel."""
+        return bool(self.refusal or self.row or self.skip)
 
 
-_BIOPAC = (  # a name and a unit on a line each, then CH1, CH2, and perhaps the counts of samples
-    r"(?:.*\n){0,3}?.*sec/sample.*\n\d+ channel.*\n(?P<block>(?:.*\n.*\n)+?)(?:\w+[\t,; ])?CH\d+"
-    r"[\t,; ]*(?:CH\d.*)?\n(?:[\t,; ]*+(?:[1-9]\d++(?: samples)?[\t,; ]*+)++\n)?"
-)
-_WATCH = (  # in any language: a rate such as 512 hertz, the lead, and microvolts
-    r"(?:.*\n){3,12}?[^\d\n]+[,;\t][ \"]*(?P<value>\d{3}(?:[.,]\d+)?)[^\d\n]+\n(?:.*\n){1,5}?"
-    r"[^\d\n]+[,;\t][ \"]*(?:Â?[µμu]V|мкВ)[\",;\t]*\n"
-)
-DEVICES = (
-    Device("LabChart", r"Interval=.*\n(?:\w+=.*\n)+", r"ChannelTitle=\t(.*)", r"\nRange=\t(.*)"),
-    Device("BIOPAC", _BIOPAC, r"(.*)\n.*\n", r".*\n(.*)\n"),
-    Device("OpenSignals", r"# OpenSignals.*\n(?:#.*\n)+", r"\n# (\{.*\})"),
-    Device("BioSPPy", r"# Simple Text F.*\n(?:#.*\n)+", r"Labels:=(.*)", r"Units:=(.*)"),
-    Device("Apple Watch", _WATCH, units=r"([µμu]V|мкВ)\W*\Z", signal="ECG"),
-    Device("Empatica E4", rf'{_START}(?P<value>64(?:[.,]0+|(?!,)))[",;]*\n', signal="BVP"),
-    Device("Empatica E4", rf'{_START}(?P<value>(?:1|4|32)[.,]0{{6}})[",;]*\n', signal="value"),
-    Device("start-time", rf"{_START}(?=-?\d{{1,8}}\b(?!-))"),
-)
+def _load_devices() -> list[Device]:
+    table = tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
+    for row in table["device"]:
+        for name, piece in table["pieces"].items():
+            row["header"] = row["header"].replace(name, piece)
+    return [Device(**row) for row in table["device"]]
+
+
+DEVICES = _load_devices()
+
+
+def find_device(path: Path, text: str) -> tuple[Device, re.Match[str]] | None:
+    """The first row that fits a file's name and the start of its text, and the header found."""
+    for device in DEVICES:
+        match = re.match(device.header, text)
+        if match and re.search(device.clue, f"{path.name}\n{text}", re.MULTILINE | re.IGNORECASE):
+            return device, match
+    return None
 
 
 class Stated(NamedTuple):
@@ -121,14 +136,13 @@ def find_stated(path: Path, head: Sequence[str], notes: list[str]) -> Stated:
     """What a BIDS sidecar or a known device's header says of the table."""
     if files := sidecars(path):
         return _from_sidecars(files, notes)
-    text = "".join(f"{line[:8000]}\n" for line in head[:600])
-    for name, header, *patterns, signal in DEVICES:
-        if match := re.match(header, text):
-            groups = {"block": match[0], "value": "0"} | match.groupdict()
-            rows = (re.findall(pattern, groups["block"]) for pattern in patterns)
-            names, units = ([cell for row in found for cell in _cells(row)] for found in rows)
-            units = [re.sub(r"^[\d.,]+ ?", "", unit) for unit in units]  # a range, such as 2 mV
-            lines, rate_hz = match[0].count("\n"), float(groups["value"].replace(",", "."))
-            names = [signal] if signal else names
-            return Stated(f"the {name} header", lines, rate_hz, names, units, signal)
-    return Stated()
+    if not (found := find_device(path, "".join(f"{line[:8000]}\n" for line in head[:600]))):
+        return Stated()
+    device, match = found
+    groups = {"block": match[0], "value": "0"} | match.groupdict()
+    rows = (re.findall(pattern, groups["block"]) for pattern in (device.names, device.units))
+    names, units = ([cell for row in some for cell in _cells(row)] for some in rows)
+    units = [re.sub(r"^[\d.,]+ ?", "", unit) for unit in units]  # a range, such as 2 mV
+    lines, rate_hz = match[0].count("\n"), float(groups["value"].replace(",", "."))
+    names = [device.signal] if device.signal else names
+    return Stated(f"the {device.name} header", lines, rate_hz, names, units, device.signal)

@@ -85,8 +85,18 @@ def estimate_line_count(path: Path, probes: int = 32) -> float:
     return size * (read.count(b"\n") or read.count(b"\r")) / max(len(read), 1)
 
 
+def read_start(path: Path, count: int) -> str:
+    """The first characters of a text file, however long its lines are."""
+    encoding = detect_encoding(path, [])
+    with _opened(path) as (_, content), io.TextIOWrapper(content, encoding, "replace") as file:
+        return file.read(count).replace("\ufeff", "")
+
+
 def read_lines(
-    path: Path, encoding: str, progress: Callable[[float], None] = unwatched
+    path: Path,
+    encoding: str,
+    progress: Callable[[float], None] = unwatched,
+    longest: int = MAX_LINE_CHARS,
 ) -> Generator[Lines, None, None]:
     """Yield the file in blocks of whole lines."""
     number, rest, size = 1, "", path.stat().st_size
@@ -100,9 +110,9 @@ def read_lines(
                 )
             block = block.replace("\0", "").replace("\x1a", "").replace("\ufeff", "")
             texts = (rest + block).split("\n")
-            if max(map(len, texts)) > MAX_LINE_CHARS:
+            if max(map(len, texts)) > longest:
                 raise InputError(
-                    f"a line is longer than the limit of {MAX_LINE_CHARS:,} characters; "
+                    f"a line is longer than the limit of {longest:,} characters; "
                     "the file should have one row per sample"
                 )
             rest = texts.pop()
