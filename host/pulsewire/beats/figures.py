@@ -67,7 +67,8 @@ def _left_out(c: "ChannelSummary") -> float:
 def _representative(c: "ChannelSummary") -> str | None:
     irregular, share = (c.figure("irregular_percent") or 0) > 50, _left_out(c)
     if share <= (_MOST_LEFT_OUT_IF_IRREGULAR if irregular else _MOST_LEFT_OUT):
-        return None
+        # A gentle fibrillation has few intervals that stand out, but none that is normal.
+        return "variability is not given in an irregular rhythm" if irregular else None
     return (
         f"variability is not given, since it leaves out {share:.0%} of the intervals as early or "
         f"late{', in an irregular rhythm' * irregular}"

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from pulsewire.beats.breathing import BEATS_SEEN, is_breathing
@@ -38,10 +38,7 @@ class Interval(NamedTuple):
     missed: bool  # it spans a missed beat, so it counts toward nothing
     normal: bool  # no early or late beat bends it, so it counts toward variability too
     step_ms: float | None  # its change from the one just before, if both are normal
-
-
-# Takes a channel's next beats, and gives the intervals that they settle, in time order.
-Judge = Callable[[Sequence[Beat]], list[Interval]]
+    reason: str = ""  # why it is not normal, where the judge says so
 
 
 class _Open(NamedTuple):

@@ -14,6 +14,7 @@ import numpy as np
 from pulsewire.analysis.timing.cutting import Pulses, cut_pulses
 from pulsewire.analysis.timing.excluding import paired_outside
 from pulsewire.analysis.timing.heights import amplitudes
+from pulsewire.analysis.timing.judging import Verdicts, judge
 from pulsewire.analysis.timing.listed import tracks_of
 from pulsewire.analysis.timing.rows import beats_of
 from pulsewire.analysis.timing.sites import Site
@@ -21,7 +22,6 @@ from pulsewire.analysis.timing.table import LANDMARKS
 from pulsewire.analysis.timing.tracks import Track, find_tracks
 from pulsewire.beats import Beat, ReportedRate, Summary
 from pulsewire.beats.figures import cautions
-from pulsewire.beats.intervals import Intervals, Judge
 from pulsewire.beats.notebook import BeatResult
 from pulsewire.beats.reports import Rate
 from pulsewire.beats.spans import Spans
@@ -120,22 +120,27 @@ class Heartbeats(BeatResult):
             summary.channels[rate.channel].add_tracked(Rate(rate.rate_bpm, rate.quality))
         few = sum(map(len, tracks.values())) < _MOST_KEPT
         beats = iter(self.beats) if few else self.iter_beats()
-        judges = {name: self._judge(name) for name in tracks}
         while batch := list(islice(beats, _BATCH)):
             for name, channel in summary.channels.items():
                 own = [beat for beat in batch if beat.channel == name]
-                channel.count(own, judges[name](own))
+                done = channel.beats
+                channel.count(own, self._verdicts[name].intervals(done, done + len(own)))
         return summary
 
     def spans(self, channel: str) -> Spans:
         """One channel's intervals and figures, over any span of time."""
         rates = self.track(channel).rates
         beats = [beat for beat in self.beats if beat.channel == channel]
-        return Spans(self.summary.channels[channel], beats, self._judge(channel)(beats), rates)
+        judged = self._verdicts[channel].intervals()
+        return Spans(self.summary.channels[channel], beats, judged, rates)
 
-    def _judge(self, channel: str) -> Judge:
-        """What judges a channel's intervals, for every offline figure."""
-        return Intervals()
+    @cached_property
+    def _verdicts(self) -> dict[str, Verdicts]:
+        """Each channel's judged intervals, for every offline figure."""
+        recording = self.recording
+        waves = {} if recording.listed else {one.name: one for one in recording.channels}
+        tracks = self.tracks.items()
+        return {name: judge(track, waves.get(name), recording.start_s) for name, track in tracks}
 
     def save_intervals(
         self,
