@@ -43,6 +43,8 @@ SAVED = {
     "bare ms": rows("{:.0f},{}", 1000 * ENDS_S, MS),
     "epoch and rate": "timestamp,hr,rr_ms\n"
     + rows("{:.0f},{:.0f},{}", 1.7e12 + 1000 * ENDS_S, 60_000 / MS, MS),
+    "quoted": '"","rr"\n' + rows('"{}","{}"', range(200), MS),
+    "units row": "RR\nms\n\n" + rows("{}", MS),
     "double spaced": rows("{}\n", MS),
     "one line": "RR: " + ", ".join(map(str, MS)) + "\n",
     "polar": polar(),
@@ -102,6 +104,13 @@ def test_a_bad_interval_is_named_and_no_difference_is_taken_across_it(file, cell
     assert intervals(result) == np.delete(MS, 50).tolist()
     assert "line 52" in notes(result)
     assert result.summary.channels["RR"].used["RMSSD"] == 197
+
+
+@pytest.mark.parametrize("cell", ["NaN", "about 800"])
+def test_a_bad_first_interval_is_not_taken_for_a_title(file, cell):
+    result = analyze(file("RR\n" + rows("{}", [cell, *MS])))
+    assert intervals(result) == MS.tolist()
+    assert "line 2" in notes(result)
 
 
 @pytest.mark.parametrize("form", ["ends", "starts", "row numbers", "polar"])

@@ -59,7 +59,7 @@ def _splitter(lines: Sequence[str]) -> Splitter:
     commas = [line.split(",") for line in body if re.fullmatch(r"\d+,\d+", line)]
     whole = [int(first) for first, _ in commas]
     counts = len(whole) > 1 and np.mean(np.diff(whole) > 0) > _LEAST_POSSIBLE
-    plain = all(re.fullmatch(r"\d+(,\d+)?", line) for line in body[len(body) // 2 :])
+    plain = bool(body) and all(re.fullmatch(r"\d+(,\d+)?", line) for line in body[len(body) // 2 :])
     return Splitter("\n") if plain and not counts else choose_splitter(lines, lone=False)
 
 
@@ -71,6 +71,14 @@ def _one_to_a_line(lines: Sequence[str]) -> Sequence[str]:
     mark = next((mark for mark in (";", "\t", ", ", " ") if mark in match[2]), ",")
     title = [line for line in lines if line != filled[0] and line.strip()] + [match[1]]
     return [" ".join(title).strip(" :=[,"), *filter(None, match[2].split(mark))]
+
+
+def _is_filler(cells: Sequence[str], width: int) -> bool:
+    """Whether a line under the header is blank, a rule, a row of units or a sentence."""
+    text = " ".join(cells)
+    if width == 1 and cell_type(text) is None:
+        return not text.strip("-")
+    return not re.search(r"\d", text) or len(words(text).split()) > 4 * width
 
 
 def _table(lines: Sequence[str], notes: list[str]) -> _Table:
@@ -94,6 +102,12 @@ def _table(lines: Sequence[str], notes: list[str]) -> _Table:
         return len(own) == len(valued) and TEXT not in own and NUMBER in own
 
     start = next(n for n, found in enumerate(types) if is_data(found))
+    # What stands between a header and the first number is a missing interval, not a title.
+    headed = [
+        n for n, (_, cells) in enumerate(rows[:start]) if _NAME.search(words(" ".join(cells)))
+    ]
+    while headed and start > headed[-1] + 1 and not _is_filler(rows[start - 1][1], width):
+        start -= 1
     above = [line for line in lines[: rows[start][0] - 1] if re.search(r"[^\W\d]", line)]
     names = [[*header_cells(line, splitter, width), ""] for line in reversed(above)]
     names = [cells for cells in names if len(cells) > width and not any(cells[width:])]
