@@ -45,6 +45,7 @@ SAVED = {
     + rows("{:.0f},{:.0f},{}", 1.7e12 + 1000 * ENDS_S, 60_000 / MS, MS),
     "quoted": '"","rr"\n' + rows('"{}","{}"', range(200), MS),
     "units row": "RR\nms\n\n" + rows("{}", MS),
+    "units and remarks": rows("{} ms  # fine", MS),
     "double spaced": rows("{}\n", MS),
     "one line": "RR: " + ", ".join(map(str, MS)) + "\n",
     "polar": polar(),

@@ -35,6 +35,7 @@ _NAME = re.compile(r"\b(r ?r|ibi|nn|p ?p)(i|s|ms)?\b|\b(rr)?interval[los]*\b|int
 _TITLE = re.compile(r"\b(r ?ri?|ibis?|ppi|hrv)\b|\b(nn|pp|beat) interval|inter ?beat")
 _OF_PULSES = re.compile(r"\b(p ?pi?|pulse|ppg|bvp)\b")
 _COMMENT = re.compile(r"""\s*"?(#(?![A-Za-z/0]+[!?]|N/A)|%|//)""")
+_BESIDE = re.compile(r"\s+(#\s|//).*|(?<=\d) ?m?s\b")  # a comment or a unit, after a number
 _LEAST_POSSIBLE = 0.9  # of the values, in a list that nothing names
 _UNITS = {1: "milliseconds", 1000: "seconds"}
 
@@ -78,15 +79,13 @@ def _is_filler(cells: Sequence[str], width: int) -> bool:
     text = " ".join(cells)
     if width == 1 and cell_type(text) is None:
         return not text.strip("-")
-    return not re.search(r"\d", text) or len(words(text).split()) > 4 * width
+    return not re.search(r"\d", text) or len(re.findall(r"[^\W\d]{2,}", text)) > 3 * width
 
 
 def _table(lines: Sequence[str], notes: list[str]) -> _Table:
     lines = _one_to_a_line(lines)
     kept = [
-        (n, re.sub(r"\s+(#\s|//).*", "", line))
-        for n, line in enumerate(lines, 1)
-        if not _COMMENT.match(line)
+        (n, _BESIDE.sub("", line)) for n, line in enumerate(lines, 1) if not _COMMENT.match(line)
     ]
     splitter = _splitter([line for _, line in kept[:_HEAD_LINES]])
     rows = [(n, list(map(tidy, cells))) for n, cells in splitter.rows(kept)]
