@@ -143,7 +143,9 @@ def test_a_lasting_fault_waits_ever_longer_blinks_and_is_told_to_doctor(broken):
         lambda state, _: state.name == "HIGH" and rises_s.append(broken.time_s)
     )
     assert [next_fault_s(broken, 12) for _ in range(2)] == pytest.approx([5.3, 10.4], abs=0.5)
-    assert np.diff(rises_s)[1:5] == pytest.approx([1.536, 0.256, 0.256, 1.536], rel=0.05)
+    apart_s = np.diff(rises_s)
+    pause = np.argmax(apart_s > 1)  # the watch began within a pattern
+    assert apart_s[pause : pause + 4] == pytest.approx([1.536, 0.256, 0.256, 1.536], rel=0.05)
     broken.usb.received.clear()
     (finding,) = doctor(Session(EmulatedPort(broken, 0.05), "pico")).findings
     assert finding.code == "crash" and "OSError: no sensor" in finding.problem
