@@ -64,8 +64,9 @@ def _beat(cells: dict[str, str], marks: dict[str, str]) -> Beat:
         raise InputError("the beat has no time_s")
     if values.get("interval_ms", 1) <= 0:
         raise InputError(f"an interval of {values['interval_ms']:g} ms is impossible")
-    quality = None if "quality" in cells else FULL_QUALITY
-    return Beat(**{"channel": _CHANNELS[values["kind"]], "quality": quality} | values)
+    values.setdefault("channel", _CHANNELS[values["kind"]])
+    values.setdefault("quality", None if "quality" in cells else FULL_QUALITY)
+    return Beat(**values)
 
 
 def _beats(rows: list[Row], names: list[str], notes: list[str]) -> list[Beat]:

@@ -30,7 +30,7 @@ def in_seconds(clock: Floats, ms: Floats) -> Floats | None:
     for unit_s in (1, 1e-3, 1e-6, 1e-9, 60):
         near = np.abs(exact * unit_s - ms[1:] / 1000) < _EXACT_S  # however many rows are lost
         if abs(step * unit_s * 1000 / usual_s - 1) < _CLOCK_SLACK or near.mean() > 0.5:
-            return (clock - known[0]) * unit_s
+            return np.asarray((clock - known[0]) * unit_s)
     return None
 
 
@@ -72,12 +72,13 @@ def beats_from(
     good = possible(ms)
     if not good.any():
         raise InputError(f"no interval is from {SHORTEST_MS:g} to {LONGEST_MS:g} ms")
-    if wrong := [f"{places[n]} ({ms[n]:g} ms)" for n in np.flatnonzero(~good & ~np.isnan(ms))]:
+    bad = [(places[n], ms[n]) for n in np.flatnonzero(~good).tolist()]
+    if wrong := [f"{place} ({value:g} ms)" for place, value in bad if not np.isnan(value)]:
         notes.append(
             f"Intervals outside {SHORTEST_MS:g} to {LONGEST_MS:g} ms are left out, and each leaves "
             f"a gap: {some(wrong)}."
         )
-    if blank := [places[n] for n in np.flatnonzero(np.isnan(ms))]:
+    if blank := [place for place, value in bad if np.isnan(value)]:
         notes.append(
             "Where an interval is missing or is no number, a gap as long as the median interval "
             f"is left: {some(blank)}."
