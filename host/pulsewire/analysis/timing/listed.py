@@ -21,9 +21,9 @@ def _column(beats: Sequence[Beat], name: str) -> Floats:
 
 def _track(name: str, kind: str, beats: Sequence[Beat]) -> Track:
     fields = ("time_s", "foot_s", "accel_s", "peak_s", "interval_ms")
-    arrays = {field: _column(beats, field) for field in fields}
+    time_s, foot_s, accel_s, peak_s, interval_ms = (_column(beats, field) for field in fields)
     quality = np.nan_to_num(_column(beats, "quality"))
-    return Track(name, kind, quality=quality, states=Counter(), **arrays)
+    return Track(name, kind, time_s, foot_s, accel_s, peak_s, interval_ms, quality, Counter())
 
 
 def _pairing(earlier: Track | None, beats: Sequence[Beat], delay: str) -> Pairing:

@@ -146,7 +146,10 @@ def read_beats(
     )
     if not (beats := _beats(list(splitter.rows(body)), names, notes)):
         raise InputError("this table of beats is empty")
-    notes.append("This is a table of beats, so only their times can be judged, not their shapes.")
+    notes.append(
+        "This is a table of beats, so only their times can be judged, not their shapes. If many "
+        "are ectopic, variability can read higher than from the recording."
+    )
     if unused := [repr(name) for name in names if name and name not in COLUMNS]:
         notes.append(f"Columns that are not used: {some(unused)}.")
     if "quality" not in names:
