@@ -35,7 +35,7 @@ _NAME = re.compile(r"\b(r ?r|ibi|nn|p ?p)(i|s|ms)?\b|\b(rr)?interval[los]*\b|int
 _TITLE = re.compile(r"\b(r ?ri?|ibis?|ppi|hrv)\b|\b(nn|pp|beat) interval|inter ?beat")
 _OF_PULSES = re.compile(r"\b(p ?pi?|pulse|ppg|bvp)\b")
 _COMMENT = re.compile(r"""\s*"?(#(?![A-Za-z/0]+[!?]|N/A)|%|//)""")
-_BESIDE = re.compile(r"\s+(#\s|//).*|(?<=\d) ?m?s\b")  # a comment or a unit, after a number
+_BESIDE = re.compile(r"\s(#\s|//).*|(?<=\d) ?m?s\b")  # a comment or a unit, after a number
 _LEAST_POSSIBLE = 0.9  # of the values, in a list that nothing names
 _UNITS = {1: "milliseconds", 1000: "seconds"}
 
@@ -138,7 +138,7 @@ def _counts(column: Floats) -> bool:
 
 
 def _rises(column: Floats) -> bool:
-    steps = np.diff(column[np.isfinite(column)])
+    steps = np.diff(column[np.isfinite(column)].clip(-1e100, 1e100))  # so that none overflows
     return bool(len(steps) > 5 and np.mean(steps >= 0) > 0.98 and np.mean(steps > 0) > 0.2)
 
 
