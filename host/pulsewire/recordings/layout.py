@@ -7,9 +7,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from pulsewire.recordings import Channel, Recording
+from pulsewire.recordings import Annotation, Channel, Recording
 from pulsewire.recordings.annotations import fit_names, one_line
 from pulsewire.recordings.axes import AXIS_NAMES
+from pulsewire.recordings.excluded import is_bad
 from pulsewire.recordings.jumps import Cuts, Jumps, find_jumps
 from pulsewire.recordings.resample import Resampled, Resampler
 from pulsewire.recordings.series import CHUNK, Floats, Series
@@ -27,6 +28,7 @@ class Rules:
     name_width: int
     only_ascii: bool
     any_rates: bool  # otherwise each rate must divide the fastest
+    annotations: bool = False
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Layout:
     notes: list[str]
     progress: Callable[[float], None]
     jumps: Jumps = ()  # that every channel has
+    annotations: tuple[Annotation, ...] = ()  # on the new file's clock
 
     @property
     def frame_count(self) -> int:
@@ -132,6 +135,24 @@ def _renamed(channel: Channel, name: str, notes: list[str]) -> Channel:
     return replace(channel, name=name, unit=one_line(channel.unit))
 
 
+def _annotations(recording: Recording, names: Sequence[str]) -> Iterator[Annotation]:
+    """Those of the part that was read, cut to it, and tied to the channels' new names."""
+    renamed = {old.name: new for old, new in zip(recording.channels, names, strict=True)}
+    for at_s, lasts_s, label in recording.annotations:
+        start_s = at_s - recording.start_s
+        from_s, to_s = max(start_s, 0), min(start_s + (lasts_s or 0), recording.duration_s)
+        if from_s < to_s or (from_s == to_s and not lasts_s):
+            text, tie, channel = label.partition("@@")
+            label = one_line(text + tie + renamed.get(channel, channel))
+            yield Annotation(from_s, lasts_s and to_s - from_s, label)
+
+
+def _lost(marks: Sequence[Annotation]) -> str:
+    bad = sum(map(is_bad, marks))
+    effect = f" Figures from the new file will include the {bad:,} marked BAD_." if bad else ""
+    return f"Annotations that are not copied: {len(marks):,}.{effect} An .edf or .bdf keeps them."
+
+
 def lay_out(recording: Recording, rules: Rules, progress: Callable[[float], None]) -> Layout:
     """Fit the channels into frames, and give each a name that the format can hold."""
     notes: list[str] = []
@@ -152,4 +173,7 @@ def lay_out(recording: Recording, rules: Rules, progress: Callable[[float], None
         shares = [Fraction(1, round(fastest_hz / channel.rate_hz)) for channel in channels]
     frame = math.lcm(*(share.denominator for share in shares))
     per_frame = tuple(int(frame * share) for share in shares)
-    return Layout(tuple(channels), fastest_hz / frame, per_frame, notes, progress, jumps)
+    marks = tuple(_annotations(recording, names))
+    if marks and not rules.annotations:
+        notes.append(_lost(marks))
+    return Layout(tuple(channels), fastest_hz / frame, per_frame, notes, progress, jumps, marks)

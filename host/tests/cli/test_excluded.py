@@ -89,3 +89,26 @@ def test_a_recording_that_is_all_marked_has_no_figure(marked):
     rows = pulsewire.summarize(replace(marked, annotations=(Annotation(0, 99, "BAD_"),))).rows
     assert [(row["beats"], row["rate_bpm"]) for row in rows] == [(0, None)] * 2
     assert "left out: 60.0 s" in rows[0]["note"]
+
+
+@pytest.mark.parametrize("command", ["convert --no-beats", "denoise"])
+def test_a_copy_keeps_the_marks_or_says_that_it_cannot(marked, capsys, command):
+    assert main([*command.split(), "m.edf", "-o", "copy.bdf"]) == 0
+    assert pulsewire.open_recording("copy.bdf").annotations == marked.annotations
+    assert "not copied" not in capsys.readouterr().err
+    assert main([*command.split(), "m.edf", "-o", "copy.csv"]) == 0
+    assert "will include the 2 marked BAD_" in capsys.readouterr().err
+
+
+def test_the_marks_of_a_copied_part_follow_its_clock_and_its_names(marked):
+    part = pulsewire.open_recording("m.edf", start=25, seconds=10)
+    long = replace(part.ppg[0], name="PPG of the left index finger")
+    more = Annotation(5, 20, "rest"), Annotation(33, None, f"BAD_pop@@{long.name}")
+    part = replace(part, channels=(part.ecg, long), annotations=(*part.annotations, *more))
+    pulsewire.convert(part, "part.edf", beats=False)
+    copy = edfio.read_edf("part.edf")
+    assert list(copy.annotations) == [
+        (0, 7, "BAD_motion"),
+        (5, 5, "bad_cable"),
+        (8, None, f"BAD_pop@@{copy.labels[1]}"),
+    ]

@@ -1,4 +1,4 @@
-"""A recording as continuous EDF+ or BDF+, with its beats and gaps as annotations.
+"""A recording as continuous EDF+ or BDF+, with its annotations, and its beats and gaps as more.
 
 The libraries write from memory or hold few annotations a record, so the file is written here.
 """
@@ -32,7 +32,7 @@ from pulsewire.recordings.scale import measure_extent
 from pulsewire.recordings.series import Floats, Series, chunks
 from pulsewire_fw import VERSION
 
-RULES = Rules(name_width=SIGNAL_FIELDS["label"], only_ascii=True, any_rates=True)
+RULES = Rules(name_width=SIGNAL_FIELDS["label"], only_ascii=True, any_rates=True, annotations=True)
 
 _BEAT_TEXTS = {"r": "R peak", "pulse": "Pulse"}
 _MAX_RECORD_S = 9.9
@@ -90,6 +90,7 @@ def _events(
             yield start * sample_s, (stop - start) * sample_s, f"{GAP_TEXT}@@{channel.name}"
     if (padding_s := end_s - last_frame * frame_s) > 1e-7:
         yield last_frame * frame_s, padding_s, PADDING_TEXT
+    yield from layout.annotations
     for beat in beats:
         text = f"{_BEAT_TEXTS[beat.kind]} {remark_on(beat)}".strip()
         yield beat.time_s, None, f"{text}@@{beat.channel}"
