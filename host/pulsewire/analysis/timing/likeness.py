@@ -1,8 +1,9 @@
 """How far each beat's shape is from the usual one."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from pulsewire.analysis.peaks import around
+from pulsewire.analysis.peaks import row_medians
 from pulsewire.analysis.samples import Flags
 from pulsewire.recordings import Channel
 from pulsewire.recordings.series import CHUNK, Floats
@@ -19,13 +20,14 @@ def _outlines(channel: Channel, time_s: Floats) -> Floats:
     first, stop = min(first, -1), max(stop, 2)
     places = np.rint((time_s + channel.delay_s) * channel.rate_hz).astype(np.intp)
     places = places.clip(0, len(channel.series) - 1)
-    rows = []
+    rows, means = [], np.eye(stop - first).repeat(width, axis=0) / width
     for some in np.split(places, np.flatnonzero(np.diff(places // CHUNK)) + 1):
-        start = max(some[0] + first * width, 0)
-        samples = channel.series[start : some[-1] + stop * width]
-        cut = around(samples, some - start, first * width, stop * width)
-        rows.append(cut.reshape(len(some), -1, width) @ np.full(width, 1 / width))
-    return np.concatenate(rows)
+        start, end = some[0] + first * width, some[-1] + stop * width
+        samples = channel.series[max(start, 0) : end]
+        if beyond := end - start - len(samples):
+            samples = np.pad(samples, (max(-start, 0), beyond - max(-start, 0)), "edge")
+        rows.append(sliding_window_view(samples, len(means))[some - some[0]] @ means)
+    return np.asfortranarray(np.concatenate(rows))  # short rows are reduced faster so
 
 
 def shapes(channel: Channel, time_s: Floats, typical: Flags) -> tuple[Floats, Floats]:
@@ -44,6 +46,6 @@ def shapes(channel: Channel, time_s: Floats, typical: Flags) -> tuple[Floats, Fl
     unlike = np.full(len(rows), np.nan)
     for block in np.array_split(np.arange(len(rows)), len(rows) // _BLOCK + 1):
         if len(models := rows[block[typical[block] & (heights[block] > 0)]]):
-            usual = np.median(models, axis=0)
+            usual = row_medians(models.T)
             unlike[block] = 1 - rows[block] @ usual / (np.linalg.norm(usual) + 1e-300)
     return unlike, heights
