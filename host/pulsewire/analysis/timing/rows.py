@@ -1,11 +1,13 @@
 """A channel's arrays as the rows of BEATS.csv."""
 
-import math
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import fields
+from itertools import repeat
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from pulsewire.analysis.timing.tracks import Track
 from pulsewire.beats import Beat
@@ -16,46 +18,66 @@ from pulsewire_fw import constants as c
 from pulsewire_fw.tuning import LONGEST
 
 _RHYTHMS = names_by_value(c, "RHYTHM_")
+_BATCH = 1000
 
 
-def _rows(table: Floats) -> Iterator[list[Any]]:
-    """Each row as a list, with None for NaN."""
-    for part in np.array_split(table, len(table) // 1000 + 1):
-        cells = part.astype(object)
-        cells[np.isnan(part)] = None
-        yield from cells.tolist()
+def _cells(values: Floats, kind: type = float) -> list[Any]:
+    """The values as a list, with None for NaN."""
+    cells = values.astype(kind).astype(object)
+    cells[np.isnan(values)] = None
+    return list(cells.tolist())
+
+
+def _beats(count: int, columns: Mapping[str, Iterable[Any]]) -> list[Beat]:
+    """Filled a field at a time, which is several times as fast as a frozen class's own way."""
+    beats = list(map(object.__new__, repeat(Beat, count)))
+    for field in fields(Beat):
+        values = columns.get(field.name, repeat(field.default))
+        deque(map(getattr(Beat, field.name).__set__, beats, values), maxlen=0)
+    return beats
+
+
+def _forecasts(track: Track) -> NDArray[np.int64]:
+    """The firmware's predictor at each beat: the rhythm, the next window's ends, and irregular."""
+    ticks = np.rint(np.round(track.interval_ms, 2) * c.TICKS_PER_S / 1000)
+    periods = np.nan_to_num(ticks, nan=c.UNKNOWN).astype(int).tolist()
+    trusted = (np.rint(track.quality) >= c.TRUSTED_QUALITY).tolist()
+    lapsed = (np.diff(track.time_s, prepend=-np.inf) * c.TICKS_PER_S > LONGEST).tolist()
+    predictor, found = Predictor(), list[int]()
+    for period, good, lapse in zip(periods, trusted, lapsed, strict=True):
+        if lapse:
+            predictor.forget()
+        found.append(predictor.step(period, good))
+        found += predictor.forecast
+    return np.array(found, np.int64).reshape(-1, 4).T
 
 
 def beats_of(
     track: Track, pat_ms: Floats, ptt_ms: Floats, ambiguous: ArrayLike, heights: Floats
 ) -> Iterator[Beat]:
     """One channel's rows, with the rhythm as the firmware's predictor judges it."""
-    predictor, last_s = Predictor(), -math.inf
-    times_s = (track.time_s, track.foot_s, track.accel_s, track.peak_s)
-    spans_ms = np.round([track.interval_ms, pat_ms, ptt_ms], 2)
-    rows = _rows(np.column_stack([*times_s, *spans_ms, heights, track.quality, ambiguous]))
-    for time_s, foot_s, accel_s, peak_s, interval, pat, ptt, height, quality, doubt in rows:
-        ticks = c.UNKNOWN if interval is None else round(interval * c.TICKS_PER_S / 1000)
-        if (time_s - last_s) * c.TICKS_PER_S > LONGEST:
-            predictor.forget()
-        last_s = time_s
-        rhythm = _RHYTHMS[predictor.step(ticks, round(quality) >= c.TRUSTED_QUALITY)]
-        due_from, due_to, irregular = predictor.forecast
-        yield Beat(
-            track.kind,
-            track.name,
-            time_s,
-            foot_s=foot_s,
-            accel_s=accel_s,
-            peak_s=peak_s,
-            interval_ms=interval,
-            pat_ms=pat,
-            ptt_ms=ptt,
-            rhythm=rhythm,
-            irregular=None if irregular == c.UNKNOWN else bool(irregular),
-            quality=round(quality),
-            pat_ambiguous=None if pat is None else bool(doubt),
-            next_from_s=None if due_to == c.UNKNOWN else time_s + due_from / c.TICKS_PER_S,
-            next_to_s=None if due_to == c.UNKNOWN else time_s + due_to / c.TICKS_PER_S,
-            amplitude=height,
-        )
+    rhythm, due_from, due_to, irregular = _forecasts(track)
+    from_s = np.where(due_to == c.UNKNOWN, np.nan, track.time_s)
+    numbers = {name: getattr(track, name) for name in ("time_s", "foot_s", "accel_s", "peak_s")} | {
+        "interval_ms": np.round(track.interval_ms, 2),
+        "pat_ms": np.round(pat_ms, 2),
+        "ptt_ms": np.round(ptt_ms, 2),
+        "next_from_s": from_s + due_from / c.TICKS_PER_S,
+        "next_to_s": from_s + due_to / c.TICKS_PER_S,
+        "amplitude": heights,
+    }
+    flags = {
+        "irregular": np.where(irregular == c.UNKNOWN, np.nan, irregular),
+        "pat_ambiguous": np.where(np.isnan(pat_ms), np.nan, ambiguous),
+    }
+    for start in range(0, len(track), _BATCH):
+        some = slice(start, start + _BATCH)
+        columns: dict[str, Iterable[Any]] = {
+            "kind": repeat(track.kind),
+            "channel": repeat(track.name),
+            "rhythm": map(_RHYTHMS.__getitem__, rhythm[some].tolist()),
+            "quality": np.rint(track.quality[some]).astype(int).tolist(),
+            **{name: _cells(values[some]) for name, values in numbers.items()},
+            **{name: _cells(values[some], bool) for name, values in flags.items()},
+        }
+        yield from _beats(len(rhythm[some]), columns)
