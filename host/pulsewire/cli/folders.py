@@ -56,11 +56,13 @@ def find(paths: Sequence[str]) -> list[Path]:
     return [Path(str(entry.source)) for entry in gather(paths)]
 
 
-def say_passed_over(paths: Sequence[str], read: Iterable[str | Path]) -> None:
+def say_passed_over(
+    paths: Sequence[str], read: Iterable[str | Path], named: Sequence[str] = ()
+) -> None:
     """Name the files in these folders that are not among those read."""
     from pulsewire.recordings.passed_over import folder_notes
 
-    for note in folder_notes(paths, read):
+    for note in folder_notes(paths, read, named):
         say(f"note: {note}")
 
 
@@ -78,7 +80,7 @@ def plan(arguments: argparse.Namespace, suffixes: Suffixes) -> list[Job]:
     folder, in which every recording gets a file of its own with that suffix.
     """
     from pulsewire.recordings.sources import check_folder, files_of, gather
-    from pulsewire.recordings.suffixes import record_name
+    from pulsewire.recordings.suffixes import SUFFIXES, record_name
 
     paths = arguments.paths
     if not is_batch(arguments):
@@ -109,7 +111,7 @@ def plan(arguments: argparse.Namespace, suffixes: Suffixes) -> list[Job]:
         if os.path.isdir(path):
             job.problem = "there is no recording in this folder"
         jobs.append(job)
-    say_passed_over(paths, [*events, *(job.file for job in jobs)])
+    say_passed_over(paths, [*events, *(job.file for job in jobs)], SUFFIXES if notes else ())
     names = Counter(
         Path(job.file).with_name(record_name(Path(job.file)))
         for job in jobs

@@ -1,7 +1,7 @@
 """From files and folders to sets of records."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from pathlib import Path
 
 from pulsewire.errors import InputError
@@ -72,6 +72,13 @@ def _owners(result: Path) -> set[str]:
     return names | {name.removesuffix(f"_{end[1:]}") for name in names for end in SUFFIXES}
 
 
+def _is_copy(file: Path, results: Container[tuple[Path, str]], study: Path) -> bool:
+    """Whether it lies where a batch puts another result's output, as `out/day1/a` for `day1/a`."""
+    folders = file.parent.relative_to(study).parts
+    sources = {study.joinpath(*folders[skip + 1 :]) for skip in range(len(folders))}
+    return any((source, owner) in results for owner in _owners(file) for source in sources)
+
+
 def _originals(results: Iterable[Path], recordings: Sequence[Path]) -> list[Path]:
     """The tables of beats and lists of intervals that nothing else in the study accounts for."""
     names = {record_name(file).casefold() for file in recordings}
@@ -102,7 +109,12 @@ def find_heartbeats(path: Path, notes: list[str]) -> list[Path]:
     recordings = find_recordings(path)
     if not os.path.isdir(path):
         return recordings
-    parts = {part for file in recordings for part in (file.absolute(), *recording_files(file))}
+    parts = {
+        part.absolute()
+        for file in recordings
+        for part in (file, *recording_files(file), find_labels(file), find_values(file))
+        if part
+    }
     others = [
         file
         for folder, names in _folders(path)
@@ -115,7 +127,9 @@ def find_heartbeats(path: Path, notes: list[str]) -> list[Path]:
         if not _ends(file, TABLE_SUFFIX)
         if _ends(file, BEATS_SUFFIX, INTERVALS_SUFFIX) or is_beats_table(file)
     ]
-    originals = _originals(results, recordings)
+    places = {(file.parent, record_name(file).casefold()) for file in results}
+    firsts = (file for file in results if not _is_copy(file, places, path))
+    originals = _originals(firsts, recordings)
     for why, files in (
         ("as results of other files here (give one by name to read it)", {*results} - {*originals}),
         ("as holding neither samples nor beats", {*others} - {*results}),

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from pathlib import Path
 
 from pulsewire.recordings.labels import find_labels, find_values
@@ -21,8 +21,13 @@ def _visible(folder: Path) -> Iterator[Path]:
         yield from filter(Path.is_symlink, links)  # a search does not follow them
 
 
-def folder_notes(given: Iterable[str | Path], read: Iterable[str | Path]) -> Iterator[str]:
-    """A note for each folder that holds more than what is `read`, with its parts and labels."""
+def folder_notes(
+    given: Iterable[str | Path], read: Iterable[str | Path], named: Container[str] = ()
+) -> Iterator[str]:
+    """A note for each folder that holds more than what is `read`, with its parts and labels.
+
+    ``named`` has the suffixes of the files that another note accounts for.
+    """
     if not (folders := [Path(path) for path in given if os.path.isdir(path)]):
         return
     used = set()
@@ -30,7 +35,8 @@ def folder_notes(given: Iterable[str | Path], read: Iterable[str | Path]) -> Ite
         parts = *recording_files(path), find_labels(path), find_values(path)
         used |= {os.path.realpath(part) for part in parts if part}
     for folder in dict.fromkeys(folders):
-        if not (left := [file for file in _visible(folder) if os.path.realpath(file) not in used]):
+        files = (file for file in _visible(folder) if full_suffix(file) not in named)
+        if not (left := [file for file in files if os.path.realpath(file) not in used]):
             continue
         # A stray recording is likeliest among the files of a rare kind, or of a kind that we read.
         counts = Counter(map(full_suffix, left))

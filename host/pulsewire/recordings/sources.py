@@ -3,6 +3,8 @@
 import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from copy import copy
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -85,6 +87,8 @@ def gather(sources: Sources, notes: list[str] | None = None) -> list[Entry]:
         if not isinstance(source, str | os.PathLike):
             if isinstance(source, Frame):
                 source = NamedFrame(key or "table" + f" {number}" * (len(given) > 1), source)
+            elif key:
+                source = _named(source, key)
             found[number] = Entry(source, key or origin(source)[0])
             continue
         folder = os.fspath(source) if os.path.isdir(source) else None
@@ -99,6 +103,17 @@ def gather(sources: Sources, notes: list[str] | None = None) -> list[Entry]:
     if not found:
         raise InputError("there is nothing to read: give a file, a folder or a Recording")
     return list(_titled(found.values(), _endings(depths)))
+
+
+def _named(source: Source, name: str) -> Source:
+    """A Recording or a result under that name, unless it has a file to be known by."""
+    if not (recording := held_recording(source)) or recording.files:
+        return source
+    if source is recording:
+        return replace(recording, name=name)
+    result = copy(source)
+    vars(result)["recording"] = replace(recording, name=name)
+    return result
 
 
 def _endings(depths: dict[Path, int]) -> dict[Path, str]:
