@@ -18,6 +18,7 @@ from pulsewire.analysis.many import for_each
 from pulsewire.analysis.pulses import Ppg, PpgOptions, one_ppg
 from pulsewire.analysis.samples import Flags, Indices, checked_ppg, stretches
 from pulsewire.errors import InputError, check_ranges
+from pulsewire.recordings.excluded import excluded_spans
 from pulsewire.recordings.series import Floats
 
 REFRACTORY_S = 0.25
@@ -181,7 +182,8 @@ def segment(
     Parameters
     ----------
     ppg, fs, options
-        As for ``find_pulses``. A recording's starts are on its file's clock.
+        As for ``find_pulses``. A recording's starts are on its file's clock, and none lies in a
+        span marked BAD_.
     refractory_s
         For the three thresholds.
     level
@@ -197,4 +199,6 @@ def segment(
         "haar": haar_minima(ppg, fs, level),
     }
     shift_s = recording.start_s - channel.delay_s
-    return {key: channel.cuts.restored_s(own_s) + shift_s for key, own_s in starts_s.items()}
+    starts_s = {key: channel.cuts.restored_s(own_s) + shift_s for key, own_s in starts_s.items()}
+    edges_s = excluded_spans(recording, channel.name).ravel()
+    return {key: at_s[np.searchsorted(edges_s, at_s) % 2 == 0] for key, at_s in starts_s.items()}

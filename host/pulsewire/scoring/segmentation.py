@@ -16,6 +16,7 @@ from pulsewire.beats.summary import aligned_table
 from pulsewire.errors import InputError
 from pulsewire.outputs import writing
 from pulsewire.recordings import Recording
+from pulsewire.recordings.excluded import excluded_spans
 from pulsewire.recordings.labels import Labels
 from pulsewire.recordings.series import Floats
 
@@ -130,7 +131,9 @@ def study_segmentation(
     require_heartbeat([track])  # the five would cut noise too
     if labels is not None:
         labels = labels.since(origin_s).until(channel.duration_s)
-        truth = true_peaks(labels, track.peak_s[~np.isnan(track.peak_s)] - origin_s)
+        peaks_s, skips_s = true_peaks(labels, track.peak_s[~np.isnan(track.peak_s)] - origin_s)
+        marked_s = excluded_spans(recording, channel.name) - origin_s
+        truth = peaks_s, np.concatenate([skips_s, marked_s])
         scores = {key: score_segments(at_s - origin_s, *truth) for key, at_s in starts_s.items()}
     return Study(starts_s, scores, len(track))
 

@@ -10,7 +10,9 @@ import pytest
 
 import pulsewire
 from pulsewire.cli import main
+from pulsewire.recordings.labels import Labels
 from pulsewire.recordings.recording import Annotation
+from pulsewire.scoring.segmentation import study_segmentation
 
 NOTE = "20.0 s in 1 span marked BAD_"
 
@@ -112,3 +114,13 @@ def test_the_marks_of_a_copied_part_follow_its_clock_and_its_names(marked):
         (5, 5, "bad_cable"),
         (8, None, f"BAD_pop@@{copy.labels[1]}"),
     ]
+
+
+def test_segments_are_neither_counted_nor_scored_in_it(marked):
+    whole = replace(marked, annotations=())
+    labels = Labels(pulse_s=pulsewire.analyze(whole).track(whole.ppg[0].name).peak_s[1:-1])
+    plain, study = (study_segmentation(one, labels) for one in (whole, marked))
+    for key, starts_s in plain.starts_s.items():
+        outside = starts_s[(starts_s < 20) | (starts_s > 40)]
+        assert study.starts_s[key].tolist() == outside.tolist() != starts_s.tolist()
+    assert study.scores["haar"].missed == 0 and 30 <= study.scores["haar"].true <= 34
