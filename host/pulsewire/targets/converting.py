@@ -7,9 +7,11 @@ from pathlib import Path
 from pulsewire.beats import Beat
 from pulsewire.outputs import StrPath
 from pulsewire.progress import Progress, unwatched
-from pulsewire.recordings import Recording, as_recording, recording_files
+from pulsewire.recordings import as_recording
 from pulsewire.recordings.labels import find_labels
+from pulsewire.recordings.opening import Source
 from pulsewire.recordings.saving import Saved, check_destination, save_recording
+from pulsewire.recordings.sources import files_of
 from pulsewire.targets import Target
 from pulsewire.targets.replaying import replay
 
@@ -17,7 +19,7 @@ _REPLAY_SHARE = 0.9  # of the time, roughly
 
 
 def convert(
-    source: Recording | StrPath,
+    source: Source,
     output: StrPath,
     target: str | Target = "python",
     *,
@@ -30,7 +32,7 @@ def convert(
     Parameters
     ----------
     source
-        A file, or a Recording from ``open_recording`` or ``Recording.from_arrays``.
+        A file, a Recording, a DataFrame, or an earlier result, which gives only its recording.
     output
         NAME.hea (or no suffix), NAME.edf, NAME.bdf or NAME.csv.
     target
@@ -51,8 +53,7 @@ def convert(
     --------
     >>> convert("walk.csv", "walk.edf").files  # doctest: +SKIP
     """
-    inputs = source.files if isinstance(source, Recording) else recording_files(source)
-    files = check_destination(output, beats, source=inputs, force=force)
+    files = check_destination(output, beats, source=files_of([source]), force=force)
     recording = as_recording(source)
     report = progress or unwatched
     found: Sequence[Beat] | None = None

@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import wfdb
 
@@ -62,6 +63,16 @@ def test_refusals_change_nothing(capsys, line, message):
     assert main(["convert", *line.split()]) == 2
     assert message in capsys.readouterr().err
     assert contents() == before
+
+
+def test_a_dataframe_and_an_earlier_result_are_sources():
+    ecg = WEARER.ecg.samples
+    convert(pd.DataFrame({"time_s": np.arange(len(ecg)) / 250, "ECG": ecg}), "a.csv", beats=False)
+    convert(result := replay("in", "reference"), "b.csv", beats=False)
+    for name in ("a.csv", "b.csv"):
+        assert open_recording(name).ecg.samples == pytest.approx(ecg, abs=1e-3)
+    with pytest.raises(InputError, match="is the input"):
+        convert(result, "in.hea", force=True)
 
 
 def test_an_open_recording_protects_its_files():
