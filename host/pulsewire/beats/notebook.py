@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-_NUMBERS = ("_s", "_ms", "_ms2", "_bpm", "_percent", "amplitude", "pnn50", "lf_hf")
+_NUMBERS = ("_s", "_ms", "_ms2", "_bpm", "_percent", "amplitude", "odd_shape", "pnn50", "lf_hf")
 
 
 def frame(rows: Iterable[Mapping[str, object]], columns: Sequence[str]) -> "DataFrame":

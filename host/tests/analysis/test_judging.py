@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pulsewire
-from pulsewire.analysis.timing.judging import judge
+from pulsewire.analysis.timing.judging import judge, odd_shapes
 from pulsewire.analysis.timing.tracks import Track
 from pulsewire.recordings import Channel
 from pulsewire.scoring import read_labels
@@ -21,7 +21,8 @@ def track_of(ms, kind="r"):
 
 
 def left_out(ms, kind="r", channel=None):
-    intervals = judge(track_of(ms, kind), channel).intervals()
+    track = track_of(ms, kind)
+    intervals = judge(track, channel and odd_shapes(track, channel)).intervals()
     assert [one.ms for one in intervals] == pytest.approx(ms, abs=0.01)
     assert all(one.normal != bool(one.reason) for one in intervals)
     return {index: one.reason for index, one in enumerate(intervals) if not one.normal}
@@ -133,3 +134,14 @@ def test_a_gentle_fibrillation_has_no_variability(data_dir):
     result = pulsewire.analyze(data_dir / "mimic_perform/mimic_perform_af_005.hea", seconds=300)
     for channel in result.summary.channels.values():
         assert "in an irregular rhythm" in channel.withheld()["rmssd_ms"]
+
+
+def test_a_table_of_beats_keeps_the_verdicts_on_their_shapes(data_dir, tmp_path):
+    table = tmp_path / "beats.csv"
+    recorded = pulsewire.analyze(data_dir / "mitdb/208.hea", seconds=300, output=table)
+    listed, name = pulsewire.analyze(table), recorded.ecg.name
+    reasons = [[one.reason for one in result.spans(name).judged] for result in (recorded, listed)]
+    assert reasons[0] == reasons[1] and reasons[0].count("unusual shape") > 20
+    rmssd_ms = recorded.summary.channels[name].rmssd_ms
+    assert listed.summary.channels[name].rmssd_ms == pytest.approx(rmssd_ms)
+    assert not any("shapes" in note for note in listed.recording.notes)

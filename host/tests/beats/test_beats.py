@@ -40,8 +40,9 @@ def test_an_event_becomes_a_row():
     words[c.EVENT_RHYTHM], words[c.EVENT_IRREGULAR], words[c.EVENT_DUE_TO] = c.RHYTHM_EARLY, 0, 4000
     assert table(parse_event(words, 10, ["II", "PLETH"])).splitlines() == [
         "kind,channel,time_s,foot_s,accel_s,peak_s,interval_ms,pat_ms,ptt_ms,rhythm,irregular,"
-        "quality,reported_s,pat_ambiguous,next_from_s,next_to_s,after_gap,amplitude,format_version",
-        "pulse,PLETH,0.99975,0.89975,,1.08975,,240.25,,early,0,80,1.28000,,,1.99975,0,,1",
+        "quality,reported_s,pat_ambiguous,next_from_s,next_to_s,after_gap,amplitude,odd_shape,"
+        "format_version",
+        "pulse,PLETH,0.99975,0.89975,,1.08975,,240.25,,early,0,80,1.28000,,,1.99975,0,,,1",
     ]
 
 

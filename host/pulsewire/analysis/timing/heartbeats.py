@@ -14,7 +14,7 @@ import numpy as np
 from pulsewire.analysis.timing.cutting import Pulses, cut_pulses
 from pulsewire.analysis.timing.excluding import paired_outside
 from pulsewire.analysis.timing.heights import amplitudes
-from pulsewire.analysis.timing.judging import Verdicts, judge
+from pulsewire.analysis.timing.judging import Verdicts, judge, odd_shapes
 from pulsewire.analysis.timing.listed import tracks_of
 from pulsewire.analysis.timing.rows import beats_of
 from pulsewire.analysis.timing.sites import Site
@@ -33,6 +33,7 @@ from pulsewire.recordings.either import as_beats_or_recording
 from pulsewire.recordings.lists.listed import NEEDS_WAVEFORM
 from pulsewire.recordings.names import without_transit
 from pulsewire.recordings.opening import Reading, Source
+from pulsewire.recordings.series import Floats
 
 _MOST_KEPT = 20_000  # beats; any more are made again on demand, to save memory
 _BATCH = 2000  # beats that the summary counts at a time
@@ -97,7 +98,8 @@ class Heartbeats(BeatResult):
         channels, r_s = [], np.zeros(0)
         if self.ecg is not None:
             r_s, unknown = self.ecg.time_s, np.full(len(self.ecg), np.nan)
-            channels.append(beats_of(self.ecg, unknown, unknown, unknown, unknown))
+            oddness = self._oddness[self.ecg.name]
+            channels.append(beats_of(self.ecg, unknown, unknown, unknown, unknown, oddness))
         beside_first = without_transit([site.track.name for site in self.sites])
         for site, channel in zip(self.sites, self.recording.ppg, strict=True):
             pat_ms = 1000 * (site.track.time_s - site.r.pick(r_s))
@@ -105,7 +107,8 @@ class Heartbeats(BeatResult):
             ptt_ms[:] = np.nan if channel.name in beside_first else ptt_ms
             times_s = np.array([site.track.foot_s, site.track.peak_s]) - self.recording.start_s
             heights = amplitudes(channel, *times_s)
-            channels.append(beats_of(site.track, pat_ms, ptt_ms, site.r.ambiguous, heights))
+            more = site.r.ambiguous, heights, self._oddness[channel.name]
+            channels.append(beats_of(site.track, pat_ms, ptt_ms, *more))
         return heapq.merge(*channels, key=lambda beat: beat.time_s)
 
     @cached_property
@@ -137,10 +140,19 @@ class Heartbeats(BeatResult):
     @cached_property
     def _verdicts(self) -> dict[str, Verdicts]:
         """Each channel's judged intervals, for every offline figure."""
-        recording = self.recording
-        waves = {} if recording.listed else {one.name: one for one in recording.channels}
-        tracks = self.tracks.items()
-        return {name: judge(track, waves.get(name), recording.start_s) for name, track in tracks}
+        return {name: judge(track, self._oddness[name]) for name, track in self.tracks.items()}
+
+    @cached_property
+    def _oddness(self) -> dict[str, Floats]:
+        """Each channel's column ``odd_shape``: from its waveform, or as its table of beats says."""
+        recording, tracks = self.recording, self.tracks
+        if listed := recording.listed:
+            return {
+                name: np.array([b.odd_shape for b in listed.beats if b.channel == name], np.float64)
+                for name in tracks
+            }
+        waves = {one.name: one for one in recording.channels}
+        return {name: odd_shapes(tracks[name], waves[name], recording.start_s) for name in tracks}
 
     def save_intervals(
         self,

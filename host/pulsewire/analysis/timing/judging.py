@@ -99,10 +99,13 @@ def _limit(scatter: Floats, times: float, least: float, most: float) -> Floats:
     return np.fmin(np.fmax(times * scatter, least), most)
 
 
-def _unusual(track: Track, channel: Channel | None, origin_s: float) -> tuple[Flags, Flags]:
-    """The beats of an unusual shape, and those so unusual that their time does not matter."""
-    if channel is None:
-        return np.zeros(len(track), bool), np.zeros(len(track), bool)
+def odd_shapes(track: Track, channel: Channel, origin_s: float = 0.0) -> Floats:
+    """For each beat, 1 if its shape is unusual, 2 if so much that its time does not matter, or 0.
+
+    ``origin_s`` is the track's time at the channel's first sample.
+    """
+    if track.trusted.sum() <= FEWEST_FOR_RATE:  # too few to have a usual shape
+        return np.full(len(track), np.nan)
     ms, trusted = track.interval_ms, track.trusted
     on_time = ~(ms < 0.9 * _before(ms)) & ~(ms < 0.85 * _after(ms))
     unlike, heights = shapes(channel, track.time_s - origin_s, trusted & on_time)
@@ -111,7 +114,8 @@ def _unusual(track: Track, channel: Channel | None, origin_s: float) -> tuple[Fl
         unusual |= heights < _WEAK * _local(heights, trusted & on_time, _NEAR)
     # Noise spoils a stretch of beats, where a ventricular beat has a clean one beside it.
     noise = np.fmax(np.fmin(_before(unlike), _after(unlike)), _local(unlike, trusted, _AROUND))
-    return unusual, (unlike > _limit(noise, *_LONE)) | (unusual & (unlike > _FOREIGN))
+    foreign = (unlike > _limit(noise, *_LONE)) | (unusual & (unlike > _FOREIGN))
+    return np.where(foreign, 2.0, unusual)
 
 
 def _fast_runs(ms: Floats, usable: Flags) -> Flags:
@@ -140,11 +144,8 @@ def _missed(track: Track, usual_ms: Floats, change: Floats) -> Flags:
     return np.asarray(long & ~pause)
 
 
-def judge(track: Track, channel: Channel | None = None, origin_s: float = 0.0) -> Verdicts:
-    """Judge a track's intervals: by their times alone, unless ``channel`` has the waveform.
-
-    ``origin_s`` is the track's time at the channel's first sample.
-    """
+def judge(track: Track, oddness: Floats | None = None) -> Verdicts:
+    """Judge a track's intervals: by their times alone, unless ``odd_shapes`` gave ``oddness``."""
     ms = np.round(track.interval_ms, 2)
     usable = track.trusted & _before(track.trusted, False) & (ms > 0)
     # A board's link may have lost the beat in between, whose quality is then unknown.
@@ -155,7 +156,8 @@ def judge(track: Track, channel: Channel | None = None, origin_s: float = 0.0) -
     ms[ms <= 0] = np.nan
     length = np.log(ms)
     fall, rise = _before(length) - length, _after(length) - length
-    unusual, foreign = _unusual(track, channel, origin_s)
+    oddness = np.zeros(len(track)) if oddness is None else oddness
+    unusual, foreign = oddness >= 1, oddness >= 2
     run, bigeminy = _fast_runs(ms, usable), _bigeminy(fall, rise)
     lasting = ndimage.binary_opening(run, np.ones(3))  # one or two are just early beats
     early = unusual | run | bigeminy

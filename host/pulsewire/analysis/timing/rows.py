@@ -53,7 +53,12 @@ def _forecasts(track: Track) -> NDArray[np.int64]:
 
 
 def beats_of(
-    track: Track, pat_ms: Floats, ptt_ms: Floats, ambiguous: ArrayLike, heights: Floats
+    track: Track,
+    pat_ms: Floats,
+    ptt_ms: Floats,
+    ambiguous: ArrayLike,
+    heights: Floats,
+    oddness: Floats,
 ) -> Iterator[Beat]:
     """One channel's rows, with the rhythm as the firmware's predictor judges it."""
     rhythm, due_from, due_to, irregular = _forecasts(track)
@@ -77,6 +82,7 @@ def beats_of(
             "channel": repeat(track.name),
             "rhythm": map(_RHYTHMS.__getitem__, rhythm[some].tolist()),
             "quality": np.rint(track.quality[some]).astype(int).tolist(),
+            "odd_shape": _cells(oddness[some], int),
             **{name: _cells(values[some]) for name, values in numbers.items()},
             **{name: _cells(values[some], bool) for name, values in flags.items()},
         }

@@ -18,6 +18,7 @@ from pulsewire.recordings.text.splitting import Row, Splitter
 _HEADER_LINES = 20
 _TEXTS = ("kind", "channel", "rhythm")
 _FLAGS = ("irregular", "pat_ambiguous", "after_gap")
+_WHOLE = ("quality", "odd_shape")
 _TRUTHS = {"true": "1", "false": "0"}
 _CHANNELS = {"r": "ECG", "pulse": "PPG"}  # of a table that names none
 _MARK_ROWS = 200  # that settle the decimal mark
@@ -50,7 +51,7 @@ def _value(name: str, cell: str, decimal: str) -> Any:
         return cell
     if not math.isfinite(value := parse_number(_TRUTHS.get(cell, cell), decimal)):
         raise InputError(f"{name} is {cell!r:.40}, which is not a number")
-    return bool(value) if name in _FLAGS else round(value) if name == "quality" else value
+    return bool(value) if name in _FLAGS else round(value) if name in _WHOLE else value
 
 
 def _beat(cells: dict[str, str], marks: dict[str, str]) -> Beat:
@@ -146,10 +147,11 @@ def read_beats(
     )
     if not (beats := _beats(list(splitter.rows(body)), names, notes)):
         raise InputError("this table of beats is empty")
-    notes.append(
-        "This is a table of beats, so only their times can be judged, not their shapes. If many "
-        "are ectopic, variability can read higher than from the recording."
-    )
+    if all(beat.odd_shape is None for beat in beats):
+        notes.append(
+            "This table does not give the beats' shapes, so only their times can be judged. If "
+            "many are ectopic, variability can read higher than from the recording."
+        )
     if unused := [repr(name) for name in names if name and name not in COLUMNS]:
         notes.append(f"Columns that are not used: {some(unused)}.")
     if "quality" not in names:
