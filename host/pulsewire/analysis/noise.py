@@ -12,6 +12,7 @@ from pulsewire.analysis.samples import Flags, Indices
 from pulsewire.recordings.series import Floats
 
 SHAPE_HZ = 10.0  # the low-pass that `made_of_pulses` expects
+DOUBTED = 25  # the highest quality left to a beat that noise or movement may have made
 _STRETCH_PULSES = 31
 _BATCH = 128  # waves that are measured at once
 # The median skew of the slope stays under 0.3 in noise of any band, with a chance excess that

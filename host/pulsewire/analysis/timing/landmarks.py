@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage, signal
 
-from pulsewire.analysis.noise import made_of_pulses
+from pulsewire.analysis.noise import DOUBTED, SHAPE_HZ, made_of_pulses
 from pulsewire.analysis.peaks import around, levelling, row_medians
 from pulsewire.analysis.samples import Flags, Indices, smoothed
 from pulsewire.analysis.timing.batches import Groups
@@ -24,10 +24,8 @@ _PEAK_REACH = 100
 _SEEN = 10  # samples to each side of an upslope, without which it cannot be timed
 _EVEN_HISS = 0.06  # of the steepest slope; here a pulse's own ends are as good as the template's
 _NEIGHBOURS = 9
-_SHAPE_HZ = 10.0
 _SPIKY = 0.45  # a pulse keeps more than this share of its slope below 8 Hz
 _ECHO = 0.03  # of its neighbours' slope; the filter rings this much after pulses stop
-_DOUBTED = 25
 _TRUSTED_OWN, _TRUSTED_NEARBY = 0.8, 0.92  # likeness to the template
 _PURE_OWN, _PURE_NEARBY = 0.95, 0.98  # likeness at which any timing is believed
 _STRETCH, _LASTING = 65, 0.75  # pulses, and the share of them that must be well shaped
@@ -104,12 +102,12 @@ def _quality(level: Floats, feet: Floats, likeness: Floats, fullness: Floats) ->
     if len(waves) < 2:
         return np.zeros(len(feet))
     halved = level[:-1:2] + level[1::2]  # half the rate shows the shape as well, at half the cost
-    shape = smoothed(halved, RATE_HZ / 2, _SHAPE_HZ, order=2)
+    shape = smoothed(halved, RATE_HZ / 2, SHAPE_HZ, order=2)
     starts = np.minimum(starts // 2, len(shape) - 1)
     clear = made_of_pulses(shape, starts[waves], starts[waves + 1], quality[waves] >= marks[1])
     clear = clear.take(np.searchsorted(waves, np.arange(len(feet))), mode="clip")
     clear &= _nearby(fullness, _NEIGHBOURS) > _SPIKY
-    return np.asarray(np.where(clear, quality, np.minimum(quality, _DOUBTED)))
+    return np.asarray(np.where(clear, quality, np.minimum(quality, DOUBTED)))
 
 
 def _intruders(upslope: Floats, likeness: Floats) -> Flags:
@@ -153,7 +151,7 @@ def locate_pulses(piece: Piece) -> Floats:
         return rows
     # Noise this strong moves each pulse by tens of milliseconds, which would pass for variability.
     rows = _located(piece, smoothed(level, RATE_HZ, cutoff_hz))
-    rows[:, 4] = np.minimum(rows[:, 4], _DOUBTED)
+    rows[:, 4] = np.minimum(rows[:, 4], DOUBTED)
     return rows
 
 
@@ -202,10 +200,10 @@ def _located(piece: Piece, level: Floats) -> Floats:
     fullness = smooth[tops] / np.maximum(slope[tops], smooth[tops])
     quality = _quality(level, foot, rows[:, LIKENESS], fullness)
     echo = smooth[tops] < _ECHO * ndimage.maximum_filter1d(smooth[tops], _NEIGHBOURS)
-    quality[echo] = np.minimum(quality[echo], _DOUBTED)
+    quality[echo] = np.minimum(quality[echo], DOUBTED)
     if (shaped := quality >= TRUSTED_QUALITY).any():
         imitated = _imitated(upslope, rows[:, LIKENESS], shaped)
-        quality[imitated] = np.minimum(quality[imitated], _DOUBTED)
+        quality[imitated] = np.minimum(quality[imitated], DOUBTED)
     foot, accel = np.where(piece.is_whole(foot - 1, upslope), [foot, accel], np.nan)
     peak = np.where(piece.is_whole(upslope, peak + 1), peak, np.nan)
     return np.column_stack([upslope, foot, accel, peak, quality])

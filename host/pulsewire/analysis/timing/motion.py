@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pulsewire.analysis.noise import DOUBTED
 from pulsewire.analysis.samples import Flags
 from pulsewire.beats import ReportedRate
 from pulsewire.beats.events import HOP_S
@@ -21,7 +22,6 @@ from pulsewire_fw.tuning import CELL, STILL_INTENSITY
 _READING = c.RATE_EVERY * c.HOP  # frames from one rate to the next
 _PIECE, _LEAD, _TAIL = 2048, 128, 4  # readings; the tracker settles during the lead
 _SAME_S = 0.06  # between two timings of one pulse
-_DOUBTED = 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class Motion:
         vouched &= np.abs(np.append(their_s, np.inf)[twin] - time_s) < _SAME_S
         vouched &= np.diff(twin, prepend=-1) == 1
         moving = self.moving.take((time_s * c.RATE_HZ / _READING).astype(np.intp), mode="clip")
-        verdict = np.where(vouched, quality.clip(c.TRUSTED_QUALITY), quality.clip(0, _DOUBTED))
+        verdict = np.where(vouched, quality.clip(c.TRUSTED_QUALITY), quality.clip(0, DOUBTED))
         return np.where(moving, verdict, quality)
 
     def rates(self, channel: str, cuts: Cuts) -> Iterator[ReportedRate]:

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
+from pulsewire.analysis.noise import DOUBTED
 from pulsewire.analysis.peaks import around, row_medians, summits
 from pulsewire.analysis.samples import Indices
 from pulsewire.analysis.timing.filtering import ECG_DETAILS, joined, keep_details
@@ -23,7 +24,6 @@ _PR = (28, 60)  # samples from a P wave to its QRS
 _SHARPER = 1.3
 _NEIGHBOURS = 9
 _BLUNT = 0.1
-_DOUBTED = 25
 _UPRIGHT_FAVOUR = 2.0  # an R wave is timed unless the S or Q wave is this many times its size
 
 
@@ -80,5 +80,5 @@ def locate_r_peaks(piece: Piece) -> Floats:
     sharpness = ndimage.median_filter(
         np.ptp(sharp, axis=1) / (up + down), _NEIGHBOURS, mode="mirror"
     )
-    quality = np.where(sharpness > _BLUNT, quality, np.minimum(quality, _DOUBTED))
+    quality = np.where(sharpness > _BLUNT, quality, np.minimum(quality, DOUBTED))
     return np.column_stack([places, np.full((len(places), 3), np.nan), quality])
