@@ -93,7 +93,9 @@ def warn_of_events(events: list[Condition], entries: list[Entry]) -> None:
 
 
 def reading_for(source: Source, reading: Reading) -> Reading:
-    """The reading options, unless the source has been read already."""
+    """The options for one entry: none if it has been read already. An empty folder is refused."""
+    if isinstance(source, Path) and source.is_dir():
+        raise InputError("there is no recording in this folder")
     return {} if held_recording(source) else reading
 
 
@@ -190,14 +192,8 @@ def _one(
     progress: Progress,
 ) -> Result:
     source, outputs = item
-    check_found(source)
+    reading = reading_for(source, reading)
     for output in outputs.values():
         with writing(output):
             output.parent.mkdir(parents=True, exist_ok=True)
-    return function(source, progress=progress, **outputs, **reading_for(source, reading))
-
-
-def check_found(source: Source) -> None:
-    """Refuse a folder that stands for itself."""
-    if isinstance(source, Path) and source.is_dir():
-        raise InputError("there is no recording in this folder")
+    return function(source, progress=progress, **outputs, **reading)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TextIO, Unpack
 
 from pulsewire.analysis.cohort import Failure, run_all
-from pulsewire.analysis.many import check_found, reading_for, work_of
+from pulsewire.analysis.many import reading_for, work_of
 from pulsewire.analysis.study_rows import COLUMNS, FORMAT_VERSION, Row, noted, rows_of
 from pulsewire.analysis.timing import analyze
 from pulsewire.beats.notebook import frame
@@ -96,7 +96,6 @@ def _summarized(
     source: Source,
     progress: Progress,
 ) -> list[Row]:
-    check_found(source)
     result = analyze(source, progress=progress, **reading_for(source, reading))
     return rows_of(result, events, window_s, step_s)
 

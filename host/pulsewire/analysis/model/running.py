@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from pulsewire.analysis.cohort import Failure, pool, run_all
-from pulsewire.analysis.many import check_found, reading_for, warn_of_events, work_of
+from pulsewire.analysis.many import reading_for, warn_of_events, work_of
 from pulsewire.analysis.model.channel import Extras, Mapper, identify_channel
 from pulsewire.analysis.model.orders import check_order
 from pulsewire.analysis.model.results import Identification, RecordModels
@@ -39,7 +39,6 @@ def _identified(
     progress: Progress,
 ) -> list[RecordModels]:
     """A record for each condition, or one for the whole. It fails only if none has a model."""
-    check_found(source)
     path = origin(source)[1]
     recording = as_recording(source, **reading_for(source, reading))
     if not recording.ppg:
