@@ -23,8 +23,9 @@ _BATCH = 1000
 
 def _cells(values: Floats, kind: type = float) -> list[Any]:
     """The values as a list, with None for NaN."""
-    cells = values.astype(kind).astype(object)
-    cells[np.isnan(values)] = None
+    unknown = np.isnan(values)
+    cells = np.where(unknown, 0, values).astype(kind).astype(object)
+    cells[unknown] = None
     return list(cells.tolist())
 
 
