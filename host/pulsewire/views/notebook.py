@@ -61,7 +61,7 @@ def _beats(result: Replay | Analysis, kind: str, start_s: float | None) -> Figur
 def _variability(shown: Shown) -> Figure | None:
     """Of the ECG, or else of the first PPG that has a rate."""
     for number, channel in interval_figures.drawn_channels(shown).items():
-        whole, name = shown.whole(channel.name), drawing.name_of(channel)
+        whole, name = shown.wholes[channel.name], drawing.name_of(channel)
         if figure := interval_figures.variability(whole, number, name):
             return figure
         raise InputError(f"{name}: {whole.withheld()['sd1_ms']}")

@@ -41,16 +41,9 @@ class Shown:
         beats = self.result.beats
         return [(c, [b for b in beats if b.channel == c.name]) for c in self.recording.channels]
 
-    def spans(self, channel: str) -> Spans:
-        """A channel's intervals, as the summary has judged them."""
-        return self._spans[channel]
-
-    def whole(self, channel: str) -> ChannelSummary:
-        """A channel's figures as in SUMMARY.csv, with those that need the whole series."""
-        return self._wholes[channel]
-
     @cached_property
-    def _spans(self) -> dict[str, Spans]:
+    def spans(self) -> dict[str, Spans]:
+        """Each channel's intervals, as the summary has judged them."""
         if isinstance(self.result, Heartbeats):
             return {name: self.result.spans(name) for name in self.summary.channels}
         return {
@@ -59,8 +52,9 @@ class Shown:
         }
 
     @cached_property
-    def _wholes(self) -> dict[str, ChannelSummary]:
-        return {name: spans.summary() for name, spans in self._spans.items()}
+    def wholes(self) -> dict[str, ChannelSummary]:
+        """Each channel's figures as in SUMMARY.csv, with those that need the whole series."""
+        return {name: spans.summary() for name, spans in self.spans.items()}
 
 
 def choose(

@@ -26,7 +26,7 @@ _BANDS = {"LF": ("lf_ms2", SKY), "HF": ("hf_ms2", GREEN)}
 def drawn_channels(shown: Shown) -> dict[int, Channel]:
     """The ECG and the first PPG that have a rate, by their places among the channels."""
     first: dict[str, tuple[int, Channel]] = {}
-    for number, (channel, _) in enumerate(shown.tracks):
+    for number, channel in enumerate(shown.recording.channels):
         if shown.summary.channels[channel.name].heart_rate_bpm is not None:
             first.setdefault(channel.kind, (number, channel))
     return dict(first.values())
@@ -36,13 +36,13 @@ def over_time(shown: Shown, in_bpm: bool = False) -> Figure | None:
     """Each interval, or its rate, above the moving RMSSD; None if there is no rate."""
     if not (channels := drawn_channels(shown)):
         return None
-    varies = [n for n, c in channels.items() if shown.whole(c.name).rmssd_ms is not None]
+    varies = [n for n, c in channels.items() if shown.wholes[c.name].rmssd_ms is not None]
     ratios = [3] * len(channels) + [2] * bool(varies)
     height_in = 1.3 + 1.3 / len(ratios)
     figure, rows = drawing.panels(len(ratios), 1, height_in, sharex=True, height_ratios=ratios)
     unit_s = timeline(shown.recording, rows)
     for axes, (number, channel) in zip(rows, channels.items(), strict=False):
-        spans = shown.spans(channel.name)
+        spans = shown.spans[channel.name]
         intervals = spans.intervals()
         look = drawing.dots(number, len(intervals)) | {"label": drawing.name_of(channel)}
         _intervals(axes, intervals, unit_s, in_bpm, look)

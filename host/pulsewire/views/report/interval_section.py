@@ -34,7 +34,7 @@ def add(page: Page, shown: Shown) -> None:
     _table(page, shown)
     figures = {
         channel.name: interval_figures.variability(
-            shown.whole(channel.name), number, drawing.name_of(channel)
+            shown.wholes[channel.name], number, drawing.name_of(channel)
         )
         for number, channel in interval_figures.drawn_channels(shown).items()
     }
@@ -52,8 +52,7 @@ def add(page: Page, shown: Shown) -> None:
 def _table(page: Page, shown: Shown) -> None:
     rows = [["channel", *(title for title, _ in _COLUMNS.values())]]
     reasons: dict[str, dict[str, None]] = {}
-    for name in shown.summary.channels:
-        whole = shown.whole(name)
+    for name, whole in shown.wholes.items():
         values = ((whole.figure(key), form) for key, (_, form) in _COLUMNS.items())
         rows.append([name, *("-" if one is None else form.format(one) for one, form in values)])
         for key, reason in whole.withheld().items():
