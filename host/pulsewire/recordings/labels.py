@@ -14,7 +14,7 @@ from pulsewire.errors import InputError, naming
 from pulsewire.recordings.series import Floats
 from pulsewire.recordings.suffixes import record_name
 from pulsewire.recordings.text.cells import parse_number, tidy
-from pulsewire.recordings.text.lines import detect_encoding, read_lines
+from pulsewire.recordings.text.lines import detect_encoding, list_lines
 
 TABLE_SUFFIX = ".ref.csv"
 VALUES_SUFFIX = ".values.csv"
@@ -95,8 +95,7 @@ def read_labels(path: Path) -> Labels:
 
 def table_cells(path: Path) -> Iterator[tuple[int, list[str]]]:
     """Each row's line number and cells, in a small table as people save it."""
-    blocks = read_lines(path, detect_encoding(path, []))
-    text = "".join(f"{line}\n" for block in blocks for line in block.texts)
+    text = "".join(f"{line}\n" for line in list_lines(path, detect_encoding(path, [])))
     separator, number = "", 1
     for row in _TABLE_ROW.findall(text):
         if not (separator and separator in row):

@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import closing
 from dataclasses import replace
-from itertools import chain, islice, pairwise
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +13,7 @@ from pulsewire.errors import InputError
 from pulsewire.recordings.jumps import SHORTEST_JUMP_S
 from pulsewire.recordings.recording import MAX_DURATION_S, Channel, Listed, Recording
 from pulsewire.recordings.series import Spread
-from pulsewire.recordings.text.lines import detect_encoding, read_lines
+from pulsewire.recordings.text.lines import detect_encoding, list_lines
 from pulsewire.recordings.workbook import is_workbook, sheet_lines
 
 NEEDS_WAVEFORM = "A waveform is needed here: only analyze, summarize and report can do without."
@@ -26,8 +25,7 @@ def lines_of(path: Path, notes: list[str], count: int | None = None) -> list[str
     """The file's lines, or the first so many."""
     if is_workbook(path):
         return sheet_lines(path, notes, count)
-    with closing(read_lines(path, detect_encoding(path, notes))) as blocks:
-        return list(islice(chain.from_iterable(block.texts for block in blocks), count))
+    return list_lines(path, detect_encoding(path, notes), count)
 
 
 def some(items: Sequence[str], most: int = 8) -> str:

@@ -6,7 +6,8 @@ import io
 import re
 import zlib
 from collections.abc import Callable, Generator, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -90,6 +91,12 @@ def read_start(path: Path, count: int) -> str:
     encoding = detect_encoding(path, [])
     with _opened(path) as (_, content), io.TextIOWrapper(content, encoding, "replace") as file:
         return file.read(count).replace("\ufeff", "")
+
+
+def list_lines(path: Path, encoding: str, count: int | None = None) -> list[str]:
+    """The file's lines, or the first so many."""
+    with closing(read_lines(path, encoding)) as blocks:
+        return list(islice(chain.from_iterable(block.texts for block in blocks), count))
 
 
 def read_lines(

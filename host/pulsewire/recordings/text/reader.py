@@ -4,7 +4,7 @@ import math
 import re
 from contextlib import closing, suppress
 from dataclasses import replace
-from itertools import chain, islice, pairwise
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +26,13 @@ from pulsewire.recordings.text.cells import STAMP, TEXT
 from pulsewire.recordings.text.devices import find_stated
 from pulsewire.recordings.text.grid import Timed, is_sparse, on_timelines, place
 from pulsewire.recordings.text.layout import HEAD_LINES, find_layout
-from pulsewire.recordings.text.lines import Lines, detect_encoding, estimate_line_count, read_lines
+from pulsewire.recordings.text.lines import (
+    Lines,
+    detect_encoding,
+    estimate_line_count,
+    list_lines,
+    read_lines,
+)
 from pulsewire.recordings.text.losses import restore_lost_rows
 from pulsewire.recordings.text.packets import by_arrival
 from pulsewire.recordings.text.table import Table
@@ -88,8 +94,7 @@ class _File:
     def __init__(self, path: Path, request: Request, notes: list[str]) -> None:
         self.path, self.notes, self.encoding = path, notes, detect_encoding(path, notes)
         self.named, self.fs = request.ecg is not None or bool(request.ppg), request.fs
-        with closing(read_lines(path, self.encoding)) as blocks:
-            texts = list(islice(chain.from_iterable(block.texts for block in blocks), HEAD_LINES))
+        texts = list_lines(path, self.encoding, HEAD_LINES)
         if texts and _BEATS_HEADER.match(texts[0]):
             raise InputError(
                 "this is a table of beats, which holds no samples. Give the recording that they "
