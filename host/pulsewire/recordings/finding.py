@@ -64,6 +64,12 @@ def find_recordings(path: Path) -> list[Path]:
     return [file for _, files in _walk(path) for file in files]
 
 
+def files_and_labels(recording: Path) -> list[Path]:
+    """The files that a recording consists of, and any labels and reference values beside it."""
+    parts = *recording_files(recording), find_labels(recording), find_values(recording)
+    return [part for part in parts if part]
+
+
 def _owners(result: Path) -> set[str]:
     """The names of the recordings that a result may be of: `a.rest.rr.txt` is of `a`."""
     parts = record_name(result).casefold().split(".")
@@ -109,12 +115,7 @@ def find_heartbeats(path: Path, notes: list[str]) -> list[Path]:
     recordings = find_recordings(path)
     if not os.path.isdir(path):
         return recordings
-    parts = {
-        part.absolute()
-        for file in recordings
-        for part in (file, *recording_files(file), find_labels(file), find_values(file))
-        if part
-    }
+    parts = {part.absolute() for file in recordings for part in (file, *files_and_labels(file))}
     others = [
         file
         for folder, names in _folders(path)

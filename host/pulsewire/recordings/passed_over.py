@@ -5,8 +5,7 @@ from collections import Counter
 from collections.abc import Container, Iterable, Iterator
 from pathlib import Path
 
-from pulsewire.recordings.labels import find_labels, find_values
-from pulsewire.recordings.opening import recording_files
+from pulsewire.recordings.finding import files_and_labels
 from pulsewire.recordings.selection import briefly
 from pulsewire.recordings.suffixes import SUFFIXES, full_suffix
 
@@ -30,10 +29,8 @@ def folder_notes(
     """
     if not (folders := [Path(path) for path in given if os.path.isdir(path)]):
         return
-    used = set()
-    for path in (Path(path) for path in read if os.path.isfile(path)):
-        parts = *recording_files(path), find_labels(path), find_values(path)
-        used |= {os.path.realpath(part) for part in parts if part}
+    recordings = (Path(path) for path in read if os.path.isfile(path))
+    used = {os.path.realpath(part) for path in recordings for part in files_and_labels(path)}
     for folder in dict.fromkeys(folders):
         files = (file for file in _visible(folder) if full_suffix(file) not in named)
         if not (left := [file for file in files if os.path.realpath(file) not in used]):
