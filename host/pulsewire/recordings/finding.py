@@ -9,8 +9,8 @@ from pulsewire.outputs import INTERVALS_SUFFIX
 from pulsewire.recordings.companions import is_companion
 from pulsewire.recordings.labels import TABLE_SUFFIX, VALUES_SUFFIX, find_labels, find_values
 from pulsewire.recordings.lists.beats import is_beats_table
-from pulsewire.recordings.lists.listed import some
 from pulsewire.recordings.opening import recording_files
+from pulsewire.recordings.selection import some
 from pulsewire.recordings.suffixes import SUFFIXES, full_suffix, record_name
 from pulsewire.recordings.text.writer import BEATS_SUFFIX
 

@@ -169,10 +169,15 @@ def select_motion(
     return {}
 
 
+def some(items: Sequence[str], most: int = _MAX_NOTED) -> str:
+    """The first few, and how many more there are."""
+    more = len(items) - most
+    return ", ".join(items[:most]) + f" and {more:,} more" * (more > 0)
+
+
 def briefly(names: Sequence[str]) -> str:
     """The first few names in quotes, and a count of the rest."""
-    more = f" and {len(names) - _MAX_NOTED:,} more" if len(names) > _MAX_NOTED else ""
-    return ", ".join(repr(name[:60]) for name in names[:_MAX_NOTED]) + more
+    return some([repr(name[:60]) for name in names])
 
 
 def note_unused(

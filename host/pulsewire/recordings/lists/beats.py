@@ -10,8 +10,9 @@ from typing import Any
 from pulsewire.beats import Beat
 from pulsewire.beats.table import COLUMNS, FORMAT_VERSION
 from pulsewire.errors import InputError
-from pulsewire.recordings.lists.listed import FULL_QUALITY, lines_of, some
+from pulsewire.recordings.lists.listed import FULL_QUALITY, lines_of
 from pulsewire.recordings.recording import Listed
+from pulsewire.recordings.selection import some
 from pulsewire.recordings.text.cells import decimal_marks, is_missing, parse_number, tidy
 from pulsewire.recordings.text.splitting import Row, Splitter
 

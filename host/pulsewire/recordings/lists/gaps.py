@@ -8,8 +8,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pulsewire.beats import Beat
 from pulsewire.errors import InputError
 from pulsewire.recordings.lists.likeness import LONGEST_MS, SHORTEST_MS, possible
-from pulsewire.recordings.lists.listed import FULL_QUALITY, some
+from pulsewire.recordings.lists.listed import FULL_QUALITY
 from pulsewire.recordings.recording import MAX_DURATION_S
+from pulsewire.recordings.selection import some
 from pulsewire.recordings.series import Floats
 
 _EXACT_S = 0.02  # stamps this near to the intervals are the beats' own times

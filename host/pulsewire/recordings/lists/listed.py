@@ -12,6 +12,7 @@ from pulsewire.beats import Beat
 from pulsewire.errors import InputError
 from pulsewire.recordings.jumps import SHORTEST_JUMP_S
 from pulsewire.recordings.recording import MAX_DURATION_S, Channel, Listed, Recording
+from pulsewire.recordings.selection import some as some
 from pulsewire.recordings.series import Spread
 from pulsewire.recordings.text.lines import detect_encoding, list_lines
 from pulsewire.recordings.workbook import is_workbook, sheet_lines
@@ -26,12 +27,6 @@ def lines_of(path: Path, notes: list[str], count: int | None = None) -> list[str
     if is_workbook(path):
         return sheet_lines(path, notes, count)
     return list_lines(path, detect_encoding(path, notes), count)
-
-
-def some(items: Sequence[str], most: int = 8) -> str:
-    """The first few, and how many more there are."""
-    more = len(items) - most
-    return ", ".join(items[:most]) + f" and {more:,} more" * (more > 0)
 
 
 class _NoSamples(Spread):
