@@ -35,9 +35,9 @@ def as_beats_or_recording(
     given = given_options(reading)
     if (held := held_recording(source)) and not given:
         return held
-    if source is None and "rr" in given:
+    if source is None and (intervals := reading.get("rr")) is not None:
         notes: list[str] = []
-        return _recording("arrays", from_array(given["rr"], notes), notes, given)
+        return _recording("arrays", from_array(intervals, notes), notes, given)
     source = NamedFrame("table", source) if isinstance(source, Frame) else source
     if not isinstance(source, str | os.PathLike | NamedFrame):
         return as_recording(source, **reading)

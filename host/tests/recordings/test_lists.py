@@ -92,6 +92,18 @@ def test_arrays_frames_and_workbooks(tmp_path):
     assert intervals(analyze(rr=MS / 1000)) == MS.tolist()
 
 
+def test_durations_are_intervals_and_an_empty_list_is_named():
+    durations = pandas.to_timedelta(MS, unit="ms")
+    assert intervals(analyze(rr=durations)) == pytest.approx(MS.tolist(), abs=1e-3)
+    with pytest.raises(InputError, match="not empty"):
+        analyze(rr=[])
+
+
+def test_samples_that_are_called_intervals_are_refused():
+    with pytest.raises(InputError, match="no intervals between beats: only"):
+        analyze(rr=np.sin(np.arange(2000) / 9))
+
+
 def test_the_header_can_say_that_they_are_pulses(file):
     result = analyze(file("PP-interval [ms];error estimate [ms]\n" + rows("{};10", MS)))
     assert {beat.kind for beat in result.beats} == {"pulse"}

@@ -71,8 +71,11 @@ def beats_from(
 ) -> tuple[Beat, ...]:
     """A beat at 0 s and one at each interval's end. ``channel`` is a kind and a name."""
     good = possible(ms)
-    if not good.any():
-        raise InputError(f"no interval is from {SHORTEST_MS:g} to {LONGEST_MS:g} ms")
+    if 2 * good.sum() <= (count := np.isfinite(ms).sum()):
+        raise InputError(
+            f"these are no intervals between beats: only {good.sum():,} of the {count:,} numbers "
+            f"are from {SHORTEST_MS:g} to {LONGEST_MS:g} ms"
+        )
     bad = [(places[n], ms[n]) for n in np.flatnonzero(~good).tolist()]
     if wrong := [f"{place} ({value:g} ms)" for place, value in bad if not np.isnan(value)]:
         notes.append(

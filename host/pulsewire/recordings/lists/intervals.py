@@ -265,10 +265,12 @@ def read_intervals(path: Path, asked: object, sampled: bool, notes: list[str]) -
 def from_array(intervals: ArrayLike, notes: list[str]) -> Listed:
     """The same for intervals in memory, with NaN for a missing one."""
     try:
-        values = np.asarray(intervals, np.float64)
+        values = np.asarray(intervals)
+        timed = values.dtype.kind == "m"
+        values = values / np.timedelta64(1, "ms") if timed else values.astype(np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"rr must be an array of numbers: {error}") from error
-    if values.ndim != 1:
-        raise InputError(f"rr must be one-dimensional, not of shape {values.shape}")
+    if values.ndim != 1 or not len(values):
+        raise InputError(f"rr must be one-dimensional and not empty, not of shape {values.shape}")
     ms, places = _in_ms(values, "rr", notes), [f"rr[{n}]" for n in range(len(values))]
     return Listed(beats_from(ms, np.zeros(len(ms)), places, ("r", "RR"), notes), {"RR": "r"})
