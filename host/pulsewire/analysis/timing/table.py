@@ -187,8 +187,8 @@ class TimingTable:
 def make_table(
     ecg: Track | None, sites: Sequence[Site], landmark: str, path_m: Floats
 ) -> TimingTable:
-    """Lay out the paired beats. An ECG with no trusted beat gives no rows."""
-    has_r = ecg is not None and bool(ecg.trusted.any())
+    """Lay out the paired beats. An ECG with no trusted beat gives the rows only if it is alone."""
+    has_r = ecg is not None and bool(ecg.trusted.any() or not sites)
     leader = ecg if ecg is not None and has_r else sites[0].track
     pulse_s, quality = np.full((2, len(leader), len(sites)), np.nan)
     ambiguous = np.zeros(pulse_s.shape, bool)

@@ -22,7 +22,8 @@ from pulsewire_fw.constants import RATE_HZ, TRUSTED_QUALITY
 
 _SEAM = 25  # samples; two pieces that time one beat differently must neither lose nor repeat it
 _FEWEST_TRUSTED = 3
-_FEWEST_STEADY, _STEADY_SHARE = 20, 0.8
+# The fewest steady intervals, and their least share. Under half of those in an ECG's noise are.
+_STEADY = {"pulse": (20, 0.8), "r": (100, 0.6)}
 _STEADY_CHANGE = 0.2  # from one interval to the next
 _GOOD_REACH_S = 2.0
 
@@ -98,10 +99,10 @@ def _tracks(recording: Recording, progress: Progress) -> Iterator[Track]:
 
 
 def _keeps_time(track: Track) -> bool:
-    """Whether its pulses come as steadily as a heart's, however little each is trusted."""
+    """Whether its beats come as steadily as a heart's, however little each is trusted."""
     steady = np.abs(np.diff(np.log(track.interval_ms))) < _STEADY_CHANGE
-    enough = max(_FEWEST_STEADY, _STEADY_SHARE * len(steady))
-    return track.kind == "pulse" and bool(steady.sum() >= enough)
+    fewest, share = _STEADY[track.kind]
+    return bool(steady.sum() >= max(fewest, share * len(steady)))
 
 
 def _shows_a_heart(track: Track) -> bool:
