@@ -36,8 +36,8 @@ def is_many(source: object) -> bool:
     """Whether it is a folder or a collection of recordings, however few it holds."""
     if isinstance(source, str | os.PathLike):
         return os.path.isdir(source)
-    if is_source(source) or hasattr(source, "__array__"):
-        return False
+    if is_source(source) or hasattr(source, "__array__") or hasattr(source, "upslope_s"):
+        return False  # arrays and cut pulses can be iterated, but are of one recording
     if isinstance(source, Sequence):  # which may hold samples instead
         return bool(source) and is_source(source[0])
     return isinstance(source, Iterable)

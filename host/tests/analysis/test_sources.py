@@ -180,3 +180,12 @@ def squared_unless_first(number, progress):
 def test_a_worker_that_dies_costs_only_its_own_recording():
     lost, *rest = run_all(squared_unless_first, [(f"{n}.csv", n) for n in range(5)], jobs=2)
     assert lost.reason.startswith("0.csv: memory ran out") and rest == [1, 4, 9, 16]
+
+
+def test_pulses_that_are_cut_already_are_one_source():
+    recording = pulsewire.simulate(15).recording
+    pulses = pulsewire.find_pulses(recording)
+    assert pulsewire.find_pulses(pulses) is pulses
+    averages = (pulsewire.ensemble_average(one).average for one in (pulses, recording))
+    assert np.array_equal(*averages)
+    assert np.array_equal(*map(pulsewire.pulse_signature, (pulses, recording)))
