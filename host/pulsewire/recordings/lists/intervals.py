@@ -12,9 +12,10 @@ from pulsewire.errors import InputError
 from pulsewire.outputs import INTERVALS_SUFFIX
 from pulsewire.recordings.lists.gaps import beats_from, in_seconds, lost_by_clock, lost_by_count
 from pulsewire.recordings.lists.likeness import may_be_waveform, ms_per_unit, possible
-from pulsewire.recordings.lists.listed import lines_of, some
+from pulsewire.recordings.lists.listed import lines_of
 from pulsewire.recordings.names import is_time, kind_of, words
 from pulsewire.recordings.recording import Listed
+from pulsewire.recordings.selection import some
 from pulsewire.recordings.series import Floats
 from pulsewire.recordings.text.cells import (
     NUMBER,

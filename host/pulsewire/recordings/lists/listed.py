@@ -12,7 +12,6 @@ from pulsewire.beats import Beat
 from pulsewire.errors import InputError
 from pulsewire.recordings.jumps import SHORTEST_JUMP_S
 from pulsewire.recordings.recording import MAX_DURATION_S, Channel, Listed, Recording
-from pulsewire.recordings.selection import some as some
 from pulsewire.recordings.series import Spread
 from pulsewire.recordings.text.lines import detect_encoding, list_lines
 from pulsewire.recordings.workbook import is_workbook, sheet_lines
