@@ -232,5 +232,4 @@ class RadioLink:
         self._ble.irq(None)
         self._ble.active(False)
         self.client = _NOBODY
-        self.client = _NOBODY
         self.has_mail = False
