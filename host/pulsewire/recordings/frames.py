@@ -1,10 +1,16 @@
 """A pandas DataFrame, read as the same table would be from a CSV file."""
 
+import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol, runtime_checkable
+
+from pulsewire.recordings.names import is_time
+
+_UNIT = re.compile(r"[\W_]+([mnuµ]?s|secs?|seconds|min)\W*$", re.IGNORECASE)
+_RISES_PER_FALL = 10  # a clock may restart
 
 
 @runtime_checkable
@@ -21,6 +27,14 @@ class NamedFrame(NamedTuple):
     frame: Frame
 
 
+def _in_seconds(name: object, seconds: Any) -> str:
+    """The heading of a column of durations. One that only rises is a clock, whatever its name."""
+    stem = _UNIT.sub("", name) if isinstance(name, str) else "interval"
+    steps = seconds.diff()
+    is_clock = (steps > 0).sum() > _RISES_PER_FALL * (steps < 0).sum()
+    return "time_s" if is_clock and not is_time(stem) else f"{stem}_s"
+
+
 @contextmanager
 def as_csv(frame: Any, notes: list[str]) -> Iterator[Path]:
     """A temporary file of the table. An index that has a name, or holds times, is a column."""
@@ -33,11 +47,11 @@ def as_csv(frame: Any, notes: list[str]) -> Iterator[Path]:
         table = table.reset_index(drop=set(table.index.names) <= set(table.columns))
     elif index.dtype.kind in "iu" and (index[1:] - index[:-1] != 1).any():
         notes.append("The index skips or repeats numbers. It has no name, and is not used.")
-    spans = {name: table[name] for name, dtype in table.dtypes.items() if dtype.kind == "m"}
+    spans = [name for name, dtype in table.dtypes.items() if dtype.kind == "m"]
     table = table.copy(deep=False)
-    for name, span in spans.items():
-        table[name] = span.dt.total_seconds()
-    table = table.rename(columns=dict.fromkeys(spans, "time_s"))
+    for name in spans:
+        table[name] = table[name].dt.total_seconds()
+    table = table.rename(columns={name: _in_seconds(name, table[name]) for name in spans})
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "table.csv")
         has_names = any(isinstance(name, str | tuple) for name in table.columns)

@@ -95,6 +95,9 @@ def test_arrays_frames_and_workbooks(tmp_path):
 def test_durations_are_intervals_and_an_empty_list_is_named():
     durations = pandas.to_timedelta(MS, unit="ms")
     assert intervals(analyze(rr=durations)) == pytest.approx(MS.tolist(), abs=1e-3)
+    table = pandas.DataFrame({"elapsed": durations.to_series().cumsum(), "rr_ms": durations})
+    for source in (table, table[["rr_ms"]], pandas.Series(durations)):
+        assert intervals(analyze(source.reset_index(drop=True))) == pytest.approx(MS, abs=1e-3)
     with pytest.raises(InputError, match="not empty"):
         analyze(rr=[])
 
