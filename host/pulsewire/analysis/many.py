@@ -4,7 +4,7 @@ import inspect
 import os
 import re
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial, wraps
 from pathlib import Path
@@ -28,6 +28,7 @@ from pulsewire.recordings.sources import (
 
 Options = ParamSpec("Options")
 Result = TypeVar("Result")
+Suffixes = Mapping[str, str | Callable[[Path], str]]
 
 _MOST_TRIED = 100
 _MORE = {"jobs": 1, "executor": None, "progress": None}
@@ -134,11 +135,15 @@ def for_each(
             if named.get("events") is not None:
                 named["events"] = read_events(named["events"])
                 warn_of_events(named["events"], entries)
-            outputs = _outputs(entries, folders, suffixes)
+            work = []
+            planned = outputs_of(entries, folders, suffixes)
+            for entry, (files, problem) in zip(entries, planned, strict=True):
+                if problem:
+                    raise InputError(problem)
+                work.append((entry.source, (entry.source, files)))
             job = partial(_one, partial(call, **named), reading)
-            work = [(one.source, (one.source, outputs[one.title])) for one in entries]
             found = run_all(job, work, jobs, executor, progress)
-            results = Results.of(zip(outputs, found, strict=True))
+            results = Results.of(zip((one.title for one in entries), found, strict=True))
             results.failures += earlier
             results.notes = tuple(notes)
             return results
@@ -169,20 +174,30 @@ def _reads(name: str, own: Mapping[str, object]) -> bool:
     return name in Reading.__optional_keys__ or name not in own
 
 
-def _outputs(
-    entries: list[Entry], folders: Mapping[str, Any], suffixes: Mapping[str, str]
-) -> dict[str, dict[str, Path]]:
-    """Each recording's own files, by its title."""
-    inputs = set(map(os.path.realpath, files_of(one.source for one in entries) if folders else ()))
-    outputs: dict[str, dict[str, Path]] = {entry.title: {} for entry in entries}
-    for key, folder in folders.items():
+def outputs_of(
+    entries: Sequence[Entry], folders: Mapping[str, Any], suffixes: Suffixes
+) -> Iterator[tuple[dict[str, Path], str | None]]:
+    """Each recording's own file in each folder, and the reason if they must not be written."""
+    for folder in folders.values():
         check_folder(folder)
-        for title, files in outputs.items():
-            inside = re.sub(r"^[/\\]+|\.\.[/\\]", "", title)  # a dict's key may be a whole path
-            files[key] = Path(folder, inside + suffixes[key])
+    inputs = set(map(os.path.realpath, files_of(one.source for one in entries) if folders else ()))
+    for source, title, _ in entries:
+        inside = re.sub(r"^[/\\]+|\.\.[/\\]", "", title)  # a dict's key may be a whole path
+        files, problem = {}, None
+        for key, folder in folders.items():
+            suffix = suffixes[key]
+            ending = suffix if isinstance(suffix, str) else suffix(Path(str(source)))
+            files[key] = Path(folder, inside + ending)
             if os.path.realpath(files[key]) in inputs:
-                raise InputError(f"{files[key]} is an input; choose another folder for the output")
-    return outputs
+                problem = f"{files[key]} is an input; choose another folder for the output"
+        yield files, problem
+
+
+def make_folders(outputs: Iterable[Path]) -> None:
+    """Make the folders that one recording's outputs go to."""
+    for output in outputs:
+        with writing(output):
+            output.parent.mkdir(parents=True, exist_ok=True)
 
 
 def _one(
@@ -193,7 +208,5 @@ def _one(
 ) -> Result:
     source, outputs = item
     reading = reading_for(source, reading)
-    for output in outputs.values():
-        with writing(output):
-            output.parent.mkdir(parents=True, exist_ok=True)
+    make_folders(outputs.values())
     return function(source, progress=progress, **outputs, **reading)

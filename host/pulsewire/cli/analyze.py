@@ -110,10 +110,8 @@ def run(arguments: argparse.Namespace) -> int:
 
     events = options.read_conditions(arguments)
     summary = arguments.summary
-    inputs = [] if summary in (None, "-") else input_files(arguments.paths)
-    inputs += map(Path, options.event_files(arguments))
     jobs = plan(arguments, _SUFFIXES)
-    inputs += [Path(job.file) for job in jobs]
+    inputs = [*input_files(jobs), *map(Path, options.event_files(arguments))]
     _check_usage(arguments, jobs)
     if summary not in (None, "-"):
         check_result(summary, inputs)
@@ -185,7 +183,7 @@ def _run_one(events: "list[Condition] | None", arguments: Job) -> Figures:
         )
     if arguments.output == "-":
         writer = BeatWriter(sys.stdout)
-        for beat in result.iter_beats():
+        for beat in vars(result).get("beats") or result.iter_beats():
             writer.write(beat)
     if arguments.table == "-":
         result.table.write(sys.stdout)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pulsewire.cli import options
 from pulsewire.cli.display import progress_bar, report_saved, show
-from pulsewire.cli.folders import Figures, Job, input_files, run_each
+from pulsewire.cli.folders import Figures, Job, attempt_each, conclude, input_files, plan
 
 
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
@@ -30,8 +30,9 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
 
 def run(arguments: argparse.Namespace) -> int:
     """Write the files, and name them."""
-    run_one = partial(_run_one, source=input_files(arguments.paths))
-    return run_each(arguments, run_one, {"output": partial(options.recording_suffix, arguments)})
+    jobs = plan(arguments, {"output": partial(options.recording_suffix, arguments)})
+    run_one = partial(_run_one, source=input_files(jobs))
+    return conclude(arguments, attempt_each(jobs, run_one))
 
 
 def _run_one(arguments: Job, source: list[Path]) -> Figures:

@@ -7,7 +7,7 @@ from typing import Any
 
 from pulsewire.cli import options
 from pulsewire.cli.display import progress_bar, report_saved, show
-from pulsewire.cli.folders import Figures, Job, input_files, run_each
+from pulsewire.cli.folders import Figures, Job, attempt_each, conclude, input_files, plan
 from pulsewire.errors import InputError
 
 _FIGURES = ("wavelet", "snr_db", "tried_db", "limit_reached")
@@ -69,8 +69,9 @@ def run(arguments: argparse.Namespace) -> int:
                 if method != arguments.method:
                     raise InputError(f"{flag} goes with --method {method}")
                 settings[name] = value
-    run_one = partial(_run_one, settings=settings, source=input_files(arguments.paths))
-    return run_each(arguments, run_one, {"output": partial(options.recording_suffix, arguments)})
+    jobs = plan(arguments, {"output": partial(options.recording_suffix, arguments)})
+    run_one = partial(_run_one, settings=settings, source=input_files(jobs))
+    return conclude(arguments, attempt_each(jobs, run_one))
 
 
 def _run_one(arguments: Job, settings: dict[str, Any], source: list[Path]) -> Figures:

@@ -21,7 +21,6 @@ JSON_VERSION = 1
 _QUIET_S = 0.5  # work that ends sooner shows nothing
 _REDRAW_S = 0.2
 _BAR = 24
-_MAX_NAMED = 3
 
 
 @contextmanager
@@ -120,9 +119,3 @@ def report_saved(arguments: argparse.Namespace, saved: "Saved") -> None:
     for note in saved.notes:
         print(f"note: {note}", file=sys.stderr)
     tell(arguments, f"Wrote {', '.join(map(str, saved.files))}")
-
-
-def some_names(names: list[str]) -> str:
-    """The first few names, and a count of the rest."""
-    more = len(names) - _MAX_NAMED
-    return ", ".join(names[:_MAX_NAMED]) + (f" and {more} more" if more > 0 else "")

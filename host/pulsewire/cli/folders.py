@@ -9,20 +9,21 @@ import io
 import os
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from pulsewire.cli.display import print_json, progress_bar, say, some_names, wipe_bar
+from pulsewire.cli.display import print_json, progress_bar, say, wipe_bar
 from pulsewire.cli.options import event_files
 from pulsewire.errors import InputError, PulsewireError
-from pulsewire.outputs import writing
 from pulsewire.progress import Progress
 
+if TYPE_CHECKING:
+    from pulsewire.analysis.many import Suffixes
+
 Figures = dict[str, Any]
-Suffixes = Mapping[str, str | Callable[[Path], str]]
 
 
 class Job(argparse.Namespace):
@@ -66,48 +67,43 @@ def say_passed_over(
         say(f"note: {note}")
 
 
-def input_files(paths: Sequence[str]) -> list[Path]:
+def input_files(jobs: Iterable[Job]) -> list[Path]:
     """Every file that the recordings consist of, so that no output replaces one."""
     from pulsewire.recordings.sources import files_of
 
-    return files_of(find(paths))
+    return files_of(job.file for job in jobs)
 
 
-def plan(arguments: argparse.Namespace, suffixes: Suffixes) -> list[Job]:
+def plan(arguments: argparse.Namespace, suffixes: "Suffixes") -> list[Job]:
     """A job for each recording in ``arguments.paths``. Nothing is written.
 
     ``suffixes`` names the arguments that are outputs of one recording. In a batch each is a
     folder, in which every recording gets a file of its own with that suffix.
     """
-    from pulsewire.recordings.sources import check_folder, files_of, gather
+    from pulsewire.analysis.many import outputs_of
+    from pulsewire.recordings.selection import some
+    from pulsewire.recordings.sources import gather
     from pulsewire.recordings.suffixes import SUFFIXES, record_name
 
     paths = arguments.paths
     if not is_batch(arguments):
         return [Job(**vars(arguments) | {"file": paths[0]})]
     folders = {name: place for name in suffixes if (place := getattr(arguments, name)) is not None}
-    for place in folders.values():
-        check_folder(place)
     events = set(map(os.path.realpath, event_files(arguments)))
     notes: list[str] = []
     found = gather(paths, notes if "rr" in arguments else None)
     found = [one for one in found if os.path.realpath(str(one.source)) not in events]
+    planned = list(outputs_of(found, folders, suffixes))
     for note in notes:
         say(f"note: {note}")
-    inputs = set(map(os.path.realpath, files_of(one.source for one in found) if folders else ()))
     as_typed = {Path(given): given for given in paths}
     jobs = []
-    for source, title, folder in found:
+    for (source, title, folder), (files, problem) in zip(found, planned, strict=True):
         path = Path(str(source))
-        file = as_typed.get(path, str(path))
-        job = Job(**vars(arguments) | {"file": file, "folder": folder, "title": title})
-        for name, place in folders.items():
-            suffix = suffixes[name]
-            output = Path(place, title + (suffix if isinstance(suffix, str) else suffix(path)))
-            setattr(job, name, str(output))
-            job.new_files = (*job.new_files, output)
-            if os.path.realpath(output) in inputs:
-                job.problem = f"{output} is an input; choose another folder for the output"
+        own = {name: str(output) for name, output in files.items()}
+        own |= {"file": as_typed.get(path, str(path)), "title": title}
+        job = Job(**vars(arguments) | own, folder=folder, problem=problem)
+        job.new_files = tuple(files.values())
         if os.path.isdir(path):
             job.problem = "there is no recording in this folder"
         jobs.append(job)
@@ -118,7 +114,7 @@ def plan(arguments: argparse.Namespace, suffixes: Suffixes) -> list[Job]:
         if job.folder and not job.problem
     )
     if shared := [str(name) for name, count in names.items() if count > 1]:
-        say(f"note: {some_names(shared)}: Several files have this name. Each is read on its own.")
+        say(f"note: {some(shared)}: Several files have this name. Each is read on its own.")
     return jobs
 
 
@@ -134,6 +130,7 @@ def attempt(job: Job, run_one: RunOne) -> Figures:
 
     Its ``status`` is the exit status that it would give alone; ``run_one`` may set both.
     """
+    from pulsewire.analysis.many import make_folders
     from pulsewire.recordings.suffixes import record_name
 
     name = record_name(Path(job.file)) or None
@@ -141,9 +138,7 @@ def attempt(job: Job, run_one: RunOne) -> Figures:
     try:
         if job.problem:
             raise InputError(job.problem)
-        for output in job.new_files:
-            with writing(output):
-                output.parent.mkdir(parents=True, exist_ok=True)
+        make_folders(job.new_files)
         return record | run_one(job)
     except PulsewireError as error:
         return record | failure(job, [str(error)], error.exit_status)
@@ -203,6 +198,6 @@ def conclude(arguments: argparse.Namespace, records: Sequence[Figures], **more: 
     return max(statuses, default=0)
 
 
-def run_each(arguments: argparse.Namespace, run_one: RunOne, suffixes: Suffixes) -> int:
+def run_each(arguments: argparse.Namespace, run_one: RunOne, suffixes: "Suffixes") -> int:
     """Run a whole command, given the function that does one recording and returns its figures."""
     return conclude(arguments, attempt_each(plan(arguments, suffixes), run_one))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pulsewire.cli import options
-from pulsewire.cli.display import progress_bar, say, show, some_names, tell
+from pulsewire.cli.display import progress_bar, say, show, tell
 from pulsewire.cli.folders import conclude, find, say_passed_over
 from pulsewire.errors import InputError
 
@@ -98,6 +98,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _notes(result: "Identification") -> list[str]:
     """Each note once, behind the recordings that it is about."""
+    from pulsewire.recordings.selection import some
+
     noted = defaultdict[str, dict[object, str]](dict)
     for record in result.records:
         notes = list(record.notes)
@@ -108,4 +110,4 @@ def _notes(result: "Identification") -> list[str]:
                 notes.append(f"{name} has no model: {channel.error}.")
         for note in notes:
             noted[note][record.path] = record.name
-    return [f"{some_names([*names.values()])}: {note}" for note, names in noted.items()]
+    return [f"{some([*names.values()])}: {note}" for note, names in noted.items()]

@@ -142,10 +142,11 @@ def _compare(arguments: argparse.Namespace) -> int:
     from pulsewire.beats.summary import printable
     from pulsewire.outputs import check_result, dump_json, open_result
 
-    sources = [arguments.masks, *input_files(arguments.paths)]
+    jobs = plan(arguments, {})
+    sources = [arguments.masks, *input_files(jobs)]
     if arguments.output:
         check_result(arguments.output, sources)
-    records = attempt_each(plan(arguments, {}), partial(_compared, load_masks(arguments.masks)))
+    records = attempt_each(jobs, partial(_compared, load_masks(arguments.masks)))
     content: dict[str, list[Figures]] = {"records": [], "failures": []}
     for record in records:
         name = printable(record["path"])

@@ -4,7 +4,7 @@ import argparse
 from collections import defaultdict
 
 from pulsewire.cli import options
-from pulsewire.cli.display import print_json, progress_bar, say, some_names
+from pulsewire.cli.display import print_json, progress_bar, say
 from pulsewire.cli.folders import say_passed_over
 from pulsewire.errors import InputError
 
@@ -34,6 +34,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
 
 def run(arguments: argparse.Namespace) -> int:
     """Print the scores. A record that could not be scored is named, and makes the status 2."""
+    from pulsewire.recordings.selection import some
     from pulsewire.recordings.suffixes import record_name
     from pulsewire.scoring import score
 
@@ -48,7 +49,7 @@ def run(arguments: argparse.Namespace) -> int:
             noted[note].append(record_name(record.path))
     if report.unlabelled:
         noted["No labels, so left out."] = [path.name for path in report.unlabelled]
-    lines = [f"note: {some_names(names)}: {note}" for note, names in noted.items()]
+    lines = [f"note: {some(names)}: {note}" for note, names in noted.items()]
     if arguments.plot:
         count = sum(len(record.plots) for record in report.records)
         lines.append(f"Plots in {arguments.plot}: {count}, one for each channel with errors")

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pulsewire.cli import options
-from pulsewire.cli.display import say, show, some_names
+from pulsewire.cli.display import say, show
 from pulsewire.cli.folders import Figures, Job, attempt_each, conclude, plan
 from pulsewire.errors import naming
 from pulsewire.outputs import check_result, open_result
@@ -53,6 +53,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
 
 def run(arguments: argparse.Namespace) -> int:
     """Print a table for each folder, and one for the files that were given singly."""
+    from pulsewire.recordings.selection import some
     from pulsewire.recordings.suffixes import record_name
     from pulsewire.scoring import find_labels
     from pulsewire.scoring.segmentation import pooled, study_table
@@ -61,7 +62,7 @@ def run(arguments: argparse.Namespace) -> int:
     labelled = {job.folder for job in jobs if job.folder and find_labels(Path(job.file))}
     left = [job.file for job in jobs if job.folder in labelled and not find_labels(Path(job.file))]
     if left:
-        say(f"note: {some_names([Path(file).name for file in left])}: No labels, so left out.")
+        say(f"note: {some([Path(file).name for file in left])}: No labels, so left out.")
     jobs = [job for job in jobs if job.file not in left]
     sets: dict[Path | None, list[Study]] = defaultdict(list)
     records = attempt_each(jobs, _run_one)

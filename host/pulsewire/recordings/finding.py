@@ -112,13 +112,14 @@ def find_heartbeats(path: Path, notes: list[str]) -> list[Path]:
 
     The notes name each file that is left out, though it ends as a recording could.
     """
-    recordings = find_recordings(path)
     if not os.path.isdir(path):
-        return recordings
+        return find_recordings(path)
+    folders = list(_folders(path))
+    recordings = [file for folder, names in folders for file in _recordings(folder, names)]
     parts = {part.absolute() for file in recordings for part in (file, *files_and_labels(file))}
     others = [
         file
-        for folder, names in _folders(path)
+        for folder, names in folders
         for file in sorted(Path(folder, name) for name in names if not name.startswith("."))
         if full_suffix(file) in SUFFIXES and file.absolute() not in parts
     ]
