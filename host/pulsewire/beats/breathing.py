@@ -1,9 +1,11 @@
 """Tells the orderly swing of breathing from the disorder of fibrillation."""
 
-from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
-from pulsewire.beats.events import Beat, trusted_interval_ms
+import numpy as np
+
+from pulsewire.beats.columns import BeatColumns, Flags, Floats
+from pulsewire.beats.events import Beat
 
 BEATS_SEEN = 32  # the latest, in which breathing is looked for
 _FEWEST_RUNS = 6  # of four intervals in a row
@@ -15,57 +17,53 @@ _SHARED = 4  # flagged beats that share one look at the intervals, which saves t
 
 
 def is_breathing(beats: Iterable[Beat]) -> bool:
-    """Whether the intervals of these successive beats rise and fall in a wave.
+    """Whether the intervals of these successive beats rise and fall in a wave."""
+    return bool(_waves(BeatColumns.of(list(beats)).joined_ms[:, None])[0])
+
+
+def _waves(ms: Floats) -> Flags:
+    """The same for each column of intervals, in which NaN is a break.
 
     In a wave of any period, each change is a fixed multiple, the turn, of the sum of the changes
     on both sides. The turn is fitted, and what it fails to explain is measured.
     """
-    last, run, runs = None, deque[float](maxlen=4), 0
-    total_ms = middle = sides = both = 0.0
-    for beat in beats:
-        ms, last = trusted_interval_ms(last, beat), beat
-        if ms is None:
-            run.clear()
-            continue
-        run.append(ms)
-        if len(run) == 4:
-            a, b, c, d = run
-            change, around = c - b, b - a + d - c
-            middle += change * change
-            sides += around * around
-            both += change * around
-            total_ms += ms
-            runs += 1
-    if runs < _FEWEST_RUNS or not middle:
-        return False
-    turn = both / middle
-    if turn < _TRIGEMINY_TURN and middle * runs > (_LARGEST_SWING * total_ms) ** 2:
-        return False
-    if turn > 0:
-        return True  # changes keep their direction, where in fibrillation they tend to reverse
-    return turn > _FASTEST_TURN and sides - turn * both < _MOST_UNEXPLAINED * middle
+    a, b, c, d = ms[:-3], ms[1:-2], ms[2:-1], ms[3:]
+    change, around = c - b, b - a + d - c
+    whole = np.isfinite(around)
+    runs = whole.sum(axis=0)
+    terms = change * change, around * around, change * around, d
+    middle, sides, both, total_ms = (term.sum(axis=0, where=whole) for term in terms)
+    turn = both / np.where(middle > 0, middle, np.nan)
+    trigeminy = (turn < _TRIGEMINY_TURN) & (middle * runs > (_LARGEST_SWING * total_ms) ** 2)
+    fits = (turn > _FASTEST_TURN) & (sides - turn * both < _MOST_UNEXPLAINED * middle)
+    # Above zero, changes keep their direction, where in fibrillation they tend to reverse.
+    return np.asarray((runs >= _FEWEST_RUNS) & ~trigeminy & ((turn > 0) | fits))
 
 
 class Confirmation:
     """Confirms the firmware's flags of an irregular rhythm, which deep breaths raise too."""
 
     def __init__(self) -> None:
-        self._beats: deque[Beat] = deque(maxlen=BEATS_SEEN)
+        self._ms = np.full(BEATS_SEEN - 1, np.nan)  # between the latest beats
+        self._seen = 0
         self._open = 0  # flags that await their last look
         self._counted = 0  # how many of those were confirmed in the meantime
 
-    def add(self, beats: Sequence[Beat]) -> int:
+    def add(self, beats: BeatColumns) -> int:
         """By how much a channel's next beats change its count of confirmed, trusted flags."""
-        change = -self._counted
-        for beat in beats:
-            self._beats.append(beat)
-            flagged = bool(beat.irregular and beat.trusted)
+        looks = []  # after how many of these beats, and for how many flags
+        flags = (beats.trusted & (beats.irregular == 1)).tolist()
+        for done, flagged in enumerate(flags, 1):
             self._open += flagged
-            if self._open >= (_SHARED if flagged else 1) and len(self._beats) == BEATS_SEEN:
-                change += self._confirmed()
+            if self._open >= (_SHARED if flagged else 1) and self._seen + done >= BEATS_SEEN:
+                looks.append((done, self._open))
                 self._open = 0
-        self._counted = self._confirmed()
-        return change + self._counted
-
-    def _confirmed(self) -> int:
-        return self._open if self._open and not is_breathing(self._beats) else 0
+        ms = np.concatenate([self._ms, beats.joined_ms])
+        self._ms, self._seen = ms[len(flags) :].copy(), self._seen + len(flags)
+        before, self._counted = self._counted, 0
+        if not (looks or self._open):
+            return -before
+        starts, counts = np.array([*looks, (len(flags), self._open)]).T
+        counts[_waves(ms[starts + np.arange(BEATS_SEEN - 1)[:, None]])] = 0
+        self._counted = int(counts[-1])
+        return int(counts.sum()) - before

@@ -5,7 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from pulsewire.beats.breathing import Confirmation
+from pulsewire.beats.columns import BeatColumns, Flags, IntervalColumns
 from pulsewire.beats.events import Beat
 from pulsewire.beats.figures import FIGURES, NO_BEATS, PRINTED, cautions
 from pulsewire.beats.intervals import Interval, Intervals
@@ -33,6 +36,10 @@ _STATE_TEXT = {
 }
 
 
+def _count(flags: Flags) -> int:
+    return int(np.count_nonzero(flags))
+
+
 @dataclass
 class ChannelSummary:
     """One channel's figures. One that is withheld is None, and ``withheld()`` says why."""
@@ -49,7 +56,7 @@ class ChannelSummary:
     ptts: Tally = field(default_factory=Tally, repr=False)
     _normal: Tally = field(default_factory=Tally, repr=False)
     _steps: Tally = field(default_factory=Tally, repr=False)
-    _last: Beat | None = field(default=None, repr=False)  # unused, but a released argument
+    _last: Beat | None = field(default=None, repr=False)
     _last_normal_ms: float | None = field(default=None, repr=False)
     missed: int = 0  # intervals that span a missed beat, and count toward nothing
     _judge: Intervals = field(default_factory=Intervals, init=False, repr=False, compare=False)
@@ -83,22 +90,26 @@ class ChannelSummary:
 
     def count(self, beats: Sequence[Beat], intervals: Sequence[Interval]) -> None:
         """Count the next beats, and the next intervals, which any judge may have judged."""
-        trusted = [beat for beat in beats if beat.trusted]
-        self.beats += len(beats)
-        self.trusted += len(trusted)
+        self.count_columns(BeatColumns.of(beats, self._last), IntervalColumns.of(intervals))
+        self._last = beats[-1] if beats else self._last
+
+    def count_columns(self, beats: BeatColumns, intervals: IntervalColumns) -> None:
+        """The same from arrays, so that a long recording needs no object for each beat."""
+        trusted, normal = beats.trusted, intervals.normal
+        self.beats += len(trusted)
+        self.trusted += _count(trusted)
         self.irregular += self._flags.add(beats)
-        self.unjudged += [beat.irregular for beat in trusted].count(None)
-        self.ambiguous += sum(b.pat_ms is not None for b in trusted if b.pat_ambiguous)
-        self.pats.extend([beat.pat_ms for beat in trusted])
-        self.ptts.extend([beat.ptt_ms for beat in trusted])
-        used_ms = [one.ms for one in intervals if not one.missed]
-        self.missed += len(intervals) - len(used_ms)
-        self.intervals.extend(used_ms)
-        if normal := [one for one in intervals if one.normal]:
-            self._normal.extend([one.ms for one in normal])
+        self.unjudged += _count(trusted & np.isnan(beats.irregular))
+        self.ambiguous += _count(trusted & (beats.pat_ambiguous == 1) & ~np.isnan(beats.pat_ms))
+        self.pats.extend(beats.pat_ms[trusted])
+        self.ptts.extend(beats.ptt_ms[trusted])
+        self.missed += _count(intervals.missed)
+        self.intervals.extend(intervals.ms[~intervals.missed])
+        if len(normal_ms := intervals.ms[normal]):
+            self._normal.extend(normal_ms)
             # The very first step is from an interval outside what was counted.
-            self._steps.extend([one.step_ms for one in normal[self._last_normal_ms is None :]])
-            self._last_normal_ms = normal[-1].ms
+            self._steps.extend(intervals.step_ms[normal][self._last_normal_ms is None :])
+            self._last_normal_ms = float(normal_ms[-1])
 
     @property
     def normal(self) -> Tally:

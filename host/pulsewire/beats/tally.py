@@ -4,6 +4,10 @@ import math
 from collections import Counter
 from collections.abc import Iterable
 
+import numpy as np
+
+_MANY = 100  # values, from which sorting them is the quicker way to count
+
 
 class Tally:
     """Counts each distinct value. A board's values come in steps of a tick, so they are few."""
@@ -21,10 +25,16 @@ class Tally:
         self.extend([value])
 
     def extend(self, values: Iterable[float | None]) -> None:
-        """Count the values that are not None."""
-        if known := [value for value in values if value is not None]:
-            self._counts.update(known)
-            self._total += len(known)
+        """Count the values that are not None or NaN."""
+        if isinstance(values, np.ndarray) and len(values) >= _MANY:
+            distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+            self._counts.update(dict(zip(distinct.tolist(), counts.tolist(), strict=True)))
+            self._total += int(counts.sum())
+            return
+        for value in values.tolist() if isinstance(values, np.ndarray) else values:
+            if value is not None and not math.isnan(value):
+                self._counts[value] += 1
+                self._total += 1
 
     def remove(self, values: Iterable[float | None]) -> None:
         """Take back values that were counted."""

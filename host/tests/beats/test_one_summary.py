@@ -9,7 +9,6 @@ import pytest
 
 import pulsewire
 from pulsewire.analysis.study_rows import conditions_text, rows_of
-from pulsewire.analysis.timing import heartbeats
 from pulsewire.beats import Beat, Summary
 from pulsewire.beats.figures import FIGURES, PRINTED
 from pulsewire.cli import main
@@ -128,12 +127,14 @@ def test_the_live_figures_are_the_summarys(count):
     assert (now.pat_ms, now.pat_ambiguous) == ((205, True) if count == 11 else (None, False))
 
 
-def test_a_long_recording_counted_in_batches_has_the_same_figures(monkeypatch):
-    recording = pulsewire.simulate(60, premature=0.1).recording
-    whole = pulsewire.analyze(recording).summary.as_dict()
-    monkeypatch.setattr(heartbeats, "_MOST_KEPT", 0)
-    monkeypatch.setattr(heartbeats, "_BATCH", 7)
-    assert pulsewire.analyze(recording).summary.as_dict() == whole
+def test_counting_from_arrays_equals_counting_the_beats_a_few_at_a_time():
+    result = pulsewire.analyze(pulsewire.simulate(120, sites=2, premature=0.3).recording)
+    for name, whole in result.summary.channels.items():
+        spans, parts = result.spans(name), Summary(list(result.tracks), True).channels[name]
+        for at in range(0, len(spans.beats), 7):
+            parts.count(spans.beats[at : at + 7], spans.judged[at : at + 7])
+        assert parts.as_dict() == whole.as_dict()
+    assert result.summary.channels["ECG"].irregular
 
 
 def test_the_table_of_conditions_explains_its_dashes_and_nothing_else():

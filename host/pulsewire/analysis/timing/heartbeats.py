@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import islice
 from typing import Unpack
 
 import numpy as np
@@ -16,11 +15,12 @@ from pulsewire.analysis.timing.excluding import paired_outside
 from pulsewire.analysis.timing.heights import amplitudes
 from pulsewire.analysis.timing.judging import Verdicts, judge, odd_shapes
 from pulsewire.analysis.timing.listed import tracks_of
-from pulsewire.analysis.timing.rows import beats_of
+from pulsewire.analysis.timing.rows import Forecasts, beats_of, columns_of
 from pulsewire.analysis.timing.sites import Site
 from pulsewire.analysis.timing.table import LANDMARKS
 from pulsewire.analysis.timing.tracks import Track, find_tracks
 from pulsewire.beats import Beat, ReportedRate, Summary
+from pulsewire.beats.columns import BeatColumns
 from pulsewire.beats.figures import cautions
 from pulsewire.beats.notebook import BeatResult
 from pulsewire.beats.reports import Rate
@@ -34,9 +34,6 @@ from pulsewire.recordings.lists.listed import NEEDS_WAVEFORM
 from pulsewire.recordings.names import without_transit
 from pulsewire.recordings.opening import Reading, Source
 from pulsewire.recordings.series import Floats
-
-_MOST_KEPT = 20_000  # beats; any more are made again on demand, to save memory
-_BATCH = 2000  # beats that the summary counts at a time
 
 
 class Heartbeats(BeatResult):
@@ -95,21 +92,29 @@ class Heartbeats(BeatResult):
         """The same beats one at a time, which saves memory on a long recording."""
         if (listed := self.recording.listed) and listed.has_rhythm:
             return iter(listed.beats)
-        channels, r_s = [], np.zeros(0)
-        if self.ecg is not None:
-            r_s, unknown = self.ecg.time_s, np.full(len(self.ecg), np.nan)
-            oddness = self._oddness[self.ecg.name]
-            channels.append(beats_of(self.ecg, unknown, unknown, unknown, unknown, oddness))
-        beside_first = without_transit([site.track.name for site in self.sites])
-        for site, channel in zip(self.sites, self.recording.ppg, strict=True):
-            pat_ms = 1000 * (site.track.time_s - site.r.pick(r_s))
-            ptt_ms = 1000 * (site.track.time_s - site.first.pick(self.sites[0].track.time_s))
-            ptt_ms[:] = np.nan if channel.name in beside_first else ptt_ms
-            times_s = np.array([site.track.foot_s, site.track.peak_s]) - self.recording.start_s
-            heights = amplitudes(channel, *times_s)
-            more = site.r.ambiguous, heights, self._oddness[channel.name]
-            channels.append(beats_of(site.track, pat_ms, ptt_ms, *more))
+        waves, channels = {one.name: one for one in self.recording.ppg}, []
+        for name, track in self.tracks.items():
+            times_s = np.array([track.foot_s, track.peak_s]) - self.recording.start_s
+            unknown = np.full(len(track), np.nan)
+            heights = unknown if track is self.ecg else amplitudes(waves[name], *times_s)
+            more = self._delays(name), heights, self._oddness[name]
+            channels.append(beats_of(track, self._forecasts, *more))
         return heapq.merge(*channels, key=lambda beat: beat.time_s)
+
+    def _delays(self, name: str) -> Floats:
+        """A channel's columns ``pat_ms``, ``ptt_ms`` and ``pat_ambiguous``."""
+        sites = {site.track.name: site for site in self.sites}
+        if (site := sites.get(name)) is None:
+            return np.full((3, len(self.tracks[name])), np.nan)
+        r_s = np.zeros(0) if self.ecg is None else self.ecg.time_s
+        earlier_s = np.array([site.r.pick(r_s), site.first.pick(self.sites[0].track.time_s)])
+        pat_ms, ptt_ms = np.round(1000 * (site.track.time_s - earlier_s), 2)
+        ptt_ms[:] = np.nan if name in without_transit(list(sites)) else ptt_ms
+        return np.array([pat_ms, ptt_ms, np.where(np.isnan(pat_ms), np.nan, site.r.ambiguous)])
+
+    @cached_property
+    def _forecasts(self) -> Forecasts:
+        return Forecasts()
 
     @cached_property
     def summary(self) -> Summary:
@@ -121,13 +126,13 @@ class Heartbeats(BeatResult):
             summary.channels[name].states.update(track.states)
         for rate in self.rates:
             summary.channels[rate.channel].add_tracked(Rate(rate.rate_bpm, rate.quality))
-        few = sum(map(len, tracks.values())) < _MOST_KEPT
-        beats = iter(self.beats) if few else self.iter_beats()
-        while batch := list(islice(beats, _BATCH)):
-            for name, channel in summary.channels.items():
-                own = [beat for beat in batch if beat.channel == name]
-                done = channel.beats
-                channel.count(own, self._verdicts[name].intervals(done, done + len(own)))
+        for name, channel in summary.channels.items():
+            verdicts = self._verdicts[name]
+            if (listed := recording.listed) and listed.has_rhythm:
+                beats = BeatColumns.of([beat for beat in self.beats if beat.channel == name])
+            else:
+                beats = columns_of(tracks[name], self._forecasts, verdicts, self._delays(name))
+            channel.count_columns(beats, verdicts.columns())
         return summary
 
     def spans(self, channel: str) -> Spans:

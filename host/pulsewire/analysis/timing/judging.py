@@ -15,6 +15,7 @@ from scipy import ndimage
 from pulsewire.analysis.samples import Flags, Indices
 from pulsewire.analysis.timing.likeness import shapes
 from pulsewire.analysis.timing.tracks import Track
+from pulsewire.beats.columns import IntervalColumns
 from pulsewire.beats.intervals import FEWEST_FOR_RATE, Interval
 from pulsewire.recordings import Channel
 from pulsewire.recordings.series import Floats
@@ -62,19 +63,20 @@ class Verdicts:
     ms: Floats
     reason: Indices  # in REASONS
 
-    def intervals(self, first: int = 0, stop: float = np.inf) -> list[Interval]:
-        """Those that end at the track's beats from ``first`` up to ``stop``."""
-        start, end = np.searchsorted(self.beat, [first, stop])
-        span = slice(max(start - 1, 0), end)
-        ms, reason = self.ms[span], self.reason[span]
-        normal = reason == 0
-        paired = normal & _before(normal, False) & (np.diff(self.beat[span], prepend=0) == 1)
-        steps_ms = np.abs(ms - _before(ms)).astype(object)
-        steps_ms[~paired] = None
-        words = np.array(REASONS, object)[reason]
-        columns = self.end_s[span], ms, reason == _MISSED, normal, steps_ms, words
-        rows = zip(*(column[start - span.start :].tolist() for column in columns), strict=True)
-        return list(map(Interval._make, rows))
+    def columns(self) -> IntervalColumns:
+        """What a summary reads of them."""
+        normal = self.reason == 0
+        paired = normal & _before(normal, False) & (np.diff(self.beat, prepend=0) == 1)
+        steps_ms = np.where(paired, np.abs(self.ms - _before(self.ms)), np.nan)
+        return IntervalColumns(self.ms, steps_ms, self.reason == _MISSED, normal)
+
+    def intervals(self) -> list[Interval]:
+        """An object for each."""
+        ms, steps_ms, missed, normal = self.columns()
+        steps = steps_ms.astype(object)
+        steps[np.isnan(steps_ms)] = None
+        columns = self.end_s, ms, missed, normal, steps, np.array(REASONS, object)[self.reason]
+        return list(map(Interval._make, zip(*(one.tolist() for one in columns), strict=True)))
 
 
 def _before(values: NDArray[Any], edge: float = np.nan) -> NDArray[Any]:
