@@ -44,7 +44,7 @@ def test_a_path_a_recording_and_arrays_give_one_table(run, file):
 
 
 def test_the_report_takes_them_too_and_can_show_the_offline_beats(file, monkeypatch):
-    monkeypatch.setattr("pulsewire.views.report.page.to_svg", lambda figure: b"")
+    monkeypatch.setattr("pulsewire.views.report.page.to_html", lambda *_: "")
     offline = pulsewire.analyze(ecg=ECG, ppg=PPG, fs=FS, start=5, seconds=20).summary.rows()
     for page in three_ways(pulsewire.report, file, offline=True):
         assert "offline method" in page and "From 5 to 25 s" in page

@@ -1,6 +1,6 @@
-import base64
 import re
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from html import unescape
 
 import numpy as np
@@ -14,7 +14,7 @@ from pulsewire.cli import main
 from pulsewire.recordings import to_feed
 from pulsewire.targets.playback import play
 from pulsewire.views.live.sources import open_source
-from pulsewire.views.report import evidence, motion_figures, page
+from pulsewire.views.report import evidence, model_section, motion_figures, page
 
 HOSTILE = "<script>alert(1)</script> $x^$ &amp;"
 WEARER = pulsewire.simulate(70, 2, premature=0.05, motion=1.5, pat_ms=[200, 280], noise=0.02)
@@ -23,8 +23,7 @@ NOISE = np.random.default_rng(0).normal(size=len(ECG))
 
 
 def pictures(html):
-    found = re.findall(r'alt="([^"]*)" src="data:image/svg\+xml;base64,([^"]*)"', html)
-    return [(alt, base64.b64decode(data).decode()) for alt, data in found]
+    return re.findall(r'<figure role="img" aria-label="([^"]*)">(.*?)</figure>', html)
 
 
 @pytest.fixture(scope="module")
@@ -32,9 +31,9 @@ def saved(tmp_path_factory):
     """A report of two sites, and the figures that went into it."""
     path = tmp_path_factory.mktemp("report") / "report.html"
     recording = Recording.from_arrays(250, ECG, {HOSTILE: FINGER, "_toe": TOE}, name=HOSTILE)
-    figures, to_svg = [], page.to_svg
+    figures, to_html = [], page.to_html
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(page, "to_svg", lambda figure: figures.append(figure) or to_svg(figure))
+        patch.setattr(page, "to_html", lambda *given: figures.append(given[0]) or to_html(*given))
         pulsewire.report(recording, path)
     return path, figures
 
@@ -77,7 +76,9 @@ def test_a_real_browser_shows_it_offline_and_names_stay_text(saved, browser):
     browser.get(saved[0].as_uri())
     assert browser.title == HOSTILE
     assert browser.find_element("tag name", "h1").text == HOSTILE
-    widths = browser.execute_script("return [...document.images].map(i => i.naturalWidth)")
+    widths = browser.execute_script(
+        "return [...document.querySelectorAll('figure')].map(f => f.offsetWidth)"
+    )
     assert len(widths) == len(saved[1]) >= 10
     assert min(widths) > 500
     assert browser.execute_script("return document.scripts.length") == 0
@@ -113,6 +114,9 @@ def test_a_long_recording_is_averaged_where_it_is_best(monkeypatch):
     ppg = pulsewire.simulate(240, ecg=False).recording.ppg[0].samples
     ppg[: 115 * 250] = np.nan
     (site,) = evidence.gather(None, Recording.from_arrays(250, ppg=ppg)).sites
+    model_section.add(sheet := page.Page(""), replace(site, trend={}), site.average)
+    start_s, end_s = site.part_s
+    assert f"{site.average.pulse_count} pulses from {start_s:.0f} to {end_s:.0f} s" in str(sheet)
     assert site.part_s[0] >= 120 and np.diff(site.part_s) == 60
     assert 115 < site.trend["time_s"].min() < 118 and site.trend["time_s"].max() > 237
     assert 65 < len(site.ensemble.accepted) < 75
@@ -143,7 +147,7 @@ def test_a_runner_has_the_reported_rate_above_the_level_of_motion():
 def undrawn(monkeypatch):
     """The figures of each page, which are then not rendered."""
     figures = []
-    monkeypatch.setattr(page, "to_svg", lambda figure: figures.append(figure) or b"")
+    monkeypatch.setattr(page, "to_html", lambda figure, _: figures.append(figure) or "")
     return figures
 
 
@@ -164,6 +168,7 @@ def test_it_finds_the_beats_once_and_gives_the_figures_of_the_other_commands(und
     assert pulsewire.report(result) == html and len(calls) == 1
     assert "offline method" in html and has_summary(html, result.summary)
     assert f"{ensemble.accepted.sum()} pulses were averaged" in html
+    assert f"of {models.average.pulse_count} pulses from 0 to 70 s, which is the whole" in html
     assert f"amplitude is {ensemble.amplitude:.4g}" in html
     assert f"f₀ = {models.average.model.f0:.2f} Hz" in html
     f0 = {beat.time_s: beat.model.f0 for beat in models.beats if beat.quality >= 50}

@@ -2,7 +2,6 @@
 
 import re
 import warnings
-from base64 import b64decode
 from dataclasses import replace
 from html import unescape
 
@@ -25,7 +24,7 @@ def drawn(monkeypatch):
 
     def draw(source):
         figures = []
-        monkeypatch.setattr(page, "to_svg", lambda figure: figures.append(figure) or b"")
+        monkeypatch.setattr(page, "to_html", lambda figure, _: figures.append(figure) or "")
         html = unescape(pulsewire.report(source))
         shown = (axes for figure in figures for axes in figure.axes if axes.get_visible())
         return html, {axes.get_title("left"): axes for axes in shown}
@@ -123,8 +122,7 @@ def named(name):
 def test_a_chinese_name_stays_text_and_gives_no_warning():
     with warnings.catch_warnings(action="error"):
         html = pulsewire.report(named("脉搏"))
-    first = html.partition("base64,")[2].partition('"')[0]
-    assert ">脉搏 (a.u.)</text>" in b64decode(first).decode()
+    assert ">脉搏 (a.u.)</div>" in html
 
 
 def test_a_plot_borrows_a_letter_from_another_font():

@@ -2,7 +2,7 @@
 
 from pulsewire.analysis.model import AverageModel, PulseModel
 from pulsewire.views.report import pulse_figures
-from pulsewire.views.report.evidence import EXCERPTS, MOST_BEATS, Site
+from pulsewire.views.report.evidence import AVERAGED_S, EXCERPTS, MOST_BEATS, Site
 from pulsewire.views.report.page import Page
 
 _MODELS = {"Order 12": "order12", "Truncated to order 4": "reduced", "Fitted formula": "fitted"}
@@ -11,6 +11,16 @@ _MODELS = {"Order 12": "order12", "Truncated to order 4": "reduced", "Fitted for
 def add(page: Page, site: Site, average: AverageModel) -> None:
     """The fit, and then the parameters if they describe the pulse."""
     fit, unit = average.model, site.channel.shown_unit
+    start_s, end_s = site.part_s or site.ends_s
+    which = (
+        f"the {AVERAGED_S // 60} minutes with the most trusted pulses"
+        if site.part_s
+        else "the whole recording"
+    )
+    page.paragraph(
+        f"The model is fitted to the average of {average.pulse_count:,} pulses from {start_s:,.0f} "
+        f"to {end_s:,.0f} s, which is {which}."
+    )
     page.paragraph(
         "The averaged pulse as y(t) = k₁·exp(−t/T₁) + k₂·exp(−t/T₂) + "
         "k₃·exp(−t/T₃)·sin(2π·f₀·√(1−ζ²)·t + φ), riding on a constant level. Its origin, t = 0, "

@@ -1,28 +1,22 @@
-"""The report as HTML. It has no script and loads nothing, and all text is escaped here."""
+"""The report as HTML. It has no script and loads nothing, and all text is escaped."""
 
-from base64 import b64encode
 from collections.abc import Sequence
 from html import escape
+from importlib.resources import files
 
 from matplotlib.figure import Figure
 
 from pulsewire.beats.summary import printable
-from pulsewire.views.report.drawing import to_svg
+from pulsewire.views.report.layout import to_html
+from pulsewire.views.report.stretchy import Shapes, definitions
 from pulsewire_fw import VERSION
 
-FORMAT_VERSION = 1
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_CSS = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 62rem;
-       margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
-h1 { margin-bottom: 0 } h2 { margin: 2rem 0 .25rem; border-bottom: 1px solid #ddd }
-p { margin: .4rem 0; color: #444 } img { width: 100%; break-inside: avoid }
-.notice { border-left: 4px solid #E69F00; background: #fdf6e8; padding: .4rem .8rem; color: #222 }
-.table { overflow-x: auto } table { border-collapse: collapse; margin: .6rem 0 }
-th, td { padding: .2rem .8rem; text-align: right; white-space: nowrap }
-tr { border-bottom: 1px solid #eee }
-th:first-child, td:first-child { text-align: left; padding-left: 0 }
-"""
+FORMAT_VERSION = 2
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'"
+_CSS = "".join(
+    files("pulsewire.views").joinpath(name).read_text("utf-8")
+    for name in ("static/colours.css", "report/style.css")
+)
 
 
 def _text(text: str) -> str:
@@ -35,6 +29,7 @@ class Page:
     def __init__(self, title: str) -> None:
         self._title = _text(title)
         self._parts: list[str] = []
+        self._shapes: Shapes = {}
 
     def heading(self, text: str) -> None:
         """Start a section."""
@@ -45,17 +40,18 @@ class Page:
         self._parts.append(f"<p{' class=notice' if notice else ''}>{_text(text)}</p>")
 
     def table(self, rows: Sequence[Sequence[str]]) -> None:
-        """A table whose first row is its header."""
+        """A table whose first row is its header. On a phone, a wide one is turned on its side."""
         lines = [
             "<tr>" + "".join(f"<{tag}>{_text(cell)}</{tag}>" for cell in row) + "</tr>"
             for tag, row in zip(["th"] + ["td"] * (len(rows) - 1), rows, strict=True)
         ]
-        self._parts.append(f"<div class=table><table>{''.join(lines)}</table></div>")
+        shape = " class=wide" if len(rows[0]) > 4 and len(rows[0]) > len(rows) else ""
+        self._parts.append(f"<div class=table><table{shape}>{''.join(lines)}</table></div>")
 
     def figure(self, figure: Figure, description: str) -> None:
         """A picture, with words for those who cannot see it."""
-        source = "data:image/svg+xml;base64," + b64encode(to_svg(figure)).decode()
-        self._parts.append(f'<img alt="{_text(description)}" src="{source}">')
+        drawn = to_html(figure, self._shapes)
+        self._parts.append(f'<figure role="img" aria-label="{_text(description)}">{drawn}</figure>')
 
     def __str__(self) -> str:
         head = [
@@ -66,4 +62,4 @@ class Page:
             f"<title>{self._title}</title><style>{_CSS}</style></head><body>",
             f"<h1>{self._title}</h1>",
         ]
-        return "\n".join([*head, *self._parts, "</body></html>\n"])
+        return "\n".join([*head, *self._parts, definitions(self._shapes), "</body></html>\n"])

@@ -67,7 +67,7 @@ def ensemble(found: Ensemble, unit: str) -> Figure:
     )
     for label, chosen, look in sorts:
         if rows := [np.column_stack([time_ms, row]) for row in _some(found.pulses[chosen])]:
-            lines = LineCollection(rows, linewidth=0.7, label=label, rasterized=True, **look)
+            lines = LineCollection(rows, linewidth=0.7, label=label, **look)
             waves.add_collection(lines)
     waves.plot(time_ms, found.average, color=INK, linewidth=2, label="average")
     for label, wave, marker in (("direct", found.direct, "v"), ("reflected", found.reflected, "D")):
@@ -84,10 +84,9 @@ def ensemble(found: Ensemble, unit: str) -> Figure:
 
 
 def _scatter(axes: Axes, scatter: Scatter, accepted: Flags, label: str) -> None:
-    look: dict[str, Any] = {"linestyle": "", "rasterized": len(accepted) > 300}
-    axes.plot(*scatter.points[accepted].T, "o", color=BLUE, ms=2.5, mew=0, label="accepted", **look)
+    axes.plot(*scatter.points[accepted].T, "o", color=BLUE, ms=2.5, mew=0, label="accepted")
     if not accepted.all():
-        axes.plot(*scatter.points[~accepted].T, "x", color=RED, ms=4, label="rejected", **look)
+        axes.plot(*scatter.points[~accepted].T, "x", color=RED, ms=4, label="rejected")
     for ellipse in scatter.ellipses:
         axes.plot(*ellipse.outline().T, color=GREY, linewidth=1, label="scatter ellipses")
     axes.set(xlabel=f"This {label}", ylabel=f"Next {label}")
@@ -132,7 +131,7 @@ def trend(
         axes.plot(times_s, scale * poles[name], label="beat, with its neighbours", **look)
         axes.set(ylabel=title)
         if name in average.undetermined:
-            axes.text(1, 1, "not determined", ha="right", va="top", transform=axes.transAxes)
+            axes.set_title(f"{title.split()[0]} is not determined", pad=2)
     panels[-1].set(xlabel="Time (s)")
     shorten_jumps(panels, jumps, ends_s, 1)
     figure.align_ylabels()
