@@ -25,6 +25,7 @@ _RECORDING_ENDINGS = (
     ".qrs",
     ".ppg",
     ".ref.csv",
+    ".edits.csv",
     ".edf",
     ".bdf",
     ".pwr",
@@ -53,6 +54,11 @@ def spreadsheet_text(text: str) -> str:
     """The text, behind an apostrophe if a spreadsheet would run it as a formula."""
     risky = text.startswith(("\t", "\r")) or text.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{text}" if risky else text
+
+
+def plain_text(cell: str) -> str:
+    """The text that ``spreadsheet_text`` was given."""
+    return re.sub(r"^'(?=\s*[-=+@]|[\t\r])", "", cell)
 
 
 @contextmanager

@@ -26,6 +26,7 @@ def names_by_value(module: ModuleType, prefix: str) -> dict[int, str]:
 HOP_S = c.HOP / c.RATE_HZ
 # From a beat to its report: a doubtful one's wait, the rest of a hop, and a front end's delay.
 LONGEST_REPORT_S = LONGEST_WAIT / c.TICKS_PER_S + 3 * HOP_S
+CALLS = ("", "added", "normal", "ectopic")
 _RHYTHMS = names_by_value(c, "RHYTHM_")
 
 
@@ -52,6 +53,7 @@ class Beat:
     after_gap: bool = False  # a live stream may have lost this channel's beats just before
     amplitude: float | None = None  # from foot to peak in the channel's unit; only offline
     odd_shape: int | None = None  # 0 for the usual shape, 1 unusual, 2 very; only offline
+    edited: str | None = None  # what a person made of it, as one of CALLS; only offline
 
     @property
     def trusted(self) -> bool:

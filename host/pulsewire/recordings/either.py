@@ -20,6 +20,7 @@ from pulsewire.recordings.opening import (
     held_recording,
     open_recording,
     span_s,
+    with_edits,
 )
 from pulsewire.recordings.recording import Listed, Recording
 from pulsewire.recordings.suffixes import record_name
@@ -32,15 +33,18 @@ def as_beats_or_recording(
 
     A file that opens as a waveform is one, unless ``rr`` names its intervals.
     """
-    given = given_options(reading)
+    return with_edits(_either(source, progress, given_options(reading)), reading.get("edits"))
+
+
+def _either(source: Source | None, progress: Progress | None, given: dict[str, Any]) -> Recording:
     if (held := held_recording(source)) and not given:
         return held
-    if source is None and (intervals := reading.get("rr")) is not None:
+    if source is None and (intervals := given.get("rr")) is not None:
         notes: list[str] = []
         return _recording("arrays", from_array(intervals, notes), notes, given)
     source = NamedFrame("table", source) if isinstance(source, Frame) else source
     if not isinstance(source, str | os.PathLike | NamedFrame):
-        return as_recording(source, **reading)
+        return as_recording(source, **given)
     if "rr" in given and (found := _read(source, given)):
         return found
     given.pop("rr", None)

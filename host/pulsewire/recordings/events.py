@@ -61,13 +61,16 @@ def table_notes(events: Sequence[Condition] | None) -> Sequence[str]:
     return events.notes if isinstance(events, _Table) else ()
 
 
+def column_title(cell: str) -> tuple[str, float]:
+    """A heading in lower case without its unit of time, and the seconds in that unit."""
+    *words, last = re.findall("[a-z]+", cell.lower()) or [""]
+    has_unit = bool(words) and last in _UNITS_S
+    return "_".join(words if has_unit else [*words, last]), _UNITS_S.get(last, 1)
+
+
 def _columns(cells: Sequence[str]) -> Columns:
     found: dict[str, tuple[int, float]] = {}
-    titles = []
-    for cell in cells:
-        *words, last = re.findall("[a-z]+", cell.lower()) or [""]
-        has_unit = bool(words) and last in _UNITS_S
-        titles.append(("_".join(words if has_unit else [*words, last]), _UNITS_S.get(last, 1)))
+    titles = list(map(column_title, cells))
     for column, names in _NAMES.items():
         for name in names.split():
             for place, (title, unit_s) in enumerate(titles):
@@ -76,7 +79,8 @@ def _columns(cells: Sequence[str]) -> Columns:
     return found
 
 
-def _seconds(cell: str, unit_s: float) -> float:
+def cell_seconds(cell: str, unit_s: float) -> float:
+    """A time that is a number of such units, m:ss or h:mm:ss; NaN if it is none."""
     if clock := _CLOCK.fullmatch(cell):
         return 3600 * int(clock[1] or 0) + 60 * int(clock[2]) + table_number(clock[3])
     return unit_s * table_number(cell)
@@ -88,7 +92,7 @@ def _condition(cells: Sequence[str], columns: Columns) -> Condition:
         texts["duration"] = "0"
     times_s = []
     for name in ("start", "end" if "end" in columns else "duration"):
-        times_s.append(_seconds(texts[name], columns[name][1]))
+        times_s.append(cell_seconds(texts[name], columns[name][1]))
         if not math.isfinite(times_s[-1]):
             raise InputError(f"the {name} must be in seconds or as m:ss, not {texts[name]!r:.40}")
     start_s, end_s = times_s[0], times_s[1] + ("end" not in columns) * times_s[0]
@@ -176,7 +180,7 @@ def _table(rows: Iterable[Row], is_tsv: bool = False) -> list[Condition]:
             header = cells
         if header and named == _columns(header):
             continue
-        has_time = len(cells) > 2 and any(math.isfinite(_seconds(c, 1)) for c in cells[:2])
+        has_time = len(cells) > 2 and any(math.isfinite(cell_seconds(c, 1)) for c in cells[:2])
         if _is_comment(cells, columns) or not (columns or has_time):
             skipped.append((number, cells))
             continue

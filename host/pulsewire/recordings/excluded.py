@@ -1,4 +1,4 @@
-"""The spans of a recording that no offline figure may use: those annotated as BAD_..."""
+"""The spans of a recording that no offline figure may use: annotated as BAD_, or edited out."""
 
 import numpy as np
 
@@ -18,9 +18,12 @@ def excluded_spans(recording: Recording, channel: str) -> Floats:
     """
     first_s, last_s = recording.start_s, recording.start_s + recording.duration_s
     spans: list[list[float]] = []
-    for mark in sorted(filter(is_bad, recording.annotations), key=lambda mark: mark.start_s):
-        start_s, end_s = mark.start_s, mark.start_s + (mark.duration_s or 0)
-        if mark.label.partition("@@")[2] in ("", channel) and end_s > first_s and start_s < last_s:
+    marked = [(edit.time_s, edit.end_s or 0.0, edit.channel) for edit in recording.excluded] + [
+        (mark.start_s, mark.start_s + (mark.duration_s or 0), mark.label.partition("@@")[2])
+        for mark in filter(is_bad, recording.annotations)
+    ]
+    for start_s, end_s, name in sorted(marked):
+        if name in ("", channel) and end_s > first_s and start_s < last_s:
             if spans and start_s <= spans[-1][1]:
                 spans[-1][1] = max(spans[-1][1], end_s)
             else:

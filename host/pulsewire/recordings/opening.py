@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
@@ -18,6 +18,7 @@ from pulsewire.recordings.camera import one_colour
 from pulsewire.recordings.edf.annotations import read_annotations
 from pulsewire.recordings.edf.header import is_edf
 from pulsewire.recordings.edf.reader import read_edf
+from pulsewire.recordings.edit import Edits
 from pulsewire.recordings.excluded import excluded_notes
 from pulsewire.recordings.frames import Frame, NamedFrame, as_csv
 from pulsewire.recordings.lists.beats import is_beats_table
@@ -133,6 +134,7 @@ def open_recording(
     progress: Callable[[float], None] | None = None,
     acc: Axes = None,
     start: float | None = None,
+    edits: Edits = None,
 ) -> Recording:
     """Read a WFDB, EDF, BDF, BIOPAC, MATLAB, Excel or text file, or what ``stream`` recorded.
 
@@ -155,6 +157,9 @@ def open_recording(
     start
         Leave out what comes before this, in seconds from the file's first sample. The times in
         results still count from that sample: ``Recording.start_s`` says where the channels begin.
+    edits
+        The corrections that offline results apply: an edits file, or ``"none"``. None is the
+        NAME.edits.csv beside the recording, if there is one.
 
     Raises
     ------
@@ -165,7 +170,8 @@ def open_recording(
     with naming(str(path)):
         file = _locate(Path(path))
         try:
-            return replace(_opened(file, request, polarity), files=recording_files(file))
+            recording = replace(_opened(file, request, polarity), files=recording_files(file))
+            return with_edits(recording, edits)
         except InputError as error:
             if is_beats_table(file):
                 raise InputError(f"this is a table of beats. {NEEDS_WAVEFORM}") from error
@@ -173,6 +179,14 @@ def open_recording(
                 hint = " If these are samples after all, pass --fs HZ." * (not fs)
                 raise InputError(f"this is a list of intervals. {NEEDS_WAVEFORM}{hint}") from error
             raise
+
+
+def with_edits(recording: Recording, edits: Edits) -> Recording:
+    """The recording with this choice of edits, unless it is None."""
+    if edits is None:
+        return recording
+    edits = tuple(edits) if isinstance(edits, Iterator | list) else edits
+    return replace(recording, edits=edits, excluded=())
 
 
 def _request(
@@ -215,13 +229,15 @@ class Reading(TypedDict, total=False):
     seconds: float | None
     start: float | None
     polarity: Polarity
+    edits: Edits
 
 
 def given_options(reading: Reading) -> dict[str, Any]:
-    """The options that say anything."""
+    """The options that say anything about what to read. ``edits`` is not one of them."""
     if unknown := sorted(reading.keys() - Reading.__optional_keys__):
         raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
     given = {name: value for name, value in reading.items() if value is not None}
+    given.pop("edits", None)
     return {name: v for name, v in given.items() if not (isinstance(v, list | tuple) and not v)}
 
 
@@ -233,7 +249,10 @@ def held_recording(source: object) -> Recording | None:
 
 def as_recording(source: Source | None = None, **reading: Unpack[Reading]) -> Recording:
     """A Recording from a file or a DataFrame with its options, arrays, or an earlier result."""
-    given = given_options(reading)
+    return with_edits(_as_recording(source, given_options(reading)), reading.get("edits"))
+
+
+def _as_recording(source: Source | None, given: dict[str, Any]) -> Recording:
     held = held_recording(source)
     if ("rr" in given and not held) or (held and held.listed and not given):
         raise InputError(f"these are beats or intervals. {NEEDS_WAVEFORM}")

@@ -13,6 +13,7 @@ from pulsewire.beats.events import Beat
 from pulsewire.beats.summary import printable
 from pulsewire.errors import InputError, check_positive
 from pulsewire.recordings.axes import AXIS_NAMES
+from pulsewire.recordings.edit import Edit, Edits
 from pulsewire.recordings.jumps import Cuts, Jumps, find_jumps
 from pulsewire.recordings.names import Kind
 from pulsewire.recordings.overflow import SMOOTH_QRS_HZ, unwrapped
@@ -125,6 +126,8 @@ class Recording:
     annotations: tuple[Annotation, ...] = ()  # of the whole file, however little of it was read
     start_s: float = 0.0  # the file's time at the first sample; results are on the file's clock
     listed: Listed | None = None  # if it was read from beats or intervals; every sample is then NaN
+    edits: Edits = None  # for its heartbeats: a file, "none" or the edits; None is the file beside
+    excluded: tuple[Edit, ...] = ()  # the spans that were applied, in a result's recording
 
     def __repr__(self) -> str:
         listed = ", ".join(f"{one.name!r} at {one.rate_hz:.5g} Hz" for one in self.channels)

@@ -41,8 +41,8 @@ def test_an_event_becomes_a_row():
     assert table(parse_event(words, 10, ["II", "PLETH"])).splitlines() == [
         "kind,channel,time_s,foot_s,accel_s,peak_s,interval_ms,pat_ms,ptt_ms,rhythm,irregular,"
         "quality,reported_s,pat_ambiguous,next_from_s,next_to_s,after_gap,amplitude,odd_shape,"
-        "format_version",
-        "pulse,PLETH,0.99975,0.89975,,1.08975,,240.25,,early,0,80,1.28000,,,1.99975,0,,,1",
+        "edited,format_version",
+        "pulse,PLETH,0.99975,0.89975,,1.08975,,240.25,,early,0,80,1.28000,,,1.99975,0,,,,1",
     ]
 
 

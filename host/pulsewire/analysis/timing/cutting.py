@@ -104,6 +104,7 @@ def cut_pulses(
     gaps = np.flatnonzero(np.isnan(samples))
     whole = np.flatnonzero(
         (np.searchsorted(gaps, start - 1) == np.searchsorted(gaps, stop + 2))
+        & ~track.is_called("ectopic")[:-1]
         & (start > 0)
         & (stop < len(samples))
         & (track.interval_ms[1:] > 0)  # none across a stuck stretch

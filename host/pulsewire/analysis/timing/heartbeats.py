@@ -6,11 +6,13 @@ import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import Unpack
 
 import numpy as np
 
 from pulsewire.analysis.timing.cutting import Pulses, cut_pulses
+from pulsewire.analysis.timing.editing import Editor, Outcome
 from pulsewire.analysis.timing.excluding import paired_outside
 from pulsewire.analysis.timing.heights import amplitudes
 from pulsewire.analysis.timing.judging import Verdicts, judge, odd_shapes
@@ -29,6 +31,8 @@ from pulsewire.errors import InputError
 from pulsewire.outputs import StrPath, open_result, writing
 from pulsewire.progress import Progress
 from pulsewire.recordings import Channel, Recording
+from pulsewire.recordings.edit import Edits
+from pulsewire.recordings.edits import chosen_edits
 from pulsewire.recordings.either import as_beats_or_recording
 from pulsewire.recordings.lists.listed import NEEDS_WAVEFORM
 from pulsewire.recordings.names import without_transit
@@ -41,6 +45,8 @@ class Heartbeats(BeatResult):
 
     Whatever follows from them is computed when it is first asked for, and kept.
     """
+
+    edits = Outcome()  # what became of the user's corrections
 
     def __init__(self, recording: Recording, ecg: Track | None, sites: Sequence[Site]) -> None:
         self.recording = recording
@@ -57,6 +63,27 @@ class Heartbeats(BeatResult):
     def rates(self) -> list[ReportedRate]:
         """The first PPG's tracked rate, about once a second; empty without an accelerometer."""
         return [rate for site in self.sites for rate in site.track.rates]
+
+    @cached_property
+    def editor(self) -> Editor:
+        """The beats as they were found, which every edited version of them shares."""
+        return Editor(self)
+
+    def edited(self, edits: Edits, path: StrPath | None = None) -> "Heartbeats":
+        """The beats as they were found, with exactly these edits: a list, a file or "none".
+
+        ``path`` names the file in which a list of them is kept.
+        """
+        edits, file = chosen_edits(edits, self.recording.files)
+        found = self.editor.found
+        recording, ecg, sites, outcome = self.editor.apply(edits, Path(path) if path else file)
+        result = Heartbeats(recording, ecg, sites)
+        result.editor, result.edits, result._forecasts = self.editor, outcome, found._forecasts
+        result._oddness = {
+            name: self.editor.oddness(track, found._oddness[name])
+            for name, track in result.tracks.items()
+        }
+        return result
 
     def track(self, channel: str) -> Track:
         """One channel's beats as arrays."""
@@ -90,13 +117,16 @@ class Heartbeats(BeatResult):
 
     def iter_beats(self) -> Iterator[Beat]:
         """The same beats one at a time, which saves memory on a long recording."""
-        if (listed := self.recording.listed) and listed.has_rhythm:
+        if (listed := self.recording.listed) and listed.has_rhythm and not self.edits.applied:
             return iter(listed.beats)
         waves, channels = {one.name: one for one in self.recording.ppg}, []
         for name, track in self.tracks.items():
             times_s = np.array([track.foot_s, track.peak_s]) - self.recording.start_s
             unknown = np.full(len(track), np.nan)
             heights = unknown if track is self.ecg else amplitudes(waves[name], *times_s)
+            if listed:
+                given = {b.time_s: b.amplitude for b in listed.beats if b.channel == name}
+                heights = np.array(list(map(given.get, track.time_s.tolist())), np.float64)
             more = self._delays(name), heights, self._oddness[name]
             channels.append(beats_of(track, self._forecasts, *more))
         return heapq.merge(*channels, key=lambda beat: beat.time_s)
@@ -186,7 +216,17 @@ class Heartbeats(BeatResult):
 def _later(track: Track, seconds: float) -> Track:
     times_s = {name: getattr(track, name) + seconds for name in LANDMARKS.values()}
     rates = tuple(rate._replace(time_s=rate.time_s + seconds) for rate in track.rates)
-    return replace(track, rates=rates, **times_s)
+    gaps_s = tuple(edge_s + seconds for edge_s in track.gaps_s)
+    return replace(track, rates=rates, gaps_s=gaps_s, **times_s)
+
+
+def _as_found(recording: Recording, progress: Progress | None) -> Heartbeats:
+    recording = replace(recording, excluded=()) if recording.excluded else recording
+    if recording.listed:
+        return Heartbeats(recording, *tracks_of(recording.listed))
+    tracks = [_later(track, recording.start_s) for track in find_tracks(recording, progress)]
+    ecg = tracks[0] if recording.ecg else None
+    return Heartbeats(recording, *paired_outside(recording, ecg, tracks[ecg is not None :]))
 
 
 def heartbeats_of(
@@ -194,7 +234,7 @@ def heartbeats_of(
     progress: Progress | None = None,
     **reading: Unpack[Reading],
 ) -> Heartbeats:
-    """Find a recording's heartbeats, unless the source is a result that already holds them.
+    """Find a recording's heartbeats and apply its edits, unless the source already holds them.
 
     Raises
     ------
@@ -203,16 +243,11 @@ def heartbeats_of(
     """
     if isinstance(source, Heartbeats):
         as_beats_or_recording(source.recording, **reading)  # refuses reading options
-        return source
+        return source if (chosen := reading.get("edits")) is None else source.edited(chosen)
     recording = as_beats_or_recording(source, **reading)
-    if recording.listed:
-        return Heartbeats(recording, *tracks_of(recording.listed))
-    tracks = [_later(track, recording.start_s) for track in find_tracks(recording, progress)]
-    ecg = tracks[0] if recording.ecg else None
-    ecg, sites = paired_outside(recording, ecg, tracks[ecg is not None :])
-    if recording.wired:
-        sites = [site.unambiguous() for site in sites]
-    return Heartbeats(recording, ecg, sites)
+    edits, path = chosen_edits(recording.edits, recording.files)  # a bad file fails before the work
+    found = _as_found(recording, progress)
+    return found.edited(edits, path) if edits or path else found
 
 
 def heartbeats_if_any(
@@ -221,7 +256,9 @@ def heartbeats_if_any(
     """As ``heartbeats_of``, but where it finds none, ``pulses`` gives each PPG's own reason."""
     if isinstance(source, Heartbeats):
         return source
+    edits, path = chosen_edits(source.edits, source.files)
     try:
-        return heartbeats_of(source, progress)
+        found = _as_found(source, progress)
     except InputError:
-        return Heartbeats(source, None, ())
+        found = Heartbeats(source, None, ())
+    return found.edited(edits, path) if edits or path else found

@@ -23,6 +23,8 @@ from pulsewire.recordings.series import Floats
 # Why an interval is not normal. The first that holds is given.
 REASONS = (
     "",
+    "beat called ectopic",
+    "after a beat called ectopic",
     "missed beat",
     "fast run",
     "extra beat",
@@ -162,7 +164,8 @@ def judge(track: Track, oddness: Floats | None = None) -> Verdicts:
     unusual, foreign = oddness >= 1, oddness >= 2
     run, bigeminy = _fast_runs(ms, usable), _bigeminy(fall, rise)
     lasting = ndimage.binary_opening(run, np.ones(3))  # one or two are just early beats
-    early = unusual | run | bigeminy
+    normal, ectopic = track.is_called("normal"), track.is_called("ectopic")
+    early = (unusual | run | bigeminy | ectopic) & ~normal
     for _ in range(2):  # the second time, early beats no longer widen their own limits
         clean = usable & ~early & ~_before(early, False)
         clean = clean if clean.sum() >= FEWEST_FOR_RATE else usable
@@ -179,12 +182,16 @@ def judge(track: Track, oddness: Floats | None = None) -> Verdicts:
         extra = (np.abs(np.log(ms + _after(ms)) - level) < _EXACT) & (early | _after(early, False))
         early = (early & ~_before(extra, False)) | extra | lasting
         misshapen = foreign | (unusual & (np.fmax(-excess, rise / 2) > _IF_UNUSUAL * wide))
-        early |= misshapen
+        early = (early | misshapen | ectopic) & ~normal
     after_early = _before(early, False)
     missed = _missed(track, np.exp(level), change)
     halts = usable & (excess > _HALT) & ~after_early & ~missed
     among_halts = ndimage.convolve1d(halts * 1, np.ones(_HALTS_AMONG), mode="constant") >= _HALTS
-    faults = [missed, lasting, extra | _before(extra, False), misshapen, early, after_early]
+    extra &= ~normal
+    whole = ~missed | (excess < np.log(2 - _EXACT))  # a longer one must still stay out of the rate
+    faults = [ectopic & whole, _before(ectopic, False) & whole, missed, lasting & ~normal]
+    faults += [extra | _before(extra, False), misshapen & ~normal, early, after_early]
     faults += [excess > _limit(spread, *_LONG), among_halts]
     reason = np.select(faults, list(range(1, len(REASONS))))
+    reason[(normal | _before(normal, False)) & ~early & ~after_early] = 0
     return Verdicts(np.flatnonzero(usable), track.time_s[usable], ms[usable], reason[usable])

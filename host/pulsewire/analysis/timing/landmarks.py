@@ -6,9 +6,10 @@ from scipy import ndimage, signal
 from pulsewire.analysis.noise import DOUBTED, SHAPE_HZ, made_of_pulses
 from pulsewire.analysis.peaks import around, levelling, row_medians
 from pulsewire.analysis.samples import Flags, Indices, smoothed
-from pulsewire.analysis.timing.batches import Groups
+from pulsewire.analysis.timing.batches import Groups, Windows
 from pulsewire.analysis.timing.filtering import PPG_DETAILS, keep_details
 from pulsewire.analysis.timing.pieces import Piece
+from pulsewire.analysis.timing.template import WINDOW, make_templates, place_templates
 from pulsewire.analysis.timing.windows import ACCEL, FOOT, LIKENESS, PEAK, PERIOD, estimates
 from pulsewire.recordings.series import Floats
 from pulsewire_fw.constants import RATE_HZ, TRUSTED_QUALITY
@@ -181,10 +182,42 @@ def _slope(band: Floats, holes: Indices) -> Floats:
     return slope
 
 
-def _located(piece: Piece, level: Floats) -> Floats:
+def slopes_of(piece: Piece, level: Floats) -> list[Floats]:
+    """The slope in four bands: to time pulses, to find them, for their ends, and of the noise."""
     bands = keep_details(level, PPG_DETAILS, _SMOOTH_DETAILS, _SHAPE_DETAILS, _HISS_DETAILS)
     holes = np.flatnonzero(np.isnan(piece.values))
-    slope, smooth, shape, hiss = (_slope(band, holes) for band in bands)
+    return [_slope(band, holes) for band in bands]
+
+
+def _seen(piece: Piece, upslope: Floats, foot: Floats, bend: Floats, peak: Floats) -> Floats:
+    """A row of landmarks for each pulse, with NaN for those that a gap hides."""
+    whole = piece.is_whole(foot - 1, upslope)
+    foot, accel = np.where(whole, [foot, np.maximum(bend, foot)], np.nan)
+    peak = np.where(piece.is_whole(upslope, peak + 1), peak, np.nan)
+    return np.column_stack([upslope, foot, accel, peak])
+
+
+def pulse_at(piece: Piece, top: int, known: Floats) -> Floats:
+    """The landmarks of a pulse that is steepest near ``top``, among the ``known`` upslopes."""
+    slope, smooth, shape, hiss = slopes_of(piece, piece.steadied())
+    width = min(WINDOW, len(slope))
+    start = np.clip([top - width // 2], 0, len(slope) - width)
+    known = known[(np.abs(known - top) > _GROUP) & (known > start) & (known < start + width - 1)]
+    at = int(np.searchsorted(known, top))
+    tops = np.insert(np.rint(known).astype(np.intp), at, top)
+    windows = Windows(slope, start, width), Windows(smooth, start, width)
+    if (templates := make_templates(*windows)) is None:
+        return np.full(4, np.nan)
+    rows = place_templates(*windows, templates, np.zeros_like(tops), tops - start)
+    rows[:, :LIKENESS] += start
+    if len(known):  # the neighbours were timed by the mean of several windows' templates
+        rows[:, :LIKENESS] += np.median(known - np.delete(rows[:, 0], at))
+    foot, peak = _ends(slope, shape, hiss, rows)
+    return np.asarray(_seen(piece, rows[:, 0], foot, rows[:, ACCEL], peak)[at])
+
+
+def _located(piece: Piece, level: Floats) -> Floats:
+    slope, smooth, shape, hiss = slopes_of(piece, level)
     rows = _agreed(*estimates(slope, smooth, hiss))
     rows = rows[piece.is_whole(rows[:, 0] - _SEEN, rows[:, 0] + _SEEN)]
     tops = np.rint(rows[:, 0]).astype(np.intp)
@@ -196,7 +229,6 @@ def _located(piece: Piece, level: Floats) -> Floats:
     rows, tops = rows[real], tops[real]
     upslope = rows[:, 0]
     foot, peak = _ends(slope, shape, hiss, rows)
-    accel = np.maximum(rows[:, ACCEL], foot)
     fullness = smooth[tops] / np.maximum(slope[tops], smooth[tops])
     quality = _quality(level, foot, rows[:, LIKENESS], fullness)
     echo = smooth[tops] < _ECHO * ndimage.maximum_filter1d(smooth[tops], _NEIGHBOURS)
@@ -204,6 +236,4 @@ def _located(piece: Piece, level: Floats) -> Floats:
     if (shaped := quality >= TRUSTED_QUALITY).any():
         imitated = _imitated(upslope, rows[:, LIKENESS], shaped)
         quality[imitated] = np.minimum(quality[imitated], DOUBTED)
-    foot, accel = np.where(piece.is_whole(foot - 1, upslope), [foot, accel], np.nan)
-    peak = np.where(piece.is_whole(upslope, peak + 1), peak, np.nan)
-    return np.column_stack([upslope, foot, accel, peak, quality])
+    return np.column_stack([_seen(piece, upslope, foot, rows[:, ACCEL], peak), quality])

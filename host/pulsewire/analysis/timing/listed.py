@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from pulsewire.analysis.timing.pairing import Pairing
 from pulsewire.analysis.timing.sites import Site
 from pulsewire.analysis.timing.tracks import Track
 from pulsewire.beats import Beat
+from pulsewire.beats.events import CALLS
 from pulsewire.recordings.recording import Listed
 from pulsewire.recordings.series import Floats
 
@@ -23,7 +25,12 @@ def _track(name: str, kind: str, beats: Sequence[Beat]) -> Track:
     fields = ("time_s", "foot_s", "accel_s", "peak_s", "interval_ms")
     time_s, foot_s, accel_s, peak_s, interval_ms = (_column(beats, field) for field in fields)
     quality = np.nan_to_num(_column(beats, "quality"))
-    return Track(name, kind, time_s, foot_s, accel_s, peak_s, interval_ms, quality, Counter())
+    track = Track(name, kind, time_s, foot_s, accel_s, peak_s, interval_ms, quality, Counter())
+    # All that lies between two beats is a gap, unless the interval is known to span it.
+    spanned = np.abs(1000 * np.diff(time_s) - interval_ms[1:]) <= interval_ms[1:] / 4
+    gaps_s = np.column_stack([time_s[:-1] + _SAME_S, time_s[1:] - _SAME_S])[~spanned]
+    called = np.array([CALLS.index(beat.edited or "") for beat in beats], np.float64)
+    return replace(track, gaps_s=tuple(gaps_s.ravel().tolist()), called=called)
 
 
 def _pairing(earlier: Track | None, beats: Sequence[Beat], delay: str) -> Pairing:

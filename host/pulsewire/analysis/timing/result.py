@@ -125,7 +125,7 @@ def analyze(
         file = None if table is None else stack.enter_context(open_result(table, inputs))
         found = heartbeats_of(source if isinstance(source, Heartbeats) else recording, progress)
         timing = make_table(found.ecg, found.sites, landmark, path_m)
-        result = Analysis(recording, found.summary, timing, found.ecg, found.sites)
+        result = Analysis(found.recording, found.summary, timing, found.ecg, found.sites)
         vars(result).update(vars(found) | vars(result))  # what it has worked out so far
         if rows:
             for beat in vars(result).get("beats") or result.iter_beats():

@@ -14,7 +14,7 @@ from pulsewire.analysis.timing.judging import Verdicts
 from pulsewire.analysis.timing.tracks import Track
 from pulsewire.beats import Beat
 from pulsewire.beats.columns import BeatColumns
-from pulsewire.beats.events import names_by_value
+from pulsewire.beats.events import CALLS, names_by_value
 from pulsewire.recordings.series import Floats
 from pulsewire.reference.predictor import Predictor
 from pulsewire_fw import constants as c
@@ -105,6 +105,7 @@ def beats_of(
         "next_to_s": from_s + due_to / c.TICKS_PER_S,
         "amplitude": heights,
     }
+    calls = track.calls.astype(int)
     flags = {"irregular": _known(irregular), "pat_ambiguous": ambiguous}
     for start in range(0, len(track), _BATCH):
         some = slice(start, start + _BATCH)
@@ -113,6 +114,7 @@ def beats_of(
             "channel": repeat(track.name),
             "rhythm": map(_RHYTHMS.__getitem__, rhythm[some].tolist()),
             "quality": np.rint(track.quality[some]).astype(int).tolist(),
+            "edited": np.array([None, *CALLS[1:]])[calls[some]].tolist(),
             "odd_shape": _cells(oddness[some], int),
             **{name: _cells(values[some]) for name, values in numbers.items()},
             **{name: _cells(values[some], bool) for name, values in flags.items()},

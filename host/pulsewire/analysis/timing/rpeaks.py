@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from pulsewire.analysis.noise import DOUBTED
 from pulsewire.analysis.peaks import around, row_medians, summits
-from pulsewire.analysis.samples import Indices
+from pulsewire.analysis.samples import Flags, Indices
 from pulsewire.analysis.timing.filtering import ECG_DETAILS, joined, keep_details
 from pulsewire.analysis.timing.pieces import Piece
 from pulsewire.recordings.feed import padded
@@ -54,6 +54,39 @@ def _past_p_waves(edges: Floats, places: Indices) -> Indices:
     return np.where(moves, places + _PR[0] + after.argmax(axis=1), places)
 
 
+def _waves(filtered: Floats, centres: Indices) -> tuple[Floats, Floats, Floats]:
+    """A row for each QRS above its baseline, and how far each goes up and down."""
+    waves = around(filtered, centres, -_REACH, _REACH + 1)
+    waves -= row_medians(around(filtered, centres, -_BASELINE, _BASELINE + 1))[:, None]
+    up, down = np.maximum([waves.max(axis=1), -waves.min(axis=1)], 1e-9)
+    return waves, up, down
+
+
+def _is_crest(waves: Floats) -> Flags:
+    return 2 * waves[:, _REACH] > waves[:, _REACH - _SAME_WAVE] + waves[:, _REACH + _SAME_WAVE]
+
+
+def qrs_bands(piece: Piece) -> Floats:
+    """Two rows: the ECG as it is timed, and its sharp part."""
+    return keep_details(joined(piece.values), ECG_DETAILS, _QRS_DETAILS, exact=True)
+
+
+def r_peaks_like(filtered: Floats, centres: Indices, known: Floats) -> Floats:
+    """The place of each QRS's wave that points as the ``known`` R peaks do.
+
+    A QRS that leans far more the other way, as a ventricular one may, is timed by that wave.
+    """
+    upright, lean = True, 1.0
+    if len(known):
+        waves, up, down = _waves(filtered, np.rint(known).astype(np.intp))
+        upright = bool(_is_crest(waves).mean() >= 0.5)
+        lean = max(float(np.median(down / up if upright else up / down)), 1.0)
+    waves, up, down = _waves(filtered, centres)
+    turned = (down / up if upright else up / down) > _UPRIGHT_FAVOUR * lean
+    waves[turned == upright] *= -1
+    return centres + summits(waves) - _REACH
+
+
 def locate_r_peaks(piece: Piece) -> Floats:
     """A row for each R peak, laid out as a pulse's: its place, three NaNs, and its quality."""
     lead = _lead_in(piece.values) if piece.first == 0 else np.zeros(0)
@@ -65,14 +98,11 @@ def locate_r_peaks(piece: Piece) -> Floats:
     bands = _EDGE_DETAILS, ECG_DETAILS, _QRS_DETAILS
     edges, filtered, qrs = keep_details(joined(piece.values), *bands)
     centres = _past_p_waves(np.abs(edges), np.rint(rough).astype(np.intp))
-    waves = around(filtered, centres, -_REACH, _REACH + 1)
-    waves -= row_medians(around(filtered, centres, -_BASELINE, _BASELINE + 1))[:, None]
-    up, down = np.maximum([waves.max(axis=1), -waves.min(axis=1)], 1e-9)
+    waves, up, down = _waves(filtered, centres)
     # The wave that the detector chose is timed, so that ``replay`` and ``analyze`` agree.
     moved = centres != np.rint(rough)
-    crest = 2 * waves[:, _REACH] > waves[:, _REACH - _SAME_WAVE] + waves[:, _REACH + _SAME_WAVE]
     lean = np.median((up / down)[moved]) if moved.any() else 1.0
-    waves[~np.where(moved, lean > 1 / _UPRIGHT_FAVOUR, crest)] *= -1
+    waves[~np.where(moved, lean > 1 / _UPRIGHT_FAVOUR, _is_crest(waves))] *= -1
     same = summits(waves[:, _REACH - _SAME_WAVE : _REACH + _SAME_WAVE + 1]) - _SAME_WAVE
     places = centres + np.where(moved, summits(waves) - _REACH, same)
     # The detector can trust noise that is smooth, which has none of a QRS's sharp part.

@@ -1,14 +1,17 @@
 """Ties each PPG site's pulses to the R peaks, and to the pulses at the first site."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pulsewire.analysis.peaks import around, row_medians
 from pulsewire.analysis.timing.pairing import PAT_RANGE_S, Pairing, pair_beats
 from pulsewire.analysis.timing.tracks import Track
+from pulsewire.beats.matching import TOLERANCE_S, match, nearest
 
 _PTT_RANGE_S = (-PAT_RANGE_S[1], PAT_RANGE_S[1])
+_NEIGHBOURS = 7  # pairs to each side, whose delay holds for an edited beat
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,3 +62,51 @@ def pair_sites(ecg: Track | None, tracks: Sequence[Track]) -> list[Site]:
         return []
     first = Site(tracks[0], _pair(ecg, tracks[0], PAT_RANGE_S), pair_beats([], tracks[0].time_s))
     return [first, *(_further_site(ecg, first, track) for track in tracks[1:])]
+
+
+def _mended(pairs: Pairing, old: tuple[Track, Track], new: tuple[Track, Track]) -> Pairing:
+    """The pairs of two edited tracks. Only those at an edit are matched again."""
+    earlier, later = new
+    if earlier is old[0] and later is old[1]:
+        return pairs
+    places, moved = later.places_in(old[1]), np.append(old[0].places_in(earlier), -1)
+    index = moved[np.append(pairs.index, -1)[places]]
+    ambiguous = np.append(pairs.ambiguous, False)[places] & (index >= 0)
+    known = np.flatnonzero(np.append(old[0].trusted, False)[pairs.index])
+    if not len(known):
+        return Pairing(index, ambiguous)
+    known_s = old[1].time_s[known]
+    delays_s = known_s - old[0].time_s[pairs.index[known]]
+    # The times on the later track's clock near which a partner may have come or gone.
+    changed_s = np.append(earlier.time_s[earlier.calls > 0], old[0].time_s[moved[:-1] < 0])
+    changed_s += np.interp(changed_s, known_s - delays_s, delays_s)
+    gone_s = np.delete(old[1].time_s, places[places >= 0])
+    changed_s = np.sort(np.concatenate([changed_s, gone_s, later.time_s[later.calls > 0], [-1e9]]))
+    again = np.abs(later.time_s - nearest(changed_s, later.time_s)) <= TOLERANCE_S
+    beside = np.searchsorted(known_s, later.time_s[again]).clip(max=len(known) - 1)
+    usual_s = row_medians(around(delays_s, beside, -_NEIGHBOURS, _NEIGHBOURS + 1))
+    spare = np.delete(np.arange(len(earlier)), index[~again & (index >= 0)])
+    index[again] = np.append(spare, -1)[match(earlier.time_s[spare], later.time_s[again] - usual_s)]
+    doubted = pairs.ambiguous[known[beside]] | np.append(~earlier.trusted, False)[index[again]]
+    ambiguous[again] = doubted & (index[again] >= 0)
+    return Pairing(index, ambiguous)
+
+
+def paired_again(
+    ecg: Track | None, sites: Sequence[Site], edited: Mapping[str, Track]
+) -> list[Site]:
+    """The sites with their edited tracks. An edited beat pairs at its neighbours' delay."""
+
+    def mended(pairs: Pairing, partner: Track | None, track: Track) -> Pairing:
+        if partner is None or partner is track:
+            return pair_beats([], edited[track.name].time_s)
+        return _mended(pairs, (partner, track), (edited[partner.name], edited[track.name]))
+
+    return [
+        Site(
+            edited[site.track.name],
+            mended(site.r, ecg, site.track),
+            mended(site.first, sites[0].track, site.track),
+        )
+        for site in sites
+    ]

@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pulsewire.analysis.samples import MIN_DURATION_S, Flags, checked_ppg
+from pulsewire.analysis.samples import MIN_DURATION_S, Flags, Indices, checked_ppg
 from pulsewire.analysis.timing.landmarks import locate_pulses
 from pulsewire.analysis.timing.motion import follow_motion
 from pulsewire.analysis.timing.pieces import pieces
 from pulsewire.analysis.timing.rpeaks import locate_r_peaks
 from pulsewire.beats import ReportedRate
+from pulsewire.beats.events import CALLS
 from pulsewire.errors import InputError
 from pulsewire.progress import Progress, unwatched
 from pulsewire.recordings import Recording, to_feed
@@ -42,6 +43,8 @@ class Track:
     quality: Floats  # 0 to 100
     states: Counter[str]  # the seconds that are good, missing (or flat) and noise
     rates: tuple[ReportedRate, ...] = ()  # the tracker's: on the first PPG, with an accelerometer
+    gaps_s: tuple[float, ...] = ()  # where each gap starts and ends, in turn
+    called: Floats | None = None  # what a person made of each beat, as its place in CALLS
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -50,6 +53,22 @@ class Track:
     def trusted(self) -> Flags:
         """Which beats are good enough to count toward a rate or a PAT."""
         return self.quality >= TRUSTED_QUALITY
+
+    @property
+    def calls(self) -> Floats:
+        """``called``, with zeros if no beat was edited."""
+        return np.zeros(len(self)) if self.called is None else self.called
+
+    def is_called(self, call: str) -> Flags:
+        """Which beats a person has added, or called normal or ectopic."""
+        return np.asarray(self.calls == CALLS.index(call))
+
+    def places_in(self, other: "Track") -> Indices:
+        """Each beat's place in another version of the track, or -1."""
+        if other.time_s is self.time_s:
+            return np.arange(len(self))
+        places = np.searchsorted(other.time_s, self.time_s)
+        return np.where(np.append(other.time_s, np.nan)[places] == self.time_s, places, -1)
 
 
 def _track(name: str, kind: str, rows: Floats, gaps_s: Floats, missing: Flags, cuts: Cuts) -> Track:
@@ -61,7 +80,8 @@ def _track(name: str, kind: str, rows: Floats, gaps_s: Floats, missing: Flags, c
     each = np.select([missing, last > first], ["missing", "good"], "noise")
     states = Counter(each[cuts.recorded(cuts.restored_s(seconds))].tolist())
     time_s, foot_s, accel_s, peak_s = cuts.restored_s(rows[:, :4].T)
-    return Track(name, kind, time_s, foot_s, accel_s, peak_s, interval_ms, rows[:, 4], states)
+    track = Track(name, kind, time_s, foot_s, accel_s, peak_s, interval_ms, rows[:, 4], states)
+    return replace(track, gaps_s=tuple(cuts.restored_s(gaps_s).tolist()))
 
 
 def _tracks(recording: Recording, progress: Progress) -> Iterator[Track]:
@@ -74,7 +94,7 @@ def _tracks(recording: Recording, progress: Progress) -> Iterator[Track]:
         for piece in pieces(channel, feed.frame_count):
             own, holes = piece.own, np.isnan(piece.values)
             gaps.append(
-                piece.first + own.start + np.flatnonzero(np.diff(holes[own], prepend=False))
+                piece.first + own.start + np.flatnonzero(np.diff(holes, prepend=False)[own])
             )
             missing.append(holes[own][::RATE_HZ].copy())
             if not holes.all():

@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from pulsewire.beats import Beat
+from pulsewire.beats.events import CALLS
 from pulsewire.beats.table import COLUMNS, FORMAT_VERSION
 from pulsewire.errors import InputError
+from pulsewire.outputs import plain_text
 from pulsewire.recordings.lists.listed import FULL_QUALITY, lines_of
 from pulsewire.recordings.recording import Listed
 from pulsewire.recordings.selection import some
@@ -17,7 +19,7 @@ from pulsewire.recordings.text.cells import decimal_marks, is_missing, parse_num
 from pulsewire.recordings.text.splitting import Row, Splitter
 
 _HEADER_LINES = 20
-_TEXTS = ("kind", "channel", "rhythm")
+_TEXTS = ("kind", "channel", "rhythm", "edited")
 _FLAGS = ("irregular", "pat_ambiguous", "after_gap")
 _WHOLE = ("quality", "odd_shape")
 _TRUTHS = {"true": "1", "false": "0"}
@@ -44,8 +46,8 @@ def is_beats_table(path: Path) -> bool:
 
 
 def _value(name: str, cell: str, decimal: str) -> Any:
-    if name == "channel":  # a name that a spreadsheet would run was put behind an apostrophe
-        return re.sub(r"^'(?=\s*[-=+@]|[\t\r])", "", cell).strip() or None
+    if name == "channel":
+        return plain_text(cell).strip() or None
     if is_missing(cell := tidy(cell).lower()):
         return None
     if name in _TEXTS:
@@ -66,6 +68,8 @@ def _beat(cells: dict[str, str], marks: dict[str, str]) -> Beat:
         raise InputError("the beat has no time_s")
     if values.get("interval_ms", 1) <= 0:
         raise InputError(f"an interval of {values['interval_ms']:g} ms is impossible")
+    if (call := values.get("edited", "")) not in CALLS:
+        raise InputError(f"edited must be {', '.join(CALLS[1:])} or empty, not {call!r:.40}")
     values.setdefault("channel", _CHANNELS[values["kind"]])
     values.setdefault("quality", None if "quality" in cells else FULL_QUALITY)
     return Beat(**values)
