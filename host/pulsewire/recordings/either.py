@@ -33,13 +33,14 @@ def as_beats_or_recording(
 
     A file that opens as a waveform is one, unless ``rr`` names its intervals.
     """
-    return with_edits(_either(source, progress, given_options(reading)), reading.get("edits"))
+    return with_edits(_either(source, progress, reading), reading.get("edits"))
 
 
-def _either(source: Source | None, progress: Progress | None, given: dict[str, Any]) -> Recording:
+def _either(source: Source | None, progress: Progress | None, reading: Reading) -> Recording:
+    given = given_options(reading)
     if (held := held_recording(source)) and not given:
         return held
-    if source is None and (intervals := given.get("rr")) is not None:
+    if source is None and (intervals := reading.get("rr")) is not None:
         notes: list[str] = []
         return _recording("arrays", from_array(intervals, notes), notes, given)
     source = NamedFrame("table", source) if isinstance(source, Frame) else source
