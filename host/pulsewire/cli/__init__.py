@@ -21,6 +21,7 @@ from pulsewire.cli import (
     mask,
     replay,
     report,
+    review,
     score,
     segment,
     simulate,
@@ -36,7 +37,7 @@ from pulsewire_fw import VERSION
 
 _JOBS = {
     "a board": (boards, flash, stream, view, doctor, calibrate),
-    "a recording": (analyze, report, replay, convert, simulate),
+    "a recording": (analyze, review, report, replay, convert, simulate),
     "pulse shape": (ensemble, identify, denoise, mask, segment),
     "checking": (demo, verify, score, bench),
 }

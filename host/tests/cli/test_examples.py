@@ -16,6 +16,7 @@ from pulsewire.cli import build_parser, main
 DEVICES = ("/dev/ttyACM0", "COM3", "/media/me/CIRCUITPY")
 BOARD_COMMANDS = ("flash", "stream", "view", "doctor", "calibrate")
 EMULATORS = {"rp2040", "pico2", "circuitpython"}
+PAGES = ("view", "review")
 SERVE_S = 1.5
 
 
@@ -74,9 +75,9 @@ def run(line, capsys, thorough):
     board = needs_board(words)  # as do those with ble, for which conftest.py leaves no adapter
     # A test must not open a device of this computer, nor count on a certain port being free.
     words = ["/dev/tty-unplugged" if word in DEVICES else word for word in words]
-    if words[0] == "view":
+    if words[0] in PAGES:
         words += ["--http-port", "0"]
-    endless = words[0] in ("view", "stream") and "--seconds" not in words and not board
+    endless = words[0] in (*PAGES, "stream") and "--seconds" not in words and not board
     with interrupted_after(SERVE_S if endless else 600):
         status = main(words)
     out, err = capsys.readouterr()
@@ -89,7 +90,7 @@ def run(line, capsys, thorough):
         assert any(cause in (out + err).lower() for cause in causes), said
     elif endless:
         assert status in (0, 130), said
-        assert "http://127.0.0.1" in out + err if words[0] == "view" else out, said
+        assert "http://127.0.0.1" in out + err if words[0] in PAGES else out, said
     else:
         assert status == 0, said
     return None

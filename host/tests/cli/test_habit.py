@@ -9,8 +9,12 @@ import pytest
 from pulsewire.cli import build_parser, main
 from pulsewire.cli.formats import OUTPUTS
 
-NO_FIGURES = {"boards", "flash", "view"}
-ONE_SOURCE = {"view": "it plays one", "bench": "the recording is only a load"}
+NO_FIGURES = {"boards", "flash", "view", "review"}
+ONE_SOURCE = {
+    "view": "it plays one",
+    "review": "it shows one",
+    "bench": "the recording is only a load",
+}
 SUFFIX_CHOOSES = {"convert", "denoise", "simulate", "boards"}
 OTHER_FILES = {"--labels", "--masks", "--events", "--recording", "--board"}  # these are read
 
