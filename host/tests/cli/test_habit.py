@@ -16,7 +16,14 @@ ONE_SOURCE = {
     "bench": "the recording is only a load",
 }
 SUFFIX_CHOOSES = {"convert", "denoise", "simulate", "boards"}
-OTHER_FILES = {"--labels", "--masks", "--events", "--recording", "--board"}  # these are read
+OTHER_FILES = {
+    "--labels",
+    "--masks",
+    "--events",
+    "--recording",
+    "--board",
+    "--edits",
+}  # these are read
 
 
 def leaves(parser):
