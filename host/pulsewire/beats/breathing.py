@@ -32,7 +32,7 @@ def _waves(ms: Floats) -> Flags:
     whole = np.isfinite(around)
     runs = whole.sum(axis=0)
     terms = change * change, around * around, change * around, d
-    middle, sides, both, total_ms = (term.sum(axis=0, where=whole) for term in terms)
+    middle, sides, both, total_ms = (np.where(whole, term, 0).sum(axis=0) for term in terms)
     turn = both / np.where(middle > 0, middle, np.nan)
     trigeminy = (turn < _TRIGEMINY_TURN) & (middle * runs > (_LARGEST_SWING * total_ms) ** 2)
     fits = (turn > _FASTEST_TURN) & (sides - turn * both < _MOST_UNEXPLAINED * middle)

@@ -10,7 +10,6 @@ from typing import TypeVar
 from pulsewire.beats.events import Beat
 from pulsewire.beats.intervals import Interval
 from pulsewire.beats.rates import ReportedRate
-from pulsewire.beats.reports import Rate
 from pulsewire.beats.summary import ChannelSummary
 from pulsewire.beats.variability import Series
 
@@ -52,6 +51,5 @@ class Spans:
             _series=Series(beats, intervals),
         )
         part.count(beats, intervals)
-        for rate in _within(self.rates, "time_s", start_s, end_s):
-            part.add_tracked(Rate(rate.rate_bpm, rate.quality))
+        part.add_tracked(*_within(self.rates, "time_s", start_s, end_s))
         return part

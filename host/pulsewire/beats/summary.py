@@ -12,8 +12,10 @@ from pulsewire.beats.columns import BeatColumns, Flags, IntervalColumns
 from pulsewire.beats.events import Beat
 from pulsewire.beats.figures import FIGURES, NO_BEATS, PRINTED, cautions
 from pulsewire.beats.intervals import Interval, Intervals
+from pulsewire.beats.rates import ReportedRate
 from pulsewire.beats.reports import MOTION_NAME, MOVING_SIGNALS, Rate, Status
 from pulsewire.beats.tally import Tally
+from pulsewire_fw.constants import TRUSTED_QUALITY
 
 if TYPE_CHECKING:
     from pulsewire.beats.variability import Series
@@ -72,10 +74,11 @@ class ChannelSummary:
         default_factory=Confirmation, init=False, repr=False, compare=False
     )
 
-    def add_tracked(self, rate: Rate) -> None:
-        """Count a report of the motion tracker."""
-        self.tracker_reports += 1
-        self.tracked.add(rate.bpm if rate.trusted else None)
+    def add_tracked(self, *rates: Rate | ReportedRate) -> None:
+        """Count reports of the motion tracker."""
+        self.tracker_reports += len(rates)
+        bpm, quality = np.array([rate[-2:] for rate in rates], np.float64).reshape(-1, 2).T
+        self.tracked.extend(bpm[quality >= TRUSTED_QUALITY])
 
     def add(self, beat: Beat) -> None:
         """Count a beat as it arrives, and judge its interval, which the next beat may revise."""

@@ -25,7 +25,6 @@ from pulsewire.beats import Beat, ReportedRate, Summary
 from pulsewire.beats.columns import BeatColumns
 from pulsewire.beats.figures import cautions
 from pulsewire.beats.notebook import BeatResult
-from pulsewire.beats.reports import Rate
 from pulsewire.beats.spans import Spans
 from pulsewire.errors import InputError
 from pulsewire.outputs import StrPath, open_result, writing
@@ -152,13 +151,11 @@ class Heartbeats(BeatResult):
         recording, tracks = self.recording, self.tracks
         summary = Summary(list(tracks), self.ecg is not None)
         summary.note_jumps(recording.jumps, recording.duration_s, recording.start_s)
-        for name, track in tracks.items():
-            summary.channels[name].states.update(track.states)
-        for rate in self.rates:
-            summary.channels[rate.channel].add_tracked(Rate(rate.rate_bpm, rate.quality))
         for name, channel in summary.channels.items():
+            channel.states.update(tracks[name].states)
+            channel.add_tracked(*tracks[name].rates)
             verdicts = self._verdicts[name]
-            if (listed := recording.listed) and listed.has_rhythm:
+            if (listed := recording.listed) and listed.has_rhythm and not self.edits.applied:
                 beats = BeatColumns.of([beat for beat in self.beats if beat.channel == name])
             else:
                 beats = columns_of(tracks[name], self._forecasts, verdicts, self._delays(name))
