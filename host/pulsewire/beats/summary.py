@@ -77,7 +77,8 @@ class ChannelSummary:
     def add_tracked(self, *rates: Rate | ReportedRate) -> None:
         """Count reports of the motion tracker."""
         self.tracker_reports += len(rates)
-        bpm, quality = np.array([rate[-2:] for rate in rates], np.float64).reshape(-1, 2).T
+        pairs = [rate[-2:] for rate in rates]  # both kinds end with the rate and its quality
+        bpm, quality = np.array(pairs, np.float64).reshape(-1, 2).T
         self.tracked.extend(bpm[quality >= TRUSTED_QUALITY])
 
     def add(self, beat: Beat) -> None:

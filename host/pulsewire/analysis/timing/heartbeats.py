@@ -15,7 +15,7 @@ from pulsewire.analysis.timing.cutting import Pulses, cut_pulses
 from pulsewire.analysis.timing.editing import Editor, Outcome
 from pulsewire.analysis.timing.excluding import paired_outside
 from pulsewire.analysis.timing.heights import amplitudes
-from pulsewire.analysis.timing.judging import Verdicts, judge, odd_shapes
+from pulsewire.analysis.timing.judging import Judge, Verdicts, odd_shapes
 from pulsewire.analysis.timing.listed import tracks_of
 from pulsewire.analysis.timing.rows import Forecasts, beats_of, columns_of
 from pulsewire.analysis.timing.sites import Site
@@ -78,6 +78,7 @@ class Heartbeats(BeatResult):
         recording, ecg, sites, outcome = self.editor.apply(edits, Path(path) if path else file)
         result = Heartbeats(recording, ecg, sites)
         result.editor, result.edits, result._forecasts = self.editor, outcome, found._forecasts
+        result._judge = found._judge
         result._oddness = {
             name: self.editor.oddness(track, found._oddness[name])
             for name, track in result.tracks.items()
@@ -172,7 +173,11 @@ class Heartbeats(BeatResult):
     @cached_property
     def _verdicts(self) -> dict[str, Verdicts]:
         """Each channel's judged intervals, for every offline figure."""
-        return {name: judge(track, self._oddness[name]) for name, track in self.tracks.items()}
+        return {name: self._judge(one, self._oddness[name]) for name, one in self.tracks.items()}
+
+    @cached_property
+    def _judge(self) -> Judge:
+        return Judge()
 
     @cached_property
     def _oddness(self) -> dict[str, Floats]:

@@ -195,3 +195,18 @@ def judge(track: Track, oddness: Floats | None = None) -> Verdicts:
     reason = np.select(faults, list(range(1, len(REASONS))))
     reason[(normal | _before(normal, False)) & ~early & ~after_early] = 0
     return Verdicts(np.flatnonzero(usable), track.time_s[usable], ms[usable], reason[usable])
+
+
+class Judge:
+    """``judge``, which keeps each channel's last verdicts while edits change only the others."""
+
+    def __init__(self) -> None:
+        self._last: dict[str, tuple[list[Floats], Verdicts]] = {}
+
+    def __call__(self, track: Track, oddness: Floats) -> Verdicts:
+        """The track's verdicts."""
+        read = [track.time_s, track.interval_ms, track.quality, track.calls, oddness]
+        last = self._last.get(track.name)
+        if last is None or [*map(bytes, last[0])] != [*map(bytes, read)]:
+            last = self._last[track.name] = read, judge(track, oddness)
+        return last[1]
