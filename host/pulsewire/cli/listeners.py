@@ -1,6 +1,7 @@
-"""The ways in which ``stream`` shows a board's updates."""
+"""The ways in which ``stream`` and ``view`` show a board's updates."""
 
 import json
+import sys
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import asdict
@@ -55,6 +56,15 @@ def status_line(live: LiveStream, terminal: TextIO, stack: ExitStack) -> Listene
             line.show(status_text(live.time_s, vitals.read(live.time_s), live.losses))
 
     return take
+
+
+def sum_up(live: LiveStream, record: str | None) -> float:
+    """Say what came, what was lost and what ``record`` holds. Returns the stream's length."""
+    time_s = min(live.time_s, live.seconds or live.time_s)
+    print(f"{live.summary}\n{time_s:.1f} s; lost: {live.losses}", file=sys.stderr)
+    if live.saved_s is not None:
+        say(f"Saved {min(live.saved_s, time_s):.1f} s to {record}.")
+    return time_s
 
 
 def state_log(live: LiveStream) -> Listener:

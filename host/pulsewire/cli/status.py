@@ -16,7 +16,7 @@ def _health(channel: ChannelVitals) -> str:
     name = printable(channel.name)[:_NAME_CHARS]
     if channel.state in _SOUND and channel.quality is not None:
         return f"{name} {channel.quality}"
-    return f"{name} {'searching' if channel.state == 'good' else channel.state}"
+    return f"{name} {channel.state}"
 
 
 def status_text(time_s: float, reading: Reading, losses: Losses) -> str:

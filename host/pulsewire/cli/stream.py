@@ -86,8 +86,7 @@ def run(arguments: argparse.Namespace) -> int:
         say(f"{identity}: {', '.join(live.names)}{', and an accelerometer' * hello.has_motion}")
 
         def sum_up() -> None:
-            time_s = min(live.time_s, live.seconds or live.time_s)
-            print(f"{live.summary}\n{time_s:.1f} s; lost: {live.losses}", file=sys.stderr)
+            time_s = listeners.sum_up(live, arguments.record)
             if arguments.json:
                 end = {"type": "summary", "time_s": time_s, "losses": live.losses}
                 print_json(end | live.summary.as_dict(), indent=None)

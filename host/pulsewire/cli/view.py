@@ -10,6 +10,7 @@ from pulsewire.errors import InputError
 
 if TYPE_CHECKING:
     from pulsewire.link.stream import Update
+    from pulsewire.recordings import Recording
 
 
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
@@ -22,7 +23,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "view",
         "view /dev/ttyACM0 --record session.pwr",
         "view ble",
-        "view wearer.csv --speed 4",
+        "view wearer.csv --start 300 --speed 4",
         "view wearer.csv --no-browser --http-port 8000",
     )
     parser.add_argument(
@@ -54,6 +55,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
 
 def run(arguments: argparse.Namespace) -> int:
     """The page's address goes to standard output, and the rest to standard error."""
+    from pulsewire.cli.listeners import sum_up
     from pulsewire.views.live import open_view
 
     with (
@@ -62,10 +64,11 @@ def run(arguments: argparse.Namespace) -> int:
             _source(arguments),
             speed=arguments.speed,
             seconds=arguments.seconds,
+            start=arguments.start,
             http_port=arguments.http_port,
             record=arguments.record,
             force=arguments.force,
-            read=lambda _: options.read_input(arguments),
+            read=lambda _: _read(arguments),
             on_note=lambda text: say(f"note: {text}"),
         ) as shown,
     ):
@@ -75,10 +78,20 @@ def run(arguments: argparse.Namespace) -> int:
         if not arguments.no_browser:
             shown.open_browser()
         shown.live.listeners.append(_say_trouble)
-        shown.play()
+        try:
+            shown.play()
+        finally:
+            if arguments.record:
+                sum_up(shown.live, arguments.record)
         say("Ended. The last picture stays until Ctrl-C.")
         shown.hold()
     return 0
+
+
+def _read(arguments: argparse.Namespace) -> "Recording":
+    """With --start, the whole file: its beats depend on what came before, and on its gain."""
+    whole = {"start": None, "seconds": None} if arguments.start else {}
+    return options.read_input(argparse.Namespace(**vars(arguments) | whole))
 
 
 def _source(arguments: argparse.Namespace) -> str | None:

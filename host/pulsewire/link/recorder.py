@@ -106,7 +106,7 @@ class Recorder:
                 for n, frame in enumerate(frames.tolist())
             )
             self._put("".join(rows).replace(f",{GAP}", ","))
-            self._saved_s = self._live.time_s
+            self._saved_s = self._live.saved_s = self._live.time_s
         elif isinstance(update, Restart):
             self._put(_comment(entry(update)) + self._run())
         elif not isinstance(update, Status):
@@ -141,7 +141,7 @@ class Recorder:
             while data:
                 data = data[self._file.write(data) :]
         except OSError as error:
-            self._told = True
+            self._told, self._live.saved_s = True, None
             raise InputError(
                 f"cannot write {self._file.name}: {error.strerror or error}. "
                 f"It holds the first {self._saved_s:.1f} s"

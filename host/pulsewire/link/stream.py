@@ -72,6 +72,7 @@ class LiveStream:
     ) -> None:
         self.seconds, self.raw = seconds, raw
         self.wired = True  # a board knows its sensors' delays; a file that it plays back may not
+        self.saved_s: float | None = None  # how far a recording of it reaches, unless that failed
         self.listeners: list[Callable[[Update], None]] = []  # each gets every update first
         self._seconds = float("inf") if seconds is None else seconds
         self._options = protocol.OPTION_SAMPLES | protocol.OPTION_MOTION if raw else 0

@@ -11,11 +11,15 @@ from pulsewire.beats.figures import NO_BEATS, too_few_for_verdict, unusual_pat
 from pulsewire.beats.intervals import FEWEST_FOR_RATE, Interval, Intervals
 from pulsewire.beats.reports import MOVING_SIGNALS, Status
 from pulsewire.beats.updates import Connection, Restart
+from pulsewire_fw.constants import TRUSTED_QUALITY
 
 WINDOW_S = 10.0  # of the present figures
 FRESH_S = 5.0  # a figure whose last beat is older is no longer shown
 _SLOW_WINDOW_S = 20.0  # how far a slow or patchy pulse may reach back for enough beats
 _VERDICT_WINDOW_S = 40.0
+_MOST_DISAGREEMENT = 0.1  # between two channels' rates, as a share of the one that is believed
+_POOR = "poor"
+_MOSTLY_UNTRUSTED = "most beats here are untrusted"
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,7 @@ class ChannelVitals:
     # Why there is no "rate_bpm", "pat_ms" or "rhythm", in the summary's words.
     withheld: dict[str, str] = field(default_factory=dict, compare=False)
     pat_unusual: bool = False  # no body gives such a PAT
+    doubt: str = ""  # why the leader's rate is to be believed, and not this channel's
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,10 @@ class Reading:
     def leader(self) -> ChannelVitals:
         """The channel that gives the heart rate and the rhythm: the ECG, while it is good."""
         return next((one for one in self.channels if one.heart_rate_bpm), self.channels[0])
+
+
+def _is_poor(quality: int | None) -> bool:
+    return quality is not None and quality < TRUSTED_QUALITY
 
 
 class Vitals:
@@ -82,21 +91,47 @@ class Vitals:
             self._recent[summary.name].read(summary, state, time_s)
             for summary, state in zip(summaries, self._states, strict=True)
         ]
-        status = self._rated
-        if status is None or status.time_s <= time_s - FRESH_S:
-            return Reading(self._connected, tuple(channels))
-        rate, site = status.tracked_rate(self._has_ecg), int(self._has_ecg)
+        status = self._rated if self._rated and self._rated.time_s > time_s - FRESH_S else None
+        rate, site = status.tracked_rate(self._has_ecg) if status else None, int(self._has_ecg)
         if rate and rate.trusted and channels[site].heart_rate_bpm is None:
-            state = "tracked" if self._states[site] in MOVING_SIGNALS else self._states[site]
+            state = channels[site].state
             channels[site] = replace(
                 channels[site],
-                state=state,
+                state="tracked" if state in (*MOVING_SIGNALS, _POOR) else state,
                 heart_rate_bpm=rate.bpm,
                 quality=rate.quality,
                 tracked=True,
                 withheld={k: why for k, why in channels[site].withheld.items() if k != "rate_bpm"},
             )
-        return Reading(self._connected, tuple(channels), status.motion_state)
+        leader = Reading(self._connected, tuple(channels)).leader
+        reconciled = tuple(self._beside(leader, channel) for channel in channels)
+        return Reading(self._connected, reconciled, status.motion_state if status else None)
+
+    def _beside(self, leader: ChannelVitals, channel: ChannelVitals) -> ChannelVitals:
+        """The channel, without a rate that the ECG or the motion tracker contradicts."""
+        believed, own = leader.heart_rate_bpm, channel.heart_rate_bpm
+        if not believed:
+            return channel
+        if own is None:
+            why = _MOSTLY_UNTRUSTED if _is_poor(channel.quality) else ""
+        elif abs(own - believed) <= _MOST_DISAGREEMENT * believed:
+            why = ""
+        elif leader.tracked:
+            why = "this rate differs, and does not allow for motion"
+        elif self._has_ecg and leader.name == self._names[0]:
+            why = "this rate differs, and a PPG can miss beats or count motion"
+        else:
+            why = ""  # nothing says which of two such PPGs is right
+        if not why:
+            return channel
+        return replace(
+            channel,
+            state="doubtful" if channel.state in ("good", "tracked") else channel.state,
+            heart_rate_bpm=None,
+            tracked=False,
+            withheld=channel.withheld | {"rate_bpm": why},
+            doubt=why,
+        )
 
 
 class _Recent:
@@ -127,6 +162,13 @@ class _Recent:
             beats = recent if len(recent) >= FEWEST_FOR_RATE else slow[-2 * FEWEST_FOR_RATE :]
             summary.count(beats, intervals if self._since(time_s - FRESH_S) else [])
         withheld = {k: why for k, why in summary.withheld().items() if k in ("rate_bpm", "pat_ms")}
+        quality = round(median(beat.quality or 0 for beat in fresh)) if fresh else None
+        rate_bpm = summary.heart_rate_bpm
+        poor = _is_poor(quality)
+        if poor and rate_bpm:  # the few trusted beats among many others can give a wrong one
+            rate_bpm, withheld["rate_bpm"] = None, _MOSTLY_UNTRUSTED
+        if state == "good":  # which the firmware says of the signal, whatever its beats are like
+            state = _POOR if poor else state if fresh else "searching"
         irregular = trusted[-1].irregular if trusted else None
         judged = 0 if irregular is None else len(self._since(time_s - _VERDICT_WINDOW_S))
         if reason := too_few_for_verdict(judged) if trusted else NO_BEATS:
@@ -135,8 +177,8 @@ class _Recent:
         return ChannelVitals(
             summary.name,
             state,
-            quality=round(median(beat.quality or 0 for beat in fresh)) if fresh else None,
-            heart_rate_bpm=summary.heart_rate_bpm,
+            quality=quality,
+            heart_rate_bpm=rate_bpm,
             pat_ms=summary.pat_ms,
             pat_ambiguous=summary.pat_doubtful,
             rhythm=None if reason else "irregular" if irregular else "regular",

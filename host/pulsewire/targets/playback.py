@@ -1,8 +1,10 @@
 """A board without a board: the firmware under CPython, sampling a recording in real time."""
 
+import threading
 import time
 from array import array
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from pulsewire.beats.updates import Frames
 from pulsewire.errors import InputError
 from pulsewire.link.session import Session
 from pulsewire.recordings import Feed, to_feed
+from pulsewire.recordings.pwr.log import Run
 from pulsewire.recordings.simulation import simulate
 from pulsewire.targets.python_port import Cable, PythonPort
 from pulsewire_fw.constants import GAP, HOP, RATE_HZ, SAMPLE_MAX
@@ -20,6 +23,7 @@ DEMO_BOARD = "simulated wearer"  # what its board calls itself
 _DEMO_S = 300
 _BLOCK_FRAMES = 64 * HOP
 _MAX_CATCH_UP_S = 1.0
+_WAKE_S = 0.2  # on Windows, Ctrl-C does not end a wait
 
 
 class _Player:
@@ -58,7 +62,7 @@ class _Player:
         self._sent += len(block)
 
 
-class _PacedPort(PythonPort):
+class PacedPort(PythonPort):
     """Holds the simulated clock back to the real one, and waits for a slow reader."""
 
     board = "playback"
@@ -69,28 +73,52 @@ class _PacedPort(PythonPort):
         super().__init__(player, cable)
         self._speed = speed
         self._zero = time.monotonic()
+        self._hurried = False
+        self.playing = threading.Event()  # any thread may clear it, to stop the board's clock
+        self.playing.set()
+
+    @contextmanager
+    def hurrying(self) -> Iterator[None]:
+        """Run as fast as the computer can, and then keep the pace from there."""
+        self._hurried = True
+        try:
+            yield
+        finally:
+            self._hurried = False
+            self._pace_from_now()
+
+    def _pace_from_now(self) -> None:
+        self._zero = time.monotonic() - self.monotonic() / self._speed
 
     def read(self, size: int = 1) -> bytes:
+        """As ``PythonPort`` does, but no sooner than the pace allows."""
+        while not self.playing.is_set():
+            self.playing.wait(_WAKE_S)
+            self._pace_from_now()
         data = super().read(size)
+        if self._hurried:
+            return data
         early_s = self._zero + self.monotonic() / self._speed - time.monotonic()
         time.sleep(max(early_s, 0))
         self._zero += max(-early_s - _MAX_CATCH_UP_S, 0)
         return data
 
 
-class _DemoPort(_PacedPort):
+class _DemoPort(PacedPort):
     board = DEMO_BOARD
 
 
-def play(feed: Feed, speed: float = 1.0) -> Session:
+def play(feed: Feed, speed: float = 1.0, first: int = 0, run: Run | None = None) -> Session:
     """A session whose board samples ``feed``, at ``speed`` times life, and then has gaps.
 
     Its channels are numbered, since a board has little room for names: use the feed's. It has
-    an accelerometer if the feed has motion.
+    an accelerometer if the feed has motion. It begins at the frame ``first``, with the settings
+    of ``run`` or else of the feed's first run.
     """
-    setup = feed.setup(feed.board.runs[0] if feed.board else None)
+    setup = feed.setup(run or (feed.board.runs[0] if feed.board else None))
 
     def read(start: int, stop: int) -> Frames:
+        start, stop = first + start, first + stop
         if start >= feed.frame_count:
             return np.full((stop - start, setup.stride), GAP, np.int32)
         return feed.frames(start, min(stop, feed.frame_count))
@@ -100,7 +128,7 @@ def play(feed: Feed, speed: float = 1.0) -> Session:
     player = _Player(cable, read, names, feed.has_ecg, setup.has_motion)
     for channel, ticks in setup.delays.items():
         player.delays[channel] = ticks
-    session = Session(_PacedPort(player, cable, speed), "playback")
+    session = Session(PacedPort(player, cable, speed), "playback")
     for channel, taps in setup.lowpass.items():
         session.set_lowpass(channel, taps)
     return session

@@ -167,11 +167,15 @@ def test_the_report_gives_the_jumps_little_room(jumping):
 
 
 def test_the_view_plays_on_after_a_jump(jumping):
-    with open_source(jumping, 100, None, None, False, None) as (live, caption):
+    with open_source(jumping, 100, None, None, False, None) as (live, _):
         beats = [beat for beat in live if getattr(beat, "kind", "") == "r"]
-    ahead_s = [max([0] + [by for at, by in caption.cuts_s if at <= b.time_s]) for b in beats]
     wanted = [beat for beat in replay(jumping, "reference").beats if beat.kind == "r"]
-    assert np.add(times(beats), ahead_s) == pytest.approx(times(wanted), rel=0, abs=1e-6)
+    assert times(beats) == pytest.approx(times(wanted), rel=0, abs=1e-6)
+    with open_source(jumping, 100, 5, None, False, None, start=86_440) as (live, _):
+        live.lead_in()
+        beats = [beat for beat in live if beat.kind == "r" and beat.time_s > 86_440]
+    wanted = [beat for beat in wanted if 86_440 < beat.time_s < 86_445]
+    assert times(beats) == pytest.approx(times(wanted), rel=0, abs=1e-6)
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".edf", ".bdf"])

@@ -5,6 +5,7 @@ nothing depends on how fast the computer is.
 """
 
 import io
+import threading
 import time
 from base64 import b64decode
 from dataclasses import replace
@@ -28,7 +29,7 @@ from pulsewire_fw.interfaces import FAULT_LEADS_OFF, FAULT_NO_SENSOR
 pytestmark = pytest.mark.xdist_group("view")
 
 GUTTER, PIXELS_PER_S, AHEAD_S = 68, 110, 1.2
-CROSS = "#666666"
+CROSS = "#777777"
 DASH = "–"
 FIGURES = "#rate, #pat, #rhythm, #quality"
 
@@ -285,7 +286,7 @@ def test_eight_sites_fit_a_narrow_dense_screen(page):
         page.resize(340, 700, density=2)
         page.browser.get(shown.url)
         page.expect_notice("ended")
-        colours = INK, BLUE, ORANGE, GREEN, RED, PURPLE, SKY, "#999999", "#664400"
+        colours = INK, BLUE, ORANGE, GREEN, RED, PURPLE, SKY, "#999999", "#996600"
 
         def check():
             assert page.each(".lane canvas", "e.width / e.clientWidth") == [2] * 9
@@ -370,3 +371,52 @@ def test_an_accelerometer_has_a_lane_with_its_level_and_its_fault(page):
         shown.live.session.port.front_end.faults[2] = FAULT_NO_SENSOR
         read_to(shown, updates, 14)
         page.expect("#motion .state.trouble", "no sensor")
+
+
+def test_pause_stops_a_file_which_then_goes_on_from_there(page):
+    with open_view(simulate(100).recording, start=70) as shown:
+        page.browser.get(shown.url)
+        page.expect("#losses, #losses-note", DASH, "this file does not say")
+        assert page.texts("#time")[0] in ("1:09 of 1:40", "1:10 of 1:40")
+        assert "pulsewire review" in page.texts("#review")[0]
+        page.click("#pause")
+        page.expect("#pause, #notice", "Resume", "Paused.")
+        reader = threading.Thread(target=read_to, args=[shown, shown.live.updates(), 70.5])
+        reader.start()
+        reader.join(0.8)
+        stopped = reader.is_alive(), shown.live.time_s
+        page.click("#pause")
+        reader.join()
+        assert stopped == (True, pytest.approx(70, abs=0.13))
+        page.expect("#time, #pause, #notice", "1:10 of 1:40", "Pause", "")
+
+
+def test_it_says_that_it_records_and_follows_a_dark_theme(page, tmp_path):
+    with open_view("demo", speed=100, seconds=3, record=tmp_path / "<b>.pwr") as shown:
+        page.browser.get(shown.url)
+        page.expect("#saving, #review", "● Recording to <b>.pwr")
+        shown.play()
+        page.expect("#saving", "Saved to <b>.pwr")
+        dark = {"features": [{"name": "prefers-color-scheme", "value": "dark"}]}
+        page.browser.execute_cdp_cmd("Emulation.setEmulatedMedia", dark)
+
+        def check():
+            assert len(page.pictures()[0].times_s("#e6e6e6")) > 250
+
+        try:
+            eventually(check)
+            assert page.each("body", "getComputedStyle(e).backgroundColor") == ["rgb(22, 24, 28)"]
+        finally:
+            page.browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"features": []})
+
+
+def test_a_pulse_rate_that_the_ecg_contradicts_is_not_shown(page):
+    ecg = simulate(14, heart_rate_bpm=134).recording.ecg
+    (ppg,) = simulate(14, heart_rate_bpm=85).recording.ppg
+    with open_view(Recording("run", (ecg, ppg)), speed=100) as shown:
+        shown.play()
+        page.browser.get(shown.url)
+        page.expect("#rate-note", "from ECG")
+        assert int(page.texts("#rate")[0].split()[0]) == pytest.approx(134, abs=3)
+        assert page.texts(".advice")[1].startswith("Believe ECG: ")
+        assert f"{DASH} bpm" in page.texts(".detail")[1]

@@ -96,8 +96,9 @@ def test_the_colours_are_the_report_s(served):
     from pulsewire.views.report import drawing
 
     script = get(served, "/marks.js")[2].decode()
-    for name in ("BLUE", "ORANGE", "GREEN", "RED", "PURPLE", "SKY", "GREY", "INK"):
+    for name in ("BLUE", "ORANGE", "GREEN", "RED", "PURPLE", "SKY", "GREY"):
         assert f'const {name} = "{getattr(drawing, name)}";' in script
+    assert f"--ink: {drawing.INK};" in get(served, "/colours.css")[2].decode()
 
 
 def test_news_gives_each_sample_once_and_in_the_recording_s_unit():
@@ -259,7 +260,10 @@ def test_ctrl_c_ends_it_with_a_recording_that_opens(tmp_path):
             _, err = process.communicate(timeout=60)
         finally:
             process.kill()
-    assert (process.returncode, err.count("\n")) == (0, 1)
+    assert process.returncode == 0
+    saved_s = open_recording(tmp_path / "made.pwr").duration_s
+    said, _, where = err.splitlines()[-1].removeprefix("Saved ").partition(" s to ")
+    assert (float(said), where) == (pytest.approx(saved_s, abs=0.2), f"{tmp_path / 'made.pwr'}.")
     with open_view(tmp_path / "made.pwr") as shown:
         assert shown.scene.caption.simulated
         assert shown.scene.caption.duration_s > 3

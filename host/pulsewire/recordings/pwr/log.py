@@ -1,11 +1,11 @@
 """What a recording made by ``stream --record`` holds besides its samples."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pulsewire.beats import Beat
 from pulsewire.beats.reports import Hello
-from pulsewire.beats.updates import Gap
+from pulsewire.beats.updates import Gap, Losses
 
 MARK = "# pulsewire recording, format "  # the first line, before the version
 FORMAT_VERSION = 2  # adds an accelerometer's columns
@@ -34,3 +34,4 @@ class BoardLog:
     gaps: tuple[Gap, ...]
     until_s: float  # later beats were not asked for
     unsent_frames: int  # that the board worked on, and the file lacks
+    losses: Losses = field(default_factory=Losses)  # as its last line has them, if that was read

@@ -13,7 +13,7 @@ import numpy as np
 
 from pulsewire.beats import Beat, reports
 from pulsewire.beats.events import LONGEST_REPORT_S
-from pulsewire.beats.updates import Gap, Restart
+from pulsewire.beats.updates import Gap, Losses, Restart
 from pulsewire.errors import InputError
 from pulsewire.outputs import spreadsheet_text
 from pulsewire.recordings.axes import AXIS_NAMES
@@ -87,6 +87,7 @@ class _Reading:
         self.runs: list[Run] = []
         self.beats = BeatStore()
         self.gaps: list[Gap] = []
+        self.losses = Losses()
         self.spools: list[Spool] = []
         self.rows: list[str] = []
         self.frames = self.unsent = self.damaged = 0
@@ -132,6 +133,9 @@ class _Reading:
         elif kind in ("gap", "restart"):
             span = float(entry["from_s"]), float(entry["to_s"])
             self.gaps.append((Gap if kind == "gap" else Restart)(*span, str(entry["reason"])))
+        elif kind == "end":
+            counts = entry.get("losses", {})
+            self.losses = Losses(*(int(counts.get(one.name, 0)) for one in fields(Losses)))
         self.closed = kind == "end"
 
     def _begin(self, entry: dict[str, Any]) -> None:
@@ -313,5 +317,6 @@ def read_board_recording(path: Path, request: Request, polarity: Polarity) -> Re
         tuple(gap for gap in reading.gaps if gap.from_s <= until_s and gap.to_s >= start_s),
         until_s,
         reading.unsent,
+        reading.losses,
     )
     return replace(recording, board=log, wired=True)

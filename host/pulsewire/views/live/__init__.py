@@ -1,20 +1,18 @@
 """The live view: a web page on this computer, fed by a board, a recording or the demo."""
 
-import os
-import sys
-import threading
 import time
 import warnings
-import webbrowser
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
+from typing import Any
 
 from pulsewire.link.stream import LiveStream
 from pulsewire.outputs import StrPath
+from pulsewire.targets.playing import Playback
 from pulsewire.views.live.scene import Scene
-from pulsewire.views.live.server import PageServer
 from pulsewire.views.live.sources import Read, Source, open_source
+from pulsewire.views.server import Answer, BadRequest, LocalServer, open_browser
 
 __all__ = ["View", "open_view", "view"]
 
@@ -30,11 +28,7 @@ class View:
 
     def open_browser(self) -> None:
         """Open the page in the user's browser, if there is a desktop to show one."""
-        desktop = any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")))
-        # Without one, a text browser would take over the terminal.
-        if desktop or sys.platform != "linux":
-            # Some browsers return only when they are closed.
-            threading.Thread(target=webbrowser.open, args=[self.url], daemon=True).start()
+        open_browser(self.url)
 
     def play(self) -> None:
         """Read the source to its end, if it has one. Then free the port and close the recording."""
@@ -49,12 +43,30 @@ class View:
             time.sleep(1)
 
 
+def _answers(scene: Scene) -> dict[str, Answer]:
+    def news(asked: Mapping[str, Any]) -> object:
+        try:
+            after = int(asked.get("after", 0))
+        except ValueError:
+            raise BadRequest("after must be a whole number") from None
+        return scene.news(asked.get("run", ""), after)
+
+    def pause(asked: Mapping[str, Any]) -> object:
+        if not isinstance(paused := asked.get("paused"), bool):
+            raise BadRequest("paused must be true or false")
+        scene.pause(paused)
+        return {"paused": paused}
+
+    return {"GET /news": news, "POST /pause": pause}
+
+
 @contextmanager
 def open_view(
     source: Source = None,
     *,
     speed: float | None = None,
     seconds: float | None = None,
+    start: float | None = None,
     http_port: int = 0,
     record: StrPath | None = None,
     force: bool = False,
@@ -76,13 +88,15 @@ def open_view(
                 print(beat.time_s)
     """
     # The HTTP port is taken first, so that a busy one disturbs no board and starts no file.
-    with closing(PageServer(http_port)) as server, ExitStack() as opened:
+    with closing(LocalServer(http_port, __name__)) as server, ExitStack() as opened:
         live, caption = opened.enter_context(
-            open_source(source, speed, seconds, record, force, read, on_note)
+            open_source(source, speed, seconds, record, force, read, on_note, start)
         )
         scene = Scene(live, caption)
         live.listeners.append(scene.add)
-        server.start(scene)
+        if isinstance(live, Playback):
+            live.lead_in()
+        server.serve(_answers(scene))
         yield View(server.url, live, scene, opened)
 
 
@@ -91,6 +105,7 @@ def view(
     *,
     speed: float | None = None,
     seconds: float | None = None,
+    start: float | None = None,
     http_port: int = 0,
     browser: bool = True,
     record: StrPath | None = None,
@@ -107,6 +122,8 @@ def view(
         Play a recording or the demo this many times as fast as life, from 0.1 to 100.
     seconds
         Stop after this much signal. The last picture stays.
+    start
+        Play a recording from this time on, with the beats that a replay of all of it gives.
     http_port
         The port on 127.0.0.1. 0 takes any free one.
     browser
@@ -117,7 +134,13 @@ def view(
     with (
         suppress(KeyboardInterrupt),
         open_view(
-            source, speed=speed, seconds=seconds, http_port=http_port, record=record, force=force
+            source,
+            speed=speed,
+            seconds=seconds,
+            start=start,
+            http_port=http_port,
+            record=record,
+            force=force,
         ) as shown,
     ):
         print(shown.url, flush=True)

@@ -14,9 +14,11 @@ from typing import Any
 from pulsewire.beats.events import HOP_S, Beat, Overdue
 from pulsewire.beats.reports import Status
 from pulsewire.beats.updates import Connection, Gap, Samples
+from pulsewire.errors import InputError
 from pulsewire.link.entries import Entry, entry
 from pulsewire.link.stream import LiveStream, Update
 from pulsewire.link.vitals import Vitals
+from pulsewire.targets.playing import Playback
 from pulsewire.views.live.sources import Caption
 from pulsewire_fw.constants import COUNTS_PER_G, GAP, RATE_HZ
 
@@ -62,7 +64,8 @@ class Scene:
             "gaps": _Log(TREND_S),
             "pats": _Log(TREND_S, len(live.names)),
         }
-        self._time_s = 0.0
+        self._time_s = live.time_s
+        self._paused = False
         self._status_s: float | None = None
         self._phase, self._detail = "running", ""
         self._figures = self._read_figures()
@@ -92,6 +95,15 @@ class Scene:
             self._figures = self._read_figures()
             self._phase, self._detail = "ended", ""
 
+    def pause(self, paused: bool) -> None:
+        """Stop a recording's playback, for every page, or let it go on."""
+        if not isinstance(self._live, Playback):
+            raise InputError("Only a recording can be stopped: a board goes on.")
+        playing = self._live.port.playing
+        with self._lock:
+            self._paused = paused
+            (playing.clear if paused else playing.set)()
+
     def news(self, run: str = "", after: int = 0) -> dict[str, Any]:
         """What is new to a page that was last given this ``run`` and ``count``.
 
@@ -105,6 +117,7 @@ class Scene:
                 "time_s": self._time_s,
                 "phase": self._phase,
                 "detail": self._detail,
+                "paused": self._paused,
                 "figures": self._figures,
                 **{name: log.after(after if known else 0) for name, log in self._logs.items()},
             }
@@ -134,9 +147,10 @@ class Scene:
     def _read_figures(self) -> dict[str, Any]:
         # Beats age by the sample clock, so a board whose samples have stopped would keep its last.
         reading = self._vitals.read(float("inf") if self._phase == "stalled" else self._time_s)
+        is_file = self.caption.kind == "recording"
         return {
             "channels": [asdict(channel) for channel in reading.channels],
             "leader": reading.channels.index(reading.leader),
             "motion": reading.motion,
-            "losses": str(self._live.losses),
+            "losses": self.caption.losses if is_file else str(self._live.losses),
         }

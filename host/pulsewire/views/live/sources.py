@@ -15,7 +15,10 @@ from pulsewire.link.session import Session
 from pulsewire.link.stream import LiveStream
 from pulsewire.outputs import StrPath
 from pulsewire.recordings import Feed, Recording, open_recording, to_feed
-from pulsewire.targets.playback import DEMO, DEMO_BOARD, play, play_demo
+from pulsewire.recordings.opening import span_s
+from pulsewire.recordings.pwr.log import BoardLog
+from pulsewire.targets.playback import DEMO, DEMO_BOARD, play_demo
+from pulsewire.targets.playing import LONGEST_LEAD_S, Playback
 from pulsewire.targets.streaming import stream
 from pulsewire_fw.constants import RATE_HZ
 
@@ -46,9 +49,10 @@ class Caption:
     title: str
     simulated: bool
     speed: float
-    duration_s: float | None
+    duration_s: float | None  # the time at which it ends
     traces: tuple[Trace, ...]
-    cuts_s: tuple[tuple[float, float], ...] = ()  # from each time, the file's clock is so far on
+    losses: str | None = None  # of the link that a recording came over, if its file tells
+    saving: str | None = None  # the file that the stream is recorded to
 
 
 def is_file(source: Source) -> bool:
@@ -72,6 +76,7 @@ def open_source(
     force: bool,
     read: Read | None,
     on_note: Callable[[str], None] = warnings.warn,
+    start: float | None = None,
 ) -> Iterator[tuple[LiveStream, Caption]]:
     """Start the stream, with its samples."""
     if speed is not None and not _SLOWEST <= speed <= _FASTEST:
@@ -79,11 +84,16 @@ def open_source(
     if record is not None and (isinstance(source, Recording) or is_file(source)):
         raise InputError("--record saves a board or the demo, not a recording")
     if isinstance(source, Recording):
-        opening = _open_recording(source, source.name == DEMO_BOARD, speed or 1.0, seconds)
+        opening = _open_recording(
+            source, source.name == DEMO_BOARD, speed or 1.0, start, seconds, on_note
+        )
     elif isinstance(source, str | os.PathLike) and is_file(source):
-        recording = read(source) if read else open_recording(source, seconds=seconds)
+        wanted_s = None if start else seconds  # the whole file sets the gain
+        recording = read(source) if read else open_recording(source, seconds=wanted_s)
         has_truth = os.path.isfile(Path(source).with_name(f"{recording.name}.truth.json"))
-        opening = _open_recording(recording, has_truth, speed or 1.0, seconds)
+        opening = _open_recording(recording, has_truth, speed or 1.0, start, seconds, on_note)
+    elif start:
+        raise InputError("--start is for reading a recording, not a board or the demo")
     else:
         opening = _open_board(source, speed, seconds, record, force, on_note)
     with opening as opened:
@@ -92,23 +102,44 @@ def open_source(
 
 @contextmanager
 def _open_recording(
-    recording: Recording, simulated: bool, speed: float, seconds: float | None
+    recording: Recording,
+    simulated: bool,
+    speed: float,
+    start: float | None,
+    seconds: float | None,
+    on_note: Callable[[str], None],
 ) -> Iterator[tuple[LiveStream, Caption]]:
-    whole = to_feed(recording, motion=True)
-    feed, cuts = whole.closed_up(), whole.cuts
-    end_s = whole.frame_count / RATE_HZ
-    end_s = end_s if seconds is None else min(seconds, end_s)
-    played_s = float(cuts.closed_s(end_s)) if cuts.jumps else end_s
-    cuts_s = tuple((at_s, cuts.removed_s(at_s + 1)) for at_s in cuts.seams_s)
+    feed, zero_s = to_feed(recording, motion=True), recording.start_s
+    start_s, end_s = max(span_s(start, seconds)[0], zero_s), zero_s + feed.frame_count / RATE_HZ
+    if start_s >= end_s:
+        raise InputError(f"--start {start_s:g} leaves nothing to read: it ends at {end_s:g} s")
+    if seconds is not None:
+        end_s = min(end_s, start_s + seconds)
     if recording.board:
         simulated = recording.board.runs[0].hello.board == DEMO_BOARD
-    with play(feed, speed) as session, stream(session, played_s, raw=True) as live:
+    title = printable(recording.name) + f" from {start_s:g} s" * bool(start_s)
+    traces, losses = _recorded_traces(recording, feed), _recorded_losses(recording.board)
+    live = Playback(feed, speed, zero_s, start_s, end_s)
+    with live.session:
         live.wired = recording.wired
-        traces = _recorded_traces(recording, feed)
-        title = printable(recording.name) + f" from {recording.start_s:g} s" * bool(
-            recording.start_s
-        )
-        yield live, Caption("recording", title, simulated, speed, end_s, traces, cuts_s)
+        if live.shortened:
+            on_note(
+                f"the detectors begin {LONGEST_LEAD_S // 60} minutes before --start, "
+                "so a rare beat can differ from a replay's of the whole file"
+            )
+        yield live, Caption("recording", title, simulated, speed, end_s, traces, losses)
+
+
+def _recorded_losses(log: BoardLog | None) -> str | None:
+    """A file that was never closed has no counts, but still has its gaps."""
+    if log is None:
+        return None
+    parts = [
+        f"{len(log.gaps)} gap(s)" * bool(log.gaps),
+        f"{log.unsent_frames / RATE_HZ:.2f} s of samples" * bool(log.unsent_frames),
+        str(log.losses) * any(vars(log.losses).values()),
+    ]
+    return "in this file: " + ", ".join(filter(None, parts)) if any(parts) else "none"
 
 
 def _recorded_traces(recording: Recording, feed: Feed) -> tuple[Trace, ...]:
@@ -152,7 +183,9 @@ def _open_board(
         )
         kind = "demo" if is_demo else "board"
         title = "Demo" if is_demo else printable(f"{hello.board} on {live.session.name}")
-        yield live, Caption(kind, title, hello.board == DEMO_BOARD, speed or 1.0, seconds, traces)
+        saving = None if record is None else printable(Path(record).name)
+        simulated = hello.board == DEMO_BOARD
+        yield live, Caption(kind, title, simulated, speed or 1.0, seconds, traces, saving=saving)
 
 
 def _port_name(source: StrPath | None) -> str:

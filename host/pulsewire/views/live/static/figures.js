@@ -32,13 +32,13 @@ export function showSource(source) {
   document.title = `${source.title} – pulsewire`;
   put(document.getElementById("title"), source.title);
   document.getElementById("simulated").hidden = !source.simulated;
+  document.getElementById("review").hidden = source.kind !== "recording";
 }
 
 export function showTime(source, nowS) {
   const whole = source.duration_s === null ? "" : ` of ${clockText(source.duration_s)}`;
   const speed = source.speed === 1 ? "" : `, speed ×${source.speed}`;
-  const aheadS = source.cuts_s.findLast(([atS]) => atS <= nowS)?.[1] ?? 0;
-  put(document.getElementById("time"), clockText(nowS + aheadS) + whole + speed);
+  put(document.getElementById("time"), clockText(nowS) + whole + speed);
 }
 
 export function showNotice(source, phase, detail, paused) {
@@ -50,8 +50,17 @@ export function showNotice(source, phase, detail, paused) {
     ended: `${ended} Ctrl-C in the terminal stops pulsewire.`,
     gone: "pulsewire has stopped, or does not answer. This picture is no longer live.",
   };
-  const pause = paused ? "Paused. Only the picture is held." : "";
+  const board = source?.saving ? "The recording goes on." : "Only the picture is held.";
+  const pause = paused ? `Paused. ${source.kind === "recording" ? "" : board}` : "";
   put(document.getElementById("notice"), `${notices[phase]} ${pause}`.trim());
+  showSaving(source?.saving, phase);
+}
+
+/** Once the program is silent, nothing is known of a file that was still being written. */
+function showSaving(name, phase) {
+  const saving = document.getElementById("saving");
+  saving.hidden = !name || phase === "gone";
+  put(saving, phase === "ended" ? `Saved to ${name}` : `● Recording to ${name}`);
 }
 
 /** Without `figures`, nothing is known. */
@@ -69,11 +78,16 @@ export function showFigures(source, figures, phase) {
   const early = leader.early ? `${leader.early} early in 10 s` : "";
   putFigure("rhythm", leader.rhythm, reason([leader], "rhythm") || early);
   showQuality(channels);
-  const lost = figures && figures.losses !== "none";
-  putFigure("losses", lost ? "some" : figures?.losses, lost ? figures.losses : "");
+  showLosses(figures?.losses);
   const lanes = document.querySelectorAll(".lane");
-  channels.forEach((channel, index) => showLane(lanes[index], channel));
+  channels.forEach((channel, index) => showLane(lanes[index], channel, leader));
   if (source.has_motion) showState(document.getElementById("motion"), figures?.motion ?? "");
+}
+
+function showLosses(losses) {
+  if (losses === null) putFigure("losses", null, "this file does not say");
+  else if (losses && losses !== "none") putFigure("losses", "some", losses);
+  else putFigure("losses", losses, "");
 }
 
 function showPat(source, channels) {
@@ -102,8 +116,9 @@ function showState(lane, text) {
   state.classList.toggle("trouble", !CALM_STATES.includes(text));
 }
 
-function showLane(lane, channel) {
+function showLane(lane, channel, leader) {
   showState(lane, channel.state);
+  put(lane.querySelector(".advice"), channel.doubt ? `Believe ${leader.name}: ${channel.doubt}` : "");
   const pat = amount(channel.pat_ms, "ms");
   const parts = [
     pat && `PAT ${pat}${channel.pat_ambiguous ? "?" : ""}${channel.pat_unusual ? " (implausible)" : ""}`,

@@ -1,7 +1,7 @@
 // The scrolling traces: a lane for each channel, with its beats and their predicted windows.
 
 import { markEntry, showLegend } from "./legend.js";
-import { MARKS, drawGap, drawMark, drawWindow, lookOf, markOf } from "./marks.js";
+import { MARKS, drawGap, drawMark, drawWindow, lookOf, markOf, themed } from "./marks.js";
 import { MotionLane } from "./motion.js";
 import { GUTTER, Plot } from "./plot.js";
 
@@ -84,7 +84,7 @@ class Lane {
         if (!beat.trusted || beat.next_from_s === null) continue;
         drawWindow(pen, x(beat.next_from_s), x(beat.next_to_s), height, beat === beats.at(-1));
       }
-      pen.fillStyle = "#bbbbbb";
+      pen.fillStyle = themed("soft") + "66";
       pen.fillRect(Math.round(x(nowS)), 0, 1, height);
       this.#drawTrace(stretches, y);
       for (const notice of store.overdue.filter(isShown)) {
@@ -133,7 +133,7 @@ class Lane {
       pen.moveTo(x(startS) - 0.5, y(counts[0])); // so that a lone sample shows
       counts.forEach((count, index) => pen.lineTo(x(startS + index / this.rateHz), y(count)));
     }
-    pen.strokeStyle = this.colour;
+    pen.strokeStyle = this.colour ?? themed("ink");
     pen.lineWidth = 1.5;
     pen.stroke();
   }

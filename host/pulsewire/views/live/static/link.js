@@ -20,6 +20,12 @@ export class Link {
     this.#wantsAll = true;
   }
 
+  /** Have the program stop a recording's playback, or go on. The news then tells if it did. */
+  pause(paused) {
+    const headers = { "Content-Type": "application/json" };
+    fetch("pause", { method: "POST", headers, body: JSON.stringify({ paused }) }).catch(() => {});
+  }
+
   async follow() {
     for (;;) {
       const news = await this.#ask();

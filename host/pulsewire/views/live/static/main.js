@@ -11,7 +11,7 @@ const FIGURES_MS = 900; // however fast a recording plays, there is time to read
 
 const button = document.getElementById("pause");
 const link = new Link(takeNews, takeSilence);
-let run, store, clock, lanes, trend;
+let run, source, store, clock, lanes, trend;
 let phase = "running";
 let detail = "";
 let paused = false;
@@ -20,15 +20,18 @@ let frameMs = 0;
 
 function takeNews(news) {
   if (news.run !== run) {
-    run = news.run;
+    ({ run, source } = news);
     setPaused(false);
     lanes = new Lanes(news.source);
     trend = new Trend(news.source);
     showSource(news.source);
   }
-  const changed = news.phase !== phase;
+  // A recording is stopped by the program, for every tab. A board goes on, unseen by this one.
+  const stoppable = source.kind === "recording";
+  const changed = news.phase !== phase || (stoppable && news.paused !== paused);
   ({ phase, detail } = news);
-  if (!paused) {
+  if (stoppable) setPaused(news.paused);
+  if (stoppable || !paused) {
     if (news.source) {
       store = new Store(news.source);
       clock = new Clock(news.source, news.time_s);
@@ -56,6 +59,7 @@ function setPaused(value) {
 
 function togglePause() {
   if (!store) return;
+  if (source.kind === "recording") return link.pause(!paused);
   setPaused(!paused);
   if (!paused) link.startOver(); // what came meanwhile was not kept
   if (!paused && phase === "gone") showFigures(store.source, null);

@@ -8,9 +8,12 @@ const RED = "#D55E00";
 const PURPLE = "#CC79A7";
 const SKY = "#56B4E9";
 const GREY = "#999999";
-export const INK = "#222222";
 
-const SITE_COLOURS = [BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY, "#664400"];
+/** One of the page's own colours, which follow the light or dark theme: see colours.css. */
+const style = getComputedStyle(document.documentElement);
+export const themed = (name) => style.getPropertyValue(`--${name}`);
+
+const SITE_COLOURS = [BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY, "#996600"];
 const SITE_SHAPES = ["circle", "square", "up", "down", "diamond", "left", "right", "bowtie"];
 
 export const AXIS_LOOKS = [
@@ -35,7 +38,7 @@ export const MARKS = {
   beat: { shape: "circle", colour: GREEN, radius: 4 },
   early: { shape: "left", colour: RED, radius: 6 },
   late: { shape: "right", colour: PURPLE, radius: 6 },
-  untrusted: { shape: "cross", colour: "#666666", radius: 4, hollow: true },
+  untrusted: { shape: "cross", colour: "#777777", radius: 4, hollow: true },
   overdue: { shape: "square", colour: PURPLE, radius: 5, hollow: true },
 };
 
@@ -44,10 +47,10 @@ export function markOf(beat) {
   return beat.rhythm === "early" || beat.rhythm === "late" ? MARKS[beat.rhythm] : MARKS.beat;
 }
 
-/** The look of a channel's trace, and of its points in the trend. */
+/** The look of a PPG's trace, and of its points in the trend. The ECG is drawn in ink. */
 export function lookOf(source, channel) {
   const site = channel - (source.traces[0].is_ecg ? 1 : 0);
-  if (site < 0) return { colour: INK };
+  if (site < 0) return {};
   return { colour: SITE_COLOURS[site], shape: SITE_SHAPES[site], radius: 3 };
 }
 
@@ -58,7 +61,7 @@ export function drawMark(pen, { shape, colour, radius, hollow }, x, y, halo = fa
   else for (const [dx, dy] of OUTLINES[shape]) pen.lineTo(x + dx * radius, y + dy * radius);
   pen.closePath();
   if (halo) {
-    pen.strokeStyle = "white";
+    pen.strokeStyle = themed("paper");
     pen.lineWidth = hollow ? 4 : 3;
     pen.stroke();
   }

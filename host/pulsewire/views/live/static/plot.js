@@ -1,10 +1,9 @@
 // A canvas with axes. Everything is in CSS pixels, whatever the screen's density.
 
 import { clockText } from "./clock.js";
+import { themed } from "./marks.js";
 
 export const GUTTER = 68; // for the unit and the values, on the left
-const GRID = "#e6e6e6";
-const LABEL = "#5c5c5c";
 const TIME_STEPS_S = [1, 2, 5, 10, 15, 30, 60, 120];
 const TIME_LABEL_WIDTH = 64;
 const VALUE_HEIGHT = 28;
@@ -21,7 +20,7 @@ export class Plot {
   begin(...content) {
     const { canvas, pen } = this;
     [this.width, this.height] = [canvas.clientWidth, canvas.clientHeight];
-    const key = [this.width, this.height, devicePixelRatio, ...content].join();
+    const key = [this.width, this.height, devicePixelRatio, themed("ink"), ...content].join();
     if (key === this.#key || this.width <= GUTTER) return false;
     this.#key = key;
     const width = Math.round(this.width * devicePixelRatio);
@@ -48,16 +47,16 @@ export class Plot {
     const edge = ((top - bottom) * 5) / height; // a label there would be cut
     const ends = [bottom + edge, top - edge];
     for (const value of roundValues(Math.min(...ends), Math.max(...ends), height / VALUE_HEIGHT)) {
-      pen.fillStyle = GRID;
+      pen.fillStyle = themed("rule");
       pen.fillRect(GUTTER, Math.round(y(value)), this.width - GUTTER, 1);
-      pen.fillStyle = LABEL;
+      pen.fillStyle = themed("soft");
       pen.fillText(valueText(value), GUTTER - 5, y(value), GUTTER - 22);
     }
     return y;
   }
 
   drawTimeGrid(height = this.height) {
-    this.pen.fillStyle = GRID;
+    this.pen.fillStyle = themed("rule");
     for (const timeS of this.#roundTimes()) this.pen.fillRect(this.x(timeS) - 0.5, 0, 1, height);
     this.pen.fillRect(GUTTER, height - 1, this.width - GUTTER, 1);
   }
@@ -65,7 +64,7 @@ export class Plot {
   /** Labels give way to the word "now", if there is a `nowS`. */
   drawTimeLabels(y, nowS = -Infinity) {
     const { pen } = this;
-    Object.assign(pen, { fillStyle: LABEL, textAlign: "center", textBaseline: "top" });
+    Object.assign(pen, { fillStyle: themed("soft"), textAlign: "center", textBaseline: "top" });
     pen.fillText("now", this.x(nowS), y);
     for (const timeS of this.#roundTimes()) {
       const [text, x] = [clockText(timeS), this.x(timeS)];

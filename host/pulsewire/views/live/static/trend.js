@@ -1,7 +1,7 @@
 // The PAT of each trusted beat, over the last minutes. Points are not joined, so gaps stay gaps.
 
 import { markEntry, showLegend } from "./legend.js";
-import { INK, drawGap, drawMark, lookOf } from "./marks.js";
+import { drawGap, drawMark, lookOf } from "./marks.js";
 import { Plot } from "./plot.js";
 
 const SHORTEST_S = 60;
@@ -21,7 +21,7 @@ export class Trend {
     this.looks = source.traces.map((_, channel) => lookOf(source, channel));
     for (const id of ["trend", "trend-unit"]) document.getElementById(id).hidden = !hasPat(source);
     if (!hasPat(source)) return;
-    const unsure = { shape: "circle", colour: INK, radius: 3, hollow: true };
+    const unsure = { shape: "circle", colour: "#777777", radius: 3, hollow: true };
     showLegend(document.getElementById("trend-legend"), [
       ...source.traces.map(({ name }, channel) => markEntry(name, this.looks[channel])).slice(1),
       markEntry("hollow: could belong to another R peak", unsure),
