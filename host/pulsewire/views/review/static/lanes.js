@@ -115,9 +115,10 @@ export class Lanes {
   showCursor(view) {
     const { drawn } = this;
     const lane = drawn.channels[view.lane];
-    const beat = lane.beats_thinned ? -1 : nearest(lane.beats.time_s, view.cursorS);
-    this.rows.forEach((row, index) => row.setAttribute("aria-current", index === view.lane));
+    const beat = lane.beats_thinned ? -1 : nearest(lane.beats.time_s, view.cursorS, view.reachS);
     const row = this.rows[view.lane];
+    if (row.ariaCurrent === "false") row.scrollIntoView({ block: "nearest" });
+    this.rows.forEach((each) => each.setAttribute("aria-current", each === row));
     row.querySelector(".cursor").style.left = along(drawn, view.cursorS);
     const ring = row.querySelector(".ring");
     ring.hidden = beat < 0;

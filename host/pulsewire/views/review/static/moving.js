@@ -4,7 +4,6 @@ import { ask } from "./api.js";
 import { nearest } from "./view.js";
 import { moment, parseTime, write } from "./words.js";
 
-const SAME_S = 0.001;
 const NEAR_S = 3;
 const SEARCH_PX = 1000;
 const STEPS_PER_SPAN = 100;
@@ -16,9 +15,9 @@ async function beatsBetween(view, start, end) {
 }
 
 /** The time of the beat at the cursor, or undefined. */
-export async function beatAtCursor(view, reachS) {
+export async function beatAtCursor(view, reachS = view.reachS) {
   const { cursorS, firstS, lastS } = view;
-  const aroundS = Math.max(reachS ?? 0, 0.5);
+  const aroundS = Math.max(reachS, 0.5);
   const { timesS } = await beatsBetween(view, Math.max(cursorS - aroundS, firstS), Math.min(cursorS + aroundS, lastS));
   return timesS[nearest(timesS, cursorS, reachS)];
 }
@@ -30,7 +29,7 @@ export async function toBeat({ view }, direction) {
   while (fromS !== limitS) {
     const toS = direction > 0 ? Math.min(fromS + reachS, limitS) : Math.max(fromS - reachS, limitS);
     const { timesS, whole } = await beatsBetween(view, Math.min(fromS, toS), Math.max(fromS, toS));
-    const ahead = timesS.filter((timeS) => direction * (timeS - view.cursorS) > SAME_S);
+    const ahead = timesS.filter((timeS) => direction * (timeS - view.cursorS) > view.reachS);
     if (!whole && reachS > NEAR_S) reachS /= 4; // a thinned list may lack the very next beat
     else if (ahead.length) return view.point(ahead.at(direction > 0 ? 0 : -1));
     else [fromS, reachS] = [toS, 2 * reachS];

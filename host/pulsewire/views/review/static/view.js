@@ -8,7 +8,7 @@ const ON_BEAT_S = 0.03; // a time that was typed or stepped to is seldom a beat'
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 /** The index of the time that is nearest, or -1 if none is within reach. */
-export function nearest(timesS, timeS, reachS = ON_BEAT_S) {
+export function nearest(timesS, timeS, reachS) {
   let found = -1;
   timesS.forEach((eachS, index) => {
     if (Math.abs(eachS - timeS) <= reachS) [found, reachS] = [index, Math.abs(eachS - timeS)];
@@ -31,6 +31,11 @@ export class View {
 
   get endS() {
     return this.startS + this.spanS;
+  }
+
+  /** How near the cursor a beat must be, to be the one that is meant. */
+  get reachS() {
+    return Math.min(ON_BEAT_S, this.spanS / 50);
   }
 
   #allowed(spanS) {
