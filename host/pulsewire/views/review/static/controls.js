@@ -73,6 +73,7 @@ function takeTime(review, event) {
   field.setAttribute("aria-invalid", Boolean(fault));
   if (fault) return write("message", fault);
   const timeS = parseTime(field.value);
+  field.value = "";
   field.blur();
   review.run(({ view }) => {
     view.centre(timeS);

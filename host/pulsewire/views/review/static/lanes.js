@@ -44,7 +44,7 @@ export class Lanes {
     this.pointer = null; // as a share of the width
     this.rows = state.channels.map(({ name, unit, polarity }) => {
       const row = document.getElementById("lane").content.firstElementChild.cloneNode(true);
-      const remarks = this.waveforms ? [unit, polarity < 0 && "turned over"] : ["intervals, ms"];
+      const remarks = this.waveforms ? [!name.includes(`(${unit})`) && unit, polarity < 0 && "turned over"] : ["intervals, ms"];
       const remark = remarks.filter(Boolean).join(", ");
       row.querySelector("h2").textContent = remark ? `${name} (${remark})` : name;
       return row;

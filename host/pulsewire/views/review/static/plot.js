@@ -22,7 +22,7 @@ export function extent(values) {
 }
 
 export function axis(range, more) {
-  return { type: "linear", range, zeroline: false, gridcolor: colour("rule"), ...more };
+  return { type: "linear", range, zeroline: false, ticklabelstandoff: 3, gridcolor: colour("rule"), ...more };
 }
 
 /** Hatches the excluded spans of one channel, from the bottom to the top of `range`. */
