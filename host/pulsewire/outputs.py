@@ -18,6 +18,7 @@ StrPath = str | os.PathLike[str]
 Sources = StrPath | Iterable[StrPath] | None
 
 INTERVALS_SUFFIX = ".rr.txt"  # bare numbers, so only the name tells them from samples
+EDITS_SUFFIX = ".edits.csv"
 _RECORDING_ENDINGS = (
     ".hea",
     ".dat",
@@ -25,7 +26,6 @@ _RECORDING_ENDINGS = (
     ".qrs",
     ".ppg",
     ".ref.csv",
-    ".edits.csv",
     ".edf",
     ".bdf",
     ".pwr",
@@ -46,6 +46,10 @@ _FOREIGN_SUFFIXES = {
     ".xlsx",
 }
 _RATES_HEADER = rb"\W*time_s\W+channel\W+rate_bpm\W+quality"  # it stands for a version
+_EDITS_START = re.compile(  # the header, or the first row of a file that has none
+    rb"(#.*\s+)*(?=.*\baction\b).*\b(time|start)|\W*(add|remove|normal|ectopic|exclude)\W",
+    re.IGNORECASE,
+)
 _SNIFF_BYTES = 1 << 16
 _FEWEST_NUMBERS = 30
 
@@ -74,6 +78,16 @@ def writing(name: StrPath) -> Iterator[None]:
         raise InputError(f"cannot write {name}: {error.strerror or error}") from error
 
 
+def _is_edits(path: Path) -> bool:
+    """Whether its name or its start shows that it is for a person's corrections."""
+    if os.path.realpath(path).lower().endswith(EDITS_SUFFIX):
+        return True
+    if not (path.is_file() and os.access(path, os.R_OK)):
+        return False
+    with path.open("rb") as file:
+        return bool(_EDITS_START.match(file.read(1024).replace(b"\0", b"")))
+
+
 def _check_place(name: StrPath, source: Sources) -> None:
     path = Path(name)
     if name == "-":
@@ -84,6 +98,8 @@ def _check_place(name: StrPath, source: Sources) -> None:
         raise InputError(f"cannot write {path}: it is a folder")
     if not path.parent.is_dir():
         raise InputError(f"cannot write {path}: there is no folder {path.parent}")
+    if _is_edits(path):
+        raise InputError(f"{path} is for a recording's edits; choose another name for the output")
     sources = [source] if isinstance(source, str | os.PathLike) else source or ()
     if path.is_file() and any(os.path.exists(one) and path.samefile(one) for one in sources):
         raise InputError(f"{path} is the input; choose another name for the output")

@@ -12,9 +12,10 @@ from typing import Any, ParamSpec, Protocol, TypeVar, cast, overload
 
 from pulsewire.analysis.cohort import PARALLEL_TARGETS, Failure, check_jobs, run_all
 from pulsewire.errors import InputError
-from pulsewire.outputs import writing
+from pulsewire.outputs import EDITS_SUFFIX, writing
 from pulsewire.progress import Progress
 from pulsewire.recordings.conditions import Condition, event_notes, read_events
+from pulsewire.recordings.edit import Edits, names_file
 from pulsewire.recordings.opening import Reading, Source, given_options, held_recording
 from pulsewire.recordings.sources import (
     Entry,
@@ -79,12 +80,22 @@ def work_of(
     """The recordings to work on, and those that had failed already if these are earlier results."""
     earlier = sources.failures if isinstance(sources, Results) else ()
     entries = [] if earlier and not sources else gather(sources, notes)
+    check_edits_fit(reading.get("edits"), len(entries))
     if (given := given_options(reading)) and all(held_recording(one.source) for one in entries):
         unused = ", ".join(given)
         warnings.warn(
             f"a Recording is taken as it is: give {unused} to open_recording", stacklevel=3
         )
     return entries, earlier
+
+
+def check_edits_fit(edits: Edits, recordings: int) -> None:
+    """Refuse one recording's edits for several."""
+    if recordings > 1 and (names_file(edits) or (edits and not isinstance(edits, str))):
+        raise InputError(
+            f"--edits holds the edits of one recording, but there are {recordings}. Leave it out, "
+            f"and put each recording's beside it as NAME{EDITS_SUFFIX}"
+        )
 
 
 def warn_of_events(events: list[Condition], entries: list[Entry]) -> None:
@@ -94,10 +105,10 @@ def warn_of_events(events: list[Condition], entries: list[Entry]) -> None:
 
 
 def reading_for(source: Source, reading: Reading) -> Reading:
-    """The options for one entry: none if it has been read already. An empty folder is refused."""
+    """The options for one entry: only edits if it has been read. An empty folder is refused."""
     if isinstance(source, Path) and source.is_dir():
         raise InputError("there is no recording in this folder")
-    return {} if held_recording(source) else reading
+    return {"edits": reading.get("edits")} if held_recording(source) else reading
 
 
 def for_each(

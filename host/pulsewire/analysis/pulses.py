@@ -9,9 +9,10 @@ from pulsewire.analysis.many import for_each
 from pulsewire.analysis.noise import made_of_pulses
 from pulsewire.analysis.samples import checked_ppg, ppg_channels
 from pulsewire.analysis.timing.cutting import MIN_PULSES, Pulses, levelled
-from pulsewire.analysis.timing.heartbeats import Heartbeats, heartbeats_if_any
+from pulsewire.analysis.timing.heartbeats import Heartbeats, earlier_or, heartbeats_if_any
 from pulsewire.errors import InputError
 from pulsewire.recordings import Channel, Recording, as_recording
+from pulsewire.recordings.edit import Edits
 from pulsewire.recordings.opening import Source, held_recording
 from pulsewire.recordings.recording import Polarity
 from pulsewire.recordings.sources import is_source
@@ -31,6 +32,7 @@ class PpgOptions(TypedDict, total=False):
     seconds: float | None
     start: float | None
     polarity: Polarity
+    edits: Edits
 
 
 def are_samples(ppg: Any, fs: float | None) -> bool:
@@ -74,7 +76,15 @@ def beats_and_ppg(
 ) -> tuple[Heartbeats, str]:
     """As ``one_ppg``, with the heartbeats. Those of an earlier result are not found again."""
     recording, channel = one_ppg(ppg, fs, **options)
-    return heartbeats_if_any(ppg if isinstance(ppg, Heartbeats) else recording), channel.name
+    return warned_heartbeats(ppg, recording), channel.name
+
+
+def warned_heartbeats(ppg: Ppg, recording: Recording) -> Heartbeats:
+    """For a result that cannot name the edits that matched nothing, so that a warning must."""
+    heartbeats = heartbeats_if_any(earlier_or(ppg, recording))
+    if heartbeats.edits.unmatched and heartbeats is not ppg:
+        warnings.warn(f"{recording.name}: {' '.join(heartbeats.edits.lines())}", stacklevel=3)
+    return heartbeats
 
 
 @for_each()

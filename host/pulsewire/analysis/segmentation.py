@@ -15,9 +15,10 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from pulsewire.analysis.many import for_each
-from pulsewire.analysis.pulses import Ppg, PpgOptions, one_ppg
+from pulsewire.analysis.pulses import Ppg, PpgOptions, one_ppg, warned_heartbeats
 from pulsewire.analysis.samples import Flags, Indices, checked_ppg, stretches
 from pulsewire.errors import InputError, check_ranges
+from pulsewire.recordings.edits import chosen_edits
 from pulsewire.recordings.excluded import excluded_spans
 from pulsewire.recordings.series import Floats
 
@@ -183,13 +184,15 @@ def segment(
     ----------
     ppg, fs, options
         As for ``find_pulses``. A recording's starts are on its file's clock, and none lies in a
-        span marked BAD_.
+        span that is marked BAD_ or excluded by an edit.
     refractory_s
         For the three thresholds.
     level
         For the Haar approximation.
     """
     recording, channel = one_ppg(ppg, fs, **options)
+    if chosen_edits(recording.edits, recording.files)[0]:
+        recording = warned_heartbeats(ppg, recording).recording  # which has the excluded spans
     ppg, fs = channel.closed_up().samples * channel.polarity, channel.rate_hz
     starts_s = {
         "fixed": fixed_threshold(ppg, fs, refractory_s=refractory_s),

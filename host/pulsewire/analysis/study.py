@@ -39,7 +39,7 @@ class Study(Plottable):
     """The rows of SUMMARY.csv. A recording that failed has one row, whose ``error`` says why."""
 
     rows: tuple[Row, ...]
-    notes: tuple[str, ...] = ()  # on files that are left out, and events that may not be as meant
+    notes: tuple[str, ...] = ()  # on files that are left out, edits, and doubtful events
     files: tuple[Path, ...] = ()  # that were read
 
     @property
@@ -95,9 +95,11 @@ def _summarized(
     reading: Reading,
     source: Source,
     progress: Progress,
-) -> list[Row]:
+) -> tuple[list[Row], list[str]]:
+    """One recording's rows, and notes on its edits."""
     result = analyze(source, progress=progress, **reading_for(source, reading))
-    return rows_of(result, events, window_s, step_s)
+    notes = [f"{result.recording.name}: {line}" for line in result.edits.lines()]
+    return rows_of(result, events, window_s, step_s), notes
 
 
 def summarize(
@@ -140,5 +142,7 @@ def summarize(
     work = [entry.source for entry in entries]
     job = partial(_summarized, conditions, window_s, step_s, reading)
     found = [*run_all(job, [(one, one) for one in work], jobs, executor, progress), *earlier]
-    study = collect([*work, *(one.path or "" for one in earlier)], found, conditions)
+    rows = (one if isinstance(one, Failure) else one[0] for one in found)
+    study = collect([*work, *(one.path or "" for one in earlier)], rows, conditions)
+    notes += [note for one in found if not isinstance(one, Failure) for note in one[1]]
     return replace(study, notes=(*notes, *study.notes))

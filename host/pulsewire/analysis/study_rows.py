@@ -19,7 +19,7 @@ from pulsewire.recordings.excluded import excluded_spans, excluded_text
 FORMAT_VERSION = 1
 COLUMNS = (
     *("record", "channel", "kind", "condition", "start_s", "end_s", *FIGURES),
-    *("unit", "note", "error", "path", "format_version"),
+    *("edits", "unit", "note", "error", "path", "format_version"),
 )
 _OVERALL = "overall, "
 _BLANK = "blank: "
@@ -48,10 +48,13 @@ def rows_of(
             "record": recording.name,
             "channel": channel.name,
             "kind": "r" if channel.kind == "ecg" else "pulse",
+            "edits": len(result.edits.applied),
             "unit": channel.unit if channel.kind == "ppg" else "",
         }
         remarks = ["the events do not name this record"] if unnamed else []
         remarks += [_OVERALL + text for text in spans.whole.troubles()]
+        if unmatched := len(result.edits.unmatched):
+            remarks.append(f"{_OVERALL}{unmatched} edit{'s' * (unmatched > 1)} not applied")
         no_unit = ["the file gives no unit"] * (channel.kind == "ppg" and not channel.unit)
         for condition in conditions:
             start_s, end_s, label, *_ = condition

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from pulsewire.cli import options
 from pulsewire.cli.display import progress_bar, say, show, tell
+from pulsewire.cli.edits import say_edits
 from pulsewire.cli.folders import Figures, Job, attempt_each, conclude, input_files, is_batch, plan
 from pulsewire.cli.formats import places
 from pulsewire.errors import InputError
@@ -43,6 +44,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "analyze study --events events.csv --summary summary.csv",
         "analyze study --window 10 -o results --intervals results",
         "analyze wearer.csv --window 20 --step 5",
+        "analyze wearer.csv --edits none",
         "analyze wearer.csv --landmark foot --table - | head",
     )
     options.add_beats_input(parser)
@@ -86,7 +88,7 @@ def _distances(given: list[tuple[str, float]]) -> dict[str, float] | list[float]
 def _check_outputs(job: Job) -> None:
     for flag, place in places(job).items():
         if flag != "--summary" and (place != "-" or flag == "--intervals"):
-            check_result(place, [job.file, *options.event_files(job)])
+            check_result(place, [job.file, *options.side_files(job)])
 
 
 def _check_usage(arguments: argparse.Namespace, jobs: list[Job]) -> None:
@@ -111,7 +113,7 @@ def run(arguments: argparse.Namespace) -> int:
     events = options.read_conditions(arguments)
     summary = arguments.summary
     jobs = plan(arguments, _SUFFIXES)
-    inputs = [*input_files(jobs), *map(Path, options.event_files(arguments))]
+    inputs = [*input_files(jobs), *map(Path, options.side_files(arguments))]
     _check_usage(arguments, jobs)
     if summary not in (None, "-"):
         check_result(summary, inputs)
@@ -153,7 +155,7 @@ def _save_conditions(
             word += "_"
         taken.add(word.casefold())
         place, span_s = f"{stem}.{word}{INTERVALS_SUFFIX}", bounds_s(result.recording, condition)
-        check_result(place, [arguments.file, *options.event_files(arguments)])
+        check_result(place, [arguments.file, *options.side_files(arguments)])
         check_distinct(places(arguments) | {f"the intervals of {title}": place})
         if any(one.normal for one in spans.intervals(*span_s)):
             _, count = result.save_intervals(place, channel, *span_s)
@@ -188,6 +190,7 @@ def _run_one(events: "list[Condition] | None", arguments: Job) -> Figures:
     if arguments.table == "-":
         result.table.write(sys.stdout)
     title = f"{arguments.title or recording.name}: {recording.duration_s:.1f} s, offline"
+    edits = say_edits(result.edits)
     show(arguments, title, result)
     has_conditions = events or arguments.window
     wanted = has_conditions or arguments.summary or arguments.json
@@ -208,4 +211,4 @@ def _run_one(events: "list[Condition] | None", arguments: Job) -> Figures:
             say(f"note: {doubt.message}")
     velocities = dict(zip(result.table.sites, result.table.median_pwv_m_s(), strict=True))
     figures = {"duration_s": recording.duration_s, **result.summary.as_dict()}
-    return figures | {"pwv_m_s": velocities, "conditions": rows}
+    return figures | edits | {"pwv_m_s": velocities, "conditions": rows}

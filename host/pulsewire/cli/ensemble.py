@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from pulsewire.cli import options
 from pulsewire.cli.display import progress_bar, say, show, tell
+from pulsewire.cli.edits import add_edits, say_edits
 from pulsewire.cli.folders import Figures, Job, attempt_each, conclude, failure, plan
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "ensemble wearer.csv --no-rejection -o average.csv",
     )
     options.add_input(parser)
+    add_edits(parser)
     parser.add_argument(
         "-o", "--output", metavar="FILE", help="NAME.json for everything, NAME.csv for the averages"
     )
@@ -71,7 +73,7 @@ def _run_one(events: "list[Condition] | None", arguments: Job) -> Figures:
     from pulsewire.recordings.conditions import KEYS, asked_conditions, events_of
 
     if arguments.output:
-        check_result(arguments.output, [arguments.file, *options.event_files(arguments)])
+        check_result(arguments.output, [arguments.file, *options.side_files(arguments)])
     recording = options.read_input(arguments)
     channels = ppg_channels(recording)
     if events and not events_of(recording, events):
@@ -80,6 +82,7 @@ def _run_one(events: "list[Condition] | None", arguments: Job) -> Figures:
     size = None if arguments.no_rejection else arguments.ellipse or ELLIPSE_SIZE
     with progress_bar("averaging") as progress:
         heartbeats = heartbeats_if_any(recording, progress)
+    edits = say_edits(heartbeats.edits)
     ensembles, failures, figures = [], [], []
     for channel in channels:
         found = dict(ensembles_of(heartbeats, channel.name, asked or {"": None}, size))
@@ -99,7 +102,7 @@ def _run_one(events: "list[Condition] | None", arguments: Job) -> Figures:
     if arguments.output and ensembles:
         save_ensembles(ensembles, arguments.output, arguments.file)
         tell(arguments, f"Wrote {arguments.output}")
-    return {"channels": figures, **failure(arguments, failures)}
+    return {"channels": figures, **edits, **failure(arguments, failures)}
 
 
 def _lines(name: str, unit: str, ensemble: "Ensemble") -> Iterator[str]:

@@ -16,8 +16,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pulsewire.cli.display import print_json, progress_bar, say, wipe_bar
-from pulsewire.cli.options import event_files
+from pulsewire.cli.edits import check_edits
+from pulsewire.cli.options import side_files
 from pulsewire.errors import InputError, PulsewireError
+from pulsewire.outputs import EDITS_SUFFIX
 from pulsewire.progress import Progress
 
 if TYPE_CHECKING:
@@ -87,12 +89,14 @@ def plan(arguments: argparse.Namespace, suffixes: "Suffixes") -> list[Job]:
 
     paths = arguments.paths
     if not is_batch(arguments):
+        check_edits(arguments, paths)
         return [Job(**vars(arguments) | {"file": paths[0]})]
     folders = {name: place for name in suffixes if (place := getattr(arguments, name)) is not None}
-    events = set(map(os.path.realpath, event_files(arguments)))
+    beside = set(map(os.path.realpath, side_files(arguments)))
     notes: list[str] = []
     found = gather(paths, notes if "rr" in arguments else None)
-    found = [one for one in found if os.path.realpath(str(one.source)) not in events]
+    found = [one for one in found if os.path.realpath(str(one.source)) not in beside]
+    check_edits(arguments, found)
     planned = list(outputs_of(found, folders, suffixes))
     for note in notes:
         say(f"note: {note}")
@@ -107,7 +111,7 @@ def plan(arguments: argparse.Namespace, suffixes: "Suffixes") -> list[Job]:
         if os.path.isdir(path):
             job.problem = "there is no recording in this folder"
         jobs.append(job)
-    say_passed_over(paths, [*events, *(job.file for job in jobs)], SUFFIXES if notes else ())
+    say_passed_over(paths, [*beside, *(job.file for job in jobs)], SUFFIXES if notes else ())
     names = Counter(
         Path(job.file).with_name(record_name(Path(job.file)))
         for job in jobs
@@ -136,6 +140,8 @@ def attempt(job: Job, run_one: RunOne) -> Figures:
     name = record_name(Path(job.file)) or None
     record = {"name": name, "path": job.file or None, "status": 0, "error": None}
     try:
+        if job.file.lower().endswith(EDITS_SUFFIX):
+            raise InputError("this file holds edits; give their recording instead")
         if job.problem:
             raise InputError(job.problem)
         make_folders(job.new_files)

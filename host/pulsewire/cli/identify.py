@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from pulsewire.cli import options
 from pulsewire.cli.display import progress_bar, say, show, tell
+from pulsewire.cli.edits import add_edits, check_edits
 from pulsewire.cli.folders import conclude, find, say_passed_over
 from pulsewire.errors import InputError
 
@@ -28,6 +29,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "identify sites.hea --ppg PPG2 --seconds 20 --order 6 --test-orders",
     )
     options.add_input(parser)
+    add_edits(parser)
     add = parser.add_argument
     add("-o", "--output", metavar="MODEL.json", help="write every model here; - for stdout")
     add("--table", metavar="PULSES.csv", help="write a row for each beat here")
@@ -47,9 +49,10 @@ def run(arguments: argparse.Namespace) -> int:
     from pulsewire.recordings.conditions import event_notes
 
     output = arguments.output
-    events, event_files = options.read_conditions(arguments), options.event_files(arguments)
-    skipped = [Path(file).resolve() for file in event_files]
+    events = options.read_conditions(arguments)
+    skipped = [Path(file).resolve() for file in options.side_files(arguments)]
     paths = [path for path in find(arguments.paths) if path.resolve() not in skipped]
+    check_edits(arguments, paths)
     say_passed_over(arguments.paths, [*paths, *skipped])
     passed = ("order", "test_orders", "jobs")
     flags = {name: getattr(arguments, name) for name in passed} | options.input_flags(arguments)
@@ -102,7 +105,7 @@ def _notes(result: "Identification") -> list[str]:
 
     noted = defaultdict[str, dict[object, str]](dict)
     for record in result.records:
-        notes = list(record.notes)
+        notes = [*record.notes, *record.edits.lines()]
         for channel in record.channels:
             name = repr(channel.name) + f", {record.condition_title}" * bool(record.condition)
             notes += [f"{name}: {note}" for note in channel.notes]

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from pulsewire.cli import options
 from pulsewire.cli.display import print_json, say, show, tell
+from pulsewire.cli.edits import add_edits, check_edits, say_edits
 from pulsewire.cli.examples import BUILD_MASKS
 from pulsewire.cli.folders import (
     Figures,
@@ -47,6 +48,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     )
     build.add_argument("-o", "--output", metavar="MASKS.json", required=True, help="the masks")
     options.add_input_flags(build)
+    add_edits(build)
     options.add_jobs(build)
     options.add_json(build)
 
@@ -54,6 +56,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         actions, "compare", "rank the masks by their likeness to each recording", _COMPARE
     )
     options.add_input(compare, "a recording with a PPG")
+    add_edits(compare)
     compare.add_argument("--masks", metavar="MASKS.json", required=True, help="from mask build")
     compare.add_argument("-o", "--output", metavar="RESULT.json", help="write the figures here")
     return parser
@@ -64,7 +67,7 @@ def run(arguments: argparse.Namespace) -> int:
     return _build(arguments) if arguments.action == "build" else _compare(arguments)
 
 
-def _signature(job: Job) -> "Signature":
+def _signed(job: Job) -> Figures:
     from pulsewire.analysis.samples import ppg_channels
     from pulsewire.analysis.timing.heartbeats import heartbeats_if_any
     from pulsewire.analysis.wavelets.masks import signature_of
@@ -74,25 +77,24 @@ def _signature(job: Job) -> "Signature":
     if others:
         say(f"note: {job.file}: using {channel.name!r}; --ppg picks another")
     with naming(job.file):
-        return signature_of(heartbeats_if_any(recording).pulses(channel.name))
-
-
-def _signed(job: Job) -> Figures:
-    return {"signature": _signature(job)}
+        heartbeats = heartbeats_if_any(recording)
+        edits = say_edits(heartbeats.edits)
+        return edits | {"signature": signature_of(heartbeats.pulses(channel.name))}
 
 
 def _compared(masks: "Sequence[Mask]", job: Job) -> Figures:
     from pulsewire.analysis.wavelets import compare_masks
 
     width = max(len("mask"), *(len(mask.label) for mask in masks))
-    found = compare_masks(_signature(job), masks)
+    record = _signed(job)
+    found = compare_masks(record.pop("signature"), masks)
     unlike = ", but unlike any group" * all(each.within_reach is False for each in found)
     show(job, f"{job.file}: nearest to {found[0].label!r}{unlike}")
     show(job, f"  {'mask':<{width}}  distance  difference  reach")
     for each in found:
         row = f"  {each.label:<{width}}  {each.distance:8.2f}  {each.difference_percent:8.1f} %"
         show(job, f"{row}  {_REACH[each.within_reach]}")
-    return {"masks": [asdict(each) for each in found]}
+    return record | {"masks": [asdict(each) for each in found]}
 
 
 def _build(arguments: argparse.Namespace) -> int:
@@ -110,6 +112,7 @@ def _build(arguments: argparse.Namespace) -> int:
             if labels.setdefault(file, label) != label:
                 raise InputError(f"{file} is in both {labels[file]!r} and {label!r}")
     say_passed_over([file for _, *files in arguments.group for file in files], labels)
+    check_edits(arguments, list(labels))
     check_result(arguments.output, labels)
     groups: dict[str, list[Signature]] = {}
     jobs = [Job(**vars(arguments), file=str(file), title=file.name) for file in labels]
@@ -132,7 +135,9 @@ def _build(arguments: argparse.Namespace) -> int:
     tell(arguments, f"Wrote {arguments.output}")
     if arguments.json:
         keys = ("label", "count", "reach", "recognised")
-        print_json({"masks": [{key: getattr(mask, key) for key in keys} for mask in masks]})
+        built = [{key: getattr(mask, key) for key in keys} for mask in masks]
+        read = [{key: one[key] for key in one if key != "signature"} for one in records]
+        print_json({"masks": built, "records": read})
     return 0
 
 
@@ -153,7 +158,8 @@ def _compare(arguments: argparse.Namespace) -> int:
         if record["error"]:
             content["failures"].append({"name": name, "error": printable(record["error"])})
         else:
-            content["records"].append({"name": name, "masks": record["masks"]})
+            edits = record["edits"]["applied"]
+            content["records"].append({"name": name, "masks": record["masks"], "edits": edits})
     if content["records"]:
         tell(arguments, "This is likeness of pulse shape, not a diagnosis.")
     if content["records"] and arguments.output:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from pulsewire.cli.display import progress_bar
+from pulsewire.cli.edits import add_edits, edits_file, say_not_applied
 from pulsewire.cli.examples import epilog
 
 if TYPE_CHECKING:
@@ -74,10 +75,11 @@ def add_input(parser: argparse.ArgumentParser, text: str = FILE_HELP) -> None:
 
 
 def add_beats_input(parser: argparse.ArgumentParser) -> None:
-    """``add_input`` for a command that needs no waveform, and --rr."""
+    """``add_input`` for a command that needs no waveform, with --rr and --edits."""
     add_input(parser, f"{FILE_HELP}; a list of intervals or a BEATS.csv")
     text = "read this column, by name or number from 1, as intervals between beats in ms or s"
     parser.add_argument("--rr", metavar="NAME", help=text)
+    add_edits(parser)
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:
@@ -116,9 +118,9 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def input_flags(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The values of ``add_input_flags``, as the arguments of ``open_recording``."""
-    names = ("ecg", "ppg", "acc", "fs", "seconds", "polarity", "start")
-    return {name: getattr(arguments, name) for name in names}
+    """The values of ``add_input_flags`` and any --edits, as the arguments of ``open_recording``."""
+    names = ("ecg", "ppg", "acc", "fs", "seconds", "polarity", "start", "edits")
+    return {name: getattr(arguments, name) for name in names if name in arguments}
 
 
 def read_input(arguments: argparse.Namespace) -> "Recording":
@@ -134,6 +136,7 @@ def read_input(arguments: argparse.Namespace) -> "Recording":
             recording = open_recording(arguments.file, **flags, progress=progress)
     for note in recording.notes:
         print(f"note: {note}", file=sys.stderr)
+    say_not_applied(arguments.command, [arguments.file])
     return recording
 
 
@@ -159,9 +162,10 @@ def add_conditions(parser: argparse.ArgumentParser, default: str = "none") -> No
     )
 
 
-def event_files(arguments: argparse.Namespace) -> list[str]:
-    """The file of --events, if any, which is no recording and which no output may replace."""
-    return [file for file in [vars(arguments).get("events")] if file not in (None, "none")]
+def side_files(arguments: argparse.Namespace) -> list[str]:
+    """The files of --events and --edits, which are no recordings, and no output may replace."""
+    events = [file for file in [vars(arguments).get("events")] if file not in (None, "none")]
+    return events + edits_file(arguments)
 
 
 def read_conditions(arguments: argparse.Namespace) -> "list[Condition] | None":

@@ -5,6 +5,7 @@ from collections import defaultdict
 
 from pulsewire.cli import options
 from pulsewire.cli.display import print_json, progress_bar, say
+from pulsewire.cli.edits import say_not_applied
 from pulsewire.cli.folders import say_passed_over
 from pulsewire.errors import InputError
 
@@ -43,6 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
         flags = {name: getattr(arguments, name) for name in passed} | options.input_flags(arguments)
         report = score(arguments.paths, arguments.target, progress=progress, **flags)
     say_passed_over(arguments.paths, [*(one.path for one in report.records), *report.unlabelled])
+    say_not_applied("score", [one.path for one in report.records])
     noted = defaultdict(list)
     for record in report.records:
         for note in record.notes:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from pulsewire.cli import options
 from pulsewire.cli.display import say, show
+from pulsewire.cli.edits import add_edits, say_edits
 from pulsewire.cli.folders import Figures, Job, attempt_each, conclude, plan
 from pulsewire.errors import naming
 from pulsewire.outputs import check_result, open_result
@@ -38,6 +39,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "segment study --refractory 0 --haar-level 3",
     )
     options.add_input(parser, "a recording; labels in NAME.ref.csv give alpha and beta")
+    add_edits(parser)
     add = parser.add_argument
     add("-o", "--output", metavar="STARTS.csv", help="write each method's starts here")
     add(
@@ -107,6 +109,7 @@ def _run_one(job: Job) -> Figures:
         study = study_segmentation(
             recording, labels, refractory_s=job.refractory, level=job.haar_level
         )
+    edits = say_edits(study.edits)
     if not any(score.true for score in study.scores.values()):
         why = "No label is left to score" if file else "No NAME.ref.csv lies beside it"
         say(f"note: {why}, so it gives no alpha and beta.")
@@ -115,7 +118,7 @@ def _run_one(job: Job) -> Figures:
     elif job.output is not None:
         with open_result(job.output, sources) as output:
             write_starts(study, output, job.output)
-    return _figures([study]) | {"study": study}
+    return _figures([study]) | edits | {"study": study}
 
 
 def _figures(studies: list["Study"]) -> Figures:

@@ -1,4 +1,4 @@
-"""The files that lie in a study's folder beside its recordings: results, events and papers."""
+"""The files that lie in a study's folder beside its recordings: results, edits, events, papers."""
 
 import gzip
 import re
@@ -6,7 +6,7 @@ import zlib
 from pathlib import Path
 
 from pulsewire.errors import InputError
-from pulsewire.outputs import INTERVALS_SUFFIX
+from pulsewire.outputs import EDITS_SUFFIX, INTERVALS_SUFFIX
 from pulsewire.recordings.labels import TABLE_SUFFIX, VALUES_SUFFIX
 from pulsewire.recordings.logs import is_heartbeat_log
 from pulsewire.recordings.names import kind_of, words
@@ -14,6 +14,7 @@ from pulsewire.recordings.suffixes import full_suffix, record_name
 from pulsewire.recordings.text.writer import BEATS_SUFFIX
 from pulsewire.recordings.workbook import first_rows
 
+_SUFFIXES = (TABLE_SUFFIX, VALUES_SUFFIX, BEATS_SUFFIX, INTERVALS_SUFFIX, EDITS_SUFFIX)
 _MAX_HEADER_BYTES = 1 << 14
 _HEADER_LINES = 8
 _MAX_LIST_ROWS = 400
@@ -57,7 +58,7 @@ def _heads_a_list(line: str) -> bool:
 def is_companion(file: Path) -> bool:
     """Whether its name or its header shows that a file holds no samples."""
     name = record_name(file).lower()
-    if file.name.lower().endswith((TABLE_SUFFIX, VALUES_SUFFIX, BEATS_SUFFIX, INTERVALS_SUFFIX)):
+    if file.name.lower().endswith(_SUFFIXES):
         return True
     if _PAPER.fullmatch(name):
         return True

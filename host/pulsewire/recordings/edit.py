@@ -1,15 +1,16 @@
 """One correction by a person. ``edits`` reads and writes their file."""
 
 import math
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from numbers import Real
+from typing import TypeGuard
 
 from pulsewire.errors import InputError
 from pulsewire.outputs import StrPath
 
 ACTIONS = ("add", "remove", "normal", "ectopic", "exclude")
-EDITS_SUFFIX = ".edits.csv"
 _DECIMALS = 5  # as in BEATS.csv
 
 
@@ -62,3 +63,10 @@ class Edit:
 
 
 Edits = StrPath | Iterable[Edit] | None  # a file, "none" or the edits; None is the file beside
+
+
+def names_file(edits: object) -> TypeGuard[StrPath]:
+    """Whether the option ``edits`` is the name of a file."""
+    if isinstance(edits, str):
+        return edits.strip().lower() != "none"
+    return isinstance(edits, os.PathLike)

@@ -8,9 +8,16 @@ from contextlib import suppress
 from pathlib import Path
 
 from pulsewire.errors import InputError, naming
-from pulsewire.outputs import StrPath, open_whole, plain_text, spreadsheet_text, writing
+from pulsewire.outputs import (
+    EDITS_SUFFIX,
+    StrPath,
+    open_whole,
+    plain_text,
+    spreadsheet_text,
+    writing,
+)
 from pulsewire.recordings.companions import is_companion
-from pulsewire.recordings.edit import ACTIONS, EDITS_SUFFIX, Edits, time_text
+from pulsewire.recordings.edit import ACTIONS, Edits, names_file, time_text
 from pulsewire.recordings.edit import Edit as Edit
 from pulsewire.recordings.events import cell_seconds, column_title
 from pulsewire.recordings.labels import table_cells, table_number
@@ -68,10 +75,10 @@ def chosen_edits(edits: Edits, files: Sequence[Path]) -> tuple[tuple[Edit, ...],
     if edits is None:
         beside = edits_path(files[0]) if files else None
         return (read_edits(beside), beside) if beside and os.path.lexists(beside) else ((), None)
-    if isinstance(edits, str) and edits.strip().lower() == "none":
-        return (), None
-    if isinstance(edits, str | os.PathLike):
+    if names_file(edits):
         return read_edits(edits), Path(edits)
+    if isinstance(edits, str):
+        return (), None
     listed = tuple(edits) if isinstance(edits, Iterable) else (edits,)
     if not all(isinstance(one, Edit) for one in listed):
         raise InputError('edits must be the name of a file, "none", or a list of Edit')

@@ -5,8 +5,9 @@ from collections.abc import Container, Iterable, Iterator, Sequence
 from pathlib import Path
 
 from pulsewire.errors import InputError
-from pulsewire.outputs import INTERVALS_SUFFIX
+from pulsewire.outputs import EDITS_SUFFIX, INTERVALS_SUFFIX
 from pulsewire.recordings.companions import is_companion
+from pulsewire.recordings.edits import edits_path
 from pulsewire.recordings.labels import TABLE_SUFFIX, VALUES_SUFFIX, find_labels, find_values
 from pulsewire.recordings.lists.beats import is_beats_table
 from pulsewire.recordings.opening import recording_files
@@ -21,7 +22,7 @@ NO_LABELS = f"no recording in this folder has labels beside it, as NAME{TABLE_SU
 def _record(path: Path) -> Path:
     """The recording that a path stands for: `100`, `100.dat` and `100.ref.csv` are `100.hea`."""
     name = str(path)
-    for suffix in (TABLE_SUFFIX, VALUES_SUFFIX, ".atr", ".dat"):
+    for suffix in (TABLE_SUFFIX, VALUES_SUFFIX, EDITS_SUFFIX, ".atr", ".dat"):
         name = name.removesuffix(suffix)
     if name == str(path) and path.is_file():
         return path
@@ -68,6 +69,15 @@ def files_and_labels(recording: Path) -> list[Path]:
     """The files that a recording consists of, and any labels and reference values beside it."""
     parts = *recording_files(recording), find_labels(recording), find_values(recording)
     return [part for part in parts if part]
+
+
+def stray_edits(folder: Path, files: Iterable[Path], recordings: Iterable[Path]) -> Iterator[str]:
+    """A note on those of a folder's files that are edits, but of none of these recordings."""
+    owned = {os.path.realpath(edits_path(file)) for file in recordings}
+    strays = (f for f in files if _ends(f, EDITS_SUFFIX) and os.path.realpath(f) not in owned)
+    if names := sorted(file.relative_to(folder).as_posix() for file in strays):
+        listed = some(names, _MOST_NAMED)
+        yield f"Edits in {folder} that are not applied, since their recording is absent: {listed}."
 
 
 def _owners(result: Path) -> set[str]:
@@ -117,11 +127,12 @@ def find_heartbeats(path: Path, notes: list[str]) -> list[Path]:
     folders = list(_folders(path))
     recordings = [file for folder, names in folders for file in _recordings(folder, names)]
     parts = {part.absolute() for file in recordings for part in (file, *files_and_labels(file))}
+    files = [Path(at, name) for at, names in folders for name in sorted(names) if name[0] != "."]
     others = [
         file
-        for folder, names in folders
-        for file in sorted(Path(folder, name) for name in names if not name.startswith("."))
+        for file in files
         if full_suffix(file) in SUFFIXES and file.absolute() not in parts
+        if not _ends(file, EDITS_SUFFIX)
     ]
     results = [
         file
@@ -132,11 +143,12 @@ def find_heartbeats(path: Path, notes: list[str]) -> list[Path]:
     places = {(file.parent, record_name(file).casefold()) for file in results}
     firsts = (file for file in results if not _is_copy(file, places, path))
     originals = _originals(firsts, recordings)
-    for why, files in (
+    notes += stray_edits(path, files, [*recordings, *originals])
+    for why, left in (
         ("as results of other files here (give one by name to read it)", {*results} - {*originals}),
         ("as holding neither samples nor beats", {*others} - {*results}),
     ):
-        if names := sorted(str(file.relative_to(path)) for file in files):
+        if names := sorted(str(file.relative_to(path)) for file in left):
             notes.append(f"Left out of {path}, {why}: {some(names, _MOST_NAMED)}.")
     if not originals:
         return recordings

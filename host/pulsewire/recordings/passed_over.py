@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Container, Iterable, Iterator
 from pathlib import Path
 
-from pulsewire.recordings.finding import files_and_labels
+from pulsewire.outputs import EDITS_SUFFIX
+from pulsewire.recordings.finding import files_and_labels, stray_edits
 from pulsewire.recordings.selection import briefly
 from pulsewire.recordings.suffixes import SUFFIXES, full_suffix
 
@@ -29,10 +30,12 @@ def folder_notes(
     """
     if not (folders := [Path(path) for path in given if os.path.isdir(path)]):
         return
-    recordings = (Path(path) for path in read if os.path.isfile(path))
+    recordings = [Path(path) for path in read if os.path.isfile(path)]
     used = {os.path.realpath(part) for path in recordings for part in files_and_labels(path)}
     for folder in dict.fromkeys(folders):
-        files = (file for file in _visible(folder) if full_suffix(file) not in named)
+        files = [file for file in _visible(folder) if full_suffix(file) not in named]
+        yield from stray_edits(folder, files, recordings)
+        files = [file for file in files if not file.name.lower().endswith(EDITS_SUFFIX)]
         if not (left := [file for file in files if os.path.realpath(file) not in used]):
             continue
         # A stray recording is likeliest among the files of a rare kind, or of a kind that we read.

@@ -1,7 +1,7 @@
 """Choosing a writer, and putting its files in place together."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,6 +14,7 @@ from pulsewire.outputs import Sources, StrPath, check_recording, drafted, writin
 from pulsewire.progress import unwatched
 from pulsewire.recordings import Recording
 from pulsewire.recordings.edf import writer as edf_writer
+from pulsewire.recordings.edits import edits_path
 from pulsewire.recordings.layout import Layout, Rules, lay_out
 from pulsewire.recordings.text import writer as csv_writer
 from pulsewire.recordings.wfdb import writer as wfdb_writer
@@ -68,6 +69,17 @@ def _stale_beats(path: StrPath, has_beats: bool) -> list[Path]:
     if has_beats or not any(map(os.path.exists, samples)):
         return []
     return [file for file in every if file not in samples and os.path.isfile(file)]
+
+
+def _edits_notes(recording: Recording, path: StrPath) -> Iterator[str]:
+    """Edits go by a recording's name, so a new name loses them, or gains another's."""
+    new = edits_path(Path(path))
+    old = next((file for file in map(edits_path, recording.files[:1]) if file.is_file()), None)
+    if old and not (new.is_file() and new.samefile(old)):
+        shift = f", and subtract {recording.start_s:g} s from its times" * bool(recording.start_s)
+        yield f"{old.name} is neither applied nor copied. To use it, copy it to {new}{shift}."
+    if new.is_file():
+        yield f"{new} is not applied here, but will be to the new recording: check that it fits."
 
 
 def check_destination(
@@ -126,6 +138,7 @@ def save_recording(
             f"The samples still hold the front ends' delays, {', '.join(late)}, and this format "
             "cannot say so. Subtract them from times found in it, and their differences from PAT."
         )
+    layout.notes.extend(_edits_notes(recording, path))
     with ExitStack() as stack, writing(path):
         # The stack replaces them in the opposite order, and a header must come last.
         drafts = [stack.enter_context(drafted(file)) for file in reversed(files)][::-1]

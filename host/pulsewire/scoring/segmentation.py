@@ -1,7 +1,7 @@
 """How each segmentation method does on a recording: its count and, given labels, α and β."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import TextIO
 
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pulsewire.analysis.segmentation import METHODS, REFRACTORY_S, segment
+from pulsewire.analysis.timing.editing import Outcome
 from pulsewire.analysis.timing.heartbeats import Heartbeats, heartbeats_of
 from pulsewire.analysis.timing.tracks import require_heartbeat
 from pulsewire.beats.matching import WARM_UP_S, best_lag
@@ -97,6 +98,7 @@ class Study:
     starts_s: dict[str, Floats]
     scores: dict[str, SegmentScore]  # empty without labels
     pulses: int  # how many the template method finds
+    edits: Outcome = field(default_factory=Outcome)
 
 
 def study_segmentation(
@@ -121,13 +123,13 @@ def study_segmentation(
     InputError
         If there is no PPG, or it is too short, flat or all noise.
     """
-    source = recording
-    recording = source.recording if isinstance(source, Heartbeats) else source
-    if not recording.ppg:
+    if not (recording.recording if isinstance(recording, Heartbeats) else recording).ppg:
         raise InputError("there is no PPG channel to segment; name one with --ppg")
+    heartbeats = heartbeats_of(recording)
+    recording = heartbeats.recording  # with the spans that its edits exclude
     channel, origin_s = recording.ppg[0], recording.start_s
-    starts_s = segment(recording, channel=channel.name, refractory_s=refractory_s, level=level)
-    track, scores = heartbeats_of(source).track(channel.name), {}
+    starts_s = segment(heartbeats, channel=channel.name, refractory_s=refractory_s, level=level)
+    track, scores = heartbeats.track(channel.name), {}
     require_heartbeat([track])  # the five would cut noise too
     if labels is not None:
         labels = labels.since(origin_s).until(channel.duration_s)
@@ -135,7 +137,7 @@ def study_segmentation(
         marked_s = excluded_spans(recording, channel.name) - origin_s
         truth = peaks_s, np.concatenate([skips_s, marked_s])
         scores = {key: score_segments(at_s - origin_s, *truth) for key, at_s in starts_s.items()}
-    return Study(starts_s, scores, len(track))
+    return Study(starts_s, scores, len(track), heartbeats.edits)
 
 
 def pooled(studies: Iterable[Study]) -> dict[str, SegmentScore]:

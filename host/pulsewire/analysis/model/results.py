@@ -12,6 +12,7 @@ from pulsewire.analysis.model.forms import Json
 from pulsewire.analysis.model.orders import OrderFit, OrderTest
 from pulsewire.analysis.model.pulse import PulseModel
 from pulsewire.analysis.model.uncertainty import Interval, undetermined
+from pulsewire.analysis.timing.editing import Outcome
 from pulsewire.beats.notebook import frame
 from pulsewire.errors import InputError
 from pulsewire.outputs import StrPath, open_result, writing
@@ -109,6 +110,7 @@ class RecordModels:
     error: str | None = None
     condition: Condition | None = None  # if it is not of the whole recording
     condition_title: str = ""  # its label, with a number if that repeats
+    edits: Outcome = field(default_factory=Outcome)  # of the whole recording
 
     @property
     def beats(self) -> list[BeatModel]:
@@ -123,6 +125,7 @@ class RecordModels:
             **condition_keys(self.condition),
             "error": self.error,
             "notes": list(self.notes),
+            "edits": self.edits.as_dict(),
             "channels": [channel.as_dict() for channel in self.channels],
         }
 

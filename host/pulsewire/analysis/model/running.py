@@ -11,7 +11,7 @@ from pulsewire.analysis.many import reading_for, warn_of_events, work_of
 from pulsewire.analysis.model.channel import Extras, Mapper, identify_channel
 from pulsewire.analysis.model.orders import check_order
 from pulsewire.analysis.model.results import Identification, RecordModels
-from pulsewire.analysis.timing.heartbeats import Heartbeats, heartbeats_if_any
+from pulsewire.analysis.timing.heartbeats import earlier_or, heartbeats_if_any
 from pulsewire.errors import InputError
 from pulsewire.progress import Progress, one_of
 from pulsewire.recordings import as_recording
@@ -23,6 +23,7 @@ from pulsewire.recordings.conditions import (
     checked_events,
     events_of,
 )
+from pulsewire.recordings.edit import Edits
 from pulsewire.recordings.opening import Reading, Source
 from pulsewire.recordings.recording import Polarity
 from pulsewire.recordings.sources import Sources, origin
@@ -43,7 +44,7 @@ def _identified(
     recording = as_recording(source, **reading_for(source, reading))
     if not recording.ppg:
         raise InputError("there is no PPG channel; name one with --ppg")
-    heartbeats = heartbeats_if_any(source if isinstance(source, Heartbeats) else recording)
+    heartbeats = heartbeats_if_any(earlier_or(source, recording))
     titled = asked_conditions(recording, events, window_s, step_s)
     asked: dict[str, Condition | None] = {**titled} or {"": None}
     notes = recording.notes
@@ -58,7 +59,8 @@ def _identified(
             identify_channel(heartbeats, channel.name, extras, mapper, next(shares), *span_s)
             for channel in recording.ppg
         )
-        records.append(RecordModels(recording.name, path, channels, notes, None, condition, title))
+        record = RecordModels(recording.name, path, channels, notes, None, condition, title)
+        records.append(replace(record, edits=heartbeats.edits))
     if all(channel.error for record in records for channel in record.channels):
         return [replace(record, error=_why_none(record)) for record in records]
     return records
@@ -89,6 +91,7 @@ def identify(
     events: Events | None = None,
     window_s: float | None = None,
     step_s: float | None = None,
+    edits: Edits = None,
 ) -> Identification:
     """Model every pulse of every PPG, and each PPG's averaged pulse.
 
@@ -108,7 +111,7 @@ def identify(
         They share out the recordings, or the pulses if there is only one recording.
     progress
         Called with the share done, from 0 to 1.
-    ecg, ppg, fs, seconds, polarity, acc, start
+    ecg, ppg, fs, seconds, polarity, acc, start, edits
         For the files, the options of ``open_recording``. Without any, the channels are arrays.
     events, window_s, step_s
         Conditions, as for ``summarize``. There is then a record for each recording and condition.
@@ -125,6 +128,7 @@ def identify(
     reading = Reading(
         fs=fs, ecg=ecg, ppg=ppg, acc=acc, seconds=seconds, start=start, polarity=polarity
     )
+    reading["edits"] = edits
     if sources is None:
         sources, reading = as_recording(**reading), {}
     entries, earlier = work_of(sources, reading)

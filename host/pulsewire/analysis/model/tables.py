@@ -21,7 +21,8 @@ _LAST = (*KEYS, "path", "format_version")
 BEAT_COLUMNS = ("record", *_PLACE, *_MODEL, *_LAST)
 RECORD_COLUMNS = (
     *("record", "channel", "unit", "pulses", "pulses_averaged", *_MODEL, *_ENDS, "undetermined"),
-    *("beats_error_median", "beats_error_p95", "beats_fit_form", "beats_at_limit", "error", *_LAST),
+    *("beats_error_median", "beats_error_p95", "beats_fit_form", "beats_at_limit", "edits"),
+    *("error", *_LAST),
 )
 
 
@@ -38,7 +39,8 @@ def record_rows(result: Identification) -> Iterator[Json]:
     """A row for each PPG of each record; a record without one has a row that says why."""
     for record in result.records:
         rows = [_channel_row(channel) for channel in record.channels] or [{"error": record.error}]
-        yield from (_about(record) | row for row in rows)
+        edits = {"edits": len(record.edits.applied)} if record.channels else {}
+        yield from (_about(record) | edits | row for row in rows)
 
 
 def _about(record: RecordModels) -> Json:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -59,6 +59,16 @@ class Outcome:
             lines.append(f"Not applied, since {where}: {some([str(one.edit) for one in unread])}.")
         stale = (one for one in self.unmatched if not one.reason.startswith(_UNREAD))
         return [*lines, *(f"Not applied: {edit}, since {why}." for edit, why in stale), *self.notes]
+
+    def as_dict(self) -> dict[str, Any]:
+        """As in JSON: the file, the number applied, and each edit that was not."""
+        keys = ("action", "channel", "time_s", "end_s")
+        unmatched = [
+            {key: getattr(edit, key) for key in keys} | {"reason": reason}
+            for edit, reason in self.unmatched
+        ]
+        path = str(self.path) if self.path else None
+        return {"path": path, "applied": len(self.applied), "unmatched": unmatched}
 
 
 class _NoMatch(InputError):

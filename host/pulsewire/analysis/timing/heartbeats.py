@@ -252,6 +252,13 @@ def heartbeats_of(
     return found.edited(edits, path) if edits or path else found
 
 
+def earlier_or(source: object, recording: Recording) -> Heartbeats | Recording:
+    """A source's own heartbeats, with any other edits that its recording was given; else that."""
+    if not isinstance(source, Heartbeats):
+        return recording
+    return source if recording is source.recording else source.edited(recording.edits)
+
+
 def heartbeats_if_any(
     source: Heartbeats | Recording, progress: Progress | None = None
 ) -> Heartbeats:

@@ -8,7 +8,7 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from pulsewire.analysis.many import for_each
-from pulsewire.analysis.timing.heartbeats import Heartbeats, heartbeats_of
+from pulsewire.analysis.timing.heartbeats import Heartbeats, earlier_or, heartbeats_of
 from pulsewire.analysis.timing.sites import Site
 from pulsewire.analysis.timing.table import (
     LANDMARKS,
@@ -24,6 +24,7 @@ from pulsewire.errors import InputError
 from pulsewire.outputs import StrPath, open_result
 from pulsewire.progress import Progress
 from pulsewire.recordings import Recording
+from pulsewire.recordings.edit import Edits
 from pulsewire.recordings.either import as_beats_or_recording
 from pulsewire.recordings.opening import Source
 from pulsewire.recordings.recording import Polarity
@@ -68,6 +69,7 @@ def analyze(
     start: float | None = None,
     polarity: Polarity = None,
     rr: ArrayLike | None = None,
+    edits: Edits = None,
 ) -> Analysis:
     """Time every beat of a recording offline, with zero-phase filters and the template method.
 
@@ -81,6 +83,8 @@ def analyze(
     rr
         With a file, the name or number of its column of intervals. Without one, the intervals
         themselves, in ms or seconds.
+    edits
+        A file of corrections, or "none". By default, NAME.edits.csv beside the recording.
     distances_m
         Each PPG site's path length from the heart, by name or in order. The first site's may be
         left out; the others are then measured from it.
@@ -117,13 +121,14 @@ def analyze(
         seconds=seconds,
         start=start,
         polarity=polarity,
+        edits=edits,
     )
     path_m = path_lengths(distances_m, [channel.name for channel in recording.ppg])
     inputs = recording.files
     with ExitStack() as stack:
         rows = None if output is None else stack.enter_context(open_table(output, source=inputs))
         file = None if table is None else stack.enter_context(open_result(table, inputs))
-        found = heartbeats_of(source if isinstance(source, Heartbeats) else recording, progress)
+        found = heartbeats_of(earlier_or(source, recording), progress)
         timing = make_table(found.ecg, found.sites, landmark, path_m)
         result = Analysis(found.recording, found.summary, timing, found.ecg, found.sites)
         vars(result).update(vars(found) | vars(result))  # what it has worked out so far
