@@ -23,7 +23,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "view",
         "view /dev/ttyACM0 --record session.pwr",
         "view ble",
-        "view wearer.csv --start 300 --speed 4",
+        "view wearer.csv --start 5 --speed 4",
         "view wearer.csv --no-browser --http-port 8000",
     )
     parser.add_argument(

@@ -41,7 +41,6 @@ def test_start_shows_the_beats_and_times_of_the_whole_file(tmp_path, monkeypatch
     assert got["time_s"] == got["source"]["duration_s"] == 25.3
 
 
-@pytest.mark.thorough
 def test_a_real_beat_just_after_the_start_is_trusted(monkeypatch, data_dir):
     path = data_dir / "capnobase" / "0031.hea"
     got = last_picture(monkeypatch, path, "--start", 320, "--seconds", 5)
