@@ -33,7 +33,8 @@ class ReviewPage(Page):
     def settle(self):
         """Wait until every command has run, and its result is drawn."""
         self.browser.execute_async_script("""
-            const look = () => document.body.ariaBusy === "false" ? arguments[0]() : setTimeout(look, 5);
+            const [done] = arguments;
+            const look = () => document.body.ariaBusy === "false" ? done() : setTimeout(look, 5);
             look();""")
 
     def text(self, selector):

@@ -18,7 +18,7 @@ function clockTicks({ start_s, end_s }) {
   return { tickvals, ticktext: tickvals.map((atS) => `${Math.floor(atS / 3600)}:${minutes(atS)}:00`) };
 }
 
-/** The chosen lane's intervals, over the faint ones of the other lanes. */
+/** The chosen lane's intervals, and the doubtful places of all lanes. */
 export function drawOverview(state, overview, laneIndex) {
   const lane = overview.channels[laneIndex];
   const { doubtful } = lane;
@@ -28,22 +28,17 @@ export function drawOverview(state, overview, laneIndex) {
   const top = normal ? Math.min(all[1], 2.2 * normal[1]) : all[1];
   const room = Math.max(top - all[0], 20);
   const range = [all[0] - 0.25 * room, top + 0.12 * room];
-  const line = (each, name) => ({
-    x: each.time_s,
-    y: each.ms,
-    mode: "lines",
-    line: { color: colour(name), width: 1 },
+  const marks = (symbol, test) => ({
+    x: doubtful.time_s.filter((_, i) => test(doubtful.ms[i])),
+    y: doubtful.ms.filter(test).map((ms) => Math.min(ms, top)),
+    mode: "markers",
+    marker: { color: colour("red"), size: 6, symbol },
   });
   const traces = [
     hatching(overview.excluded, lane.name, range),
-    ...overview.channels.filter((each) => each !== lane).map((each) => ({ ...line(each, "soft"), opacity: 0.3 })),
-    line(lane, "ink"),
-    {
-      x: doubtful.time_s,
-      y: doubtful.ms.map((ms) => (ms === null ? null : Math.min(ms, top))),
-      mode: "markers",
-      marker: { color: colour("red"), size: 6, symbol: doubtful.ms.map((ms) => (ms > top ? "triangle-up" : "diamond")) },
-    },
+    { x: lane.time_s, y: lane.ms, mode: "lines", line: { color: colour("ink"), width: 1 } },
+    marks("diamond", (ms) => ms <= top),
+    marks("triangle-up", (ms) => ms > top),
     {
       x: overview.places_s.flatMap((timeS) => [timeS, timeS, null]),
       y: overview.places_s.flatMap(() => [range[0], range[0] + 0.13 * room, null]),

@@ -63,7 +63,9 @@ export function draw(plot, traces, span, layout, timeAxis) {
     ...layout,
   };
   const drawn = traces.filter((trace) => trace.x.length);
-  // With no trace at all, plotly would leave out the axes.
-  const empty = Object.keys(layout).map((name) => ({ x: [], y: [], yaxis: name.replace("axis", "") }));
+  // plotly would leave out an axis that has no trace.
+  const empty = Object.keys(layout)
+    .map((name) => ({ x: [], y: [], yaxis: name.replace("axis", "") }))
+    .filter(({ yaxis }) => !drawn.some((trace) => (trace.yaxis ?? "y") === yaxis));
   return Plotly.react(plot.querySelector(".picture"), [...empty, ...drawn], whole, { staticPlot: true });
 }

@@ -13,6 +13,7 @@ import { followSummary, markSummary } from "./summary.js";
 import { View } from "./view.js";
 import { write } from "./words.js";
 
+const OVERVIEW_PX = 4; // to each of its columns, since a mark is wider still
 const identity = ({ title, start_s, end_s, channels }) => JSON.stringify([title, start_s, end_s, channels]);
 const painted = () => new Promise((done) => (document.hidden ? done() : requestAnimationFrame(() => setTimeout(done))));
 
@@ -119,7 +120,7 @@ export class Review {
     });
     if (this.#due && this.#overview) return;
     await this.#once("intervals", [state.revision, width], async () => {
-      this.#overview = await ask("overview", { width: Math.ceil(width / 2) });
+      this.#overview = await ask("overview", { width: Math.ceil(width / OVERVIEW_PX) });
     });
     await this.#once("overview", [state.revision, width, lane], () => drawOverview(state, this.#overview, lane));
   }
