@@ -63,7 +63,7 @@ def rows_of(
             if window_s and held_s < 1e-6:
                 continue  # the clock jumps over it
             short = [f"the recording holds {held_s:.0f} s of it"] * (held_s < end_s - start_s - 1)
-            if text := excluded_text(excluded, start_s, end_s):
+            if text := excluded_text(recording, excluded, start_s, end_s):
                 short.append(f"left out: {text}")
             span = {"condition": label, "start_s": start_s, "end_s": end_s}
             part = spans.summary(*bounds_s(recording, condition))

@@ -3,8 +3,10 @@
 import csv
 import math
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from itertools import zip_longest
 from pathlib import Path
 
 from pulsewire.errors import InputError, naming
@@ -38,7 +40,7 @@ _TITLES = {  # without their units
 _Columns = Mapping[str, tuple[int, float]]  # each one's place, and the seconds in its unit
 
 
-def namesakes(file: Path) -> list[Path]:
+def _namesakes(file: Path) -> list[Path]:
     """The other recordings in a file's folder that have its NAME."""
     others = (file.with_name(record_name(file) + suffix) for suffix in SUFFIXES)
     return [
@@ -63,11 +65,23 @@ def edits_path(recording_path: StrPath) -> Path:
     )
     if os.path.lexists(whole):
         return whole
-    shared = bool(namesakes(file))
+    shared = bool(_namesakes(file))
     if stem != short and file.suffix.lower() != ".gz":  # NAME.beats.csv or NAME.rr.txt
         alone = not shared and os.path.lexists(short) and not is_beats_table(file)
         return short if alone and not os.path.lexists(stem) else stem
     return whole if shared and (not os.path.lexists(short) or is_beats_table(file)) else short
+
+
+def sharing_notes(path: Path | None, files: Sequence[Path]) -> list[str]:
+    """Say if the edits file beside a recording is another recording's too."""
+    if not (path and files and path.absolute() == edits_path(files[0])):
+        return []
+    others = [one.name for one in _namesakes(files[0]) if edits_path(one) == path.absolute()]
+    text = (
+        f"{path.name} also applies to {', '.join(others)}. If it is for {files[0].name} alone, "
+        f"rename it to {files[0].name}{EDITS_SUFFIX}."
+    )
+    return [text] if others else []
 
 
 def chosen_edits(edits: Edits, files: Sequence[Path]) -> tuple[tuple[Edit, ...], Path | None]:
@@ -98,14 +112,15 @@ def _edit(cells: Sequence[str], columns: _Columns, header: Sequence[str]) -> Edi
     texts |= {name: "".join(cells[place : place + 1]) for name, (place, _) in columns.items()}
     if (version := table_number(texts["format_version"])) > FORMAT_VERSION:
         raise InputError(f"its format is version {version:g}, which needs a later pulsewire")
-    if any(cells[len(header) :]):
+    if any(cell.isdecimal() for cell in cells[len(header) :]):
         raise InputError(
             f"there are {len(cells)} cells for {len(header)} columns. A time with a decimal comma "
             "needs quotes, or semicolons between the cells"
         )
 
     def seconds(name: str) -> float:
-        value = cell_seconds(tidy(texts[name]), columns[name][1])
+        text = re.sub(r"(?<=\d) ?s$", "", tidy(texts[name]))
+        value = cell_seconds(text, 1 if text != tidy(texts[name]) else columns[name][1])
         if not math.isfinite(value):
             raise InputError(f"{name} must be in seconds or as m:ss, not {texts[name]!r:.40}")
         return value
@@ -113,7 +128,7 @@ def _edit(cells: Sequence[str], columns: _Columns, header: Sequence[str]) -> Edi
     known = {place for place, _ in columns.values()}
     more = tuple(
         (plain_text(title) or f"column {place + 1}", plain_text(cell))
-        for place, (title, cell) in enumerate(zip(header, cells, strict=False))
+        for place, (title, cell) in enumerate(zip_longest(header, cells, fillvalue=""))
         if cell and place not in known
     )
     end_s = None if is_missing(tidy(texts["end_s"]).lower()) else seconds("end_s")
@@ -123,33 +138,34 @@ def _edit(cells: Sequence[str], columns: _Columns, header: Sequence[str]) -> Edi
 
 def _parsed(path: Path) -> tuple[list[Edit], list[str]]:
     """The edits, and the lines that are comments or titles."""
-    header: Sequence[str] = ()
-    columns: _Columns = {}
-    edits, remarks = [], []
-    for number, cells in table_cells(path):
-        if {"action", "time_s"} <= (named := _columns(cells)).keys():
-            header, columns = cells, named
-        elif (cells[0].startswith("#") and not _has_action(cells[1:])) or (
-            not header and not _has_action(cells)
-        ):
-            remarks.append(" ".join(filter(None, cells)))
+    is_blank = not path.read_bytes().strip(b"\xef\xbb\xbf\xfe\xff\0 \t\r\n")
+    rows = [] if is_blank else list(table_cells(path))
+    headers = [number for number, cells in rows if _columns(cells).keys() >= {"action", "time_s"}]
+    header: Sequence[str] = COLUMNS[:4]
+    columns, edits, remarks = _columns(header), [], []
+    for number, cells in rows:
+        acts = [tidy(cell).lower() in ACTIONS for cell in cells]
+        is_title = bool(headers) and number < headers[0] and not any(acts)
+        if number in headers:
+            header, columns = cells, _columns(cells)
+        elif is_title or (cells[0].startswith("#") and not any(acts[1:])):
+            remarks.append(", ".join(filter(None, cells)))
+        elif not (headers or edits or acts[0]):
+            raise InputError(
+                f"line {number} is neither an edit nor a header with the columns "
+                f"{', '.join(COLUMNS[:4])}"
+            )
         else:
-            if not header:
-                header, columns = COLUMNS, _columns(COLUMNS)
             with naming(f"line {number}"):
                 edits.append(_edit(cells, columns, header))
-    if not header and not all(remark.startswith("#") for remark in remarks):
-        raise InputError(f"an edits file needs the columns {', '.join(COLUMNS[:4])}")
     return edits, remarks
-
-
-def _has_action(cells: Sequence[str]) -> bool:
-    return any(tidy(cell).lower() in ACTIONS for cell in cells)
 
 
 def read_edits(path: StrPath) -> tuple[Edit, ...]:
     """Every row of an edits file, in order. A row that is not understood raises InputError."""
     with naming(str(path)):
+        if not os.path.isfile(path):
+            raise InputError("there is no such edits file")
         return tuple(_parsed(Path(path))[0])
 
 

@@ -31,18 +31,30 @@ def excluded_spans(recording: Recording, channel: str) -> Floats:
     return np.reshape(spans, (-1, 2)).clip(first_s, last_s)
 
 
-def excluded_text(spans: Floats, start_s: float = -np.inf, end_s: float = np.inf) -> str:
+def excluded_label(recording: Recording) -> str:
+    """What its excluded spans come from."""
+    has_marks = any(map(is_bad, recording.annotations))
+    return " or ".join(
+        ["marked BAD_"] * has_marks + ["excluded by edits"] * bool(recording.excluded)
+    )
+
+
+def excluded_text(
+    recording: Recording, spans: Floats, start_s: float = -np.inf, end_s: float = np.inf
+) -> str:
     """How much of the spans lies between two times; empty if none does."""
     inside = spans[(spans[:, 1] > start_s) & (spans[:, 0] < end_s)].clip(start_s, end_s)
+    if not len(inside):
+        return ""
     count = f"{len(inside):,} span{'s' * (len(inside) > 1)}"
-    return f"{np.diff(inside).sum():.1f} s in {count} marked BAD_" if len(inside) else ""
+    return f"{np.diff(inside).sum():.1f} s in {count} {excluded_label(recording)}"
 
 
 def excluded_notes(recording: Recording) -> list[str]:
     """A note for each group of channels that loses as much."""
     names: dict[str, list[str]] = {}
     for channel in recording.channels:
-        if text := excluded_text(excluded_spans(recording, channel.name)):
+        if text := excluded_text(recording, excluded_spans(recording, channel.name)):
             names.setdefault(text, []).append(repr(channel.name))
     return [
         f"Left out of the offline figures of {', '.join(own)}: {text}, out of "

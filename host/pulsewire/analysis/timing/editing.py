@@ -15,7 +15,8 @@ from pulsewire.beats.matching import TOLERANCE_S
 from pulsewire.errors import InputError
 from pulsewire.recordings import Recording
 from pulsewire.recordings.edit import Edit
-from pulsewire.recordings.excluded import excluded_spans
+from pulsewire.recordings.edits import sharing_notes
+from pulsewire.recordings.excluded import excluded_notes, excluded_spans
 from pulsewire.recordings.lists.listed import FULL_QUALITY
 from pulsewire.recordings.names import short_name
 from pulsewire.recordings.selection import briefly, some
@@ -28,6 +29,7 @@ _PERIOD_SHARE = 0.4  # the tolerance in a fast rhythm, where it would reach towa
 _AT_S = 0.006  # a time this near a beat is that beat's, rounded
 _SAME_S = 0.04  # a wave this near a beat is that beat's wave
 _CLOSEST_S = 0.1  # no two beats are nearer
+_EXCLUDED = "it is in an excluded span"
 _UNREAD = "it is outside the part that was read"
 
 
@@ -55,8 +57,8 @@ class Outcome:
         counted = f"{count:,}" + f" of {total:,}" * (total > count) + " edit" + "s" * (total != 1)
         lines = [f"Applied {counted}" + (f" from {self.path.name}." if self.path else ".")]
         if unread := [one for one in self.unmatched if one.reason.startswith(_UNREAD)]:
-            where = unread[0].reason.removeprefix("it is ")
-            lines.append(f"Not applied, since {where}: {some([str(one.edit) for one in unread])}.")
+            where = unread[0].reason.removeprefix("it is outside").lstrip()
+            lines.append(f"Outside {where}: {some([str(one.edit) for one in unread])}.")
         stale = (one for one in self.unmatched if not one.reason.startswith(_UNREAD))
         return [*lines, *(f"Not applied: {edit}, since {why}." for edit, why in stale), *self.notes]
 
@@ -107,10 +109,10 @@ class Editor:
             raise _NoMatch(f"it does not say which of {briefly(fitting)} it is for")
         raise _NoMatch(f"its channel is not among those read: {briefly(names)}")
 
-    def _check_read(self, first_s: float, last_s: float, slack_s: float = 0.0) -> None:
+    def _check_read(self, first_s: float, last_s: float) -> None:
         start_s = self.found.recording.start_s
         end_s = start_s + self.found.recording.duration_s
-        if last_s < start_s - slack_s or first_s > end_s + slack_s:
+        if last_s < start_s or first_s > end_s:
             raise _NoMatch(f"{_UNREAD}, {start_s:.1f} to {end_s:.1f} s")
 
     def _found_near(self, name: str, time_s: float) -> tuple[Wave | None, float]:
@@ -150,6 +152,8 @@ class Editor:
             return Wave(time_s)
         channel = next(one for one in recording.channels if one.name == name)
         if not (wave := wave_at(channel, recording.start_s, track, time_s)):
+            if near:
+                return near
             raise _NoMatch("the signal has no wave there")
         near = self._found_near(name, wave.time_s)[0]
         self._added_oddness[name, wave.time_s] = wave.oddness
@@ -163,20 +167,26 @@ class Editor:
         values[places < 0] = [self._added_oddness.get((track.name, s), np.nan) for s in added_s]
         return values
 
+    def _beat_at(self, name: str, time_s: float, changes: "_Changes") -> Wave | None:
+        """A beat that is too near a time to leave room for another."""
+        beside = [self._found_near(name, time_s)[0], *changes.added_near(time_s)]
+        there = (one for one in beside if one and one.time_s not in changes.removed)
+        return next((one for one in there if abs(one.time_s - time_s) < _CLOSEST_S), None)
+
     def _beat(self, edit: Edit, name: str, changes: "_Changes") -> Wave:
         """The beat that an edit names. One that is removed still counts, and shields the next."""
         if edit.action == "add":
+            if there := self._beat_at(name, edit.time_s, changes):
+                return there
             wave = self.wave(name, edit.time_s)
-            beside = [self._found_near(name, wave.time_s)[0], *changes.added_near(wave.time_s)]
-            there = (one for one in beside if one and one.time_s not in changes.removed)
-            return next((w for w in there if abs(w.time_s - wave.time_s) < _CLOSEST_S), wave)
+            return self._beat_at(name, wave.time_s, changes) or wave
         near, reach_s = self._found_near(name, edit.time_s)
         waves = [*filter(None, [near]), *changes.added_near(edit.time_s)]
         if named := _named(waves, edit.time_s, reach_s):
             return named
         self._check_read(edit.time_s, edit.time_s)
         if touches(excluded_spans(self.found.recording, name), np.array([edit.time_s]))[0]:
-            raise _NoMatch("it is in an excluded span")
+            raise _NoMatch(_EXCLUDED)
         raise _NoMatch(f"no beat is within {reach_s:.2f} s of it")
 
     def apply(self, edits: tuple[Edit, ...], path: Path | None) -> Edited:
@@ -212,7 +222,7 @@ class Editor:
             lost = touches(spans[name], *np.reshape([*beats.values()], (-1, 5)).T[:4])
             for row, is_lost in zip(beats, lost.tolist(), strict=True):
                 if is_lost and edits[row].action != "remove":
-                    reasons[row] = "it is in an excluded span"
+                    reasons[row] = _EXCLUDED
             own = any(one.channel in ("", name) for one in excluded)
             tracks[name] = outside(changes.track(), spans[name]) if beats or own else track
         ecg = None if self.found.ecg is None else tracks[self.found.ecg.name]
@@ -220,7 +230,9 @@ class Editor:
         applied = tuple(edit for row, edit in enumerate(edits) if row not in reasons)
         unmatched = tuple(Unmatched(edits[row], reasons[row]) for row in sorted(reasons))
         sites = unbroken_sites(recording, ecg, sites) if applied else sites
-        return Edited(recording, ecg, sites, Outcome(applied, unmatched, path))
+        notes = excluded_notes(recording) if excluded else []
+        notes += sharing_notes(path, recording.files)
+        return Edited(recording, ecg, sites, Outcome(applied, unmatched, path, tuple(notes)))
 
 
 def _named(waves: list[Wave], time_s: float, reach_s: float) -> Wave | None:
@@ -300,13 +312,18 @@ class _Changes:
 
 def snapped(heartbeats: "Heartbeats", channel: str, time_s: float) -> float:
     """Where a beat that is added at this time would land. InputError says why none can be."""
-    edit = Edit("add", heartbeats.track(channel).name, time_s)
+    edit, times_s = Edit("add", channel, time_s), heartbeats.track(channel).time_s
+
+    def beat_at(at_s: float) -> float | None:
+        there_s = times_s[np.abs(times_s - at_s) < _CLOSEST_S]
+        return float(there_s[np.abs(there_s - at_s).argmin()]) if len(there_s) else None
+
+    if (there_s := beat_at(edit.time_s)) is not None:
+        return there_s
     try:
         wave = heartbeats.editor.wave(channel, edit.time_s)
         if touches(excluded_spans(heartbeats.recording, channel), *np.reshape(wave[:4], (4, 1)))[0]:
-            raise _NoMatch("it is in an excluded span")
+            raise _NoMatch(_EXCLUDED)
     except _NoMatch as error:
         raise InputError(f"cannot {edit}, since {error}") from error
-    times_s = heartbeats.track(channel).time_s
-    there_s = times_s[np.abs(times_s - wave.time_s) < _CLOSEST_S].tolist()
-    return float(min(there_s, key=lambda at_s: abs(at_s - wave.time_s), default=wave.time_s))
+    return beat_at(wave.time_s) or wave.time_s

@@ -10,8 +10,8 @@ from matplotlib.patches import Ellipse
 
 from pulsewire.beats.intervals import Interval
 from pulsewire.beats.summary import ChannelSummary
-from pulsewire.recordings import Channel
-from pulsewire.recordings.excluded import excluded_spans
+from pulsewire.recordings import Channel, Recording
+from pulsewire.recordings.excluded import excluded_label, excluded_spans
 from pulsewire.recordings.series import Floats
 from pulsewire.views.report import drawing
 from pulsewire.views.report.beat_figures import timeline
@@ -52,7 +52,7 @@ def over_time(shown: Shown, in_bpm: bool = False) -> Figure | None:
         untrusted_s = [beat.time_s for beat in spans.beats if not beat.trusted]
         _along(axes, 0.03, np.divide(untrusted_s, unit_s), "|", PURPLE, "not trusted")
         if shown.whose == "offline":
-            _shade(axes, excluded_spans(shown.recording, channel.name) / unit_s)
+            _shade(axes, excluded_spans(shown.recording, channel.name) / unit_s, shown.recording)
         if number in varies:
             _moving_rmssd(rows[-1], intervals, unit_s, look)
     if varies:
@@ -93,9 +93,14 @@ def _along(axes: Axes, height: float, times: Floats, marker: str, colour: str, l
         axes.plot(times, np.full(len(times), height), **look)
 
 
-def _shade(axes: Axes, spans: Floats) -> None:
+def _shade(axes: Axes, spans: Floats, recording: Recording) -> None:
     if bars := [(start, end - start) for start, end in spans]:
-        look: dict[str, Any] = {"color": RED, "alpha": 0.15, "linewidth": 0, "label": "marked BAD_"}
+        look: dict[str, Any] = {
+            "color": RED,
+            "alpha": 0.15,
+            "linewidth": 0,
+        }
+        look["label"] = excluded_label(recording)
         axes.broken_barh(bars, (0, 1), transform=axes.get_xaxis_transform(), **look)
 
 
