@@ -17,6 +17,7 @@ from scipy import ndimage
 from pulsewire.analysis.many import for_each
 from pulsewire.analysis.pulses import Ppg, PpgOptions, one_ppg, warned_heartbeats
 from pulsewire.analysis.samples import Flags, Indices, checked_ppg, stretches
+from pulsewire.analysis.timing.heartbeats import Heartbeats
 from pulsewire.errors import InputError, check_ranges
 from pulsewire.recordings.edits import chosen_edits
 from pulsewire.recordings.excluded import excluded_spans
@@ -191,7 +192,7 @@ def segment(
         For the Haar approximation.
     """
     recording, channel = one_ppg(ppg, fs, **options)
-    if chosen_edits(recording.edits, recording.files)[0]:
+    if isinstance(ppg, Heartbeats) or chosen_edits(recording.edits, recording.files)[0]:
         recording = warned_heartbeats(ppg, recording).recording  # which has the excluded spans
     ppg, fs = channel.closed_up().samples * channel.polarity, channel.rate_hz
     starts_s = {

@@ -183,17 +183,18 @@ def _run_one(events: "list[Condition] | None", arguments: Job) -> Figures:
             table=table,
             progress=progress,
         )
+    has_conditions = events or arguments.window
+    wanted = has_conditions or arguments.summary or arguments.json
     if arguments.output == "-":
         writer = BeatWriter(sys.stdout)
-        for beat in vars(result).get("beats") or result.iter_beats():
+        # Rows and intervals need the list of beats anyway; without them, memory is saved.
+        for beat in result.beats if wanted or intervals else result.iter_beats():
             writer.write(beat)
     if arguments.table == "-":
         result.table.write(sys.stdout)
     title = f"{arguments.title or recording.name}: {recording.duration_s:.1f} s, offline"
     edits = say_edits(result.edits)
     show(arguments, title, result)
-    has_conditions = events or arguments.window
-    wanted = has_conditions or arguments.summary or arguments.json
     rows = rows_of(result, events, arguments.window, arguments.step) if wanted else []
     if has_conditions:
         show(arguments, conditions_text(rows))

@@ -21,13 +21,12 @@ _NOT_APPLIED = {
 }
 
 
-def add_edits(parser: argparse.ArgumentParser) -> None:
+def add_edits(
+    parser: argparse.ArgumentParser, text: str = "apply these corrections to one recording, or none"
+) -> None:
     """--edits, for each command that reads a recording's offline heartbeats."""
-    parser.add_argument(
-        "--edits",
-        metavar="FILE",
-        help="corrections to one recording's beats, or none (default: NAME.edits.csv beside each)",
-    )
+    text += " (default: NAME.edits.csv beside the recording)"
+    parser.add_argument("--edits", metavar="FILE", help=text)
 
 
 def edits_file(arguments: argparse.Namespace) -> list[str]:
@@ -50,10 +49,10 @@ def check_edits(arguments: argparse.Namespace, recordings: Sequence[object]) -> 
                 raise InputError(f"{flag} would replace {file}, which holds the edits")
 
 
-def say_edits(outcome: "Outcome", prefix: str = "") -> dict[str, Any]:
+def say_edits(outcome: "Outcome") -> dict[str, Any]:
     """Give the count and name each edit that was not applied; return the same for --json."""
     for line in outcome.lines():
-        say(f"note: {prefix}{line}")
+        say(f"note: {line}")
     return {"edits": outcome.as_dict()}
 
 

@@ -141,7 +141,7 @@ def attempt(job: Job, run_one: RunOne) -> Figures:
     record = {"name": name, "path": job.file or None, "status": 0, "error": None}
     try:
         if job.file.lower().endswith(EDITS_SUFFIX):
-            raise InputError("this file holds edits; give their recording instead")
+            raise InputError(f"{job.file}: this file holds edits; give their recording instead")
         if job.problem:
             raise InputError(job.problem)
         make_folders(job.new_files)

@@ -77,9 +77,14 @@ def add_input(parser: argparse.ArgumentParser, text: str = FILE_HELP) -> None:
 def add_beats_input(parser: argparse.ArgumentParser) -> None:
     """``add_input`` for a command that needs no waveform, with --rr and --edits."""
     add_input(parser, f"{FILE_HELP}; a list of intervals or a BEATS.csv")
+    add_rr(parser)
+    add_edits(parser)
+
+
+def add_rr(parser: argparse.ArgumentParser) -> None:
+    """--rr."""
     text = "read this column, by name or number from 1, as intervals between beats in ms or s"
     parser.add_argument("--rr", metavar="NAME", help=text)
-    add_edits(parser)
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 
 from pulsewire.cli import options
 from pulsewire.cli.display import progress_bar, say
+from pulsewire.cli.edits import add_edits
 from pulsewire.cli.stopping import until_stopped
 
 
@@ -21,11 +22,8 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     text = f"{options.FILE_HELP}; a list of intervals or a BEATS.csv"
     parser.add_argument("file", metavar="RECORDING", help=text)
     options.add_input_flags(parser)
-    text = "read this column, by name or number from 1, as intervals between beats in ms or s"
-    parser.add_argument("--rr", metavar="NAME", help=text)
-    if "--edits" not in parser.format_usage():
-        text = "keep the edits here, or none only to look (default: NAME.edits.csv beside it)"
-        parser.add_argument("--edits", metavar="FILE", help=text)
+    options.add_rr(parser)
+    add_edits(parser, "keep the edits here, or none only to look")
     text = "the page's port on 127.0.0.1 (default: any free one)"
     parser.add_argument("--http-port", metavar="N", type=int, default=0, help=text)
     parser.add_argument("--no-browser", action="store_true", help="only print the page's address")

@@ -95,13 +95,20 @@ def _is_copy(file: Path, results: Container[tuple[Path, str]], study: Path) -> b
     return any((source, owner) in results for owner in _owners(file) for source in sources)
 
 
+def _rank(result: Path) -> tuple[bool, bool, int]:
+    """A table holds more than its list, and the whole list more than a condition's.
+
+    But one that has edits comes first, or a table from an earlier run would hide changes to them.
+    """
+    return not edits_path(result).is_file(), _ends(result, INTERVALS_SUFFIX), len(result.name)
+
+
 def _originals(results: Iterable[Path], recordings: Sequence[Path]) -> list[Path]:
     """The tables of beats and lists of intervals that nothing else in the study accounts for."""
     names = {record_name(file).casefold() for file in recordings}
     folders = {file.parent for file in recordings}
     kept: dict[tuple[Path, str], Path] = {}
-    # A table holds more than its list, and the whole list more than a condition's.
-    for file in sorted(results, key=lambda file: (_ends(file, INTERVALS_SUFFIX), len(file.name))):
+    for file in sorted(results, key=_rank):
         owners = _owners(file)
         if not _ends(file, BEATS_SUFFIX, INTERVALS_SUFFIX) and not folders.isdisjoint(file.parents):
             continue  # its name does not say whose it is

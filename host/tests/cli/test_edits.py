@@ -137,6 +137,15 @@ def test_no_output_replaces_edits(edited, capsys, line):
     assert EDITS.read_text() == Path("mine.csv").read_text() == text
 
 
+def test_an_earlier_result_takes_other_edits_and_no_output_replaces_them(edited, found):
+    mine = shutil.copy(EDITS, "mine.csv")
+    result = pulsewire.analyze(found, edits=mine)
+    assert not inside(result.ecg.time_s) and not inside(segment(result)["haar"])
+    assert pulsewire.summarize(result, edits="none").rows[0]["beats"] == len(found.ecg)
+    with pytest.raises(InputError, match="edits"):
+        pulsewire.analyze(found, edits=mine, output=mine)
+
+
 @pytest.mark.parametrize("command", ["analyze", "ensemble", "identify", "segment", "report"])
 def test_a_damaged_file_fails_its_recording(study, as_json, command):
     EDITS.write_text(HEADER + "remove,ECG,soon\n")

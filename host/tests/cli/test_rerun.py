@@ -29,6 +29,16 @@ def test_results_inside_the_folder_do_not_count_the_next_time(tmp_path, monkeypa
     assert said.count("day1/anna.beats.csv") == said.count("photo.jpg") == 1
 
 
+def test_an_earlier_table_does_not_hide_a_change_to_the_edits(tmp_path, as_json):
+    np.savetxt(tmp_path / "anna.rr.txt", RR_MS, "%.1f")
+    times_s = np.cumsum(RR_MS) / 1000
+    for count in (1, 3):
+        rows = "".join(f"remove,,{time_s:.2f}\n" for time_s in times_s[10 : 10 + count])
+        (tmp_path / "anna.edits.csv").write_text("action,channel,time_s\n" + rows)
+        (record,) = as_json(f"analyze {tmp_path} -o {tmp_path}")["records"]
+        assert (record["edits"]["applied"], record["channels"][0]["beats"]) == (count, 61 - count)
+
+
 def test_a_dict_names_results_and_recordings_that_have_no_file():
     result = pulsewire.analyze(rr=RR_MS)
     events = pd.DataFrame({"record": ["anna", "bob"], "start": 0, "end": 40, "label": ["a", "b"]})
