@@ -51,5 +51,5 @@ class Spans:
             _series=Series(beats, intervals),
         )
         part.count(beats, intervals)
-        part.add_tracked(*_within(self.rates, "time_s", start_s, end_s))
+        part.count_tracked(_within(self.rates, "time_s", start_s, end_s))
         return part

@@ -74,12 +74,16 @@ class ChannelSummary:
         default_factory=Confirmation, init=False, repr=False, compare=False
     )
 
-    def add_tracked(self, *rates: Rate | ReportedRate) -> None:
-        """Count reports of the motion tracker."""
+    def add_tracked(self, rate: Rate) -> None:
+        """Count a report of the motion tracker."""
+        self.count_tracked([rate])
+
+    def count_tracked(self, rates: Sequence[Rate | ReportedRate]) -> None:
+        """Count many."""
         self.tracker_reports += len(rates)
-        pairs = [rate[-2:] for rate in rates]  # both kinds end with the rate and its quality
-        bpm, quality = np.array(pairs, np.float64).reshape(-1, 2).T
-        self.tracked.extend(bpm[quality >= TRUSTED_QUALITY])
+        # Both kinds end with the rate, which may be None, and its quality.
+        bpm = [rate[-2] for rate in rates if rate[-1] >= TRUSTED_QUALITY]
+        self.tracked.extend(np.array(bpm, np.float64))
 
     def add(self, beat: Beat) -> None:
         """Count a beat as it arrives, and judge its interval, which the next beat may revise."""

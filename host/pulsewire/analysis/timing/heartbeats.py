@@ -154,7 +154,7 @@ class Heartbeats(BeatResult):
         summary.note_jumps(recording.jumps, recording.duration_s, recording.start_s)
         for name, channel in summary.channels.items():
             channel.states.update(tracks[name].states)
-            channel.add_tracked(*tracks[name].rates)
+            channel.count_tracked(tracks[name].rates)
             verdicts = self._verdicts[name]
             if (listed := recording.listed) and listed.has_rhythm and not self.edits.applied:
                 beats = BeatColumns.of([beat for beat in self.beats if beat.channel == name])
