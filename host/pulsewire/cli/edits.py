@@ -33,7 +33,7 @@ def edits_file(arguments: argparse.Namespace) -> list[str]:
     """The file of --edits, if any."""
     from pulsewire.recordings.edit import names_file
 
-    return [file for file in [vars(arguments).get("edits")] if names_file(file)]
+    return [arguments.edits] if names_file(vars(arguments).get("edits")) else []
 
 
 def check_edits(arguments: argparse.Namespace, recordings: Sequence[object]) -> None:

@@ -5,7 +5,6 @@ import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import TypeGuard
 
 from pulsewire.errors import InputError
 from pulsewire.outputs import StrPath
@@ -65,7 +64,7 @@ class Edit:
 Edits = StrPath | Iterable[Edit] | None  # a file, "none" or the edits; None is the file beside
 
 
-def names_file(edits: object) -> TypeGuard[StrPath]:
+def names_file(edits: object) -> bool:
     """Whether the option ``edits`` is the name of a file."""
     if isinstance(edits, str):
         return edits.strip().lower() != "none"

@@ -89,10 +89,8 @@ def chosen_edits(edits: Edits, files: Sequence[Path]) -> tuple[tuple[Edit, ...],
     if edits is None:
         beside = edits_path(files[0]) if files else None
         return (read_edits(beside), beside) if beside and os.path.lexists(beside) else ((), None)
-    if names_file(edits):
-        return read_edits(edits), Path(edits)
-    if isinstance(edits, str):
-        return (), None
+    if isinstance(edits, str | os.PathLike):
+        return (read_edits(edits), Path(edits)) if names_file(edits) else ((), None)
     listed = tuple(edits) if isinstance(edits, Iterable) else (edits,)
     if not all(isinstance(one, Edit) for one in listed):
         raise InputError('edits must be the name of a file, "none", or a list of Edit')
