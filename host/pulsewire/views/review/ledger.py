@@ -67,7 +67,7 @@ class Ledger:
     def _probe(self, path: Path) -> None:
         """Only a real write tells: permissions say nothing of a full or read-only disk."""
         try:
-            with open_whole(path) as draft, writing(path):
+            with writing(path), _exclusive(path.resolve()), open_whole(path) as draft:
                 if path.exists() and not (path.stat().st_mode & 0o222 and os.access(path, os.W_OK)):
                     raise InputError(f"{path} is write-protected")
                 draft.write("\n" * (len(self._content or b"") + _ROW_BYTES))
