@@ -167,6 +167,7 @@ def _save_conditions(
 def _run_one(events: "list[Condition] | None", arguments: Job) -> Figures:
     from pulsewire.analysis.study_rows import conditions_text, rows_of
     from pulsewire.analysis.timing import analyze
+    from pulsewire.analysis.timing.result import title_of
     from pulsewire.beats import BeatWriter
 
     outputs = (getattr(arguments, name) for name in _SUFFIXES)
@@ -192,9 +193,8 @@ def _run_one(events: "list[Condition] | None", arguments: Job) -> Figures:
             writer.write(beat)
     if arguments.table == "-":
         result.table.write(sys.stdout)
-    title = f"{arguments.title or recording.name}: {recording.duration_s:.1f} s, offline"
     edits = say_edits(result.edits)
-    show(arguments, title, result)
+    show(arguments, title_of(recording, arguments.title), result)
     rows = rows_of(result, events, arguments.window, arguments.step) if wanted else []
     if has_conditions:
         show(arguments, conditions_text(rows))

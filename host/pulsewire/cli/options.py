@@ -87,6 +87,13 @@ def add_rr(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--rr", metavar="NAME", help=text)
 
 
+def add_page(parser: argparse.ArgumentParser) -> None:
+    """--http-port and --no-browser."""
+    text = "the page's port on 127.0.0.1 (default: any free one)"
+    parser.add_argument("--http-port", metavar="N", type=int, default=0, help=text)
+    parser.add_argument("--no-browser", action="store_true", help="only print the page's address")
+
+
 def add_json(parser: argparse.ArgumentParser) -> None:
     """--json."""
     parser.add_argument("--json", action="store_true", help="print the figures as JSON")

@@ -2,11 +2,15 @@
 
 import argparse
 from contextlib import ExitStack
+from typing import TYPE_CHECKING
 
 from pulsewire.cli import options
 from pulsewire.cli.display import progress_bar, say
-from pulsewire.cli.edits import add_edits
+from pulsewire.cli.edits import add_edits, say_edits
 from pulsewire.cli.stopping import until_stopped
+
+if TYPE_CHECKING:
+    from pulsewire.views.review.session import Session
 
 
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
@@ -24,9 +28,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     options.add_input_flags(parser)
     options.add_rr(parser)
     add_edits(parser, "keep the edits here, or none only to look")
-    text = "the page's port on 127.0.0.1 (default: any free one)"
-    parser.add_argument("--http-port", metavar="N", type=int, default=0, help=text)
-    parser.add_argument("--no-browser", action="store_true", help="only print the page's address")
+    options.add_page(parser)
     return parser
 
 
@@ -46,19 +48,24 @@ def run(arguments: argparse.Namespace) -> int:
                 progress=progress,
             )
             shown = stack.enter_context(opening)
-        session, path = shown.session, shown.session.ledger.path
         with until_stopped():
             print(shown.url, flush=True)
-            for line in session.current().heartbeats.edits.lines():
-                say(line)
-            say(session.ledger.problem or f"Each edit is saved at once in {path}.")
+            say_edits(shown.session.current().heartbeats.edits)
+            ledger = shown.session.ledger
+            say(ledger.problem or f"Each edit is saved at once in {ledger.path}.")
             say("Ctrl-C stops.")
             if not arguments.no_browser:
                 open_browser(shown.url)
             shown.hold()
-    if path is not None:
-        count = len(session.current().rows)
-        say(
-            f"{count:,} edit{' is' if count == 1 else 's are'} in {path}." if count else "No edits."
-        )
+    _sum_up(shown.session, arguments.edits is not None)
     return 0
+
+
+def _sum_up(session: "Session", is_named: bool) -> None:
+    count, ledger = len(session.current().rows), session.ledger
+    if ledger.unreadable:
+        say(ledger.unreadable)
+    elif ledger.path is not None:
+        counted = "1 edit is" if count == 1 else f"{count or 'No'} edits are"
+        advice = " Give other commands the same --edits." * (is_named and count > 0)
+        say(f"{counted} in {ledger.path}.{advice}")

@@ -39,14 +39,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         type=options.positive,
         help="play a recording or the demo X times as fast as life, from 0.1 to 100",
     )
-    parser.add_argument(
-        "--http-port",
-        metavar="N",
-        type=int,
-        default=0,
-        help="the page's port on 127.0.0.1 (default: any free one)",
-    )
-    parser.add_argument("--no-browser", action="store_true", help="only print the page's address")
+    options.add_page(parser)
     parser.add_argument("--record", metavar="FILE", help="also save the board, as stream does")
     parser.add_argument("--force", action="store_true", help="let --record replace a file")
     options.add_input_flags(parser)

@@ -58,11 +58,10 @@ def _static_files(package: str) -> dict[str, tuple[str, bytes]]:
     found = {
         f"/{file.name}": (_TYPES[suffix], file.read_bytes())
         for owner in ("pulsewire.views", package)
-        if (files(owner) / "static").is_dir()
         for file in (files(owner) / "static").iterdir()
         if (suffix := PurePath(file.name).suffix) in _TYPES
     }
-    return found | {"/": found.get("/index.html", (_TYPES[".html"], b""))}
+    return found | {"/": found["/index.html"]}
 
 
 def _plotly_js() -> bytes:

@@ -52,6 +52,11 @@ class Analysis(Heartbeats):
         return "\n".join([str(self.summary), *turned, *self.table.velocity_lines()])
 
 
+def title_of(recording: Recording, name: str | None = None) -> str:
+    """The line above a recording's summary."""
+    return f"{name or recording.name}: {recording.duration_s:.1f} s, offline"
+
+
 @for_each(needs_waveform=False, output=".beats.csv", table=".table.csv")
 def analyze(
     source: Source | None = None,

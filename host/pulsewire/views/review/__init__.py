@@ -7,11 +7,12 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from pulsewire.analysis.timing.heartbeats import Heartbeats, heartbeats_of
+from pulsewire.analysis.timing.heartbeats import earlier_or, heartbeats_of
 from pulsewire.errors import InputError
 from pulsewire.outputs import StrPath
 from pulsewire.progress import Progress
 from pulsewire.recordings import Recording
+from pulsewire.recordings.edit import names_file
 from pulsewire.recordings.edits import edits_path, read_edits
 from pulsewire.recordings.either import as_beats_or_recording
 from pulsewire.recordings.opening import Source
@@ -38,7 +39,7 @@ def _edits_file(edits: StrPath | None, recording: Recording) -> Path | None:
     if edits is None:
         file = edits_path(recording.files[0]) if recording.files else None
     else:
-        file = None if isinstance(edits, str) and edits.strip().lower() == "none" else Path(edits)
+        file = Path(edits) if names_file(edits) else None
     if file is not None and os.path.exists(file):
         if not file.is_file():
             raise InputError(f"{file} cannot hold edits: it is not a regular file")
@@ -67,8 +68,7 @@ def open_review(
         recording = as_beats_or_recording(source)
         ledger = Ledger(_edits_file(edits, recording))
         try:
-            own = source if isinstance(source, Heartbeats) else recording
-            found = heartbeats_of(own, progress, edits="none")
+            found = heartbeats_of(earlier_or(source, recording), progress, edits="none")
         except InputError as error:
             raise InputError(f"there are no beats to review: {error}") from error
         session = Session(found, ledger)

@@ -115,7 +115,10 @@ def _beat_at(revision: Revision, channel: str, time_s: float) -> float | None:
 def _beat(now: Revision, action: str, name: str, asked_s: float) -> tuple[Change, Revision]:
     """Rows that the change overrules are dropped, so that the file counts real corrections."""
     if action == "add":
-        time_s: float | None = snapped(now.heartbeats, name, asked_s)
+        try:
+            time_s: float | None = snapped(now.heartbeats, name, asked_s)
+        except InputError as error:
+            raise InputError(f"{str(error)[0].upper()}{str(error)[1:]}.") from error
     else:
         time_s = _beat_at(now, name, asked_s)
     if time_s is None:

@@ -49,7 +49,7 @@ class Ledger:
         self.path = path
         self.rows: tuple[Edit, ...] = ()
         self._content: bytes | None = None
-        self._unreadable: str | None = None
+        self.unreadable: str | None = None
         self._unwritable: str | None = None
         if path is not None:
             self.refresh()
@@ -62,7 +62,7 @@ class Ledger:
             return LOOK_ONLY
         if self._unwritable:
             self._probe(self.path)  # the cause may be gone
-        return self._unreadable or self._unwritable
+        return self.unreadable or self._unwritable
 
     def _probe(self, path: Path) -> None:
         """Only a real write tells: permissions say nothing of a full or read-only disk."""
@@ -91,11 +91,11 @@ class Ledger:
             return
         try:
             content = self._bytes()
-            if content != self._content or self._unreadable:
+            if content != self._content or self.unreadable:
                 self.rows = () if content is None else read_edits(self.path)
-                self._content, self._unreadable = content, None
+                self._content, self.unreadable = content, None
         except (InputError, OSError) as error:
-            self._unreadable = f"No edit is taken until the file is mended: {error}"
+            self.unreadable = f"No edit is taken until the file is mended: {error}"
 
     @contextmanager
     def held(self) -> Iterator[None]:
@@ -105,8 +105,8 @@ class Ledger:
             raise InputError(problem)
         with writing(self.path), _exclusive(self.path.resolve()):
             self.refresh()
-            if self._unreadable:
-                raise InputError(self._unreadable)
+            if self.unreadable:
+                raise InputError(self.unreadable)
             yield
 
     def save(self, rows: Sequence[Edit]) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from pulsewire.analysis.timing import analyze
 from pulsewire.analysis.timing.excluding import touches
 from pulsewire.analysis.timing.heartbeats import Heartbeats
+from pulsewire.analysis.timing.result import title_of
 from pulsewire.beats.summary import printable
 from pulsewire.recordings.edit import Edit
 from pulsewire.recordings.excluded import excluded_spans
@@ -37,8 +38,7 @@ class Revision:
     def summary(self) -> str:
         """What ``analyze`` prints."""
         result = analyze(self.heartbeats)
-        heading = f"{result.recording.name}: {result.recording.duration_s:.1f} s, offline"
-        return "\n".join(map(printable, f"{heading}\n{result}".split("\n")))
+        return "\n".join(map(printable, [title_of(result.recording), *str(result).split("\n")]))
 
     @property
     def exclusions(self) -> list[tuple[Edit, Edit]]:
