@@ -91,8 +91,8 @@ def chosen_edits(edits: Edits, files: Sequence[Path]) -> tuple[tuple[Edit, ...],
         return (read_edits(beside), beside) if beside and os.path.lexists(beside) else ((), None)
     if isinstance(edits, str | os.PathLike):
         return (read_edits(edits), Path(edits)) if names_file(edits) else ((), None)
-    listed = tuple(edits) if isinstance(edits, Iterable) else (edits,)
-    if not all(isinstance(one, Edit) for one in listed):
+    listed = tuple(edits) if isinstance(edits, Iterable) else None
+    if listed is None or not all(isinstance(one, Edit) for one in listed):
         raise InputError('edits must be the name of a file, "none", or a list of Edit')
     return listed, None
 
@@ -140,7 +140,7 @@ def _parsed(path: Path) -> tuple[list[Edit], list[str]]:
     rows = [] if is_blank else list(table_cells(path))
     headers = [number for number, cells in rows if _columns(cells).keys() >= {"action", "time_s"}]
     header: Sequence[str] = COLUMNS[:4]
-    columns, edits, remarks = _columns(header), [], []
+    columns, edits, remarks = _columns(header), list[Edit](), list[str]()
     for number, cells in rows:
         acts = [tidy(cell).lower() in ACTIONS for cell in cells]
         is_title = bool(headers) and number < headers[0] and not any(acts)

@@ -80,7 +80,7 @@ def _upslope(piece: Piece, place: float) -> float | None:
     reach, beside = np.full(len(tops), _RISE), BESIDE_S * RATE_HZ
     back = levelling(around(shape, tops, -_RISE, 1)[:, ::-1], reach // 2) + beside
     on = levelling(around(shape, tops, 0, _RISE + 1), reach) + beside
-    zones = np.array([tops - np.maximum(back, _REACH), tops + np.maximum(on, _REACH)])
+    zones = tops + np.maximum([back, on], _REACH) * np.array([[-1.0], [1.0]])
     return _meant(place, summits(around(smooth, tops, -1, 2)) - 1 + tops, smooth[tops], zones)
 
 
