@@ -6,7 +6,6 @@ nothing depends on how fast the computer is.
 
 import io
 import threading
-import time
 from base64 import b64decode
 from dataclasses import replace
 from urllib.parse import urlsplit
@@ -14,6 +13,7 @@ from urllib.parse import urlsplit
 import numpy as np
 import pytest
 from board_doubles import PtyBoard
+from browsing import Page, eventually
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 from scipy import ndimage
@@ -32,18 +32,6 @@ GUTTER, PIXELS_PER_S, AHEAD_S = 68, 110, 1.2
 CROSS = "#777777"
 DASH = "–"
 FIGURES = "#rate, #pat, #rhythm, #quality"
-
-
-def eventually(check):
-    """Run a function of assertions until it passes, as the page catches up."""
-    deadline = time.monotonic() + 30
-    while True:
-        try:
-            return check()
-        except (AssertionError, IndexError, ValueError):  # also no lanes yet, or a dash
-            if time.monotonic() > deadline:
-                raise
-            time.sleep(0.1)
 
 
 class Picture:
@@ -78,47 +66,16 @@ class Picture:
         )
 
 
-class Page:
-    def __init__(self, browser):
-        self.browser = browser
-
-    def resize(self, width, height, density=1):
-        metrics = {"width": width, "height": height, "deviceScaleFactor": density, "mobile": False}
-        self.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
-
-    def each(self, selector, expression):
-        script = f"return [...document.querySelectorAll(arguments[0])].map((e) => {expression})"
-        return self.browser.execute_script(script, selector)
-
-    def texts(self, selector):
-        """Of the elements that can be seen."""
-        texts = self.each(selector, "e.getClientRects().length ? e.innerText : null")
-        return [text for text in texts if text is not None]
-
-    def expect(self, selector, *texts):
-        def check():
-            assert self.texts(selector) == list(texts)
-
-        eventually(check)
-
-    def expect_notice(self, text):
-        def check():
-            assert text in self.texts("#notice")[0]
-
-        eventually(check)
-
+class LivePage(Page):
     def pictures(self, now_s=0, selector=".lane canvas"):
         urls = self.each(selector, "e.toDataURL()")
         return [Picture(b64decode(url.partition(",")[2]), now_s) for url in urls]
-
-    def click(self, selector):
-        self.browser.find_element("css selector", selector).click()
 
 
 @pytest.fixture
 def page(browser):
     """Any script error or breach of the page's policy fails the test."""
-    opened = Page(browser)
+    opened = LivePage(browser)
     opened.resize(1200, 800)
     yield opened
     browser.get("about:blank")

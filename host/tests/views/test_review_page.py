@@ -191,6 +191,7 @@ def mend_and_compare(page, path, capsys, channel, false_s, missed_s, span_s):
 
     printed, beats, report, modelled_s = outputs(path, capsys)
     assert after.strip() == printed.strip() != before.strip()
+    assert "3 edits" in printed and "3 edits" in report
     figures = next(line for line in printed.splitlines() if line.startswith(f"{channel}  "))
     assert figures not in before
     assert all(f"<td>{cell}</td>" in report for cell in re.split(" {2,}", figures.strip()))

@@ -11,6 +11,8 @@ function beatsWhere(test, label) {
 }
 
 const inState = (state) => beatsWhere((beats, i) => beats.state[i] === state);
+// Where beats are too many to draw, only those that deserve a look are.
+const normal = (lane) => (lane.beats_thinned ? [] : inState("normal")(lane));
 const edited = beatsWhere(
   (beats, i) => beats.edit[i],
   (beats, i) => (beats.edit[i] === "add" ? "added" : beats.edit[i]),
@@ -21,7 +23,7 @@ const removed = (lane) =>
 // A row for each kind of point. `pick` takes a channel of the program's answer for a window, and
 // returns points as {timeS, value, label}. `symbol` is plotly's, and `sign` stands for it in the legend.
 export const MARKS = [
-  { name: "normal", sign: "●", symbol: "circle", size: 8, colour: "green", pick: inState("normal") },
+  { name: "normal", sign: "●", symbol: "circle", size: 8, colour: "green", pick: normal },
   { name: "untrusted", sign: "✖", symbol: "x", size: 10, colour: "soft", pick: inState("untrusted") },
   { name: "left out", sign: "◆", symbol: "diamond", size: 10, colour: "red", pick: inState("left out") },
   { name: "after a missed beat", sign: "◀", symbol: "triangle-left", size: 13, colour: "purple", pick: inState("missed") },
