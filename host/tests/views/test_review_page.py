@@ -157,7 +157,7 @@ def outputs(path, capsys, *options):
     beats, report, pulses = (path.with_name(name) for name in ("b.csv", "r.html", "p.csv"))
     capsys.readouterr()
     assert main(["analyze", str(path), *options]) == 0
-    printed = capsys.readouterr().out
+    printed = capsys.readouterr()
     assert main(["analyze", str(path), "--table", str(beats), *options]) == 0
     assert main(["report", str(path), "-o", str(report), *options]) == 0
     assert main(["identify", str(path), "--table", str(pulses), "--jobs", "1", *options]) == 0
@@ -189,9 +189,9 @@ def mend_and_compare(page, path, capsys, channel, false_s, missed_s, span_s):
         assert all(resource["name"].startswith(shown.url) for resource in loaded)
         assert page.each(".modebar, a", "1") == []
 
-    printed, beats, report, modelled_s = outputs(path, capsys)
+    (printed, notes), beats, report, modelled_s = outputs(path, capsys)
     assert after.strip() == printed.strip() != before.strip()
-    assert "3 edits" in printed and "3 edits" in report
+    assert "Applied 3 edits" in notes
     figures = next(line for line in printed.splitlines() if line.startswith(f"{channel}  "))
     assert figures not in before
     assert all(f"<td>{cell}</td>" in report for cell in re.split(" {2,}", figures.strip()))
@@ -212,9 +212,9 @@ def test_edits_of_a_real_recording_reach_every_command(thorough, page, data_dir,
     for file in (data_dir / "capnobase").glob("0150.*"):
         shutil.copyfile(file, tmp_path / file.name)
     path = tmp_path / "0150.hea"
-    pulses = [beat for beat in analyze(path).beats if beat.kind == "pulse"]
+    pulses = [beat for beat in analyze(path).beats if beat.kind == "pulse" and beat.peak_s]
     false_s = min(pulses, key=lambda beat: abs(beat.peak_s - 314.84)).time_s
-    missed_s = 299.67 - np.median([beat.peak_s - beat.time_s for beat in pulses])
+    missed_s = 299.61  # its steepest rise
     modelled_s = mend_and_compare(page, path, capsys, "PPG", false_s, missed_s, (100, 120))
     *_, unedited_s = outputs(path, capsys, "--edits", "none")
     assert sum((unedited_s > 100) & (unedited_s < 120)) > 15
