@@ -152,23 +152,26 @@ def near(time_s, within=0.01):
     return pytest.approx(time_s, abs=within)
 
 
+def beats_s(path, channel):
+    return np.array([beat.time_s for beat in analyze(path).beats if beat.channel == channel])
+
+
 def outputs(path, capsys, *options):
-    """What analyze prints and its beats, the report's text, and the times of identify's pulses."""
-    beats, report, pulses = (path.with_name(name) for name in ("b.csv", "r.html", "p.csv"))
+    """What analyze prints, the report's text, and the times of identify's pulses."""
+    report, pulses = path.with_name("report.html"), path.with_name("pulses.csv")
     capsys.readouterr()
     assert main(["analyze", str(path), *options]) == 0
     printed = capsys.readouterr()
-    assert main(["analyze", str(path), "--table", str(beats), *options]) == 0
     assert main(["report", str(path), "-o", str(report), *options]) == 0
     assert main(["identify", str(path), "--table", str(pulses), "--jobs", "1", *options]) == 0
     modelled_s = np.array([float(row["time_s"]) for row in rows(pulses)])
-    return printed, rows(beats), html.unescape(report.read_text("utf-8")), modelled_s
+    return printed, html.unescape(report.read_text("utf-8")), modelled_s
 
 
 def mend_and_compare(page, path, capsys, channel, false_s, missed_s, span_s):
     """Remove a beat, add one and exclude a span; then see that every command follows."""
     lane = ["ECG", "PPG"].index(channel)
-    found_s = np.array([beat.time_s for beat in analyze(path).beats if beat.channel == channel])
+    found_s = beats_s(path, channel)
     assert np.abs(found_s - false_s).min() < 0.02 and np.abs(found_s - missed_s).min() > 0.2
     original = path.read_bytes()
     with open_review(path) as shown:
@@ -189,13 +192,13 @@ def mend_and_compare(page, path, capsys, channel, false_s, missed_s, span_s):
         assert all(resource["name"].startswith(shown.url) for resource in loaded)
         assert page.each(".modebar, a", "1") == []
 
-    (printed, notes), beats, report, modelled_s = outputs(path, capsys)
+    (printed, notes), report, modelled_s = outputs(path, capsys)
     assert after.strip() == printed.strip() != before.strip()
     assert "Applied 3 edits" in notes
     figures = next(line for line in printed.splitlines() if line.startswith(f"{channel}  "))
     assert figures not in before
     assert all(f"<td>{cell}</td>" in report for cell in re.split(" {2,}", figures.strip()))
-    kept_s = np.array([float(row["time_s"]) for row in beats if row["channel"] == channel])
+    kept_s = beats_s(path, channel)
     assert np.abs(kept_s - false_s).min() > 0.1 and np.abs(kept_s - missed_s).min() < 0.03
     assert not any(span_s[0] < time_s < span_s[1] for time_s in modelled_s)
     assert any(modelled_s < span_s[0]) and any(modelled_s > span_s[1])
