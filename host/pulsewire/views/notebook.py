@@ -47,11 +47,11 @@ def _beats(result: Replay | Analysis, kind: str, start_s: float | None) -> Figur
         kind = "intervals"
     if kind == "signals":
         if start_s is None:
-            start_s = next(iter(beat_figures.stretches(recording, result.beats).values()))
+            start_s = next(iter(beat_figures.stretches(shown).values()))
         elif not 0 <= start_s - recording.start_s < recording.duration_s:
             raise InputError(f"there are no samples at {start_s:g} s")
         title = printable(recording.name)
-        return beat_figures.signals(shown.tracks, start_s, title, recording.start_s)
+        return beat_figures.signals(shown, start_s, title)
     draw, needs = _OF_BEATS[kind]
     if (figure := draw(shown)) is None:
         raise InputError(f"there are too few trusted beats for {needs}")

@@ -12,6 +12,7 @@ from pulsewire.analysis.ensemble import ensemble_of
 from pulsewire.analysis.timing import heartbeats
 from pulsewire.cli import main
 from pulsewire.recordings import to_feed
+from pulsewire.recordings.edits import Edit, write_edits
 from pulsewire.targets.playback import play
 from pulsewire.views.live.sources import open_source
 from pulsewire.views.report import evidence, model_section, motion_figures, page
@@ -204,6 +205,55 @@ def test_a_board_s_recording_shows_its_beats_as_stored(recorded, undrawn, tmp_pa
     assert words in html
     count = int(re.search(r"<td>ECG</td><td>ECG</td><td>(\d+)", html)[1])
     assert count == 20 if words == "own beats" else count > 25
+
+
+def test_edits_of_a_board_s_recording_are_applied_or_said_not_to_be(recorded, undrawn, tmp_path):
+    (edits := tmp_path / "fix.csv").write_text("action,channel,time_s,end_s\nexclude,,5,10\n")
+    html = pulsewire.report(recorded, edits=edits)
+    assert has_summary(html, heartbeats.heartbeats_of(recorded, edits=edits).summary)
+    assert "Applied 1 edit from fix.csv: 1 span excluded." in html and "without edits" not in html
+    undrawn.clear()
+    html = unescape(pulsewire.report(recorded, offline=False, edits=edits))
+    assert "The board's beats and their figures are shown without edits" in html
+    assert "excluded" not in [text.get_text() for text in undrawn[0].legends[0].texts]
+    edits.write_text("action,channel,time_s,end_s\nmove,,5,10\n")
+    with pytest.raises(pulsewire.InputError, match="'move'"):
+        pulsewire.report(recorded, offline=False, edits=edits)
+
+
+def test_edits_are_counted_named_and_drawn(undrawn, tmp_path):
+    found = pulsewire.analyze(ecg=ECG, fs=250)
+    at_s = found.ecg.time_s[found.ecg.time_s > 50].tolist()
+    between_s = (at_s[3] + at_s[4]) / 2
+    edits = [Edit("remove", "ECG", time_s) for time_s in at_s[:2]]
+    edits += [Edit("add", "ECG", between_s), Edit("ectopic", "ECG", at_s[6])]
+    edits += [Edit("normal", "ECG", at_s[7]), Edit("exclude", "", 20, 30), Edit("add", HOSTILE, 9)]
+    write_edits(path := tmp_path / "fix.csv", edits)
+    html = pulsewire.report(found, edits=path)
+    assert (
+        "Applied 6 of 7 edits from fix.csv: 1 beat added, 2 beats removed, 1 beat called normal, "
+        "1 beat called ectopic, 1 span excluded."
+    ) in html
+    assert f"Not applied: add {HOSTILE!r} at 9 s" in unescape(html) and "<script" not in html
+    expected = {
+        "removed": at_s[:2],
+        "added": [between_s],
+        "ectopic": [at_s[6]],
+        "normal": [at_s[7]],
+    }
+    panels = [axes for figure in undrawn for axes in figure.axes]
+    for name in ("ECG (", "Interval", "Quality"):
+        axes = next(
+            a
+            for a in panels
+            if a.get_ylabel().startswith(name) and a.get_xlim()[1] >= 59 > a.get_xlim()[0]
+        )
+        marks = {line.get_label(): line.get_xdata() for line in axes.lines}
+        for kind, times_s in expected.items():
+            assert marks[f"edit: {kind}"] == pytest.approx(times_s, abs=0.15 * (kind == "added"))
+        (shade,) = (one for one in axes.collections if one.get_label() == "excluded")
+        assert set(shade.get_paths()[0].vertices[:, 0]) == {20, 30}
+    assert "No edits were applied." in pulsewire.report(found)
 
 
 def test_the_firmware_s_beats_of_a_plain_recording_are_those_of_replay(undrawn):

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pulsewire.beats import Beat
-from pulsewire.recordings import Channel, Recording
+from pulsewire.recordings import Recording
 from pulsewire.recordings.series import Floats
-from pulsewire.views.report import drawing
+from pulsewire.views.report import drawing, edit_marks
 from pulsewire.views.report.choosing import Shown
 from pulsewire.views.report.drawing import BLUE, INK, ORANGE, PURPLE, RED, SKY
 from pulsewire.views.report.time_axis import shorten_jumps
@@ -18,11 +18,10 @@ from pulsewire_fw.constants import TRUSTED_QUALITY
 
 STRETCH_S = 10.0
 
-Tracks = Sequence[tuple[Channel, Sequence[Beat]]]
 
-
-def stretches(recording: Recording, beats: Sequence[Beat]) -> dict[str, float]:
-    """The starts of a typical stretch and, if it differs, of the one with the most trouble."""
+def stretches(shown: Shown) -> dict[str, float]:
+    """The starts of a typical stretch and, if they differ, of those with most trouble and edits."""
+    recording, beats = shown.recording, shown.result.beats
     origin_s = recording.start_s
     if not beats:
         return {"The first stretch": origin_s}
@@ -44,14 +43,16 @@ def stretches(recording: Recording, beats: Sequence[Beat]) -> dict[str, float]:
         found["The stretch with the most early, late or untrusted beats"] = (
             origin_s + trouble.argmax() * STRETCH_S
         )
+    if edited_s := shown.edited_s:
+        most = np.bincount((np.subtract(edited_s, origin_s).clip(0) // STRETCH_S).astype(int))
+        if (start_s := origin_s + most.argmax() * STRETCH_S) not in found.values():
+            found["The stretch with the most edited beats"] = start_s
     return found
 
 
-def signals(tracks: Tracks, start_s: float, title: str, origin_s: float = 0.0) -> Figure:
-    """Each channel over one stretch, with its beats and their predicted windows.
-
-    ``origin_s`` is the time of the channels' first sample.
-    """
+def signals(shown: Shown, start_s: float, title: str) -> Figure:
+    """Each channel over one stretch, with its beats, their predicted windows and its edits."""
+    tracks, origin_s = shown.tracks, shown.recording.start_s
     figure, rows = drawing.panels(len(tracks), height_in=1.5, sharex=True)
     end_s = min(start_s + STRETCH_S, origin_s + max(channel.duration_s for channel, _ in tracks))
     for axes, (channel, beats) in zip(rows, tracks, strict=True):
@@ -62,6 +63,7 @@ def signals(tracks: Tracks, start_s: float, title: str, origin_s: float = 0.0) -
         if len(values):
             _mark(axes, [b for b in beats if start_s - 3 < b.time_s < end_s], time_s, values)
         axes.set(xlim=(start_s, end_s), ylabel=drawing.axis_label(channel))
+        edit_marks.draw(axes, shown, [channel])
         axes.margins(y=0.12)
         axes.yaxis.set_inverted(channel.polarity < 0)
     rows[0].set_title(title)
@@ -136,6 +138,7 @@ def delays(shown: Shown) -> Figure | None:
                 time_s, values = np.array(points).T
                 look = drawing.dots(number, len(points))
                 axes.plot(time_s / unit_s, values, label=drawing.name_of(channel), **look)
+        edit_marks.draw(axes, shown, recording.channels, unit_s)
     drawing.legend(figure, 2.5)
     return figure
 
@@ -150,6 +153,7 @@ def quality(shown: Shown) -> Figure:
     axes.axhline(
         TRUSTED_QUALITY, color=RED, linestyle="--", linewidth=1, label="trusted from here up"
     )
+    edit_marks.draw(axes, shown, shown.recording.channels, unit_s)
     axes.set(ylabel="Quality (0 to 100)", ylim=(-4, 104))
     drawing.legend(figure, 2.5)
     return figure

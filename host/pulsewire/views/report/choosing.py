@@ -4,16 +4,19 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
+from pulsewire.analysis.timing.excluding import touches
 from pulsewire.analysis.timing.heartbeats import Heartbeats
 from pulsewire.beats import Beat, Summary
-from pulsewire.beats.events import unambiguous, untimed
+from pulsewire.beats.events import CALLS, unambiguous, untimed
 from pulsewire.beats.intervals import Intervals
 from pulsewire.beats.reports import Rate
 from pulsewire.beats.spans import Spans
 from pulsewire.beats.summary import ChannelSummary
 from pulsewire.errors import InputError
 from pulsewire.recordings import Channel, Recording
+from pulsewire.recordings.excluded import excluded_spans
 from pulsewire.recordings.names import without_transit
+from pulsewire.recordings.series import Floats
 from pulsewire.targets import Target
 from pulsewire.targets.replaying import Replay
 
@@ -56,11 +59,45 @@ class Shown:
         """Each channel's figures as in SUMMARY.csv, with those that need the whole series."""
         return {name: spans.summary() for name, spans in self.spans.items()}
 
+    def excluded(self, channel: str) -> Floats:
+        """The spans that a channel's figures leave out. A board's and the firmware's have none."""
+        spans = excluded_spans(self.recording, channel)
+        return spans if isinstance(self.result, Heartbeats) else spans[:0]
+
+    @cached_property
+    def edited(self) -> dict[str, dict[str, Floats]]:
+        """For each channel, the times of its added, removed, normal and ectopic beats."""
+        if not isinstance(self.result, Heartbeats):
+            return {}
+        times_s = {}
+        for name, track in self.result.tracks.items():
+            found = self.result.editor.tracks[name]
+            landmarks_s = found.time_s, found.foot_s, found.accel_s, found.peak_s
+            gone = (found.places_in(track) < 0) & ~touches(self.excluded(name), *landmarks_s)
+            times_s[name] = {call: track.time_s[track.is_called(call)] for call in CALLS[1:]}
+            times_s[name]["added"] = track.time_s[
+                track.is_called("added") | (track.places_in(found) < 0)
+            ]
+            times_s[name]["removed"] = found.time_s[gone]
+        return times_s
+
+    @property
+    def edited_s(self) -> list[float]:
+        """The times of all edited beats."""
+        return [s for own in self.edited.values() for some in own.values() for s in some.tolist()]
+
 
 def choose(
-    source: object, recording: Recording, target: str | Target | None, offline: bool | None
+    source: object,
+    recording: Recording,
+    target: str | Target | None,
+    offline: bool | None,
+    edited: bool,
 ) -> Whose:
-    """What was asked for; or else an earlier result's beats, a board's own, or the offline ones."""
+    """What was asked for; or else an earlier result's beats, a board's own, or the offline ones.
+
+    Edits correct the offline beats, so a board's recording that is ``edited`` shows those.
+    """
     if recording.listed:
         if not offline and (target is not None or offline is not None):
             raise InputError(
@@ -72,7 +109,7 @@ def choose(
         return "offline"
     if target is not None or isinstance(source, Replay):
         return "firmware"
-    if offline is None and (isinstance(source, Heartbeats) or not recording.board):
+    if offline is None and (isinstance(source, Heartbeats) or edited or not recording.board):
         return "offline"
     return "board" if recording.board else "firmware"
 

@@ -9,11 +9,13 @@ import numpy as np
 from pulsewire.analysis.ensemble import Ensemble, ensemble_of
 from pulsewire.analysis.model import AverageModel
 from pulsewire.analysis.model.channel import Extras, beat_poles, identify_channel
+from pulsewire.analysis.timing.editing import Outcome, Unmatched
 from pulsewire.analysis.timing.heartbeats import Heartbeats, heartbeats_of
 from pulsewire.board.calibration.search import NoiseBand, calibrate_recording
 from pulsewire.errors import InputError
 from pulsewire.progress import Progress, one_of, unwatched
 from pulsewire.recordings import Channel, Recording
+from pulsewire.recordings.edits import chosen_edits
 from pulsewire.recordings.series import Floats
 from pulsewire.targets import Target
 from pulsewire.targets.replaying import Replay, replay
@@ -50,6 +52,7 @@ class Evidence:
 
     shown: Shown
     sites: tuple[Site, ...]
+    edits: Outcome  # of the offline beats, whichever are shown
 
 
 def _spans(channel: Channel, origin_s: float, starts_s: Floats, length_s: float) -> list[Span]:
@@ -109,7 +112,10 @@ def gather(
     progress: Progress | None = None,
 ) -> Evidence:
     """``source`` is what the recording came from. Raises InputError if it holds no heartbeat."""
-    whose, progress = choose(source, recording, target, offline), progress or unwatched
+    # A bad file of edits is an error whichever beats are shown.
+    held = isinstance(source, Heartbeats)
+    edits, path = ((), None) if held else chosen_edits(recording.edits, recording.files)
+    whose, progress = choose(source, recording, target, offline, bool(edits)), progress or unwatched
     nothing = f"there is nothing to report in the {recording.duration_s:.1f} s of {recording.name}"
     steps = 1 + (whose == "firmware")
     found, problem = None, ""
@@ -142,4 +148,6 @@ def gather(
     if not beating and not any(site.ensemble for site in sites):
         reasons = filter(None, [*result.summary.remarks(), *(site.problem for site in sites)])
         raise InputError(". ".join([nothing, *reasons]))
-    return Evidence(Shown(whose, result), tuple(sites))
+    unmatched = tuple(Unmatched(edit, "analyze finds no heartbeat") for edit in edits)
+    outcome = found.edits if found else Outcome(unmatched=unmatched, path=path)
+    return Evidence(Shown(whose, result), tuple(sites), outcome)

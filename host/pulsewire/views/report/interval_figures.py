@@ -10,10 +10,9 @@ from matplotlib.patches import Ellipse
 
 from pulsewire.beats.intervals import Interval
 from pulsewire.beats.summary import ChannelSummary
-from pulsewire.recordings import Channel, Recording
-from pulsewire.recordings.excluded import excluded_label, excluded_spans
+from pulsewire.recordings import Channel
 from pulsewire.recordings.series import Floats
-from pulsewire.views.report import drawing
+from pulsewire.views.report import drawing, edit_marks
 from pulsewire.views.report.beat_figures import timeline
 from pulsewire.views.report.choosing import Shown
 from pulsewire.views.report.drawing import GREEN, GREY, ORANGE, PURPLE, RED, SKY
@@ -51,8 +50,7 @@ def over_time(shown: Shown, in_bpm: bool = False) -> Figure | None:
         _along(axes, 0.97, np.divide(missed_s, unit_s), "v", ORANGE, "missed beat")
         untrusted_s = [beat.time_s for beat in spans.beats if not beat.trusted]
         _along(axes, 0.03, np.divide(untrusted_s, unit_s), "|", PURPLE, "not trusted")
-        if shown.whose == "offline":
-            _shade(axes, excluded_spans(shown.recording, channel.name) / unit_s, shown.recording)
+        edit_marks.draw(axes, shown, [channel], unit_s)
         if number in varies:
             _moving_rmssd(rows[-1], intervals, unit_s, look)
     if varies:
@@ -91,17 +89,6 @@ def _along(axes: Axes, height: float, times: Floats, marker: str, colour: str, l
         look.update(marker=marker, color=colour, label=label, markersize=5, mew=1)
         look.update(transform=axes.get_xaxis_transform())
         axes.plot(times, np.full(len(times), height), **look)
-
-
-def _shade(axes: Axes, spans: Floats, recording: Recording) -> None:
-    if bars := [(start, end - start) for start, end in spans]:
-        look: dict[str, Any] = {
-            "color": RED,
-            "alpha": 0.15,
-            "linewidth": 0,
-        }
-        look["label"] = excluded_label(recording)
-        axes.broken_barh(bars, (0, 1), transform=axes.get_xaxis_transform(), **look)
 
 
 def _moving_rmssd(

@@ -1,12 +1,14 @@
 """The report's words and tables, in the order in which they are read."""
 
 from pulsewire.analysis.ensemble import Ensemble
+from pulsewire.analysis.timing.editing import Outcome
 from pulsewire.beats.events import HOP_S
 from pulsewire.board.calibration.search import NoiseBand
 from pulsewire.targets.replaying import Replay
 from pulsewire.views.report import (
     beat_figures,
     drawing,
+    edit_marks,
     interval_section,
     model_section,
     motion_figures,
@@ -35,7 +37,7 @@ def compose(evidence: Evidence) -> Page:
     shown = evidence.shown
     page = Page(shown.recording.name)
     with drawing.style():
-        _overview(page, shown)
+        _overview(page, shown, evidence.edits)
         if shown.recording.motion and (shown.result.rates or shown.whose == "firmware"):
             _motion(page, shown)
         if not shown.recording.listed:
@@ -50,7 +52,7 @@ def compose(evidence: Evidence) -> Page:
     return page
 
 
-def _overview(page: Page, shown: Shown) -> None:
+def _overview(page: Page, shown: Shown, edits: Outcome) -> None:
     recording = shown.recording
     channels = ", ".join(
         one.name if recording.listed else f"{one.name} at {one.rate_hz:.5g} Hz"
@@ -64,6 +66,7 @@ def _overview(page: Page, shown: Shown) -> None:
     end_s = recording.start_s + recording.duration_s
     if shown.whose != "offline" and recording.board and recording.board.until_s < end_s - HOP_S:
         page.paragraph(f"The recording keeps beats up to {recording.board.until_s:g} s only.")
+    edit_marks.tell(page, edits, shown)
     page.table(shown.summary.rows())
     for line in shown.summary.basis():
         page.paragraph(line)
@@ -89,15 +92,14 @@ def _motion(page: Page, shown: Shown) -> None:
 
 
 def _signals(page: Page, shown: Shown) -> None:
-    recording = shown.recording
     page.heading("Signals and beats")
     page.paragraph(
         "Marks are R peaks and the pulses' steepest upslopes. A shaded window is where the next "
         "beat was predicted; a beat outside it is early or late. Deep breaths can cause that "
         "too, so the next section shows which intervals are left out."
     )
-    for title, start_s in beat_figures.stretches(recording, shown.result.beats).items():
-        figure = beat_figures.signals(shown.tracks, start_s, title, recording.start_s)
+    for title, start_s in beat_figures.stretches(shown).items():
+        figure = beat_figures.signals(shown, start_s, title)
         page.figure(figure, f"{title}, with its beats")
 
 
