@@ -227,7 +227,7 @@ def test_edits_are_counted_named_and_drawn(undrawn, tmp_path):
     between_s = (at_s[3] + at_s[4]) / 2
     edits = [Edit("remove", "ECG", time_s) for time_s in at_s[:2]]
     edits += [Edit("add", "ECG", between_s), Edit("ectopic", "ECG", at_s[6])]
-    edits += [Edit("normal", "ECG", at_s[7]), Edit("exclude", "", 20, 30), Edit("add", HOSTILE, 9)]
+    edits += [Edit("normal", "ECG", at_s[7]), Edit("exclude", "", 58, 62), Edit("add", HOSTILE, 9)]
     write_edits(path := tmp_path / "fix.csv", edits)
     html = pulsewire.report(found, edits=path)
     assert (
@@ -252,7 +252,7 @@ def test_edits_are_counted_named_and_drawn(undrawn, tmp_path):
         for kind, times_s in expected.items():
             assert marks[f"edit: {kind}"] == pytest.approx(times_s, abs=0.15 * (kind == "added"))
         (shade,) = (one for one in axes.collections if one.get_label() == "excluded")
-        assert set(shade.get_paths()[0].vertices[:, 0]) == {20, 30}
+        assert set(shade.get_paths()[0].vertices[:, 0]) == {58, 62}
     assert "No edits were applied." in pulsewire.report(found)
 
 

@@ -150,12 +150,9 @@ class Heartbeats(BeatResult):
     def summary(self) -> Summary:
         """Each channel's figures over the whole recording."""
         recording, tracks = self.recording, self.tracks
-        summary = Summary(list(tracks), self.ecg is not None)
-        summary.note_jumps(recording.jumps, recording.duration_s, recording.start_s)
-        for name, channel in summary.channels.items():
-            channel.states.update(tracks[name].states)
-            channel.count_tracked(tracks[name].rates)
-            verdicts = self._verdicts[name]
+        summary = summary_before_beats(recording, tracks)
+        for name in tracks:
+            channel, verdicts = summary.channels[name], self._verdicts[name]
             if (listed := recording.listed) and listed.has_rhythm and not self.edits.applied:
                 beats = BeatColumns.of([beat for beat in self.beats if beat.channel == name])
             else:
@@ -213,6 +210,17 @@ class Heartbeats(BeatResult):
                     warnings.warn(f"{path} may mislead. For {name!r}, {text}.", stacklevel=2)
                 return name, len(lines)
         raise InputError("there is no normal interval to write")
+
+
+def summary_before_beats(recording: Recording, tracks: dict[str, Track]) -> Summary:
+    """A summary with the clock's jumps and the tracks' states and rates, but no beat yet."""
+    names = list(tracks) or [channel.name for channel in recording.channels]
+    summary = Summary(names, recording.ecg is not None)
+    summary.note_jumps(recording.jumps, recording.duration_s, recording.start_s)
+    for name, track in tracks.items():
+        summary.channels[name].states.update(track.states)
+        summary.channels[name].count_tracked(track.rates)
+    return summary
 
 
 def _later(track: Track, seconds: float) -> Track:

@@ -139,7 +139,7 @@ def delays(shown: Shown) -> Figure | None:
                 look = drawing.dots(number, len(points))
                 axes.plot(time_s / unit_s, values, label=drawing.name_of(channel), **look)
         edit_marks.draw(axes, shown, recording.channels, unit_s)
-    drawing.legend(figure, 2.5)
+    drawing.legend(figure)
     return figure
 
 
@@ -155,5 +155,5 @@ def quality(shown: Shown) -> Figure:
     )
     edit_marks.draw(axes, shown, shown.recording.channels, unit_s)
     axes.set(ylabel="Quality (0 to 100)", ylim=(-4, 104))
-    drawing.legend(figure, 2.5)
+    drawing.legend(figure)
     return figure

@@ -5,11 +5,10 @@ from functools import cached_property
 from typing import Literal
 
 from pulsewire.analysis.timing.excluding import touches
-from pulsewire.analysis.timing.heartbeats import Heartbeats
+from pulsewire.analysis.timing.heartbeats import Heartbeats, summary_before_beats
 from pulsewire.beats import Beat, Summary
 from pulsewire.beats.events import CALLS, unambiguous, untimed
 from pulsewire.beats.intervals import Intervals
-from pulsewire.beats.reports import Rate
 from pulsewire.beats.spans import Spans
 from pulsewire.beats.summary import ChannelSummary
 from pulsewire.errors import InputError
@@ -119,13 +118,7 @@ def as_stored(recording: Recording, found: Heartbeats | None) -> Replay:
     beside_first = without_transit([channel.name for channel in recording.ppg])
     stored = map(unambiguous, recording.board.beats if recording.board else ())
     beats = [untimed(beat) if beat.channel in beside_first else beat for beat in stored]
-    summary = Summary([channel.name for channel in recording.channels], recording.ecg is not None)
-    summary.note_jumps(recording.jumps, recording.duration_s, recording.start_s)
+    summary = summary_before_beats(recording, found.tracks if found else {})
     for beat in beats:
         summary.add(beat)
-    for name, track in found.tracks.items() if found else ():
-        summary.channels[name].states.update(track.states)
-    rates = found.rates if found else []
-    for rate in rates:
-        summary.channels[rate.channel].add_tracked(Rate(rate.rate_bpm, rate.quality))
-    return Replay(recording, summary, beats, rates=rates)
+    return Replay(recording, summary, beats, rates=found.rates if found else [])

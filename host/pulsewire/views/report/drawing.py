@@ -27,6 +27,7 @@ INK, GREY = "#222222", "#999999"
 _COLOURS = (INK, BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY, "#664400")
 _MARKERS = "os^vDPX<>"
 _WIDTH_IN = 10.0
+_KEY_PT = 7  # a mark's size in a legend, however small it is in the plot
 _STYLE: Any = {
     "figure.autolayout": False,
     "figure.constrained_layout.use": False,
@@ -81,7 +82,7 @@ def dots(number: int, count: int) -> dict[str, Any]:
     return {**look, "markersize": 3.5 if count < 300 else 2, "mew": 0}
 
 
-def legend(figure: Figure, marker_scale: float = 1.0) -> None:
+def legend(figure: Figure) -> None:
     """One legend for the whole figure, below it, with each label once."""
     entries = {
         label: handle
@@ -89,13 +90,14 @@ def legend(figure: Figure, marker_scale: float = 1.0) -> None:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if entries:
-        figure.legend(
+        made = figure.legend(
             entries.values(),
             entries,
             loc="outside lower center",
             ncols=len(entries) if len(entries) <= 6 else 4,
-            markerscale=marker_scale,
         )
+        for line in made.get_lines():
+            line.set_markersize(_KEY_PT)
 
 
 def name_of(channel: Channel) -> str:

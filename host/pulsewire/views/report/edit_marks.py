@@ -50,17 +50,16 @@ def tell(page: Page, edits: Outcome, shown: Shown) -> None:
 
 def draw(axes: Axes, shown: Shown, channels: Sequence[Channel], unit_s: float = 1.0) -> None:
     """Shade the channels' excluded spans, and mark their edited beats near the bottom."""
-    across = axes.get_xaxis_transform()
+    across, (first, last) = axes.get_xaxis_transform(), axes.get_xlim()
     spans = {tuple(shown.excluded(one.name).flat) for one in channels}
     label = "excluded" if len(spans) == 1 else "excluded, in some channels"
     edges = np.unique(np.reshape([edge for own in spans for edge in own], (-1, 2)), axis=0) / unit_s
-    if bars := [(start, end - start) for start, end in edges]:
+    if bars := [(start, end - start) for start, end in edges if start < last and end > first]:
         look: dict[str, Any] = {"color": RED, "alpha": 0.2, "linewidth": 0, "label": label}
         axes.broken_barh(bars, (0, 1), transform=across, **look)
-    first, last = axes.get_xlim()
     edited = [shown.edited[one.name] for one in channels if one.name in shown.edited]
     for kind, marker in _MARKERS.items():
         at = np.divide([time_s for own in edited for time_s in own[kind]], unit_s)
         if len(at := at[(first <= at) & (at <= last)]):
-            look = {"color": GREEN, "mfc": "white", "markersize": 7, "label": f"edit: {kind}"}
+            look = {"color": GREEN, "mfc": "white", "ms": 7, "mew": 1.4, "label": f"edit: {kind}"}
             axes.plot(at, np.full(len(at), _HEIGHT), marker, transform=across, **look)

@@ -55,7 +55,7 @@ def over_time(shown: Shown, in_bpm: bool = False) -> Figure | None:
             _moving_rmssd(rows[-1], intervals, unit_s, look)
     if varies:
         rows[-1].set(ylabel="RMSSD (ms)", ylim=(0, 1.1 * rows[-1].dataLim.ymax or 1))
-    drawing.legend(figure, 1.6)
+    drawing.legend(figure)
     return figure
 
 

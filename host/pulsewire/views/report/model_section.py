@@ -19,7 +19,7 @@ def add(page: Page, site: Site, average: AverageModel) -> None:
     )
     page.paragraph(
         f"The model is fitted to the average of {average.pulse_count:,} pulses from {start_s:,.0f} "
-        f"to {end_s:,.0f} s, which is {which}."
+        f"to {end_s:,.0f} s, which is {which}. Rejected pulses and excluded spans are left out."
     )
     page.paragraph(
         "The averaged pulse as y(t) = k₁·exp(−t/T₁) + k₂·exp(−t/T₂) + "

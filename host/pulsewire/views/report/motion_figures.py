@@ -54,5 +54,5 @@ def rate_in_motion(recording: Recording, rates: Sequence[ReportedRate]) -> Figur
     times = (recording.start_s + _starts_s(recording) + LEVEL_S / 2) / unit_s
     bottom.plot(times, levels, color=INK, linewidth=1)
     bottom.set(ylabel="Motion (g RMS)", ylim=(0, 1.1 * np.fmax.reduce(levels, initial=0.1)))
-    drawing.legend(figure, 2)
+    drawing.legend(figure)
     return figure
