@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
+from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox
 
 from pulsewire.views.report.stretchy import Shapes, Stretchy
@@ -49,7 +50,7 @@ def _panel(axes: Axes, shapes: Shapes) -> str:
     height_px = round(_PX_PER_IN * axes.bbox.height / axes.figure.dpi)
     for one in (axes, *axes.child_axes):
         one.apply_aspect()  # which gives a second scale its limits
-        if one.get_yscale() == "linear":
+        if isinstance(one.yaxis.get_major_locator(), MaxNLocator):
             one.locator_params("y", nbins=min(max(height_px // _Y_TICK_PX, 3), 6))
     across, up = _ticks(axes.xaxis), _ticks(axes.yaxis)
     canvas = Stretchy(axes.bbox, shapes)
