@@ -4,7 +4,6 @@ from contextlib import ExitStack
 from typing import Unpack
 
 from pulsewire.analysis.many import for_each
-from pulsewire.analysis.timing.heartbeats import Heartbeats, heartbeats_of
 from pulsewire.outputs import StrPath, open_result, writing
 from pulsewire.progress import Progress
 from pulsewire.recordings.either import as_beats_or_recording
@@ -51,8 +50,6 @@ def report(
     InputError
         If every channel is too short, flat or all noise.
     """
-    if isinstance(source, Heartbeats):
-        source = heartbeats_of(source, **reading)  # with other edits, if any are given
     recording = as_beats_or_recording(source, **reading)
     with ExitStack() as stack:
         if output is not None:

@@ -10,7 +10,7 @@ from pulsewire.analysis.ensemble import Ensemble, ensemble_of
 from pulsewire.analysis.model import AverageModel
 from pulsewire.analysis.model.channel import Extras, beat_poles, identify_channel
 from pulsewire.analysis.timing.editing import Outcome, Unmatched
-from pulsewire.analysis.timing.heartbeats import Heartbeats, heartbeats_of
+from pulsewire.analysis.timing.heartbeats import Heartbeats, earlier_or, heartbeats_of
 from pulsewire.board.calibration.search import NoiseBand, calibrate_recording
 from pulsewire.errors import InputError
 from pulsewire.progress import Progress, one_of, unwatched
@@ -113,14 +113,14 @@ def gather(
 ) -> Evidence:
     """``source`` is what the recording came from. Raises InputError if it holds no heartbeat."""
     # A bad file of edits is an error whichever beats are shown.
-    held = isinstance(source, Heartbeats)
+    earlier = earlier_or(source, recording)
+    held = isinstance(earlier, Heartbeats)
     edits, path = ((), None) if held else chosen_edits(recording.edits, recording.files)
     whose, progress = choose(source, recording, target, offline, bool(edits)), progress or unwatched
     nothing = f"there is nothing to report in the {recording.duration_s:.1f} s of {recording.name}"
     steps = 1 + (whose == "firmware")
     found, problem = None, ""
     try:
-        earlier = source if isinstance(source, Heartbeats) else recording
         found = heartbeats_of(earlier, one_of(progress, 0, steps))
     except InputError as error:
         if whose in ("offline", "listed"):
