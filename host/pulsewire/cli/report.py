@@ -5,7 +5,8 @@ import os
 import sys
 
 from pulsewire.cli import options
-from pulsewire.cli.display import progress_bar, tell
+from pulsewire.cli.display import progress_bar, say, tell
+from pulsewire.cli.edits import say_edits
 from pulsewire.cli.folders import Figures, Job, is_batch, run_each
 
 
@@ -26,7 +27,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "--offline",
         action="store_const",
         const=True,
-        help="show the beats of analyze (the default, except for a board's recording)",
+        help="show the beats of analyze (the default, except for a board's unedited recording)",
     )
     whose.add_argument(
         "--firmware",
@@ -53,18 +54,21 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _run_one(arguments: Job) -> Figures:
     from pulsewire.outputs import check_result
-    from pulsewire.views.report import report
+    from pulsewire.views.report import page_of
 
     recording = options.read_input(arguments)
     output = arguments.output or f"{recording.name}.report.html"
     check_result(output, arguments.file)
     with progress_bar("finding beats") as progress:
         saved = None if output == "-" else output
-        html = report(
-            recording, saved, target=arguments.target, progress=progress, offline=arguments.offline
+        html, evidence = page_of(
+            recording, recording, saved, arguments.target, arguments.offline, progress
         )
+    edits = say_edits(evidence.edits)
+    if evidence.edits.applied and (whose := evidence.shown.whose) in ("board", "firmware"):
+        say(f"note: The {whose}'s beats are shown without edits; only the pulse shape has them.")
     if saved:
         tell(arguments, f"Wrote {saved}; open it in a browser.")
     else:
         sys.stdout.buffer.write(html.encode())
-    return {"duration_s": recording.duration_s, "files": [output]}
+    return {"duration_s": recording.duration_s, "files": [output]} | edits

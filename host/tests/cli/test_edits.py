@@ -97,6 +97,11 @@ def test_a_mask_is_of_the_edited_pulses(edited, as_json):
     assert same["difference_percent"] < 1e-3 < other["difference_percent"]
 
 
+def test_the_report_gives_the_count_on_its_page_and_in_json(edited, as_json):
+    assert as_json(f"report {A} -o r.html")["records"][0]["edits"]["applied"] == 2
+    assert COUNT.removesuffix(".") in Path("r.html").read_text(encoding="utf-8")
+
+
 def test_python_functions_take_them_too(edited):
     with pytest.warns(UserWarning, match="Not applied: ectopic"):
         assert not inside(pulsewire.find_pulses(A).upslope_s)

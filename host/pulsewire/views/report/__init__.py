@@ -6,10 +6,11 @@ from typing import Unpack
 from pulsewire.analysis.many import for_each
 from pulsewire.outputs import StrPath, open_result, writing
 from pulsewire.progress import Progress
+from pulsewire.recordings import Recording
 from pulsewire.recordings.either import as_beats_or_recording
 from pulsewire.recordings.opening import Reading, Source
 from pulsewire.targets import Target
-from pulsewire.views.report.evidence import gather
+from pulsewire.views.report.evidence import Evidence, gather
 from pulsewire.views.report.sections import compose
 
 __all__ = ["report"]
@@ -51,11 +52,24 @@ def report(
         If every channel is too short, flat or all noise.
     """
     recording = as_beats_or_recording(source, **reading)
+    return page_of(source, recording, output, target, offline, progress)[0]
+
+
+def page_of(
+    source: Source | None,
+    recording: Recording,
+    output: StrPath | None,
+    target: str | Target | None,
+    offline: bool | None,
+    progress: Progress | None,
+) -> tuple[str, Evidence]:
+    """As ``report``, for a recording that has been read, and with what the page shows."""
     with ExitStack() as stack:
         if output is not None:
             file = stack.enter_context(open_result(output, recording.files))
-        html = str(compose(gather(source, recording, target, offline, progress)))
+        evidence = gather(source, recording, target, offline, progress)
+        html = str(compose(evidence))
         if output is not None:
             with writing(output):
                 file.write(html)
-    return html
+    return html, evidence
