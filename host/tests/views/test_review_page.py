@@ -92,8 +92,11 @@ class ReviewPage(Page):
         return float(re.search(r" at ([\d.]+) s", self.text("#selected"))[1])
 
     def summary(self):
+        """Its lines as the terminal has them, but with two spaces between cells."""
         self.expect("#summary-state", "")
-        return self.each("#summary", "e.textContent")[0]
+        heading, *remarks = self.texts("#summary p")
+        table = zip(*self.each("#summary tr", "[...e.cells].map((c) => c.innerText)"), strict=True)
+        return [heading, *("  ".join(filter(None, cells)) for cells in table), *remarks]
 
 
 @pytest.fixture
@@ -193,11 +196,11 @@ def mend_and_compare(page, path, capsys, channel, false_s, missed_s, span_s):
         assert page.each(".modebar, a", "1") == []
 
     (printed, notes), report, modelled_s = outputs(path, capsys)
-    assert after.strip() == printed.strip() != before.strip()
+    assert after == re.sub(" {2,}", "  ", printed).splitlines() != before
     assert "Applied 3 edits" in notes
-    figures = next(line for line in printed.splitlines() if line.startswith(f"{channel}  "))
+    figures = next(line for line in after if line.startswith(f"{channel}  "))
     assert figures not in before
-    assert all(f"<td>{cell}</td>" in report for cell in re.split(" {2,}", figures.strip()))
+    assert all(f"<td>{cell}</td>" in report for cell in figures.split("  "))
     kept_s = beats_s(path, channel)
     assert np.abs(kept_s - false_s).min() > 0.1 and np.abs(kept_s - missed_s).min() < 0.03
     assert not any(span_s[0] < time_s < span_s[1] for time_s in modelled_s)
@@ -370,7 +373,7 @@ def test_names_stay_text(thorough, page):
         page.press(Keys.DOWN, Keys.RIGHT)
         assert page.text("h1") == "</title><i>walk"
         assert page.texts(".lane h2")[1] == f"{name} (<i>)"
-        assert name in page.text("#selected") and name in page.summary()
+        assert name in page.text("#selected") and page.summary()[3].startswith(name)
         assert page.text("#overview-name") == f"Intervals of {name} (ms)"
         assert page.each("img, i, a, b:not(#doubts)", "1") == []
 

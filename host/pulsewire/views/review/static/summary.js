@@ -1,10 +1,21 @@
 // What `analyze` would print. While it is behind the edits, it is marked so.
 
 import { askSummary } from "./api.js";
-import { write } from "./words.js";
+import { element, write } from "./words.js";
 
 let revision = null;
 let asking = false;
+
+/** The table is turned, with a column for each channel, since the terminal's is too wide. */
+function show({ text, table }) {
+  const [heading, ...lines] = text.split("\n");
+  const rows = table[0].map((_, figure) =>
+    element("tr", ...table.map((cells, i) => element(i && figure ? "td" : "th", cells[figure]))),
+  );
+  const remarks = lines.slice(table.length).map((line) => element("p", line));
+  const figures = element("div", element("table", ...rows));
+  document.getElementById("summary").replaceChildren(element("p", heading), figures, ...remarks);
+}
 
 export function markSummary({ state, gone }, fault) {
   const behind = revision !== state.revision;
@@ -21,7 +32,7 @@ export async function followSummary(review) {
   try {
     const answer = await askSummary();
     revision = answer.revision;
-    write("summary", answer.text);
+    show(answer);
   } catch (error) {
     fault = error.message;
   }
