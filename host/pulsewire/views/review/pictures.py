@@ -6,7 +6,7 @@ import numpy as np
 
 from pulsewire.analysis.samples import Indices
 from pulsewire.recordings.series import Floats
-from pulsewire.views.review.marks import DIGITS, EDITS, NORMAL, STATES, Marks
+from pulsewire.views.review.marks import DIGITS, EDITS, STATES, Marks
 from pulsewire.views.review.waves import Trace, Wave
 
 Json = dict[str, Any]
@@ -52,7 +52,7 @@ def intervals(marks: Marks, start_s: float, end_s: float, width: int) -> Json:
     span = _within(marks.time_s, start_s, end_s)
     time_s, ms = marks.time_s[span], marks.track.interval_ms[span]
     pixel = pixels(time_s, start_s, end_s, width)
-    normal = marks.counted[span] | (marks.state[span] == NORMAL)
+    normal = marks.counted[span]
     points = []
     for chosen in (normal, ~normal):
         own = np.flatnonzero(chosen & np.isfinite(ms))

@@ -35,10 +35,11 @@ class Revision:
         self.places = places_of(list(self.marks.values()))
 
     @cached_property
-    def summary(self) -> str:
-        """What ``analyze`` prints."""
+    def summary(self) -> Json:
+        """What ``analyze`` prints, and the cells of the table that follows its first line."""
         result = analyze(self.heartbeats)
-        return "\n".join(map(printable, [title_of(result.recording), *str(result).split("\n")]))
+        lines = [title_of(result.recording), *str(result).split("\n")]
+        return {"text": "\n".join(map(printable, lines)), "table": result.summary.rows()}
 
     @property
     def exclusions(self) -> list[tuple[Edit, Edit]]:

@@ -151,7 +151,7 @@ class Session:
     def summary(self, fields: Fields) -> Json:
         """What ``analyze`` prints. Other answers do not wait for it."""
         now = self.current()
-        return {"revision": now.name, "text": now.summary}
+        return {"revision": now.name, **now.summary}
 
     def edit(self, fields: Fields) -> Json:
         """Make a change, undo one or redo one. It is answered once it is on the disk."""

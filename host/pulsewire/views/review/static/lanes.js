@@ -5,8 +5,9 @@ import { along, axis, colour, cover, draw, extent, hatching } from "./plot.js";
 import { nearest } from "./view.js";
 import { moment, rounded, seconds, write } from "./words.js";
 
+const CROWDED_PX_PER_S = 25; // below it, marks are smaller
 const DOT_PX = 6; // samples that are further apart get a dot each
-const LABEL_PX_PER_S = 25;
+const LABEL_PX_PER_S = 50;
 const plot = document.getElementById("waves");
 const area = plot.querySelector(".area");
 
@@ -28,7 +29,7 @@ function describe(beats, i) {
   const { state, reason, edit, interval_ms, quality } = beats;
   const parts = [
     state[i] === "missed" ? "after a missed beat" : state[i],
-    reason[i],
+    state[i] !== "ectopic" && reason[i],
     interval_ms[i] !== null && `interval ${Math.round(interval_ms[i])} ms`,
     quality[i] !== null && `quality ${quality[i]}`,
     edit[i] && "your edit",
@@ -90,7 +91,8 @@ export class Lanes {
 
   #traces(lane, index) {
     const ink = colour(this.channels[index].kind === "ecg" ? "ink" : "blue");
-    const labelled = this.width / (this.drawn.end_s - this.drawn.start_s) >= LABEL_PX_PER_S;
+    const pxPerS = this.width / (this.drawn.end_s - this.drawn.start_s);
+    const [labelled, scale] = [pxPerS >= LABEL_PX_PER_S, pxPerS < CROWDED_PX_PER_S ? 0.7 : 1];
     const wave = {
       x: lane.time_s,
       y: lane.value,
@@ -106,7 +108,7 @@ export class Lanes {
         text: points.map((point) => point.label ?? ""),
         textposition: "top center",
         mode: labelled && points.some((point) => point.label) ? "markers+text" : "markers",
-        marker: { symbol: mark.symbol, size: mark.size * (labelled ? 1 : 0.7), color: colour(mark.colour) },
+        marker: { symbol: mark.symbol, size: mark.size * scale, color: colour(mark.colour) },
       };
     });
     return [hatching(this.drawn.excluded, lane.name, this.ranges[index]), wave, ...marks];

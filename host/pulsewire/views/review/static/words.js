@@ -2,7 +2,7 @@
 
 export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 export const seconds = (timeS) => `${timeS.toFixed(3)} s`;
-export const rounded = (value) => (Number.isInteger(value) ? value : Number(value.toPrecision(6)));
+export const rounded = (value) => (Math.abs(value) >= 1e5 ? Math.round(value) : Number(value.toPrecision(6)));
 
 /** In seconds, as the tables give it, and from the first minute on as a clock does too. */
 export function moment(timeS) {
