@@ -159,14 +159,14 @@ def beats_s(path, channel):
     return np.array([beat.time_s for beat in analyze(path).beats if beat.channel == channel])
 
 
-def outputs(path, capsys, *options):
+def outputs(path, capsys):
     """What analyze prints, the report's text, and the times of identify's pulses."""
     report, pulses = path.with_name("report.html"), path.with_name("pulses.csv")
     capsys.readouterr()
-    assert main(["analyze", str(path), *options]) == 0
+    assert main(["analyze", str(path)]) == 0
     printed = capsys.readouterr()
-    assert main(["report", str(path), "-o", str(report), *options]) == 0
-    assert main(["identify", str(path), "--table", str(pulses), "--jobs", "1", *options]) == 0
+    assert main(["report", str(path), "-o", str(report)]) == 0
+    assert main(["identify", str(path), "--table", str(pulses), "--jobs", "1"]) == 0
     modelled_s = np.array([float(row["time_s"]) for row in rows(pulses)])
     return printed, html.unescape(report.read_text("utf-8")), modelled_s
 
@@ -176,6 +176,7 @@ def mend_and_compare(page, path, capsys, channel, false_s, missed_s, span_s):
     lane = ["ECG", "PPG"].index(channel)
     found_s = beats_s(path, channel)
     assert np.abs(found_s - false_s).min() < 0.02 and np.abs(found_s - missed_s).min() > 0.2
+    assert sum((span_s[0] < found_s) & (found_s < span_s[1])) > 4
     original = path.read_bytes()
     with open_review(path) as shown:
         page.open(shown.url)
@@ -197,7 +198,7 @@ def mend_and_compare(page, path, capsys, channel, false_s, missed_s, span_s):
 
     (printed, notes), report, modelled_s = outputs(path, capsys)
     assert after == re.sub(" {2,}", "  ", printed).splitlines() != before
-    assert "Applied 3 edits" in notes
+    assert "Applied 3 edits" in notes and "Applied 3 edits" in report
     figures = next(line for line in after if line.startswith(f"{channel}  "))
     assert figures not in before
     assert all(f"<td>{cell}</td>" in report for cell in figures.split("  "))
@@ -213,7 +214,7 @@ def test_edits_of_a_simulated_recording_reach_every_command(page, wearer, flawed
     mend_and_compare(page, wearer, capsys, "ECG", flawed[1], flawed[2], (25, 30))
 
 
-def test_edits_of_a_real_recording_reach_every_command(thorough, page, data_dir, tmp_path, capsys):
+def test_edits_of_a_real_recording_reach_every_command(page, data_dir, tmp_path, capsys):
     """By its rater's labels, we miss a pulse that peaks at 299.67 s and invent one at 314.84 s."""
     for file in (data_dir / "capnobase").glob("0150.*"):
         shutil.copyfile(file, tmp_path / file.name)
@@ -222,8 +223,6 @@ def test_edits_of_a_real_recording_reach_every_command(thorough, page, data_dir,
     false_s = min(pulses, key=lambda beat: abs(beat.peak_s - 314.84)).time_s
     missed_s = 299.61  # its steepest rise
     modelled_s = mend_and_compare(page, path, capsys, "PPG", false_s, missed_s, (100, 120))
-    *_, unedited_s = outputs(path, capsys, "--edits", "none")
-    assert sum((unedited_s > 100) & (unedited_s < 120)) > 15
     assert np.abs(modelled_s - false_s).min() > 0.1
 
 
@@ -290,7 +289,7 @@ def test_fingers_alone_do_everything_on_a_phone(page, wearer, flawed):
         assert np.diff(page.span()) == near(5, 0.1)
 
 
-def test_the_mouse_goes_anywhere_down_to_single_samples(page, wearer, flawed):
+def test_the_mouse_goes_anywhere_down_to_single_samples(thorough, page, wearer, flawed):
     with open_review(wearer) as shown:
         page.open(shown.url)
         page.drag(*[page.point(OVERVIEW, 0.75)] * 2)
@@ -362,6 +361,22 @@ def test_stale_edits_are_named_and_another_tabs_are_picked_up(thorough, page, we
         assert page.summary() == summary
         page.click("#unmatched button")
         page.expect("#saved, #stale", "1 edit saved in wearer.edits.csv")
+
+
+def test_a_slow_summary_is_marked_and_holds_up_no_edit(thorough, page, wearer):
+    hold = """
+        const plain = fetch, held = new Promise((go) => (window.release = go));
+        window.fetch = (url, how) => (url === "summary" ? held : Promise.resolve())
+            .then(() => plain(url, how));"""
+    with open_review(wearer) as shown:
+        page.open(shown.url)
+        before = page.summary()
+        page.browser.execute_script(hold)
+        page.press("nr", Keys.RIGHT, "r")
+        assert len(page.marks("circle-x-open")) == 2
+        assert page.text("#summary-state") == "Recomputing…"
+        page.browser.execute_script("release()")
+        assert int(page.summary()[2].split()[2]) == int(before[2].split()[2]) - 2
 
 
 def test_names_stay_text(thorough, page):

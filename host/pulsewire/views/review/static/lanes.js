@@ -31,7 +31,7 @@ function describe(beats, i) {
     state[i] === "missed" ? "after a missed beat" : state[i],
     state[i] !== "ectopic" && reason[i],
     interval_ms[i] !== null && `interval ${Math.round(interval_ms[i])} ms`,
-    quality[i] !== null && `quality ${quality[i]}`,
+    quality[i] !== null && state[i] !== "untrusted" && `quality ${quality[i]}`,
     edit[i] && "your edit",
   ];
   return `beat at ${moment(beats.time_s[i])}: ${parts.filter(Boolean).join(", ")}`;
