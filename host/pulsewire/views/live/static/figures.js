@@ -104,9 +104,9 @@ function showPat(source, channels) {
 function showQuality(channels) {
   const rated = channels.filter((channel) => channel.quality !== null);
   const [worst] = rated.sort((one, other) => one.quality - other.quality);
-  const troubled = channels.find((channel) => !CALM_STATES.includes(channel.state));
-  const which = worst && channels.length > 1 ? `lowest: ${worst.name}` : "";
-  const note = troubled ? `${troubled.name}: ${troubled.state}` : which;
+  const troubled = [...rated, ...channels].find((one) => !CALM_STATES.includes(one.state));
+  const which = worst && channels.length > 1 && worst !== troubled && `lowest: ${worst.name}`;
+  const note = [which, troubled && `${troubled.name}: ${troubled.state}`].filter(Boolean).join("; ");
   putFigure("quality", worst && `${worst.quality}/100`, note);
 }
 
