@@ -9,6 +9,7 @@ from scipy import signal
 from pulsewire.analysis.samples import smoothed
 from pulsewire.recordings.series import Floats
 
+POINTS = ("a_s", "b_s", "c_s", "d_s", "e_s", "notch_s", "diastolic_s")
 _HEIGHT_HZ = 20.0
 _SLOPE_HZ = 10.0
 _DIRECT_SHARE = 0.6  # of the highest point: a reflection can top the wave that caused it
@@ -50,3 +51,39 @@ def find_waves(pulse: Floats, fs: float) -> tuple[Wave, Wave | None]:
             form: Literal["peak", "shoulder"] = "peak" if places is peaks else "shoulder"
             return direct, Wave(float(place / fs), float(heights[place]), form)
     return direct, None
+
+
+def _next(values: Floats, after: Floats, before: Floats) -> Floats:
+    """The first place in each span where the values fall through zero."""
+    at = np.flatnonzero((values[:-1] > 0) & (values[1:] <= 0))
+    places = np.append(at + values[at] / (values[at] - values[at + 1]), np.nan)
+    found = places[np.searchsorted(places[:-1], after)]
+    return np.where(found < before, found, np.nan)
+
+
+def contours(samples: Floats, fs: float, marks_s: Floats) -> dict[str, Floats]:
+    """The points of pulses whose foot, upslope, peak and end are the rows of ``marks_s``."""
+    foot, upslope, peak, end = marks_s * fs
+    level = smoothed(samples, fs, 8.0)
+    slope = np.gradient(level)
+    bend = np.gradient(slope)
+    jerk = np.gradient(bend)
+    a = _next(jerk, foot, upslope)
+    b = _next(-jerk, upslope, end)
+    c = _next(jerk, b, end)
+    d = _next(-jerk, c, end)
+    e = _next(jerk, d, end)
+    notch = _next(-slope, peak + 0.04 * fs, end - 0.1 * fs)
+    diastolic = _next(slope, notch, end)
+    each = np.arange(len(level))
+    ha, hb, hc, hd, he = np.interp([a, b, c, d, e], each, bend)
+    low, top, second, last = np.interp([foot, peak, diastolic, end], each, level)
+    top, second = [top, second] - low - (last - low) * ([peak, diastolic] - foot) / (end - foot)
+    times_s = np.array([a, b, c, d, e, notch, diastolic]) / fs
+    return {
+        **dict(zip(POINTS, times_s, strict=True)),
+        "b_a": hb / ha,
+        "ageing_index": (hb - hc - hd - he) / ha,
+        "reflection_index": second / top,
+        "diastolic_is_peak": np.where(np.isnan(diastolic), np.nan, 1.0),
+    }

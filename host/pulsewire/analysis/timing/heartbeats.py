@@ -17,6 +17,7 @@ from pulsewire.analysis.timing.excluding import paired_outside
 from pulsewire.analysis.timing.heights import amplitudes
 from pulsewire.analysis.timing.judging import Judge, Verdicts, odd_shapes
 from pulsewire.analysis.timing.listed import tracks_of
+from pulsewire.analysis.timing.points import Points, find_points
 from pulsewire.analysis.timing.rows import Forecasts, beats_of, columns_of
 from pulsewire.analysis.timing.sites import Site
 from pulsewire.analysis.timing.table import LANDMARKS
@@ -109,6 +110,17 @@ class Heartbeats(BeatResult):
         """
         origin_s = self.recording.start_s
         return cut_pulses(self.ppg(channel), origin_s, self.tracks.get(channel), start_s, end_s)
+
+    def points(self, channel: str) -> Points:
+        """Each pulse's points and indices, with a value for each beat of ``track(channel)``."""
+        if channel not in self._points:
+            wave, track = self.ppg(channel), self.track(channel)
+            self._points[channel] = find_points(wave, self.recording.start_s, track)
+        return self._points[channel]
+
+    @cached_property
+    def _points(self) -> dict[str, Points]:
+        return {}
 
     @cached_property
     def beats(self) -> list[Beat]:
