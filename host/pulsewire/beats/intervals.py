@@ -5,9 +5,9 @@ from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pulsewire.beats.breathing import BEATS_SEEN, is_breathing
 from pulsewire.beats.events import Beat
 from pulsewire.beats.events import trusted_interval_ms as trusted_interval_ms
+from pulsewire.beats.swing import BEATS_SEEN, is_breathing
 
 # With fewer than these, a figure is a dash.
 FEWEST_FOR_RATE = 6  # intervals; also the pulses for a PAT or a PTT

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pulsewire.beats.breathing import Confirmation
 from pulsewire.beats.columns import BeatColumns, Flags, IntervalColumns
 from pulsewire.beats.events import Beat
 from pulsewire.beats.figures import FIGURES, NO_BEATS, PRINTED, cautions
 from pulsewire.beats.intervals import Interval, Intervals
 from pulsewire.beats.rates import ReportedRate
 from pulsewire.beats.reports import MOTION_NAME, MOVING_SIGNALS, Rate, Status
+from pulsewire.beats.swing import Confirmation
 from pulsewire.beats.tally import Tally
 from pulsewire_fw.constants import TRUSTED_QUALITY
 

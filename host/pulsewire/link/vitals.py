@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 from statistics import median
 
 from pulsewire.beats import Beat, ChannelSummary, Summary
-from pulsewire.beats.breathing import BEATS_SEEN, is_breathing
 from pulsewire.beats.figures import NO_BEATS, too_few_for_verdict, unusual_pat
 from pulsewire.beats.intervals import FEWEST_FOR_RATE, Interval, Intervals
 from pulsewire.beats.reports import MOVING_SIGNALS, Status
+from pulsewire.beats.swing import BEATS_SEEN, is_breathing
 from pulsewire.beats.updates import Connection, Restart
 from pulsewire_fw.constants import TRUSTED_QUALITY
 

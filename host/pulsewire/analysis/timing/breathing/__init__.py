@@ -1,0 +1,1 @@
+"""The breathing rate, from the heartbeats or from a breathing channel."""
