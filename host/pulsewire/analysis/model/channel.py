@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from pulsewire.analysis.ensemble import sort_pulses
 from pulsewire.analysis.model import poles, uncertainty
 from pulsewire.analysis.model.batching import MIN_SAMPLES, prepared
+from pulsewire.analysis.model.forms import POLES
 from pulsewire.analysis.model.orders import OrderFit, fit_orders, highest_order, order_test
-from pulsewire.analysis.model.pulse import PulseModel, with_poles
+from pulsewire.analysis.model.pulse import PulseModel, open_parameters, unlike_form, with_poles
 from pulsewire.analysis.model.results import AverageModel, BeatModel, ChannelModels
 from pulsewire.analysis.model.train import Train
 from pulsewire.analysis.pulses import Pulses
@@ -21,10 +23,13 @@ from pulsewire.progress import Progress, unwatched
 from pulsewire.recordings.series import Floats
 
 _CHUNK_PULSES = 256  # to a task
+_SORTED_PULSES = 3  # of fewer, none can be told to be the stray one
 _FLAT_SHARE = 1e-9  # of the level
 
 Fits = list[tuple[PulseModel, OrderFit | None]]
-Chunk = list[tuple[Floats, Floats]]  # each pulse, with the mean that gives it its poles
+Chunk = list[
+    tuple[Floats, Floats, float]
+]  # a pulse, the mean that gives its poles, and of how many
 Mapper = Callable[[Callable[[Chunk], Fits], Iterable[Chunk]], Iterator[Fits]]
 
 
@@ -59,10 +64,10 @@ def identify_channel(
         kept = _usable(pulses, notes)
     except InputError as error:
         return described(error=str(error))
-    mean = train.mean(train.weights)
-    (shared,) = poles.fit([mean[train.blurred :]], pulses.fs, poles.USUAL)
+    mean, shared = _shared(train)
+    counts = train.local_counts
     kept, means = (kept, train.local_means()) if extras.each_beat else ([], [])
-    pairs = [(pulses.pulse(index), means[index][train.blurred :]) for index in kept]
+    pairs = [(pulses.pulse(at), means[at][train.blurred :], counts[at]) for at in kept]
     chunks = [pairs[at : at + _CHUNK_PULSES] for at in range(0, len(kept), _CHUNK_PULSES)]
     fits: Fits = []
     for some in mapper(partial(_fit, fs=pulses.fs, start=shared.logs, order=extras.order), chunks):
@@ -88,6 +93,37 @@ def identify_channel(
     return described(beats, average, tuple(notes))
 
 
+class Oscillation(NamedTuple):
+    """f₀ in Hz and ζ. `reason` says why either is None."""
+
+    f0: float | None = None
+    zeta: float | None = None
+    reason: str | None = None
+
+
+def oscillation(
+    heartbeats: Heartbeats, channel_name: str, start_s: float = -math.inf, end_s: float = math.inf
+) -> Oscillation:
+    """What `identify_channel` determines of the averaged pulse's f₀ and ζ, without order 12."""
+    try:
+        train, unlike = _train(heartbeats.pulses(channel_name, start_s, end_s))
+        if unlike:
+            return Oscillation(reason=unlike)
+        fs, (mean, shared) = train.pulses.fs, _shared(train)
+        (mean,) = prepared([mean], fs, level=False)
+    except InputError as error:
+        return Oscillation(reason=str(error))
+    formula, offset = poles.formula_for(mean, fs, shared.logs)
+    if reason := unlike_form(mean, fs, formula, offset):
+        return Oscillation(reason=f"the pulse is not of the model's form: {reason}")
+    open_ones = uncertainty.undetermined(uncertainty.intervals(formula, shared.spreads, train))
+    if "f0" in open_ones:
+        return Oscillation(reason="the pulses do not determine f0 or zeta")
+    if "zeta" in open_ones:
+        return Oscillation(formula.f0, reason="the pulses do not determine zeta")
+    return Oscillation(formula.f0, formula.zeta)
+
+
 def beat_poles(
     heartbeats: Heartbeats,
     channel_name: str,
@@ -97,27 +133,37 @@ def beat_poles(
 ) -> dict[str, Floats]:
     """Each pulse's `time_s`, `quality`, `T1`, `T2`, `T3`, `f0` and `zeta`, as in its model.
 
-    It fits no gains and no order 12. A pulse whose poles a limit held is left out. Of more than
-    `most` pulses it takes every second one, or every third, and so on.
+    It fits no order 12, and a pole that is undetermined is NaN. Of more than `most` pulses it
+    takes every second one, or every third, and so on.
     """
     train, _ = _train(heartbeats.pulses(channel_name, start_s, end_s))
     fs, kept, means = train.pulses.fs, _usable(train.pulses, []), train.local_means()
-    (shared,) = poles.fit([train.mean(train.weights)[train.blurred :]], fs, poles.USUAL)
+    start, counts = _shared(train)[1].logs, train.local_counts
     kept = kept[:: max(math.ceil(len(kept) / most), 1)]
-    found: list[poles.Poles] = []
+    rows = []
     for at in range(0, len(kept), _CHUNK_PULSES):
-        curves = [means[index][train.blurred :] for index in kept[at : at + _CHUNK_PULSES]]
-        found += poles.fit(curves, fs, shared.logs)
-    free = np.array([not one.held for one in found])
-    slow, fast, decay, omega = np.exp([one.logs for one in found])[free].T
-    wave = {"T3": decay, "f0": omega / math.tau, "zeta": 1 / (omega * decay)}
-    time_s, quality = np.array([train.pulses.upslope_s, train.pulses.quality])[:, kept][:, free]
-    return {"time_s": time_s, "quality": quality, "T1": slow, "T2": fast} | wave
+        some = kept[at : at + _CHUNK_PULSES]
+        curves = [means[index][train.blurred :] for index in some]
+        found = poles.fit(curves, fs, start, counts=counts[some])
+        for pulse, one in zip(map(train.pulses.pulse, some), found, strict=True):
+            formula, offset = poles.formula_for(pulse, fs, one.logs)
+            open_ones = open_parameters(pulse, fs, formula, offset, one.spreads)
+            rows.append([math.nan if key in open_ones else getattr(formula, key) for key in POLES])
+    time_s, quality = np.array([train.pulses.upslope_s, train.pulses.quality])[:, kept]
+    return {"time_s": time_s, "quality": quality} | dict(zip(POLES, np.array(rows).T, strict=True))
+
+
+def _shared(train: Train) -> tuple[Floats, poles.Poles]:
+    """The train's mean pulse, and its poles."""
+    mean, fs = train.mean(train.weights), train.pulses.fs
+    return mean, poles.fit([mean[train.blurred :]], fs, poles.USUAL, counts=train.count)[0]
 
 
 def _train(pulses: Pulses) -> tuple[Train, str | None]:
     """The channel's train, and why it has no average if too few of its pulses are alike."""
     _usable(pulses, [])
+    if len(pulses) < _SORTED_PULSES:
+        return Train.of(pulses, np.ones(len(pulses), bool)), None
     try:
         return Train.of(pulses, sort_pulses(pulses)[0]), None
     except InputError as error:
@@ -140,8 +186,8 @@ def _usable(pulses: Pulses, notes: list[str]) -> list[int]:
 
 
 def _fit(chunk: Chunk, fs: float, start: Floats, order: int | None) -> Fits:
-    pulses, means = map(list, zip(*chunk, strict=True))
-    return _modelled(pulses, fs, poles.fit(means, fs, start), order)
+    pulses, means, counts = map(list, zip(*chunk, strict=True))
+    return _modelled(pulses, fs, poles.fit(means, fs, start, counts=counts), order)
 
 
 def _modelled(pulses: list[Floats], fs: float, found: list[poles.Poles], order: int | None) -> Fits:
@@ -157,5 +203,7 @@ def _average(train: Train, mean: Floats, shared: poles.Poles, extras: Extras) ->
     fs = train.pulses.fs
     ((model, at_order),) = _modelled([mean], fs, [shared], extras.order)
     test = order_test(mean, fs) if extras.test_orders else None
-    spans = uncertainty.intervals(train, shared.logs, model)
-    return AverageModel(int(np.sum(train.weights == 1)), model, at_order, test, spans)
+    spans = uncertainty.intervals(model, shared.spreads, train)
+    if model.fits_form:
+        model = replace(model, undetermined=tuple(uncertainty.undetermined(spans)))
+    return AverageModel(train.count, model, at_order, test, spans)

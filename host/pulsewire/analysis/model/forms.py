@@ -157,3 +157,6 @@ class Formula:
 
 
 PARAMETERS = tuple(field.name for field in fields(Formula))
+# As people are shown them: first those that data most often determine.
+POLES = ("f0", "zeta", "T3", "T1", "T2")
+LEADING = (*POLES, "k3", "phi", "k1", "k2")

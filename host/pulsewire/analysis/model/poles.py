@@ -6,7 +6,7 @@ are a box. The gains and the level follow from it by linear least squares.
 
 A curve cannot fix its parameters more finely than the formula fits it. So the log-poles are pulled
 toward those of a usual pulse, and the gains toward 0, in proportion to the misfit. The pull fades
-on a curve that the formula describes exactly, and `uncertainty` measures what it decides.
+on a curve that the formula describes exactly, and `_spreads` measures what it decides.
 """
 
 import math
@@ -14,6 +14,8 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
 
 from pulsewire.analysis.model.forms import Formula
 from pulsewire.analysis.model.solver import Linearised, descend
@@ -28,17 +30,29 @@ USUAL = np.log([0.4, 0.1, 0.2, 2 * np.pi * 3])
 DOUBT = np.array([0.7, 0.8, 0.5, 0.35])  # how far subjects' log-poles spread under a weak pull
 _LEEWAY = np.array([1, 1, 0.7, 1])  # how far each may stray for the same price
 _FREEDOM = 3  # how many independent errors a smooth misfit is worth
+_STRAY = 0.03  # the share of a smooth misfit that is taken as noise, and not as the pulse's shape
 _GAIN_SPREAD = 15.0  # in standard deviations of the curve
 _T = (np.arange(BINS) + 0.5) / BINS
 _FIRST_PULL = 0.05**2 / _FREEDOM
 _PASSES = 4
+# What drift leaves in one pulse, in the curve's standard deviations: a tilt and a bow.
+_DRIFTS = np.array([0.3 * (_T - 0.5), 0.1 * np.sin(np.pi * _T)])
+# From the log-poles to the logs of T₁, T₂, T₃, f₀ and ζ.
+_TO_NAMED = np.vstack([np.eye(4), [0, 0, -1, -1]])
+_LOST = 2.0  # the spread of a parameter that nothing fixes
 
 
 class Poles(NamedTuple):
-    """The logs of T₁, T₂, T₃ and ω₀, and whether a limit holds any."""
+    """The logs of T₁, T₂, T₃ and ω₀, whether a limit holds any, and the formula's `_spreads`."""
 
     logs: Floats
     held: bool
+    spreads: Floats
+
+
+def logs_of(formula: Formula) -> Floats:
+    """The logs of its T₁, T₂, T₃ and ω₀."""
+    return np.log([formula.T1, formula.T2, formula.T3, math.tau * formula.f0])
 
 
 def _to_places(poles: Floats, duration_s: Floats) -> Floats:
@@ -117,13 +131,75 @@ def _grid() -> tuple[Floats, Floats]:
     return places, np.linalg.solve(np.linalg.cholesky(_gram(basis, np.array([_FIRST_PULL]))), basis)
 
 
-def fit(
-    curves: list[Floats], fs: float, start: Floats, centre: Floats = USUAL, *, search: bool = True
-) -> list[Poles]:
-    """The most probable poles of each curve. With `search`, starts from a grid compete too."""
-    duration_s = np.array([len(curve) - 1 for curve in curves]) / fs
+def _sketched(curves: list[Floats], fs: float) -> tuple[Floats, Floats]:
+    """Each curve's length in seconds, and its sketch with a mean of 0 and a norm of 1."""
     sketches = _centred(sketch(curves).values)
     sketches /= np.linalg.norm(sketches, axis=1, keepdims=True) + 1e-300
+    return np.array([len(curve) - 1 for curve in curves]) / fs, sketches
+
+
+def _spreads(
+    sketches: Floats, places: Floats, pull: Floats, drift: Floats, rivals: Floats
+) -> Floats:
+    """The standard deviation of each of the formula's parameters, to first order.
+
+    It is of the log for all but φ. It adds what would move if the usual poles did, what noise
+    moves, what `drift` times one pulse's drift moves, and the jumps to `rivals`, which are shaped
+    (curve, rival, pole).
+    """
+    raw = _terms(places, _T)
+    basis = _centred(raw)
+    gram = _gram(basis, pull)
+    gains = np.linalg.solve(gram, basis @ sketches[..., None])[..., 0]
+    residual = sketches - (gains[:, None] @ basis)[:, 0]
+    slopes = np.linalg.solve(_TO_POLES.T, _centred(_slopes(places, raw, gains)))
+    jacobian = np.hstack([slopes, basis])  # by the log-poles, then by the gains
+    stiffness = pull[:, None] * np.append(_LEEWAY, np.full(4, _GAIN_SPREAD)) ** -2.0 + 1e-14
+    inverse = np.linalg.inv(jacobian @ jacobian.swapaxes(1, 2) + stiffness[..., None] * np.eye(8))
+    response = inverse @ jacobian
+    noise = np.sqrt((np.diff(residual, 2) ** 2).mean(axis=1) / 6 + _STRAY * _pull(residual))
+    moves = np.concatenate(
+        [
+            inverse[..., :4] * (stiffness[:, None, :4] * DOUBT),
+            response * noise[:, None, None],
+            response @ _centred(_DRIFTS).T * drift[:, None, None],
+            np.pad(rivals.swapaxes(1, 2), ((0, 0), (0, 4), (0, 0))),
+        ],
+        axis=2,
+    )
+    of_poles = np.linalg.norm(_TO_NAMED @ moves[:, :4], axis=2)
+    held = (places < _LIMITS[0] + 1e-3) | (places > _LIMITS[1] - 1e-3)
+    of_poles[held.reshape(-1, 2, 2).any(axis=2)[:, [0, 0, 1, 1, 1]]] = _LOST
+    slow, fast, decay, f0, zeta = of_poles.T
+    k1, k2 = (np.linalg.norm(moves[:, 4:6], axis=2) / (np.abs(gains[:, :2]) + 1e-300)).T
+    turn = (moves[:, 6] + 1j * moves[:, 7]) / (gains[:, 2:3] + 1j * gains[:, 3:] + 1e-100)
+    k3, phi = np.linalg.norm([turn.real, turn.imag], axis=2)
+    return np.fmin(np.column_stack([k1, slow, k2, fast, k3, decay, f0, zeta, phi]), _LOST)
+
+
+def unpulled_spreads(curves: list[Floats], fs: float, formulas: list[Formula]) -> Floats:
+    """The spreads of formulas that plain least squares fitted to curves without drift."""
+    duration_s, sketches = _sketched(curves, fs)
+    logs = np.array([logs_of(formula) for formula in formulas])
+    none = np.zeros(len(curves))
+    return _spreads(sketches, _to_places(logs, duration_s), none, none, logs[:, None][:, :0])
+
+
+def fit(
+    curves: list[Floats],
+    fs: float,
+    start: Floats,
+    centre: Floats | None = None,
+    *,
+    search: bool = True,
+    counts: ArrayLike = 1,
+) -> list[Poles]:
+    """The most probable poles of each curve, which is a mean of `counts` pulses.
+
+    They are pulled toward `centre`, or else `USUAL`. With `search`, starts from a grid compete too.
+    """
+    duration_s, sketches = _sketched(curves, fs)
+    centre = USUAL if centre is None else centre
     centres, starts = _to_places(centre, duration_s), _to_places(start, duration_s)[:, None]
     if search:
         starts = np.hstack([starts, best_in_bands(*_grid(), sketches)])
@@ -142,9 +218,16 @@ def fit(
         oddness = (cost - (residual**2).sum(axis=1)) / pull
         pull[:] = _pull(residual)
     score = (_FREEDOM * np.log(pull) + oddness).reshape(size, tries)
-    best = place[score.argmin(axis=1) + tries * np.arange(size)]
+    chosen = score.argmin(axis=1) + tries * np.arange(size)
+    best = place[chosen]
     held = np.isclose(best[:, None], _LIMITS, atol=1e-3).any(axis=(1, 2))
-    return list(map(Poles, _to_poles(best, duration_s), held.tolist()))
+    # Each other minimum counts by the chance that it would win if the usual poles were elsewhere.
+    jumps = (place.reshape(size, tries, 4) - best[:, None]) @ _TO_POLES.T
+    swing = 2 * np.linalg.norm(jumps * DOUBT / _LEEWAY**2, axis=2) + 1e-9
+    chance = special.ndtr((score.min(axis=1, keepdims=True) - score) / swing)
+    drift = np.ones(size) / np.asarray(counts)
+    spreads = _spreads(sketches, best, pull[chosen], drift, jumps * np.sqrt(chance)[..., None])
+    return list(map(Poles, _to_poles(best, duration_s), held.tolist(), spreads))
 
 
 def formula_for(pulse: Floats, fs: float, poles: Floats) -> tuple[Formula, float]:

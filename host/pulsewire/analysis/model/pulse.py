@@ -7,9 +7,10 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pulsewire.analysis.model import poles, starts
+from pulsewire.analysis.model import poles, starts, uncertainty
 from pulsewire.analysis.model.batching import in_batches, prepared
 from pulsewire.analysis.model.forms import (
+    LEADING,
     PARAMETERS,
     Formula,
     Json,
@@ -27,10 +28,10 @@ _MIN_CYCLES = 0.5  # within the pulse; with fewer, the third term never swings b
 _MIN_WAVE_PERCENT = 1.0  # of the pulse's norm
 _NEAR = 1.001
 
-_Fit = tuple[Formula, float, bool]  # with its offset, and whether a limit held it
+_Fit = tuple[Formula, float, bool, Floats]  # its offset, whether a limit held it, and its spreads
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class PulseModel(Formula):
     """The formula fitted to a pulse, beside two transfer functions. Errors are in percent.
 
@@ -44,6 +45,8 @@ class PulseModel(Formula):
         G(z) at order 12, and its balanced truncation to order 4.
     offset
         The level that the formula would settle to if no pulse followed, from the pulse's start.
+    undetermined
+        The parameters that the data do not fix. Their values rebuild the curve, and are no results.
     """
 
     pulse: Floats = field(repr=False)
@@ -58,6 +61,13 @@ class PulseModel(Formula):
     correlation_fitted: float
     offset: float = 0.0
     held: bool = False  # by a limit, in the search for poles that several pulses share
+    undetermined: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        known = [name for name in LEADING if name not in self.undetermined]
+        parts = [f"{name}={getattr(self, name):.3g}" for name in known]
+        parts += [f"undetermined: {' '.join(self.undetermined)}"] * bool(self.undetermined)
+        return f"<PulseModel {', '.join([*parts, f'error {self.error_fitted:.2f} %'])}>"
 
     def __call__(self, t: ArrayLike) -> Floats:
         return super().__call__(t) + self.offset
@@ -91,14 +101,7 @@ class PulseModel(Formula):
     @property
     def reason(self) -> str | None:
         """Why the pulse does not fit the form; None if it does."""
-        if self.error_fitted > MAX_ERROR:
-            return f"the formula's error is over {MAX_ERROR:g} %"
-        if self.damped_hz * self.duration_s < _MIN_CYCLES:
-            return "the third term does not oscillate: it has under half a cycle in the pulse"
-        wave = self.components(self.t)[2]
-        if error_percent(self.pulse, self.pulse - wave) < _MIN_WAVE_PERCENT:
-            return f"there is no oscillation: the third term is under {_MIN_WAVE_PERCENT:g} %"
-        return None
+        return unlike_form(self.pulse, self.fs, self, self.offset)
 
     @property
     def at_limit(self) -> bool:
@@ -118,9 +121,30 @@ class PulseModel(Formula):
         names = ["error_order12", "error_reduced", "error_fitted"]
         names += ["correlation_order12", "correlation_reduced", "correlation_fitted"]
         names += ["fits_form", "reason", "at_limit", "undersampled", "duration_s"]
-        names += [*PARAMETERS, "offset"]
+        names += [*PARAMETERS, "offset", "undetermined"]
         content = {name: getattr(self, name) for name in names}
         return content | {"order12": self.full.as_dict(), "reduced": self.reduced.as_dict()}
+
+
+def unlike_form(pulse: Floats, fs: float, formula: Formula, offset: float) -> str | None:
+    """Why a pulse is not of the form that was fitted to it; None if it is."""
+    terms = formula.components(np.arange(len(pulse)) / fs)
+    if error_percent(pulse, terms.sum(axis=0) + offset) > MAX_ERROR:
+        return f"the formula's error is over {MAX_ERROR:g} %"
+    if formula.damped_hz * (len(pulse) - 1) / fs < _MIN_CYCLES:
+        return "the third term does not oscillate: it has under half a cycle in the pulse"
+    if error_percent(pulse, pulse - terms[2]) < _MIN_WAVE_PERCENT:
+        return f"there is no oscillation: the third term is under {_MIN_WAVE_PERCENT:g} %"
+    return None
+
+
+def open_parameters(
+    pulse: Floats, fs: float, formula: Formula, offset: float, spreads: Floats
+) -> tuple[str, ...]:
+    """The parameters that a fit leaves undetermined: all, if the pulse is not of the form."""
+    if unlike_form(pulse, fs, formula, offset):
+        return PARAMETERS
+    return tuple(uncertainty.undetermined(uncertainty.intervals(formula, spreads)))
 
 
 def identify_pulse(pulse: ArrayLike, fs: float, *, level: bool = True) -> PulseModel:
@@ -166,7 +190,7 @@ def identify_pulses(
 def with_poles(pulses: list[Floats], fs: float, found: Iterable[poles.Poles]) -> list[PulseModel]:
     """The models of pulses whose poles are known."""
     fits = [
-        (*poles.formula_for(pulse, fs, one.logs), one.held)
+        (*poles.formula_for(pulse, fs, one.logs), one.held, one.spreads)
         for pulse, one in zip(pulses, found, strict=True)
     ]
     return in_batches(partial(_completed, fs=fs), pulses, fits)
@@ -178,10 +202,12 @@ def _lone(pulses: list[Floats], fs: float) -> list[PulseModel]:
     rough = best_of(sketches, starts.form_starts(sketches), limits, _FORM_ORDER, 25, 1e-4)
     whole = Batch.of(pulses, 1 / np.array([len(pulse) - 1.0 for pulse in pulses]))
     found = refine(whole, rough.shapes, limits, _FORM_ORDER, 25, 1e-6)
-    fits = [
-        (Formula.from_sections(shapes, weights * norm, (len(pulse) - 1) / fs), 0.0, False)
+    formulas = [
+        Formula.from_sections(shapes, weights * norm, (len(pulse) - 1) / fs)
         for pulse, shapes, weights, norm in zip(pulses, *found[:2], whole.norms, strict=True)
     ]
+    spreads = poles.unpulled_spreads(pulses, fs, formulas)
+    fits = [(formula, 0.0, False, one) for formula, one in zip(formulas, spreads, strict=True)]
     return _completed(pulses, fits, fs)
 
 
@@ -226,13 +252,14 @@ def _judged(
     pulse: Floats, fit: _Fit, full: TransferFunction, reduced: TransferFunction
 ) -> PulseModel:
     """Measure each model from the parameters that are reported, not from the solver's state."""
-    formula, offset, held = fit
+    formula, offset, held, spreads = fit
     curves = {
         "order12": full.impulse_response(len(pulse)),
         "reduced": reduced.impulse_response(len(pulse)),
         "fitted": formula(np.arange(len(pulse)) / full.fs) + offset,
     }
     figures: Json = vars(formula) | {"offset": offset, "held": held}
+    figures["undetermined"] = open_parameters(pulse, full.fs, formula, offset, spreads)
     for name, curve in curves.items():
         figures[f"error_{name}"] = error_percent(pulse, curve)
         figures[f"correlation_{name}"] = correlation(pulse, curve)

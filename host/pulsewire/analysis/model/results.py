@@ -11,7 +11,7 @@ import numpy as np
 from pulsewire.analysis.model.forms import Json
 from pulsewire.analysis.model.orders import OrderFit, OrderTest
 from pulsewire.analysis.model.pulse import PulseModel
-from pulsewire.analysis.model.uncertainty import Interval, undetermined
+from pulsewire.analysis.model.uncertainty import Interval
 from pulsewire.analysis.timing.editing import Outcome
 from pulsewire.beats.notebook import frame
 from pulsewire.errors import InputError
@@ -62,12 +62,12 @@ class AverageModel:
     model: PulseModel
     at_order: OrderFit | None = None
     order_test: OrderTest | None = None
-    intervals: dict[str, Interval] = field(default_factory=dict)
+    intervals: dict[str, Interval] = field(default_factory=dict, repr=False)
 
     @property
     def undetermined(self) -> list[str]:
-        """The parameters whose intervals are too wide for them to count as measured."""
-        return undetermined(self.intervals)
+        """The parameters that the data do not fix."""
+        return list(self.model.undetermined)
 
     def as_dict(self) -> Json:
         """As in MODEL.json."""
@@ -75,7 +75,7 @@ class AverageModel:
             {"pulse_count": self.pulse_count}
             | self.model.as_dict()
             | {"at_order": _maybe(self.at_order), "order_test": _maybe(self.order_test)}
-            | {"intervals": self.intervals, "undetermined": self.undetermined}
+            | {"intervals": self.intervals}
             | {"pulse": self.model.pulse.tolist()}
         )
 

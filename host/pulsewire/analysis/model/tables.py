@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from pulsewire.analysis.model.forms import PARAMETERS, Json
+from pulsewire.analysis.model.pulse import PulseModel
 from pulsewire.analysis.model.results import (
     ERRORS,
     ChannelModels,
@@ -18,7 +19,7 @@ _MODEL = (*PARAMETERS, "offset", "duration_s", *ERRORS, "fits_form", "at_limit",
 _ENDS = tuple(f"{name}_{end}" for name in PARAMETERS for end in ("low", "high"))
 _PLACE = ("channel", "time_s", "foot_s", "origin_s", "quality")
 _LAST = (*KEYS, "path", "format_version")
-BEAT_COLUMNS = ("record", *_PLACE, *_MODEL, *_LAST)
+BEAT_COLUMNS = ("record", *_PLACE, *_MODEL, "undetermined", *_LAST)
 RECORD_COLUMNS = (
     *("record", "channel", "unit", "pulses", "pulses_averaged", *_MODEL, *_ENDS, "undetermined"),
     *("beats_error_median", "beats_error_p95", "beats_fit_form", "beats_at_limit", "edits"),
@@ -32,7 +33,7 @@ def beat_rows(result: Identification) -> Iterator[Json]:
         common = _about(record) | {"format_version": _BEAT_VERSION}
         for beat in record.beats:
             place = _values(beat, _PLACE) | {"foot_s": beat.pulse_foot_s}
-            yield common | place | _values(beat.model, _MODEL)
+            yield common | place | _model(beat.model)
 
 
 def record_rows(result: Identification) -> Iterator[Json]:
@@ -52,6 +53,10 @@ def _values(source: object, names: tuple[str, ...]) -> Json:
     return {name: getattr(source, name) for name in names}
 
 
+def _model(model: PulseModel) -> Json:
+    return _values(model, _MODEL) | {"undetermined": " ".join(model.undetermined)}
+
+
 def _channel_row(channel: ChannelModels) -> Json:
     summary = summarise(channel.beats)
     row = {"channel": channel.name, "unit": channel.unit, "pulses": summary["pulses"]}
@@ -60,6 +65,5 @@ def _channel_row(channel: ChannelModels) -> Json:
     if not (average := channel.average):
         return row | {"error": channel.error or channel.notes[-1]}
     ends = (end for name in PARAMETERS for end in average.intervals[name])
-    row |= _values(average.model, _MODEL) | dict(zip(_ENDS, ends, strict=True))
-    open_ones = " ".join(average.undetermined)
-    return row | {"pulses_averaged": average.pulse_count, "undetermined": open_ones}
+    row |= _model(average.model) | dict(zip(_ENDS, ends, strict=True))
+    return row | {"pulses_averaged": average.pulse_count}

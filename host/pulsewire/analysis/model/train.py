@@ -69,6 +69,17 @@ class Train:
         """Where each pulse's model has t = 0, on the file's clock."""
         return self.pulses.clock.to_file(self.pulses.start / self.pulses.fs)
 
+    @property
+    def count(self) -> int:
+        """The number of pulses that shape the means."""
+        return int(np.sum(self.weights == 1))
+
+    @property
+    def local_counts(self) -> Floats:
+        """How many pulses of equal weight each of the `local_means` is worth."""
+        squares = ndimage.convolve1d(self.weights**2, _TAPER**2, mode="constant")
+        return np.asarray(_near(np.ones((len(squares), 1)), self.weights)[:, 0] ** 2 / squares)
+
     def mean(self, weights: Floats) -> Floats:
         """The mean pulse, as far as a quarter of the pulses reach. Rows of weights give rows."""
         count = np.count_nonzero(self.weights @ self.present >= _REACHING * self.weights.sum())
