@@ -112,6 +112,10 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--acc", metavar="X,Y,Z", help="the accelerometer's three axes, or none to leave it out"
     )
+    text = "an arterial pressure, repeatable; or none to leave it out"
+    group.add_argument("--pressure", metavar="NAME", action="append", help=text)
+    text = "the breathing wave, or none to leave it out"
+    group.add_argument("--breathing", metavar="NAME", help=text)
     group.add_argument("--fs", metavar="HZ", type=positive, help="the sampling rate")
     group.add_argument("--seconds", metavar="N", type=positive, help="read only N s")
     group.add_argument(
@@ -132,7 +136,11 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
 def input_flags(arguments: argparse.Namespace) -> dict[str, Any]:
     """The values of ``add_input_flags`` and any --edits, as the arguments of ``open_recording``."""
     names = ("ecg", "ppg", "acc", "fs", "seconds", "polarity", "start", "edits")
-    return {name: getattr(arguments, name) for name in names if name in arguments}
+    return {
+        name: getattr(arguments, name)
+        for name in (*names, "pressure", "breathing")
+        if name in arguments
+    }
 
 
 def read_input(arguments: argparse.Namespace) -> "Recording":

@@ -15,8 +15,15 @@ import numpy as np
 from pulsewire.errors import InputError, PulsewireError
 from pulsewire.recordings.names import is_other_unit, kind_of
 from pulsewire.recordings.recording import MIN_RATE_HZ, Annotation, Column
-from pulsewire.recordings.selection import Request, note_unused, select, select_motion
+from pulsewire.recordings.selection import (
+    Request,
+    note_unused,
+    select,
+    select_breathing,
+    select_motion,
+)
 from pulsewire.recordings.series import CHUNK, Masked, Spool
+from pulsewire.recordings.vitals import is_pressure
 
 _REVISIONS = range(30, 1000)  # AcqKnowledge 2.0 wrote 30, and 5.0 writes 132
 _MAX_DIVIDER = 1 << 15  # bioread lays out the channels' turns until they repeat
@@ -146,10 +153,15 @@ def read_acq(path: Path, request: Request, notes: list[str]) -> list[Column]:
             for index, one in enumerate(channels)
             if one.samples_per_second * speed >= MIN_RATE_HZ
             and one.units.lower() != "bpm"
-            and (kind_of(one.name) or not is_other_unit(one.units))
+            and (
+                kind_of(one.name)
+                or is_pressure(one.name, one.units)
+                or not is_other_unit(one.units)
+            )
         ]
         chosen = select(names, request, notes, waves or None, units)
         chosen |= select_motion(names, units, request, notes, chosen)
+        chosen |= select_breathing(names, units, request, notes, chosen)
         note_unused(names, chosen, notes, waves)
         spools = _spools(reader, list(chosen), request, (request.seconds or math.inf) * speed)
     markers = _markers(reader)

@@ -141,5 +141,6 @@ def _from_tracks(
     numbers = {2 * place: kind for place, kind in enumerate(chosen.values(), 1)}
     ecg = next((number for number, kind in numbers.items() if kind == "ecg"), None)
     asked = replace(request, ecg=ecg, ppg=[n for n in numbers if n != ecg], progress=unwatched)
+    asked = replace(asked, pressure=(), breathing=())
     columns = read_rows(chain([header], zip_longest(*table)), asked, notes)
     return [one._replace(kind=kind) for one, kind in zip(columns, chosen.values(), strict=True)]

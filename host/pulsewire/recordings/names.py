@@ -4,7 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import Literal
 
-Kind = Literal["ecg", "ppg", "acc"]
+# Only a reader's column is a "pressure". As a Channel it is a "ppg", like every pulse site.
+Kind = Literal["ecg", "ppg", "acc", "pressure", "breathing"]
 
 _ECG = re.compile(r"e[ck]g|[eé]le[ck]?tt?ro[ck]ardio|ad ?8232|[эе]кг|ηκγ|心[电電]|심전도")
 _LEAD = re.compile(r"(lead ?|ml ?|d)?(i{1,3})|(lead ?|ml ?)[123]?|av[rlf]|(mc?l|m?v)[1-6]|c[cms]5")

@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import combinations
 from numbers import Real
 from pathlib import Path
 from typing import Any, Protocol, TypedDict, Unpack
@@ -29,7 +30,7 @@ from pulsewire.recordings.matlab.reader import is_matlab, read_matlab
 from pulsewire.recordings.pwr.reader import is_board_recording, read_board_recording
 from pulsewire.recordings.recording import Column, Polarity, Recording
 from pulsewire.recordings.remarks import hole_notes, shape_notes
-from pulsewire.recordings.selection import MOTION_FOUND, Request
+from pulsewire.recordings.selection import BREATHING_FOUND, MOTION_FOUND, PRESSURE_FOUND, Request
 from pulsewire.recordings.suffixes import record_name
 from pulsewire.recordings.text import read_text
 from pulsewire.recordings.text.devices import sidecars
@@ -50,6 +51,12 @@ _BY_CONTENT = (
     (is_log, read_log),
 )
 _ANNOTATIONS = {read_edf: read_annotations, read_acq: read_markers}
+# What is read unasked: its option, how its note starts, and what it is called.
+_UNASKED = (
+    ("breathing", BREATHING_FOUND, "The breathing channel"),
+    ("pressure", PRESSURE_FOUND, "The pressure"),
+    ("acc", MOTION_FOUND, "The accelerometer"),
+)
 
 
 class Earlier(Protocol):
@@ -87,10 +94,11 @@ def recording_files(path: str | os.PathLike[str]) -> tuple[Path, ...]:
     return (Path(path),)
 
 
-def _axes_wanted(acc: Axes) -> tuple[str | int, ...] | None:
-    if acc is None:
+def _wanted(names: Axes | int) -> tuple[str | int, ...] | None:
+    """None leaves the channels to be recognised, and "none" gives none."""
+    if names is None:
         return None
-    wanted = tuple(acc.split(",")) if isinstance(acc, str) else tuple(acc)
+    wanted = (names,) if isinstance(names, str | int) else tuple(names)
     return () if [str(one).strip().lower() for one in wanted] == ["none"] else wanted
 
 
@@ -105,22 +113,30 @@ def span_s(start: float | None, seconds: float | None) -> tuple[float, float | N
 
 
 def _read(file: Path, request: Request, polarity: Polarity) -> Recording:
-    """An accelerometer that nobody asked for never makes a file unreadable."""
+    """A channel that nobody asked for never makes a file's ECG and PPG unreadable."""
     by_content = (read for fits, read in _BY_CONTENT if fits(file))
     read = _READERS.get(file.suffix.lower()) or next(by_content, read_text)
-    notes: list[str] = []
-    try:
+
+    def attempt(request: Request, notes: list[str]) -> Recording:
         columns = read(file, request, notes)
         columns = columns if request.ppg else one_colour(columns, notes)
         recording = Recording.from_columns(record_name(file), columns, notes, request, polarity)
         events = _ANNOTATIONS[read](file, request) if read in _ANNOTATIONS else ()
         return replace(recording, annotations=events)
+
+    notes: list[str] = []
+    try:
+        return attempt(request, notes)
     except InputError as error:
-        if not any(note.startswith(MOTION_FOUND) for note in notes):
-            raise
-        remark = f"The accelerometer is not used: {str(error).split('. ')[0].rstrip('.')}."
-    recording = _read(file, replace(request, acc=()), polarity)
-    return replace(recording, notes=(*recording.notes, remark))
+        found = [one for one in _UNASKED if any(note.startswith(one[1]) for note in notes)]
+        why = str(error).split(". ")[0].rstrip(".")
+        for left in (some for n in range(len(found)) for some in combinations(found, n + 1)):
+            without: dict[str, Any] = {option: () for option, _, _ in left}
+            with suppress(InputError):
+                recording = attempt(replace(request, **without), [])
+                remarks = (f"{called} is not used: {why}." for _, _, called in left)
+                return replace(recording, notes=(*recording.notes, *remarks))
+        raise
 
 
 def open_recording(
@@ -135,6 +151,8 @@ def open_recording(
     acc: Axes = None,
     start: float | None = None,
     edits: Edits = None,
+    pressure: str | int | Sequence[str | int] | None = None,
+    breathing: str | int | None = None,
 ) -> Recording:
     """Read a WFDB, EDF, BDF, BIOPAC, MATLAB, Excel or text file, or what ``stream`` recorded.
 
@@ -160,13 +178,21 @@ def open_recording(
     edits
         The corrections that offline results apply: an edits file, or ``"none"``. None is the
         NAME.edits.csv beside the recording, if there is one.
+    pressure
+        Arterial pressures, by name or number, or ``"none"``. None recognises them, unless an ECG
+        or PPG is named. They follow the PPGs in ``Recording.ppg``, with ``is_pressure`` set.
+    breathing
+        The breathing wave, by name or number, or ``"none"``. None recognises it, whichever other
+        channels are named. It goes to ``Recording.breathing``.
 
     Raises
     ------
     InputError
         If the file cannot be read, or a guess would be unsafe.
     """
-    request = _request(ecg, ppg, fs, seconds, acc, start, progress or unwatched)
+    request = _request(
+        ecg, ppg, fs, seconds, acc, start, progress or unwatched, pressure, breathing
+    )
     with naming(str(path)):
         file = _locate(Path(path))
         try:
@@ -197,10 +223,14 @@ def _request(
     acc: Axes = None,
     start: float | None = None,
     progress: Callable[[float], None] = unwatched,
+    pressure: str | int | Sequence[str | int] | None = None,
+    breathing: str | int | None = None,
 ) -> Request:
     sites = (ppg,) if isinstance(ppg, str | int) else tuple(ppg or ())
     start_s, end_s = span_s(start, seconds)
-    return Request(ecg, sites, fs, end_s, progress, _axes_wanted(acc), start_s)
+    axes = _wanted(acc.split(",") if isinstance(acc, str) else acc)
+    others = _wanted(pressure), _wanted(breathing)
+    return Request(ecg, sites, fs, end_s, progress, axes, start_s, *others)
 
 
 def _opened(file: Path, request: Request, polarity: Polarity) -> Recording:
@@ -226,6 +256,8 @@ class Reading(TypedDict, total=False):
     ppg: Any
     rr: Any  # intervals, for the functions that need no waveform
     acc: Any
+    pressure: Any
+    breathing: Any
     seconds: float | None
     start: float | None
     polarity: Polarity
@@ -274,7 +306,7 @@ def _as_recording(source: Source | None, given: dict[str, Any]) -> Recording:
         source = NamedFrame("table", source)
     if not isinstance(source, str | os.PathLike | NamedFrame):
         raise InputError("give one file, or give arrays by name, as in fs=500, ecg=ecg, ppg=ppg")
-    for names in (given.get(kind, "") for kind in ("ecg", "ppg", "acc")):
+    for names in (given.get(kind, "") for kind in ("ecg", "ppg", "acc", "pressure", "breathing")):
         listed = names if isinstance(names, list | tuple) else [names]
         if not all(isinstance(name, str | int) for name in listed):
             raise InputError("with a file, ecg and ppg are channel names or numbers, not arrays")

@@ -1,4 +1,4 @@
-"""A recording: one ECG and up to eight PPG channels, and any accelerometer beside them."""
+"""A recording: one ECG and up to eight pulse sites, and any accelerometer and breathing wave."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -15,17 +15,20 @@ from pulsewire.errors import InputError, check_positive
 from pulsewire.recordings.axes import AXIS_NAMES
 from pulsewire.recordings.edit import Edit, Edits
 from pulsewire.recordings.jumps import Cuts, Jumps, find_jumps
-from pulsewire.recordings.names import Kind
+from pulsewire.recordings.names import Kind, unit_in
 from pulsewire.recordings.overflow import SMOOTH_QRS_HZ, unwrapped
+from pulsewire.recordings.pressure import in_mmhg, is_wave
 from pulsewire.recordings.pwr.log import BoardLog
 from pulsewire.recordings.remarks import hole_notes
 from pulsewire.recordings.selection import Request
 from pulsewire.recordings.series import Floats, Masked, Series, chunks
 from pulsewire.recordings.starting import Tail, shared_start_s
+from pulsewire.recordings.vitals import MMHG, is_pressure, mmhg_in, unit_of
 from pulsewire.recordings.waveform import infer_kind, infer_polarity
 from pulsewire_fw.constants import AXES, MAX_PPG
 
 MIN_RATE_HZ = 10
+MIN_BREATHING_HZ = 0.9
 MAX_RATE_HZ = 50_000
 MAX_DURATION_S = 7 * 86_400
 MAX_SAMPLES = 1 << 29  # per channel
@@ -35,11 +38,12 @@ _LENGTH_SLACK_SHARE, _LENGTH_SLACK_S = 0.01, 0.1  # arrays may differ by the lar
 Polarity = int | Sequence[int | None] | None
 
 
-def check_extent(rate_hz: float, sample_count: float) -> None:
+def check_extent(rate_hz: float, sample_count: float, kind: Kind | None = None) -> None:
     """Refuse a rate or length beyond the stated limits."""
-    if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+    lowest_hz = MIN_BREATHING_HZ if kind == "breathing" else MIN_RATE_HZ
+    if not lowest_hz <= rate_hz <= MAX_RATE_HZ:
         raise InputError(
-            f"a rate of {rate_hz:g} Hz is outside the limits of {MIN_RATE_HZ} to "
+            f"a rate of {rate_hz:g} Hz is outside the limits of {lowest_hz} to "
             f"{MAX_RATE_HZ:,} Hz. If that is not the true rate, pass --fs HZ."
         )
     if sample_count > min(MAX_SAMPLES, MAX_DURATION_S * rate_hz):
@@ -87,6 +91,12 @@ class Channel:
     series: Series
     polarity: int = 1
     delay_s: float = 0.0  # of a board's front end: sample n shows the body at n / rate_hz - delay_s
+    is_pressure: bool = False  # a pulse site that is an arterial pressure; its kind is "ppg"
+
+    @property
+    def in_mmhg(self) -> bool:
+        """Whether it is a pressure whose level is known."""
+        return self.is_pressure and self.unit == MMHG
 
     @property
     def samples(self) -> Floats:
@@ -128,6 +138,7 @@ class Recording:
     listed: Listed | None = None  # if it was read from beats or intervals; every sample is then NaN
     edits: Edits = None  # for its heartbeats: a file, "none" or the edits; None is the file beside
     excluded: tuple[Edit, ...] = ()  # the spans that were applied, in a result's recording
+    breathing: Channel | None = None  # a breathing wave, which starts with the channels
 
     def __repr__(self) -> str:
         listed = ", ".join(f"{one.name!r} at {one.rate_hz:.5g} Hz" for one in self.channels)
@@ -161,12 +172,15 @@ class Recording:
         polarity: Polarity = None,
         motion: ArrayLike | None = None,
         span_s: tuple[float, float | None] = (0.0, None),
+        pressure: ArrayLike | Mapping[str, ArrayLike] | None = None,
+        breathing: ArrayLike | None = None,
     ) -> Self:
         """Wrap samples taken at `fs` Hz, with NaN for missing ones.
 
         `ppg` is one array, several (a list, or a 2-D array either way round), or a mapping from
         names to arrays. `polarity` is as in `open_recording`. `motion` is an accelerometer's three
-        axes, either way round, in any one unit. `span_s` keeps only that part.
+        axes, either way round, in any one unit. `span_s` keeps only that part. `pressure` is an
+        arterial pressure in mmHg, or several as for `ppg`. `breathing` is a breathing wave.
         """
         if isinstance(fs, np.ndarray) and fs.size == 1:  # as a .mat or .npz file gives it
             fs = fs.item()
@@ -174,12 +188,18 @@ class Recording:
         fs = float(fs)
         columns = [] if ecg is None else [Column("ECG", "ecg", fs, "", _vector("ecg", ecg))]
         for site, values in _sites(ppg).items():
-            columns.append(Column(site, "ppg", fs, "", _vector(site, values)))
+            kind: Kind = "pressure" if is_pressure(str(site)) else "ppg"
+            columns.append(Column(site, kind, fs, "", _vector(site, values)))
+        for site, values in _sites(pressure, "pressure", "ABP").items():
+            unit = unit_of(site, unit_in(site)) or MMHG
+            columns.append(Column(site, "pressure", fs, unit, _vector(site, values)))
+        if breathing is not None:
+            columns.append(Column("RESP", "breathing", fs, "", _vector("breathing", breathing)))
         if motion is not None:
             axes = zip(AXIS_NAMES, _axes(motion), strict=True)
             columns += [Column(axis, "acc", fs, "", values) for axis, values in axes]
         _check_lengths(columns, fs)
-        request = Request(fs=fs, start=span_s[0], seconds=span_s[1])
+        request = Request(fs=fs, start=span_s[0], seconds=span_s[1], pressure=(), breathing=())
         recording = cls.from_columns(name, columns, [], request, polarity)
         return replace(recording, notes=(*recording.notes, *hole_notes(recording.channels)))
 
@@ -194,10 +214,15 @@ class Recording:
     ) -> Self:
         """Check what a reader found, cut it to the length asked for, and settle what is open."""
         axes = [_checked(column, request.seconds) for column in columns if column.kind == "acc"]
-        columns = [column for column in columns if column.kind != "acc"]
+        breaths = [_checked(one, request.seconds) for one in columns if one.kind == "breathing"]
+        columns = [column for column in columns if column.kind not in ("acc", "breathing")]
         if not columns:
             raise InputError("a recording needs an ECG, a PPG or both")
         checked = [_checked(column, request.seconds) for column in columns]
+        if request.pressure is None and not request.ppg:
+            checked = [one for one in checked if one.kind != "pressure" or _is_wave(one, notes)]
+            if not checked:
+                raise InputError(f"{columns[0].name!r} holds no wave, and there is no ECG or PPG")
         start_s = request.start and _start_s(checked, request.start)
         if start_s:
             checked, axes = _from(checked, start_s), _from(axes, start_s)
@@ -209,10 +234,12 @@ class Recording:
         notes += [f"{channel!r} has no samples." for channel in empty]
         checked = [_unwrapped(column, notes) for column in checked]
         kinds = [column.kind or _kind_from_shape(column, notes) for column in checked]
-        signs = iter(_signs(polarity, kinds.count("ppg")))
+        signs = iter(_site_signs(polarity, kinds, notes))
         channels: list[Channel] = []
         for (label, _, rate_hz, unit, series), kind in zip(checked, kinds, strict=True):
             sign = next(signs) if kind == "ppg" else 1
+            if kind == "pressure":
+                unit, series = in_mmhg(label, unit, series, rate_hz, notes)
             if sign is None:
                 sign, reason = infer_polarity(label, series, rate_hz)
                 verdict = "upright" if sign > 0 else "upside down, and turned over"
@@ -223,9 +250,37 @@ class Recording:
             while any(label == channel.name for channel in channels):
                 label += f" #{len(channels) + 1}"
             series = cuts[len(channels)].spread(series)
-            channels.append(Channel(label, kind, float(rate_hz), unit, series, sign))
+            channel = Channel(label, kind, float(rate_hz), unit, series, sign)
+            site = replace(channel, kind="ppg", is_pressure=True)
+            channels.append(site if kind == "pressure" else channel)
         motion = _motion(axes, notes)
-        return cls(name, tuple(channels), tuple(notes), motion=motion, start_s=start_s)
+        breathing = _breathing(breaths, start_s, request.breathing is None, notes)
+        whole = cls(name, tuple(channels), tuple(notes), motion=motion, start_s=start_s)
+        return replace(whole, breathing=breathing)
+
+
+def _is_wave(column: Column, notes: list[str]) -> bool:
+    """Whether a pressure or a breathing channel that only its name chose is worth keeping."""
+    series = Cuts.of(column.series, column.rate_hz).close(column.series)
+    if not (found := is_wave(series, column.rate_hz, column.kind == "breathing")):
+        notes[:] = [n for n in notes if f": {column.name!r}; --{column.kind} none" not in n]
+        notes.append(
+            f"Not used: {column.name!r}, which is empty, flat or a slowly changing figure. If it "
+            f"is a wave, pass --{column.kind} {column.name!r}."
+        )
+    return found
+
+
+def _breathing(
+    columns: Sequence[Column], start_s: float, guessed: bool, notes: list[str]
+) -> Channel | None:
+    for column in _from(columns, start_s) if start_s else columns:
+        if guessed and not _is_wave(column, notes):
+            continue
+        if not _is_empty(column):
+            return Channel(column.name, "breathing", float(column.rate_hz), *column[3:])
+        notes.append(f"The breathing channel is not used: {column.name!r} has no samples.")
+    return None
 
 
 def _motion(axes: Sequence[Column], notes: list[str]) -> tuple[Channel, ...]:
@@ -257,7 +312,7 @@ def _checked(column: Column, seconds: float | None) -> Column:
     length = len(column.series)
     if seconds is not None:
         length = math.ceil(min(length, seconds * column.rate_hz - 1e-6))
-    check_extent(column.rate_hz, length)
+    check_extent(column.rate_hz, length, column.kind)
     return column._replace(series=Masked(column.series, length, []))
 
 
@@ -274,7 +329,9 @@ def _from(columns: Sequence[Column], start_s: float) -> list[Column]:
 
 
 def _unwrapped(column: Column, notes: list[str]) -> Column:
-    spiky = column.kind != "ppg" and column.rate_hz < SMOOTH_QRS_HZ
+    if column.kind == "pressure" and mmhg_in(unit_of(column.name, column.unit)):
+        return column  # the edges of a flush are no overflow
+    spiky = column.kind not in ("ppg", "pressure") and column.rate_hz < SMOOTH_QRS_HZ
     return column._replace(series=unwrapped(column.name, column.series, notes, spiky))
 
 
@@ -298,6 +355,17 @@ def _kind_from_shape(column: Column, notes: list[str]) -> Kind:
         f"{column.name!r} is taken as {kind.upper()} from its shape; --ecg or --ppg overrides that."
     )
     return kind
+
+
+def _site_signs(polarity: Polarity, kinds: Sequence[Kind], notes: list[str]) -> list[int | None]:
+    """The PPGs' signs. A list may have a place for each pressure too, which is never turned."""
+    sites = [kind for kind in kinds if kind != "ecg"]
+    if isinstance(polarity, Sequence) and len(polarity) != len(sites) <= MAX_PPG:
+        return _signs(polarity, sites.count("ppg"))
+    pairs = list(zip(sites, _signs(polarity, len(sites)), strict=True))
+    if ("pressure", -1) in pairs:
+        notes.append("--polarity is not applied to a pressure, which is never turned over.")
+    return [sign for kind, sign in pairs if kind == "ppg"]
 
 
 def _signs(polarity: Polarity, count: int) -> list[int | None]:
@@ -331,15 +399,17 @@ def _vector(name: str, values: ArrayLike) -> Floats:
     return array.ravel()
 
 
-def _sites(ppg: ArrayLike | Mapping[str, ArrayLike] | None) -> Mapping[str, ArrayLike]:
+def _sites(
+    ppg: ArrayLike | Mapping[str, ArrayLike] | None, argument: str = "ppg", stem: str = "PPG"
+) -> Mapping[str, ArrayLike]:
     if ppg is None:
         return {}
     if isinstance(ppg, Mapping):
         return ppg
-    array = np.atleast_2d(_floats("ppg", ppg))
+    array = np.atleast_2d(_floats(argument, ppg))
     if not array.size:
         return {}
     rows = array.T if array.shape[0] > array.shape[1] else array
     if len(rows) == 1:
-        return {"PPG": rows[0]}
-    return {f"PPG{number}": row for number, row in enumerate(rows, 1)}
+        return {stem: rows[0]}
+    return {f"{stem}{number}": row for number, row in enumerate(rows, 1)}

@@ -14,9 +14,12 @@ from pulsewire.recordings.names import (
     may_be_heartbeat,
     short_name,
 )
+from pulsewire.recordings.vitals import breathing_rank, is_pressure
 from pulsewire_fw.constants import AXES, MAX_PPG
 
 MOTION_FOUND = "Recognised as an accelerometer:"  # how its note starts
+PRESSURE_FOUND = "Recognised as arterial pressure:"
+BREATHING_FOUND = "Recognised as breathing:"
 _MAX_LISTED = 40
 _MAX_NOTED = 8
 _RATE_TOLERANCE = 0.001
@@ -33,6 +36,8 @@ class Request:
     progress: Progress = unwatched
     acc: Sequence[str | int] | None = None  # None recognises the axes; empty leaves them out
     start: float = 0.0  # `Recording.from_columns` cuts off what a reader gives before this
+    pressure: Sequence[str | int] | None = None  # None recognises, unless an ECG or PPG is named
+    breathing: Sequence[str | int] | None = None  # one at most; None recognises it
 
     def __post_init__(self) -> None:
         for flag, value in (("--fs", self.fs), ("--seconds", self.seconds)):
@@ -65,7 +70,7 @@ def ask_for_channels(
 
 def _find(wanted: str | int, flag: str, names: Sequence[str]) -> int:
     text = str(wanted).strip()
-    flags = flag if flag == "--acc" else "--ecg or --ppg"
+    flags = "--ecg or --ppg" if flag in ("--ecg", "--ppg") else flag
     for matches in (
         [i for i, name in enumerate(names) if name == text],
         [i for i, name in enumerate(names) if name.casefold() == text.casefold()],
@@ -80,7 +85,7 @@ def _find(wanted: str | int, flag: str, names: Sequence[str]) -> int:
     raise ask_for_channels(f"no channel {text!r} for {flag}", names, flags)
 
 
-def _named(names: Sequence[str], request: Request) -> dict[int, Kind]:
+def _named(names: Sequence[str], request: Request, units: Sequence[str]) -> dict[int, Kind]:
     if len(request.ppg) > MAX_PPG:
         raise InputError(f"--ppg is given {len(request.ppg)} times; the limit is {MAX_PPG}")
     chosen: dict[int, Kind] = {}
@@ -90,7 +95,12 @@ def _named(names: Sequence[str], request: Request) -> dict[int, Kind]:
         index = _find(wanted, "--ppg", names)
         if index in chosen:
             raise ask_for_channels(f"channel {names[index]!r} is named twice", names)
-        chosen[index] = "ppg"
+        chosen[index] = "pressure" if is_pressure(names[index], units[index]) else "ppg"
+    for wanted in request.pressure or ():
+        index = _find(wanted, "--pressure", names)
+        if index in chosen:
+            raise ask_for_channels(f"channel {names[index]!r} is named twice", names, "--pressure")
+        chosen[index] = "pressure"
     return chosen
 
 
@@ -101,18 +111,21 @@ def select(
     signals: Sequence[int] | None = None,
     units: Sequence[str] = (),
 ) -> dict[int, Kind | None]:
-    """Map column indices to kinds, the ECG first.
+    """Map column indices to kinds, the ECG first, and the pressures last.
 
     `signals` limits recognition to those columns. A lone signal whose name says nothing gets the
     kind None, for its waveform to settle.
     """
+    units = units or [""] * len(names)
+    named = _named(names, request, units)
     if request.ecg is not None or request.ppg:
-        return dict(_named(names, request))
-    axes = _named_axes(names, request.acc, ()) if request.acc else ()
+        return dict(named)
+    taken = [*named, *(_named_axes(names, request.acc, ()) if request.acc else ())]
+    taken += [_find(wanted, "--breathing", names) for wanted in request.breathing or ()]
     candidates = [
         i
         for i in (range(len(names)) if signals is None else signals)
-        if i not in axes and not is_axis(names[i], units[i] if units else "")
+        if i not in taken and not is_axis(names[i], units[i])
     ]
     ecgs = [i for i in candidates if kind_of(names[i]) == "ecg"]
     ppgs = [i for i in candidates if kind_of(names[i]) == "ppg"]
@@ -123,12 +136,18 @@ def select(
     if not ppgs:  # `camera.one_colour` keeps one of them, once their samples are read
         colours = camera_colours([names[i] for i in candidates])
         chosen.update(dict.fromkeys((candidates[i] for i in colours), "ppg"))
+    pressures = [i for i in candidates if is_pressure(names[i], units[i])]
+    room = MAX_PPG - list(chosen.values()).count("ppg")
+    pressures = pressures[: max(room, 0)] if request.pressure is None else []
+    chosen.update(named or dict.fromkeys(pressures, "pressure"))
     if not chosen:
         if len(candidates) == 1 and not is_other(names[candidates[0]]):
             return {candidates[0]: None}
         raise ask_for_channels("no channel has a usual ECG or PPG name", names)
     if found:
         notes.append(f"Recognised by name: {found}.")
+    for index in pressures:
+        notes.append(f"{PRESSURE_FOUND} {names[index][:60]!r}; --pressure none leaves it out.")
     return chosen
 
 
@@ -169,6 +188,34 @@ def select_motion(
     return {}
 
 
+def select_breathing(
+    names: Sequence[str],
+    units: Sequence[str],
+    request: Request,
+    notes: list[str],
+    taken: Collection[int] = (),
+    signals: Collection[int] | None = None,
+) -> dict[int, Kind | None]:
+    """The column of a breathing wave, or none. `signals` limits recognition to those columns."""
+    if request.breathing is not None:
+        named = [_find(wanted, "--breathing", names) for wanted in request.breathing]
+        if twice := [names[index] for index in named if index in taken]:
+            raise ask_for_channels(f"channel {twice[0]!r} is named twice", names, "--breathing")
+        return dict.fromkeys(named, "breathing")
+    ranked = sorted(
+        (rank, index)
+        for index in (range(len(names)) if signals is None else signals)
+        if (rank := breathing_rank(names[index], units[index] if units else "")) is not None
+        and index not in taken
+    )
+    if not ranked:
+        return {}
+    more = " The file has another, which --breathing NAME can choose." * (len(ranked) > 1)
+    name = names[ranked[0][1]][:60]
+    notes.append(f"{BREATHING_FOUND} {name!r}; --breathing none leaves it out.{more}")
+    return {ranked[0][1]: "breathing"}
+
+
 def some(items: Sequence[str], most: int = _MAX_NOTED) -> str:
     """The first few, and how many more there are."""
     more = len(items) - most
@@ -204,4 +251,6 @@ def note_unused(
         else:
             ppgs = [*ppgs[: MAX_PPG - 1], likely[0]]
         flags = " ".join([*(f"--ecg {i + 1}" for i in ecgs), *(f"--ppg {i + 1}" for i in ppgs)])
+        pressures = [i for i in chosen if chosen[i] == "pressure"][: MAX_PPG - len(ppgs)]
+        flags += "".join(f" --pressure {i + 1}" for i in pressures)
         notes[-1] += f" To use one, give every channel wanted by name or number, as in {flags}."

@@ -131,6 +131,8 @@ def _on_named_sheet(sheets: list[Any], request: Request) -> tuple[list[Any], Req
         ecg=request.ecg and column(request.ecg),
         ppg=[column(wanted) for wanted in request.ppg],
         acc=request.acc and [column(wanted) for wanted in request.acc],
+        pressure=request.pressure and [column(wanted) for wanted in request.pressure],
+        breathing=request.breathing and [column(wanted) for wanted in request.breathing],
     )
     if len(named) > 1:
         raise InputError(f"the channels must be on one sheet, not {' and '.join(map(repr, named))}")

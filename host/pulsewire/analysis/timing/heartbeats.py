@@ -20,6 +20,7 @@ from pulsewire.analysis.timing.heights import amplitudes
 from pulsewire.analysis.timing.judging import Judge, Verdicts, odd_shapes
 from pulsewire.analysis.timing.listed import tracks_of
 from pulsewire.analysis.timing.points import Points, find_points
+from pulsewire.analysis.timing.pressures import beat_pressures
 from pulsewire.analysis.timing.rows import Forecasts, beats_of, columns_of
 from pulsewire.analysis.timing.sites import Site
 from pulsewire.analysis.timing.table import LANDMARKS
@@ -122,6 +123,24 @@ class Heartbeats(BeatResult):
 
     @cached_property
     def _points(self) -> dict[str, Points]:
+        return {}
+
+    def pressures(self, channel: str) -> dict[str, Floats]:
+        """``systolic_mmhg``, ``diastolic_mmhg`` and ``mean_mmhg``, with a value for each beat.
+
+        It is empty unless the channel is a pressure in mmHg. NaN marks a beat that is untrusted,
+        has no next foot, or is spoilt by a flush, zeroing or clipping.
+        """
+        track = self.track(channel)
+        wave = next((one for one in self.recording.ppg if one.name == channel), None)
+        if wave and wave.in_mmhg and channel not in self._pressures:
+            found = self.editor.found if "editor" in vars(self) else self
+            earlier = None if found is self else (found.track(channel), found.pressures(channel))
+            self._pressures[channel] = beat_pressures(wave, self.recording.start_s, track, earlier)
+        return self._pressures.get(channel, {})
+
+    @cached_property
+    def _pressures(self) -> dict[str, dict[str, Floats]]:
         return {}
 
     @cached_property

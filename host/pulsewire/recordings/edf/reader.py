@@ -18,8 +18,15 @@ from pulsewire.recordings.edf.annotations import RECORD_START, annotations_in
 from pulsewire.recordings.edf.header import GAP_TEXT, PADDING_TEXT, Header, Signal, read_header
 from pulsewire.recordings.names import is_other_unit, kind_of
 from pulsewire.recordings.recording import MIN_RATE_HZ, Column, check_extent
-from pulsewire.recordings.selection import Request, note_unused, select, select_motion
+from pulsewire.recordings.selection import (
+    Request,
+    note_unused,
+    select,
+    select_breathing,
+    select_motion,
+)
 from pulsewire.recordings.series import Masked, Series, Spool
+from pulsewire.recordings.vitals import is_pressure
 
 Records = NDArray[np.uint8]  # [records, bytes]
 
@@ -153,12 +160,17 @@ def read_edf(path: Path, request: Request, notes: list[str]) -> list[Column]:
             for index, signal in enumerate(header.signals)
             if rates_hz[index] * speed >= MIN_RATE_HZ
             and signal.fields["unit"].lower() != "bpm"
-            and (kind_of(signal.label) or not is_other_unit(signal.fields["unit"]))
+            and (
+                kind_of(signal.label)
+                or is_pressure(signal.label, signal.fields["unit"])
+                or not is_other_unit(signal.fields["unit"])
+            )
         ]
         names = [signal.label for signal in header.signals]
         units = [signal.fields["unit"] for signal in header.signals]
         chosen = select(names, request, notes, waves or None, units)
         chosen |= select_motion(names, units, request, notes, chosen)
+        chosen |= select_breathing(names, units, request, notes, chosen)
         note_unused(names, chosen, notes, waves)
         tracks = [_Track(header, header.signals[index], notes) for index in chosen]
 
@@ -167,8 +179,8 @@ def read_edf(path: Path, request: Request, notes: list[str]) -> list[Column]:
             return _start_s(header, file.read(header.record_bytes), index)
 
         def check_until(end_s: float) -> None:
-            for track in tracks:
-                check_extent(track.file_hz * speed, track.file_hz * min(end_s, wanted_s))
+            for track, kind in zip(tracks, chosen.values(), strict=True):
+                check_extent(track.file_hz * speed, track.file_hz * min(end_s, wanted_s), kind)
 
         wanted_s = (request.seconds or math.inf) * speed
         count = math.ceil(min(count, wanted_s / header.record_s))

@@ -28,6 +28,7 @@ from pulsewire.recordings.selection import (
     ask_for_channels,
     note_unused,
     select,
+    select_breathing,
     select_motion,
 )
 
@@ -148,6 +149,11 @@ def _choose(traces: Sequence[Trace], request: Request, notes: list[str]) -> _Cho
 
     ecg = request.ecg and by_path(request.ecg)
     request = replace(request, ecg=ecg, ppg=[by_path(wanted) for wanted in request.ppg])
+    request = replace(
+        request,
+        pressure=request.pressure and [by_path(wanted) for wanted in request.pressure],
+        breathing=request.breathing and [by_path(wanted) for wanted in request.breathing],
+    )
     chosen = select(names, request, notes, _waves(traces), units)
     if request.ecg is None and not request.ppg:
         places = [
@@ -158,6 +164,8 @@ def _choose(traces: Sequence[Trace], request: Request, notes: list[str]) -> _Cho
         if len(set(places)) < len(places):  # as in data(1).ppg and data(2).ppg
             raise ask_for_channels("it holds several recordings", names)
     chosen |= select_motion(names, units, request, notes, chosen)
+    signals = [n for n, trace in enumerate(traces) if not (trace.rises or trace.is_clock)]
+    chosen |= select_breathing(names, units, request, notes, chosen, signals)
     return [(traces[index], kind) for index, kind in chosen.items()]
 
 
@@ -215,9 +223,9 @@ def _by_clocks(
 
     ecg = next(iter(numbers("ecg")), None)
     said: list[str] = []
-    found = read_rows(
-        rows(), replace(request, ecg=ecg, ppg=numbers("ppg", None), acc=numbers("acc")), said
-    )
+    request = replace(request, ecg=ecg, ppg=numbers("ppg", "pressure", None), pressure=())
+    request = replace(request, acc=numbers("acc"), breathing=numbers("breathing"))
+    found = read_rows(rows(), request, said)
     notes += [note for note in said if not note.startswith("The samples start at line")]
     return [
         column._replace(name=trace.name, kind=kind, unit=trace.unit)

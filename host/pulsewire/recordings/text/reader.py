@@ -11,13 +11,14 @@ import numpy as np
 
 from pulsewire.errors import InputError
 from pulsewire.progress import one_of
-from pulsewire.recordings.names import kind_of, may_be_rate
+from pulsewire.recordings.names import Kind, kind_of, may_be_rate
 from pulsewire.recordings.recording import MAX_DURATION_S, MAX_SAMPLES, Column, check_extent
 from pulsewire.recordings.selection import (
     Request,
     ask_for_channels,
     note_unused,
     select,
+    select_breathing,
     select_motion,
 )
 from pulsewire.recordings.series import CHUNK, Floats, Series, Spool
@@ -50,17 +51,24 @@ def read_text(path: Path, request: Request, notes: list[str]) -> list[Column]:
     layout, roles = file.layout, file.roles
     chosen = select(layout.names, request, notes, [] if file.named else file.waves(), layout.units)
     axes = list(select_motion(layout.names, layout.units, request, notes, chosen))
+    numeric = [index for index in roles.signals if layout.notations[index] != TEXT]
+    breath = select_breathing(layout.names, layout.units, request, notes, [*chosen, *axes], numeric)
+    kinds: dict[int, Kind | None] = {**chosen, **dict.fromkeys(axes, "acc"), **breath}
     if roles.time is None and 0 not in chosen:  # it may be a clock or an index, under any name
         clocks.refuse_backwards(layout.names[0], file.head[:, 0])
-    if bad := [layout.names[i] for i in (*chosen, *axes) if layout.notations[i] in (STAMP, TEXT)]:
+    if bad := [layout.names[i] for i in kinds if layout.notations[i] in (STAMP, TEXT)]:
         raise ask_for_channels(f"{bad[0]!r} holds no numbers", layout.names)
     own = clocks.own_clocks(layout, roles, axes) or clocks.own_clocks(layout, roles)
     clock_of = {index: own.get(index, roles.time) for index in chosen}
     groups = {clock: [i for i in chosen if clock_of[i] == clock] for clock in clock_of.values()}
     # The axes have a pass of their own, so that they change nothing about the other channels.
     passes = [*groups.items(), *([(own.get(axes[0], roles.time), axes)] if axes else [])]
-    placing = [*axes, roles.counter, *(clock for clock, _ in passes)]
-    numeric = [index for index in roles.signals if layout.notations[index] != TEXT]
+    for index in breath:  # it joins a pass if it can, which saves reading the file again
+        if (clock := own.get(index, roles.time)) in groups:
+            groups[clock].append(index)
+        else:
+            passes.append((clock, [index]))
+    placing = [*kinds, roles.counter, *(clock for clock, _ in passes)]
     note_unused(layout.names, chosen, notes, numeric, placing)
 
     timed, scales = dict[int, Timed](), [1.0] * len(passes)
@@ -77,13 +85,13 @@ def read_text(path: Path, request: Request, notes: list[str]) -> list[Column]:
     notes[:] = dict.fromkeys(notes)
 
     columns = []
-    for index in (*chosen, *axes):
+    for index, kind in kinds.items():
         series, timeline = timed[index]
         rate_hz, origin_s = timeline.rate_hz * scale, first_s - starts_s[index]
         count = (timeline.stretches[-1].edges_s[1] - origin_s) * timeline.rate_hz + 2
         count = min(count, (request.seconds or math.inf) * rate_hz + 1)
-        check_extent(rate_hz, count)
-        grid, kind = place(series, timeline, origin_s, math.ceil(count)), chosen.get(index, "acc")
+        check_extent(rate_hz, count, kind)
+        grid = place(series, timeline, origin_s, math.ceil(count))
         columns.append(Column(layout.names[index], kind, rate_hz, layout.units[index], grid))
     return columns
 
@@ -107,7 +115,9 @@ class _File:
             raise InputError("there are too few rows of numbers to be a recording")
         self.head = np.concatenate(arrays)
         self.row_count = estimate_line_count(path) * len(self.head) / len(texts)
-        taken = set(select(layout.names, request, []) if self.named else ())
+        taken = set(select(layout.names, request, []) if self.named or request.pressure else ())
+        if request.breathing:
+            taken |= set(select_breathing(layout.names, layout.units, request, [], taken))
         if request.acc:
             taken |= set(select_motion(layout.names, layout.units, request, [], taken))
         self.roles = clocks.find_roles(layout, self.head, taken)

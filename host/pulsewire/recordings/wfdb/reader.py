@@ -12,7 +12,13 @@ from typing import Any
 from pulsewire.errors import InputError, PulsewireError
 from pulsewire.recordings.names import short_name
 from pulsewire.recordings.recording import Column, check_extent
-from pulsewire.recordings.selection import Request, note_unused, select, select_motion
+from pulsewire.recordings.selection import (
+    Request,
+    note_unused,
+    select,
+    select_breathing,
+    select_motion,
+)
 from pulsewire.recordings.series import CHUNK, Spool
 
 _MAX_HEADER_BYTES = 4 << 20
@@ -73,14 +79,15 @@ def read_wfdb(path: Path, request: Request, notes: list[str]) -> list[Column]:
         raise InputError("the WFDB header describes no samples")
     names = [name or f"signal {number}" for number, name in enumerate(header.sig_name, 1)]
     labels = [name.split(",")[0] if short_name(name) else name for name in names]
-    stated = [unit or "" for unit in getattr(header, "units", None) or ()]
+    # Of a record in segments, the first that is no gap describes the signals.
+    described = next(filter(None, getattr(header, "segments", [header])))
+    stated = [unit or "" for unit in described.units or ()]
     chosen = select(names, request, notes, units=stated)
     chosen |= select_motion(names, stated, request, notes, chosen)
+    chosen |= select_breathing(names, stated, request, notes, chosen)
     note_unused(names, chosen, notes)
     frame_hz = request.rate_hz(header.fs, notes)
 
-    # Of a record in segments, the first that is no gap describes the signals.
-    described = next(filter(None, getattr(header, "segments", [header])))
     per_frame = [count or 1 for count in described.samps_per_frame]
     spans: list[tuple[int, int | None, bool]] = [(0, None, False)]
     if header.sig_len is not None:
