@@ -21,6 +21,11 @@ _NOISE_SKEW, _CHANCE_SKEW = 0.3, 0.7
 _NARROW_FACTOR = 2.0  # on that limit, for the skew of the level, which AC-coupled sensors keep
 _STEADY_CHANGE = 0.07  # in height, from pulse to pulse; a narrow band of noise has 0.15 and more
 _STEP_SHARE = 0.8  # of its range; a wave that ends this far from its start is a step, not a pulse
+CLIP_HZ = 8.0  # the low-pass that `repeats_as_pulses` expects
+_RISE_S = 0.12  # from a foot to the steepest point, at most
+_LEAST_REPEAT, _MOST_REPEAT = 0.7, 0.999  # correlation of one wave's slope with the next one's
+_LEAST_SKEW, _MOST_SKEW = 0.3, 1.6  # more counts no more, or a step would pass
+_NOISE_EVIDENCE, _CHANCE_EVIDENCE = 0.5, 0.7  # the second falls as the root of the seconds compared
 
 
 def _skews(values: Floats, counts: Indices) -> Floats:
@@ -69,3 +74,25 @@ def made_of_pulses(smooth: Floats, start: Indices, stop: Indices, trusted: Flags
     steady = typical(np.append(change, change[-1])) < least_change
     steady &= typical(trusted.astype(np.float64)) > 0
     return np.asarray((shaped | steady) & (typical(step) < _STEP_SHARE))
+
+
+def repeats_as_pulses(slope: Floats, tops: Indices, fs: float) -> bool:
+    """Whether a clip's few waves are pulses, given where each is steepest. A gap is NaN.
+
+    So little noise may by chance rise faster than it falls, or repeat itself, but seldom both.
+    The parts of pulses at the clip's ends are compared too, so one whole pulse is enough.
+    """
+    whole = [at for at in range(len(tops) - 1) if np.isfinite(slope[tops[at] : tops[at + 1]]).all()]
+    if not whole:
+        return False
+    periods = np.diff(tops)
+    waves = np.concatenate([slope[tops[at] : tops[at + 1]] for at in whole])
+    skew = float(np.median(_skews(waves, periods[whole])))
+    places = np.arange(len(slope))
+    later = places + periods[np.searchsorted(tops[1:-1] - _RISE_S * fs, places)]
+    pairs = np.array([slope, np.append(slope, np.nan).take(later, mode="clip")])
+    pairs = pairs[:, np.isfinite(pairs).all(axis=0)]
+    if skew < _LEAST_SKEW or (repeat := np.corrcoef(pairs)[0, 1]) < _LEAST_REPEAT:
+        return False
+    evidence = min(skew, _MOST_SKEW) * np.arctanh(min(repeat, _MOST_REPEAT))
+    return bool(evidence > _NOISE_EVIDENCE + _CHANCE_EVIDENCE / np.sqrt(pairs.shape[1] / fs))

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from pulsewire.analysis.many import for_each
 from pulsewire.analysis.noise import made_of_pulses
-from pulsewire.analysis.samples import checked_ppg, ppg_channels
+from pulsewire.analysis.samples import MIN_CLIP_S, checked_ppg, ppg_channels
 from pulsewire.analysis.timing.cutting import MIN_PULSES, Pulses, levelled
 from pulsewire.analysis.timing.heartbeats import Heartbeats, earlier_or, heartbeats_if_any
 from pulsewire.errors import InputError
@@ -49,7 +49,7 @@ def one_ppg(ppg: Any, fs: float | None, **options: Unpack[PpgOptions]) -> tuple[
     if are_samples(ppg, fs):
         if fs is None:
             raise InputError("give the samples' rate as fs, or give a file or a Recording")
-        samples = checked_ppg(ppg, fs, keep_holes=True)
+        samples = checked_ppg(ppg, fs, keep_holes=True, least_s=MIN_CLIP_S)
         reading["polarity"] = reading.get("polarity", 1)
         recording = as_recording(None, fs=fs, ppg=samples, **reading)
         return recording, recording.ppg[0]

@@ -12,7 +12,9 @@ from pulsewire.recordings.series import Floats, bridged
 Flags = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
-MIN_DURATION_S = 3.0
+MIN_DURATION_S = 3.0  # for the methods that need a run of pulses
+MIN_CLIP_S = 0.6  # for those that need one
+CLIP_S = 8.0  # anything shorter is a clip, in which one whole pulse is enough
 _FLAT_SHARE = 1e-12  # of the level; a change below this is rounding
 
 
@@ -23,7 +25,9 @@ def ppg_channels(recording: Recording) -> tuple[Channel, ...]:
     return recording.ppg
 
 
-def checked_ppg(ppg: ArrayLike, fs: float, *, keep_holes: bool = False) -> Floats:
+def checked_ppg(
+    ppg: ArrayLike, fs: float, *, keep_holes: bool = False, least_s: float = MIN_DURATION_S
+) -> Floats:
     """A copy with brief holes bridged and NaN in gaps, unless the samples are too few or flat."""
     check_positive("fs", fs)
     if np.iscomplexobj(ppg):
@@ -32,10 +36,10 @@ def checked_ppg(ppg: ArrayLike, fs: float, *, keep_holes: bool = False) -> Float
         ppg = np.ma.asarray(ppg, np.float64).filled(np.nan)
     samples = Recording.from_arrays(fs, ppg={"the PPG": ppg}, polarity=1).ppg[0].samples
     present_s = np.count_nonzero(~np.isnan(samples)) / fs
-    if present_s < MIN_DURATION_S:
+    if present_s < least_s:
         raise InputError(
             f"the PPG is too short: it has {present_s:.2f} s of samples, "
-            f"and at least {MIN_DURATION_S:g} s are needed"
+            f"and at least {least_s:g} s are needed"
         )
     low, high = np.nanmin(samples), np.nanmax(samples)
     if high - low <= _FLAT_SHARE * abs(high):

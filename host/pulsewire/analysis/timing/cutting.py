@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pulsewire.analysis.noise import SHAPE_HZ, made_of_pulses
-from pulsewire.analysis.samples import Indices, checked_ppg, smoothed
+from pulsewire.analysis.samples import CLIP_S, MIN_CLIP_S, Indices, checked_ppg, smoothed
 from pulsewire.analysis.timing.tracks import Track
 from pulsewire.errors import InputError
 from pulsewire.recordings import Channel
@@ -95,7 +95,7 @@ def cut_pulses(
     span_s = np.clip([start_s - shift_s, end_s - shift_s], 0, channel.duration_s)
     wide_s = channel.cuts.closed_s(span_s) + np.array([-_MARGIN_S, _MARGIN_S])
     first, last = np.clip(wide_s * fs, 0, len(series)).astype(int).tolist()
-    samples = checked_ppg(series[first:last] * channel.polarity, fs)
+    samples = checked_ppg(series[first:last] * channel.polarity, fs, least_s=MIN_CLIP_S)
     if track is None:
         raise InputError(f"{_ALL_NOISE}, or it is too short to tell")
     clock = Clock(channel.cuts, shift_s, first / fs)
@@ -112,15 +112,20 @@ def cut_pulses(
         & (stop - start <= _DURATION_S[1] * fs)
     )
     inside = (track.foot_s[whole] >= start_s) & (track.foot_s[whole + 1] <= end_s)
-    if inside.sum() < MIN_PULSES:
+    is_clip = len(series) < CLIP_S * fs
+    fewest = 1 if is_clip else MIN_PULSES
+    if inside.sum() < fewest:
         length_s = max(np.diff(channel.cuts.closed_s(span_s))[0], 0)
         raise InputError(
-            f"the PPG has {inside.sum()} whole pulses in {length_s:.1f} s, and at least "
-            f"{MIN_PULSES} are needed: it is too short, too broken by gaps, or only noise or hum"
+            f"the PPG has {inside.sum()} whole pulses in {length_s:.1f} s, and needs at least "
+            f"{fewest}: it is too short, too broken by gaps, or only noise or hum"
         )
-    smooth, trusted = smoothed(samples, fs, SHAPE_HZ, order=2), track.trusted[whole]
-    kept = whole[inside & (trusted | made_of_pulses(smooth, start[whole], stop[whole], trusted))]
-    if len(kept) < MIN_PULSES:
+    real = track.trusted[whole]
+    if not is_clip:  # which has too few waves to vouch for an untrusted one
+        smooth = smoothed(samples, fs, SHAPE_HZ, order=2)
+        real |= made_of_pulses(smooth, start[whole], stop[whole], real)
+    kept = whole[inside & real]
+    if len(kept) < fewest:
         raise InputError(_ALL_NOISE)
     quality = track.quality[kept].round().astype(np.intp)
     return Pulses(fs, samples, start[kept], stop[kept], track.time_s[kept], quality, track, clock)

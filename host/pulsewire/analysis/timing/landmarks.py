@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import ndimage, signal
 
-from pulsewire.analysis.noise import DOUBTED, SHAPE_HZ, made_of_pulses
+from pulsewire.analysis.noise import CLIP_HZ, DOUBTED, SHAPE_HZ, made_of_pulses, repeats_as_pulses
 from pulsewire.analysis.peaks import around, levelling, row_medians
-from pulsewire.analysis.samples import Flags, Indices, smoothed
+from pulsewire.analysis.samples import CLIP_S, Flags, Indices, smoothed
 from pulsewire.analysis.timing.batches import Groups, Windows
 from pulsewire.analysis.timing.filtering import PPG_DETAILS, keep_details
 from pulsewire.analysis.timing.pieces import Piece
@@ -25,6 +25,7 @@ _PEAK_REACH = 100
 _SEEN = 10  # samples to each side of an upslope, without which it cannot be timed
 _EVEN_HISS = 0.06  # of the steepest slope; here a pulse's own ends are as good as the template's
 _NEIGHBOURS = 9
+_RUN = 4  # trusted pulses; noise can imitate fewer
 _SPIKY = 0.45  # a pulse keeps more than this share of its slope below 8 Hz
 _ECHO = 0.03  # of its neighbours' slope; the filter rings this much after pulses stop
 _TRUSTED_OWN, _TRUSTED_NEARBY = 0.8, 0.92  # likeness to the template
@@ -87,6 +88,19 @@ def _ends(slope: Floats, shape: Floats, hiss: Floats, rows: Floats) -> tuple[Flo
     return own * foot + (1 - own) * rows[:, FOOT], own * peak + (1 - own) * rows[:, PEAK]
 
 
+def _graded(likeness: Floats, trusted: float) -> Floats:
+    return np.interp(likeness, (2 * trusted - 1, trusted, 1), (0, TRUSTED_QUALITY, 100)).round()
+
+
+def _clip_quality(piece: Piece, level: Floats, rows: Floats, fullness: Floats) -> Floats:
+    """A clip has too few pulses to judge each by its neighbours, so it is judged as a whole."""
+    slope = np.gradient(smoothed(level, RATE_HZ, CLIP_HZ, order=3, mirror=True))
+    slope[np.isnan(piece.values)] = np.nan
+    tops, quality = np.rint(rows[:, 0]).astype(np.intp), _graded(rows[:, LIKENESS], _TRUSTED_OWN)
+    is_clear = np.median(fullness) > _SPIKY and repeats_as_pulses(slope, tops, RATE_HZ)
+    return quality if is_clear else np.minimum(quality, DOUBTED)
+
+
 def _quality(level: Floats, feet: Floats, likeness: Floats, fullness: Floats) -> Floats:
     """A pulse is as good as the worse of its own likeness and its neighbours'.
 
@@ -94,10 +108,7 @@ def _quality(level: Floats, feet: Floats, likeness: Floats, fullness: Floats) ->
     Neither is trusted.
     """
     nearby = _nearby(likeness, _NEIGHBOURS)
-    marks = (0, TRUSTED_QUALITY, 100)
-    own = np.interp(likeness, (2 * _TRUSTED_OWN - 1, _TRUSTED_OWN, 1), marks)
-    usual = np.interp(nearby, (2 * _TRUSTED_NEARBY - 1, _TRUSTED_NEARBY, 1), marks)
-    quality = np.minimum(own, usual).round()
+    quality = np.minimum(_graded(likeness, _TRUSTED_OWN), _graded(nearby, _TRUSTED_NEARBY))
     starts = np.rint(feet).clip(0).astype(np.intp)
     waves = np.flatnonzero(np.diff(starts) > _SEEN)
     if len(waves) < 2:
@@ -105,7 +116,8 @@ def _quality(level: Floats, feet: Floats, likeness: Floats, fullness: Floats) ->
     halved = level[:-1:2] + level[1::2]  # half the rate shows the shape as well, at half the cost
     shape = smoothed(halved, RATE_HZ / 2, SHAPE_HZ, order=2)
     starts = np.minimum(starts // 2, len(shape) - 1)
-    clear = made_of_pulses(shape, starts[waves], starts[waves + 1], quality[waves] >= marks[1])
+    alike = quality[waves] >= TRUSTED_QUALITY
+    clear = made_of_pulses(shape, starts[waves], starts[waves + 1], alike)
     clear = clear.take(np.searchsorted(waves, np.arange(len(feet))), mode="clip")
     clear &= _nearby(fullness, _NEIGHBOURS) > _SPIKY
     return np.asarray(np.where(clear, quality, np.minimum(quality, DOUBTED)))
@@ -236,4 +248,8 @@ def _located(piece: Piece, level: Floats) -> Floats:
     if (shaped := quality >= TRUSTED_QUALITY).any():
         imitated = _imitated(upslope, rows[:, LIKENESS], shaped)
         quality[imitated] = np.minimum(quality[imitated], DOUBTED)
+    if len(level) < CLIP_S * RATE_HZ:
+        as_clip = np.where(echo, 0, _clip_quality(piece, level, rows, fullness))
+        is_run = np.sum(quality >= TRUSTED_QUALITY) >= _RUN
+        quality = np.maximum(as_clip, quality if is_run else np.minimum(quality, DOUBTED))
     return np.column_stack([_seen(piece, upslope, foot, rows[:, ACCEL], peak), quality])

@@ -7,7 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pulsewire.analysis.samples import MIN_DURATION_S, Flags, Indices, checked_ppg
+from pulsewire.analysis.samples import (
+    CLIP_S,
+    MIN_CLIP_S,
+    MIN_DURATION_S,
+    Flags,
+    Indices,
+    checked_ppg,
+)
 from pulsewire.analysis.timing.landmarks import locate_pulses
 from pulsewire.analysis.timing.motion import follow_motion
 from pulsewire.analysis.timing.pieces import pieces
@@ -127,13 +134,15 @@ def _keeps_time(track: Track) -> bool:
 
 def _shows_a_heart(track: Track) -> bool:
     trusted = max(int(track.trusted.sum()), sum(rate.trusted for rate in track.rates))
-    return trusted >= _FEWEST_TRUSTED or _keeps_time(track)
+    is_clip = track.kind == "pulse" and track.states.total() <= CLIP_S
+    return trusted >= (1 if is_clip else _FEWEST_TRUSTED) or _keeps_time(track)
 
 
 def _trouble(track: Track) -> str:
-    if track.states["noise"] + track.states["good"] < MIN_DURATION_S:
+    present_s = track.states["noise"] + track.states["good"]
+    if present_s < min(MIN_DURATION_S, track.states["missing"]):
         return f"{track.name!r} is flat or missing"
-    if track.states["noise"] + track.states["good"] < 2 * MIN_DURATION_S:
+    if present_s < CLIP_S:
         return f"{track.name!r} is too short or too noisy"
     return f"{track.name!r} is only noise, hum or movement"
 
@@ -146,10 +155,10 @@ def find_tracks(recording: Recording, progress: Progress | None = None) -> list[
     InputError
         If the recording is too short, or every channel is flat or noise.
     """
-    if recording.duration_s < MIN_DURATION_S:
+    if recording.duration_s < MIN_CLIP_S:
         raise InputError(
             f"the recording is too short: it has {recording.duration_s:.2f} s of samples, and at "
-            f"least {MIN_DURATION_S:g} s are needed"
+            f"least {MIN_CLIP_S:g} s are needed"
         )
     tracks = list(_tracks(recording, progress or unwatched))
     require_heartbeat(tracks)
@@ -195,4 +204,5 @@ def time_pulses(ppg: ArrayLike, fs: float) -> Track:
     InputError
         If the PPG is too short, flat or all noise.
     """
-    return find_tracks(Recording.from_arrays(fs, ppg=checked_ppg(ppg, fs), polarity=1))[0]
+    samples = checked_ppg(ppg, fs, least_s=MIN_CLIP_S)
+    return find_tracks(Recording.from_arrays(fs, ppg=samples, polarity=1))[0]
