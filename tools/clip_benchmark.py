@@ -60,7 +60,7 @@ def noises(name, half, count):
 
 
 def marked(data, half, lead_s=np.inf):
-    """Each record from at most ``lead_s`` before its marked pulse, and that pulse's foot and peak."""
+    """Each record from at most ``lead_s`` before its marked pulse, with the foot and peak."""
     marks = defaultdict(list)
     with (data / "ppgbp_labels/marks.csv").open() as file:
         for row in csv.DictReader(file):
