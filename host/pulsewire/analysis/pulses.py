@@ -29,6 +29,8 @@ class PpgOptions(TypedDict, total=False):
     channel: str | None
     ecg: Any
     acc: Any
+    pressure: Any
+    breathing: Any
     seconds: float | None
     start: float | None
     polarity: Polarity

@@ -46,7 +46,7 @@ def _run_one(arguments: Job, source: list[Path]) -> Figures:
         saved = convert(
             recording, output, arguments.target, beats=beats, force=force, progress=progress
         )
-    names = [channel.name for channel in (*recording.channels, *recording.motion)]
+    names = [c.name for c in (*recording.channels, recording.breathing, *recording.motion) if c]
     title = f"{arguments.title or recording.name}: {recording.duration_s:.1f} s"
     show(arguments, f"{title} of {', '.join(names)}" + f", with {saved.beat_count} beats" * beats)
     report_saved(arguments, saved)

@@ -129,7 +129,8 @@ def _renamed(channel: Channel, name: str, notes: list[str]) -> Channel:
         notes.append(f"{channel.name!r} is written as {name!r}.")
     # No format has a place for the sign, so a reader will infer it again.
     sign, series = channel.polarity, channel.closed_up().series
-    if channel.kind == "ppg" and infer_polarity(name, series, channel.rate_hz)[0] != sign:
+    is_ppg = channel.kind == "ppg" and not channel.is_pressure
+    if is_ppg and infer_polarity(name, series, channel.rate_hz)[0] != sign:
         way = "up" if sign > 0 else "down"
         notes.append(f"The file cannot say that {name!r} points {way}; read it with --polarity.")
     return replace(channel, name=name, unit=one_line(channel.unit))
@@ -137,7 +138,7 @@ def _renamed(channel: Channel, name: str, notes: list[str]) -> Channel:
 
 def _annotations(recording: Recording, names: Sequence[str]) -> Iterator[Annotation]:
     """Those of the part that was read, cut to it, and tied to the channels' new names."""
-    renamed = {old.name: new for old, new in zip(recording.channels, names, strict=True)}
+    renamed = {old.name: new for old, new in zip(recording.channels, names, strict=False)}
     for at_s, lasts_s, label in recording.annotations:
         start_s = at_s - recording.start_s
         from_s, to_s = max(start_s, 0), min(start_s + (lasts_s or 0), recording.duration_s)
@@ -156,9 +157,10 @@ def _lost(marks: Sequence[Annotation]) -> str:
 def lay_out(recording: Recording, rules: Rules, progress: Callable[[float], None]) -> Layout:
     """Fit the channels into frames, and give each a name that the format can hold."""
     notes: list[str] = []
-    names = fit_names(recording.channels, rules.name_width, rules.only_ascii)
+    named = (*recording.channels, *filter(None, [recording.breathing]))
+    names = fit_names(named, rules.name_width, rules.only_ascii)
     pairs = (
-        *zip(recording.channels, names, strict=True),
+        *zip(named, names, strict=True),
         *zip(recording.motion, AXIS_NAMES, strict=False),
     )
     channels = [_renamed(*pair, notes) for pair in pairs]

@@ -167,6 +167,8 @@ def score(
     polarity: Polarity = None,
     acc: str | Sequence[str | int] | None = None,
     start: float | None = None,
+    pressure: str | int | Sequence[str | int] | None = None,
+    breathing: str | int | None = None,
 ) -> Report:
     """Score the firmware on labelled recordings. A bad record gets an ``error``; the rest go on.
 
@@ -206,6 +208,8 @@ def score(
         polarity=polarity,
         acc=acc,
         start=start,
+        pressure=pressure,
+        breathing=breathing,
     )
     report = Report(target if isinstance(target, str) else target.name, {}, unlabelled)
     with ExitStack() as stack:

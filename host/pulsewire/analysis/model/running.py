@@ -87,6 +87,8 @@ def identify(
     seconds: float | None = None,
     polarity: Polarity = None,
     acc: Any = None,
+    pressure: Any = None,
+    breathing: Any = None,
     start: float | None = None,
     events: Events | None = None,
     window_s: float | None = None,
@@ -128,7 +130,7 @@ def identify(
     reading = Reading(
         fs=fs, ecg=ecg, ppg=ppg, acc=acc, seconds=seconds, start=start, polarity=polarity
     )
-    reading["edits"] = edits
+    reading |= Reading(edits=edits, pressure=pressure, breathing=breathing)
     if sources is None:
         sources, reading = as_recording(**reading), {}
     entries, earlier = work_of(sources, reading)

@@ -75,6 +75,8 @@ def analyze(
     polarity: Polarity = None,
     rr: ArrayLike | None = None,
     edits: Edits = None,
+    pressure: ArrayLike | Mapping[str, ArrayLike] | None = None,
+    breathing: ArrayLike | None = None,
 ) -> Analysis:
     """Time every beat of a recording offline, with zero-phase filters and the template method.
 
@@ -83,7 +85,7 @@ def analyze(
     source
         A file, a Recording, a DataFrame, or an earlier result, whose heartbeats are then kept.
         The file may be a list of intervals or a BEATS.csv. Leave it out to give arrays.
-    fs, ecg, ppg, acc, seconds, start, polarity
+    fs, ecg, ppg, pressure, breathing, acc, seconds, start, polarity
         With a file, the options of ``open_recording``. Without one, the channels are arrays.
     rr
         With a file, the name or number of its column of intervals. Without one, the intervals
@@ -122,6 +124,8 @@ def analyze(
         fs=fs,
         ecg=ecg,
         ppg=ppg,
+        pressure=pressure,
+        breathing=breathing,
         acc=acc,
         seconds=seconds,
         start=start,
@@ -134,7 +138,7 @@ def analyze(
         rows = None if output is None else stack.enter_context(open_table(output, source=inputs))
         file = None if table is None else stack.enter_context(open_result(table, inputs))
         found = heartbeats_of(earlier_or(source, recording), progress)
-        timing = make_table(found.ecg, found.sites, landmark, path_m)
+        timing = make_table(found.ecg, found.sites, landmark, path_m, found.pressures)
         result = Analysis(found.recording, found.summary, timing, found.ecg, found.sites)
         vars(result).update(vars(found) | vars(result))  # what it has worked out so far
         if rows:

@@ -2,8 +2,8 @@
 
 import csv
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import TYPE_CHECKING, TextIO
 
@@ -89,6 +89,7 @@ class TimingTable:
     pulse_quality: Floats
     ambiguous: Flags
     path_m: Floats  # [sites]
+    pressures: Mapping[str, Mapping[str, Floats]] = field(default_factory=dict)  # by site and name
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -169,12 +170,15 @@ class TimingTable:
             ):
                 if wanted:
                     columns[f"{site}_{name}"] = values[:, number]
+            columns |= {f"{site}_{name}": v for name, v in self.pressures.get(site, {}).items()}
         return columns
 
     def write(self, file: TextIO, name: StrPath = "the table") -> None:
         """Write TABLE.csv to an open file."""
         columns = self.columns()
-        digits = [2 if c.endswith(("_ms", "_m_s")) else 5 * c.endswith("_s") for c in columns]
+        digits = [
+            2 if c.endswith(("_ms", "_m_s", "_mmhg")) else 5 * c.endswith("_s") for c in columns
+        ]
         writer = csv.writer(file, lineterminator="\n")
         with writing(name):
             writer.writerow([*map(spreadsheet_text, columns), "format_version"])
@@ -185,13 +189,18 @@ class TimingTable:
 
 
 def make_table(
-    ecg: Track | None, sites: Sequence[Site], landmark: str, path_m: Floats
+    ecg: Track | None,
+    sites: Sequence[Site],
+    landmark: str,
+    path_m: Floats,
+    pressures_of: Callable[[str], dict[str, Floats]],
 ) -> TimingTable:
     """Lay out the paired beats. An ECG with no trusted beat gives the rows only if it is alone."""
     has_r = ecg is not None and bool(ecg.trusted.any() or not sites)
     leader = ecg if ecg is not None and has_r else sites[0].track
     pulse_s, quality = np.full((2, len(leader), len(sites)), np.nan)
     ambiguous = np.zeros(pulse_s.shape, bool)
+    pressures: dict[str, dict[str, Floats]] = {}
     for number, site in enumerate(sites):
         rows: Indices = site.r.index if has_r else site.first.index
         if not has_r and not number:
@@ -200,6 +209,10 @@ def make_table(
         pulse_s[rows[paired], number] = getattr(site.track, LANDMARKS[landmark])[paired]
         quality[rows[paired], number] = site.track.quality[paired]
         ambiguous[rows[paired], number] = site.r.ambiguous[paired]
+        for name, values in pressures_of(site.track.name).items():
+            column = np.full(len(leader), np.nan)
+            column[rows[paired]] = values[paired]
+            pressures.setdefault(site.track.name, {})[name] = column
     names = tuple(site.track.name for site in sites)
     return TimingTable(
         names,
@@ -212,4 +225,5 @@ def make_table(
         quality,
         ambiguous,
         path_m,
+        pressures,
     )
