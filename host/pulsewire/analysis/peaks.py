@@ -28,13 +28,13 @@ def summits(rows: Floats, tops: Indices | None = None) -> Floats:
     return np.asarray(tops + np.minimum(np.maximum((after - before) / (2 * bend), -0.5), 0.5))
 
 
-def levelling(slopes: Floats, reach: Floats | Indices) -> Floats:
+def levelling(slopes: Floats, reach: Floats | Indices, share: float = _LEVEL_SHARE) -> Floats:
     """How far along each row its slope has died away, or else is least, within its reach.
 
     A flat foot or a clipped peak has no single extreme, and a low-pass pushes a sharp one away
     from the rise. So a rise ends just before its slope reaches zero.
     """
-    excess = slopes - _LEVEL_SHARE * slopes[:, :1]
+    excess = slopes - share * slopes[:, :1]
     excess[np.arange(slopes.shape[1]) > np.maximum(reach, 1)[:, None]] = np.inf
     ends = np.maximum(excess[:, 1:], 0).argmin(axis=1) + 1
     before, after = (excess[np.arange(len(ends)), at] for at in (ends - 1, ends))

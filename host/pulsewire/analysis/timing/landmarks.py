@@ -22,6 +22,10 @@ _TRIM = 0.15
 _LEAST_SLOPE = 1e-3  # of the largest step nearby; anything less has leaked through the filter
 _FOOT_REACH = (0.2, 30)  # of the period, and at least this many samples
 _PEAK_REACH = 100
+_BLUNT_HZ = 8.0
+_RIPPLED = (0.018, 0.028)  # the hiss, from none to enough; of the steepest slope
+_FALL, _POINTED = 10, (0.19, 0.24)  # samples after the peak, and their slope from blunt to pointed
+_PUSH = 6  # samples by which smoothing moves a foot; any further is along a flat valley
 _SEEN = 10  # samples to each side of an upslope, without which it cannot be timed
 _EVEN_HISS = 0.06  # of the steepest slope; here a pulse's own ends are as good as the template's
 _NEIGHBOURS = 9
@@ -74,7 +78,30 @@ def _lowest(slopes: Floats, level: Floats, reach: Floats, noise: Floats) -> Floa
     return np.where(lower, np.maximum(depths.argmax(axis=1), level), level)
 
 
-def _ends(slope: Floats, shape: Floats, hiss: Floats, rows: Floats) -> tuple[Floats, Floats]:
+def _rounded(
+    level: Floats, tops: Indices, reach: Floats, ends: Floats, ripple: Floats
+) -> tuple[Floats, Floats]:
+    """The feet and peaks, with those of blunt, rippled pulses moved to the extremes below 8 Hz.
+
+    There the ripple would decide where the wide band turns. Other pulses keep the wide band, since
+    the narrow one pushes the ends of a rise apart, the more so the more pointed it is.
+    """
+    foot, peak = ends
+    share = np.interp(_nearby(ripple, _PACE), _RIPPLED, (0, 1))
+    if not share.any():
+        return foot, peak
+    slope = np.gradient(smoothed(level, RATE_HZ, _BLUNT_HZ, order=3))
+    low = tops - levelling(around(slope, tops, -RATE_HZ // 2, 1)[:, ::-1], reach, 0)
+    room = np.append(foot[1:], np.inf) - tops
+    high = tops + levelling(around(slope, tops, 0, _PEAK_REACH), room, 0)
+    fall = -around(slope, np.rint(high).astype(np.intp), 0, _FALL).mean(axis=1)
+    share *= np.interp(_nearby(fall / np.maximum(slope[tops], 1e-30), _PACE), _POINTED, (1, 0))
+    return foot + share * (low - foot).clip(-_PUSH, _PUSH), peak + share * (high - peak)
+
+
+def _ends(
+    level: Floats, slope: Floats, shape: Floats, hiss: Floats, rows: Floats
+) -> tuple[Floats, Floats]:
     """Each pulse's foot and peak: its own where it is clean, and the template's as noise grows."""
     tops = np.rint(rows[:, 0]).astype(np.intp)
     reach = np.maximum(_FOOT_REACH[0] * rows[:, PERIOD], _FOOT_REACH[1])
@@ -85,7 +112,8 @@ def _ends(slope: Floats, shape: Floats, hiss: Floats, rows: Floats) -> tuple[Flo
     foot = tops - _lowest(around(shape, tops, *span)[:, ::-1], tops - foot, reach, noise)
     clean = (_EVEN_HISS * shape[tops]) ** 2
     own = clean / np.maximum(clean + noise**2, 1e-30)
-    return own * foot + (1 - own) * rows[:, FOOT], own * peak + (1 - own) * rows[:, PEAK]
+    ends = own * np.array([foot, peak]) + (1 - own) * rows[:, [FOOT, PEAK]].T
+    return _rounded(level, tops, reach, ends, noise / np.maximum(shape[tops], 1e-30))
 
 
 def _graded(likeness: Floats, trusted: float) -> Floats:
@@ -211,7 +239,8 @@ def _seen(piece: Piece, upslope: Floats, foot: Floats, bend: Floats, peak: Float
 
 def pulse_at(piece: Piece, top: int, known: Floats) -> Floats:
     """The landmarks of a pulse that is steepest near ``top``, among the ``known`` upslopes."""
-    slope, smooth, shape, hiss = slopes_of(piece, piece.steadied())
+    level = piece.steadied()
+    slope, smooth, shape, hiss = slopes_of(piece, level)
     width = min(WINDOW, len(slope))
     start = np.clip([top - width // 2], 0, len(slope) - width)
     known = known[(np.abs(known - top) > _GROUP) & (known > start) & (known < start + width - 1)]
@@ -224,7 +253,7 @@ def pulse_at(piece: Piece, top: int, known: Floats) -> Floats:
     rows[:, :LIKENESS] += start
     if len(known):  # the neighbours were timed by the mean of several windows' templates
         rows[:, :LIKENESS] += np.median(known - np.delete(rows[:, 0], at))
-    foot, peak = _ends(slope, shape, hiss, rows)
+    foot, peak = _ends(level, slope, shape, hiss, rows)
     return np.asarray(_seen(piece, rows[:, 0], foot, rows[:, ACCEL], peak)[at])
 
 
@@ -240,7 +269,7 @@ def _located(piece: Piece, level: Floats) -> Floats:
         return np.zeros((0, 5))
     rows, tops = rows[real], tops[real]
     upslope = rows[:, 0]
-    foot, peak = _ends(slope, shape, hiss, rows)
+    foot, peak = _ends(level, slope, shape, hiss, rows)
     fullness = smooth[tops] / np.maximum(slope[tops], smooth[tops])
     quality = _quality(level, foot, rows[:, LIKENESS], fullness)
     echo = smooth[tops] < _ECHO * ndimage.maximum_filter1d(smooth[tops], _NEIGHBOURS)
