@@ -98,13 +98,24 @@ def unusual_pat(c: "ChannelSummary") -> str | None:
         return None
     return (
         f"the PAT is outside the {low_ms} to {high_ms} ms that a body gives, "
-        "so a device may have delayed the ECG or the PPG"
+        "so a device may have delayed the ECG or the " + ("pressure" if c.is_pressure else "PPG")
     )
+
+
+def _unsynchronised(c: "ChannelSummary") -> str | None:
+    text = (
+        "the PTT is between a pressure and a PPG, and a monitor's channels need not be synchronous"
+    )
+    return text if c.across_kinds and c.ptt_ms is not None else None
 
 
 def cautions(c: "ChannelSummary") -> list[str]:
     """The warnings that go wherever the figures go."""
-    return [text for warning in (_thinned, _patchy, unusual_pat) if (text := warning(c))]
+    return [
+        text
+        for warning in (_thinned, _patchy, unusual_pat, _unsynchronised)
+        if (text := warning(c))
+    ]
 
 
 def _band(name: str) -> Need:

@@ -48,6 +48,8 @@ class Spans:
             whole.is_ecg,
             has_ecg=whole.has_ecg,
             first_site=whole.first_site,
+            is_pressure=whole.is_pressure,
+            across_kinds=whole.across_kinds,
             _series=Series(beats, intervals),
         )
         part.count(beats, intervals)

@@ -1,7 +1,7 @@
 """Counts beats and judged intervals in bounded memory, and puts their figures into words."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -73,6 +73,8 @@ class ChannelSummary:
     _flags: Confirmation = field(
         default_factory=Confirmation, init=False, repr=False, compare=False
     )
+    is_pressure: bool = False
+    across_kinds: bool = False  # its PTT runs between a pressure and a PPG
 
     def add_tracked(self, rate: Rate) -> None:
         """Count a report of the motion tracker."""
@@ -206,6 +208,7 @@ class ChannelSummary:
         return {
             "name": self.name,
             "kind": "ecg" if self.is_ecg else "ppg",
+            "is_pressure": self.is_pressure,
             **self.figures(),
             "withheld": self.withheld(),
             "irregular": self.irregular,
@@ -306,6 +309,13 @@ class Summary:
         self._motion_states: Counter[str] = Counter()
         self._jump_remarks: list[str] = []
 
+    def note_pressures(self, names: Container[str]) -> None:
+        """Take the names of the pulse sites that are pressures."""
+        sites = [one for one in self.channels.values() if not one.is_ecg]
+        for one in sites:
+            one.is_pressure = one.name in names
+            one.across_kinds = one.is_pressure != sites[0].is_pressure
+
     def note_jumps(
         self, jumps: Sequence[tuple[float, float]], duration_s: float, start_s: float
     ) -> None:
@@ -349,7 +359,8 @@ class Summary:
         names = [name for name, one in PRINTED.items() if any(map(one.applies, channels))]
         rows = [("channel", "kind", "beats", "trusted", *(FIGURES[name].title for name in names))]
         for one in channels:
-            about = printable(one.name), "ECG" if one.is_ecg else "PPG", one.beats, one.trusted
+            kind = "ECG" if one.is_ecg else "pressure" if one.is_pressure else "PPG"
+            about = printable(one.name), kind, one.beats, one.trusted
             rows.append((*map(str, about), *(_cell(one, name) for name in names)))
         return rows
 

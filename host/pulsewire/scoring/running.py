@@ -208,7 +208,7 @@ def score(
         polarity=polarity,
         acc=acc,
         start=start,
-        pressure=pressure,
+        pressure=pressure or "none",  # a set's labels and scores are those of its PPGs
         breathing=breathing,
     )
     report = Report(target if isinstance(target, str) else target.name, {}, unlabelled)

@@ -120,19 +120,25 @@ def denoise_recording(
 ) -> tuple[Recording, dict[str, Denoised]]:
     """The recording with every PPG denoised, and each one's result by name.
 
-    The ECG and any breathing wave are left alone. Each PPG keeps its recorded sign, and a pressure
-    keeps its drift too, since that is its level.
-    A stretch in which the sensor was
-    stuck becomes a gap, since it would no longer be recognised. ``options`` go to ``denoise``.
+    The ECG and any breathing wave are left alone, and each PPG keeps its recorded sign. A pressure
+    keeps its drift, which is its level; if it has no pulses, it is left alone and has no result.
+    A stretch in which the sensor was stuck becomes a gap, since it would no longer be recognised.
+    ``options`` go to ``denoise``.
     Where the clock jumps, a result's own arrays are those of ``channel.closed_up()``.
     """
     results: dict[str, Denoised] = {}
     channels = [recording.ecg] if recording.ecg else []
     for channel in ppg_channels(recording):
         fs, sign = channel.rate_hz, channel.polarity
-        with naming(f"{recording.name}, channel {channel.name!r}"):
-            own = options | {"drift_hz": None} if channel.is_pressure else options
-            results[channel.name] = result = denoise(_moving(channel), fs, method, **own)
+        own = options | {"drift_hz": None} if channel.is_pressure else options
+        try:
+            with naming(f"{recording.name}, channel {channel.name!r}"):
+                results[channel.name] = result = denoise(_moving(channel), fs, method, **own)
+        except InputError:
+            if not (channel.is_pressure and results):
+                raise
+            channels.append(channel)
+            continue
         channels.append(replace(channel, series=channel.cuts.spread(result.samples * sign)))
         if progress:
             progress(len(results) / len(recording.ppg))

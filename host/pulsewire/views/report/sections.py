@@ -12,6 +12,7 @@ from pulsewire.views.report import (
     interval_section,
     model_section,
     motion_figures,
+    pressure_section,
     pulse_figures,
 )
 from pulsewire.views.report.choosing import Shown
@@ -47,6 +48,7 @@ def compose(evidence: Evidence) -> Page:
         listed = shown.recording.listed
         if not listed or listed.has_rhythm or len(listed.kinds) > 1:
             _delays_and_quality(page, shown)
+        pressure_section.add(page, shown)
         for site in evidence.sites:
             _site(page, site, shown.whose == "offline")
     return page
@@ -108,14 +110,14 @@ def _delays_and_quality(page: Page, shown: Shown) -> None:
     page.heading("Pulse arrival time")
     if delays := beat_figures.delays(shown):
         page.paragraph(
-            "PAT runs from the R peak to the upslope, and PTT from the first PPG site. Any delay "
+            "PAT runs from the R peak to the upslope, and PTT from the first pulse site. Any delay "
             "of the recorder's own is part of them."
         )
         page.figure(delays, "The delay of each trusted pulse over time")
     elif recording.ecg and recording.ppg:
         page.paragraph("Too few trusted pulses could be paired with an R peak.", notice=True)
     else:
-        page.paragraph("PAT needs both an ECG and a PPG.")
+        page.paragraph("PAT needs both an ECG and a PPG or a pressure.")
 
     page.heading("Quality")
     page.paragraph(f"Beats under {TRUSTED_QUALITY} count toward none of the beats' figures.")
