@@ -11,6 +11,7 @@ from pulsewire.analysis.cohort import Failure, run_all
 from pulsewire.analysis.many import reading_for, work_of
 from pulsewire.analysis.study_rows import COLUMNS, FORMAT_VERSION, Row, noted, rows_of
 from pulsewire.analysis.timing import analyze
+from pulsewire.beats.figures import OF_MODEL
 from pulsewire.beats.notebook import frame
 from pulsewire.outputs import StrPath, dump_table, open_result
 from pulsewire.plotting import Plottable
@@ -41,6 +42,11 @@ class Study(Plottable):
     rows: tuple[Row, ...]
     notes: tuple[str, ...] = ()  # on files that are left out, edits, and doubtful events
     files: tuple[Path, ...] = ()  # that were read
+    model: bool = False  # whether it was asked for, and has its columns
+
+    @property
+    def _columns(self) -> tuple[str, ...]:
+        return (*COLUMNS, *OF_MODEL) if self.model else COLUMNS
 
     @property
     def errors(self) -> list[str]:
@@ -53,7 +59,7 @@ class Study(Plottable):
 
     def to_dataframe(self) -> "DataFrame":
         """The table."""
-        return frame(self.rows, COLUMNS)
+        return frame(self.rows, self._columns)
 
     def plot(self, *columns: str) -> "Figure":
         """Figures across the conditions, with a line a record; by default the rate and RMSSD."""
@@ -62,7 +68,7 @@ class Study(Plottable):
     def write(self, file: TextIO, name: StrPath = "the summary") -> None:
         """Write SUMMARY.csv to an open file."""
         rows = (row | {"format_version": FORMAT_VERSION} for row in self.rows)
-        dump_table(COLUMNS, rows, file, name)
+        dump_table(self._columns, rows, file, name)
 
     def save(self, path: StrPath) -> None:
         """Write SUMMARY.csv, whole or not at all, and never over a recording."""
@@ -74,6 +80,7 @@ def collect(
     work: Sequence[Source],
     found: Iterable[list[Row] | Failure],
     events: Sequence[Condition] | None,
+    model: bool = False,
 ) -> Study:
     """Join each recording's rows, or the reason why it has none."""
     rows: list[Row] = []
@@ -85,13 +92,14 @@ def collect(
         rows += [row | {"path": path, "note": noted(row["note"], *no_path)} for row in some]
     names = {(row["record"], Path(row["path"]) if row["path"] else None) for row in rows}
     notes = event_notes(events or (), names)
-    return Study(tuple(rows), tuple(notes), tuple(files_of(work)))
+    return Study(tuple(rows), tuple(notes), tuple(files_of(work)), model)
 
 
 def _summarized(
     events: Sequence[Condition] | None,
     window_s: float | None,
     step_s: float | None,
+    model: bool,
     reading: Reading,
     source: Source,
     progress: Progress,
@@ -99,7 +107,7 @@ def _summarized(
     """One recording's rows, and notes on its edits."""
     result = analyze(source, progress=progress, **reading_for(source, reading))
     notes = [f"{result.recording.name}: {line}" for line in result.edits.lines()]
-    return rows_of(result, events, window_s, step_s), notes
+    return rows_of(result, events, window_s, step_s, model), notes
 
 
 def summarize(
@@ -108,12 +116,13 @@ def summarize(
     events: Events | None = None,
     window_s: float | None = None,
     step_s: float | None = None,
+    model: bool = False,
     jobs: int = 1,
     executor: Executor | None = None,
     progress: Progress | None = None,
     **reading: Unpack[Reading],
 ) -> Study:
-    """`analyze` each recording, and tabulate rate, variability, PAT and PTT for each condition.
+    """`analyze` each recording, and tabulate the summary's figures for each condition.
 
     Parameters
     ----------
@@ -127,6 +136,8 @@ def summarize(
         Cut each event, or else the whole recording, into windows of this length.
     step_s
         The time from one window's start to the next. Below ``window_s``, they overlap.
+    model
+        Also fit the pulse model to each condition, for ``f0`` and ``zeta``. It is slower.
     jobs, executor
         The number of processes to start, or any executor or Dask client, which is left open.
     progress
@@ -140,9 +151,9 @@ def summarize(
     notes: list[str] = []
     entries, earlier = work_of(sources, reading, notes)
     work = [entry.source for entry in entries]
-    job = partial(_summarized, conditions, window_s, step_s, reading)
+    job = partial(_summarized, conditions, window_s, step_s, model, reading)
     found = [*run_all(job, [(one, one) for one in work], jobs, executor, progress), *earlier]
     rows = (one if isinstance(one, Failure) else one[0] for one in found)
-    study = collect([*work, *(one.path or "" for one in earlier)], rows, conditions)
+    study = collect([*work, *(one.path or "" for one in earlier)], rows, conditions, model)
     notes += [note for one in found if not isinstance(one, Failure) for note in one[1]]
     return replace(study, notes=(*notes, *study.notes))

@@ -1,12 +1,26 @@
 """The rows of SUMMARY.csv: one for each channel and condition of a recording."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pulsewire.analysis.timing.heartbeats import Heartbeats
-from pulsewire.beats.figures import FIGURES, PRINTED, cautions
+from pulsewire.analysis.timing.measuring import measures_of
+from pulsewire.beats.figures import (
+    FIGURES,
+    INDICES,
+    MEASURED,
+    OF_BEATS,
+    OF_MODEL,
+    PRESSURES,
+    PRINTED,
+    breathing_cautions,
+    cautions,
+    few_pulses,
+)
+from pulsewire.beats.measures import Measures
 from pulsewire.beats.summary import aligned_table, printable
 from pulsewire.recordings.conditions import (
     Condition,
@@ -17,13 +31,33 @@ from pulsewire.recordings.conditions import (
 from pulsewire.recordings.excluded import excluded_spans, excluded_text
 
 FORMAT_VERSION = 1
-COLUMNS = (
-    *("record", "channel", "kind", "condition", "start_s", "end_s", *FIGURES),
-    *("edits", "unit", "note", "error", "path", "format_version"),
+COLUMNS = (  # new ones go last, so that no column changes its place
+    *("record", "channel", "kind", "condition", "start_s", "end_s"),
+    *(name for name in OF_BEATS if name != "tracked_rate_bpm"),
+    *("unit", "note", "error", "path", "format_version"),
+    *("tracked_rate_bpm", "edits", *MEASURED, "breathing_source"),
 )
+# The terminal's tables, each of which fits in 100 columns.
+_TABLES = (PRINTED, ("breaths_per_min", *INDICES, *OF_MODEL), PRESSURES)
 _OVERALL = "overall, "
 _BLANK = "blank: "
 Row = dict[str, Any]
+
+
+def _measures(result: Heartbeats, span_s: tuple[float, float], model: bool) -> dict[str, Measures]:
+    measures = measures_of(result, *span_s)
+    for name, own in measures.items() if model else ():
+        fitted = _model(result, name, span_s) if own.medians else {}
+        measures[name] = replace(own, model=fitted)
+    return measures
+
+
+def _model(result: Heartbeats, channel: str, span_s: tuple[float, float]) -> dict[str, float | str]:
+    from pulsewire.analysis.model.channel import oscillation
+
+    found = oscillation(result, channel, *span_s)
+    values = {name: getattr(found, name) for name in OF_MODEL}
+    return {name: str(found.reason) if value is None else value for name, value in values.items()}
 
 
 def rows_of(
@@ -31,6 +65,7 @@ def rows_of(
     events: Sequence[Condition] | None = None,
     window_s: float | None = None,
     step_s: float | None = None,
+    model: bool = False,
 ) -> list[Row]:
     """One recording's rows, channel by channel.
 
@@ -41,6 +76,7 @@ def rows_of(
     first_s, last_s = recording.start_s, recording.start_s + recording.duration_s
     jumps_s = first_s + np.reshape(recording.jumps, (-1, 2))
     unnamed = events and not events_of(recording, events)
+    measures = [_measures(result, bounds_s(recording, one), model) for one in conditions]
     for channel in recording.channels:
         spans = result.spans(channel.name)
         excluded = excluded_spans(recording, channel.name)
@@ -56,7 +92,7 @@ def rows_of(
         if unmatched := len(result.edits.unmatched):
             remarks.append(f"{_OVERALL}{unmatched} edit{'s' * (unmatched > 1)} not applied")
         no_unit = ["the file gives no unit"] * (channel.kind == "ppg" and not channel.unit)
-        for condition in conditions:
+        for condition, measured in zip(conditions, measures, strict=True):
             start_s, end_s, label, *_ = condition
             held_s = max(min(end_s, last_s) - max(start_s, first_s), 0)
             held_s -= float(np.diff(jumps_s.clip(start_s, end_s)).sum())
@@ -67,11 +103,13 @@ def rows_of(
                 short.append(f"left out: {text}")
             span = {"condition": label, "start_s": start_s, "end_s": end_s}
             part = spans.summary(*bounds_s(recording, condition))
-            part.span_s = held_s
+            part.span_s, part.measures = held_s, measured[channel.name]
             withheld = part.withheld()
-            note = "; ".join(dict.fromkeys([*short, *withheld.values(), *cautions(part), *remarks]))
+            doubts = *cautions(part), *breathing_cautions(part), *few_pulses(part)
+            note = "; ".join(dict.fromkeys([*short, *withheld.values(), *doubts, *remarks]))
             note = noted(note, *part.inapplicable().values(), *no_unit)
-            rows.append(about | span | part.figures() | {"note": note, "withheld": withheld})
+            figures = part.figures() | part.sources()
+            rows.append(about | span | figures | {"note": note, "withheld": withheld})
     return rows
 
 
@@ -84,23 +122,42 @@ def noted(note: str, *blanks: str) -> str:
 
 
 def conditions_text(rows: Sequence[Row]) -> str:
-    """One recording's rows as a table for the terminal, and under it the reason for each dash."""
-    names = [name for name in PRINTED if any(_cell(row, name) for row in rows)]
-    table = [["", "start_s", "end_s", "beats", *names]]
-    notes: dict[str, list[str]] = {}
+    """One recording's rows as tables for the terminal, and under them the reason for each dash."""
+    lines, shown = [], []
+    for figures in _TABLES:
+        names = [name for name in figures if any(_cell(row, name) for row in rows)]
+        span = ("start_s", "end_s", "beats") if figures is PRINTED else ()
+        table = [["", *span, *names]]
+        for row in rows if span else _with_any(rows, names):
+            edges = (f"{round(row[name], 1):.10g}" for name in span)
+            table.append([_title(row), *edges, *(_cell(row, name) for name in names)])
+        lines += aligned_table(table).splitlines() if len(table) > 1 else []
+        shown += names
+    notes: dict[str, list[Row]] = {}
     for row in rows:
-        title = f"{row['channel']}, {row['condition']}"
-        span = (f"{round(row[name], 1):.10g}" for name in ("start_s", "end_s", "beats"))
-        table.append([title, *span, *(_cell(row, name) for name in names)])
-        unshown = {*row["withheld"].values()} - {row["withheld"].get(name) for name in names}
+        unshown = {*row["withheld"].values()} - {row["withheld"].get(name) for name in shown}
         for text in row["note"].partition(_BLANK)[0].partition(_OVERALL)[0].split("; "):
             if text and text not in unshown:
-                notes.setdefault(text, []).append(title)
-    lines = [printable(f"{'; '.join(titles)}: {text}") for text, titles in notes.items()]
-    return "\n".join([*map(str.rstrip, aligned_table(table).splitlines()), *lines])
+                notes.setdefault(text, []).append(row)
+    lines += [printable(f"{_whose(own, rows)}: {text}") for text, own in notes.items()]
+    return "\n".join(map(str.rstrip, lines))
+
+
+def _with_any(rows: Sequence[Row], names: Sequence[str]) -> Sequence[Row]:
+    """The rows with a cell of their own. All share the breathing, so else the first channel's."""
+    own = [row for row in rows if any(_cell(row, n) for n in names if n != "breaths_per_min")]
+    return own or [row for row in rows if names and row["channel"] == rows[0]["channel"]]
+
+
+def _title(row: Row) -> str:
+    return f"{row['channel']}, {row['condition']}"
+
+
+def _whose(some: Sequence[Row], rows: Sequence[Row]) -> str:
+    return "every row" if len(some) == len(rows) > 2 else "; ".join(map(_title, some))
 
 
 def _cell(row: Row, name: str) -> str:
-    if row[name] is not None:
-        return f"{row[name]:.1f}"
+    if row.get(name) is not None:
+        return f"{row[name]:z.{FIGURES[name].decimals}f}"
     return "-" if name in row["withheld"] else ""

@@ -23,6 +23,7 @@ BANDS = {"LF": (0.04, 0.15, 110.0), "HF": (0.15, 0.4, 55.0)}
 # Shares of the intervals. If many are left out, the rest are the most alike, and read too low.
 _MOST_LEFT_OUT, _MOST_LEFT_OUT_IF_IRREGULAR, _WARN_LEFT_OUT = 0.5, 0.15, 0.2
 _WARN_COVERED = 0.5  # of the span, by the intervals that give the rate
+_SLOW_BREATHS_PER_MIN = 60 * BANDS["LF"][1]
 _USUAL_PAT_MS = USUAL_PAT_FROM // MS, USUAL_PAT_TO // MS
 
 
@@ -36,6 +37,11 @@ class Figure(NamedTuple):
     applies: Callable[["ChannelSummary"], bool] = lambda _: True  # if not, it is blank, not a dash
     of_series: bool = False  # it reads ``series``, which only the rows of SUMMARY.csv keep
     otherwise: str = ""  # what the note of SUMMARY.csv says where it does not apply
+    decimals: int = 1  # when it is printed
+
+    def text(self, value: float) -> str:
+        """A value as it is printed, with its unit."""
+        return f"{value:z.{self.decimals}f} {self.unit}".rstrip()
 
 
 def _too_few(what: str, count: int, fewest: int) -> str | None:
@@ -140,6 +146,63 @@ def _has_pat(c: "ChannelSummary") -> bool:
     return c.has_ecg and not c.is_ecg
 
 
+def _as_measured(of: Callable[["ChannelSummary"], float | str], title: str, unit: str) -> Figure:
+    """A figure whose own method gives either its value or the reason for none."""
+
+    def need(c: "ChannelSummary") -> str | None:
+        reason = of(c)
+        return f"no {title}, since {reason.replace(';', ',')}" if isinstance(reason, str) else None
+
+    return Figure(lambda c: float(of(c)), (need,), title, unit)
+
+
+def _of_model(name: str) -> Figure:
+    lacking = "the channel has no pulse wave"
+    figure = _as_measured(lambda c: (c.measures.model or {}).get(name, lacking), name, "")
+    return figure._replace(applies=lambda c: bool(c.measures.model), otherwise=_NO_WAVE, decimals=2)
+
+
+def _of_pulses(name: str, title: str, unit: str, decimals: int, otherwise: str) -> Figure:
+    """A median. One pulse is enough in a clip, but not among many that are doubted or lack it."""
+
+    def need(c: "ChannelSummary") -> str | None:
+        count = c.measures.medians[name].count if name in c.measures.medians else 0
+        fewest = max(1, math.ceil(c.measures.whole_pulses / 2), min(FEWEST_FOR_RATE, c.beats // 3))
+        return _too_few(f"pulses show the {title}", count, fewest) if c.trusted else NO_BEATS
+
+    return Figure(
+        lambda c: c.measures.medians[name].value,
+        (need,),
+        title,
+        unit,
+        lambda c: name in c.measures.medians,
+        otherwise=otherwise,
+        decimals=decimals,
+    )
+
+
+def breathing_cautions(c: "ChannelSummary") -> list[str]:
+    """What a reader should know of the breathing rate, which all channels share."""
+    if not c.is_measured or (per_min := c.figure("breaths_per_min")) is None:
+        return []
+    slow = (
+        f"breathing is slower than {_SLOW_BREATHS_PER_MIN:.0f} a minute, so it falls in the LF "
+        "band and not in HF"
+    )
+    texts = c.measures.breathing_caution, slow * (per_min < _SLOW_BREATHS_PER_MIN)
+    return [text for text in texts if text]
+
+
+def few_pulses(c: "ChannelSummary") -> list[str]:
+    """A warning where a median is of so few pulses that one odd pulse would move it."""
+    given = [name for name in OF_PULSES if c.is_measured and c.figure(name) is not None]
+    count = min((c.measures.medians[name].count for name in given), default=FEWEST_FOR_RATE)
+    text = f"the pulse's shape rests on as few as {count} pulse{'s' * (count > 1)}"
+    return [text] * (count < FEWEST_FOR_RATE)
+
+
+_NO_WAVE = "the pulse's shape needs the waveform of a PPG or a pressure"
+_NO_PRESSURE = "pressures need the waveform of a pressure"
 _NO_PAT = "PAT is only for a PPG beside an ECG"
 _RATE = (_enough("intervals for a rate", lambda c: c.intervals, FEWEST_FOR_RATE),)
 _NORMAL = (
@@ -158,7 +221,7 @@ _HEIGHTS = (
 _LF, _HF = (*_NORMAL, _band("LF")), (*_NORMAL, _band("HF"))
 
 # By their names in SUMMARY.csv and JSON, in the order of the columns.
-FIGURES = {
+OF_BEATS = {
     "beats": Figure(lambda c: c.beats),
     "trusted": Figure(lambda c: c.trusted),
     "intervals_used": Figure(lambda c: len(c.intervals)),
@@ -208,4 +271,20 @@ FIGURES = {
         lambda c: 100 * c.irregular / (c.trusted - c.unjudged), (_verdict,)
     ),
 }
-PRINTED = {name: figure for name, figure in FIGURES.items() if figure.title}
+PRINTED = {name: figure for name, figure in OF_BEATS.items() if figure.title}
+# The rest read ``measures``, which a live summary does not have.
+INDICES = {
+    "crest_ms": _of_pulses("crest_ms", "crest time", "ms", 1, _NO_WAVE),
+    "b_a": _of_pulses("b_a", "b/a", "", 2, _NO_WAVE),
+    "ageing_index": _of_pulses("ageing_index", "ageing index", "", 2, _NO_WAVE),
+    "reflection_index": _of_pulses("reflection_index", "reflection index", "", 2, _NO_WAVE),
+}
+PRESSURES = {
+    f"{word}_mmhg": _of_pulses(f"{word}_mmhg", f"{word} pressure", "mmHg", 1, _NO_PRESSURE)
+    for word in ("systolic", "diastolic", "mean")
+}
+OF_PULSES = INDICES | PRESSURES
+OF_MODEL = {name: _of_model(name) for name in ("f0", "zeta")}
+_BREATHS = _as_measured(lambda c: c.measures.breaths_per_min, "breathing rate", "a minute")
+MEASURED = {"breaths_per_min": _BREATHS, **OF_PULSES}
+FIGURES = OF_BEATS | MEASURED | OF_MODEL

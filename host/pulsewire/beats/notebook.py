@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from pulsewire.beats.figures import MEASURED, OF_MODEL
 from pulsewire.beats.table import COLUMNS
 from pulsewire.plotting import Plottable
 
@@ -19,7 +20,8 @@ def frame(rows: Iterable[Mapping[str, object]], columns: Sequence[str]) -> "Data
 
     kept = [name for name in columns if name != "format_version"]
     table = pandas.DataFrame(list(rows), columns=kept)
-    return table.astype({name: float for name in kept if name.endswith(_NUMBERS)})
+    numbers = [name for name in kept if name.endswith(_NUMBERS) or name in MEASURED | OF_MODEL]
+    return table.astype(dict.fromkeys(numbers, float))
 
 
 class BeatResult(Plottable):

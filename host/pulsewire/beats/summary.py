@@ -1,7 +1,7 @@
 """Counts beats and judged intervals in bounded memory, and puts their figures into words."""
 
 from collections import Counter
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -9,8 +9,22 @@ import numpy as np
 
 from pulsewire.beats.columns import BeatColumns, Flags, IntervalColumns
 from pulsewire.beats.events import Beat
-from pulsewire.beats.figures import FIGURES, NO_BEATS, PRINTED, cautions
+from pulsewire.beats.figures import (
+    FIGURES,
+    INDICES,
+    MEASURED,
+    NO_BEATS,
+    OF_BEATS,
+    OF_MODEL,
+    OF_PULSES,
+    PRESSURES,
+    PRINTED,
+    breathing_cautions,
+    cautions,
+    few_pulses,
+)
 from pulsewire.beats.intervals import Interval, Intervals
+from pulsewire.beats.measures import Measures
 from pulsewire.beats.rates import ReportedRate
 from pulsewire.beats.reports import MOTION_NAME, MOVING_SIGNALS, Rate, Status
 from pulsewire.beats.swing import Confirmation
@@ -69,6 +83,8 @@ class ChannelSummary:
     first_site: bool = False  # the PPG from which each PTT is measured
     _series: "Series | None" = field(default=None, repr=False, compare=False)
     span_s: float | None = field(default=None, init=False)  # the time that the figures are of
+    _measures: Measures | None = field(default=None, init=False, repr=False, compare=False)
+    excluded: str = field(default="", init=False, repr=False)  # if it explains a lack of beats
     _unsettled: Sequence[Interval] = field(default=(), init=False, repr=False, compare=False)
     _flags: Confirmation = field(
         default_factory=Confirmation, init=False, repr=False, compare=False
@@ -138,6 +154,22 @@ class ChannelSummary:
             raise ValueError("this figure needs every beat: pulsewire.summarize() gives it")
         return self._series
 
+    @property
+    def is_measured(self) -> bool:
+        """Whether it is of offline heartbeats, and so has ``measures``."""
+        return self._measures is not None
+
+    @property
+    def measures(self) -> Measures:
+        """The breathing, and the pulses' shapes and pressures."""
+        if self._measures is None:
+            raise ValueError("this figure is only found offline: pulsewire.analyze() gives it")
+        return self._measures
+
+    @measures.setter
+    def measures(self, measures: Measures) -> None:
+        self._measures = measures
+
     def _reason(self, name: str) -> str | None:
         return next(filter(None, (need(self) for need in FIGURES[name].needs)), None)
 
@@ -160,7 +192,17 @@ class ChannelSummary:
         return {name: one.otherwise for name, one in figures.items() if not one.applies(self)}
 
     def _names(self) -> list[str]:
-        return [name for name, one in FIGURES.items() if self._series or not one.of_series]
+        names = [name for name, one in OF_BEATS.items() if self._series or not one.of_series]
+        if self._measures is None:
+            return names
+        return [*names, *MEASURED, *(() if self._measures.model is None else OF_MODEL)]
+
+    def sources(self) -> dict[str, str | None]:
+        """The columns that say what a figure was read from."""
+        if self._measures is None:
+            return {}
+        given = self.figure("breaths_per_min") is not None
+        return {"breathing_source": self._measures.breathing_source if given else None}
 
     @property
     def heart_rate_bpm(self) -> float | None:
@@ -210,6 +252,7 @@ class ChannelSummary:
             "kind": "ecg" if self.is_ecg else "ppg",
             "is_pressure": self.is_pressure,
             **self.figures(),
+            **self.sources(),
             "withheld": self.withheld(),
             "irregular": self.irregular,
             "ambiguous_pats": self.ambiguous,
@@ -235,6 +278,11 @@ class ChannelSummary:
             why for name, why in self.withheld().items() if name in PRINTED and why not in elsewhere
         ]
         return "; ".join(dict.fromkeys(parts))
+
+    def shape_basis(self) -> list[str]:
+        """Why any index or pressure is withheld, and a warning if they are of few pulses."""
+        reasons = [why for name, why in self.withheld().items() if name in OF_PULSES]
+        return [why for why in reasons if why != NO_BEATS] + few_pulses(self)
 
     def tracked_basis(self) -> str:
         """What the tracked rate rests on."""
@@ -263,7 +311,7 @@ class ChannelSummary:
         if tracked_only:
             return ["the rate was tracked, but no single beat is trusted", *troubles]
         if not self.trusted:
-            why = "; ".join(troubles) or "too little signal to judge"
+            why = self.excluded or "; ".join(troubles) or "too little signal to judge"
             return [f"{NO_BEATS}: {why}"]
         if (percent := self.figure("irregular_percent") or 0) >= 10:
             troubles.append(f"irregular rhythm in {percent:.0f}% of beats")
@@ -286,8 +334,16 @@ def aligned_table(rows: Sequence[Sequence[str]]) -> str:
 
 def _cell(channel: ChannelSummary, name: str) -> str:
     if (value := channel.figure(name)) is not None:
-        return f"{value:.1f} {FIGURES[name].unit}"
+        return FIGURES[name].text(value)
     return _DASH if FIGURES[name].applies(channel) else ""
+
+
+def _aligned(rows: Sequence[Sequence[str]], left: int) -> list[str]:
+    columns = [
+        [format(cell, f"{'<' if index < left else '>'}{max(map(len, column))}") for cell in column]
+        for index, column in enumerate(zip(*rows, strict=True))
+    ]
+    return ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
 
 
 def _lasting(seconds: float) -> str:
@@ -364,12 +420,32 @@ class Summary:
             rows.append((*map(str, about), *(_cell(one, name) for name in names)))
         return rows
 
+    def pulse_tables(self) -> list[list[tuple[str, ...]]]:
+        """The indices, and then the pressures, like ``rows`` for the channels that have them."""
+        return [table for names in (INDICES, PRESSURES) if len(table := self._table(names)) > 1]
+
+    def _table(self, names: Iterable[str]) -> list[tuple[str, ...]]:
+        rows = [("channel", *(FIGURES[name].title for name in names))]
+        for one in self.channels.values():
+            if one.is_measured and any(cells := [_cell(one, name) for name in names]):
+                rows.append((printable(one.name), *cells))
+        return rows
+
+    def _breathing(self) -> list[str]:
+        """One line for all channels, since they share the rate."""
+        for one in self.channels.values():
+            if one.is_measured:
+                rate = f"{_cell(one, 'breaths_per_min')}, from {one.measures.breathing_source}"
+                return [printable(one.withheld().get("breaths_per_min", f"breathing: {rate}"))]
+        return []
+
     def basis(self) -> list[str]:
         """What each channel's figures rest on, behind its name."""
         channels = self.channels.values()
         lines = [(one.name, one.basis()) for one in channels if one.trusted]
         lines += [(one.name, one.tracked_basis()) for one in channels if one.tracker_reports]
-        return [f"{printable(name)}: {text}" for name, text in lines]
+        lines += [(one.name, text) for one in channels for text in one.shape_basis()]
+        return self._breathing() + [f"{printable(name)}: {text}" for name, text in lines]
 
     def remarks(self) -> list[str]:
         """Every channel's remarks, each behind its name, and one for all the doubtful PATs."""
@@ -387,12 +463,10 @@ class Summary:
                 f"{', '.join(printable(one.name) for one in doubtful)}: in {share:.0%} of the "
                 "PATs, the rhythm does not rule out another R peak"
             )
+        lines += dict.fromkeys(text for one in channels for text in breathing_cautions(one))
         return self._jump_remarks + lines
 
     def __str__(self) -> str:
-        aligned = [
-            [format(cell, f"{'<' if index < 2 else '>'}{max(map(len, column))}") for cell in column]
-            for index, column in enumerate(zip(*self.rows(), strict=True))
-        ]
-        lines = ["  ".join(cells).rstrip() for cells in zip(*aligned, strict=True)]
+        lines = _aligned(self.rows(), 2)
+        lines += [line for table in self.pulse_tables() for line in _aligned(table, 1)]
         return "\n".join([*lines, *self.basis(), *self.remarks()])

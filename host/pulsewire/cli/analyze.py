@@ -14,6 +14,7 @@ from pulsewire.cli.display import progress_bar, say, show, tell
 from pulsewire.cli.edits import say_edits
 from pulsewire.cli.folders import Figures, Job, attempt_each, conclude, input_files, is_batch, plan
 from pulsewire.cli.formats import places
+from pulsewire.cli.pulse_file import join_parts, parts_for, write_part
 from pulsewire.errors import InputError
 from pulsewire.outputs import INTERVALS_SUFFIX, check_distinct, check_result, open_result
 
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 _LONGEST_LABEL = 50  # characters of it that go into a file's name
 _SUFFIXES = {"output": ".beats.csv", "table": ".table.csv", "intervals": INTERVALS_SUFFIX}
+_FOR_ALL = ("--summary", "--pulses")  # each is one file, however many the recordings
 
 
 def _distance(text: str) -> tuple[str, float]:
@@ -38,10 +40,11 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     parser = options.add_command(
         commands,
         "analyze",
-        "time every beat offline, and tabulate rate, variability, PAT, PTT and velocity",
+        "time every beat offline, and tabulate rate, variability, PAT, breathing and pulse shape",
         "analyze wearer.csv -o beats.csv",
         "analyze sites.hea --ppg PPG1 --ppg PPG3 --distance PPG1=0.8 --distance PPG3=1.6",
-        "analyze study --events events.csv --summary summary.csv",
+        "analyze study --events events.csv --summary summary.csv --model",
+        "analyze study --pulses pulses.csv",
         "analyze study --window 10 -o results --intervals results",
         "analyze wearer.csv --window 20 --step 5",
         "analyze wearer.csv --edits none",
@@ -72,6 +75,12 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         help="write the normal intervals here, for Kubios, and each condition's beside it",
     )
     add("--summary", metavar="SUMMARY.csv", help="write a row per record, channel and condition")
+    add("--pulses", metavar="PULSES.csv", help="write a row per pulse, with its points and indices")
+    add(
+        "--model",
+        action="store_true",
+        help="also fit the pulse model, and give f0 and zeta for each condition; slower",
+    )
     options.add_conditions(parser, "a file's EDF+ annotations")
     return parser
 
@@ -87,7 +96,7 @@ def _distances(given: list[tuple[str, float]]) -> dict[str, float] | list[float]
 
 def _check_outputs(job: Job) -> None:
     for flag, place in places(job).items():
-        if flag != "--summary" and (place != "-" or flag == "--intervals"):
+        if flag not in _FOR_ALL and (place != "-" or flag == "--intervals"):
             check_result(place, [job.file, *options.side_files(job)])
 
 
@@ -97,8 +106,9 @@ def _check_usage(arguments: argparse.Namespace, jobs: list[Job]) -> None:
     if list(given.values()).count("-") > 1:
         raise InputError("two tables cannot both go to standard output")
     _distances(arguments.distance)
-    for flag in given.keys() - {"--summary"}:  # in a batch, these are folders
-        check_distinct({flag: given[flag], "--summary": arguments.summary})
+    for_all = {flag: given.get(flag) for flag in _FOR_ALL}
+    for flag in given:  # in a batch, the others are folders
+        check_distinct({flag: given[flag]} | for_all)
     for job in jobs:
         check_distinct(places(job))
         if not is_batch(arguments):
@@ -115,14 +125,18 @@ def run(arguments: argparse.Namespace) -> int:
     jobs = plan(arguments, _SUFFIXES)
     inputs = [*input_files(jobs), *map(Path, options.side_files(arguments))]
     _check_usage(arguments, jobs)
-    if summary not in (None, "-"):
-        check_result(summary, inputs)
-    records = attempt_each(jobs, partial(_run_one, events))
+    for place in summary, arguments.pulses:
+        if place not in (None, "-"):
+            check_result(place, inputs)
+    with parts_for(jobs, arguments.pulses):
+        records = attempt_each(jobs, partial(_run_one, events))
+        if arguments.pulses is not None:
+            join_parts(arguments, jobs, records, inputs)
     found = (
         Failure(one["name"], None, one["error"]) if one["error"] else one["conditions"]
         for one in records
     )
-    study = collect([Path(job.file) for job in jobs], found, events)
+    study = collect([Path(job.file) for job in jobs], found, events, arguments.model)
     for note in study.notes:
         say(f"note: {note}")
     all_failed = len(study.errors) == len(jobs)
@@ -184,8 +198,8 @@ def _run_one(events: "list[Condition] | None", arguments: Job) -> Figures:
             table=table,
             progress=progress,
         )
-    has_conditions = events or arguments.window
-    wanted = has_conditions or arguments.summary or arguments.json
+    by_condition = events or arguments.window or arguments.model
+    wanted = by_condition or arguments.summary or arguments.json
     if arguments.output == "-":
         writer = BeatWriter(sys.stdout)
         # Rows and intervals need the list of beats anyway; without them, memory is saved.
@@ -195,8 +209,9 @@ def _run_one(events: "list[Condition] | None", arguments: Job) -> Figures:
         result.table.write(sys.stdout)
     edits = say_edits(result.edits)
     show(arguments, title_of(recording, arguments.title), result)
-    rows = rows_of(result, events, arguments.window, arguments.step) if wanted else []
-    if has_conditions:
+    spans = events, arguments.window, arguments.step
+    rows = rows_of(result, *spans, model=arguments.model) if wanted else []
+    if by_condition:
         show(arguments, conditions_text(rows))
     if output is not None:
         count = sum(channel.beats for channel in result.summary.channels.values())
@@ -212,4 +227,6 @@ def _run_one(events: "list[Condition] | None", arguments: Job) -> Figures:
             say(f"note: {doubt.message}")
     velocities = dict(zip(result.table.sites, result.table.median_pwv_m_s(), strict=True))
     figures = {"duration_s": recording.duration_s, **result.summary.as_dict()}
+    if arguments.pulses is not None:
+        figures["pulses"] = write_part(arguments, result)
     return figures | edits | {"pwv_m_s": velocities, "conditions": rows}

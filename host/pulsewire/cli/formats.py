@@ -11,7 +11,10 @@ from pulsewire.errors import InputError
 OUTPUTS = {
     "demo": {"-o": "CSV"},
     "replay": {"-o": "CSV", "--rates": "CSV"},
-    "analyze": {"-o": "CSV", "--table": "CSV", "--summary": "CSV", "--intervals": "plain text"},
+    "analyze": {
+        **dict.fromkeys(("-o", "--table", "--summary", "--pulses"), "CSV"),
+        "--intervals": "plain text",
+    },
     "segment": {"-o": "CSV"},
     "identify": {"-o": "JSON", "--table": "CSV", "--summary": "CSV"},
     "ensemble": {"-o": "JSON or CSV"},

@@ -5,6 +5,8 @@ import numpy as np
 from pulsewire.recordings.recording import Annotation, Recording
 from pulsewire.recordings.series import Floats
 
+_ALL = 0.999  # of a recording, since a span's ends are rounded
+
 
 def is_bad(mark: Annotation) -> bool:
     """Whether it marks an artefact, in the way of MNE-Python."""
@@ -48,6 +50,15 @@ def excluded_text(
         return ""
     count = f"{len(inside):,} span{'s' * (len(inside) > 1)}"
     return f"{np.diff(inside).sum():.1f} s in {count} {excluded_label(recording)}"
+
+
+def exclusion_reason(recording: Recording, channel: str, had_beats: bool) -> str:
+    """If a channel has no trusted beat, the exclusion that explains it; or else empty."""
+    spans = excluded_spans(recording, channel)
+    if len(spans) and np.diff(spans).sum() >= _ALL * recording.duration_s:
+        return f"the whole channel is {excluded_label(recording)}"
+    text = excluded_text(recording, spans)
+    return f"none is left outside the {text}" if text and had_beats else ""
 
 
 def excluded_notes(recording: Recording) -> list[str]:

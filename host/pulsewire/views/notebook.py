@@ -100,9 +100,9 @@ def _models(result: Identification, kind: str, record: str | None, channel: str 
 
 def _study(result: Study, columns: Sequence[str]) -> Figure:
     """A panel for each figure and common channel. Repeats of a label are averaged."""
-    for column in columns:
-        _check("a column", column, list(FIGURES))
     table = result.to_dataframe().dropna(subset="channel")
+    for column in columns:
+        _check("a column", column, [name for name in FIGURES if name in table])
     if table.empty:
         raise InputError("no recording of this study has any figures")
     channels = table["channel"].value_counts(sort=False).nlargest(_MOST_CHANNELS).index

@@ -8,6 +8,7 @@ import pytest
 import pulsewire
 from pulsewire.analysis.study_rows import COLUMNS, conditions_text, rows_of
 from pulsewire.beats import Beat, Summary
+from pulsewire.beats.figures import INDICES, PRESSURES
 from pulsewire.beats.updates import Losses
 from pulsewire.cli.status import status_text
 from pulsewire.link.vitals import Vitals
@@ -26,6 +27,9 @@ WORDS = dict.fromkeys(VARIABILITY, ("variability", "RMSSD")) | {
     "ptt_ms": ("PTT",),
     "amplitude": ("amplitude",),
     "irregular_percent": ("judge the rhythm",),
+    **dict.fromkeys(("breaths_per_min", "breathing_source"), ("no breathing rate",)),
+    **{name: (one.title, "pulse's shape needs") for name, one in INDICES.items()},
+    **dict.fromkeys(PRESSURES, ("pressures need",)),
     "unit": ("unit",),
     "path": ("no path",),
 }

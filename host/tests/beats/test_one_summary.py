@@ -10,7 +10,7 @@ import pytest
 import pulsewire
 from pulsewire.analysis.study_rows import conditions_text, rows_of
 from pulsewire.beats import Beat, Summary
-from pulsewire.beats.figures import FIGURES, PRINTED
+from pulsewire.beats.figures import FIGURES, OF_MODEL, PRINTED
 from pulsewire.cli import main
 from pulsewire.link.vitals import Vitals
 from pulsewire.recordings import open_recording
@@ -57,7 +57,7 @@ def check_offline(recording):
     for channel, row, cells in zip(result.summary.channels.values(), rows, saved, strict=True):
         assert channel.figures().items() <= row.items()
         assert channel.withheld().items() <= row["withheld"].items()
-        for name in FIGURES:
+        for name in FIGURES.keys() - OF_MODEL:
             if row[name] is None:
                 assert not cells[name] and row["withheld"].get(name, "") in cells["note"]
             else:
@@ -133,6 +133,7 @@ def test_counting_from_arrays_equals_counting_the_beats_a_few_at_a_time():
         spans, parts = result.spans(name), Summary(list(result.tracks), True).channels[name]
         for at in range(0, len(spans.beats), 7):
             parts.count(spans.beats[at : at + 7], spans.judged[at : at + 7])
+        parts.measures = whole.measures
         assert parts.as_dict() == whole.as_dict()
     assert result.summary.channels["ECG"].irregular
 
@@ -140,7 +141,9 @@ def test_counting_from_arrays_equals_counting_the_beats_a_few_at_a_time():
 def test_the_table_of_conditions_explains_its_dashes_and_nothing_else():
     result = pulsewire.analyze(pulsewire.simulate(60, sites=0).recording)
     rows = rows_of(result, [Condition(0, 10, "brief"), Condition(10, 55, "rest")])
-    header, brief, rest, reason = conditions_text(rows).splitlines()
+    header, brief, rest, *breathing, reason, why = conditions_text(rows).splitlines()
+    assert [line.split()[-1][:3] for line in breathing] == ["bre", "-", "13."]
+    assert why == f"ECG, brief: {rows[0]['withheld']['breaths_per_min']}"
     assert header.split() == ["start_s", "end_s", "beats", "rate_bpm", "sdnn_ms", "rmssd_ms"]
     assert brief.split()[-2:] == ["-", "-"] and "-" not in rest
     assert reason == f"ECG, brief: {rows[0]['withheld']['sdnn_ms']}"

@@ -155,6 +155,23 @@ def test_a_run_of_doubtful_beats_is_one_place(tab):
     assert (answer["remaining"], answer["place"]["beats"]) == (1, 2)
 
 
+def test_a_close_view_has_the_points_of_the_pulses_that_are_left(tab, found):
+    def points(end):
+        return [
+            one["points"] for one in tab.get("window", start=10, end=end, width=900)["channels"]
+        ]
+
+    assert points(40) == [{}, {}]
+    (ecg, ppg), table = points(14), found.to_dataframe("pulse")
+    assert not ecg and len(ppg) == 9
+    for name, drawn in ppg.items():
+        times_s = table[f"{name}_s"]
+        assert drawn["time_s"] == pytest.approx(list(times_s[times_s.between(10, 14)]), abs=1e-5)
+    assert min(ppg["peak"]["value"]) > max(ppg["foot"]["value"])
+    tab.edit("exclude", 9, "PPG", end_s=15)
+    assert not any(drawn["time_s"] for drawn in points(14)[1].values())
+
+
 def test_each_edit_is_saved_and_undone_and_the_summary_is_analyzes(tab, wearer, file, capsys):
     beats, before = tab.beats(), wearer.read_bytes()
     steps = [("remove", beats[5]), ("ectopic", beats[9]), ("normal", beats[9])]

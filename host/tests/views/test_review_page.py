@@ -95,7 +95,10 @@ class ReviewPage(Page):
         """Its lines as the terminal has them, but with two spaces between cells."""
         self.expect("#summary-state", "")
         heading, *remarks = self.texts("#summary p")
-        table = zip(*self.each("#summary tr", "[...e.cells].map((c) => c.innerText)"), strict=True)
+        cells = "[...e.rows].map((row) => [...row.cells].map((c) => c.innerText))"
+        table = [
+            row for one in self.each("#summary table", cells) for row in zip(*one, strict=True)
+        ]
         return [heading, *("  ".join(filter(None, cells)) for cells in table), *remarks]
 
 

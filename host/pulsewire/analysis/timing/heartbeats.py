@@ -19,6 +19,7 @@ from pulsewire.analysis.timing.excluding import paired_outside
 from pulsewire.analysis.timing.heights import amplitudes
 from pulsewire.analysis.timing.judging import Judge, Verdicts, odd_shapes
 from pulsewire.analysis.timing.listed import tracks_of
+from pulsewire.analysis.timing.measuring import measures_of
 from pulsewire.analysis.timing.points import Points, find_points
 from pulsewire.analysis.timing.pressures import beat_pressures
 from pulsewire.analysis.timing.rows import Forecasts, beats_of, columns_of
@@ -37,6 +38,7 @@ from pulsewire.recordings import Channel, Recording
 from pulsewire.recordings.edit import Edits
 from pulsewire.recordings.edits import chosen_edits
 from pulsewire.recordings.either import as_beats_or_recording
+from pulsewire.recordings.excluded import exclusion_reason
 from pulsewire.recordings.lists.listed import NEEDS_WAVEFORM
 from pulsewire.recordings.names import without_transit
 from pulsewire.recordings.opening import Reading, Source
@@ -184,13 +186,15 @@ class Heartbeats(BeatResult):
         """Each channel's figures over the whole recording."""
         recording, tracks = self.recording, self.tracks
         summary = summary_before_beats(recording, tracks)
-        for name in tracks:
+        for name, measures in measures_of(self).items():
             channel, verdicts = summary.channels[name], self._verdicts[name]
             if (listed := recording.listed) and listed.has_rhythm and not self.edits.applied:
                 beats = BeatColumns.of([beat for beat in self.beats if beat.channel == name])
             else:
                 beats = columns_of(tracks[name], self._forecasts, verdicts, self._delays(name))
             channel.count_columns(beats, verdicts.columns())
+            channel.measures = measures
+            channel.excluded = exclusion_reason(recording, name, channel.states["good"] > 0)
         return summary
 
     def spans(self, channel: str) -> Spans:

@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
 from pulsewire.analysis.many import for_each
+from pulsewire.analysis.pulse_table import pulse_frame
 from pulsewire.analysis.timing.heartbeats import Heartbeats, earlier_or, heartbeats_of
 from pulsewire.analysis.timing.sites import Site
 from pulsewire.analysis.timing.table import (
@@ -29,6 +31,9 @@ from pulsewire.recordings.either import as_beats_or_recording
 from pulsewire.recordings.opening import Source
 from pulsewire.recordings.recording import Polarity
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Analysis(Heartbeats):
@@ -42,6 +47,12 @@ class Analysis(Heartbeats):
     table: TimingTable
     ecg: Track | None
     sites: tuple[Site, ...]
+
+    def to_dataframe(self, per: str = "beat") -> "DataFrame":
+        """A row for each "beat" as in BEATS.csv, or for each "pulse" as in PULSES.csv."""
+        if per not in ("beat", "pulse"):
+            raise InputError(f"per must be beat or pulse, not {per!r}")
+        return pulse_frame(self) if per == "pulse" else super().to_dataframe()
 
     def __str__(self) -> str:
         turned = [

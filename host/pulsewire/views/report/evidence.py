@@ -53,6 +53,7 @@ class Evidence:
     shown: Shown
     sites: tuple[Site, ...]
     edits: Outcome  # of the offline beats, whichever are shown
+    found: Heartbeats | None = None  # the offline beats, if there are any
 
 
 def _spans(channel: Channel, origin_s: float, starts_s: Floats, length_s: float) -> list[Span]:
@@ -150,4 +151,4 @@ def gather(
         raise InputError(". ".join([nothing, *reasons]))
     unmatched = tuple(Unmatched(edit, "analyze finds no heartbeat") for edit in edits)
     outcome = found.edits if found else Outcome(unmatched=unmatched, path=path)
-    return Evidence(Shown(whose, result), tuple(sites), outcome)
+    return Evidence(Shown(whose, result), tuple(sites), outcome, found)

@@ -2,6 +2,7 @@
 
 from pulsewire.analysis.ensemble import Ensemble
 from pulsewire.analysis.timing.editing import Outcome
+from pulsewire.analysis.timing.heartbeats import Heartbeats
 from pulsewire.beats.events import HOP_S
 from pulsewire.board.calibration.search import NoiseBand
 from pulsewire.targets.replaying import Replay
@@ -12,6 +13,7 @@ from pulsewire.views.report import (
     interval_section,
     model_section,
     motion_figures,
+    point_section,
     pressure_section,
     pulse_figures,
 )
@@ -50,7 +52,7 @@ def compose(evidence: Evidence) -> Page:
             _delays_and_quality(page, shown)
         pressure_section.add(page, shown)
         for site in evidence.sites:
-            _site(page, site, shown.whose == "offline")
+            _site(page, site, evidence.found, shown.whose == "offline")
     return page
 
 
@@ -69,7 +71,8 @@ def _overview(page: Page, shown: Shown, edits: Outcome) -> None:
     if shown.whose != "offline" and recording.board and recording.board.until_s < end_s - HOP_S:
         page.paragraph(f"The recording keeps beats up to {recording.board.until_s:g} s only.")
     edit_marks.tell(page, edits, shown)
-    page.table(shown.summary.rows())
+    for table in shown.summary.rows(), *shown.summary.pulse_tables():
+        page.table(table)
     for line in shown.summary.basis():
         page.paragraph(line)
     for remark in shown.summary.remarks():
@@ -124,20 +127,23 @@ def _delays_and_quality(page: Page, shown: Shown) -> None:
     page.figure(beat_figures.quality(shown), "The quality of each beat over time")
 
 
-def _site(page: Page, site: Site, same_beats: bool) -> None:
+def _site(page: Page, site: Site, found: Heartbeats | None, same_beats: bool) -> None:
     name, unit = site.channel.name, site.channel.shown_unit
     page.heading(f"Noise band of {name}")
     _band(page, site.band)
     page.heading(f"Ensemble of {name}")
     if site.ensemble:
         if not same_beats:
-            page.paragraph("The ensemble and the model always use the offline method's pulses.")
+            page.paragraph("The ensemble, points and model always use the offline method's pulses.")
         if site.part_s:
             page.paragraph(
                 f"Of so long a recording, the ensemble and the model use the {AVERAGED_S // 60} "
                 "minutes with the most trusted pulses."
             )
         _ensemble(page, site.ensemble, site.part_s or site.ends_s, unit)
+    if found:
+        point_section.add(page, found, site.channel, site.ensemble)
+    if site.ensemble:
         page.heading(f"Model of {name}")
     if site.average:
         model_section.add(page, site, site.average)

@@ -1,5 +1,6 @@
 """What the page draws: the overview of intervals, and a window of the waves with their beats."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from pulsewire.views.review.waves import Trace, Wave
 
 Json = dict[str, Any]
 
+_POINTS = ("foot", "peak", "notch", "diastolic", *"abcde")
 _BEAT_PIXELS = 2
 _BREAK_S, _BREAK_PIXELS = 10.0, 3  # a longer stretch without a normal interval breaks the line
 
@@ -72,9 +74,18 @@ def intervals(marks: Marks, start_s: float, end_s: float, width: int) -> Json:
 
 
 def lane(
-    marks: Marks, wave: Wave | None, removed_s: Floats, start_s: float, end_s: float, width: int
+    marks: Marks,
+    wave: Wave | None,
+    removed_s: Floats,
+    columns: Mapping[str, Floats],
+    start_s: float,
+    end_s: float,
+    width: int,
 ) -> Json:
-    """A channel's wave and beats. Of too many beats, the doubtful and edited ones come first."""
+    """A channel's wave and beats. Of too many beats, the doubtful and edited ones come first.
+
+    ``columns`` has the pulses' points, if they are to be drawn. Only trusted pulses get them.
+    """
     trace = wave.trace(start_s, end_s, width) if wave else Trace(np.zeros(0), np.zeros(0), False)
     span, room = _within(marks.time_s, start_s, end_s), max(width // _BEAT_PIXELS, 1)
     beats = np.arange(span.start, span.stop)
@@ -86,6 +97,9 @@ def lane(
     def points(times_s: Floats) -> Json:
         heights = wave.heights(times_s, trace) if wave else np.full(len(times_s), np.nan)
         return {"time_s": listed(times_s, DIGITS), "value": listed(heights)}
+
+    def inside(times_s: Floats) -> Floats:
+        return times_s[marks.track.trusted & (times_s >= start_s) & (times_s <= end_s)]
 
     return {
         "name": marks.track.name,
@@ -102,4 +116,5 @@ def lane(
         },
         "beats_thinned": thinned,
         "removed": points(removed_s),
+        "points": {name: points(inside(columns[f"{name}_s"])) for name in _POINTS if columns},
     }

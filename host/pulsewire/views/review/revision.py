@@ -36,10 +36,18 @@ class Revision:
 
     @cached_property
     def summary(self) -> Json:
-        """What ``analyze`` prints, and the cells of the table that follows its first line."""
+        """What ``analyze`` prints, and the cells of the tables that follow its first line."""
         result = analyze(self.heartbeats)
         lines = [title_of(result.recording), *str(result).split("\n")]
-        return {"text": "\n".join(map(printable, lines)), "table": result.summary.rows()}
+        tables = [result.summary.rows(), *result.summary.pulse_tables()]
+        return {"text": "\n".join(map(printable, lines)), "tables": tables}
+
+    def points(self, channel: str) -> dict[str, Floats]:
+        """A pulse site's points; none for an ECG, or without a waveform."""
+        found = self.heartbeats
+        if found.recording.listed or found.track(channel).kind != "pulse":
+            return {}
+        return found.points(channel).columns()
 
     @property
     def exclusions(self) -> list[tuple[Edit, Edit]]:

@@ -17,6 +17,7 @@ from pulsewire.views.review.waves import Wave
 from pulsewire.views.server import Answer, BadRequest
 
 _WIDEST = 8192  # pixels
+_POINTS_PX_PER_S = 90  # in a wider view, a pulse's points would hide its wave
 _LONGEST_TAB = 64
 _OPPOSITE = {"undo": "redo", "redo": "undo"}
 
@@ -111,7 +112,8 @@ class Session:
         lanes = []
         for name, marks in now.marks.items():
             wave, removed_s = self._waves.get(name), now.removed_s(name, start_s, end_s)
-            lanes.append(pictures.lane(marks, wave, removed_s, start_s, end_s, width))
+            points = now.points(name) if width / (end_s - start_s) >= _POINTS_PX_PER_S else {}
+            lanes.append(pictures.lane(marks, wave, removed_s, points, start_s, end_s, width))
         return {
             "revision": now.name,
             "start_s": start_s,

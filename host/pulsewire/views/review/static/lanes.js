@@ -101,7 +101,7 @@ export class Lanes {
       marker: { color: ink, size: 4 },
     };
     const marks = MARKS.map((mark) => {
-      const points = mark.pick(lane);
+      const points = pxPerS >= (mark.from ?? 0) ? mark.pick(lane) : [];
       return {
         x: points.map((point) => point.timeS),
         y: points.map((point) => this.#height(index, point.value)),

@@ -20,9 +20,23 @@ const edited = beatsWhere(
 const removed = (lane) =>
   lane.removed.time_s.map((timeS, i) => ({ timeS, value: lane.removed.value[i], label: "removed" }));
 
+/** A pulse's own points, which the program sends only for a close view. */
+function pulsePoints(names, labelled = false) {
+  return ({ points }) =>
+    names.flatMap((name) =>
+      (points[name]?.time_s ?? []).map((timeS, i) => ({ timeS, value: points[name].value[i], label: labelled ? name : "" })),
+    );
+}
+
 // A row for each kind of point. `pick` takes a channel of the program's answer for a window, and
 // returns points as {timeS, value, label}. `symbol` is plotly's, and `sign` stands for it in the legend.
+// `from` is the pixels a second that it needs, if any.
 export const MARKS = [
+  { name: "foot", sign: "△", symbol: "triangle-up-open", size: 7, colour: "ink", pick: pulsePoints(["foot"]) },
+  { name: "peak", sign: "▽", symbol: "triangle-down-open", size: 7, colour: "ink", pick: pulsePoints(["peak"]) },
+  { name: "notch", sign: "○", symbol: "circle-open", size: 7, colour: "ink", pick: pulsePoints(["notch"]) },
+  { name: "diastolic peak", sign: "◇", symbol: "diamond-open", size: 7, colour: "ink", pick: pulsePoints(["diastolic"]) },
+  { name: "waves a to e", sign: "+", symbol: "cross-thin-open", size: 7, colour: "orange", pick: pulsePoints([..."abcde"], true), from: 220 },
   { name: "normal", sign: "●", symbol: "circle", size: 8, colour: "green", pick: normal },
   { name: "untrusted", sign: "✖", symbol: "x", size: 10, colour: "soft", pick: inState("untrusted") },
   { name: "left out", sign: "◆", symbol: "diamond", size: 10, colour: "red", pick: inState("left out") },

@@ -6,15 +6,18 @@ import { element, write } from "./words.js";
 let revision = null;
 let asking = false;
 
-/** The table is turned, with a column for each channel, since the terminal's is too wide. */
-function show({ text, table }) {
-  const [heading, ...lines] = text.split("\n");
+/** A table is turned, with a column for each channel, since the terminal's is too wide. */
+function turned(table) {
   const rows = table[0].map((_, figure) =>
     element("tr", ...table.map((cells, i) => element(i && figure ? "td" : "th", cells[figure]))),
   );
-  const remarks = lines.slice(table.length).map((line) => element("p", line));
-  const figures = element("div", element("table", ...rows));
-  document.getElementById("summary").replaceChildren(element("p", heading), figures, ...remarks);
+  return element("div", element("table", ...rows));
+}
+
+function show({ text, tables }) {
+  const [heading, ...lines] = text.split("\n");
+  const remarks = lines.slice(tables.flat().length).map((line) => element("p", line));
+  document.getElementById("summary").replaceChildren(element("p", heading), ...tables.map(turned), ...remarks);
 }
 
 export function markSummary({ state, gone }, fault) {
