@@ -30,7 +30,9 @@ USUAL = np.log([0.4, 0.1, 0.2, 2 * np.pi * 3])
 DOUBT = np.array([0.7, 0.8, 0.5, 0.35])  # how far subjects' log-poles spread under a weak pull
 _LEEWAY = np.array([1, 1, 0.7, 1])  # how far each may stray for the same price
 _FREEDOM = 3  # how many independent errors a smooth misfit is worth
-_STRAY = 0.03  # the share of a smooth misfit that is taken as noise, and not as the pulse's shape
+# The share of a smooth misfit that is taken as error, and not as the pulse's own shape, for each of
+# T₁, T₂, T₃, f₀ and ζ. The exponentials are smooth enough to hide more than the misfit shows.
+_STRAY = np.array([4, 4, 0.1, 0.1, 0.1])
 _GAIN_SPREAD = 15.0  # in standard deviations of the curve
 _T = (np.arange(BINS) + 0.5) / BINS
 _FIRST_PULL = 0.05**2 / _FREEDOM
@@ -144,8 +146,8 @@ def _spreads(
     """The standard deviation of each of the formula's parameters, to first order.
 
     It is of the log for all but φ. It adds what would move if the usual poles did, what noise
-    moves, what `drift` times one pulse's drift moves, and the jumps to `rivals`, which are shaped
-    (curve, rival, pole).
+    moves, what the misfit and `drift` times one pulse's drift move, and the jumps to `rivals`,
+    which are shaped (curve, rival, pole).
     """
     raw = _terms(places, _T)
     basis = _centred(raw)
@@ -157,7 +159,7 @@ def _spreads(
     stiffness = pull[:, None] * np.append(_LEEWAY, np.full(4, _GAIN_SPREAD)) ** -2.0 + 1e-14
     inverse = np.linalg.inv(jacobian @ jacobian.swapaxes(1, 2) + stiffness[..., None] * np.eye(8))
     response = inverse @ jacobian
-    noise = np.sqrt((np.diff(residual, 2) ** 2).mean(axis=1) / 6 + _STRAY * _pull(residual))
+    noise = np.sqrt((np.diff(residual, 2) ** 2).mean(axis=1) / 6)
     moves = np.concatenate(
         [
             inverse[..., :4] * (stiffness[:, None, :4] * DOUBT),
@@ -167,7 +169,9 @@ def _spreads(
         ],
         axis=2,
     )
-    of_poles = np.linalg.norm(_TO_NAMED @ moves[:, :4], axis=2)
+    smooth = np.maximum((residual**2).sum(axis=1) - BINS * noise**2, 0)[:, None] / _FREEDOM
+    strays = np.sqrt(_STRAY * smooth) * np.linalg.norm(_TO_NAMED @ response[:, :4], axis=2)
+    of_poles = np.hypot(np.linalg.norm(_TO_NAMED @ moves[:, :4], axis=2), strays)
     held = (places < _LIMITS[0] + 1e-3) | (places > _LIMITS[1] - 1e-3)
     of_poles[held.reshape(-1, 2, 2).any(axis=2)[:, [0, 0, 1, 1, 1]]] = _LOST
     slow, fast, decay, f0, zeta = of_poles.T
@@ -228,6 +232,15 @@ def fit(
     drift = np.ones(size) / np.asarray(counts)
     spreads = _spreads(sketches, best, pull[chosen], drift, jumps * np.sqrt(chance)[..., None])
     return list(map(Poles, _to_poles(best, duration_s), held.tolist(), spreads))
+
+
+def widened(found: Poles, other: Poles) -> Poles:
+    """Poles whose spreads take in another fit of the same pulse, which may as well be the truth."""
+    slow, fast, decay, f0, zeta = _TO_NAMED @ (other.logs - found.logs)
+    spreads = np.hypot(
+        np.maximum(found.spreads, other.spreads), [0, slow, 0, fast, 0, decay, f0, zeta, 0]
+    )
+    return found._replace(spreads=np.minimum(spreads, _LOST))
 
 
 def formula_for(pulse: Floats, fs: float, poles: Floats) -> tuple[Formula, float]:

@@ -19,6 +19,7 @@ from pulsewire.analysis.model.forms import (
     error_percent,
 )
 from pulsewire.analysis.model.solver import Batch, best_of, refine
+from pulsewire.analysis.model.train import from_origin
 from pulsewire.recordings.series import Floats
 
 FULL_ORDER = 12
@@ -183,8 +184,10 @@ def identify_pulses(
     checked = prepared(pulses, fs, level)
     if not level:
         return in_batches(partial(_lone, fs=fs), checked)
-    found = in_batches(lambda some: poles.fit(some, fs, poles.USUAL), checked)
-    return with_poles(checked, fs, found)
+    fit = partial(poles.fit, fs=fs, start=poles.USUAL)
+    # The response need not start at the foot, so a fit from the origin has a say in the flags.
+    later = in_batches(fit, [from_origin(pulse, fs) for pulse in checked])
+    return with_poles(checked, fs, map(poles.widened, in_batches(fit, checked), later))
 
 
 def with_poles(pulses: list[Floats], fs: float, found: Iterable[poles.Poles]) -> list[PulseModel]:

@@ -48,7 +48,7 @@ class Train:
         joined = np.append(pulses.stop[:-1] == pulses.start[1:], False)
         ends = np.where(joined, np.roll(origins, -1), pulses.stop)
         counts = (ends - origins).astype(np.intp)
-        blurred = int(np.ceil(max(_CORNER_S * pulses.fs, _CORNER_SAMPLES)))
+        blurred = _blurred(pulses.fs)
         counts = np.minimum(counts, int(np.percentile(counts, 99)))  # a pause widens every row
         places = np.minimum(origins[:, None] + np.arange(counts.max() + 1), ends[:, None])
         rows = _at(pulses.samples, places)
@@ -91,6 +91,18 @@ class Train:
         curves = _climbed(_near(self.steps, self.weights), weights)
         counts = np.count_nonzero(weights >= _REACHING * weights[:, :1], axis=1)
         return [curve[: count + 1] for curve, count in zip(curves, counts, strict=True)]
+
+
+def from_origin(pulse: Floats, fs: float) -> Floats:
+    """What a train would fit of a lone pulse: without the valley and the corner before its rise."""
+    slopes = np.diff(smoothed(pulse, fs, _SMOOTH_HZ))[: len(pulse) // 2]
+    rise = pulse[: slopes.argmax() + 1]
+    origin = int(np.argmax(_ORIGIN_SLOPE * slopes.max() * np.arange(len(rise)) - rise))
+    return pulse[min(origin + _blurred(fs), len(pulse) // 2) :]
+
+
+def _blurred(fs: float) -> int:
+    return int(np.ceil(max(_CORNER_S * fs, _CORNER_SAMPLES)))
 
 
 def _at(samples: Floats, places: Floats) -> Floats:
