@@ -82,8 +82,13 @@ def _ensemble(result: Ensemble) -> Figure:
 
 
 def _poles(models: ChannelModels) -> dict[str, Floats]:
-    kept = [b for b in models.beats if b.quality >= TRUSTED_QUALITY and b.model.fits_form]
-    poles = {name: np.array([getattr(b.model, name) for b in kept]) for name in pulse_figures.POLES}
+    kept = [beat for beat in models.beats if beat.quality >= TRUSTED_QUALITY]
+    poles = {
+        name: np.array(
+            [np.nan if name in b.model.undetermined else getattr(b.model, name) for b in kept]
+        )
+        for name in pulse_figures.POLES
+    }
     return {"time_s": np.array([beat.time_s for beat in kept]), **poles}
 
 

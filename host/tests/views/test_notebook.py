@@ -66,7 +66,7 @@ def test_the_plots_hold_the_results():
     models = pulsewire.identify(WEARER)
     average = models.records[0].channels[0].average.model
     assert models.plot().axes[0].lines[0].get_ydata() == pytest.approx(average.pulse)
-    assert np.median(models.plot("trend").axes[3].lines[0].get_ydata()) == pytest.approx(
+    assert np.median(models.plot("trend").axes[0].lines[0].get_ydata()) == pytest.approx(
         average.f0, rel=0.02
     )
     assert models.to_dataframe("record").f0[0] == average.f0

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from pulsewire.analysis.model.forms import PARAMETERS
+from pulsewire.analysis.model.forms import LEADING
 from pulsewire.analysis.model.orders import HANKEL_PERCENT, OrderTest
 from pulsewire.analysis.model.results import (
     ERRORS,
@@ -17,11 +17,13 @@ from pulsewire.beats.summary import aligned_table, printable
 _FORMULA = (
     "y = k1 exp(-t/T1) + k2 exp(-t/T2) + k3 exp(-t/T3) sin(2 pi f0 sqrt(1-zeta^2) t + phi) + offset"
 )
-_TITLES = ("k1", "T1 s", "k2", "T2 s", "k3", "T3 s", "f0 Hz", "zeta", "phi rad")
+_UNITS = {"f0": " Hz", "T1": " s", "T2": " s", "T3": " s", "phi": " rad"}
+_ALWAYS = ("f0", "zeta")
+RUN_OFF = "A finger PPG does not tell the run-off, {}, and a pressure seldom does."
 
 
 def describe(result: Identification) -> str:
-    """Tables of the errors, the averaged pulses and any order tests; empty without a model."""
+    """Tables of the averaged pulses, the errors and any order tests; empty without a model."""
     uses = Counter(name for name, _ in {(record.name, record.path) for record in result.records})
     channels = []
     for record in result.records:
@@ -34,9 +36,8 @@ def describe(result: Identification) -> str:
     if len(groups) > 1:
         groups.append(("all", result.beats))
     averages = [(name, one.average) for name, one in channels if one.average]
-    parts = [_errors(groups)]
-    if averages:
-        parts.append(_averages(averages))
+    parts = [_averages(averages)] if averages else []
+    parts.append(_errors(groups))
     parts += [_orders(name, one.order_test) for name, one in averages if one.order_test]
     return "\n\n".join("\n".join(lines) for lines in parts)
 
@@ -64,21 +65,29 @@ def _errors(groups: list[tuple[str, Sequence[BeatModel]]]) -> list[str]:
 
 
 def _averages(averages: list[tuple[str, AverageModel]]) -> list[str]:
-    rows = [["", *_TITLES, "error %"]]
+    """A parameter that no average determines has no column."""
+    open_ones = [set(average.undetermined) for _, average in averages]
+    never = [key for key in LEADING if key in set.intersection(*open_ones)]
+    keys = [key for key in LEADING if key in _ALWAYS or key not in never]
+    rows = [["", *(key + _UNITS.get(key, "") for key in keys), "pulses", "error %"]]
     below = []
-    for name, average in averages:
-        model, open_ones = average.model, average.undetermined
-        values = [f"{getattr(model, key):.3g}" + "?" * (key in open_ones) for key in PARAMETERS]
-        rows.append([name + " *" * model.at_limit, *values, f"{model.error_fitted:.2f}"])
-        for end in ("low", "high"):
-            ends = (getattr(average.intervals[key], end) for key in PARAMETERS)
-            rows.append([f"  90 % {end}", *(f"{value:.3g}" for value in ends), ""])
+    for (name, average), unknown in zip(averages, open_ones, strict=True):
+        model = average.model
+        values = ["-" if key in unknown else f"{getattr(model, key):.3g}" for key in keys]
+        rows.append([name, *values, str(average.pulse_count), f"{model.error_fitted:.2f}"])
+        for end in ("low", "high") if set(keys) - unknown else ():
+            ends = {key: f"{getattr(average.intervals[key], end):.3g}" for key in keys}
+            rows.append(
+                [f"  90 % {end}", *(ends[key] * (key not in unknown) for key in keys), "", ""]
+            )
         if model.reason:
             below.append(f"{name} is not of the form: {model.reason}")
-    if any(average.undetermined for _, average in averages):
-        below.append("? The data do not determine this parameter: see its interval.")
-    if any(average.model.at_limit for _, average in averages):
-        below.append("* A limit of the fit holds one of the poles, which is then no measurement.")
+    if any(unknown & set(keys) for unknown in open_ones):
+        below.append("A dash is a parameter that the data do not determine.")
+    if never:
+        below.append(f"Not determined by the data, and so not shown: {', '.join(never)}.")
+    if "T1" in never:
+        below.append(RUN_OFF.format("T1"))
     return [f"Averaged pulse: {_FORMULA}", aligned_table(rows), *below]
 
 

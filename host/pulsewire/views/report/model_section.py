@@ -1,6 +1,8 @@
 """What the report says of one PPG's model."""
 
 from pulsewire.analysis.model import AverageModel, PulseModel
+from pulsewire.analysis.model.forms import LEADING
+from pulsewire.analysis.model.text import RUN_OFF
 from pulsewire.views.report import pulse_figures
 from pulsewire.views.report.evidence import AVERAGED_S, EXCERPTS, MOST_BEATS, Site
 from pulsewire.views.report.page import Page
@@ -9,7 +11,7 @@ _MODELS = {"Order 12": "order12", "Truncated to order 4": "reduced", "Fitted for
 
 
 def add(page: Page, site: Site, average: AverageModel) -> None:
-    """The fit, and then the parameters if they describe the pulse."""
+    """What the data determine, then the fit, and the poles over time."""
     fit, unit = average.model, site.channel.shown_unit
     start_s, end_s = site.part_s or site.ends_s
     which = (
@@ -32,11 +34,14 @@ def add(page: Page, site: Site, average: AverageModel) -> None:
             "its parameters do not describe the pulse.",
             notice=True,
         )
-    elif fit.at_limit:
-        page.paragraph(
-            "A limit of the fit holds a pole, which is then no measurement.", notice=True
-        )
-    page.figure(pulse_figures.model(fit, unit), "The model's fit, and its three components")
+    else:
+        for sentence in _meanings(fit):
+            page.paragraph(sentence)
+        if len(rows := _parameters(average, unit)) > 1:
+            page.table(rows)
+    page.figure(
+        pulse_figures.model(fit, unit), "The model's fit, and any terms that are determined"
+    )
     errors = [
         [
             label,
@@ -46,46 +51,55 @@ def add(page: Page, site: Site, average: AverageModel) -> None:
         for label, key in _MODELS.items()
     ]
     page.table([["Model", "Error", "Correlation"], *errors])
-    if not fit.fits_form:
-        return
-    for sentence in _meanings(fit):
-        page.paragraph(sentence)
-    page.table(_parameters(average, unit))
-    page.paragraph(
-        "Where the data do not determine a parameter, its value leans on that of a usual pulse."
-    )
-    if not site.trend:
+    if not fit.fits_form or not site.trend:
         return
     page.heading(f"Parameters of {site.channel.name} over time")
     drawn = f"{EXCERPTS} evenly spaced minutes" if site.part_s else f"up to {MOST_BEATS} beats"
     page.paragraph(
         "Each trusted beat shares its poles with its neighbours, so a sudden change takes a few "
-        f"beats to show. The plot has {drawn}, without any beat whose pole a limit of the fit "
-        "holds. The identify command gives every beat."
+        f"beats to show. The plot has {drawn}, without the values that the data do not "
+        "determine. The identify command gives every beat."
     )
     figure = pulse_figures.trend(site.trend, average, site.channel.cuts.jumps, site.ends_s)
     page.figure(figure, "The model's poles over time")
 
 
 def _meanings(fit: PulseModel) -> list[str]:
+    """What each determined pole means, and which parameters are not determined."""
     fast = "holds back the pulse's rise" if fit.k2 < 0 else "adds to the early part of the pulse"
-    return [
-        "The slow exponential is the run-off after each beat: it falls to 37 % in "
+    said = {
+        "f0": "The damped oscillation is the ringing that shapes the peak and the dicrotic notch. "
+        f"Its natural frequency is f₀ = {fit.f0:.2f} Hz.",
+        "zeta": f"Its damping ζ = {fit.zeta:.2f} lies between 0 (rings for ever) and 1 (never rings).",
+        "T3": f"It fades with T₃ = {1000 * fit.T3:.0f} ms.",
+        "T1": "The slow exponential is the run-off after each beat: it falls to 37 % in "
         f"T₁ = {1000 * fit.T1:.0f} ms.",
-        f"The fast exponential {fast}, and fades with T₂ = {1000 * fit.T2:.0f} ms.",
-        "The damped oscillation is the ringing that shapes the peak and the dicrotic notch. Its "
-        f"natural frequency is f₀ = {fit.f0:.2f} Hz, and it fades with T₃ = {1000 * fit.T3:.0f} "
-        f"ms. Its damping ζ = {fit.zeta:.2f} lies between 0 (rings for ever) and 1 (never rings).",
-    ]
+        "T2": f"The fast exponential {fast}, and fades with T₂ = {1000 * fit.T2:.0f} ms.",
+    }
+    known = " ".join(text for name, text in said.items() if name not in fit.undetermined)
+    if not fit.undetermined:
+        return [known]
+    symbols = [_titles("")[name][0].split()[0] for name in LEADING if name in fit.undetermined]
+    unknown = (
+        f"The data do not determine {', '.join(symbols)}. Quite different values would fit about "
+        "as well, so none is given."
+    )
+    if "T1" in fit.undetermined:
+        unknown += " " + RUN_OFF.format("T₁")
+    return [known, unknown] if known else [unknown]
+
+
+def _titles(unit: str) -> dict[str, tuple[str, int]]:
+    gains = {f"k{n}": (f"k{low} ({unit})", 1) for n, low in enumerate("₁₂₃", 1)}
+    return pulse_figures.POLES | gains | {"phi": ("φ (rad)", 1)}
 
 
 def _parameters(average: AverageModel, unit: str) -> list[list[str]]:
-    gains = {f"k{n}": (f"k{low} ({unit})", 1) for n, low in enumerate("₁₂₃", 1)}
-    rows = [["Parameter", "Value", "90 % interval", "Determined"]]
-    for name, (title, scale) in (pulse_figures.POLES | gains | {"phi": ("φ (rad)", 1)}).items():
-        values = (getattr(average.model, name), *average.intervals[name])
-        value, low, high = (f"{float(f'{scale * one:.3g}'):g}" for one in values)
-        rows.append(
-            [title, value, f"{low} to {high}", "no" if name in average.undetermined else "yes"]
-        )
+    rows = [["Parameter", "Value", "90 % interval"]]
+    for name in LEADING:
+        if name not in average.undetermined:
+            title, scale = _titles(unit)[name]
+            values = (getattr(average.model, name), *average.intervals[name])
+            value, low, high = (f"{float(f'{scale * one:.3g}'):g}" for one in values)
+            rows.append([title, value, f"{low} to {high}"])
     return rows

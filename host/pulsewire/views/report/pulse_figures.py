@@ -22,11 +22,11 @@ from pulsewire.views.report.time_axis import shorten_jumps
 MAX_DRAWN = 60  # pulses of each sort
 # Each pole's title, and the factor that puts it in that unit.
 POLES = {
-    "T1": ("T₁ (ms)", 1000),
-    "T2": ("T₂ (ms)", 1000),
-    "T3": ("T₃ (ms)", 1000),
     "f0": ("f₀ (Hz)", 1),
     "zeta": ("ζ (ratio)", 1),
+    "T3": ("T₃ (ms)", 1000),
+    "T1": ("T₁ (ms)", 1000),
+    "T2": ("T₂ (ms)", 1000),
 }
 _AFTER_FOOT = "Time from the foot (ms)"
 
@@ -94,18 +94,23 @@ def _scatter(axes: Axes, scatter: Scatter, accepted: Flags, label: str) -> None:
 
 
 def model(fit: PulseModel, unit: str) -> Figure:
-    """The pulse with its models, and the formula's three terms."""
-    figure, (left, right) = drawing.panels(1, 2, height_in=2.7, sharex=True)
+    """The pulse with its models, and those of the formula's terms that the data determine."""
+    parted = [not {*names} & {*fit.undetermined} for names in (("k1", "k2"), ("k3", "phi"))]
+    figure, panels = drawing.panels(1, 1 + any(parted), height_in=2.7, sharex=True)
+    left, right = panels[0], panels[-1]
     time_ms = 1000 * fit.t
     left.plot(time_ms, fit.pulse, color="#cccccc", linewidth=5, label="averaged pulse")
     left.plot(time_ms, fit.curve_order12, ":", color=BLUE, label="order 12")
     left.plot(time_ms, fit.curve_fitted, color=INK, linewidth=1.2, label="fitted formula")
     slow, fast, wave = fit.components(fit.t)
-    right.axhline(0, color="#dddddd", linewidth=1, zorder=0)
-    right.plot(time_ms, slow, color=GREEN, linestyle=(0, (6, 2)), label="slow exponential")
-    right.plot(time_ms, fast, color=ORANGE, linestyle="-.", label="fast exponential")
-    right.plot(time_ms, wave, color=RED, linestyle=(0, (2, 1)), label="damped oscillation")
-    for axes, title in ((left, "Fit"), (right, "The three terms, above the level they ride on")):
+    if any(parted):
+        right.axhline(0, color="#dddddd", linewidth=1, zorder=0)
+    if parted[0]:
+        right.plot(time_ms, slow, color=GREEN, linestyle=(0, (6, 2)), label="slow exponential")
+        right.plot(time_ms, fast, color=ORANGE, linestyle="-.", label="fast exponential")
+    if parted[1]:
+        right.plot(time_ms, wave, color=RED, linestyle=(0, (2, 1)), label="damped oscillation")
+    for axes, title in zip(panels, ("Fit", "The terms that the data determine"), strict=False):
         axes.set(title=title, xlabel="Time from the model's origin (ms)", ylabel=f"Height ({unit})")
     drawing.legend(figure)
     return figure
@@ -119,19 +124,25 @@ def trend(
 ) -> Figure:
     """The beats' ``poles`` at their ``time_s``, against the averaged pulse's interval.
 
-    ``jumps`` and ``ends_s`` are as in ``shorten_jumps``.
+    A beat's pole is NaN where undetermined. f₀ and ζ always have a panel, and the others if the
+    average determines them. ``jumps`` and ``ends_s`` are as in ``shorten_jumps``.
     """
-    figure, panels = drawing.panels(len(POLES), height_in=0.95, sharex=True)
-    times_s = poles["time_s"]
-    for axes, (name, (title, scale)) in zip(panels, POLES.items(), strict=True):
-        low, high = (scale * end for end in average.intervals[name])
-        band = "90 % interval of the averaged pulse"
-        axes.axhspan(low, high, color=SKY, alpha=0.25, linewidth=0, label=band)
-        look = drawing.dots(0, len(times_s))
-        axes.plot(times_s, scale * poles[name], label="beat, with its neighbours", **look)
+    names = [name for name in POLES if name in ("f0", "zeta") or name not in average.undetermined]
+    figure, panels = drawing.panels(len(names), height_in=1.15, sharex=True)
+    for axes, name in zip(panels, names, strict=True):
+        (title, scale), known = POLES[name], np.isfinite(poles[name])
+        if name not in average.undetermined:
+            low, high = (scale * end for end in average.intervals[name])
+            band = "90 % interval of the averaged pulse"
+            axes.axhspan(low, high, color=SKY, alpha=0.25, linewidth=0, label=band)
+        look = drawing.dots(0, len(known))
+        axes.plot(poles["time_s"], scale * poles[name], label="beat, with its neighbours", **look)
         axes.set(ylabel=title)
-        if name in average.undetermined:
-            axes.set_title(f"{title.split()[0]} is not determined", pad=2)
+        if not known.all():
+            count = f"{np.sum(~known):,} of {len(known):,}"
+            axes.set_title(f"{title.split()[0]} is not determined in {count} beats", pad=2)
+        if not known.any() and name in average.undetermined:
+            axes.set_yticks([])
     panels[-1].set(xlabel="Time (s)")
     shorten_jumps(panels, jumps, ends_s, 1)
     figure.align_ylabels()
