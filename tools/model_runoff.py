@@ -9,9 +9,13 @@ import argparse
 from typing import NamedTuple
 
 import numpy as np
-from identify_benchmark import modelled, row, shape
+from identify_benchmark import row, shape
 from scipy import signal
 
+from pulsewire import Recording
+from pulsewire.analysis.model import AverageModel
+from pulsewire.analysis.model.channel import Extras, identify_channel
+from pulsewire.analysis.timing.heartbeats import heartbeats_if_any
 from pulsewire.recordings.series import Floats
 
 FS, SECONDS = 125, 120
@@ -27,7 +31,7 @@ class Trial(NamedTuple):
     T1: float
 
 
-def pressure(random: np.random.Generator) -> Trial:
+def pressure(random: np.random.Generator, ejects: bool) -> Trial:
     """In mmHg, with an unknown asymptote, breathing, slow waves, premature beats and noise."""
     slow = 0.65 * (2.5 / 0.65) ** random.random()
     low, high = (0.03, 0.15, 2, 0.15, -1.5, 0.7, 0.25), (0.08, 0.5, 5, 0.4, 0.5, 1.05, 0.45)
@@ -38,7 +42,7 @@ def pressure(random: np.random.Generator) -> Trial:
     swing = np.sin(2 * np.pi * breath_hz * period_s * np.arange(count))
     periods, heights = 1 + 0.04 * (swing + random.normal(0, 0.7, (2, count)))
     periods[5::PREMATURE_EVERY], periods[6::PREMATURE_EVERY] = 0.6, 1.4
-    heights[5::PREMATURE_EVERY] = 0  # it ejects nothing, so the pause lasts two periods
+    heights[5::PREMATURE_EVERY] = ejects * random.uniform(0.2, 0.7)  # or a pause of two periods
     places = np.round(np.cumsum(periods) * period_s * FS).astype(int)
     kicks = np.bincount(places, heights)
     wave = signal.fftconvolve(kicks, pulse)[len(since) :][: len(t)]
@@ -60,7 +64,8 @@ def finger(trial: Trial, random: np.random.Generator) -> Trial:
 def tail(trial: Trial, pauses: bool, level: float | None = None) -> float:
     """The time constant of the mean tail of the usual pulses, or of the pauses."""
     lengths = np.diff(trial.onsets_s)
-    chosen = (lengths > 1.5 * np.median(lengths)) == pauses
+    ratios = lengths / np.median(lengths)
+    chosen = ratios > 1.3 if pauses else np.abs(ratios - 1) < 0.15
     steps = np.arange(round(TAIL_FROM_S * FS), round(lengths[chosen].min() * FS))
     starts = np.round(trial.onsets_s[:-1][chosen] * FS).astype(int)
     mean = trial.samples[starts[:, None] + steps].mean(axis=0) - (level or 0)
@@ -70,8 +75,13 @@ def tail(trial: Trial, pauses: bool, level: float | None = None) -> float:
     return float(TRIED_S[np.argmax(curves @ mean / np.linalg.norm(curves, axis=1))])
 
 
+def averaged(trial: Trial) -> AverageModel | None:
+    heartbeats = heartbeats_if_any(Recording.from_arrays(FS, ppg=trial.samples, polarity=1))
+    return identify_channel(heartbeats, "PPG", Extras(each_beat=False)).average
+
+
 def score(title: str, trials: list[Trial], has_level: bool) -> None:
-    averages = [modelled(trial.samples, FS).average for trial in trials]
+    averages = [averaged(trial) for trial in trials]
     found = [
         [
             average.model.T1 if average else np.nan,
@@ -99,10 +109,12 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=2)
     flags = parser.parse_args()
     random = np.random.default_rng(flags.seed)
-    trials = [pressure(random) for _ in range(flags.records)]
+    trials = [pressure(random, ejects=True) for _ in range(flags.records)]
     row("Wave", "Way", "Median error in % (90th percentile)", "Within 20 %, in %")
     row(*["---"] * 4)
     score("Pressure", trials, has_level=True)
+    empty = [pressure(random, ejects=False) for _ in range(flags.records)]
+    score("Pressure, early beats eject nothing", empty, has_level=True)
     score("Finger", [finger(trial, random) for trial in trials], has_level=False)
 
 

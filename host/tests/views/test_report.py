@@ -172,9 +172,14 @@ def test_it_finds_the_beats_once_and_gives_the_figures_of_the_other_commands(und
     assert f"of {models.average.pulse_count} pulses from 0 to 70 s, which is the whole" in html
     assert f"amplitude is {ensemble.amplitude:.4g}" in html
     assert f"f₀ = {models.average.model.f0:.2f} Hz" in html
-    f0 = {beat.time_s: beat.model.f0 for beat in models.beats if beat.quality >= 50}
-    times_s, drawn = undrawn[-1].axes[3].lines[0].get_data()
-    assert 25 < len(drawn) <= 50 and drawn == pytest.approx([f0[time_s] for time_s in times_s])
+    f0 = {
+        beat.time_s: np.nan if "f0" in beat.model.undetermined else beat.model.f0
+        for beat in models.beats
+        if beat.quality >= 50
+    }
+    times_s, drawn = undrawn[-1].axes[0].lines[0].get_data()
+    assert 25 < np.isfinite(drawn).sum() <= 50
+    assert drawn == pytest.approx([f0[time_s] for time_s in times_s], nan_ok=True)
 
 
 @pytest.fixture(scope="module")

@@ -27,7 +27,8 @@ _BLOCKS = 20
 # A gain is no better known than the poles of its term, and the exponentials trade theirs.
 _RESTS_ON = {
     **dict.fromkeys(("k1", "k2"), ("T1", "T2")),
-    **dict.fromkeys(("k3", "phi"), ("T3", "f0")),
+    "k3": ("T3", "f0"),
+    "phi": ("T3", "f0", "k3"),
     **dict.fromkeys(("T3", "zeta"), ("f0",)),
 }
 _BY_RATIO = np.array([name not in ("k1", "k2", "phi") for name in PARAMETERS])  # all above 0

@@ -66,15 +66,15 @@ def add(page: Page, site: Site, average: AverageModel) -> None:
 
 def _meanings(fit: PulseModel) -> list[str]:
     """What each determined pole means, and which parameters are not determined."""
-    fast = "holds back the pulse's rise" if fit.k2 < 0 else "adds to the early part of the pulse"
     said = {
         "f0": "The damped oscillation is the ringing that shapes the peak and the dicrotic notch. "
         f"Its natural frequency is f₀ = {fit.f0:.2f} Hz.",
-        "zeta": f"Its damping ζ = {fit.zeta:.2f} lies between 0 (rings for ever) and 1 (never rings).",
+        "zeta": f"Its damping ζ = {fit.zeta:.2f} lies between 0 (rings for ever) "
+        "and 1 (never rings).",
         "T3": f"It fades with T₃ = {1000 * fit.T3:.0f} ms.",
         "T1": "The slow exponential is the run-off after each beat: it falls to 37 % in "
         f"T₁ = {1000 * fit.T1:.0f} ms.",
-        "T2": f"The fast exponential {fast}, and fades with T₂ = {1000 * fit.T2:.0f} ms.",
+        "T2": f"The fast exponential shapes the rise, and fades with T₂ = {1000 * fit.T2:.0f} ms.",
     }
     known = " ".join(text for name, text in said.items() if name not in fit.undetermined)
     if not fit.undetermined:
