@@ -102,7 +102,7 @@ def _run_one(arguments: Job, settings: dict[str, Any], source: list[Path]) -> Fi
         if result.limit_reached is False:
             show(arguments, "  none reached the limit, so the best is used")
         channels.append({"name": name} | {key: getattr(result, key) for key in _FIGURES})
-    for name in (channel.name for channel in recording.ppg if channel.is_pressure):
+    for name in recording.pressure_names:
         how = "its level and drift are kept" if name in results else "it is copied unfiltered"
         show(arguments, f"{arguments.prefix}{name}: a pressure, so {how}")
     report_saved(arguments, saved)

@@ -153,6 +153,10 @@ class Recording:
         return tuple(channel for channel in self.channels if channel.kind == "ppg")
 
     @property
+    def pressure_names(self) -> tuple[str, ...]:
+        return tuple(channel.name for channel in self.channels if channel.is_pressure)
+
+    @property
     def duration_s(self) -> float:
         return max(channel.duration_s for channel in self.channels)
 

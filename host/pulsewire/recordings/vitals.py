@@ -25,7 +25,9 @@ _FIGURE = re.compile(
     r"|intervals?|period|phase|amplitude|depth|alarm|hold|rvt|rsa|et|end tidal|fi ?co ?2|insp\w*)\b"
 )
 _BREATHING = (  # the plainest first
-    re.compile(r"\b(resp(ir\w*)?|rsp|breath(ing)?|atmung|atem\w*|дыхание|pneumo\w*)\b|呼吸"),
+    re.compile(
+        r"\b(resp(ir\w*)?|rsp(\d+\w*)?|breath(ing)?|atmung|atem\w*|дыхание|pneumo\w*)\b|呼吸"
+    ),
     re.compile(r"\b(co ?2|capno\w*|air ?flow|(nasal|oral|oronasal) (flow|press\w*)|cannula)\b"),
     re.compile(
         r"\b(thor(ax|acic)?|abdo?(men|minal)?|chest|rib ?cage|rip)\b.*\b(belt|band|effort|res)\b"

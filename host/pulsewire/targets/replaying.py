@@ -136,7 +136,7 @@ def replay(
     recording = as_recording(source, **reading)
     feed = to_feed(recording, motion=True)
     result = Replay(recording, Summary(feed.names, feed.has_ecg), [])
-    result.summary.note_pressures([one.name for one in recording.ppg if one.is_pressure])
+    result.summary.note_pressures(recording.pressure_names)
     result.summary.note_jumps(feed.jumps, recording.duration_s, recording.start_s)
     takers = [on_beat or result.beats.append]
     beside_first = without_transit([channel.name for channel in recording.ppg])

@@ -84,6 +84,17 @@ def test_channels_have_their_own_rates_units_and_values(read, tmp_path, revision
     assert find_recordings(tmp_path) == [tmp_path / "a.acq"]
 
 
+def test_a_pressure_and_a_slow_breathing_channel(read, monkeypatch):
+    wave, breath = 80 + 40 * PPG[::4] / PPG.max(), np.sin(np.arange(40) / 3)
+    others = [("Blood Pressure - DA100C", "mmHg", 4, wave), ("RSP100C", "Volts", 100, breath)]
+    monkeypatch.setattr(sys.modules[__name__], "CHANNELS", [CHANNELS[1], *others])
+    recording = read(acq(compressed=True))
+    assert recording.ppg[0].in_mmhg
+    np.testing.assert_array_equal(recording.ppg[0].samples, wave)
+    np.testing.assert_array_equal(recording.breathing.samples, breath)
+    assert recording.breathing.rate_hz == 5
+
+
 def test_the_options_apply(read):
     recording = read(acq(), ppg=3, fs=250, seconds=8)
     assert (recording.ppg[0].rate_hz, recording.annotations[1].start_s) == (62.5, 5)

@@ -53,7 +53,7 @@ def test_names_of_several_words_between_spaces(read, header, names):
     assert [channel.name for channel in recording.channels] == names
 
 
-@pytest.mark.parametrize("header", ["Time ECG II Finger Sensor", "Time Resp ECG PPG"])
+@pytest.mark.parametrize("header", ["Time ECG II Finger Sensor", "Time EDA ECG PPG"])
 def test_words_that_cannot_be_grouped_need_numbers(read, header):
     with pytest.raises(InputError, match=r"words for 3 columns.*column numbers"):
         read(header, TIME, ECG, PPG, mark=" ")
@@ -66,11 +66,9 @@ def test_a_last_column_that_is_seldom_filled_keeps_its_name(read):
 
 
 def test_unknown_signals_are_named_with_flags_that_work(read):
-    table = "time,ECG,PPG,toe,Resp,subject,ax", TIME, ECG, PPG, PPG, PPG, 0 * PPG, PPG
+    table = "time,ECG,PPG,toe,EDA,subject,ax", TIME, ECG, PPG, PPG, PPG, 0 * PPG, PPG
     note = said(read(*table))
-    assert (
-        "Not used: 'toe', 'Resp', 'subject', 'ax'. " in note and "--ecg 2 --ppg 3 --ppg 4" in note
-    )
+    assert "Not used: 'toe', 'EDA', 'subject', 'ax'. " in note and "--ecg 2 --ppg 3 --ppg 4" in note
     assert read(*table, ecg="2", ppg=["3", "4"]).ppg[1].name == "toe"
 
 

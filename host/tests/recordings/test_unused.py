@@ -38,9 +38,9 @@ def test_columns_that_place_the_samples_are_used(tmp_path):
 
 
 def test_what_the_flags_leave_out_is_named(tmp_path):
-    path = table(tmp_path / "a.csv", {"time": TIME, "Resp": NOISE, "I": ECG, "II": ECG})
+    path = table(tmp_path / "a.csv", {"time": TIME, "EDA": NOISE, "I": ECG, "II": ECG})
     said = note(open_recording(path, ecg="I"))
-    assert said.startswith("Not used: 'II', 'Resp'. ") and said.endswith("as in --ecg 4.")
+    assert said.startswith("Not used: 'II', 'EDA'. ") and said.endswith("as in --ecg 4.")
 
 
 def test_many_signals_get_one_short_note(tmp_path):
@@ -59,9 +59,9 @@ def test_wfdb_signals(tmp_path):
 
 @pytest.mark.parametrize("clock", [{"fs": FS}, {"t": TIME}])
 def test_matlab_variables(tmp_path, clock):
-    others = {"resp": NOISE, "age": 30, "video": np.zeros((3, 3, 30))}
+    others = {"eda": NOISE, "age": 30, "video": np.zeros((3, 3, 30))}
     savemat(tmp_path / "a.mat", {"ecg": ECG, **clock, **others})
-    assert note(open_recording(tmp_path / "a.mat")) == "Not used: 'resp', 'age', 'video'."
+    assert note(open_recording(tmp_path / "a.mat")) == "Not used: 'eda', 'age', 'video'."
 
 
 def test_the_other_sheets_when_one_is_named(tmp_path):
@@ -128,10 +128,10 @@ def test_hundreds_of_side_files_get_one_short_note(tmp_path):
 def test_the_notes_reach_the_terminal(tmp_path, monkeypatch, capsys, line):
     monkeypatch.chdir(tmp_path)
     (study := tmp_path / "study").mkdir()
-    table(study / "a.csv", {"time": TIME, "PPG": PPG, "Resp": NOISE})
+    table(study / "a.csv", {"time": TIME, "PPG": PPG, "EDA": NOISE})
     (study / "a.ref.csv").write_text("kind,time_s\npulse,8\npulse,9\n")
     (study / "b.xls").touch()
     main(line.split())
     said = capsys.readouterr().err
-    assert "Not used: 'Resp'." in said
+    assert "Not used: 'EDA'." in said
     assert said.count("Not read as recordings, in 'study': 'b.xls'. ") == 1

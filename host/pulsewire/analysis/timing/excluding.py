@@ -62,4 +62,4 @@ def paired_outside(
     """The R peaks and the paired sites, without the recording's excluded spans."""
     ecg = None if ecg is None else outside(ecg, excluded_spans(recording, ecg.name))
     ppg = [outside(track, excluded_spans(recording, track.name)) for track in ppg]
-    return ecg, unbroken_sites(recording, ecg, pair_sites(ecg, ppg))
+    return ecg, unbroken_sites(recording, ecg, pair_sites(ecg, ppg, recording.pressure_names))

@@ -275,7 +275,7 @@ def summary_before_beats(recording: Recording, tracks: dict[str, Track]) -> Summ
     """A summary with the clock's jumps and the tracks' states and rates, but no beat yet."""
     names = list(tracks) or [channel.name for channel in recording.channels]
     summary = Summary(names, recording.ecg is not None)
-    summary.note_pressures([one.name for one in recording.ppg if one.is_pressure])
+    summary.note_pressures(recording.pressure_names)
     summary.note_jumps(recording.jumps, recording.duration_s, recording.start_s)
     for name, track in tracks.items():
         summary.channels[name].states.update(track.states)

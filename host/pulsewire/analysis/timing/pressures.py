@@ -19,6 +19,8 @@ _LOWEST_SHARE = 0.4  # of the diastolic pressure; a line that is opened to the a
 _LATE_RISE = 0.25  # of the pulse's height, above its systolic pressure
 _FULLEST = 0.75  # the mean's place between diastolic and systolic; a square wave has more
 _FLAT_TOP_S, _FLAT_BOTTOM_S = 0.04, 0.06
+_ABRUPT = 0.4  # the time spent just beside a flat, as a share of the flat; a round peak has over 1
+_LEAD_S = 0.3  # before the foot, where a clipped diastole shows
 
 
 def _bounds_s(track: Track) -> Floats:
@@ -33,8 +35,8 @@ def _over(how: np.ufunc, values: Floats, first: Indices, last: Indices) -> Float
     return np.asarray(how.reduceat(values, np.column_stack([first, last + 1]).ravel())[::2])
 
 
-def _clipped(values: Floats, first: Indices, last: Indices, rate_hz: float) -> Flags:
-    """Whether a beat rests at its top or bottom, and comes there abruptly."""
+def _clipped(values: Floats, first: Indices, last: Indices, rate_hz: float) -> tuple[Flags, Flags]:
+    """Whether each stretch rests at its top, and at its bottom, and comes there abruptly."""
     sizes = last - first + 1
     starts = np.cumsum(sizes) - sizes
     own = values[np.arange(sizes.sum()) + np.repeat(first - starts, sizes)]
@@ -45,11 +47,13 @@ def _clipped(values: Floats, first: Indices, last: Indices, rate_hz: float) -> F
     def seconds(inside: Flags) -> Floats:
         return np.asarray((np.add.reduceat(inside, starts, dtype=np.intp) - 1) / rate_hz)
 
-    band = np.maximum(step, 0.005 * (high - low))
+    band = np.minimum(np.maximum(step, 0.005 * (high - low)), high - low)
     top_s, below_s = (seconds(own >= np.repeat(high - n * band, sizes)) for n in (0.5, 3.5))
     bottom_s, above_s = (seconds(own <= np.repeat(low + n * band, sizes)) for n in (0, 3.5))
-    flat_top = (top_s >= _FLAT_TOP_S) & (below_s - top_s < 0.4 * top_s)
-    return np.asarray(flat_top | (bottom_s >= _FLAT_BOTTOM_S) & (above_s - bottom_s < 0.04))
+    return (
+        (top_s >= _FLAT_TOP_S) & (below_s - top_s < _ABRUPT * top_s),
+        (bottom_s >= _FLAT_BOTTOM_S) & (above_s - bottom_s < _ABRUPT * bottom_s),
+    )
 
 
 def _measured(values: Floats, foot: Floats, end: Floats, rate_hz: float) -> Floats:
@@ -62,12 +66,15 @@ def _measured(values: Floats, foot: Floats, end: Floats, rate_hz: float) -> Floa
     known = np.nan_to_num(values)
     areas = np.interp([foot, end], np.arange(len(values)), np.cumsum(known) - known / 2)
     mean, height = (areas[1] - areas[0]) / (end - foot), systolic - diastolic
+    clipped = _clipped(values, first, last, rate_hz)[0]
+    for at in (first, last):
+        clipped |= _clipped(values, at - round(_LEAD_S * rate_hz), at + reach, rate_hz)[1]
     sound = (
         (high < np.minimum(_HIGHEST_MMHG, systolic + _LATE_RISE * height))
         & (low > _LOWEST_SHARE * np.abs(diastolic))
         & (height >= _LEAST_PULSE_MMHG)
         & (mean < diastolic + _FULLEST * height)
-        & ~_clipped(values, first, last, rate_hz)
+        & ~clipped
     )
     return np.where(sound, [systolic, diastolic, mean], np.nan)
 
@@ -92,7 +99,7 @@ def beat_pressures(
         same = (places >= 0) & (_bounds_s(earlier[0])[:, places] == bounds_s).all(axis=0)
         rows[:, same] = [earlier[1][name][places[same]] for name in NAMES]
         wanted &= ~same
-    series, margin = Mended(channel.series, rate_hz), round(_FOOT_REACH_S * rate_hz) + 3
+    series, margin = Mended(channel.series, rate_hz), round(_LEAD_S * rate_hz) + 3
     beats = np.flatnonzero(wanted)
     for part in np.split(beats, np.flatnonzero(np.diff(foot[beats] // CHUNK)) + 1):
         if len(part):

@@ -1,6 +1,6 @@
 """Ties each PPG site's pulses to the R peaks, and to the pulses at the first site."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -36,7 +36,7 @@ def _pair(earlier: Track | None, later: Track, range_s: tuple[float, float]) -> 
     return Pairing(pairs.index, pairs.ambiguous | np.append(~earlier.trusted, False)[pairs.index])
 
 
-def _further_site(ecg: Track | None, first: Site, track: Track) -> Site:
+def _further_site(ecg: Track | None, first: Site, track: Track, in_step: bool) -> Site:
     """Pair it so that its PTT is always the difference of the two PATs."""
     own, link = _pair(ecg, track, PAT_RANGE_S), _pair(first.track, track, _PTT_RANGE_S)
     if ecg is None:
@@ -44,7 +44,7 @@ def _further_site(ecg: Track | None, first: Site, track: Track) -> Site:
     # Where the rhythm leaves the R peak open, both sites must at least take the same one.
     borrowed = np.append(first.r.index, -1)[link.index]
     borrowed[track.time_s <= np.append(ecg.time_s, np.inf)[borrowed]] = -1
-    borrowing = own.ambiguous & (borrowed >= 0)
+    borrowing = own.ambiguous & (borrowed >= 0) & in_step
     index = np.where(np.isin(own.index, borrowed[borrowing]), -1, own.index)
     index[borrowing] = borrowed[borrowing]
     pulse_of_r = np.full(len(ecg) + 1, -1, np.intp)
@@ -56,12 +56,17 @@ def _further_site(ecg: Track | None, first: Site, track: Track) -> Site:
     )
 
 
-def pair_sites(ecg: Track | None, tracks: Sequence[Track]) -> list[Site]:
-    """Pair every site."""
+def pair_sites(
+    ecg: Track | None, tracks: Sequence[Track], pressures: Container[str] = ()
+) -> list[Site]:
+    """Pair every site. A pressure never takes its R peak from a PPG, which a monitor may delay."""
     if not tracks:
         return []
     first = Site(tracks[0], _pair(ecg, tracks[0], PAT_RANGE_S), pair_beats([], tracks[0].time_s))
-    return [first, *(_further_site(ecg, first, track) for track in tracks[1:])]
+    return [
+        first,
+        *(_further_site(ecg, first, one, one.name not in pressures) for one in tracks[1:]),
+    ]
 
 
 def _mended(pairs: Pairing, old: tuple[Track, Track], new: tuple[Track, Track]) -> Pairing:
