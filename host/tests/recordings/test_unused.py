@@ -53,8 +53,8 @@ def test_many_signals_get_one_short_note(tmp_path):
 
 def test_wfdb_signals(tmp_path):
     signals = np.column_stack([ECG, NOISE])
-    wfdb.wrsamp("a", FS, ["mV"] * 2, ["II", "ABP"], signals, fmt=["16"] * 2, write_dir=tmp_path)
-    assert note(open_recording(tmp_path / "a.hea")) == "Not used: 'ABP'."
+    wfdb.wrsamp("a", FS, ["mV"] * 2, ["II", "CVP"], signals, fmt=["16"] * 2, write_dir=tmp_path)
+    assert note(open_recording(tmp_path / "a.hea")) == "Not used: 'CVP'."
 
 
 @pytest.mark.parametrize("clock", [{"fs": FS}, {"t": TIME}])
