@@ -11,7 +11,7 @@ import numpy as np
 from pulsewire.recordings.names import Kind, is_optical
 from pulsewire.recordings.series import Floats, Series, bridged
 
-_WINDOW_S = 6.0
+_WINDOW_S, _SHORTEST_S = 6.0, 0.6
 _FIRST_WINDOWS, _MAX_WINDOWS = 20, 120
 _KIND_BATCH = 4  # windows; so few mostly confirm the expected kind
 _PULSE_BAND_HZ = (0.4, 8.0)
@@ -28,7 +28,7 @@ _RAW_PULSE_SHARE = 0.1
 def _windows(series: Series, rate_hz: float, most: int = _MAX_WINDOWS) -> Iterator[Floats]:
     """Evenly spread stretches that are mostly present and moving, with their holes bridged."""
     width = min(round(_WINDOW_S * rate_hz), len(series))
-    if width < 2 * rate_hz:
+    if width < _SHORTEST_S * rate_hz:
         return
     count = min(most, 3 * len(series) // width)
     for start in np.unique(np.linspace(0, len(series) - width, count).astype(int)):
