@@ -18,7 +18,6 @@ from pulsewire.recordings import Recording, open_recording
 
 FS = 125
 LENGTHS_S = ((1.2, 2), (2, 3), (3, 7))
-MATCH_S = 0.1
 
 
 def filtered(hz, kind):
@@ -92,7 +91,7 @@ def cut(folder, half, count):
 
 
 def found(clip):
-    """The foot and peak of each whole pulse of the last PPG, or None if the clip is refused."""
+    """The foot, peak and upslope of each whole pulse of the last PPG, or None if the clip is refused."""
     try:
         heartbeats = heartbeats_of(clip)
     except InputError:
@@ -100,9 +99,9 @@ def found(clip):
     try:
         pulses = heartbeats.pulses(clip.ppg[-1].name)
     except InputError:
-        return np.zeros((0, 2))
+        return np.zeros((0, 3))
     peak_s = pulses.track.peak_s[np.isin(pulses.track.time_s, pulses.upslope_s)]
-    return np.column_stack([pulses.start_s, peak_s])
+    return np.column_stack([pulses.start_s, peak_s, pulses.upslope_s])
 
 
 def row(name, clips):
@@ -111,9 +110,9 @@ def row(name, clips):
         total += len(truth_s)
         if (ours_s := found(clip)) is not None and len(ours_s):
             given, turned = given + 1, turned + (clip.ppg[0].polarity < 0)
-            nearest = np.abs(ours_s[:, 1] - truth_s[:, 1:]).argmin(axis=1)
-            errors += [one for one in np.abs(ours_s[nearest] - truth_s) if one[1] < MATCH_S]
-    foot_ms, peak_ms = 1000 * np.mean(errors, axis=0)
+            rises = (truth_s[:, :1] < ours_s[:, 2]) & (ours_s[:, 2] < truth_s[:, 1:])
+            errors += list(np.abs(ours_s[rises.argmax(axis=1), :2] - truth_s)[rises.any(axis=1)])
+    foot_ms, peak_ms = 1000 * np.nanmean(errors, axis=0)
     print(
         f"| {name} | {len(clips)} | {100 * given / len(clips):.1f} | {turned} "
         f"| {100 * len(errors) / total:.1f} | {foot_ms:.1f} | {peak_ms:.1f} |"

@@ -41,6 +41,7 @@ _STATE_TEXT = {
     "missing": "the signal is flat or missing",
     "flat": "the signal is flat",
     "noise": "the signal is noise",
+    "short": "the signal is too short to judge",
     "hum": "mains hum hides the signal",
     "clipping": "the signal is clipping",
     "leads_off": "an electrode is off",

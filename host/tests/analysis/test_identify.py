@@ -65,7 +65,7 @@ def test_no_pulse_spans_a_gap():
 @pytest.mark.parametrize(
     ("recording", "message"),
     [
-        (wrapped(train(2)), "too short"),
+        (wrapped(train(2)[: FS // 2]), "too short"),
         (wrapped(np.ones(2000)), "flat"),
         (wrapped(np.random.default_rng(0).standard_normal(4000)), "noise"),
         (wrapped(train(30, 10), 10), "higher rate"),

@@ -188,7 +188,7 @@ def test_a_table_on_standard_output_stands_alone(file, capsys, flag, start):
     [
         (["--table", "rest.csv"], "is the input"),
         (["-o", "rest.csv"], "is the input"),
-        (["-o", "old.csv", "--seconds", "2"], "too short"),
+        (["-o", "old.csv", "--seconds", "0.5"], "too short"),
         (["-o", "-", "--table", "-"], "both"),
         (["--distance", "1", "--distance", "PPG ear=1"], "--distance"),
     ],

@@ -5,11 +5,18 @@ from scipy import ndimage, signal
 
 from pulsewire.analysis.noise import CLIP_HZ, DOUBTED, SHAPE_HZ, made_of_pulses, repeats_as_pulses
 from pulsewire.analysis.peaks import around, levelling, row_medians
-from pulsewire.analysis.samples import CLIP_S, Flags, Indices, smoothed
+from pulsewire.analysis.samples import Flags, Indices, smoothed
 from pulsewire.analysis.timing.batches import Groups, Windows
 from pulsewire.analysis.timing.filtering import PPG_DETAILS, keep_details
 from pulsewire.analysis.timing.pieces import Piece
-from pulsewire.analysis.timing.template import WINDOW, make_templates, place_templates
+from pulsewire.analysis.timing.template import (
+    CLIP,
+    WINDOW,
+    estimate_periods,
+    find_upstrokes,
+    make_templates,
+    place_templates,
+)
 from pulsewire.analysis.timing.windows import ACCEL, FOOT, LIKENESS, PEAK, PERIOD, estimates
 from pulsewire.recordings.series import Floats
 from pulsewire_fw.constants import RATE_HZ, TRUSTED_QUALITY
@@ -78,6 +85,20 @@ def _lowest(slopes: Floats, level: Floats, reach: Floats, noise: Floats) -> Floa
     return np.where(lower, np.maximum(depths.argmax(axis=1), level), level)
 
 
+def _continued(level: Floats) -> tuple[Floats, slice]:
+    """A clip with its first and last periods repeated, lest filters bend its ends; and its part."""
+    if len(level) >= CLIP:
+        return level, slice(None)
+    slope = np.gradient(keep_details(level, _SMOOTH_DETAILS), axis=1)
+    periods = np.diff(find_upstrokes(slope, estimate_periods(slope))[1])
+    if not len(periods):
+        return level, slice(None)
+    steps = np.diff(level)
+    before = np.resize(steps[: periods[0]][::-1], WINDOW)[::-1]
+    after = np.resize(steps[-periods[-1] :], WINDOW)
+    return np.concatenate([[0], before, steps, after]).cumsum(), slice(WINDOW, -WINDOW)
+
+
 def _rounded(
     level: Floats, tops: Indices, reach: Floats, ends: Floats, ripple: Floats
 ) -> tuple[Floats, Floats]:
@@ -90,7 +111,8 @@ def _rounded(
     share = np.interp(_nearby(ripple, _PACE), _RIPPLED, (0, 1))
     if not share.any():
         return foot, peak
-    slope = np.gradient(smoothed(level, RATE_HZ, _BLUNT_HZ, order=3))
+    level, own = _continued(level)
+    slope = np.gradient(smoothed(level, RATE_HZ, _BLUNT_HZ, order=3))[own]
     low = tops - levelling(around(slope, tops, -RATE_HZ // 2, 1)[:, ::-1], reach, 0)
     room = np.append(foot[1:], np.inf) - tops
     high = tops + levelling(around(slope, tops, 0, _PEAK_REACH), room, 0)
@@ -224,7 +246,8 @@ def _slope(band: Floats, holes: Indices) -> Floats:
 
 def slopes_of(piece: Piece, level: Floats) -> list[Floats]:
     """The slope in four bands: to time pulses, to find them, for their ends, and of the noise."""
-    bands = keep_details(level, PPG_DETAILS, _SMOOTH_DETAILS, _SHAPE_DETAILS, _HISS_DETAILS)
+    level, own = _continued(level)
+    bands = keep_details(level, PPG_DETAILS, _SMOOTH_DETAILS, _SHAPE_DETAILS, _HISS_DETAILS)[:, own]
     holes = np.flatnonzero(np.isnan(piece.values))
     return [_slope(band, holes) for band in bands]
 
@@ -277,7 +300,7 @@ def _located(piece: Piece, level: Floats) -> Floats:
     if (shaped := quality >= TRUSTED_QUALITY).any():
         imitated = _imitated(upslope, rows[:, LIKENESS], shaped)
         quality[imitated] = np.minimum(quality[imitated], DOUBTED)
-    if len(level) < CLIP_S * RATE_HZ:
+    if len(level) < CLIP:
         as_clip = np.where(echo, 0, _clip_quality(piece, level, rows, fullness))
         is_run = np.sum(quality >= TRUSTED_QUALITY) >= _RUN
         quality = np.maximum(as_clip, quality if is_run else np.minimum(quality, DOUBTED))

@@ -11,13 +11,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from pulsewire.analysis.peaks import levelling, summits
-from pulsewire.analysis.samples import Indices
+from pulsewire.analysis.samples import CLIP_S, Indices
 from pulsewire.analysis.timing.batches import Groups, Windows, maxima
 from pulsewire.recordings.series import Floats
 from pulsewire_fw.constants import RATE_HZ
 
 PART = 2 * RATE_HZ
 WINDOW = 5 * PART
+CLIP = round(CLIP_S * RATE_HZ)
 SHORTEST = RATE_HZ // 5  # period: 300 a minute
 _LONGEST = 5 * RATE_HZ // 2
 _COARSE = 4  # the period needs only every fourth sample

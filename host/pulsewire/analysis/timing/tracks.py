@@ -48,7 +48,7 @@ class Track:
     peak_s: Floats
     interval_ms: Floats  # NaN across a gap
     quality: Floats  # 0 to 100
-    states: Counter[str]  # the seconds that are good, missing (or flat) and noise
+    states: Counter[str]  # the seconds that are good, missing (or flat), noise, or too short
     rates: tuple[ReportedRate, ...] = ()  # the tracker's: on the first PPG, with an accelerometer
     gaps_s: tuple[float, ...] = ()  # where each gap starts and ends, in turn
     called: Floats | None = None  # what a person made of each beat, as its place in CALLS
@@ -84,7 +84,8 @@ def _track(name: str, kind: str, rows: Floats, gaps_s: Floats, missing: Flags, c
     interval_ms[np.diff(np.searchsorted(gaps_s, time_s), prepend=0) > 0] = np.nan
     good_s, seconds = time_s[rows[:, 4] >= TRUSTED_QUALITY], np.arange(float(len(missing)))
     first, last = np.searchsorted(good_s, [seconds - _GOOD_REACH_S, seconds + _GOOD_REACH_S])
-    each = np.select([missing, last > first], ["missing", "good"], "noise")
+    unsure = "short" if kind == "r" and len(missing) <= MIN_DURATION_S else "noise"
+    each = np.select([missing, last > first], ["missing", "good"], unsure)
     states = Counter(each[cuts.recorded(cuts.restored_s(seconds))].tolist())
     time_s, foot_s, accel_s, peak_s = cuts.restored_s(rows[:, :4].T)
     track = Track(name, kind, time_s, foot_s, accel_s, peak_s, interval_ms, rows[:, 4], states)
@@ -139,7 +140,7 @@ def _shows_a_heart(track: Track) -> bool:
 
 
 def _trouble(track: Track) -> str:
-    present_s = track.states["noise"] + track.states["good"]
+    present_s = track.states.total() - track.states["missing"]
     if present_s < min(MIN_DURATION_S, track.states["missing"]):
         return f"{track.name!r} is flat or missing"
     if present_s < CLIP_S:
