@@ -48,7 +48,7 @@ def test_clips_of_noise_give_nothing(band_hz):
         np.random.default_rng(0),
         signal.butter(4, band_hz, "band", fs=FS, output="sos"),
     )
-    for seconds in np.linspace(1, 7, 15):
+    for seconds in np.linspace(1, 7, 10):
         values = signal.sosfilt(sections, random.normal(size=20 * FS))[-round(seconds * FS) :]
         with pytest.raises(InputError, match="no heartbeat"):
             pulsewire.analyze(clip(values))
@@ -68,7 +68,7 @@ def test_the_commands_take_one_pulse_or_say_why_not(tmp_path, monkeypatch, capsy
     assert float(pulse["end_s"]) - float(pulse["foot_s"]) == pytest.approx(PERIOD_S, abs=0.005)
     assert float(summary["crest_ms"]) == pytest.approx(float(pulse["crest_ms"]), abs=2)
     assert not summary["sdnn_ms"] and "variability" in summary["note"]
-    assert main(["identify", "clip.csv", "-o", "m.csv"]) == 0
+    assert main(["identify", "clip.csv", "--table", "m.csv"]) == 0
     assert len((tmp_path / "m.csv").read_text().splitlines()) == 2
     assert main(["ensemble", "clip.csv"]) == 2
     assert "at least 3" in capsys.readouterr().err

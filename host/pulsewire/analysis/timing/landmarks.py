@@ -94,9 +94,9 @@ def _continued(level: Floats) -> tuple[Floats, slice]:
     if not len(periods):
         return level, slice(None)
     steps = np.diff(level)
-    before = np.resize(steps[: periods[0]][::-1], WINDOW)[::-1]
-    after = np.resize(steps[-periods[-1] :], WINDOW)
-    return np.concatenate([[0], before, steps, after]).cumsum(), slice(WINDOW, -WINDOW)
+    outward = steps[: periods[0]][::-1], steps[-periods[-1] :]
+    before, after = (np.resize(one - one.mean(), WINDOW) for one in outward)
+    return np.concatenate([[0], before[::-1], steps, after]).cumsum(), slice(WINDOW, -WINDOW)
 
 
 def _rounded(
