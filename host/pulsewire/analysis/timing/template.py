@@ -85,6 +85,8 @@ def find_upstrokes(smooth: Floats, periods: Floats) -> tuple[Indices, Indices]:
     """Step 3: maxima of the squared positive slope, above 40 % of their part's largest."""
     window, tops = maxima(smooth, smooth > 0)
     largest = np.maximum.reduceat(smooth, np.arange(0, smooth.shape[1], PART), axis=1)
+    if smooth.shape[1] < CLIP and smooth.shape[1] % PART:  # the last part may hold no upstroke
+        largest[:, -1] = smooth[:, -PART:].max(axis=1)
     high = smooth[window, tops] ** 2 > _UPSTROKE * largest[window, tops // PART] ** 2
     window, tops = window[high], tops[high]
     heights, places = smooth[window, tops], tops + 2 * WINDOW * window
