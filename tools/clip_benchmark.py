@@ -91,7 +91,7 @@ def cut(folder, half, count):
 
 
 def found(clip):
-    """The foot, peak and upslope of each whole pulse of the last PPG, or None if the clip is refused."""
+    """The foot, peak and upslope of each whole pulse of the last PPG; None if it is refused."""
     try:
         heartbeats = heartbeats_of(clip)
     except InputError:
