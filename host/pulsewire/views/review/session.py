@@ -17,7 +17,7 @@ from pulsewire.views.review.waves import Wave
 from pulsewire.views.server import Answer, BadRequest
 
 _WIDEST = 8192  # pixels
-_POINTS_PX_PER_S = 90  # in a wider view, a pulse's points would hide its wave
+_POINTS_PX_PER_S = 120  # in a wider view, a pulse's points would hide its wave
 _LONGEST_TAB = 64
 _OPPOSITE = {"undo": "redo", "redo": "undo"}
 

@@ -32,11 +32,6 @@ function pulsePoints(names, labelled = false) {
 // returns points as {timeS, value, label}. `symbol` is plotly's, and `sign` stands for it in the legend.
 // `from` is the pixels a second that it needs, if any.
 export const MARKS = [
-  { name: "foot", sign: "△", symbol: "triangle-up-open", size: 7, colour: "ink", pick: pulsePoints(["foot"]) },
-  { name: "peak", sign: "▽", symbol: "triangle-down-open", size: 7, colour: "ink", pick: pulsePoints(["peak"]) },
-  { name: "notch", sign: "○", symbol: "circle-open", size: 7, colour: "ink", pick: pulsePoints(["notch"]) },
-  { name: "diastolic peak", sign: "◇", symbol: "diamond-open", size: 7, colour: "ink", pick: pulsePoints(["diastolic"]) },
-  { name: "waves a to e", sign: "+", symbol: "cross-thin-open", size: 7, colour: "orange", pick: pulsePoints([..."abcde"], true), from: 220 },
   { name: "normal", sign: "●", symbol: "circle", size: 8, colour: "green", pick: normal },
   { name: "untrusted", sign: "✖", symbol: "x", size: 10, colour: "soft", pick: inState("untrusted") },
   { name: "left out", sign: "◆", symbol: "diamond", size: 10, colour: "red", pick: inState("left out") },
@@ -44,6 +39,11 @@ export const MARKS = [
   { name: "ectopic", sign: "★", symbol: "star", size: 12, colour: "red", pick: inState("ectopic") },
   { name: "your edit", sign: "□", symbol: "square-open", size: 17, colour: "ink", pick: edited },
   { name: "removed", sign: "⊗", symbol: "circle-x-open", size: 12, colour: "soft", pick: removed },
+  { name: "foot", sign: "△", symbol: "triangle-up-open", size: 7, colour: "ink", pick: pulsePoints(["foot"]) },
+  { name: "peak", sign: "▽", symbol: "triangle-down-open", size: 7, colour: "ink", pick: pulsePoints(["peak"]) },
+  { name: "notch", sign: "○", symbol: "circle-open", size: 7, colour: "ink", pick: pulsePoints(["notch"]) },
+  { name: "diastolic peak", sign: "◇", symbol: "diamond-open", size: 7, colour: "ink", pick: pulsePoints(["diastolic"]) },
+  { name: "waves a to e", sign: "+", symbol: "cross-thin-open", size: 7, colour: "orange", pick: pulsePoints([..."abcde"], true), from: 220 },
 ];
 
 export function showLegend() {
