@@ -20,7 +20,7 @@ from pulsewire.analysis.timing.heights import amplitudes
 from pulsewire.analysis.timing.judging import Judge, Verdicts, odd_shapes
 from pulsewire.analysis.timing.listed import tracks_of
 from pulsewire.analysis.timing.measuring import measures_of
-from pulsewire.analysis.timing.points import Points, find_points
+from pulsewire.analysis.timing.points import PointFinder, Points
 from pulsewire.analysis.timing.pressures import beat_pressures
 from pulsewire.analysis.timing.rows import Forecasts, beats_of, columns_of
 from pulsewire.analysis.timing.sites import Site
@@ -84,7 +84,7 @@ class Heartbeats(BeatResult):
         recording, ecg, sites, outcome = self.editor.apply(edits, Path(path) if path else file)
         result = Heartbeats(recording, ecg, sites)
         result.editor, result.edits, result._forecasts = self.editor, outcome, found._forecasts
-        result._judge = found._judge
+        result._judge, result._finder = found._judge, found._finder
         result._oddness = {
             name: self.editor.oddness(track, found._oddness[name])
             for name, track in result.tracks.items()
@@ -120,8 +120,12 @@ class Heartbeats(BeatResult):
         """Each pulse's points and indices, with a value for each beat of ``track(channel)``."""
         if channel not in self._points:
             wave, track = self.ppg(channel), self.track(channel)
-            self._points[channel] = find_points(wave, self.recording.start_s, track)
+            self._points[channel] = self._finder(self.recording, wave, track)
         return self._points[channel]
+
+    @cached_property
+    def _finder(self) -> PointFinder:
+        return PointFinder()
 
     @cached_property
     def _points(self) -> dict[str, Points]:
