@@ -11,8 +11,8 @@ from typing import Unpack
 
 import numpy as np
 
-from pulsewire.analysis.timing.breathing.rate import Breathing
-from pulsewire.analysis.timing.breathing.signs import signs_of, wave_signs
+from pulsewire.analysis.timing.breathing.rate import Breathing, Kept
+from pulsewire.analysis.timing.breathing.signs import recorded_columns, signs_of
 from pulsewire.analysis.timing.cutting import Pulses, cut_pulses
 from pulsewire.analysis.timing.editing import Editor, Outcome
 from pulsewire.analysis.timing.excluding import paired_outside
@@ -216,19 +216,18 @@ class Heartbeats(BeatResult):
             verdicts, normal_ms = self._verdicts[name], np.full(len(track), np.nan)
             normal_ms[verdicts.beat] = np.where(verdicts.reason == 0, verdicts.ms, np.nan)
             places = track.places_in(found.tracks[name])
-            columns = {k: np.append(v, np.nan)[places] for k, v in found._wave_signs[name].items()}
+            columns = {k: np.append(v, np.nan)[places] for k, v in found._recorded[name].items()}
             signs += signs_of(track, normal_ms, columns | {"PAT": self._delays(name)[0]})
-        return Breathing(self.recording, signs)
+        return Breathing(self.recording, signs, found._breathing_kept)
 
     @cached_property
-    def _wave_signs(self) -> dict[str, dict[str, Floats]]:
-        """What each channel's waveform, or its table of beats, shows of breathing."""
-        recording, tracks = self.recording, self.tracks
-        if listed := recording.listed:
-            heights = {n: [b.amplitude for b in listed.beats if b.channel == n] for n in tracks}
-            return {n: {"pulse height": np.array(heights[n], np.float64)} for n in tracks}
-        waves = {one.name: one for one in recording.channels}
-        return {name: wave_signs(tracks[name], waves[name], recording.start_s) for name in tracks}
+    def _breathing_kept(self) -> Kept:
+        return Kept()
+
+    @cached_property
+    def _recorded(self) -> dict[str, dict[str, Floats]]:
+        """What each channel shows of breathing. It is measured once, before any edit."""
+        return {name: recorded_columns(self.recording, one) for name, one in self.tracks.items()}
 
     @cached_property
     def _verdicts(self) -> dict[str, Verdicts]:

@@ -8,6 +8,7 @@ from pulsewire.board.calibration.search import NoiseBand
 from pulsewire.targets.replaying import Replay
 from pulsewire.views.report import (
     beat_figures,
+    breathing_section,
     drawing,
     edit_marks,
     interval_section,
@@ -46,6 +47,7 @@ def compose(evidence: Evidence) -> Page:
         if not shown.recording.listed:
             _signals(page, shown)
         interval_section.add(page, shown)
+        breathing_section.add(page, shown, evidence.found)
         # A plain list of intervals has no delays, and says nothing of its beats' quality.
         listed = shown.recording.listed
         if not listed or listed.has_rhythm or len(listed.kinds) > 1:
