@@ -1,6 +1,7 @@
 """Arterial pressure and breathing channels, against a simulated pressure with known levels."""
 
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,8 @@ from pulsewire.recordings.matlab.reader import read_variables
 from pulsewire.recordings.saving import save_recording
 from pulsewire.recordings.selection import Request
 from pulsewire.recordings.vitals import breathing_rank, is_pressure
+from pulsewire.views.report import pressure_section
+from pulsewire.views.report.choosing import Shown
 
 FS, SECONDS = 125, 30
 TIME_S = np.arange(FS * SECONDS) / FS
@@ -83,6 +86,16 @@ def test_the_ppg_is_as_without_a_pressure_and_the_summary_tells_them_apart(resul
     for summary in (result.summary, replay(result).summary):
         assert [row[1] for row in summary.rows()[1:]] == ["ECG", "PPG", "pressure"]
         assert "ABP: the PTT is between a pressure and a PPG" in str(summary)
+
+
+def test_the_report_plots_the_trend_and_pat_against_systolic_pressure(result, truth):
+    figures = []
+    page = Mock(figure=lambda figure, _: figures.append(figure))  # a double that only collects
+    pressure_section.add(page, Shown("offline", result))
+    (trend,), (_, own) = (figure.axes for figure in figures)
+    medians = [np.nanmedian(line.get_ydata()) for line in trend.lines[:3]]
+    assert medians == pytest.approx(np.median(truth[2], axis=1), abs=1)
+    assert np.median(own.lines[0].get_xydata(), axis=0) == pytest.approx([medians[0], 200], abs=6)
 
 
 def test_a_delayed_ppg_does_not_change_the_pat_of_a_pressure(result, truth):

@@ -18,6 +18,7 @@ _LEAST_PULSE_MMHG = 3.0
 _LOWEST_SHARE = 0.4  # of the diastolic pressure; a line that is opened to the air falls below it
 _LATE_RISE = 0.25  # of the pulse's height, above its systolic pressure
 _FULLEST = 0.75  # the mean's place between diastolic and systolic; a square wave has more
+_HIGHEST_END = 0.6  # likewise; a beat that ends higher has run into an artefact
 _FLAT_TOP_S, _FLAT_BOTTOM_S = 0.04, 0.06
 _ABRUPT = 0.4  # the time spent just beside a flat, as a share of the flat; a round peak has over 1
 _LEAD_S = 0.3  # before the foot, where a clipped diastole shows
@@ -74,6 +75,7 @@ def _measured(values: Floats, foot: Floats, end: Floats, rate_hz: float) -> Floa
         & (low > _LOWEST_SHARE * np.abs(diastolic))
         & (height >= _LEAST_PULSE_MMHG)
         & (mean < diastolic + _FULLEST * height)
+        & (values[last] < diastolic + _HIGHEST_END * height)
         & ~clipped
     )
     return np.where(sound, [systolic, diastolic, mean], np.nan)

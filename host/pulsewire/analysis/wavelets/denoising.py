@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 import numpy as np
 import pywt
@@ -130,15 +130,16 @@ def denoise_recording(
     channels = [recording.ecg] if recording.ecg else []
     for channel in ppg_channels(recording):
         fs, sign = channel.rate_hz, channel.polarity
-        own = options | {"drift_hz": None} if channel.is_pressure else options
+        own: dict[str, Any] = options | {"drift_hz": None} if channel.is_pressure else options
         try:
             with naming(f"{recording.name}, channel {channel.name!r}"):
-                results[channel.name] = result = denoise(_moving(channel), fs, method, **own)
+                result = cast(Denoised, denoise(_moving(channel), fs, method, **own))
         except InputError:
             if not (channel.is_pressure and results):
                 raise
             channels.append(channel)
             continue
+        results[channel.name] = result
         channels.append(replace(channel, series=channel.cuts.spread(result.samples * sign)))
         if progress:
             progress(len(results) / len(recording.ppg))

@@ -30,19 +30,15 @@ def add(page: Page, shown: Shown) -> None:
 
 
 def _measured(page: Page, shown: Shown, found: Heartbeats, channel: Channel) -> None:
-    systolic, diastolic, mean = found.pressures(channel.name).values()
+    systolic = found.pressures(channel.name)["systolic_mmhg"]
     count = np.isfinite(systolic).sum()
     basis = (
         f"{count:,} of {len(systolic):,} beats have a pressure. A beat has none if it is not "
         "trusted, or is spoilt by a gap, a flush, zeroing or clipping."
     )
+    page.paragraph(basis, notice=not count)
     if not count:
-        page.paragraph(basis, notice=True)
         return
-    page.paragraph(
-        f"The medians are {np.nanmedian(systolic):.0f} mmHg systolic, "
-        f"{np.nanmedian(diastolic):.0f} diastolic and {np.nanmedian(mean):.0f} mean. {basis}"
-    )
     page.figure(_trend(shown, found, channel), "Each beat's pressures over time")
     table = make_table(found.ecg, found.sites, "upslope", np.zeros(0), found.pressures)
     if figure := _against_pat(shown, table, channel):
@@ -83,7 +79,8 @@ def _against_pat(shown: Shown, table: TimingTable, channel: Channel) -> Figure |
     figure, panels = drawing.panels(-(-len(sites) // columns), columns, height_in=2.8)
     for axes, (number, site) in zip(panels, sites, strict=False):
         rows = good[:, number]
-        look = drawing.dots(number + 1, int(rows.sum())) | {"markersize": 3.5, "alpha": 0.6}
+        look = drawing.dots(number + 1, int(rows.sum()))
+        look["markersize"] = 3.5
         axes.plot(systolic[rows], table.pat_ms[rows, number], **look)
         axes.set_title(f"{drawing.name_of(site)}, {rows.sum():,} beats")
         axes.set(xlabel="Systolic pressure (mmHg)", ylabel="PAT (ms)")
