@@ -152,7 +152,7 @@ def _spreads(
     raw = _terms(places, _T)
     basis = _centred(raw)
     gram = _gram(basis, pull)
-    gains = np.linalg.solve(gram, basis @ sketches[..., None])[..., 0]
+    gains = np.asarray(np.linalg.solve(gram, basis @ sketches[..., None])[..., 0])
     residual = sketches - (gains[:, None] @ basis)[:, 0]
     slopes = np.linalg.solve(_TO_POLES.T, _centred(_slopes(places, raw, gains)))
     jacobian = np.hstack([slopes, basis])  # by the log-poles, then by the gains
@@ -178,7 +178,8 @@ def _spreads(
     k1, k2 = (np.linalg.norm(moves[:, 4:6], axis=2) / (np.abs(gains[:, :2]) + 1e-300)).T
     turn = (moves[:, 6] + 1j * moves[:, 7]) / (gains[:, 2:3] + 1j * gains[:, 3:] + 1e-100)
     k3, phi = np.linalg.norm([turn.real, turn.imag], axis=2)
-    return np.fmin(np.column_stack([k1, slow, k2, fast, k3, decay, f0, zeta, phi]), _LOST)
+    spreads = np.column_stack([k1, slow, k2, fast, k3, decay, f0, zeta, phi])
+    return np.asarray(np.fmin(spreads, _LOST))
 
 
 def unpulled_spreads(curves: list[Floats], fs: float, formulas: list[Formula]) -> Floats:
