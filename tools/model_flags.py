@@ -111,7 +111,7 @@ def main() -> None:
     )
     parser.add_argument("what", choices=("simulated", "recorded"))
     parser.add_argument("folder", type=Path, nargs="?")
-    parser.add_argument("--records", type=int, default=60)
+    parser.add_argument("--records", type=int, default=40)
     parser.add_argument("--seed", type=int, default=2)
     flags = parser.parse_args()
     if flags.what == "recorded":
