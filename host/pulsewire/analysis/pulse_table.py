@@ -24,6 +24,7 @@ _DECIMALS = {
     "crest_ms": 2,
     **dict.fromkeys(("b_a", "ageing_index", "reflection_index"), 4),
     **dict.fromkeys(("systolic_mmhg", "diastolic_mmhg", "mean_mmhg", "interval_ms", "pat_ms"), 2),
+    "diastolic_is_peak": 0,
 }
 COLUMNS = ("record", "channel", *_DECIMALS, "path", "format_version")
 HEADER = ",".join(COLUMNS) + "\n"
