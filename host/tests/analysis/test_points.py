@@ -11,7 +11,7 @@ from pulsewire.recordings.edit import Edit
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 TWO = ((0.2, 0.07, 1), (0.45, 0.08, 0.4))
-THREE = ((0.2, 0.07, 1), (0.31, 0.08, 0.7), (0.53, 0.1, 0.35), (0.7, 0.2, 0.1))
+THREE = ((0.2, 0.07, 1), (0.31, 0.08, 0.7), (0.53, 0.1, 0.35))
 
 
 def train(humps, fs=250, seconds=10):
@@ -52,11 +52,13 @@ def test_noise_makes_no_second_wave_and_hides_none(bpm):
 
 @pytest.mark.parametrize(("fs", "gain"), [(100, 1e-9), (333, -1), (1000, 1e7)])
 def test_rate_gain_and_polarity_change_nothing(fs, gain):
-    usual = points(train(THREE)).columns()
-    other = points(gain * (train(THREE, fs) + 500), fs, int(np.sign(gain))).columns()
+    def wave(fs):  # with a run-off, since a flat valley has no one foot
+        return train(THREE, fs) + 0.3 * np.abs(np.sin(np.pi * (np.arange(10 * fs) / fs - 0.08)))
+
+    usual = points(wave(250)).columns()
+    other = points(gain * (wave(fs) + 500), fs, int(np.sign(gain))).columns()
     for name, values in usual.items():
-        coarse = {"foot_s": 0.009, "end_s": 0.009, "crest_ms": 9}  # the valley is nearly flat
-        within = coarse.get(name, 0.002 if name.endswith("_s") else 0.02)
+        within = {"_s": 0.003, "ms": 3}.get(name[-2:], 0.02)
         assert other[name][1:-1] == pytest.approx(values[1:-1], abs=within), name
     a, b, c, d, e = (usual[f"{wave}_s"][1:-1] for wave in "abcde")
     assert ((a < b) & (b < c) & (c < d) & (d < e)).all()
