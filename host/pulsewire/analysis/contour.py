@@ -216,6 +216,15 @@ def contours(samples: Floats, fs: float, marks_s: Floats) -> dict[str, Floats]:
     }
 
 
+def points_of_one(pulse: Floats, fs: float, peak_s: float) -> dict[str, float]:
+    """The ``contours`` of one levelled pulse, with times from its foot."""
+    period, peak = len(pulse) - 1, round(peak_s * fs)
+    upslope = np.gradient(smoothed(pulse, fs, _HEIGHT_HZ))[: peak + 1].argmax()
+    marks = period + np.array([[0], [upslope], [peak], [period]])
+    found = contours(np.tile(pulse[:-1], 3), fs, marks / fs)
+    return {name: float(one[0]) - (name in POINTS) * period / fs for name, one in found.items()}
+
+
 def find_waves(pulse: Floats, fs: float) -> tuple[Wave, Wave | None]:
     """The direct wave of one levelled pulse, and the reflected one if it shows."""
     heights = smoothed(pulse, fs, _HEIGHT_HZ)
@@ -223,11 +232,9 @@ def find_waves(pulse: Floats, fs: float) -> tuple[Wave, Wave | None]:
     peaks, _ = signal.find_peaks(heights, _DIRECT_SHARE * top, prominence=_PEAK_RISE * top)
     peak = min([*peaks, heights.argmax()])
     direct = Wave(float(peak / fs), float(heights[peak]))
-    period = len(pulse) - 1
-    marks = period + np.array([[0], [np.gradient(heights)[: peak + 1].argmax()], [peak], [period]])
-    found = contours(np.tile(pulse[:-1], 3), fs, marks / fs)
-    time_s = float(found["diastolic_s"][0] - period / fs)
+    found = points_of_one(pulse, fs, direct.time_s)
+    time_s = found["diastolic_s"]
     if np.isnan(time_s):
         return direct, None
-    form: Literal["peak", "shoulder"] = "peak" if found["diastolic_is_peak"][0] else "shoulder"
+    form: Literal["peak", "shoulder"] = "peak" if found["diastolic_is_peak"] else "shoulder"
     return direct, Wave(time_s, float(np.interp(time_s * fs, range(len(pulse)), heights)), form)

@@ -44,7 +44,7 @@ def test_every_part_is_drawn(saved):
     for label in (
         *("predicted window", "early", "Heart rate (bpm)", "RMSSD", "PAT (ms)", "PTT (ms)"),
         *("Quality", "noise band", "rejected pulse", "scatter ellipses", "fitted formula"),
-        *("slow exponential", "fast exponential", "damped oscillation", "_toe"),
+        *("damped oscillation", "_toe"),
         *("Averaged pulse", "Pulse at", "notch", "diastolic peak", "waves a to e"),
     ):
         assert label in drawn

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pulsewire.analysis.contour import contours
+from pulsewire.analysis.contour import points_of_one
 from pulsewire.analysis.ensemble import Ensemble
 from pulsewire.analysis.timing.heartbeats import Heartbeats
 from pulsewire.beats.figures import INDICES
@@ -36,16 +36,11 @@ class _Pulse(NamedTuple):
 
 
 def _averaged(found: Ensemble) -> _Pulse:
-    wave, fs = found.average, found.fs
-    length_s, peak_s = (len(wave) - 1) / fs, found.direct.time_s
-    upslope_s = np.gradient(wave)[: round(peak_s * fs) + 1].argmax() / fs
-    marks_s = length_s + np.array([[0], [upslope_s], [peak_s], [length_s]])
-    points = {
-        name: float(values[0]) - length_s * name.endswith("_s")
-        for name, values in contours(np.tile(wave[:-1], 3), fs, marks_s).items()
-    }
+    peak_s = found.direct.time_s
+    points = points_of_one(found.average, found.fs, peak_s)
     points |= {"foot_s": 0.0, "peak_s": peak_s, "crest_ms": 1000 * peak_s}
-    return _Pulse("Averaged pulse", found.time_s, wave, points)
+    points["reflection_index"] = found.reflection_index or math.nan  # as its own section says
+    return _Pulse("Averaged pulse", found.time_s, found.average, points)
 
 
 def _singles(found: Heartbeats, channel: Channel) -> list[_Pulse]:
