@@ -166,7 +166,7 @@ def _of_pulses(name: str, title: str, unit: str, decimals: int, otherwise: str) 
     """A median. One pulse is enough in a clip, but not among many that are doubted or lack it."""
 
     def need(c: "ChannelSummary") -> str | None:
-        count = c.measures.medians[name].count if name in c.measures.medians else 0
+        count = c.measures.medians[name].pulses if name in c.measures.medians else 0
         fewest = max(1, math.ceil(c.measures.whole_pulses / 2), min(FEWEST_FOR_RATE, c.beats // 3))
         return _too_few(f"pulses show the {title}", count, fewest) if c.trusted else NO_BEATS
 
@@ -196,7 +196,7 @@ def breathing_cautions(c: "ChannelSummary") -> list[str]:
 def few_pulses(c: "ChannelSummary") -> list[str]:
     """A warning where a median is of so few pulses that one odd pulse would move it."""
     given = [name for name in OF_PULSES if c.is_measured and c.figure(name) is not None]
-    count = min((c.measures.medians[name].count for name in given), default=FEWEST_FOR_RATE)
+    count = min((c.measures.medians[name].pulses for name in given), default=FEWEST_FOR_RATE)
     text = f"the pulse's shape rests on as few as {count} pulse{'s' * (count > 1)}"
     return [text] * (count < FEWEST_FOR_RATE)
 

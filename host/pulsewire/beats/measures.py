@@ -9,7 +9,7 @@ class Median(NamedTuple):
     """One quantity of the trusted pulses."""
 
     value: float  # NaN if none has it
-    count: int  # of those that have it
+    pulses: int  # that have it
 
 
 @dataclass(frozen=True)
