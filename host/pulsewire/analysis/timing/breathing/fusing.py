@@ -78,7 +78,7 @@ def _fundamental(peaks: Floats) -> Indices:
         best = np.where(
             near.max(axis=1) > _FUNDAMENTAL * peaks.max(axis=1), near.argmax(axis=1), best
         )
-    return best
+    return np.asarray(best)
 
 
 def _overtones(tops: Indices) -> Flags:
@@ -94,11 +94,11 @@ def rates_in(signs: Sequence[Sign], starts_s: Floats, length_s: float) -> Found:
     """The breathing rate in each of these windows."""
     each = np.arange(len(starts_s))
     if not signs:
-        return Found(each * np.nan, np.ones_like(each), each < 0, each < 0)
+        return Found(np.full(len(each), np.nan), np.ones_like(each), each < 0, each < 0)
     spectra = spectra_of(signs, starts_s, length_s)
     kinds, ratios = _by_kind(signs, spectra)
     heart = (spectra.values_per_min * spectra.usable).max(axis=0)
-    used = ratios.any(axis=2)
+    used = np.asarray(ratios.any(axis=2))
     count, seen = (
         np.maximum(used.sum(axis=0), 1.0),
         BAND & (_FASTEST_SHARE * heart[:, None] > PER_MIN),
@@ -106,7 +106,7 @@ def rates_in(signs: Sequence[Sign], starts_s: Floats, length_s: float) -> Found:
     worth, ratios = np.sqrt(_independent(ratios, seen, count)), blurred(ratios, length_s)
     # By their logarithms, several fair signs outvote one strong one. A score of 1 is the bar.
     scores = np.log1p(ratios).sum(axis=0) / count[:, None] - np.log(2)
-    timed_only = ~used[~np.isin(kinds, TIMINGS)].any(axis=0)
+    timed_only = np.asarray(~used[~np.isin(kinds, TIMINGS)].any(axis=0))
     bar = (_BAR + _BAR_IF_FEW / worth) * np.where(timed_only, _IF_TIMED_ONLY, 1)
     scores *= (worth / bar)[:, None]
     peaks = np.where(seen & (scores == ndimage.maximum_filter1d(scores, 3)), scores, 0).clip(0)
@@ -114,7 +114,8 @@ def rates_in(signs: Sequence[Sign], starts_s: Floats, length_s: float) -> Found:
 
     # Blood pressure swings about 6 times a minute. That moves the pulses, but not the ECG's waves.
     chest = np.isin(kinds, OF_THE_CHEST)
-    lacking = used[chest].any(axis=0)[:, None] & (ratios[chest].max(axis=0, initial=0) < _SHOWN)
+    has_chest = np.asarray(used[chest].any(axis=0))
+    lacking = has_chest[:, None] & (ratios[chest].max(axis=0, initial=0) < _SHOWN)
     first = _fundamental(peaks)
     doubted = (slow[first] & lacking[each, first])[:, None]
     peaks[lacking & (slow | doubted & _overtones(first))] = 0
@@ -139,6 +140,4 @@ def rates_in(signs: Sequence[Sign], starts_s: Floats, length_s: float) -> Found:
         ],
         list(range(1, len(REASONS))),
     )
-    return Found(
-        np.where(reason == 0, per_min, np.nan), reason, timed_only, ~used[chest].any(axis=0)
-    )
+    return Found(np.where(reason == 0, per_min, np.nan), reason, timed_only, ~has_chest)
