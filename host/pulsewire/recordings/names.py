@@ -19,6 +19,8 @@ _COLOUR = re.compile(
     r"\b(?:n?ir|infra ?(?:red|rot|rouge|rrojo|rosso)|red|rot|rouge|green|blue|\d{3} nm|660|880|940"
     r"|p[irg]|(?<=ppg )[rgb]|ppg(?:ir|red|green))\b|^[rgb]$"
 )
+_RED = re.compile(r"red|rot|rouge|r|pr|ppgred|6[56]\d( nm)?")
+_INFRARED = re.compile(r"n?ir|infra.*|pi|ppgir|(8[5-9]|9[0-5])\d( nm)?")
 _FILLERS = ("ppg", "pleth", "led", "raw", "value")
 # Words that make a column a figure about a signal, or another signal altogether.
 _OTHER = re.compile(
@@ -97,6 +99,17 @@ def same_site(name: str, other: str) -> bool:
     """Whether two PPGs are one sensor's, as their names differ only in the colour of the light."""
     (colour, site), (other_colour, other_site) = map(_colour_and_site, (name, other))
     return bool(colour and other_colour) and colour != other_colour and site == other_site
+
+
+def red_and_infrared(names: Sequence[str]) -> tuple[int, int] | None:
+    """The places among the names of a sensor's red and infrared light: the first that has both."""
+    parts = [_colour_and_site(short_name(name)) for name in names]
+
+    def places(light: re.Pattern[str]) -> list[int]:
+        return [n for n, (own, _) in enumerate(parts) if own and all(map(light.fullmatch, own))]
+
+    pairs = ((red, infrared) for red in places(_RED) for infrared in places(_INFRARED))
+    return next((pair for pair in pairs if parts[pair[0]][1] == parts[pair[1]][1]), None)
 
 
 def without_transit(names: Sequence[str]) -> set[str]:
