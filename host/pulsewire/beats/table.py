@@ -1,7 +1,7 @@
 """BEATS.csv, written a row at a time. docs/reference/formats.md describes the columns."""
 
 import csv
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
 from typing import TextIO
@@ -50,9 +50,10 @@ class BeatWriter(RowWriter):
 
     columns = COLUMNS
 
-    def write(self, beat: Beat) -> None:
-        """Add a beat."""
-        self._put([*(_cell(name, getattr(beat, name)) for name in _FIELDS), str(FORMAT_VERSION)])
+    def write(self, beat: Beat, more: Sequence[str] = ()) -> None:
+        """Add a beat, and the cells of any columns that a subclass adds."""
+        cells = [_cell(name, getattr(beat, name)) for name in _FIELDS]
+        self._put([*cells, *more, str(FORMAT_VERSION)])
 
 
 @contextmanager
