@@ -20,6 +20,7 @@ IDLE_MS = 32  # a good sleep between idle polls; anything well under the ring's 
 CLOCK_MASK = (1 << 29) - 1  # only these bits of a clock count, so every runtime's wrap will do
 
 MOTION_MARK = b",+motion"  # ends the hello's text in a run that has an accelerometer
+CURVE_MARK = b",+curve "  # follows the hello's channel names, with the profile's oxygen curve
 LAST_FAULT_MARK = b",\n"  # follows the hello's channel names, if the firmware has met an exception
 
 # A channel's faults, as bits.

@@ -71,11 +71,13 @@ class Reporter:
             parts.extend(self.front_end.names)
         self.text = ",".join(part.replace(",", " ") for part in parts).encode()[:_TEXT_BYTES]
         other_words = _CHANNEL_WORDS * (MAX_PPG + 1) + len(MOTION_MARK)
+        remark: bytes = getattr(self.front_end, "remark", b"")  # from main.py, for the host alone
         if last_fault[0]:
+            remark += LAST_FAULT_MARK + last_fault[0]
+        if remark:
             # Names that were cut off keep their places, or an older host would take this for one.
             places = b"," * (len(parts) - len(self.text.split(b",")))
-            text = self.text + places + LAST_FAULT_MARK + last_fault[0]
-            self.text = text[: p.MAX_TAIL_WORDS - other_words]
+            self.text = (self.text + places + remark)[: p.MAX_TAIL_WORDS - other_words]
         hello_words = other_words + len(self.text)
         sample_words = HOP * max(AXES, self.pipeline.channels) if self.pipeline.has_motion else 0
         self.tail = zeros(max(MAX_PROBE_WORDS, hello_words, sample_words))

@@ -56,6 +56,7 @@ class Hello:
     has_motion: bool = False  # an accelerometer
     crashes: int = 0  # exceptions in a row, after each of which the firmware started again
     last_crash: str = ""  # the last cause that the board kept, perhaps from before those
+    oxygen_curve: str | None = None  # "a,b,c", if its profile has its own
 
     @classmethod
     def parse(cls, message: Decoded) -> "Hello":
@@ -65,6 +66,7 @@ class Hello:
         text = bytes(word & 0xFF for word in tail[3 * count :])
         plain = text.removesuffix(interfaces.MOTION_MARK)
         identity, _, fault = plain.partition(interfaces.LAST_FAULT_MARK)
+        identity, _, curve = identity.partition(interfaces.CURVE_MARK)
         crashes, _, cause = fault.partition(b" ")
         parts = identity.decode(errors="replace").split(",")
         version, board, uid = [*parts, "", ""][:3]
@@ -92,6 +94,7 @@ class Hello:
             text.endswith(interfaces.MOTION_MARK),
             int(crashes) if crashes.isdigit() else 0,
             cause.decode(errors="replace"),
+            curve.decode(errors="replace").replace(" ", ",") or None,
         )
 
 

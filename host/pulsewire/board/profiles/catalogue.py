@@ -41,6 +41,8 @@ class Sensor:
     keys: str = ""
     alone: str = ""
     most: int = 1
+    usual: int = 0
+    several: str = ""
     bus: str = ""
     table: str = ""
     title: str = ""
@@ -52,6 +54,11 @@ class Sensor:
     heap_kb: float = 0
     cpu_percent: Mapping[str, float] = field(default_factory=dict)
     esp32_channels: int = 0
+
+    @property
+    def count(self) -> int:
+        """How many channels its plain name stands for."""
+        return self.usual or self.most
 
 
 @dataclass(frozen=True)

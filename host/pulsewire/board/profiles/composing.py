@@ -37,7 +37,7 @@ def sensor_counts(sensors: str | Sequence[str]) -> dict[str, int]:
         if name in counts:
             raise InputError(f"the sensor {name} is listed twice")
         most = SENSORS[name].most
-        counts[name] = int(counted[2]) if counted and name != word else most
+        counts[name] = int(counted[2]) if counted and name != word else SENSORS[name].count
         if not 1 <= counts[name] <= most:
             allowed = f"1 to {most} channels" if most > 1 else "one channel"
             raise InputError(f"{name} has {allowed}, not {counts[name]}")
@@ -69,13 +69,16 @@ def compose(start: Combination, sensors: str | Sequence[str] | None, runtime: st
     tables = ""
     for key, count in counts.items():
         sensor = SENSORS[key]
-        label = sensor.alone if sensor.alone and kinds.count(sensor.kind) == 1 else sensor.name
+        alone = sensor.alone and count == kinds.count(sensor.kind) == 1
+        label = sensor.alone if alone else sensor.name
         label = chosen.channels.get(label, label)
         channel = Template(
             f'\n[[channels]]\nname = "{label}"\nkind = "{sensor.kind}"\n{sensor.keys}'
         )
         for index in range(0 if sensor.kind in _NO_CHANNEL else count):
-            text += channel.substitute(board.pins, index=index, number=index + 1)
+            led = sensor.leds[index] if sensor.leds else ""
+            place = {"index": index, "number": index + 1, "led": led, "LED": led.upper()}
+            text += channel.substitute(board.pins, **place)
         if sensor.bus:
             pins = "".join(f"{role} = {pin}\n" for role, pin in board.buses[sensor.bus].items())
             tables += f"\n[{key}]\n{pins}{sensor.table}"
@@ -92,7 +95,7 @@ def _identify(bare: Combination, counts: dict[str, int]) -> tuple[str, Combinati
         same_board = (named.board, named.runtime) == (bare.board, bare.runtime)
         if same_board and sensor_counts(named.sensors) == counts:
             return name, named
-    words = [key if n == SENSORS[key].most else f"{key}x{n}" for key, n in counts.items()]
+    words = [key if n == SENSORS[key].count else f"{key}x{n}" for key, n in counts.items()]
     name = "+".join([_base_name(bare.board, bare.runtime), *words])
     if len(name) > MAX_NAME:  # a checksum keeps the shortened names apart
         name = f"{name[: MAX_NAME - 7]}.{zlib.crc32(name.encode()) >> 8:06x}"
@@ -104,7 +107,9 @@ def _describe(chosen: Combination, counts: dict[str, int]) -> str:
     labels = {role: CHIPS[board.chip].pin_name(pin) for role, pin in board.pins.items()}
     under = "" if chosen.runtime == board.runtimes[0] else f" under {RUNTIMES[chosen.runtime]}"
     parts = [
-        Template(SENSORS[key].summary).substitute(labels, count=_COUNTS[count])
+        Template((count > 1 and SENSORS[key].several) or SENSORS[key].summary).substitute(
+            labels, count=_COUNTS[count]
+        )
         for key, count in counts.items()
     ]
     description = ", ".join([board.title + under, *parts])

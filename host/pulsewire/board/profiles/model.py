@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from pulsewire.beats.oxygen import Curve
 from pulsewire.board.profiles.catalogue import SENSORS
 from pulsewire.board.profiles.chips import CHIPS
 from pulsewire.board.profiles.script import Script
@@ -39,13 +40,18 @@ class ProfileChannel:
 
 @dataclass(frozen=True)
 class OpticalSensor:
-    """A ``part`` on the I2C controller ``bus``. Without ``led_ma`` its current is automatic."""
+    """A ``part`` on the I2C controller ``bus``. Without ``led_ma`` its current is automatic.
+
+    On a ``swapped`` module, the chip's red output drives the infrared LED and the other way round.
+    """
 
     bus: int
     sda: int
     scl: int
     led_ma: float | None = None
     part: str = "max30102"
+    swapped: bool = False
+    oxygen_curve: Curve | None = None  # None is the maker's
 
 
 @dataclass(frozen=True)
@@ -112,6 +118,11 @@ class Profile:
     def sampled(self) -> tuple[ProfileChannel, ...]:
         """The channels that the board samples by its own clock: all but those of LEDs."""
         return tuple(channel for channel in self.channels if channel.led is None)
+
+    @property
+    def has_oxygen(self) -> bool:
+        """Whether it has both a red and an infrared channel."""
+        return {"red", "ir"} <= {channel.led for channel in self.channels}
 
     @property
     def wiring(self) -> tuple[tuple[str, str], ...]:

@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from pulsewire.beats.oxygen import Curve
 from pulsewire.board.profiles.catalogue import BOARDS, NAMED, SENSORS
 from pulsewire.board.profiles.chips import CHIPS, Chip
 from pulsewire.board.profiles.model import (
@@ -11,7 +12,9 @@ from pulsewire.board.profiles.model import (
     Profile,
     ProfileChannel,
 )
+from pulsewire.board.profiles.script import OTHER_LED
 from pulsewire.board.profiles.table import Table
+from pulsewire.errors import InputError
 from pulsewire_fw.constants import MAX_PPG
 
 FORMAT = 1
@@ -151,10 +154,29 @@ def _channel(values: object, number: int, pins: _Pins, lights: list[str]) -> Pro
 
 
 def _optical(top: Table, pins: _Pins, part: str) -> OpticalSensor:
-    table = Table(top.take(part, dict), f"{part}: ", "sda scl bus led_ma")
+    table = Table(top.take(part, dict), f"{part}: ", "sda scl bus led_ma swapped oxygen_curve")
     step_ma, most_ma = SENSORS[part].led_ma
     led_ma = table.number("led_ma", step_ma, most_ma, 0) if "led_ma" in table else None
-    return OpticalSensor(**_bus(table, part, "i2c", pins), led_ma=led_ma, part=part)
+    swapped = table.take("swapped", bool, False)
+    if swapped and not set(OTHER_LED) <= set(SENSORS[part].leds):
+        raise table.fault("swapped", "is for a sensor with a red and an infrared LED")
+    bus = _bus(table, part, "i2c", pins)
+    return OpticalSensor(
+        **bus, led_ma=led_ma, part=part, swapped=swapped, oxygen_curve=_curve(table)
+    )
+
+
+def _curve(table: Table) -> Curve | None:
+    key = "oxygen_curve"
+    if key not in table:
+        return None
+    numbers = table.take(key, list)
+    if len(numbers) != 3 or any(type(number) not in (int, float) for number in numbers):
+        raise table.fault(key, "must be the three numbers [a, b, c] of SpO2 = a*R^2 + b*R + c")
+    try:
+        return Curve.of(numbers)
+    except (InputError, OverflowError) as error:
+        raise table.fault(key, f"is refused: {error}") from error
 
 
 def _mcp3208(top: Table, pins: _Pins) -> Mcp3208:
@@ -237,6 +259,8 @@ def _check_sources(profile: Profile, lights: list[str]) -> None:
             raise ValueError(f"a channel has the key {key}, so it needs an [{part}] table")
         if key not in sources and table:
             raise ValueError(f"no channel uses the [{part}]: give one the key {key}")
+    if profile.optical and profile.optical.oxygen_curve and not profile.has_oxygen:
+        raise ValueError('oxygen_curve needs a channel with led = "ir" and one with led = "red"')
     if profile.platform != "rp2":
         sources = [key.replace("input", "pin") for key in sources]  # one loop samples both
     elif profile.channels[0].kind == "ecg" and sources[0] != "pin":

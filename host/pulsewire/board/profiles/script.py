@@ -13,12 +13,14 @@ from typing import TYPE_CHECKING
 
 from pulsewire.board.profiles.catalogue import SENSORS
 from pulsewire.board.profiles.chips import CHIPS
+from pulsewire_fw.interfaces import CURVE_MARK
 from pulsewire_fw.radio.gatt import LOCATION_CHEST, LOCATION_OTHER
 
 if TYPE_CHECKING:
     from pulsewire.board.profiles.model import Accelerometer, OpticalSensor, Profile, ProfileChannel
 
 FRONT_ENDS = "pulsewire_fw.frontends"
+OTHER_LED = {"red": "ir", "ir": "red"}
 _RADIO = "pulsewire_fw.radio"
 _GUARDED = """\
 recovery = {recovery}
@@ -141,15 +143,19 @@ def add_i2c_sensors(
         if shared:
             script.add(f"i2c = {device}")
         channels = profile.channels[len(profile.sampled) :]
+        leds = [channel.led or "" for channel in channels]
         script.build(
             optical.part,
             optical.part.capitalize(),
             "front_end",
             "i2c" if shared else device,
-            leds=tuple(channel.led for channel in channels),
+            leds=tuple(OTHER_LED[led] if optical.swapped else led for led in leds),
             current=round((optical.led_ma or 0) * (1 / sensor.led_ma[0])),  # 0 is automatic
             **channel_values(channels),
         )
     if motion:
         device = "i2c" if shared else bus(motion, SENSORS[motion.part].address)
         script.build(motion.part, motion.part.capitalize(), "front_end", device)
+    if optical and optical.oxygen_curve:
+        remark = CURVE_MARK + str(optical.oxygen_curve).replace(",", " ").encode()
+        script.add(f"front_end.remark = {remark!r}")
