@@ -9,7 +9,7 @@ from pulsewire.board.bundle.compiler import compile_mpy
 from pulsewire.board.bundle.imports import taken
 from pulsewire.board.bundle.link import LINKED, link
 from pulsewire.board.bundle.scopes import Scopes
-from pulsewire.board.bundle.sources import PACKAGE, BundleError, Patch, Sources
+from pulsewire.board.bundle.sources import PACKAGE, BundleError, Patch, Sources, current_sources
 from pulsewire.board.bundle.transform import BoardModule, transform
 from pulsewire.board.profiles import Profile, load_profile
 from pulsewire.board.profiles.main_circuitpython import boot_source
@@ -44,7 +44,7 @@ def build_modules(
     None. Without ``compiled`` the files are source text, for a runtime with its own .mpy format.
     ``paced`` is for a board that samples by software, and must go on doing so while it works.
     """
-    sources = Sources(patches)
+    sources = current_sources(patches)
     texts, _ = board_texts(sources, roots, None, native=arch is not None, paced=paced)
     return Bundle(_files(sources, texts, arch, compiled))
 
@@ -107,7 +107,7 @@ def build_bundle(
     compiled = profile.runtime == "micropython"
     arch = (arch or profile.arch) if native and compiled else None
     paced = profile.platform != "rp2" and bool(profile.sampled)
-    sources = Sources(patches)
+    sources = current_sources(patches)
     program = profile.main_source()
     texts, linked = board_texts(
         sources,

@@ -7,7 +7,7 @@ import ast
 import builtins
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from types import SimpleNamespace
 from typing import TypeGuard
@@ -207,3 +207,15 @@ class Sources:
         except (NameError, AttributeError):  # it needs more than constants: the board's job
             return {}
         return {name: scope[name] for name in names}
+
+
+def current_sources(patches: Iterable[Patch] = ()) -> Sources:
+    """The installed sources. While no file changes, builds share one object and its parsed work."""
+    root = Path(pulsewire_fw.__file__).parent
+    contents = frozenset((path, path.read_bytes()) for path in root.rglob("*.py"))
+    return _shared(tuple(patches), contents)
+
+
+@lru_cache(maxsize=4)
+def _shared(patches: tuple[Patch, ...], contents: frozenset[tuple[Path, bytes]]) -> Sources:
+    return Sources(patches)

@@ -31,6 +31,7 @@ class BoardModule:
         return max((pair for pair in pairs if pair[0] <= line), default=(1, 1))[1]
 
 
+@lru_cache(maxsize=1024)
 def transform(sources: Sources, module: str, *, native: bool, paced: bool = False) -> BoardModule:
     """Fold constants, strip typing, and mark kernels as viper or, if not ``native``, bytecode.
 
