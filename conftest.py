@@ -7,6 +7,22 @@ from pathlib import Path
 import pytest
 
 
+def pytest_addoption(parser):
+    group = parser.getgroup("pulsewire")
+    group.addoption("--thorough", action="store_true", help="run the slow cases too")
+
+
+@pytest.fixture(scope="session")
+def skip_slow(pytestconfig):
+    """Call it to leave a slow case out, unless --thorough is given."""
+
+    def skip(is_slow=True):
+        if is_slow and not pytestconfig.getoption("--thorough", False):
+            pytest.skip("slow: pass --thorough")
+
+    return skip
+
+
 @pytest.fixture(scope="session")
 def data_dir():
     """The folder of public recordings, which is not part of the repository."""

@@ -25,7 +25,6 @@ def pytest_addoption(parser):
     group = parser.getgroup("pulsewire")
     group.addoption("--port", help="run on the board at this serial port or pyserial URL")
     group.addoption("--target", action="append", choices=BUILT_IN, help="run on this target")
-    group.addoption("--thorough", action="store_true", help="run every case on every emulator")
 
 
 def pytest_generate_tests(metafunc):
@@ -50,17 +49,6 @@ def scaled(target, pytestconfig):
     """Pick the size of a test: the emulator is far slower than a board, and wasm32 somewhat."""
     slow = EMULATED if pytestconfig.getoption("--thorough", False) else RUNTIMES
     return lambda usual, emulated: emulated if target.name in slow else usual
-
-
-@pytest.fixture(scope="session")
-def skip_slow(pytestconfig):
-    """Call it to leave a slow case out, unless --thorough is given."""
-
-    def skip(is_slow=True):
-        if is_slow and not pytestconfig.getoption("--thorough", False):
-            pytest.skip("slow on the emulator: pass --thorough")
-
-    return skip
 
 
 @pytest.fixture

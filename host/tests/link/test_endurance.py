@@ -20,7 +20,8 @@ def tool(monkeypatch):
 
 
 @pytest.mark.parametrize("seed", ["0", "1"])
-def test_every_beat_is_accounted_for(tool, capsys, seed):
+def test_every_beat_is_accounted_for(tool, capsys, seed, skip_slow):
+    skip_slow(seed != "0")
     assert tool.main([*SHORT, "--seed", seed]) == 0
     out = capsys.readouterr().out
     assert all(f"'{fault}'" in out for fault in ("stall", "suspend", "corruption", "reset", "beat"))

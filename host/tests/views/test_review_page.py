@@ -113,9 +113,8 @@ def page(browser):
 
 
 @pytest.fixture
-def thorough(request):
-    if not request.config.getoption("--thorough", False):
-        pytest.skip("slow in a browser: pass --thorough")
+def thorough(skip_slow):
+    skip_slow()
 
 
 @pytest.fixture(scope="module")
