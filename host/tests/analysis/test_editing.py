@@ -1,5 +1,6 @@
 """Edits, applied to the beats as they were found."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -197,7 +198,9 @@ def test_the_file_beside_applies_once_on_the_tables_clock(file):
     assert not again.edits.lines()
     for name in fresh.tracks:
         assert reasons(again, name) == reasons(fresh, name)
-    assert str(again.summary).splitlines()[:7] == str(fresh.summary).splitlines()[:7]
+    assert again.summary.rows() == fresh.summary.rows()
+    counts = [re.findall(r".*: rate from .*", str(one.summary)) for one in (again, fresh)]
+    assert counts[0] == counts[1] != []
     undone = again.edited([at(again, "normal", "PPG1", 15)])
     assert reasons(undone, "PPG1") == ["missed beat"]
     amplitudes = [[beat.amplitude for beat in one.beats] for one in (undone, again)]

@@ -82,7 +82,9 @@ def test_the_table_has_them_beside_the_pat_of_the_same_heartbeat(result, truth):
 
 
 def test_the_ppg_is_as_without_a_pressure_and_the_summary_tells_them_apart(result, plain):
-    assert result.summary.channels["PPG"].as_dict() == plain.summary.channels["PPG"].as_dict()
+    ours, alone = (one.summary.channels["PPG"].as_dict() for one in (result, plain))
+    differ = {name for name in ours if ours[name] != alone[name]}
+    assert differ == {"breaths_per_min", "breathing_source"}  # it has a breathing channel too
     for summary in (result.summary, replay(result).summary):
         assert [row[1] for row in summary.rows()[1:]] == ["ECG", "PPG", "pressure"]
         assert "ABP: the PTT is between a pressure and a PPG" in str(summary)

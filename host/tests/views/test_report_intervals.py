@@ -140,7 +140,7 @@ def test_a_list_of_intervals_gets_a_page_without_signals(drawn, tmp_path):
     name = row["channel"]
     assert marks(panels[name], name) == pytest.approx(ms)
     assert areas(panels[f"Spectrum of {name}"]) == pytest.approx([row["lf_ms2"], row["hf_ms2"]])
-    assert re.findall("<h2>(.*)</h2>", html) == ["Intervals", "Variability"]
+    assert re.findall("<h2>(.*)</h2>", html) == ["Intervals", "Variability", "Breathing"]
     assert " Hz" not in html
     assert pulsewire.analyze(path).plot().axes[0].get_ylabel() == "Interval (ms)"
     with pytest.raises(InputError, match="firmware needs a waveform"):
@@ -150,6 +150,6 @@ def test_a_list_of_intervals_gets_a_page_without_signals(drawn, tmp_path):
 def test_a_table_of_beats_keeps_its_delays_and_quality(drawn, tmp_path):
     pulsewire.analyze(pulsewire.simulate(40).recording, output=tmp_path / "beats.csv")
     html, panels = drawn(tmp_path / "beats.csv")
-    headings = ["Intervals", "Variability", "Pulse arrival time", "Quality"]
+    headings = ["Intervals", "Variability", "Breathing", "Pulse arrival time", "Quality"]
     assert re.findall("<h2>(.*)</h2>", html) == headings
     assert "Poincaré plot of PPG" in panels and "The delay of each trusted pulse" in html

@@ -53,6 +53,6 @@ def _trend(recording: Recording, breathing: Breathing) -> Figure:
     if not known.all():
         look = {"color": drawing.GREY, "marker": "|", "linestyle": "", "label": "no rate"}
         axes.plot(times[~known], np.full((~known).sum(), 0.04 * top), **look)
-    axes.set(ylabel="Breaths a minute", ylim=(0, top))
+    axes.set(ylabel="Breaths (per minute)", ylim=(0, top))
     drawing.legend(figure)
     return figure

@@ -45,7 +45,9 @@ class Page:
             "<tr>" + "".join(f"<{tag}>{_text(cell)}</{tag}>" for cell in row) + "</tr>"
             for tag, row in zip(["th"] + ["td"] * (len(rows) - 1), rows, strict=True)
         ]
-        shape = " class=wide" if len(rows[0]) > 4 and len(rows[0]) > len(rows) else ""
+        upright = sum(max(map(len, column)) for column in zip(*rows, strict=True))
+        turned = sum(max(map(len, row)) for row in rows)
+        shape = " class=wide" if len(rows[0]) > 4 and turned < upright else ""
         self._parts.append(f"<div class=table><table{shape}>{''.join(lines)}</table></div>")
 
     def figure(self, figure: Figure, description: str) -> None:
