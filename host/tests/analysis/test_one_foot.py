@@ -62,7 +62,8 @@ def test_the_poles_alone_are_those_of_the_whole_model(found):
     for name in ("time_s", "quality"):
         assert poles.pop(name).tolist() == [getattr(beat, name) for beat in models.beats]
     for name, values in poles.items():
-        known = [np.nan if name in b.undetermined else getattr(b.model, name) for b in models.beats]
+        fits = [beat.model for beat in models.beats]
+        known = [np.nan if name in fit.undetermined else getattr(fit, name) for fit in fits]
         assert values == pytest.approx(known, nan_ok=True)
     assert np.isfinite(poles["f0"]).mean() > 0.9
     alone = identify_channel(found, "PPG", Extras(each_beat=False))
