@@ -14,11 +14,13 @@ from pulsewire.beats.figures import (
     MEASURED,
     OF_BEATS,
     OF_MODEL,
+    OF_OXYGEN,
     PRESSURES,
     PRINTED,
     breathing_cautions,
     cautions,
     few_pulses,
+    oxygen_cautions,
 )
 from pulsewire.beats.measures import Measures
 from pulsewire.beats.summary import aligned_table, printable
@@ -35,10 +37,10 @@ COLUMNS = (  # new ones go last, so that no column changes its place
     *("record", "channel", "kind", "condition", "start_s", "end_s"),
     *(name for name in OF_BEATS if name != "tracked_rate_bpm"),
     *("unit", "note", "error", "path", "format_version"),
-    *("tracked_rate_bpm", "edits", *MEASURED, "breathing_source"),
+    *("tracked_rate_bpm", "edits", *MEASURED, "breathing_source", *OF_OXYGEN),
 )
 # The terminal's tables, each of which fits in 100 columns.
-_TABLES = (PRINTED, ("breaths_per_min", *INDICES, *OF_MODEL), PRESSURES)
+_TABLES = (PRINTED, ("breaths_per_min", *INDICES, *OF_MODEL), PRESSURES | OF_OXYGEN)
 _OVERALL = "overall, "
 _BLANK = "blank: "
 Row = dict[str, Any]
@@ -106,6 +108,7 @@ def rows_of(
             part.span_s, part.measures = held_s, measured[channel.name]
             withheld = part.withheld()
             doubts = *cautions(part), *breathing_cautions(part), *few_pulses(part)
+            doubts += tuple(oxygen_cautions(part))
             note = "; ".join(dict.fromkeys([*short, *withheld.values(), *doubts, *remarks]))
             note = noted(note, *part.inapplicable().values(), *no_unit)
             figures = part.figures() | part.sources()

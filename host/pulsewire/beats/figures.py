@@ -8,6 +8,7 @@ from collections.abc import Callable, Sized
 from typing import TYPE_CHECKING, NamedTuple
 
 from pulsewire.beats.intervals import FEWEST_FOR_RATE, FEWEST_FOR_VARIABILITY, FEWEST_FOR_VERDICT
+from pulsewire.beats.oxygen import ESTIMATE
 from pulsewire_fw.tuning import MS, USUAL_PAT_FROM, USUAL_PAT_TO
 
 if TYPE_CHECKING:
@@ -193,6 +194,18 @@ def breathing_cautions(c: "ChannelSummary") -> list[str]:
     return [text for text in texts if text]
 
 
+def _saturation(c: "ChannelSummary") -> str | None:
+    lack = c.oxygen.lack() if c.oxygen else _NO_LIGHTS
+    return f"no SpO2, since {lack}" if lack else None
+
+
+def oxygen_cautions(c: "ChannelSummary") -> list[str]:
+    """What goes wherever a saturation goes."""
+    if c.oxygen is None or c.spo2_percent is None:
+        return []
+    return [f"SpO2 is {ESTIMATE}", *c.oxygen.cautions()]
+
+
 def few_pulses(c: "ChannelSummary") -> list[str]:
     """A warning where a median is of so few pulses that one odd pulse would move it."""
     given = [name for name in OF_PULSES if c.is_measured and c.figure(name) is not None]
@@ -203,6 +216,7 @@ def few_pulses(c: "ChannelSummary") -> list[str]:
 
 _NO_WAVE = "the pulse's shape needs the waveform of a PPG or a pressure"
 _NO_PRESSURE = "pressures need the waveform of a pressure"
+_NO_LIGHTS = "SpO2 needs channels named as red and infrared"
 _NO_PAT = "PAT is only for a PPG beside an ECG"
 _RATE = (_enough("intervals for a rate", lambda c: c.intervals, FEWEST_FOR_RATE),)
 _NORMAL = (
@@ -271,6 +285,16 @@ OF_BEATS = {
         lambda c: 100 * c.irregular / (c.trusted - c.unjudged), (_verdict,)
     ),
 }
+OF_OXYGEN = {
+    "spo2_percent": Figure(
+        lambda c: c.oxygen.percents.median() if c.oxygen else math.nan,
+        (_saturation,),
+        "SpO2",
+        "%",
+        lambda c: c.oxygen is not None,
+        otherwise=_NO_LIGHTS,
+    )
+}
 PRINTED = {name: figure for name, figure in OF_BEATS.items() if figure.title}
 # The rest read ``measures``, which a live summary does not have.
 INDICES = {
@@ -287,4 +311,4 @@ OF_PULSES = INDICES | PRESSURES
 OF_MODEL = {name: _of_model(name) for name in ("f0", "zeta")}
 _BREATHS = _as_measured(lambda c: c.measures.breaths_per_min, "breathing rate", "a minute")
 MEASURED = {"breaths_per_min": _BREATHS, **OF_PULSES}
-FIGURES = OF_BEATS | MEASURED | OF_MODEL
+FIGURES = OF_BEATS | OF_OXYGEN | MEASURED | OF_MODEL

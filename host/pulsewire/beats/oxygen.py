@@ -1,10 +1,14 @@
 """Oxygen saturation from the ratio of ratios: a reading, and the curve that gives its SpO2."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
+from pulsewire.beats.tally import Tally
 from pulsewire.errors import InputError
 
 ESTIMATE = "an uncalibrated estimate"  # goes wherever a value is shown
@@ -15,6 +19,9 @@ SWAPPED_RATIO = 1.5
 
 SWAPPED = "red and infrared seem to be swapped, or else the saturation is far below 70 %"
 BEYOND = "the ratio is beyond the curve's range"
+UNTRUSTED = "too few pulses are trusted"
+STEPPED = "the level of the light has just changed"
+UNLIKE = "red and infrared do not show the same pulse"
 LIMITED = "limited to 100 %"
 EXTRAPOLATED = "below the curve's range, which ends at 70 %"
 
@@ -51,7 +58,7 @@ class Curve:
             )
 
     @classmethod
-    def of(cls, given: "Curve | str | Sequence[float] | None") -> "Curve":
+    def of(cls, given: "CurveLike") -> "Curve":
         """From ``a, b, c``, or ``b, c`` for a line, as numbers or text. None is the maker's."""
         if given is None or isinstance(given, Curve):
             return given or cls()
@@ -95,6 +102,14 @@ class Curve:
         percent, note = self.spo2(ratio)
         return OxygenReading(time_s, ratio, percent, perfusion_percent, quality, note)
 
+    def applied(self, reading: OxygenReading) -> OxygenReading:
+        """The reading with this curve's saturation, if it has a ratio."""
+        if reading.ratio is None:
+            return reading
+        return self.reading(
+            reading.time_s, reading.ratio, reading.perfusion_percent, reading.quality
+        )
+
 
 def label_of(percent: float) -> str:
     """What must be said beside a saturation, if anything."""
@@ -104,3 +119,49 @@ def label_of(percent: float) -> str:
 
 
 MAKER_CURVE = Curve()
+CurveLike = Curve | str | Sequence[float] | None
+
+
+@dataclass
+class OxygenCounts:
+    """A sensor's readings over a span, in bounded memory. ``FIGURES`` says when they are enough."""
+
+    reason: str = ""  # why there can be no reading at all
+    caution: str = ""
+    ratios: Tally = field(default_factory=Tally)
+    percents: Tally = field(default_factory=Tally)
+    perfusions: Tally = field(default_factory=Tally)
+    notes: Counter[str] = field(default_factory=Counter)  # of every reading, empty ones too
+
+    def count(self, readings: Sequence[OxygenReading]) -> None:
+        """Count more readings."""
+        for tally, name, decimals in (
+            (self.ratios, "ratio", 3),
+            (self.percents, "spo2_percent", 2),
+            (self.perfusions, "perfusion_percent", 2),
+        ):
+            tally.extend(np.array([getattr(one, name) for one in readings], float).round(decimals))
+        self.notes.update(one.note for one in readings)
+
+    def lack(self) -> str:
+        """Why the readings give no saturation; empty if they give one."""
+        refused = max(SWAPPED, BEYOND, key=self.notes.__getitem__)
+        if self.notes[SWAPPED] + self.notes[BEYOND] >= max(len(self.percents), 1):
+            return refused  # the few others would pass for the whole
+        if self.percents:
+            return ""
+        return self.reason or next((note for note, _ in self.notes.most_common(1)), "") or UNTRUSTED
+
+    def cautions(self) -> list[str]:
+        """What must be said beside the saturation."""
+        total, texts = self.notes.total(), [self.caution] * bool(self.caution)
+        if label := label_of(self.percents.median()):
+            texts.append(f"the SpO2 is {label}")
+        if len(self.percents) < total / 2:
+            texts.append(f"only {len(self.percents)} of {total} oxygen readings have a value")
+        texts += [
+            f"{self.notes[why]} of {total} oxygen readings have no value, since {why}"
+            for why in (SWAPPED, BEYOND)
+            if self.notes[why]
+        ]
+        return texts

@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from pulsewire.beats.events import Beat
 from pulsewire.beats.intervals import Interval
+from pulsewire.beats.oxygen import OxygenCounts, OxygenReading
 from pulsewire.beats.rates import ReportedRate
 from pulsewire.beats.summary import ChannelSummary
 from pulsewire.beats.variability import Series
@@ -23,7 +24,7 @@ def _within(items: Sequence[_Timed], key: str, *span_s: float) -> Sequence[_Time
 
 @dataclass(frozen=True)
 class Spans:
-    """A channel's beats, intervals and tracked rates, each in time order.
+    """A channel's beats, intervals, tracked rates and oxygen readings, each in time order.
 
     The intervals were judged in the whole recording, so a span's edge changes no verdict.
     """
@@ -32,6 +33,7 @@ class Spans:
     beats: Sequence[Beat]
     judged: Sequence[Interval]
     rates: Sequence[ReportedRate] = ()
+    oxygen: Sequence[OxygenReading] = ()
 
     def intervals(self, start_s: float = -math.inf, end_s: float = math.inf) -> list[Interval]:
         """Those whose two beats both lie in the span."""
@@ -54,4 +56,7 @@ class Spans:
         )
         part.count(beats, intervals)
         part.count_tracked(_within(self.rates, "time_s", start_s, end_s))
+        if whole.oxygen:
+            part.oxygen = OxygenCounts(whole.oxygen.reason, whole.oxygen.caution)
+            part.oxygen.count(_within(self.oxygen, "time_s", start_s, end_s))
         return part

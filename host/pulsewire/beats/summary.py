@@ -16,15 +16,18 @@ from pulsewire.beats.figures import (
     NO_BEATS,
     OF_BEATS,
     OF_MODEL,
+    OF_OXYGEN,
     OF_PULSES,
     PRESSURES,
     PRINTED,
     breathing_cautions,
     cautions,
     few_pulses,
+    oxygen_cautions,
 )
 from pulsewire.beats.intervals import Interval, Intervals
 from pulsewire.beats.measures import Measures
+from pulsewire.beats.oxygen import ESTIMATE, OxygenCounts, OxygenReading
 from pulsewire.beats.rates import ReportedRate
 from pulsewire.beats.reports import MOTION_NAME, MOVING_SIGNALS, Rate, Status
 from pulsewire.beats.swing import Confirmation
@@ -92,6 +95,7 @@ class ChannelSummary:
     )
     is_pressure: bool = False
     across_kinds: bool = False  # its PTT runs between a pressure and a PPG
+    oxygen: OxygenCounts | None = field(default=None, repr=False, compare=False)  # of its sensor
 
     def add_tracked(self, rate: Rate) -> None:
         """Count a report of the motion tracker."""
@@ -194,6 +198,7 @@ class ChannelSummary:
 
     def _names(self) -> list[str]:
         names = [name for name, one in OF_BEATS.items() if self._series or not one.of_series]
+        names += OF_OXYGEN
         if self._measures is None:
             return names
         return [*names, *MEASURED, *(() if self._measures.model is None else OF_MODEL)]
@@ -236,6 +241,11 @@ class ChannelSummary:
         return self.figure("ptt_ms")
 
     @property
+    def spo2_percent(self) -> float | None:
+        """The median oxygen saturation, which is an uncalibrated estimate."""
+        return self.figure("spo2_percent")
+
+    @property
     def pat_doubtful(self) -> bool:
         """Whether so many PATs could belong to another R peak that their median is in doubt."""
         return (self.figure("pat_ambiguous_percent") or 0) >= _AMBIGUOUS_PERCENT
@@ -254,6 +264,7 @@ class ChannelSummary:
             "is_pressure": self.is_pressure,
             **self.figures(),
             **self.sources(),
+            "spo2_note": "; ".join(oxygen_cautions(self)) or None,
             "withheld": self.withheld(),
             "irregular": self.irregular,
             "ambiguous_pats": self.ambiguous,
@@ -373,6 +384,19 @@ class Summary:
             one.is_pressure = one.name in names
             one.across_kinds = one.is_pressure != sites[0].is_pressure
 
+    def count_oxygen(
+        self,
+        names: Sequence[str],
+        readings: Sequence[OxygenReading],
+        reason: str = "",
+        caution: str = "",
+    ) -> None:
+        """Count readings of the sensor whose channels these are, or take the reason for none."""
+        for name in names:
+            channel = self.channels[name]
+            channel.oxygen = channel.oxygen or OxygenCounts(reason, caution)
+            channel.oxygen.count(readings)
+
     def note_jumps(
         self, jumps: Sequence[tuple[float, float]], duration_s: float, start_s: float
     ) -> None:
@@ -440,13 +464,31 @@ class Summary:
                 return [printable(one.withheld().get("breaths_per_min", f"breathing: {rate}"))]
         return []
 
+    def oxygen_lines(self) -> list[str]:
+        """The saturation and its cautions, once for the sensor's channels, or why there is none."""
+        for one in self.channels.values():
+            if counts := one.oxygen:
+                if one.spo2_percent is None:
+                    return [printable(one.withheld()["spo2_percent"])]
+                parts = [
+                    f"SpO2: {_cell(one, 'spo2_percent')}, {ESTIMATE} from {len(counts.percents)} "
+                    f"reading{'s' * (len(counts.percents) > 1)}"
+                ]
+                if counts.ratios:
+                    parts.append(f"ratio {counts.ratios.median():.2f}")
+                if counts.perfusions:
+                    parts.append(f"perfusion {counts.perfusions.median():.2f} %")
+                return ["; ".join(parts), *counts.cautions()]
+        return []
+
     def basis(self) -> list[str]:
         """What each channel's figures rest on, behind its name."""
         channels = self.channels.values()
         lines = [(one.name, one.basis()) for one in channels if one.trusted]
         lines += [(one.name, one.tracked_basis()) for one in channels if one.tracker_reports]
         lines += [(one.name, text) for one in channels for text in one.shape_basis()]
-        return self._breathing() + [f"{printable(name)}: {text}" for name, text in lines]
+        shared = self.oxygen_lines() + self._breathing()
+        return shared + [f"{printable(name)}: {text}" for name, text in lines]
 
     def remarks(self) -> list[str]:
         """Every channel's remarks, each behind its name, and one for all the doubtful PATs."""

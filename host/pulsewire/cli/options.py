@@ -11,8 +11,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from pulsewire.cli.display import progress_bar
 from pulsewire.cli.edits import add_edits, edits_file, say_not_applied
 from pulsewire.cli.examples import epilog
+from pulsewire.errors import InputError
 
 if TYPE_CHECKING:
+    from pulsewire.beats.oxygen import Curve
     from pulsewire.recordings import Recording
     from pulsewire.recordings.conditions import Condition
 
@@ -66,6 +68,21 @@ def _polarity(text: str) -> int | list[int | None] | None:
     return [_SIGNS[word] for word in words] if len(words) > 1 else _SIGNS[words[0]]
 
 
+def _oxygen_curve(text: str) -> "Curve":
+    from pulsewire.beats.oxygen import Curve
+    from pulsewire.board.profiles import load_profile
+
+    try:
+        if "," in text and not os.path.isfile(text):
+            return Curve.of(text)
+        optical = load_profile(text).optical
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from error
+    if not (optical and optical.oxygen_curve):
+        raise argparse.ArgumentTypeError(f"the profile {text} has no oxygen_curve")
+    return optical.oxygen_curve
+
+
 def add_input(parser: argparse.ArgumentParser, text: str = FILE_HELP) -> None:
     """What each command that reads recordings takes: paths, how to read them, --jobs, --json."""
     parser.add_argument("paths", metavar="PATH", nargs="+", help=f"{text}; or a folder of them")
@@ -79,6 +96,7 @@ def add_beats_input(parser: argparse.ArgumentParser) -> None:
     add_input(parser, f"{FILE_HELP}; a list of intervals or a BEATS.csv")
     add_rr(parser)
     add_edits(parser)
+    add_oxygen_curve(parser)
 
 
 def add_rr(parser: argparse.ArgumentParser) -> None:
@@ -133,12 +151,23 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_oxygen_curve(parser: argparse.ArgumentParser) -> None:
+    """--oxygen-curve."""
+    parser.add_argument(
+        "--oxygen-curve",
+        metavar="CURVE",
+        type=_oxygen_curve,
+        help="A,B,C of SpO2 = A*R^2 + B*R + C, or a profile that has one (default: the "
+        "board's own, or else the MAX30102's maker's)",
+    )
+
+
 def input_flags(arguments: argparse.Namespace) -> dict[str, Any]:
     """The values of ``add_input_flags`` and any --edits, as the arguments of ``open_recording``."""
     names = ("ecg", "ppg", "acc", "fs", "seconds", "polarity", "start", "edits")
     return {
         name: getattr(arguments, name)
-        for name in (*names, "pressure", "breathing")
+        for name in (*names, "pressure", "breathing", "oxygen_curve")
         if name in arguments
     }
 

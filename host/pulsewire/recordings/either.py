@@ -20,6 +20,7 @@ from pulsewire.recordings.opening import (
     held_recording,
     open_recording,
     span_s,
+    with_curve,
     with_edits,
 )
 from pulsewire.recordings.recording import Listed, Recording
@@ -84,6 +85,9 @@ def _read(source: str | os.PathLike[str] | NamedFrame, given: dict[str, Any]) ->
 
 
 def _recording(name: str, listed: Listed, notes: list[str], given: dict[str, Any]) -> Recording:
-    if unused := [f"--{key}" for key in given if key not in ("rr", "start", "seconds")]:
+    if unused := [
+        f"--{key}" for key in given if key not in ("rr", "start", "seconds", "oxygen_curve")
+    ]:
         notes.append(f"Not used, since there is no waveform: {', '.join(unused)}.")
-    return recording_of(name, listed, notes, *span_s(given.get("start"), given.get("seconds")))
+    recording = recording_of(name, listed, notes, *span_s(given.get("start"), given.get("seconds")))
+    return with_curve(recording, given.get("oxygen_curve"))

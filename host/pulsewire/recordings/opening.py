@@ -12,6 +12,7 @@ from typing import Any, Protocol, TypedDict, Unpack
 
 import numpy as np
 
+from pulsewire.beats.oxygen import Curve, CurveLike
 from pulsewire.errors import InputError, check_positive, naming
 from pulsewire.progress import unwatched
 from pulsewire.recordings.acq import is_acq, read_acq, read_markers
@@ -153,6 +154,7 @@ def open_recording(
     edits: Edits = None,
     pressure: str | int | Sequence[str | int] | None = None,
     breathing: str | int | None = None,
+    oxygen_curve: CurveLike = None,
 ) -> Recording:
     """Read a WFDB, EDF, BDF, BIOPAC, MATLAB, Excel or text file, or what ``stream`` recorded.
 
@@ -184,6 +186,9 @@ def open_recording(
     breathing
         The breathing wave, by name or number, or ``"none"``. None recognises it, whichever other
         channels are named. It goes to ``Recording.breathing``.
+    oxygen_curve
+        ``a, b, c`` of ``a R^2 + b R + c``, which gives SpO2 in percent from the ratio of ratios.
+        None is the curve of the board that made the recording, or else the MAX30102's maker's.
 
     Raises
     ------
@@ -193,11 +198,12 @@ def open_recording(
     request = _request(
         ecg, ppg, fs, seconds, acc, start, progress or unwatched, pressure, breathing
     )
+    curve = None if oxygen_curve is None else Curve.of(oxygen_curve)
     with naming(str(path)):
         file = _locate(Path(path))
         try:
             recording = replace(_opened(file, request, polarity), files=recording_files(file))
-            return with_edits(recording, edits)
+            return with_edits(with_curve(recording, curve), edits)
         except InputError as error:
             if is_beats_table(file):
                 raise InputError(f"this is a table of beats. {NEEDS_WAVEFORM}") from error
@@ -205,6 +211,11 @@ def open_recording(
                 hint = " If these are samples after all, pass --fs HZ." * (not fs)
                 raise InputError(f"this is a list of intervals. {NEEDS_WAVEFORM}{hint}") from error
             raise
+
+
+def with_curve(recording: Recording, curve: CurveLike) -> Recording:
+    """The recording with this oxygen curve, unless it is None."""
+    return recording if curve is None else replace(recording, oxygen_curve=Curve.of(curve))
 
 
 def with_edits(recording: Recording, edits: Edits) -> Recording:
@@ -262,6 +273,7 @@ class Reading(TypedDict, total=False):
     start: float | None
     polarity: Polarity
     edits: Edits
+    oxygen_curve: CurveLike
 
 
 def given_options(reading: Reading) -> dict[str, Any]:
@@ -281,7 +293,9 @@ def held_recording(source: object) -> Recording | None:
 
 def as_recording(source: Source | None = None, **reading: Unpack[Reading]) -> Recording:
     """A Recording from a file or a DataFrame with its options, arrays, or an earlier result."""
-    return with_edits(_as_recording(source, given_options(reading)), reading.get("edits"))
+    given = given_options(reading)
+    curve = None if held_recording(source) else given.pop("oxygen_curve", None)
+    return with_edits(with_curve(_as_recording(source, given), curve), reading.get("edits"))
 
 
 def _as_recording(source: Source | None, given: dict[str, Any]) -> Recording:

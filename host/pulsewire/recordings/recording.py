@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pulsewire.beats.events import Beat
+from pulsewire.beats.oxygen import Curve, OxygenReading
 from pulsewire.beats.summary import printable
 from pulsewire.errors import InputError, check_positive
 from pulsewire.recordings.axes import AXIS_NAMES
@@ -78,6 +79,7 @@ class Listed(NamedTuple):
     beats: tuple[Beat, ...]
     kinds: Mapping[str, str]  # "r" or "pulse" by each channel's name, in the channels' order
     has_rhythm: bool = False  # whether the beats come with the predictor's verdicts
+    oxygen: Mapping[str, Sequence[OxygenReading]] = {}  # by the name of the sensor's channel
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,6 +141,7 @@ class Recording:
     edits: Edits = None  # for its heartbeats: a file, "none" or the edits; None is the file beside
     excluded: tuple[Edit, ...] = ()  # the spans that were applied, in a result's recording
     breathing: Channel | None = None  # a breathing wave, which starts with the channels
+    oxygen_curve: Curve | None = None  # if one was given, or its board had its own
 
     def __repr__(self) -> str:
         listed = ", ".join(f"{one.name!r} at {one.rate_hz:.5g} Hz" for one in self.channels)

@@ -12,6 +12,7 @@ from pulsewire.analysis.many import for_each
 from pulsewire.beats import Beat, Summary, open_table
 from pulsewire.beats.events import HOP_S, later, unambiguous, untimed
 from pulsewire.beats.notebook import BeatResult
+from pulsewire.beats.oxygen import OxygenReading
 from pulsewire.beats.rates import RateReader, ReportedRate, open_rates
 from pulsewire.beats.reports import Status
 from pulsewire.beats.updates import Updates
@@ -56,6 +57,7 @@ class Replay(BeatResult):
     agreement: Agreement | None = None  # for a recording that a board made
     rates: list[ReportedRate] = field(default_factory=list)  # empty with ``on_beat``, like beats
     notes: list[str] = field(default_factory=list)  # what the target could not do
+    oxygen: list[OxygenReading] = field(default_factory=list)  # like rates
 
 
 def _key(beat: Beat, names: Sequence[str]) -> int:

@@ -20,6 +20,7 @@ from pulsewire.analysis.timing.heights import amplitudes
 from pulsewire.analysis.timing.judging import Judge, Verdicts, odd_shapes
 from pulsewire.analysis.timing.listed import tracks_of
 from pulsewire.analysis.timing.measuring import measures_of
+from pulsewire.analysis.timing.oximetry import Oxygen, oxygen_of
 from pulsewire.analysis.timing.points import PointFinder, Points
 from pulsewire.analysis.timing.pressures import beat_pressures
 from pulsewire.analysis.timing.rows import Forecasts, beats_of, columns_of
@@ -199,6 +200,7 @@ class Heartbeats(BeatResult):
             channel.count_columns(beats, verdicts.columns())
             channel.measures = measures
             channel.excluded = exclusion_reason(recording, name, channel.states["good"] > 0)
+        summary.count_oxygen(*self.oxygen)
         return summary
 
     def spans(self, channel: str) -> Spans:
@@ -206,7 +208,12 @@ class Heartbeats(BeatResult):
         rates = self.track(channel).rates
         beats = [beat for beat in self.beats if beat.channel == channel]
         judged = self._verdicts[channel].intervals()
-        return Spans(self.summary.channels[channel], beats, judged, rates)
+        return Spans(self.summary.channels[channel], beats, judged, rates, self.oxygen.readings)
+
+    @cached_property
+    def oxygen(self) -> Oxygen:
+        """The readings of the red and infrared channels, or the reason for none."""
+        return oxygen_of(self.recording, self.tracks, self.editor.found.tracks)
 
     @cached_property
     def breathing(self) -> Breathing:

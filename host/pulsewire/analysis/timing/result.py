@@ -21,6 +21,7 @@ from pulsewire.analysis.timing.table import (
 )
 from pulsewire.analysis.timing.tracks import Track
 from pulsewire.beats import Summary, open_table
+from pulsewire.beats.oxygen import CurveLike
 from pulsewire.beats.summary import printable
 from pulsewire.errors import InputError
 from pulsewire.outputs import StrPath, open_result
@@ -88,6 +89,7 @@ def analyze(
     edits: Edits = None,
     pressure: ArrayLike | Mapping[str, ArrayLike] | None = None,
     breathing: ArrayLike | None = None,
+    oxygen_curve: CurveLike = None,
 ) -> Analysis:
     """Time every beat of a recording offline, with zero-phase filters and the template method.
 
@@ -96,7 +98,7 @@ def analyze(
     source
         A file, a Recording, a DataFrame, or an earlier result, whose heartbeats are then kept.
         The file may be a list of intervals or a BEATS.csv. Leave it out to give arrays.
-    fs, ecg, ppg, pressure, breathing, acc, seconds, start, polarity
+    fs, ecg, ppg, pressure, breathing, acc, seconds, start, polarity, oxygen_curve
         With a file, the options of ``open_recording``. Without one, the channels are arrays.
     rr
         With a file, the name or number of its column of intervals. Without one, the intervals
@@ -142,6 +144,7 @@ def analyze(
         start=start,
         polarity=polarity,
         edits=edits,
+        oxygen_curve=oxygen_curve,
     )
     path_m = path_lengths(distances_m, [channel.name for channel in recording.ppg])
     inputs = recording.files

@@ -13,6 +13,7 @@ import numpy as np
 
 from pulsewire.beats import Beat, reports
 from pulsewire.beats.events import LONGEST_REPORT_S
+from pulsewire.beats.oxygen import Curve
 from pulsewire.beats.updates import Gap, Losses, Restart
 from pulsewire.errors import InputError
 from pulsewire.outputs import spreadsheet_text
@@ -303,6 +304,8 @@ def read_board_recording(path: Path, request: Request, polarity: Polarity) -> Re
     delays_s = (hello.channels[number].delay_ms / 1000 for number in chosen)
     pairs = zip(recording.channels, delays_s, strict=True)
     recording = replace(recording, channels=tuple(replace(c, delay_s=late) for c, late in pairs))
+    if hello.oxygen_curve:
+        recording = replace(recording, oxygen_curve=Curve.of(hello.oxygen_curve))
     if rate_hz != RATE_HZ:
         return recording
     kept = {channel.name for channel in recording.channels}

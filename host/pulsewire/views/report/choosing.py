@@ -114,11 +114,14 @@ def choose(
 
 
 def as_stored(recording: Recording, found: Heartbeats | None) -> Replay:
-    """The beats that a board gave. Its recording lacks states and rates; ``found`` lends them."""
+    """The beats that a board gave. ``found`` lends the states, rates and oxygen."""
     beside_first = without_transit([channel.name for channel in recording.ppg])
     stored = map(unambiguous, recording.board.beats if recording.board else ())
     beats = [untimed(beat) if beat.channel in beside_first else beat for beat in stored]
     summary = summary_before_beats(recording, found.tracks if found else {})
     for beat in beats:
         summary.add(beat)
-    return Replay(recording, summary, beats, rates=found.rates if found else [])
+    if found is None:
+        return Replay(recording, summary, beats)
+    summary.count_oxygen(*found.oxygen)
+    return Replay(recording, summary, beats, rates=found.rates, oxygen=list(found.oxygen.readings))

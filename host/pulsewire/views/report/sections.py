@@ -14,6 +14,7 @@ from pulsewire.views.report import (
     interval_section,
     model_section,
     motion_figures,
+    oxygen_section,
     point_section,
     pressure_section,
     pulse_figures,
@@ -48,6 +49,7 @@ def compose(evidence: Evidence) -> Page:
             _signals(page, shown)
         interval_section.add(page, shown)
         breathing_section.add(page, shown, evidence.found)
+        oxygen_section.add(page, shown)
         # A plain list of intervals has no delays, and says nothing of its beats' quality.
         listed = shown.recording.listed
         if not listed or listed.has_rhythm or len(listed.kinds) > 1:
