@@ -46,7 +46,7 @@ class Study(Plottable):
 
     @property
     def _columns(self) -> tuple[str, ...]:
-        return (*COLUMNS, *OF_MODEL) if self.model else COLUMNS
+        return (*COLUMNS, *OF_MODEL, "undetermined") if self.model else COLUMNS
 
     @property
     def errors(self) -> list[str]:

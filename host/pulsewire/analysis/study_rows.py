@@ -49,17 +49,20 @@ Row = dict[str, Any]
 def _measures(result: Heartbeats, span_s: tuple[float, float], model: bool) -> dict[str, Measures]:
     measures = measures_of(result, *span_s)
     for name, own in measures.items() if model else ():
-        fitted = _model(result, name, span_s) if own.medians else {}
-        measures[name] = replace(own, model=fitted)
+        fitted, flagged = _model(result, name, span_s) if own.medians else ({}, ())
+        measures[name] = replace(own, model=fitted, undetermined=flagged)
     return measures
 
 
-def _model(result: Heartbeats, channel: str, span_s: tuple[float, float]) -> dict[str, float | str]:
+def _model(
+    result: Heartbeats, channel: str, span_s: tuple[float, float]
+) -> tuple[dict[str, float | str], tuple[str, ...]]:
     from pulsewire.analysis.model.channel import oscillation
 
     found = oscillation(result, channel, *span_s)
     values = {name: getattr(found, name) for name in OF_MODEL}
-    return {name: str(found.reason) if value is None else value for name, value in values.items()}
+    fitted = {name: str(found.reason) if value is None else value for name, value in values.items()}
+    return fitted, found.undetermined
 
 
 def rows_of(
@@ -109,9 +112,12 @@ def rows_of(
             withheld = part.withheld()
             doubts = *cautions(part), *breathing_cautions(part), *few_pulses(part)
             doubts += tuple(oxygen_cautions(part))
+            if flagged := part.measures.undetermined:
+                doubts += (f"the pulses do not determine {' or '.join(flagged)}",)
             note = "; ".join(dict.fromkeys([*short, *withheld.values(), *doubts, *remarks]))
             note = noted(note, *part.inapplicable().values(), *no_unit)
             figures = part.figures() | part.sources()
+            figures |= {"undetermined": " ".join(flagged)} if model else {}
             rows.append(about | span | figures | {"note": note, "withheld": withheld})
     return rows
 
@@ -161,6 +167,8 @@ def _whose(some: Sequence[Row], rows: Sequence[Row]) -> str:
 
 
 def _cell(row: Row, name: str) -> str:
+    if name in row.get("undetermined", "").split():
+        return "-"
     if row.get(name) is not None:
         return f"{row[name]:z.{FIGURES[name].decimals}f}"
     return "-" if name in row["withheld"] else ""

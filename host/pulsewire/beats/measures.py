@@ -22,3 +22,4 @@ class Measures:
     medians: Mapping[str, Median] = field(default_factory=dict)  # empty without a pulse wave
     whole_pulses: int = 0  # trusted ones, from their foot to the next
     model: Mapping[str, float | str] | None = None  # each value or its reason, if it was asked for
+    undetermined: tuple[str, ...] = ()  # those of the model's values that are no results

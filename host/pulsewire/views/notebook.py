@@ -108,6 +108,9 @@ def _study(result: Study, columns: Sequence[str]) -> Figure:
     table = result.to_dataframe().dropna(subset="channel")
     for column in columns:
         _check("a column", column, [name for name in FIGURES if name in table])
+        if result.model:
+            flagged = [column in str(names).split() for names in table["undetermined"]]
+            table.loc[flagged, column] = np.nan
     if table.empty:
         raise InputError("no recording of this study has any figures")
     channels = table["channel"].value_counts(sort=False).nlargest(_MOST_CHANNELS).index

@@ -88,7 +88,7 @@ def test_tables_keep_the_value_beside_the_flag(result, tmp_path):
 def test_the_oscillation_of_a_span_is_that_of_identify():
     heartbeats = heartbeats_if_any(RECORDING)
     span = pulsewire.identify(RECORDING, window_s=10).records[0].channels[0].average.model
-    assert oscillation(heartbeats, "PPG", 0, 10) == (span.f0, span.zeta, None)
+    assert oscillation(heartbeats, "PPG", 0, 10) == (span.f0, span.zeta, None, ())
     nothing = oscillation(heartbeats, "PPG", 3, 3.2)
     assert nothing.f0 is nothing.zeta is None and nothing.reason
 

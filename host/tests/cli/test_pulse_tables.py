@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import shutil
 
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 from scipy import signal
 
 import pulsewire
+from pulsewire.analysis.study_rows import conditions_text
 from pulsewire.beats.figures import INDICES, MEASURED, PRESSURES
 from pulsewire.beats.measures import Measures, Median
 from pulsewire.beats.summary import ChannelSummary
@@ -185,7 +187,7 @@ def test_an_index_needs_enough_pulses_with_its_point(beats, whole, count, reason
     assert any((reason or "as few as 1 pulse") in s for s in summary.shape_basis()) == (count != 30)
 
 
-def test_an_undetermined_model_is_withheld(result):
+def test_a_span_without_pulses_has_no_model(result):
     (_, row, _) = pulsewire.summarize(result, events=[(10, 10.3, "blink")], model=True).rows
     assert row["f0"] is row["zeta"] is None and row["withheld"]["f0"] in row["note"]
 
@@ -198,3 +200,13 @@ def test_an_exclusion_is_named_where_it_leaves_no_beat(clip, tmp_path):
         "no trusted beats: the whole channel is excluded by edits",
         "no trusted beats: none is left outside the 11.8 s in 1 span excluded by edits",
     ]
+
+
+def test_an_undetermined_parameter_is_flagged_in_the_table_and_shown_nowhere_else(data_dir):
+    study = pulsewire.summarize(data_dir / "capnobase/0009.hea", seconds=60, model=True)
+    row = study.rows[1]
+    assert row["undetermined"] == "zeta" and 0 < row["zeta"] < 1
+    text = conditions_text(study.rows)
+    assert re.search(rf"{row['f0']:.2f} +-\n", text) and "do not determine zeta" in text
+    drawn = [line.get_ydata()[0] for axes in study.plot("f0", "zeta").axes for line in axes.lines]
+    assert [value for value in drawn if np.isfinite(value)] == [row["f0"]]

@@ -94,17 +94,18 @@ def identify_channel(
 
 
 class Oscillation(NamedTuple):
-    """f₀ in Hz and ζ. `reason` says why either is None."""
+    """f₀ in Hz and ζ. `reason` says why there are none."""
 
     f0: float | None = None
     zeta: float | None = None
     reason: str | None = None
+    undetermined: tuple[str, ...] = ()
 
 
 def oscillation(
     heartbeats: Heartbeats, channel_name: str, start_s: float = -math.inf, end_s: float = math.inf
 ) -> Oscillation:
-    """What `identify_channel` determines of the averaged pulse's f₀ and ζ, without order 12."""
+    """The averaged pulse's f₀ and ζ, as `identify_channel` gives them, but without order 12."""
     try:
         train, unlike = _train(heartbeats.pulses(channel_name, start_s, end_s))
         if unlike:
@@ -117,11 +118,8 @@ def oscillation(
     if reason := unlike_form(mean, fs, formula, offset):
         return Oscillation(reason=f"the pulse is not of the model's form: {reason}")
     open_ones = uncertainty.undetermined(uncertainty.intervals(formula, shared.spreads, train))
-    if "f0" in open_ones:
-        return Oscillation(reason="the pulses do not determine f0 or zeta")
-    if "zeta" in open_ones:
-        return Oscillation(formula.f0, reason="the pulses do not determine zeta")
-    return Oscillation(formula.f0, formula.zeta)
+    flagged = tuple(name for name in ("f0", "zeta") if name in open_ones)
+    return Oscillation(formula.f0, formula.zeta, undetermined=flagged)
 
 
 def beat_poles(
