@@ -6,6 +6,7 @@ and a feed is answered only when all that it caused has been queued.
 """
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from pulsewire_fw.constants import HOP
 from pulsewire_fw.framing import ROOMY_BYTES
@@ -17,6 +18,9 @@ from pulsewire_fw.ring import HELD, OWED
 from pulsewire_fw.run import Run
 from pulsewire_fw.settings import Storage
 
+if TYPE_CHECKING:
+    from pulsewire_fw.log.keeper import Log
+
 _QUIET_MS = 1500  # a live run sends a status at least this often, even without samples
 
 
@@ -27,6 +31,7 @@ class Device:
     a small buffer needs a value for which ``3 * feed_words + 14`` bytes fit that buffer.
 
     Settings are kept in ``storage``. ``light`` turns the board's LED on or off, if it has one.
+    With a ``log``, the beats of live runs are kept in it.
     """
 
     def __init__(
@@ -40,10 +45,14 @@ class Device:
         feed_words: int = MAX_TAIL_WORDS,
         storage: "Storage | None" = None,
         light: "Callable[[int], object] | None" = None,
+        log: "Log | None" = None,
     ) -> None:
         run = self.run = Run(port, clock, front_end, storage, light)
-        self.requests = Requests(run)
+        self.requests = Requests(run, log)
+        self.log = log
         run.reporter.identify(board, uid, boot_id, feed_words)
+        if log is not None:
+            log.attach(run)
         run.go_live(0)
         run.reporter.hello(NO_REQUEST)
 
@@ -65,8 +74,13 @@ class Device:
             led = run.status_led
             if led is not None:
                 led.step(events)
+            log = self.log
+            if log is not None and not log.step(samples, offset, events):
+                log = None
             if run.reporter.report(samples, offset, events) == REPORT_STATUS_DUE:
                 run.send_status()
+            if log is not None:  # only now, since writing lets the front end refill the ring
+                log.write()
             state = ring.state
             busy = state[HELD] >= HOP or state[OWED] > 0
         elif (run.clock.ticks_ms() - run.status_ms) & CLOCK_MASK > _QUIET_MS:

@@ -53,7 +53,7 @@ _LENGTH = 7  # of the body gathered so far, or -1 between frames
 
 
 @viper
-def _crc(buffer: bytearray, start: int, stop: int) -> int:
+def crc16(buffer: bytearray, start: int, stop: int) -> int:
     """The polynomial, x^16 + x^12 + x^5 + 1, is sparse enough to need no table."""
     data = ptr8(buffer)
     value = 0xFFFF
@@ -134,7 +134,7 @@ class Sender:
             index = offset
             stop = offset + count
             parts -= 1
-        value = int(_crc(self.queue, start + 1, at))
+        value = int(crc16(self.queue, start + 1, at))
         queue[at] = (value & 0x7F) | 0x80
         queue[at + 1] = ((value >> 7) & 0x7F) | 0x80
         queue[at + 2] = (value >> 14) | 0x80
@@ -230,7 +230,7 @@ class Receiver:
             return 0
         check = (body[stop] - 0x80) | ((body[stop + 1] - 0x80) << 7)
         check |= (body[stop + 2] - 0x80) << 14
-        if check != int(_crc(self.body, 0, stop)):
+        if check != int(crc16(self.body, 0, stop)):
             return 0
         state[RECEIVE_VERSION] = body[0] - 0x80
         state[RECEIVE_MESSAGE] = body[1] - 0x80

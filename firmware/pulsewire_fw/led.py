@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 # A pattern has a bit for each hop, lowest first.
 PATTERN_HOPS = 16
 PATTERN_FAULT = 0b10101
+PATTERN_LOG_STOPPED = 0x3333
 _PATTERN_NO_CONTACT = 0xFF
 _PATTERN_NONE = 0
 
@@ -41,6 +42,7 @@ class StatusLed:
         self._light = light
         self._beat_source = pipeline
         self._sensor_faults = faults
+        self.log_stopped = False  # because it is full, or a write failed
         self.reset()
 
     def reset(self) -> None:
@@ -62,7 +64,7 @@ class StatusLed:
             self._showing = self._choose_pattern()
             levels |= self._showing
         self._phase = (phase + 1) & (PATTERN_HOPS - 1)
-        if events and self._showing != PATTERN_FAULT:
+        if events and self._showing != PATTERN_FAULT and self._showing != PATTERN_LOG_STOPPED:
             for row in range(0, events * c.EVENT_WORDS, c.EVENT_WORDS):
                 if self._is_new_beat(row, phase):
                     if self._showing:
@@ -78,6 +80,8 @@ class StatusLed:
         for index in range(len(self._sensor_faults)):
             if self._sensor_faults[index] & _BROKEN:
                 return PATTERN_FAULT
+        if self.log_stopped:
+            return PATTERN_LOG_STOPPED
         return _PATTERN_NO_CONTACT if self._flashed == -_QUIET else _PATTERN_NONE
 
     def _is_new_beat(self, row: int, phase: int) -> bool:

@@ -69,6 +69,12 @@ MSG_MOTION = 0x07
 MOTION_HOPS = 0
 MOTION_WORDS = 1  # tail: the accelerometer's interleaved samples
 
+# A piece of the log, after a fetch.
+MSG_PIECE = 0x0A
+PIECE_NUMBER = 0
+PIECE_SIZE = 1  # bytes
+PIECE_WORDS = 2  # tail: two bytes a word, the earlier one low
+
 MSG_STATUS = WIDE | 0x01
 STATUS_HOPS = 0
 STATUS_BOOT = 1
@@ -96,6 +102,18 @@ BAND_POWER = 5
 BAND_EDGE = 6
 BAND_HALF_POWER = 7
 BAND_WORDS = 8
+
+# The log's state.
+MSG_LOG = WIDE | 0x08
+LOG_REQUEST = 0
+LOG_STATE = 1  # a LOGGING_*
+LOG_USED = 2  # bytes
+LOG_FREE = 3
+LOG_RUN = 4  # what this power-up's blocks are marked with, or NO_RUN
+LOG_CLOCK_S = 5  # its clock now
+LOG_CLOCK_TICKS = 6
+LOG_HOURLY = 7  # the bytes that an hour at 70 bpm takes
+LOG_WORDS = 8
 
 # Ask for a hello, and change nothing.
 MSG_IDENTIFY = TO_BOARD | 0x01
@@ -133,7 +151,27 @@ MSG_STORE = TO_BOARD | 0x07
 STORE_ACTION = 0
 STORE_WORDS = 1
 
+# Answered by log.
+MSG_SURVEY = TO_BOARD | 0x08
+SURVEY_FLUSH = 0  # 1 to write the latest beats first
+SURVEY_WORDS = 1
+
+# Answered by a reply, and then by the pieces.
+MSG_FETCH = TO_BOARD | 0x09
+FETCH_PIECE = 0
+FETCH_COUNT = 1
+FETCH_WORDS = 2
+
+# Erase the log's start, if it is what the host has. Answered by log. Each field has 16 bits.
+MSG_ERASE = TO_BOARD | 0x0A
+ERASE_LENGTH_HIGH = 0
+ERASE_LENGTH_LOW = 1
+ERASE_CHECK_HIGH = 2  # the CRC-32 of the last 512 of these bytes
+ERASE_CHECK_LOW = 3
+ERASE_WORDS = 4
+
 NO_REQUEST = -1
+NO_RUN = -1
 NO_MOTION = -1
 CAPTURE_ALL = -1
 MAX_FEED_FRAMES = 96
@@ -166,6 +204,12 @@ RESULT_WRITE_FAILED = 9
 # Within the firmware, in place of a RESULT_*: the answer is a message of its own.
 ANSWER_HELLO = -1
 ANSWER_UPKEEP = -2
+ANSWER_LOG = -3
+
+LOGGING_OFF = 0
+LOGGING_ON = 1
+LOGGING_FULL = 2
+LOGGING_FAILED = 3
 
 ACTION_INSPECT = 0
 ACTION_SAVE = 1

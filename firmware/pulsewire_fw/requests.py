@@ -9,14 +9,16 @@ from pulsewire_fw.reporter import RUN_OPTIONS
 from pulsewire_fw.run import Run
 
 if TYPE_CHECKING:
+    from pulsewire_fw.log.service import LogService
     from pulsewire_fw.upkeep.tasks import Upkeep
 
 
 class Requests:
     """Call ``handle`` when the receiver has a request, and then ``answer``."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, log: "LogService | None" = None) -> None:
         self.run = run
+        self.log = log
         self.upkeep: Upkeep | None = None  # dropped when its run ends
         self.last = p.NO_REQUEST  # the last one carried out,
         self.result = p.RESULT_OK  # what came of it,
@@ -43,6 +45,8 @@ class Requests:
             self.run.reporter.hello(self.last)
         elif self.result == p.ANSWER_UPKEEP and self.upkeep is not None:
             self.upkeep.answer(self.last)
+        elif self.result == p.ANSWER_LOG and self.log is not None:
+            self.log.answer(self.last)
         else:
             self.run.reporter.reply(self.last, self.result)
 
@@ -71,15 +75,17 @@ class Requests:
             self.upkeep = None
             run.go_live(words[p.LIVE_OPTIONS])
             return p.ANSWER_HELLO
-        if message == p.MSG_CALIBRATE or message == p.MSG_STORE:
+        if p.MSG_CALIBRATE <= message <= p.MSG_ERASE:
             return self._upkeep(message, count)
         return p.ANSWER_HELLO if message == p.MSG_IDENTIFY else p.RESULT_UNKNOWN
 
     def _upkeep(self, message: int, count: int) -> int:
-        """Calibrating and saving are rare, so their code is loaded only when it is needed."""
+        """Calibrating, saving and reading a log are rare, so their code is loaded when needed."""
         run = self.run
         try:
             run.pause(True)
+            if message >= p.MSG_SURVEY:
+                return self._serve_log(message, count)
             if self.upkeep is None:
                 from pulsewire_fw.upkeep.tasks import Upkeep
 
@@ -89,3 +95,13 @@ class Requests:
             return p.RESULT_NO_MEMORY
         finally:
             run.pause(False)
+
+    def _serve_log(self, message: int, count: int) -> int:
+        if self.log is None:
+            storage = self.run.storage
+            if not isinstance(storage, str):
+                return p.RESULT_NO_STORAGE
+            from pulsewire_fw.log.service import service_beside
+
+            self.log = service_beside(storage, self.run)
+        return self.log.carry_out(message, count)

@@ -23,8 +23,9 @@ _NOT_STEPPED = -1
 class Run:
     """One object serves every run in turn. ``Device`` explains the arguments.
 
-    Only calibrating, saving and starting a hosted run allocate: a runtime that locks the heap sets
-    ``pause``, which gets True before each and False after.
+    Only calibrating, saving, requests for the log and starting a hosted run allocate. A runtime
+    that locks the heap sets ``pause``, which gets True before each and False after. A log sets
+    ``mark``, which gets False just before sampling stops and True once it has started.
     """
 
     def __init__(
@@ -38,6 +39,7 @@ class Run:
         self.clock = clock
         self.storage = storage
         self.pause: Callable[[bool], object] = bool
+        self.mark: Callable[[bool], object] = bool
         self.front_end = front_end
         self.has_motion: bool = getattr(front_end, "has_motion", False)
         self.pipeline = Pipeline(True, front_end.ppg_count if front_end else 1, self.has_motion)
@@ -76,12 +78,14 @@ class Run:
             self.settings.restore(channel)
         front_end.start()
         self.sampling = True
+        self.mark(True)
 
     def begin(
         self, source: int, has_ecg: int, ppg_count: int, has_motion: bool, options: int
     ) -> None:
         """End the present run, and lay everything out for one from a SOURCE_*."""
         if self.sampling and self.front_end is not None:
+            self.mark(False)
             self.front_end.stop()
         self.sampling = False
         if self.status_led is not None:

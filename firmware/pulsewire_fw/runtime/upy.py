@@ -5,7 +5,7 @@ from binascii import hexlify
 from collections.abc import Callable
 from os import urandom
 from time import sleep_ms  # type: ignore[attr-defined]
-from typing import Any, Protocol, cast
+from typing import TYPE_CHECKING, Any, Protocol, cast
 
 import machine
 import micropython
@@ -17,6 +17,9 @@ from pulsewire_fw.runtime.recovery import MOST_FAULTS
 from pulsewire_fw.runtime.rp2_usb import Rp2Usb
 from pulsewire_fw.runtime.soft_reset import SoftReset
 from pulsewire_fw.settings import SETTINGS_FILE
+
+if TYPE_CHECKING:
+    from pulsewire_fw.log.keeper import Log
 
 _TRACEBACK_BYTES = 200
 _PICO_LED = 25
@@ -63,7 +66,10 @@ def board_led() -> "Callable[[int], object] | None":
 
 
 def run(
-    board: str, front_end: PacedFrontEnd, light: "Callable[[int], object] | None" = None
+    board: str,
+    front_end: PacedFrontEnd,
+    light: "Callable[[int], object] | None" = None,
+    log: "Log | None" = None,
 ) -> None:
     """Run the firmware until Ctrl-C or an exception. ``light`` is the LED."""
     port = Rp2Usb()
@@ -93,9 +99,14 @@ def run(
             boot_id,
             storage=SETTINGS_FILE,
             light=light,
+            log=log,
         )
         sender = device.run.sender
-        serve(device, idle)
+        try:
+            serve(device, idle)
+        finally:
+            if log:
+                log.close()
     finally:
         front_end.stop()
         if light:
