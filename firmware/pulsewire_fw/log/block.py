@@ -35,15 +35,20 @@ _ROW_SLOTS = 5
 class Block:
     """``traits`` are the TRAIT_* of the sensors, and a status has ``status_words`` values.
 
+    ``remark`` follows the names, as it does in a hello.
     The caller must ``seal`` it after the hop in which BLOCK_BIT passes ``crowded_bit``.
     """
 
-    def __init__(self, names: tuple[str, ...], traits: int, status_words: int) -> None:
+    def __init__(
+        self, names: tuple[str, ...], remark: bytes, traits: int, status_words: int
+    ) -> None:
         channels = len(names)
         names = tuple(name.replace(",", " ") for name in names)
         longest = _MOST_NAME_BYTES
-        while len(text := ",".join(name[:longest] for name in names).encode()) > _MOST_NAME_BYTES:
+        text = ",".join(names).encode() + remark
+        while len(text) > _MOST_NAME_BYTES and longest:
             longest -= 1
+            text = ",".join([name[:longest] for name in names]).encode() + remark
         self.records_at = f.AT_NAMES + 1 + len(text)
         crowded = self.records_at + _USUAL_BYTES * (channels + 1)
         self.crowded_bit = 8 * crowded
@@ -71,6 +76,11 @@ class Block:
         self.field(f.AT_LENGTH, 2, length)
         self.field(end, f.BLOCK_CHECK_BYTES, crc16(self.packed, 0, end))
         return length
+
+    def cut(self, bit: int) -> None:
+        """Drop what was added from ``bit`` on."""
+        self.packed[bit >> 3] &= 0xFF00 >> (bit & 7)
+        self.memory[BLOCK_BIT] = bit
 
     def length(self) -> int:
         """Its bytes, were it sealed now."""

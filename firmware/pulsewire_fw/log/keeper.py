@@ -30,7 +30,9 @@ _LOST_LOGGED = 3
 _LOSS_HOP = 4  # when frames that are not yet logged were first missed
 _CROWDED_BIT = 5
 _MOTION_AT = 6  # the accelerometer's place in a frame, or 0
-_LOWEST = 7  # of each axis since the last status
+_OXYGEN_AT = 7  # its place in a status, or 0
+_WHOLE_BIT = 8  # where the block ended after the last whole step
+_LOWEST = 9  # of each axis since the last status
 _HIGHEST = _LOWEST + c.AXES
 
 
@@ -44,12 +46,18 @@ class Follower:
         self.sensor_faults = run.reporter.faults
         self.channel_count = len(names)
         traits = f.TRAIT_ECG * int(pipeline.has_ecg) + f.TRAIT_MOTION * int(run.has_motion)
-        self.status_values = words(2 * len(names) + 2 * int(run.has_motion))
-        self.block = Block(names, traits, len(self.status_values))
+        oxygen_at = 2 * len(names) + 2 * int(run.has_motion)
+        has_oxygen = bool(getattr(run.front_end, "lights", None))
+        traits += f.TRAIT_OXYGEN * int(has_oxygen)
+        self.status_values = words(oxygen_at + 3 * int(has_oxygen))
+        remark = getattr(run.front_end, "remark", b"")
+        self.block = Block(names, remark, traits, len(self.status_values))
         self.block_memory = self.block.memory
         self.tally = words(_HIGHEST + c.AXES)
         self.tally[_CROWDED_BIT] = self.block.crowded_bit
         self.tally[_MOTION_AT] = len(names) if run.has_motion else 0
+        self.tally[_OXYGEN_AT] = oxygen_at if has_oxygen else 0
+        self.tally[_WHOLE_BIT] = self.block_memory[BLOCK_BIT]
         self.restart()
 
     def restart(self) -> None:
@@ -90,9 +98,8 @@ class Follower:
             tally[_UNTIL_STATUS] = f.STATUS_HOPS_APART
             self.note_loss()
             self._note_status()
-        if hops >= f.BLOCK_HOPS or ptr32(self.block_memory)[BLOCK_BIT] > tally[_CROWDED_BIT]:
-            return 1
-        return 0
+        tally[_WHOLE_BIT] = ptr32(self.block_memory)[BLOCK_BIT]
+        return 1 if hops >= f.BLOCK_HOPS or tally[_WHOLE_BIT] > tally[_CROWDED_BIT] else 0
 
     def note_loss(self) -> None:
         """Log the frames that were lost since the last call, if any."""
@@ -128,6 +135,17 @@ class Follower:
                 tally[_HIGHEST + axis] = c.GAP
             values[2 * channels] = widest >> f.MOVEMENT_SHIFT
             values[2 * channels + 1] = faults[channels]
+        at = tally[_OXYGEN_AT]
+        if at:
+            oxygen = ptr32(self.followed.oxygen)
+            band = oxygen[c.OXYGEN_QUALITY] // f.QUALITY_BAND
+            if band > 3:
+                band = 3
+            values[at] = oxygen[c.OXYGEN_STATE] | band << f.LIGHT_BAND_SHIFT
+            values[at + 1] = (oxygen[c.OXYGEN_RATIO] + f.RATIO_UNIT // 2) // f.RATIO_UNIT
+            values[at + 2] = (
+                oxygen[c.OXYGEN_PERFUSION] + f.PERFUSION_UNIT // 2
+            ) // f.PERFUSION_UNIT
         self.block.add_status(tally[_BLOCK_HOPS], self.status_values)
 
 
@@ -214,11 +232,13 @@ class Log(LogService):
             self._after = f.AFTER_STOP
         tally[_BLOCK_HOPS] = 0
         block.empty()
+        tally[_WHOLE_BIT] = block.memory[BLOCK_BIT]
         self._advance(0, hops * c.HOP_TICKS)
 
     def close(self) -> None:
         """Write what there is, as the firmware ends. The sensors are left alone."""
         self.run.sampling = False
+        self.follower.block.cut(self.follower.tally[_WHOLE_BIT])  # Ctrl-C may have split a record
         self.write()
         self.file.close()
 

@@ -57,7 +57,9 @@ FLAG_IRREGULAR_SHIFT = 9  # 0 unknown, 1 no, 2 yes
 STATE_SIGNAL_SHIFT = 2
 STATE_FAULTS_SHIFT = 5
 MOVEMENT_SHIFT = 5  # from an accelerometer's counts to 1/64 g
-LOGGED_OXYGEN_WORDS = 3
+LIGHT_BAND_SHIFT = 3  # the oxygen's state, and above it its quality's band
+RATIO_UNIT = 8  # of the pipeline's steps: 1/512
+PERFUSION_UNIT = 10  # 0.01 %
 
 STATUS_HOPS_APART = 32
 BLOCK_HOPS = 440  # 56.3 s, which leaves of a minute what the detectors and the slowest write need
