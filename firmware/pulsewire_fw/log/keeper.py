@@ -21,6 +21,10 @@ from pulsewire_fw.stages.memory import words
 
 _MOST_LOGGED_LOSS = 1 << 20  # frames in one record; the rest go into the next
 _NO_LOSS = -1
+_OXYGEN_STATE = 0
+_OXYGEN_RATIO = 1
+_OXYGEN_PERFUSION = 2
+_OXYGEN_QUALITY = 3
 
 # Slots of ``Follower.tally``.
 _BLOCK_HOPS = 0
@@ -137,15 +141,13 @@ class Follower:
             values[2 * channels + 1] = faults[channels]
         at = tally[_OXYGEN_AT]
         if at:
-            oxygen = ptr32(self.followed.oxygen)
-            band = oxygen[c.OXYGEN_QUALITY] // f.QUALITY_BAND
+            oxygen = ptr32(self.followed.oxygen)  # type: ignore[attr-defined]
+            band = oxygen[_OXYGEN_QUALITY] // f.QUALITY_BAND
             if band > 3:
                 band = 3
-            values[at] = oxygen[c.OXYGEN_STATE] | band << f.LIGHT_BAND_SHIFT
-            values[at + 1] = (oxygen[c.OXYGEN_RATIO] + f.RATIO_UNIT // 2) // f.RATIO_UNIT
-            values[at + 2] = (
-                oxygen[c.OXYGEN_PERFUSION] + f.PERFUSION_UNIT // 2
-            ) // f.PERFUSION_UNIT
+            values[at] = oxygen[_OXYGEN_STATE] | band << f.LIGHT_BAND_SHIFT
+            values[at + 1] = (oxygen[_OXYGEN_RATIO] + f.RATIO_UNIT // 2) // f.RATIO_UNIT
+            values[at + 2] = (oxygen[_OXYGEN_PERFUSION] + f.PERFUSION_UNIT // 2) // f.PERFUSION_UNIT
         self.block.add_status(tally[_BLOCK_HOPS], self.status_values)
 
 
