@@ -1,6 +1,6 @@
 """Measure the breathing rate: the tables in docs/evidence/breathing.md.
 
-python tools/breathing_benchmark.py [chosen] [left-out] [channel] [simulated] [nothing]
+python tools/breathing_benchmark.py [chosen] [left-out] [channel] [fibrillation] [simulated] [nothing]
 
 "chosen" is every other record of each set, from the first: the design was chosen on those.
 """
@@ -15,6 +15,7 @@ import numpy as np
 from variability_benchmark import header, row
 
 from pulsewire import Recording, analyze, open_recording
+from pulsewire.analysis.timing.breathing.belt import belt_rates
 
 DATA = Path(os.environ.get("PULSEWIRE_DATA", "../shared/data"))
 SETS = ("capnobase", "bidmc")
@@ -118,6 +119,21 @@ def channel():
         row(f"{path.stem}, from {found.breathing.source}", scored([own]))
 
 
+def fibrillation():
+    """No breaths are labelled here, so the reference is the rate of the breathing channel."""
+    table = {}
+    for path in sorted((DATA / "mimic_perform").glob("*_perform_af_*.hea")):
+        recording = open_recording(path)
+        belt = belt_rates(recording, np.arange(0, recording.duration_s - 59, 60), 60)
+        for way, found in ways(recording):
+            errors = np.abs(minutes(found, recording.duration_s) - belt)
+            table.setdefault(way, []).append(errors[np.isfinite(belt)])
+    header("Input", "Error", "Minutes within 2", "Minutes further off")
+    for way, records in table.items():
+        every = np.concatenate(records)
+        row(way, scored(records), str(np.sum(every <= 2)), str(np.sum(every > 2)))
+
+
 def cases(named, cell):
     for number, (name, recordings) in enumerate(named.items()):
         rates = {}
@@ -158,7 +174,7 @@ def nothing():
 
 if __name__ == "__main__":
     parts = {"chosen": lambda: real(0), "left-out": lambda: real(1)}
-    parts |= {part.__name__: part for part in (channel, simulated, nothing)}
+    parts |= {part.__name__: part for part in (channel, fibrillation, simulated, nothing)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     for part in parser.parse_args().parts or parts:

@@ -227,7 +227,11 @@ def sort_pulses(
     """Which pulses are alike, the two scatters that say so, and the smoothed PPG behind those."""
     if ellipse_size is not None and not 0 < ellipse_size < math.inf:
         raise InputError(f"the ellipse's size must be a number above 0, not {ellipse_size}")
-    _require(len(pulses), len(pulses))
+    if len(pulses) < MIN_PULSES:
+        raise InputError(
+            f"the PPG has only {len(pulses)} whole pulse{'s' * (len(pulses) != 1)}, and an average "
+            f"needs at least {MIN_PULSES}: use a longer recording. analyze and identify take fewer"
+        )
     smooth = smoothed(pulses.samples, pulses.fs, _EXTREMES_HZ)
     minima, maxima = _extremes(pulses, smooth)
     accepted = np.ones(len(pulses), bool)

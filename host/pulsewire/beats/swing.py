@@ -13,12 +13,24 @@ _MOST_UNEXPLAINED = 0.5  # of the changes' power; fibrillation leaves about all 
 _FASTEST_TURN = -1.5  # 2 cos(2 pi / beats in a breath); bigeminy gives -2
 _LARGEST_SWING = 0.15  # RMS change over the mean interval, if a breath is as short as trigeminy
 _TRIGEMINY_TURN = -0.7
+_BATCH = 10_000  # beats that are looked at together
 _SHARED = 4  # flagged beats that share one look at the intervals, which saves time
 
 
 def is_breathing(beats: Iterable[Beat]) -> bool:
     """Whether the intervals of these successive beats rise and fall in a wave."""
     return bool(_waves(BeatColumns.of(list(beats)).joined_ms[:, None])[0])
+
+
+def in_disorder(joined_ms: Floats, flagged: Flags) -> Flags:
+    """At which of a channel's beats most of those around are flagged, and in no wave."""
+    padded = np.concatenate([np.full(BEATS_SEEN - 2, np.nan), joined_ms])
+    confirmed = flagged.copy()
+    for some in np.array_split(np.flatnonzero(flagged), 1 + flagged.sum() // _BATCH):
+        confirmed[some] = ~_waves(padded[some + np.arange(BEATS_SEEN - 1)[:, None]])
+    totals, each = np.append(0, confirmed.cumsum()), np.arange(len(flagged))
+    first, stop = np.clip([each - BEATS_SEEN, each + BEATS_SEEN], 0, len(flagged))
+    return np.asarray(2 * (totals[stop] - totals[first]) > stop - first)
 
 
 def _waves(ms: Floats) -> Flags:

@@ -115,3 +115,17 @@ def test_the_report_has_the_trend(paced):
     assert "The breathing rate over time" in page
     assert "median rate is 20." in page or "median rate is 19.9" in page
     assert "timing alone" in page
+
+
+def test_a_rate_that_changes_is_said_to_vary(paced):
+    assert "varies, from 6.0 or less to 20.0 or more" in paced.breathing.over().caution
+    stepped = analyze(wearer(180, lambda time_s: np.choose(time_s.astype(int) // 60, [7, 12, 20])))
+    assert stepped.breathing.over().per_min is None
+    assert "varies" in stepped.breathing.over().reason
+
+
+def test_in_fibrillation_only_the_waves_of_the_ecg_count():
+    found = analyze(wearer(125, 15, 90, slope=0, scatter=0.2))
+    assert found.breathing.over().per_min == pytest.approx(15, abs=0.5)
+    pulses = analyze(replace(found.recording, channels=found.recording.ppg))
+    assert "regular" in pulses.breathing.over().reason

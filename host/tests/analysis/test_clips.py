@@ -68,7 +68,8 @@ def test_the_commands_take_one_pulse_or_say_why_not(tmp_path, monkeypatch, capsy
     assert float(pulse["end_s"]) - float(pulse["foot_s"]) == pytest.approx(PERIOD_S, abs=0.005)
     assert float(summary["crest_ms"]) == pytest.approx(float(pulse["crest_ms"]), abs=2)
     assert not summary["sdnn_ms"] and "variability" in summary["note"]
+    assert "for a rate (1 of the 6 needed)" in summary["note"]
     assert main(["identify", "clip.csv", "--table", "m.csv"]) == 0
     assert len((tmp_path / "m.csv").read_text().splitlines()) == 2
     assert main(["ensemble", "clip.csv"]) == 2
-    assert "at least 3" in capsys.readouterr().err
+    assert "only 1 whole pulse, and an average needs at least 3" in capsys.readouterr().err

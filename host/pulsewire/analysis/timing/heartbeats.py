@@ -32,6 +32,7 @@ from pulsewire.beats.columns import BeatColumns
 from pulsewire.beats.figures import cautions
 from pulsewire.beats.notebook import BeatResult
 from pulsewire.beats.spans import Spans
+from pulsewire.beats.swing import in_disorder
 from pulsewire.errors import InputError
 from pulsewire.outputs import StrPath, open_result, writing
 from pulsewire.progress import Progress
@@ -224,7 +225,9 @@ class Heartbeats(BeatResult):
             normal_ms[verdicts.beat] = np.where(verdicts.reason == 0, verdicts.ms, np.nan)
             places = track.places_in(found.tracks[name])
             columns = {k: np.append(v, np.nan)[places] for k, v in found._recorded[name].items()}
-            signs += signs_of(track, normal_ms, columns | {"PAT": self._delays(name)[0]})
+            beats = columns_of(track, self._forecasts, verdicts, self._delays(name))
+            erratic = in_disorder(beats.joined_ms, beats.irregular == 1)
+            signs += signs_of(track, normal_ms, columns | {"PAT": beats.pat_ms}, erratic)
         return Breathing(self.recording, signs, found._breathing_kept)
 
     @cached_property

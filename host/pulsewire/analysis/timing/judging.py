@@ -33,6 +33,7 @@ REASONS = (
     "after an early beat",
     "pause",
     "among pauses",
+    "too few to judge",
 )
 _MISSED = REASONS.index("missed beat")
 
@@ -155,8 +156,8 @@ def judge(track: Track, oddness: Floats | None = None) -> Verdicts:
     # A board's link may have lost the beat in between, whose quality is then unknown.
     usable &= np.abs(1000 * (track.time_s - _before(track.time_s)) - ms) <= ms / 4
     if usable.sum() < FEWEST_FOR_RATE:
-        nothing = np.zeros(0, np.intp)
-        return Verdicts(nothing, np.zeros(0), np.zeros(0), nothing)
+        unjudged = np.full(usable.sum(), len(REASONS) - 1)
+        return Verdicts(np.flatnonzero(usable), track.time_s[usable], ms[usable], unjudged)
     ms[ms <= 0] = np.nan
     length = np.log(ms)
     fall, rise = _before(length) - length, _after(length) - length
@@ -192,7 +193,7 @@ def judge(track: Track, oddness: Floats | None = None) -> Verdicts:
     faults = [ectopic & whole, _before(ectopic, False) & whole, missed, lasting & ~normal]
     faults += [extra | _before(extra, False), misshapen & ~normal, early, after_early]
     faults += [excess > _limit(spread, *_LONG), among_halts]
-    reason = np.select(faults, list(range(1, len(REASONS))))
+    reason = np.select(faults, list(range(1, len(faults) + 1)))
     reason[(normal | _before(normal, False)) & ~early & ~after_early] = 0
     return Verdicts(np.flatnonzero(usable), track.time_s[usable], ms[usable], reason[usable])
 

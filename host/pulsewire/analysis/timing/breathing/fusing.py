@@ -25,7 +25,7 @@ from pulsewire.recordings.series import Floats
 # Why a window has no rate. The first that holds is given.
 REASONS = (
     "",
-    "too few beats are trusted, normal and free of movement to show breathing",
+    "too few beats are trusted, normal, regular and free of movement to show breathing",
     "the beats show no rhythm of breathing",
     "the beats' only rhythm is a slow one that the ECG's waves lack, so it may not be breathing",
     "the signs of breathing disagree",

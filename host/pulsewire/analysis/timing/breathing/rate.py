@@ -21,6 +21,8 @@ ROUGH = "the breathing rate rests on the beats' timing alone, which often mislea
 SLOW = "without an ECG's waves, a rhythm this slow may be that of blood pressure, not of breathing"
 _STEP_S = 15.0
 _BATCH_S = 1800
+_VARIES = 1.5  # the upper quartile of the minutes over the lower
+_ALIKE = 0.15  # of the median
 _LEAST_SHARE = 1 / 3  # of a span's windows; in a long one, a few pass by chance
 
 
@@ -106,6 +108,12 @@ class Breathing:
         per_min = float(np.sort(found.per_min[known])[(known.sum() - 1) // 2])
         doubts = {ROUGH: found.rough, SLOW: found.slow & (per_min < SLOW_PER_MIN)}
         cautions = [text for text, flags in doubts.items() if flags[known].mean() >= 0.5]
+        low = np.quantile(found.per_min[known], 0.25, method="lower")
+        if (high := np.quantile(found.per_min[known], 0.75, method="higher")) > _VARIES * low:
+            varies = f"the breathing rate varies, from {low:.1f} or less to {high:.1f} or more"
+            if np.sum(np.abs(found.per_min - per_min) < _ALIKE * per_min) < 2 < known.sum():
+                return BreathingRate(None, varies)  # the middle minute may just span the change
+            cautions.append(varies)
         if 2 * known.sum() < count:
             cautions.append(f"only {known.sum()} of {count} minutes have a breathing rate")
         return BreathingRate(per_min, "", self._source(found), "; ".join(cautions))

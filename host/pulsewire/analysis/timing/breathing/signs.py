@@ -81,14 +81,21 @@ def recorded_columns(recording: Recording, track: Track) -> dict[str, Floats]:
     return {"pulse height": height, "foot level": foot, "peak level": peak, "moving": moving}
 
 
-def signs_of(track: Track, normal_ms: Floats, columns: dict[str, Floats]) -> list[Sign]:
-    """The columns at the beats that end a normal interval; at others, ``normal_ms`` is NaN."""
+def signs_of(
+    track: Track, normal_ms: Floats, columns: dict[str, Floats], erratic: Flags
+) -> list[Sign]:
+    """The columns at the beats that end a normal interval; at others, ``normal_ms`` is NaN.
+
+    Where the rhythm is ``erratic``, as in fibrillation, breathing does not set the intervals.
+    Each pulse then echoes its interval, so only the ECG's waves count.
+    """
     columns = {"interval": normal_ms, "rise time": 1000 * (track.peak_s - track.foot_s), **columns}
     # Steps, seen once a beat, look like a slow rhythm.
     usable = np.isfinite(normal_ms) & (columns.pop("moving", 0) != 1)
     signs, grain = [], 0.0
     for kind, column in columns.items():
-        if (kept := usable & np.isfinite(column)).sum() < 2:
+        kept = usable & np.isfinite(column) & ~(erratic & (kind not in OF_THE_CHEST))
+        if kept.sum() < 2:
             continue
         values = column[kept]
         if kind in TIMINGS:  # a coarse clock turns a steady rhythm into a pattern of two values
