@@ -26,6 +26,7 @@ _RECORDING_ENDINGS = (
     ".qrs",
     ".ppg",
     ".ref.csv",
+    ".status.csv",
     ".edf",
     ".bdf",
     ".pwr",
@@ -113,6 +114,8 @@ def _holds_samples(path: Path) -> bool:
         return False
     with path.open("rb") as file:
         head = file.read(_SNIFF_BYTES)
+    if re.match(rb".*\brun_time_s\b", head):  # a downloaded log, which the board may have erased
+        return True
     if re.search(rb'format_version|name="generator" content="pulsewire', head):
         return False
     if re.match(_RATES_HEADER, head):

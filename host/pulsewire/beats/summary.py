@@ -358,7 +358,8 @@ def _aligned(rows: Sequence[Sequence[str]], left: int) -> list[str]:
     return ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
 
 
-def _lasting(seconds: float) -> str:
+def lasting(seconds: float) -> str:
+    """A duration in the unit that suits it."""
     unit, size = ("h", 3600) if seconds >= 7200 else ("min", 60) if seconds >= 600 else ("s", 1)
     return f"{seconds / size:.1f} {unit}"
 
@@ -407,14 +408,18 @@ class Summary:
         if not jumps:
             return
         how = (
-            f"by {_lasting(lost_s)} at {start_s + jumps[0][0]:.1f} s"
+            f"by {lasting(lost_s)} at {start_s + jumps[0][0]:.1f} s"
             if len(jumps) == 1
-            else f"{len(jumps):,} times, by {_lasting(lost_s)} in all"
+            else f"{len(jumps):,} times, by {lasting(lost_s)} in all"
         )
         self._jump_remarks = [
-            f"the clock jumps {how}; the figures are of the {_lasting(duration_s - lost_s)} "
-            "recorded"
+            f"the clock jumps {how}; the figures are of the {lasting(duration_s - lost_s)} recorded"
         ]
+
+    def note_runs(self, lines: Sequence[str]) -> None:
+        """Take a line on each run of a log. The time between two is no jump of a clock."""
+        pooled = f"these figures pool {len(lines)} runs; summarize() gives each its own"
+        self._jump_remarks = [*lines, *[pooled] * (len(lines) > 1)]
 
     def add(self, update: object) -> None:
         """Count a beat or a status, and ignore anything else."""

@@ -182,6 +182,7 @@ def _run_one(events: "list[Condition] | None", arguments: Job) -> Figures:
     from pulsewire.analysis.study_rows import conditions_text, rows_of
     from pulsewire.analysis.timing import analyze
     from pulsewire.analysis.timing.result import title_of
+    from pulsewire.analysis.timing.runs import run_lines
     from pulsewire.beats import BeatWriter
 
     outputs = (getattr(arguments, name) for name in _SUFFIXES)
@@ -198,7 +199,8 @@ def _run_one(events: "list[Condition] | None", arguments: Job) -> Figures:
             table=table,
             progress=progress,
         )
-    by_condition = events or arguments.window or arguments.model
+    by_run = len(recording.runs) > 1
+    by_condition = events or arguments.window or arguments.model or by_run
     wanted = by_condition or arguments.summary or arguments.json
     if arguments.output == "-":
         writer = BeatWriter(sys.stdout)
@@ -208,7 +210,8 @@ def _run_one(events: "list[Condition] | None", arguments: Job) -> Figures:
     if arguments.table == "-":
         result.table.write(sys.stdout)
     edits = say_edits(result.edits)
-    show(arguments, title_of(recording, arguments.title), result)
+    overall = "\n".join(run_lines(recording)) if by_run else result
+    show(arguments, title_of(recording, arguments.title), overall)
     spans = events, arguments.window, arguments.step
     rows = rows_of(result, *spans, model=arguments.model) if wanted else []
     if by_condition:
@@ -226,7 +229,7 @@ def _run_one(events: "list[Condition] | None", arguments: Job) -> Figures:
         for doubt in doubts:
             say(f"note: {doubt.message}")
     velocities = dict(zip(result.table.sites, result.table.median_pwv_m_s(), strict=True))
-    figures = {"duration_s": recording.duration_s, **result.summary.as_dict()}
+    figures = {"duration_s": recording.known_s, **result.summary.as_dict()}
     if arguments.pulses is not None:
         figures["pulses"] = write_part(arguments, result)
     return figures | edits | {"pwv_m_s": velocities, "conditions": rows}

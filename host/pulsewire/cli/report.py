@@ -71,4 +71,4 @@ def _run_one(arguments: Job) -> Figures:
         tell(arguments, f"Wrote {saved}; open it in a browser.")
     else:
         sys.stdout.buffer.write(html.encode())
-    return {"duration_s": recording.duration_s, "files": [output]} | edits
+    return {"duration_s": recording.known_s, "files": [output]} | edits

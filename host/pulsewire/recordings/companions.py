@@ -8,13 +8,21 @@ from pathlib import Path
 from pulsewire.errors import InputError
 from pulsewire.outputs import EDITS_SUFFIX, INTERVALS_SUFFIX
 from pulsewire.recordings.labels import TABLE_SUFFIX, VALUES_SUFFIX
+from pulsewire.recordings.lists.night import STATUS_SUFFIX
 from pulsewire.recordings.logs import is_heartbeat_log
 from pulsewire.recordings.names import kind_of, words
 from pulsewire.recordings.suffixes import full_suffix, record_name
 from pulsewire.recordings.text.writer import BEATS_SUFFIX
 from pulsewire.recordings.workbook import first_rows
 
-_SUFFIXES = (TABLE_SUFFIX, VALUES_SUFFIX, BEATS_SUFFIX, INTERVALS_SUFFIX, EDITS_SUFFIX)
+_SUFFIXES = (
+    TABLE_SUFFIX,
+    VALUES_SUFFIX,
+    BEATS_SUFFIX,
+    INTERVALS_SUFFIX,
+    EDITS_SUFFIX,
+    STATUS_SUFFIX,
+)
 _MAX_HEADER_BYTES = 1 << 14
 _HEADER_LINES = 8
 _MAX_LIST_ROWS = 400

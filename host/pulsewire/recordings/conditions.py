@@ -92,6 +92,15 @@ def _annotated(recording: Recording, whole: Condition) -> list[Condition]:
     return [whole, *(one for one in marked if one.end_s > one.start_s)]
 
 
+def _pieces(span: Condition, runs: Sequence[Condition]) -> list[Condition]:
+    """An event's part in each run; or else itself, whose row will say that it holds nothing."""
+    return [
+        span._replace(start_s=max(span.start_s, run.start_s), end_s=min(span.end_s, run.end_s))
+        for run in runs
+        if run.start_s < span.end_s and span.start_s < run.end_s
+    ] or [span]
+
+
 def conditions_of(
     recording: Recording,
     events: Sequence[Condition] | None = None,
@@ -100,17 +109,23 @@ def conditions_of(
 ) -> list[Condition]:
     """The events that hold for a recording, cut into windows if asked.
 
-    Without events or windows, the file's annotations serve. With nothing, there is one condition.
+    Without events or windows, the file's annotations serve. With nothing, there is one condition,
+    or one for each of a log's runs.
     """
     whole = Condition(recording.start_s, recording.start_s + recording.duration_s, WHOLE)
     spans = events_of(recording, events or ())
     _check_window(window_s, step_s)
+    parts = [whole]
+    if len(recording.runs) > 1:  # nothing reaches from one run into the next
+        parts = [Condition(run.start_s, run.end_s, run.label) for run in recording.runs]
+        spans = [piece for span in spans for piece in _pieces(span, parts)]
+        spans = spans or (parts if window_s is None else [])
     if window_s is None:
         return spans or (_annotated(recording, whole) if events is None else [whole])
     step_s = step_s or window_s
     if spans:
         return [window for span in spans for window in _windows(span, whole, window_s, step_s)]
-    numbered = enumerate(_windows(whole, whole, window_s, step_s), 1)
+    numbered = enumerate((w for part in parts for w in _windows(part, whole, window_s, step_s)), 1)
     return [window._replace(label=f"window {number}") for number, window in numbered]
 
 
@@ -122,9 +137,10 @@ def asked_conditions(
 ) -> dict[str, Condition]:
     """The conditions by their titles, in which a label that repeats is numbered.
 
-    There are none without events or windows. A window that the clock jumps over is none.
+    There are none without events, windows or several runs. A window that the clock jumps over is
+    none.
     """
-    if not events and window_s is None:
+    if not events and window_s is None and len(recording.runs) < 2:
         return {}
     jumps_s = [
         (recording.start_s + a - 1e-6, recording.start_s + b + 1e-6) for a, b in recording.jumps

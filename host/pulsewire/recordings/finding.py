@@ -10,6 +10,7 @@ from pulsewire.recordings.companions import is_companion
 from pulsewire.recordings.edits import edits_path
 from pulsewire.recordings.labels import TABLE_SUFFIX, VALUES_SUFFIX, find_labels, find_values
 from pulsewire.recordings.lists.beats import is_beats_table
+from pulsewire.recordings.lists.night import STATUS_SUFFIX, status_path
 from pulsewire.recordings.opening import recording_files
 from pulsewire.recordings.selection import some
 from pulsewire.recordings.suffixes import SUFFIXES, full_suffix, record_name
@@ -135,21 +136,24 @@ def find_heartbeats(path: Path, notes: list[str]) -> list[Path]:
     recordings = [file for folder, names in folders for file in _recordings(folder, names)]
     parts = {part.absolute() for file in recordings for part in (file, *files_and_labels(file))}
     files = [Path(at, name) for at, names in folders for name in sorted(names) if name[0] != "."]
+    logs = [f for f in files if status_path(f).is_file() and is_beats_table(f)]
+    companions = set(map(status_path, logs))
     others = [
         file
         for file in files
         if full_suffix(file) in SUFFIXES and file.absolute() not in parts
-        if not _ends(file, EDITS_SUFFIX)
+        if not _ends(file, EDITS_SUFFIX) and file not in companions
     ]
     results = [
         file
         for file in others
-        if not _ends(file, TABLE_SUFFIX)
+        if not _ends(file, TABLE_SUFFIX, STATUS_SUFFIX)
         if _ends(file, BEATS_SUFFIX, INTERVALS_SUFFIX) or is_beats_table(file)
     ]
     places = {(file.parent, record_name(file).casefold()) for file in results}
     firsts = (file for file in results if not _is_copy(file, places, path))
-    originals = _originals(firsts, recordings)
+    # A downloaded log is no result of anything.
+    originals = list(dict.fromkeys([*_originals(firsts, recordings), *logs]))
     notes += stray_edits(path, files, [*recordings, *originals])
     for why, left in (
         ("as results of other files here (give one by name to read it)", {*results} - {*originals}),

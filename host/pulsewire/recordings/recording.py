@@ -16,11 +16,13 @@ from pulsewire.errors import InputError, check_positive
 from pulsewire.recordings.axes import AXIS_NAMES
 from pulsewire.recordings.edit import Edit, Edits
 from pulsewire.recordings.jumps import Cuts, Jumps, find_jumps
+from pulsewire.recordings.lists.night import StatusRow
 from pulsewire.recordings.names import Kind, unit_in
 from pulsewire.recordings.overflow import SMOOTH_QRS_HZ, unwrapped
 from pulsewire.recordings.pressure import in_mmhg, is_wave
 from pulsewire.recordings.pwr.log import BoardLog
 from pulsewire.recordings.remarks import hole_notes
+from pulsewire.recordings.runs import Run
 from pulsewire.recordings.selection import Request
 from pulsewire.recordings.series import Floats, Masked, Series, chunks
 from pulsewire.recordings.starting import Tail, shared_start_s
@@ -79,6 +81,8 @@ class Listed(NamedTuple):
     beats: tuple[Beat, ...]
     kinds: Mapping[str, str]  # "r" or "pulse" by each channel's name, in the channels' order
     has_rhythm: bool = False  # whether the beats come with the predictor's verdicts
+    runs: tuple[Run, ...] = ()  # of a downloaded log
+    status: tuple[StatusRow, ...] = ()  # its gaps, signals and movement, in time order
     oxygen: Mapping[str, Sequence[OxygenReading]] = {}  # by the name of the sensor's channel
 
 
@@ -162,6 +166,16 @@ class Recording:
     @property
     def duration_s(self) -> float:
         return max(channel.duration_s for channel in self.channels)
+
+    @property
+    def runs(self) -> tuple[Run, ...]:
+        """The power-ups of a downloaded log; none for any other recording."""
+        return self.listed.runs if self.listed else ()
+
+    @property
+    def known_s(self) -> float:
+        """``duration_s``, without the stand-in for the unknown time between a log's runs."""
+        return sum(run.end_s - run.start_s for run in self.runs) if self.runs else self.duration_s
 
     @property
     def jumps(self) -> Jumps:

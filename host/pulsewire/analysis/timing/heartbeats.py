@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import Unpack
 
@@ -24,6 +25,7 @@ from pulsewire.analysis.timing.oximetry import Oxygen, oxygen_of
 from pulsewire.analysis.timing.points import PointFinder, Points
 from pulsewire.analysis.timing.pressures import beat_pressures
 from pulsewire.analysis.timing.rows import Forecasts, beats_of, columns_of
+from pulsewire.analysis.timing.runs import run_lines
 from pulsewire.analysis.timing.sites import Site
 from pulsewire.analysis.timing.table import LANDMARKS
 from pulsewire.analysis.timing.tracks import Track, find_tracks
@@ -242,7 +244,9 @@ class Heartbeats(BeatResult):
     @cached_property
     def _verdicts(self) -> dict[str, Verdicts]:
         """Each channel's judged intervals, for every offline figure."""
-        return {name: self._judge(one, self._oddness[name]) for name, one in self.tracks.items()}
+        seams_s = [(a.end_s + b.start_s) / 2 for a, b in pairwise(self.recording.runs)]
+        tracks = self.tracks.items()
+        return {name: self._judge(one, self._oddness[name], seams_s) for name, one in tracks}
 
     @cached_property
     def _judge(self) -> Judge:
@@ -290,6 +294,8 @@ def summary_before_beats(recording: Recording, tracks: dict[str, Track]) -> Summ
     summary = Summary(names, recording.ecg is not None)
     summary.note_pressures(recording.pressure_names)
     summary.note_jumps(recording.jumps, recording.duration_s, recording.start_s)
+    if recording.runs:
+        summary.note_runs(run_lines(recording))
     for name, track in tracks.items():
         summary.channels[name].states.update(track.states)
         summary.channels[name].count_tracked(track.rates)

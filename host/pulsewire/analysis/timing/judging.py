@@ -5,7 +5,9 @@ compared as logarithms, so a limit of 0.2 means about a fifth. docs/reference/al
 rules in words, and docs/evidence/variability.md says how the limits were chosen.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -198,16 +200,25 @@ def judge(track: Track, oddness: Floats | None = None) -> Verdicts:
     return Verdicts(np.flatnonzero(usable), track.time_s[usable], ms[usable], reason[usable])
 
 
+def _judged_apart(track: Track, oddness: Floats, seams_s: Sequence[float]) -> Verdicts:
+    parts = []
+    for first, stop in pairwise([0, *np.searchsorted(track.time_s, seams_s), len(track)]):
+        arrays = {k: v[first:stop] for k, v in vars(track).items() if isinstance(v, np.ndarray)}
+        own = judge(replace(track, **arrays), oddness[first:stop])  # type: ignore[arg-type]
+        parts.append((own.beat + first, own.end_s, own.ms, own.reason))
+    return Verdicts(*map(np.concatenate, zip(*parts, strict=True)))
+
+
 class Judge:
     """``judge``, which keeps each channel's last verdicts while edits change only the others."""
 
     def __init__(self) -> None:
         self._last: dict[str, tuple[list[Floats], Verdicts]] = {}
 
-    def __call__(self, track: Track, oddness: Floats) -> Verdicts:
-        """The track's verdicts."""
+    def __call__(self, track: Track, oddness: Floats, seams_s: Sequence[float] = ()) -> Verdicts:
+        """The track's verdicts. No beat is held against one beyond a seam between two runs."""
         read = [track.time_s, track.interval_ms, track.quality, track.calls, oddness]
         last = self._last.get(track.name)
         if last is None or [*map(bytes, last[0])] != [*map(bytes, read)]:
-            last = self._last[track.name] = read, judge(track, oddness)
+            last = self._last[track.name] = read, _judged_apart(track, oddness, seams_s)
         return last[1]

@@ -9,7 +9,7 @@ import numpy as np
 from pulsewire.analysis.timing.pairing import Pairing
 from pulsewire.analysis.timing.sites import Site
 from pulsewire.analysis.timing.tracks import Track
-from pulsewire.beats import Beat
+from pulsewire.beats import Beat, ReportedRate
 from pulsewire.beats.events import CALLS
 from pulsewire.recordings.recording import Listed
 from pulsewire.recordings.series import Floats
@@ -33,6 +33,15 @@ def _track(name: str, kind: str, beats: Sequence[Beat]) -> Track:
     return replace(track, gaps_s=tuple(gaps_s.ravel().tolist()), called=called)
 
 
+def _logged(track: Track, listed: Listed, first_site: bool) -> Track:
+    """With a log's states, and the rate that was tracked if there was an accelerometer."""
+    rows = [row for row in listed.status if row.kind == "signal" and row.channel == track.name]
+    states = Counter(row.state.split(",")[0].replace(" ", "_") for row in rows if row.state)
+    tracked = first_site and any(row.kind == "movement" for row in listed.status)
+    rates = (ReportedRate(r.time_s, r.channel, r.rate_bpm, r.quality or 0) for r in rows)
+    return replace(track, states=states, rates=tuple(rates) if tracked else ())
+
+
 def _pairing(earlier: Track | None, beats: Sequence[Beat], delay: str) -> Pairing:
     """The pairs that the file's own delays stand for."""
     earlier_s = np.append(earlier.time_s if earlier else [], np.inf)
@@ -47,7 +56,7 @@ def tracks_of(listed: Listed) -> tuple[Track | None, list[Site]]:
     ecg, sites = None, list[Site]()
     for name, kind in listed.kinds.items():
         own = [beat for beat in listed.beats if beat.channel == name]
-        track = _track(name, kind, own)
+        track = _logged(_track(name, kind, own), listed, kind == "pulse" and not sites)
         if kind == "r":
             ecg = track
         else:

@@ -66,7 +66,8 @@ class Analysis(Heartbeats):
 
 def title_of(recording: Recording, name: str | None = None) -> str:
     """The line above a recording's summary."""
-    return f"{name or recording.name}: {recording.duration_s:.1f} s, offline"
+    runs = f" in {len(recording.runs)} runs" * (len(recording.runs) > 1)
+    return f"{name or recording.name}: {recording.known_s:.1f} s{runs}, offline"
 
 
 @for_each(needs_waveform=False, output=".beats.csv", table=".table.csv")

@@ -1,7 +1,5 @@
 """Reads BEATS.csv back, as we wrote it or as a spreadsheet saved it again."""
 
-import math
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,35 +10,24 @@ from pulsewire.beats.events import CALLS
 from pulsewire.beats.table import COLUMNS, FORMAT_VERSION
 from pulsewire.errors import InputError
 from pulsewire.outputs import plain_text
+from pulsewire.recordings.lists.cells import HEADER_LINES, Cells, header_of, number_in, read_rows
 from pulsewire.recordings.lists.listed import FULL_QUALITY, lines_of
+from pulsewire.recordings.lists.night import LOG_COLUMNS, StatusRow, status_path
+from pulsewire.recordings.lists.status import of_beat, with_log
 from pulsewire.recordings.recording import Listed
 from pulsewire.recordings.selection import some
-from pulsewire.recordings.text.cells import decimal_marks, is_missing, parse_number, tidy
-from pulsewire.recordings.text.splitting import Row, Splitter
+from pulsewire.recordings.text.cells import is_missing, tidy
 
-_HEADER_LINES = 20
 _TEXTS = ("kind", "channel", "rhythm", "edited")
 _FLAGS = ("irregular", "pat_ambiguous", "after_gap")
 _WHOLE = ("quality", "odd_shape")
-_TRUTHS = {"true": "1", "false": "0"}
 _CHANNELS = {"r": "ECG", "pulse": "PPG"}  # of a table that names none
-_MARK_ROWS = 200  # that settle the decimal mark
-
-
-def _header(lines: Sequence[str]) -> tuple[int, Splitter, list[str]] | None:
-    """The header's line number, how it splits, and the columns' names."""
-    for number, line in enumerate(lines[:_HEADER_LINES], 1):
-        for splitter in map(Splitter, ",;\t|"):
-            names = [re.sub(r"\W+", "_", tidy(cell).lower()) for cell in splitter.split(line)]
-            if {"kind", "time_s"} <= set(names):
-                return number, splitter, names
-    return None
 
 
 def is_beats_table(path: Path) -> bool:
-    """Whether the file has the header of a BEATS.csv."""
+    """Whether the file has the header of a BEATS.csv, or of its companion."""
     try:
-        return path.is_file() and _header(lines_of(path, [], _HEADER_LINES)) is not None
+        return path.is_file() and header_of(lines_of(path, [], HEADER_LINES)) is not None
     except (InputError, OSError):
         return False
 
@@ -48,12 +35,10 @@ def is_beats_table(path: Path) -> bool:
 def _value(name: str, cell: str, decimal: str) -> Any:
     if name == "channel":
         return plain_text(cell).strip() or None
-    if is_missing(cell := tidy(cell).lower()):
-        return None
     if name in _TEXTS:
-        return cell
-    if not math.isfinite(value := parse_number(_TRUTHS.get(cell, cell), decimal)):
-        raise InputError(f"{name} is {cell!r:.40}, which is not a number")
+        return None if is_missing(cell := tidy(cell).lower()) else cell
+    if (value := number_in(name, cell, decimal)) is None:
+        return None
     return bool(value) if name in _FLAGS else round(value) if name in _WHOLE else value
 
 
@@ -75,22 +60,11 @@ def _beat(cells: dict[str, str], marks: dict[str, str]) -> Beat:
     return Beat(**values)
 
 
-def _beats(rows: list[Row], names: list[str], notes: list[str]) -> list[Beat]:
-    if len(rows) > 1 and len(rows[-1][1]) < min(len(cells) for _, cells in rows[:-1]):
-        notes.append(f"Line {rows.pop()[0]} is cut off, and is left out.")
-    head = [[tidy(c[n]) for _, c in rows[:_MARK_ROWS] if n < len(c)] for n in range(len(names))]
-    marks = dict(zip(names, decimal_marks(names, head, notes), strict=True))
-    used = [(n, name) for n, name in enumerate(names) if name in COLUMNS]
-    beats = []
-    for number, cells in rows:
-        try:
-            if any(map(tidy, cells[len(names) :])):
-                raise InputError(f"there are {len(cells)} cells for {len(names)} columns")
-            cells += [""] * len(names)
-            beats.append(_beat({name: cells[n] for n, name in used}, marks))
-        except InputError as error:
-            raise InputError(f"line {number}: {error}") from error
-    return sorted(beats, key=lambda beat: beat.time_s)
+def _row(cells: Cells, marks: Cells) -> tuple[Beat, tuple[StatusRow, str] | None]:
+    """A beat, and what a downloaded log says beside it."""
+    logged = {name: cells.pop(name) for name in LOG_COLUMNS if name in cells}
+    beat = _beat(cells, marks)
+    return beat, of_beat(beat, logged, marks) if logged else None
 
 
 def _in_turn(beats: list[Beat], has_intervals: bool, notes: list[str]) -> list[Beat]:
@@ -134,7 +108,10 @@ def _chosen(listed: Listed, wanted: Sequence[tuple[object, str]]) -> Listed:
     )
     blank: dict[str, Any] = dict.fromkeys(lost)
     beats = tuple(replace(beat, **blank) for beat in listed.beats if beat.channel in kinds)
-    return listed._replace(beats=beats, kinds=kinds)
+    dropped = listed.kinds.keys() - kinds.keys()
+    status = tuple(row for row in listed.status if row.channel not in dropped)
+    oxygen = {name: own for name, own in listed.oxygen.items() if name in kinds}
+    return listed._replace(beats=beats, kinds=kinds, status=status, oxygen=oxygen)
 
 
 def read_beats(
@@ -142,27 +119,34 @@ def read_beats(
 ) -> Listed:
     """Every beat with all that the table says of it, of the named channels if any are."""
     lines = lines_of(path, notes)
-    if not (header := _header(lines)):
+    if not (header := header_of(lines)):
         raise InputError("a table of beats needs the columns kind and time_s")
-    start, splitter, names = header
-    body = (
-        (number, line)
-        for number, line in enumerate(lines[start:], start + 1)
-        if line.strip(' \t,;|"') and line[0] != "#" and line != lines[start - 1]
-    )
-    if not (beats := _beats(list(splitter.rows(body)), names, notes)):
+    if header.of_status:
+        raise InputError(
+            "this is the companion of a downloaded log. Give the table of beats instead, as "
+            "NAME.csv beside NAME.status.csv, and both are read."
+        )
+    names = header.names
+    is_log = {"run", "run_time_s"} <= set(names)
+    known = (*COLUMNS, *LOG_COLUMNS) if is_log else COLUMNS
+    rows = sorted(read_rows(lines, header, known, _row, notes), key=lambda row: row[0].time_s)
+    if not (beats := [beat for beat, _ in rows]):
         raise InputError("this table of beats is empty")
     if all(beat.odd_shape is None for beat in beats):
         notes.append(
             "This table does not give the beats' shapes, so only their times can be judged. If "
             "many are ectopic, variability can read higher than from the recording."
         )
-    if unused := [repr(name) for name in names if name and name not in COLUMNS]:
+    if unused := [repr(name) for name in names if name and name not in known]:
         notes.append(f"Columns that are not used: {some(unused)}.")
     if "quality" not in names:
         notes.append("The table gives no quality, so every beat is trusted.")
     beats = _in_turn(beats, "interval_ms" in names, notes)
     listed = Listed(tuple(beats), _kinds(beats), "rhythm" in names)
+    if is_log:
+        listed = with_log(listed, [logged for _, logged in rows if logged], path, notes)
+    elif status_path(path).is_file():
+        notes.append(f"{status_path(path).name} is not used: the table lacks run or run_time_s.")
     sites = [ppg] if isinstance(ppg, str | int) else ppg
     wanted = [(ecg, "r")] * (ecg is not None) + [(name, "pulse") for name in sites]
     return _chosen(listed, wanted) if wanted else listed

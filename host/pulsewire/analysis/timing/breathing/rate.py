@@ -91,11 +91,18 @@ class Breathing:
     def over(self, start_s: float = -math.inf, end_s: float = math.inf) -> BreathingRate:
         """The median rate of the minutes between two times. No breath outside them counts."""
         start_s, end_s = max(start_s, self._ends_s[0]), min(end_s, self._ends_s[1])
-        if end_s - start_s < SHORTEST_S - 0.01:
+        runs_s = [
+            (max(start_s, run.start_s), min(end_s, run.end_s)) for run in self._recording.runs
+        ]
+        parts_s = runs_s or [(start_s, end_s)]
+        if (length_s := min(WINDOW_S, max(b - a for a, b in parts_s))) < SHORTEST_S - 0.01:
             return BreathingRate(None, f"a breathing rate needs {SHORTEST_S:g} s")
-        length_s = min(WINDOW_S, end_s - start_s)
-        count = math.ceil((end_s - start_s) / WINDOW_S - 0.01)
-        found = self._windows(np.linspace(start_s, end_s - length_s, count), length_s)
+        starts_s = [
+            np.linspace(a, b - length_s, math.ceil((b - a) / WINDOW_S - 0.01))
+            for a, b in parts_s
+            if b - a >= length_s
+        ]
+        found, count = self._windows(np.concatenate(starts_s), length_s), sum(map(len, starts_s))
         known = np.isfinite(found.per_min)
         judged = known | (found.reason != 1)  # a gap or an excluded span says nothing either way
         if not known.any() or known.sum() < max(min(2, judged.sum()), _LEAST_SHARE * judged.sum()):
