@@ -58,6 +58,26 @@ SIGNAL_NOISE = 4
 SIGNAL_HUM = 5
 SIGNAL_CLIPPING = 6
 
+# An oxygen reading is OXYGEN_WORDS integers from 0 to OXYGEN_MOST, renewed with the heart rates.
+OXYGEN_STATE = 0  # a LIGHT_*. Unless it is LIGHT_GOOD, the next two are 0
+OXYGEN_RATIO = 1  # red's pulse over its level, divided by the same of infrared
+OXYGEN_PERFUSION = 2  # infrared's pulse over its level
+OXYGEN_QUALITY = 3  # as a beat's
+OXYGEN_WORDS = 4
+OXYGEN_MOST = (1 << 15) - 1
+RATIO_STEPS = 4096  # to a ratio of 1
+PERFUSION_STEPS = 1000  # to 1 %
+
+LIGHT_SETTLING = 0
+LIGHT_GOOD = 1
+LIGHT_NO_PULSE = 2  # none that is trusted
+LIGHT_GAP = 3  # as at each change of an LED's current
+LIGHT_CLIPPING = 4
+LIGHT_UNSTEADY = 5  # the level has a step
+LIGHT_UNLIKE = 6  # red does not follow infrared
+LIGHT_SWAPPED = 7
+LIGHT_RAIL = (1 << 18) - 1  # red or infrared of this size is clipped
+
 # Stage outputs that can be probed, in the order in which data flows through them.
 STAGE_NAMES = ("baseline", "fir", "lowpass", "clamp", "segmenter", "envelope")
 MAX_PROBE_WORDS = HOP

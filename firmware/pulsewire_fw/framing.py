@@ -15,6 +15,7 @@ from pulsewire_fw.protocol import (
     MAX_BODY_BYTES,
     MSG_BEAT,
     MSG_MOTION,
+    MSG_OXYGEN,
     MSG_PROBE,
     MSG_RATES,
     MSG_SAMPLES,
@@ -98,7 +99,12 @@ class Sender:
         limit = capacity
         if message == MSG_SAMPLES or message == MSG_MOTION or message == MSG_PROBE:
             limit = (capacity * _BULK_SHARE) >> 6
-        elif message == MSG_BEAT or message == MSG_STATUS or message == MSG_RATES:
+        elif (
+            message == MSG_BEAT
+            or message == MSG_STATUS
+            or message == MSG_RATES
+            or message == MSG_OXYGEN
+        ):
             limit = (capacity * _BEAT_SHARE) >> 6
         size = (fields + count) * width + HEADER_BYTES + CHECK_BYTES + 2
         if state[SEND_END] - state[SEND_FIRST] + size > limit:

@@ -54,6 +54,9 @@ class FrontEnd(Protocol):
 
     One with an accelerometer also has ``has_motion = True``. Each frame then ends with AXES more
     samples, in COUNTS_PER_G, and ``faults`` with one more entry. The other attributes ignore it.
+
+    One with a red and an infrared channel has their numbers as ``lights``. The size of their
+    samples is proportional to the light, and a gap marks each change of that proportion.
     """
 
     has_ecg: bool

@@ -16,6 +16,7 @@ from pulsewire_fw.stages.arrival import History
 from pulsewire_fw.stages.memory import clear, words
 
 if TYPE_CHECKING:
+    from pulsewire_fw.stages.oxygen import Oxygen
     from pulsewire_fw.stages.tracker import Tracker
 
 # ``step`` reads these from an array, since an attribute costs it hundreds of cycles.
@@ -24,14 +25,16 @@ _STRIDE = 1
 _HAS_ECG = 2
 _SITES = 3
 _TRACKS = 4  # 1 with a PPG and an accelerometer
+_HAS_OXYGEN = 5
 
 
 class Pipeline:
     """One ECG channel or none, then ``ppg_count`` PPG channels, then an accelerometer or none.
 
     ``rates`` has each channel's heart rate and its quality, renewed every RATE_EVERY hops. With an
-    accelerometer, the first PPG's is tracked through movement.
-    All storage is made here. No method but ``make_room`` allocates.
+    accelerometer, the first PPG's is tracked through movement. ``oxygen`` is renewed with them,
+    if the run ``has_oxygen``.
+    All storage is made here. Only ``make_room`` and the first ``set_lights`` allocate.
     """
 
     def __init__(self, has_ecg: bool, ppg_count: int, has_motion: bool = False) -> None:
@@ -43,7 +46,10 @@ class Pipeline:
         self.ppg = [self.first_ppg]
         self.events = words(2 * c.MAX_EVENTS * c.EVENT_WORDS)
         self.rates = words(2 * (1 + c.MAX_PPG))
-        self.state = words(_TRACKS + 1)
+        self.state = words(_HAS_OXYGEN + 1)
+        self.oxygen = words(c.OXYGEN_WORDS)
+        self.oximeter: Oxygen | None = None
+        self.has_oxygen = False
         self.tracker: Tracker | None = None
         self.has_ecg = has_ecg
         self.ppg_count = ppg_count
@@ -83,6 +89,8 @@ class Pipeline:
         self.state[_HAS_ECG] = int(has_ecg)
         self.state[_SITES] = ppg_count
         self.state[_TRACKS] = int(tracks)
+        self.state[_HAS_OXYGEN] = 0
+        self.has_oxygen = False
         self.ecg.delay = 0
         for i in range(ppg_count):
             self.ppg[i].number = int(has_ecg) + i
@@ -103,6 +111,8 @@ class Pipeline:
             self.ppg[i].reset()
         if self.tracker:
             self.tracker.reset()
+        if self.oximeter:
+            self.oximeter.reset()
 
     def set_delay(self, channel: int, ticks: int) -> None:
         """Take a front end's known delay out of a channel's times, and so out of PAT and PTT."""
@@ -112,6 +122,21 @@ class Pipeline:
         """Replace a PPG channel's low-pass. False for another channel or unsafe taps."""
         site = channel - int(self.has_ecg)
         return 0 <= site < self.ppg_count and self.ppg[site].lowpass.set_taps(taps)
+
+    def set_lights(self, red: int, infrared: int) -> bool:
+        """Read oxygen from these channels until ``configure``. False unless they are two PPGs."""
+        if red == infrared or min(red, infrared) < self.has_ecg:
+            return False
+        if max(red, infrared) >= self.channels:
+            return False
+        if not self.oximeter:
+            from pulsewire_fw.stages.oxygen import Oxygen  # only now, like the tracker
+
+            self.oximeter = Oxygen(self.oxygen, self.signal)
+        self.oximeter.begin(red, infrared)
+        self.state[_HAS_OXYGEN] = 1
+        self.has_oxygen = True
+        return True
 
     @viper
     def step(self, samples: "array[int]", offset: int) -> int:
@@ -149,6 +174,8 @@ class Pipeline:
             signal[number] = int(ppg.quality.step())
         if state[_TRACKS]:
             self._track(samples, offset + stride - c.AXES)
+        if state[_HAS_OXYGEN]:
+            self._oximetry(samples, offset, row)
         if ((cell + t.HOP_CELLS) & (c.RATE_EVERY * t.HOP_CELLS - 1)) == 0:
             self._read_rates(cell)
         return row // c.EVENT_WORDS
@@ -156,6 +183,10 @@ class Pipeline:
     def _track(self, samples: "array[int]", at: int) -> None:
         if self.tracker:
             self.tracker.step(samples, at, self.stride)
+
+    def _oximetry(self, samples: "array[int]", offset: int, end: int) -> None:
+        if self.oximeter:
+            self.oximeter.step(samples, offset, self.stride, self.events, end)
 
     def _read_rates(self, cell: int) -> None:
         if self.has_ecg:

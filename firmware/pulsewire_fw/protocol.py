@@ -75,6 +75,11 @@ PIECE_NUMBER = 0
 PIECE_SIZE = 1  # bytes
 PIECE_WORDS = 2  # tail: two bytes a word, the earlier one low
 
+# Sent just before the rates, in a run that has a red and an infrared channel.
+MSG_OXYGEN = 0x0F
+OXYGEN_HOPS = 0
+OXYGEN_WORDS = 1  # tail: one reading, as laid out in constants.py
+
 MSG_STATUS = WIDE | 0x01
 STATUS_HOPS = 0
 STATUS_BOOT = 1
@@ -190,6 +195,7 @@ OPTION_MOTION = 4  # with OPTION_SAMPLES, the accelerometer's too
 KEY_OPTIONS = 1
 KEY_DELAY = 2
 KEY_LOWPASS = 3
+KEY_LIGHTS = 4  # of a hosted run: the channel is the red one, and the value the infrared one
 
 RESULT_OK = 0
 RESULT_UNKNOWN = 1  # no such message or setting

@@ -10,6 +10,7 @@ from pulsewire_fw.constants import (
     HOP,
     MAX_PPG,
     MAX_PROBE_WORDS,
+    OXYGEN_WORDS,
     RATE_HZ,
     STAGE_NAMES,
 )
@@ -174,10 +175,13 @@ class Reporter:
 
     @viper
     def status(self, now_ms: int, lost_frames: int) -> None:
-        """Send the heart rates, and then the loss counters and the state of each channel."""
+        """Send any oxygen, the heart rates, and then the loss counters and each channel's state."""
         state = ptr32(self.state)
         fields = ptr32(self.fields)
         faults = ptr32(self.faults)
+        if self.pipeline.has_oxygen:
+            fields[p.OXYGEN_HOPS] = state[RUN_HOPS]
+            self.sender.send(p.MSG_OXYGEN, p.OXYGEN_WORDS, self.pipeline.oxygen, 0, OXYGEN_WORDS)
         fields[p.RATES_HOPS] = state[RUN_HOPS]
         fields[p.RATES_MOTION_FAULTS] = 0 if state[_HAS_MOTION] else p.NO_MOTION
         if state[_HAS_MOTION] and state[_SOURCE] == p.SOURCE_LIVE:

@@ -60,6 +60,8 @@ class Requests:
         if message == p.MSG_SET:
             if count <= p.SET_WORDS:
                 return p.RESULT_REFUSED
+            if words[p.SET_KEY] == p.KEY_LIGHTS:
+                return run.set_lights(count)
             if words[p.SET_KEY] != p.KEY_OPTIONS:
                 return run.settings.change(words, count)
             run.reporter.state[RUN_OPTIONS] = words[p.SET_WORDS]

@@ -42,6 +42,7 @@ class Run:
         self.mark: Callable[[bool], object] = bool
         self.front_end = front_end
         self.has_motion: bool = getattr(front_end, "has_motion", False)
+        self.lights: tuple[int, ...] = getattr(front_end, "lights", ())
         self.pipeline = Pipeline(True, front_end.ppg_count if front_end else 1, self.has_motion)
         self.ring = Ring(self.pipeline.stride)
         self.sender = Sender(port, 1 + (front_end.ppg_count if front_end else 0))
@@ -76,6 +77,8 @@ class Run:
         )
         for channel in range(self.reporter.channels):
             self.settings.restore(channel)
+        if self.lights:
+            self.pipeline.set_lights(self.lights[0], self.lights[1])
         front_end.start()
         self.sampling = True
         self.mark(True)
@@ -122,6 +125,22 @@ class Run:
         self.position = 0
         self.events = _NOT_STEPPED
         return p.ANSWER_HELLO
+
+    def set_lights(self, count: int) -> int:
+        """Take the red and infrared channels from the request just received; return its result."""
+        words = self.receiver.words
+        if not self.hosted:
+            return p.RESULT_NOT_HOSTED
+        if count != p.SET_WORDS + 1:
+            return p.RESULT_REFUSED
+        try:
+            self.pause(True)
+            taken = self.settings.pipeline.set_lights(words[p.SET_CHANNEL], words[p.SET_WORDS])
+        except MemoryError:
+            return p.RESULT_NO_MEMORY
+        finally:
+            self.pause(False)
+        return p.RESULT_OK if taken else p.RESULT_REFUSED
 
     def feed(self, count: int) -> int:
         """Put ``count`` samples of the request just received into the ring; return its result."""

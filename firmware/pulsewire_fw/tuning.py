@@ -312,3 +312,20 @@ TRACK_FIRST_COST = 20 * MS
 LONGEST_PTT = 300 * MS
 SITE_LEAD = 200 * MS  # a pulse later than this after the first site's last may belong to its next
 SITE_WAIT = 3 * HOP_TICKS
+
+# Oxygen. These follow from the pulse's band and the word's size, and were fitted to no recording.
+LIGHT_CELL = 8  # frames
+LIGHT_HOP_CELLS = 4
+LIGHT_PERIOD = 32  # cells from one reading to the next
+LIGHT_PERIODS = 8  # in a reading at most, a power of two,
+LIGHT_FEWEST = 4  # and at least
+LIGHT_LAG = 6  # cells, of the second difference; an even number
+LIGHT_FINE_BITS = 6  # added before it is scaled
+LIGHT_BITS = 10  # that it has afterwards
+LIGHT_STEP = 2  # a change that is this many times the usual steepest is a step of level
+LIGHT_USUAL_RANK = 3  # among the periods, since a step can fall in two
+LIGHT_LEAST_LEVEL = 4  # times the steepest change
+LIGHT_SMOOTH_BITS = 2  # neighbouring cells of a pulse correlate by more than a quarter
+LIGHT_QUALITY_SLOPE = 250  # so the quality is 50 where infrared explains 80 % of red
+RATIO_SWAPPED = 6144  # 1.5, in RATIO_STEPS: 64 % by the maker's curve, or 91 % swapped
+RATIO_IN_ORDER = 3277  # 0.8: swapped lights would give less only below 72 %

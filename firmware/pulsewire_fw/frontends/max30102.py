@@ -76,6 +76,8 @@ class Max30102(Overlay):
     ) -> None:
         ticks = [delay + _AVERAGING_TICKS + _LATENCY * TICKS for delay in delays]
         super().__init__(source, names, signs, ticks, 0, FULL_SCALE)
+        if "red" in leds and "ir" in leds:
+            self.lights = (self._first + leds.index("red"), self._first + leds.index("ir"))
         self.clock = SensorClock()
         self.overflows = 0
         self._device = device

@@ -33,6 +33,7 @@ class Overlay:
         for sign in signs:
             self.rails.extend(array("i", sorted((low * sign, high * sign))))
         self.faults = array("i", [0] * len(self.names))
+        self.lights: tuple[int, ...] = getattr(source, "lights", ())
         self.age = source.age
         self.missed = 0  # frames, in this call of ``fill``
         self._source = source

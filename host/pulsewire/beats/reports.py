@@ -8,12 +8,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pulsewire.beats.events import names_by_value
+from pulsewire.beats.oxygen import (
+    MAKER_CURVE,
+    STEPPED,
+    SWAPPED,
+    UNLIKE,
+    UNTRUSTED,
+    Curve,
+    OxygenReading,
+)
 from pulsewire_fw import constants, interfaces, protocol
 
 SIGNAL_NAMES = names_by_value(constants, "SIGNAL_")
 FAULT_NAMES = names_by_value(interfaces, "FAULT_")
 MOVING_SIGNALS = ("searching", "noise")  # what a sound PPG looks like on a moving wrist
 MOTION_NAME = "accelerometer"
+_NO_OXYGEN = {
+    "settling": "it needs four seconds of trusted pulses",
+    "no_pulse": UNTRUSTED,
+    "gap": "samples are missing, or an LED's current changed",
+    "clipping": "the light is clipped",
+    "unsteady": STEPPED,
+    "unlike": UNLIKE,
+    "swapped": SWAPPED,
+}
+_LIGHT_NAMES = names_by_value(constants, "LIGHT_")
 _SOURCE_NAMES = names_by_value(protocol, "SOURCE_")
 
 
@@ -121,6 +140,32 @@ def parse_rates(words: Sequence[int]) -> tuple[Rate, ...]:
 
 
 @dataclass(frozen=True)
+class OxygenReport:
+    """What the firmware read from red and infrared. It has values only if ``state`` is "good"."""
+
+    state: str
+    ratio: float | None
+    perfusion_percent: float | None
+    quality: int
+
+    @classmethod
+    def parse(cls, words: Sequence[int]) -> "OxygenReport":
+        """Read the firmware's OXYGEN_WORDS."""
+        state, ratio, perfusion, quality = words[: constants.OXYGEN_WORDS]
+        if state != constants.LIGHT_GOOD:
+            return cls(_LIGHT_NAMES.get(state, f"state {state}"), None, None, quality)
+        percent = perfusion / constants.PERFUSION_STEPS
+        return cls("good", ratio / constants.RATIO_STEPS, percent, quality)
+
+    def reading(self, time_s: float, curve: Curve = MAKER_CURVE) -> OxygenReading:
+        """The reading by a curve, or the reason why there is none."""
+        if self.ratio is None:
+            note = _NO_OXYGEN.get(self.state, self.state)
+            return OxygenReading(time_s, quality=self.quality, note=note)
+        return curve.reading(time_s, self.ratio, self.perfusion_percent, self.quality)
+
+
+@dataclass(frozen=True)
 class Status:
     """The state of each channel at ``time_s``: a name from SIGNAL_NAMES, and any FAULT_NAMES."""
 
@@ -130,14 +175,23 @@ class Status:
     clock_ms: int | None = None  # the board's own clock, modulo 2^29
     rates: tuple[Rate, ...] = ()  # of each channel; none from a firmware that has no rates
     motion_faults: tuple[str, ...] | None = None  # the accelerometer's, or None without one
+    oxygen: OxygenReport | None = None  # from a run with red and infrared
 
     @classmethod
-    def parse(cls, message: Decoded, time_s: float, before: Decoded | None = None) -> "Status":
-        """Read a status message. ``before`` is the last rates message, which belongs with it."""
+    def parse(
+        cls,
+        message: Decoded,
+        time_s: float,
+        before: Decoded | None = None,
+        oxygen: Decoded | None = None,
+    ) -> "Status":
+        """Read a status message. ``before`` and ``oxygen`` are the last rates and oxygen."""
         tail = message.tail.tolist()
         signals = tuple(SIGNAL_NAMES.get(state, f"state {state}") for state in tail[::2])
         faults = tuple(map(_fault_names, tail[1::2]))
         status = cls(time_s, signals, faults, message.fields["clock_ms"])
+        if oxygen is not None and oxygen.fields["hops"] == message.fields["hops"]:
+            status = replace(status, oxygen=OxygenReport.parse(oxygen.tail.tolist()))
         if before is None or before.fields["hops"] != message.fields["hops"]:
             return status
         bits = before.fields["motion_faults"]

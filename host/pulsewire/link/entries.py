@@ -22,5 +22,7 @@ def entry(update: Update) -> Entry:
         fields = asdict(update)
     if isinstance(update, Status):
         fields["rates"] = [{"rate_bpm": bpm, "quality": quality} for bpm, quality in update.rates]
+        if update.oxygen is None:
+            del fields["oxygen"]
     rounded = {k: round(v, 6) if isinstance(v, float) else v for k, v in fields.items()}
     return {"type": kind} | rounded

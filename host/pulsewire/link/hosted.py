@@ -29,6 +29,8 @@ def run_hosted(
             session.set_delay(channel, ticks)
         for channel, taps in setup.lowpass.items():
             session.set_lowpass(channel, taps)
+        if setup.lights:
+            session.set_lights(*setup.lights)
         step = min(protocol.MAX_FEED_FRAMES, hello.feed_words // stride)
         position = hops = 0
         for block in blocks:

@@ -112,6 +112,12 @@ class Session:
         """Set a PPG channel's low-pass filter."""
         self._set("these low-pass taps", protocol.KEY_LOWPASS, channel, taps)
 
+    def set_lights(self, red: int, infrared: int) -> None:
+        """Ask a hosted run for oxygen. A firmware that knows none, or has no room, sends none."""
+        answer = self.request(protocol.MSG_SET, [infrared], key=protocol.KEY_LIGHTS, channel=red)
+        if answer.fields.get("result") in (protocol.RESULT_REFUSED, protocol.RESULT_NOT_HOSTED):
+            raise self.refusal(protocol.MSG_SET, answer)
+
     def request(self, code: int, tail: ArrayLike = (), **fields: int) -> Message:
         """Send a request until it is answered. What arrives before the answer goes to ``inbox``."""
         frame = self._frame(code, tail, fields)

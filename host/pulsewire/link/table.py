@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pulsewire.beats.events import names_by_value
 from pulsewire_fw import protocol
-from pulsewire_fw.constants import AXES, EVENT_CHANNEL, EVENT_WORDS, HOP, STAGE_NAMES
+from pulsewire_fw.constants import AXES, EVENT_CHANNEL, EVENT_WORDS, HOP, OXYGEN_WORDS, STAGE_NAMES
 from pulsewire_fw.settings import ROW_WORDS
 
 _CHANNEL_WORDS = {  # in the tail, for each channel
@@ -67,6 +67,8 @@ def is_well_formed(
         return len(tail) >= EVENT_WORDS and 0 <= tail[EVENT_CHANNEL] < channels
     if code == protocol.MSG_PROBE:
         return 0 <= fields["stage"] < len(STAGE_NAMES) and 0 <= fields["channel"] < channels
+    if code == protocol.MSG_OXYGEN:
+        return len(tail) >= OXYGEN_WORDS
     if code == protocol.MSG_MOTION:
         return len(tail) == HOP * AXES
     return code not in _CHANNEL_WORDS or len(tail) == _CHANNEL_WORDS[code] * channels

@@ -16,6 +16,8 @@ from pulsewire.recordings.gravity import measure_gravity
 from pulsewire.recordings.holes import Mended
 from pulsewire.recordings.jumps import Cuts, Jumps
 from pulsewire.recordings.levels import measure_levels
+from pulsewire.recordings.lights import light_gain, lost_level
+from pulsewire.recordings.names import red_and_infrared
 from pulsewire.recordings.pwr.log import BoardLog, Run
 from pulsewire.recordings.recording import Channel, Recording
 from pulsewire.recordings.resample import Resampled, Resampler
@@ -49,6 +51,7 @@ class Setup:
     delays: Mapping[int, int] = field(default_factory=dict)
     lowpass: Mapping[int, Sequence[int]] = field(default_factory=dict)
     has_motion: bool = False
+    lights: tuple[int, int] | None = None  # the red and the infrared channel, to read oxygen
 
     @property
     def stride(self) -> int:
@@ -81,6 +84,8 @@ class Feed:
     board: BoardLog | None = None  # the frames are then the very ones that it worked on
     motion: tuple[FeedChannel, ...] = ()  # three axes that end each frame, or none
     jumps: Jumps = ()  # of the recording's clock
+    lights: tuple[int, int] | None = None  # red and infrared, in proportion to the light
+    no_oxygen: str = ""  # why the recording's red and infrared are not ``lights``
 
     @property
     def cuts(self) -> Cuts:
@@ -104,7 +109,10 @@ class Feed:
             )
             board = replace(board, runs=tuple(runs))
         channels, motion = tuple(map(closed, self.channels)), tuple(map(closed, self.motion))
-        return Feed(channels, self.has_ecg, cuts.closed(self.frame_count), board, motion)
+        count = cuts.closed(self.frame_count)
+        return replace(
+            self, channels=channels, frame_count=count, board=board, motion=motion, jumps=()
+        )
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -127,13 +135,17 @@ class Feed:
     def setup(self, run: Run | None = None) -> Setup:
         """The pipeline's layout and, for a board's run, the settings that it had."""
         if run is None:
-            return Setup(self.has_ecg, len(self.channels), has_motion=bool(self.motion))
+            return Setup(
+                self.has_ecg, len(self.channels), has_motion=bool(self.motion), lights=self.lights
+            )
         known = {channel.name: channel.delay_ms for channel in run.hello.channels}
         numbered = list(enumerate(self.names))
         delays = {n: round(known.get(name, 0) * TICKS_PER_S / 1000) for n, name in numbered}
         sites = numbered[self.has_ecg :]
         lowpass = {n: run.lowpass[name] for n, name in sites if name in run.lowpass}
-        return Setup(self.has_ecg, len(self.channels), delays, lowpass, bool(self.motion))
+        return Setup(
+            self.has_ecg, len(self.channels), delays, lowpass, bool(self.motion), self.lights
+        )
 
     def samples(self) -> NDArray[np.int32]:
         """The whole feed as one array, laid out as ``frames`` does."""
@@ -175,15 +187,32 @@ def _prepare_motion(recording: Recording) -> Iterator[FeedChannel]:
         yield FeedChannel(axis.name, resampler, COUNTS_PER_G / one_g, zero)
 
 
-def to_feed(recording: Recording, *, motion: bool = False) -> Feed:
+def _with_lights(feed: Feed, recording: Recording) -> Feed:
+    """The feed with its red and infrared named, and scaled without an offset."""
+    if (places := red_and_infrared([light.name for light in recording.ppg])) is None:
+        return feed
+    red, infrared = lights = places[0] + feed.has_ecg, places[1] + feed.has_ecg
+    channels = list(feed.channels)
+    if not recording.board:
+        if reason := lost_level(recording.channels[red], recording.channels[infrared]):
+            return replace(feed, no_oxygen=reason)
+        for number in lights:
+            light, usual = recording.channels[number], channels[number]
+            gain = light_gain(light, abs(usual.gain)) * light.polarity
+            channels[number] = replace(usual, gain=gain, offset=0.0)
+    return replace(feed, channels=tuple(channels), lights=lights)
+
+
+def to_feed(recording: Recording, *, motion: bool = False, oxygen: bool = False) -> Feed:
     """Prepare a recording for the firmware, with a typical beat about 8,192 counts tall.
 
     A board's own recording keeps its counts, and every hole. With ``motion``, the frames of a
-    recording that has an accelerometer end with its three axes, at 2,048 counts to 1 g.
+    recording that has an accelerometer end with its three axes, at 2,048 counts to 1 g. With
+    ``oxygen``, red and infrared keep their level, and so have smaller beats.
     """
     prepare = _as_counted if recording.board else _prepare
     last_s = max((len(c.series) - 1) / c.rate_hz for c in recording.channels)
-    return Feed(
+    feed = Feed(
         channels=tuple(prepare(channel) for channel in recording.channels),
         has_ecg=recording.ecg is not None,
         frame_count=math.floor(last_s * RATE_HZ + 1e-6) + 1,
@@ -191,6 +220,7 @@ def to_feed(recording: Recording, *, motion: bool = False) -> Feed:
         motion=tuple(_prepare_motion(recording)) if motion and recording.motion else (),
         jumps=recording.jumps,
     )
+    return _with_lights(feed, recording) if oxygen else feed
 
 
 def padded(blocks: Iterable[Frames], channels: int) -> Iterator[Frames]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from pulsewire.beats.events import HOP_S, parse_event
-from pulsewire.beats.reports import SIGNAL_NAMES, Status, parse_rates
+from pulsewire.beats.reports import SIGNAL_NAMES, OxygenReport, Status, parse_rates
 from pulsewire.beats.updates import Frames, Updates
 from pulsewire.recordings.feed import Setup, padded
 from pulsewire.reference.pipeline import Trace, run
@@ -29,10 +29,19 @@ class ReferenceTarget:
                 signals = tuple(SIGNAL_NAMES[state] for state in trace.signal[hops - 1].tolist())
                 rates = parse_rates(trace.rates[hops - 1].tolist())
                 faults, motion_faults = ((),) * setup.channels, () if setup.has_motion else None
-                yield Status(hops * HOP_S, signals, faults, None, rates, motion_faults)
+                words = trace.oxygen[hops - 1].tolist() if setup.lights else None
+                oxygen = OxygenReport.parse(words) if words else None
+                yield Status(hops * HOP_S, signals, faults, None, rates, motion_faults, oxygen)
 
     def trace(self, setup: Setup, blocks: Iterable[Frames]) -> Trace:
         """See ``Target``."""
         samples = np.concatenate(list(padded(blocks, setup.stride)))
         delays = [setup.delays.get(channel, 0) for channel in range(setup.channels)]
-        return run(samples, setup.has_ecg, delays, dict(setup.lowpass), has_motion=setup.has_motion)
+        return run(
+            samples,
+            setup.has_ecg,
+            delays,
+            dict(setup.lowpass),
+            has_motion=setup.has_motion,
+            lights=setup.lights,
+        )

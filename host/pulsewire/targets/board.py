@@ -16,7 +16,7 @@ from pulsewire.link.hosted import run_hosted
 from pulsewire.link.session import Session
 from pulsewire.recordings.feed import Setup, padded
 from pulsewire_fw import protocol
-from pulsewire_fw.constants import EVENT_WORDS, STAGE_NAMES
+from pulsewire_fw.constants import EVENT_WORDS, OXYGEN_WORDS, STAGE_NAMES
 
 if TYPE_CHECKING:
     from pulsewire.reference import Trace
@@ -31,22 +31,24 @@ class BoardTarget:
 
     def updates(self, setup: Setup, blocks: Iterable[Frames], names: Sequence[str]) -> Updates:
         """See ``Target``. Memory does not grow with the input."""
-        rates = None
+        rates = oxygen = None
         with closing(run_hosted(self.session, setup, padded(blocks, setup.stride))) as run:
             for hops, message in run:
                 if message.code == protocol.MSG_BEAT:
                     yield parse_event(message.tail.tolist(), hops, names)
                 elif message.code == protocol.MSG_RATES:
                     rates = message
+                elif message.code == protocol.MSG_OXYGEN:
+                    oxygen = message
                 elif message.code == protocol.MSG_STATUS:
-                    yield Status.parse(message, hops * HOP_S, rates)
+                    yield Status.parse(message, hops * HOP_S, rates, oxygen)
 
     def trace(self, setup: Setup, blocks: Iterable[Frames]) -> "Trace":
         """See ``Target``."""
         from pulsewire.reference import Trace
 
         stages: dict[tuple[str, int], list[NDArray[np.int32]]] = defaultdict(list)
-        events, signal, rates = [], [], []
+        events, signal, rates, oxygen = [], [], [], []
         frames = padded(blocks, setup.stride)
         for hops, message in run_hosted(self.session, setup, frames, protocol.OPTION_PROBES):
             if message.code == protocol.MSG_PROBE:
@@ -58,6 +60,8 @@ class BoardTarget:
                 signal.append(message.tail[::2].tolist())
             elif message.code == protocol.MSG_RATES:
                 rates.append(message.tail.tolist())
+            elif message.code == protocol.MSG_OXYGEN:
+                oxygen.append(message.tail[:OXYGEN_WORDS].tolist())
         if any(len({len(row) for row in rows}) > 1 for rows in stages.values()):
             raise LinkError(f"a message from the board on {self.name} was damaged; try again")
         return Trace(
@@ -65,4 +69,5 @@ class BoardTarget:
             events=np.array(events, np.int64).reshape(-1, 1 + EVENT_WORDS),
             signal=np.array(signal, np.int64),
             rates=np.array(rates, np.int64).reshape(-1, 2 * setup.channels),
+            oxygen=np.array(oxygen, np.int64).reshape(-1, OXYGEN_WORDS),
         )

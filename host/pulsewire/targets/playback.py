@@ -36,8 +36,9 @@ class _Player:
         names: Sequence[str],
         has_ecg: bool,
         has_motion: bool = False,
+        lights: tuple[int, int] | None = None,
     ) -> None:
-        self.has_motion = has_motion
+        self.lights = lights or ()
         self.has_ecg, self.ppg_count = has_ecg, len(names) - has_ecg
         self.names, self.has_motion = tuple(names), has_motion
         self.delays = array("i", [0] * len(names))
@@ -125,7 +126,7 @@ def play(feed: Feed, speed: float = 1.0, first: int = 0, run: Run | None = None)
 
     cable = Cable()
     names = [str(n + 1) for n in range(len(feed.names))]
-    player = _Player(cable, read, names, feed.has_ecg, setup.has_motion)
+    player = _Player(cable, read, names, feed.has_ecg, setup.has_motion, setup.lights)
     for channel, ticks in setup.delays.items():
         player.delays[channel] = ticks
     session = Session(PacedPort(player, cable, speed), "playback")

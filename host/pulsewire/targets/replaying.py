@@ -12,7 +12,7 @@ from pulsewire.analysis.many import for_each
 from pulsewire.beats import Beat, Summary, open_table
 from pulsewire.beats.events import HOP_S, later, unambiguous, untimed
 from pulsewire.beats.notebook import BeatResult
-from pulsewire.beats.oxygen import OxygenReading
+from pulsewire.beats.oxygen import Curve, OxygenReading
 from pulsewire.beats.rates import RateReader, ReportedRate, open_rates
 from pulsewire.beats.reports import Status
 from pulsewire.beats.updates import Updates
@@ -57,7 +57,39 @@ class Replay(BeatResult):
     agreement: Agreement | None = None  # for a recording that a board made
     rates: list[ReportedRate] = field(default_factory=list)  # empty with ``on_beat``, like beats
     notes: list[str] = field(default_factory=list)  # what the target could not do
+    # One a second from red and infrared, each an uncalibrated estimate; empty with ``on_beat``.
+    oxygen: list[OxygenReading] = field(default_factory=list)
     oxygen: list[OxygenReading] = field(default_factory=list)  # like rates
+
+
+class _Oximetry:
+    """Hands on each status's oxygen, and says once why a recording gives none."""
+
+    def __init__(
+        self,
+        feed: Feed,
+        curve: Curve,
+        takers: Sequence[Callable[[OxygenReading], None]],
+        notes: list[str],
+    ) -> None:
+        self._expected, self._curve = feed.lights is not None, curve
+        self._takers, self._notes = takers, notes
+        if feed.no_oxygen:
+            self._say(feed.no_oxygen)
+
+    def add(self, status: Status) -> None:
+        if status.oxygen:
+            reading = status.oxygen.reading(status.time_s, self._curve)
+            if status.oxygen.state == "swapped":
+                self._say(reading.note)
+            for take in self._takers:
+                take(reading)
+        elif self._expected:
+            self._say("the board's firmware is too old for it, or has no room; flash it again")
+
+    def _say(self, reason: str) -> None:
+        if (note := f"No oxygen: {reason}.") not in self._notes:
+            self._notes.append(note)
 
 
 def _key(beat: Beat, names: Sequence[str]) -> int:
@@ -136,7 +168,7 @@ def replay(
     """
     check_distinct({"output": output, "rates": rates})
     recording = as_recording(source, **reading)
-    feed = to_feed(recording, motion=True)
+    feed = to_feed(recording, motion=True, oxygen=True)
     result = Replay(recording, Summary(feed.names, feed.has_ecg), [])
     result.summary.note_pressures(recording.pressure_names)
     result.summary.note_jumps(feed.jumps, recording.duration_s, recording.start_s)
@@ -153,6 +185,10 @@ def replay(
             rate_takers.append(stack.enter_context(open_rates(rates, source=recording.files)).write)
         reader = RateReader(feed.names, rate_takers, result.notes.append)
         stack.callback(reader.close)
+        oxygen_takers: list[Callable[[OxygenReading], None]] = (
+            [] if on_beat else [result.oxygen.append]
+        )
+        oximetry = _Oximetry(feed, Curve.of(recording.oxygen_curve), oxygen_takers, result.notes)
         updates = _updates(
             feed, stack.enter_context(open_target(target)), progress, recording.start_s
         )
@@ -166,6 +202,8 @@ def replay(
                 update = untimed(update)
             result.summary.add(update)
             reader.add(update)
+            if isinstance(update, Status):
+                oximetry.add(update)
             if isinstance(update, Beat):
                 for take in takers:
                     take(update)

@@ -31,7 +31,8 @@ _EVENT_STAGES = {
     "quality": (c.EVENT_QUALITY,),
     "timing": (c.EVENT_PAT, c.EVENT_PTT, c.EVENT_AMBIGUOUS),
 }
-_FLOW = (*c.STAGE_NAMES, *_EVENT_STAGES, "rate")
+_FLOW = (*c.STAGE_NAMES, *_EVENT_STAGES, "rate", "oxygen")
+_OXYGEN_FIELDS = ("its state", "ratio", "perfusion", "its quality")
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class Verification:
     """The outcome of ``verify``; true only if the target is bit-exact."""
 
     frames: int
-    values: int  # stage outputs, signal states and rates compared
+    values: int  # stage outputs, signal states, rates and oxygen compared
     events: int
     difference: Difference | None
 
@@ -77,14 +78,14 @@ def verify(
 ) -> Verification:
     """Run a recording through a target and the reference, and compare all that they produce."""
     recording = as_recording(source)
-    whole = to_feed(recording, motion=True)
+    whole = to_feed(recording, motion=True, oxygen=True)
     feed = whole.closed_up()
     setup = feed.setup()
     with open_target(target) as opened:
         actual = opened.trace(setup, tracked(feed.blocks(), feed.frame_count, progress))
     expected = ReferenceTarget().trace(setup, feed.blocks())
     values = sum(stage.size for stage in expected.stages.values())
-    values += expected.signal.size + expected.rates.size
+    values += expected.signal.size + expected.rates.size + expected.oxygen.size
     difference = first_difference(expected, actual, feed.names)
     if difference:
         removed = round(whole.cuts.removed_s(difference.sample / c.RATE_HZ) * c.RATE_HZ)
@@ -107,6 +108,10 @@ def first_difference(expected: Trace, actual: Trace, names: Sequence[str]) -> Di
         hop, word, want, got = mismatch
         what = ("heart rate", "its quality")[word % 2]
         found.append(Difference("rate", names[word // 2], _end(hop), what, want, got))
+    if mismatch := _mismatch(expected.oxygen, actual.oxygen):
+        hop, word, want, got = mismatch
+        what = _OXYGEN_FIELDS[word]
+        found.append(Difference("oxygen", "red and infrared", _end(hop), what, want, got))
     return min(
         found, key=lambda d: (d.sample // c.HOP, _FLOW.index(d.stage), d.sample), default=None
     )

@@ -28,7 +28,8 @@ def test_only_the_count_of_two_adds_the_red_light():
 def test_a_swapped_module_has_each_channel_on_the_other_output(tmp_path):
     plain, swapped = load_profile("pico-oxygen"), edited(tmp_path, "swapped = true")
     assert "leds=('ir', 'red')" in plain.main_source()
-    assert swapped.main_source() == plain.main_source().replace("'ir', 'red'", "'red', 'ir'")
+    before, after = swapped.main_source().split("    front_end.lights = (1, 0)\n")  # red is second
+    assert before + after == plain.main_source().replace("'ir', 'red'", "'red', 'ir'")
 
 
 def test_the_board_announces_the_profiles_curve(tmp_path):

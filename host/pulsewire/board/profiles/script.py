@@ -153,6 +153,9 @@ def add_i2c_sensors(
             current=round((optical.led_ma or 0) * (1 / sensor.led_ma[0])),  # 0 is automatic
             **channel_values(channels),
         )
+        if optical.swapped and profile.has_oxygen:  # the driver knows only the chip's outputs
+            lights = tuple(len(profile.sampled) + leds.index(led) for led in ("red", "ir"))
+            script.add(f"front_end.lights = {lights}")
     if motion:
         device = "i2c" if shared else bus(motion, SENSORS[motion.part].address)
         script.build(motion.part, motion.part.capitalize(), "front_end", device)
