@@ -20,6 +20,8 @@ REMEDIES = {
     "no_samples": "Reset the board. If that does not help, flash it again.",
     "wrong_rate": "Remove any change of clock from boot.py, and flash the profile for this chip.",
     "lost_samples": "Stop whatever else runs on the board, such as Wi-Fi, or use fewer channels.",
+    "log_full": "Save it and free its room with `pulsewire download -o BEATS.csv --erase`.",
+    "log_failed": "Save it with `pulsewire download -o BEATS.csv --erase`, and reset the board.",
     "no_sensor": " ".join([_WIRING, *(one.advice for one in SENSORS.values() if one.advice)]),
     "wrong_chip": "Read the chip's marking, and flash with the --sensors that name it.",
     "stuck": "Cut the accelerometer's power and try again. If it is still stuck, replace it.",

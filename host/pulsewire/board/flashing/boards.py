@@ -12,7 +12,8 @@ from pulsewire.beats.reports import Hello
 from pulsewire.board.bundle import build_bundle, build_modules
 from pulsewire.board.flashing.capacity import check_capacity
 from pulsewire.board.flashing.drives import Drive, bootloader_advice, find_drive, has_drive
-from pulsewire.board.flashing.install import Changes, install
+from pulsewire.board.flashing.install import Changes, NoRoomError, install
+from pulsewire.board.flashing.log_room import kept_note, least_room, log_bytes, no_room, room_note
 from pulsewire.board.flashing.repl import Repl, knock
 from pulsewire.board.flashing.runtimes import Runtime, how_to_install, native_architectures
 from pulsewire.board.profiles import Profile, load_profile
@@ -199,7 +200,17 @@ def _flash_prompt(profile: Profile | None, name: str, job: _Job) -> Flashed:
             bundle = build_bundle(profile, native=native, arch=arch)
         if not native and not job.bytecode:
             job.say("this MicroPython cannot load our native code; installing slower bytecode")
-        changes = install(repl, bundle.files, job.say, job.progress)
+        logging = profile if profile and profile.log and not job.library else None
+        held = log_bytes(repl)
+        try:
+            changes = install(repl, bundle.files, job.say, job.progress, least_room(logging))
+        except NoRoomError as error:
+            repl.release().write(SOFT_RESET)  # `download` needs the firmware that was running
+            raise no_room(error, held, logging) from error
+        if held:
+            job.say(kept_note(held, job.library or profile is None))
+        if logging:
+            job.say(room_note(repl, logging))
         if job.library:
             repl.run(f"import {', '.join(LIBRARY)}")
         port = repl.release()

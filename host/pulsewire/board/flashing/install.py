@@ -25,6 +25,10 @@ _SHADOWS = ("pulsewire_fw", "pulsewire_fw.py", "pulsewire_fw.mpy")  # found befo
 _FOLDER_BLOCKS = 2  # littlefs keeps each folder in a pair of blocks
 
 
+class NoRoomError(LinkError):
+    """The files do not fit, and nothing has been changed."""
+
+
 class Mark(NamedTuple):
     """What tells one content from another."""
 
@@ -80,8 +84,12 @@ def install(
     files: Mapping[str, bytes],
     say: Callable[[str], None] = lambda text: None,
     progress: Callable[[float], None] = unwatched,
+    spare: int = 0,
 ) -> Changes:
-    """Install ``files`` in their order, and check each by reading it back."""
+    """Install ``files`` in their order, and check each by reading it back.
+
+    ``spare`` bytes must be free afterwards.
+    """
     wanted = {path: Mark.of(content) for path, content in files.items()}
     modules = [path for path in volume.walk(PACKAGE_FOLDER) if _is_module(path)]
     ours = _read_manifest(volume)
@@ -99,7 +107,7 @@ def install(
         going = list(dict.fromkeys([*programs, *going]))
         coming = [path for path in files if path in (*coming, *going)]
     spent = [p for p in going if found[p] in (ours.get(p), wanted.get(p))]
-    _check_space(volume, {p: wanted[p].size for p in coming}, [found[p].size for p in spent])
+    _check_space(volume, {p: wanted[p].size for p in coming}, [found[p].size for p in spent], spare)
 
     changes = Changes(unchanged=[path for path in files if path not in coming])
     for path in going:
@@ -143,7 +151,7 @@ def _read_manifest(volume: Volume) -> dict[str, Mark]:
         return {}
 
 
-def _check_space(volume: Volume, coming: Mapping[str, int], freed: list[int]) -> None:
+def _check_space(volume: Volume, coming: Mapping[str, int], freed: list[int], spare: int) -> None:
     if not coming:
         return
     block, free = volume.space()
@@ -151,9 +159,10 @@ def _check_space(volume: Volume, coming: Mapping[str, int], freed: list[int]) ->
     new_folders = len(folders) - len(volume.marks(folders))
     # Spare folders for lib/, the user's copies and the manifest.
     needed = sum(-(-size // block) for size in coming.values()) + _FOLDER_BLOCKS * (new_folders + 4)
+    needed += -(-spare // block)
     free += sum(size // block for size in freed)
     if needed > free:
-        raise LinkError(
+        raise NoRoomError(
             f"the board has room for {free * block // 1024} KiB and this needs "
             f"{needed * block // 1024} KiB: delete some files from it. Nothing was changed"
         )

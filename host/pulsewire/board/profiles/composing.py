@@ -11,7 +11,7 @@ from pulsewire.board.profiles.chips import CHIPS
 from pulsewire.board.profiles.parsing import FORMAT, MAX_NAME
 from pulsewire.errors import InputError
 
-_NO_CHANNEL = ("motion", "radio")
+_NO_CHANNEL = {"motion": "an accelerometer", "radio": "Bluetooth", "log": "a log"}
 _COUNTS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight")
 
 
@@ -44,7 +44,7 @@ def sensor_counts(sensors: str | Sequence[str]) -> dict[str, int]:
     if not counts:
         raise InputError(f"name at least one sensor from {', '.join(SENSORS)}")
     if all(SENSORS[name].kind in _NO_CHANNEL for name in counts):
-        part = "Bluetooth" if list(counts) == ["ble"] else "an accelerometer"
+        part = _NO_CHANNEL[SENSORS[next(iter(counts))].kind]
         raise InputError(f"{part} gives no heartbeat: add a sensor such as max30102")
     return {name: counts[name] for name in SENSORS if name in counts}
 
@@ -65,7 +65,7 @@ def compose(start: Combination, sensors: str | Sequence[str] | None, runtime: st
         f'board = "{board.name}"\nchip = "{board.chip}"\nruntime = "{runtime}"\n'
     )
     kinds = [SENSORS[key].kind for key in counts]
-    text += "bluetooth = true\n" * ("radio" in kinds)
+    text += "bluetooth = true\n" * ("radio" in kinds) + "log = true\n" * ("log" in kinds)
     tables = ""
     for key, count in counts.items():
         sensor = SENSORS[key]

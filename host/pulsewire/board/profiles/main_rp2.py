@@ -62,4 +62,5 @@ def write_main(profile: Profile, script: Script) -> None:
         ),
     )
     run = script.use(_RUNTIME, "run")
-    script.add(f"{run}({profile.name!r}, front_end, led)")
+    log = f", {script.use('pulsewire_fw.log.keeper', 'Log')}()" if profile.log else ""
+    script.add(f"{run}({profile.name!r}, front_end, led{log})")

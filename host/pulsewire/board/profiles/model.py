@@ -98,6 +98,7 @@ class Profile:
     # A GPIO's number, or else "board" for the board's own LED, if it has a plain one.
     status_led: int | Literal["board", "off"] = "board"
     other_optical: OpticalSensor | None = None
+    log: bool = False  # whether the board keeps its heartbeats in its own flash
 
     @property
     def optical(self) -> OpticalSensor | None:

@@ -56,7 +56,7 @@ def parse(values: dict[str, object]) -> Profile:
     )
     keys = "format name description board chip runtime front_end channels"
     tables = [part for part, sensor in SENSORS.items() if sensor.bus]
-    top = Table(values, "", " ".join([keys, *tables, "bluetooth status_led"]))
+    top = Table(values, "", " ".join([keys, *tables, "bluetooth log status_led"]))
     lights = [part for part in tables if SENSORS[part].leds]
     light = _only_one(top, lights, "optical sensor")
     lights = [light] if light else lights  # those that a channel's ``led`` may mean
@@ -81,12 +81,15 @@ def parse(values: dict[str, object]) -> Profile:
         board=_board(top, chip),
         accelerometer=_accelerometer(top, pins, optical),
         bluetooth=top.take("bluetooth", bool, False),
+        log=top.take("log", bool, False),
         status_led=_status_led(top, pins, _board(top, chip)),
     )
     _check_channels(profile.channels)
     _check_sources(profile, lights)
     if profile.bluetooth:
         _check_radio(profile)
+    if profile.log:
+        _check_log(profile)
     return profile
 
 
@@ -230,6 +233,21 @@ def _check_radio(profile: Profile) -> None:
         able = ", ".join(name for name, board in BOARDS.items() if board.radio)
         raise ValueError(
             f"the {BOARDS[profile.board].title} has no radio: for Bluetooth, choose from {able}"
+        )
+
+
+def _check_log(profile: Profile) -> None:
+    if profile.platform != "rp2":
+        board = "under CircuitPython" if profile.platform == "circuitpython" else "on this chip"
+        raise ValueError(
+            f"the log cannot keep up {board}: the processor takes each sample itself, and stands "
+            "still while the flash is erased. Leave out log, or use a Pico with MicroPython, "
+            "which samples by DMA"
+        )
+    if profile.bluetooth and profile.chip != "rp2040":
+        raise ValueError(
+            "the log has not been tested beside Bluetooth on this chip: leave one of them out, "
+            "or use a Pico W"
         )
 
 
