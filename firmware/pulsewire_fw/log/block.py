@@ -16,7 +16,7 @@ _MOST_NAME_BYTES = 255
 _USUAL_BYTES = 160  # for each channel, and once more for the rest; a fuller block is ended early
 _WORST_HOP_BYTES = 130  # likewise: MAX_EVENTS beats in their longest codes, and a status
 
-# Slots of ``Block.memory``.
+# Slots of ``Block.coder_state``.
 BLOCK_BIT = 0  # the next to be written
 _LAST_CHANNEL = 1
 _LAST_STATUS = 2
@@ -57,10 +57,10 @@ class Block:
         self.unit_bits = f.COARSE_BITS if channels >= f.COARSE_FROM_CHANNELS else 0
         self.traits = traits | (f.TRAIT_COARSE if self.unit_bits else 0)
         self.values_at = _ROWS + _ROW_SLOTS * channels
-        self.memory = words(self.values_at + status_words)
+        self.coder_state = words(self.values_at + status_words)
         self.field(f.AT_MAGIC, 2, f.BLOCK_MAGIC)
         self.field(f.AT_VERSION, 1, f.LOG_VERSION)
-        self.memory[BLOCK_BIT] = 8 * self.records_at
+        self.coder_state[BLOCK_BIT] = 8 * self.records_at
 
     def field(self, at: int, size: int, value: int) -> None:
         """Set a field of the header."""
@@ -80,11 +80,11 @@ class Block:
     def cut(self, bit: int) -> None:
         """Drop what was added from ``bit`` on."""
         self.packed[bit >> 3] &= 0xFF00 >> (bit & 7)
-        self.memory[BLOCK_BIT] = bit
+        self.coder_state[BLOCK_BIT] = bit
 
     def length(self) -> int:
         """Its bytes, were it sealed now."""
-        return ((self.memory[BLOCK_BIT] + 7) >> 3) + f.BLOCK_CHECK_BYTES
+        return ((self.coder_state[BLOCK_BIT] + 7) >> 3) + f.BLOCK_CHECK_BYTES
 
     @viper
     def empty(self) -> None:
@@ -95,15 +95,15 @@ class Block:
         while at > first:
             at -= 1
             packed[at] = 0
-        clear(self.memory)
-        memory = ptr32(self.memory)
+        clear(self.coder_state)
+        memory = ptr32(self.coder_state)
         memory[BLOCK_BIT] = 8 * first
 
     @viper
     def add_beat(self, events: "array[int]", row: int, now: int) -> None:
         """Add the beat at word ``row``, whose hop ended ``now`` ticks after the block's base."""
         event = ptr32(events)
-        memory = ptr32(self.memory)
+        memory = ptr32(self.coder_state)
         bits = int(self.unit_bits)
         ticks = now - event[row + c.EVENT_AGE] + ((1 << bits) >> 1)
         time = ticks >> bits
@@ -161,7 +161,7 @@ class Block:
     @viper
     def add_status(self, hop: int, status: "array[int]") -> None:
         """Add the values that held as the block's ``hop``-th hop ended."""
-        memory = ptr32(self.memory)
+        memory = ptr32(self.coder_state)
         values = ptr32(status)
         self.code(f.TAG_STATUS, 0)
         self.signed_code(hop - memory[_LAST_STATUS] - f.STATUS_HOPS_APART, 0)
@@ -185,7 +185,7 @@ class Block:
     @viper
     def code(self, value: int, order: int) -> None:
         """Append an Exp-Golomb code. The buffer holds its leading zeros already."""
-        memory = ptr32(self.memory)
+        memory = ptr32(self.coder_state)
         packed = ptr8(self.packed)
         value += 1 << order
         end = memory[BLOCK_BIT] + order + 1

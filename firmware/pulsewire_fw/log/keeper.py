@@ -56,7 +56,7 @@ class Follower:
         self.status_values = words(oxygen_at + 3 * int(has_oxygen))
         remark = getattr(run.front_end, "remark", b"")
         self.block = Block(names, remark, traits, len(self.status_values))
-        self.block_memory = self.block.memory
+        self.block_memory = self.block.coder_state
         self.tally = words(_HIGHEST + c.AXES)
         self.tally[_CROWDED_BIT] = self.block.crowded_bit
         self.tally[_MOTION_AT] = len(names) if run.has_motion else 0
@@ -234,7 +234,7 @@ class Log(LogService):
             self._after = f.AFTER_STOP
         tally[_BLOCK_HOPS] = 0
         block.empty()
-        tally[_WHOLE_BIT] = block.memory[BLOCK_BIT]
+        tally[_WHOLE_BIT] = block.coder_state[BLOCK_BIT]
         self._advance(0, hops * c.HOP_TICKS)
 
     def close(self) -> None:
