@@ -5,6 +5,8 @@ import serial
 from prompt_double import PromptDouble
 
 from pulsewire import LinkError, flash
+from pulsewire.board.bundle import Bundle
+from pulsewire.board.flashing import boards
 from pulsewire.board.profiles import load_profile, profile_text
 from pulsewire.cli import main
 from pulsewire.link.session import Session
@@ -36,9 +38,19 @@ def test_a_build_that_cannot_log_is_refused(capsys, flags, words):
     assert words in " ".join(capsys.readouterr().err.split())
 
 
-def test_flash_keeps_the_log_and_gives_the_hours_of_the_free_space(attach, tmp_path):
-    (log := tmp_path / layout.LOG_NAME).write_bytes(NIGHT)
-    attach(PromptDouble(tmp_path, free_blocks=112))
+@pytest.fixture
+def root(tmp_path, monkeypatch):
+    """A board's files. A bundle is only its main.py here; hil_tests flashes the real one."""
+    monkeypatch.setattr(
+        boards, "build_bundle", lambda one, **_: Bundle({"main.py": one.main_source().encode()})
+    )
+    (tmp_path / "board").mkdir()
+    return tmp_path / "board"
+
+
+def test_flash_keeps_the_log_and_gives_the_hours_of_the_free_space(attach, root):
+    (log := root / layout.LOG_NAME).write_bytes(NIGHT)
+    attach(PromptDouble(root, free_blocks=112))
     said = []
     flash("pico-log", say=said.append)
     hours = 100 * 4088 / layout.bytes_per_hour(True, 1, False, False)  # 12 blocks are in reserve
@@ -47,13 +59,13 @@ def test_flash_keeps_the_log_and_gives_the_hours_of_the_free_space(attach, tmp_p
     assert "kept the board's log of 100 KiB" in said[-1] and log.read_bytes() == NIGHT
 
 
-def test_flash_refuses_rather_than_delete_the_log_and_restarts_the_old_firmware(attach, tmp_path):
-    (log := tmp_path / layout.LOG_NAME).write_bytes(NIGHT)
-    (tmp_path / "main.py").write_text("# profile earlier.")
-    attach(board := PromptDouble(tmp_path, free_blocks=20))
+def test_flash_refuses_rather_than_delete_the_log_and_restarts_the_old_firmware(attach, root):
+    (log := root / layout.LOG_NAME).write_bytes(NIGHT)
+    (root / "main.py").write_text("# profile earlier.")
+    attach(board := PromptDouble(root, free_blocks=20))
     with pytest.raises(LinkError, match=r"an hour's log.*takes 100 KiB.*download .* --erase"):
         flash("pico-log")
-    assert sorted(tmp_path.iterdir()) == [tmp_path / "main.py", log]
+    assert sorted(root.iterdir()) == [root / "main.py", log]
     assert log.read_bytes() == NIGHT
     with Session(serial.Serial(board.path, timeout=0.02), board.path) as session:
         assert session.identify().board == "earlier"
