@@ -25,7 +25,7 @@ class UsbHost(USBCDC):
     lacks the frame counter and suspension, and lets go of a packet that nobody has collected.
     """
 
-    def __init__(self, usb: RPUSBController) -> None:
+    def __init__(self, usb: RPUSBController, plugged: bool = True) -> None:
         super().__init__(usb)
         self.received = bytearray()
         self.on_serial_data = self.received.extend
@@ -43,6 +43,10 @@ class UsbHost(USBCDC):
         self._read_register, self._write_register = usb.read_uint32, usb.write_uint32
         usb.read_uint32 = self._on_register_read  # type: ignore[method-assign]
         usb.write_uint32 = self._on_register_write  # type: ignore[method-assign]
+        self._enumerate = usb.on_usb_enabled
+        if not plugged:
+            usb.on_usb_enabled = None
+            self._frozen_frame = 0
 
     @property
     def connected(self) -> bool:
@@ -74,6 +78,7 @@ class UsbHost(USBCDC):
     def replug(self) -> None:
         """Reset the bus and enumerate the board again, as when its cable is plugged back in."""
         self._frozen_frame = None
+        self.usb.on_usb_enabled = self._enumerate
         self._on_controller_reset()
         self.usb.reset_device()
         self._frames_to_announce = _SETTLING_FRAMES
