@@ -16,7 +16,7 @@ _MOST_NAME_BYTES = 255
 _USUAL_BYTES = 160  # for each channel, and once more for the rest; a fuller block is ended early
 _WORST_HOP_BYTES = 130  # likewise: MAX_EVENTS beats in their longest codes, and a status
 
-# Slots of ``Block.coder_state``.
+# Slots of ``Block.slots``.
 BLOCK_BIT = 0  # the next to be written
 _LAST_CHANNEL = 1
 _LAST_STATUS = 2
@@ -57,10 +57,10 @@ class Block:
         self.unit_bits = f.COARSE_BITS if channels >= f.COARSE_FROM_CHANNELS else 0
         self.traits = traits | (f.TRAIT_COARSE if self.unit_bits else 0)
         self.values_at = _ROWS + _ROW_SLOTS * channels
-        self.coder_state = words(self.values_at + status_words)
+        self.slots = words(self.values_at + status_words)
         self.field(f.AT_MAGIC, 2, f.BLOCK_MAGIC)
         self.field(f.AT_VERSION, 1, f.LOG_VERSION)
-        self.coder_state[BLOCK_BIT] = 8 * self.records_at
+        self.slots[BLOCK_BIT] = 8 * self.records_at
 
     def field(self, at: int, size: int, value: int) -> None:
         """Set a field of the header."""
@@ -80,11 +80,11 @@ class Block:
     def cut(self, bit: int) -> None:
         """Drop what was added from ``bit`` on."""
         self.packed[bit >> 3] &= 0xFF00 >> (bit & 7)
-        self.coder_state[BLOCK_BIT] = bit
+        self.slots[BLOCK_BIT] = bit
 
     def length(self) -> int:
         """Its bytes, were it sealed now."""
-        return ((self.coder_state[BLOCK_BIT] + 7) >> 3) + f.BLOCK_CHECK_BYTES
+        return ((self.slots[BLOCK_BIT] + 7) >> 3) + f.BLOCK_CHECK_BYTES
 
     @viper
     def empty(self) -> None:
@@ -95,15 +95,15 @@ class Block:
         while at > first:
             at -= 1
             packed[at] = 0
-        clear(self.coder_state)
-        memory = ptr32(self.coder_state)
-        memory[BLOCK_BIT] = 8 * first
+        clear(self.slots)
+        slots = ptr32(self.slots)
+        slots[BLOCK_BIT] = 8 * first
 
     @viper
     def add_beat(self, events: "array[int]", row: int, now: int) -> None:
         """Add the beat at word ``row``, whose hop ended ``now`` ticks after the block's base."""
         event = ptr32(events)
-        memory = ptr32(self.coder_state)
+        slots = ptr32(self.slots)
         bits = int(self.unit_bits)
         ticks = now - event[row + c.EVENT_AGE] + ((1 << bits) >> 1)
         time = ticks >> bits
@@ -118,7 +118,7 @@ class Block:
         if event[row + c.EVENT_IRREGULAR] != c.UNKNOWN:
             flags |= (event[row + c.EVENT_IRREGULAR] + 1) << f.FLAG_IRREGULAR_SHIFT
         pat = event[row + c.EVENT_PAT]
-        peaks = memory[_R_COUNT]
+        peaks = slots[_R_COUNT]
         back = 0
         if pat != c.UNKNOWN:
             flags |= f.FLAG_PAT
@@ -127,49 +127,49 @@ class Block:
             cause = (ticks - pat) >> bits
             pat = time - cause
             while back < peaks and back < _R_KEPT:
-                if memory[_R_TIMES + ((peaks - 1 - back) & (_R_KEPT - 1))] == cause:
+                if slots[_R_TIMES + ((peaks - 1 - back) & (_R_KEPT - 1))] == cause:
                     flags |= f.FLAG_PAIRED
                     break
                 back += 1
 
         channel = event[row + c.EVENT_CHANNEL]
         own = _ROWS + _ROW_SLOTS * channel
-        follower = _ROWS + _ROW_SLOTS * memory[_LAST_CHANNEL] + _ROW_FOLLOWER
-        if memory[follower] == channel and memory[own + _ROW_FLAGS] == flags:
+        follower = _ROWS + _ROW_SLOTS * slots[_LAST_CHANNEL] + _ROW_FOLLOWER
+        if slots[follower] == channel and slots[own + _ROW_FLAGS] == flags:
             self.code(f.TAG_USUAL_BEAT, 0)
         else:
             self.code(f.TAG_BEAT, 0)
-            self.code(0 if memory[follower] == channel else channel + 1, 0)
-            self.code(flags ^ memory[own + _ROW_FLAGS], f.ORDER_FLAGS)
-            memory[follower] = channel
-            memory[own + _ROW_FLAGS] = flags
-        memory[_LAST_CHANNEL] = channel
+            self.code(0 if slots[follower] == channel else channel + 1, 0)
+            self.code(flags ^ slots[own + _ROW_FLAGS], f.ORDER_FLAGS)
+            slots[follower] = channel
+            slots[own + _ROW_FLAGS] = flags
+        slots[_LAST_CHANNEL] = channel
         if flags & f.FLAG_PAT:
-            self.signed_code(pat - memory[own + _ROW_PAT], f.ORDER_PAT - bits)
-            memory[own + _ROW_PAT] = pat
-        step = time - memory[own + _ROW_TIME]
+            self.signed_code(pat - slots[own + _ROW_PAT], f.ORDER_PAT - bits)
+            slots[own + _ROW_PAT] = pat
+        step = time - slots[own + _ROW_TIME]
         if flags & f.FLAG_PAIRED:
             self.code(back, 0)
         else:
-            self.signed_code(step - memory[own + _ROW_STEP], f.ORDER_TIME - bits)
-        memory[own + _ROW_STEP] = step
-        memory[own + _ROW_TIME] = time
+            self.signed_code(step - slots[own + _ROW_STEP], f.ORDER_TIME - bits)
+        slots[own + _ROW_STEP] = step
+        slots[own + _ROW_TIME] = time
         if event[row + c.EVENT_KIND] == c.KIND_R:
-            memory[_R_TIMES + (peaks & (_R_KEPT - 1))] = time
-            memory[_R_COUNT] = peaks + 1
+            slots[_R_TIMES + (peaks & (_R_KEPT - 1))] = time
+            slots[_R_COUNT] = peaks + 1
 
     @viper
     def add_status(self, hop: int, status: "array[int]") -> None:
         """Add the values that held as the block's ``hop``-th hop ended."""
-        memory = ptr32(self.coder_state)
+        slots = ptr32(self.slots)
         values = ptr32(status)
         self.code(f.TAG_STATUS, 0)
-        self.signed_code(hop - memory[_LAST_STATUS] - f.STATUS_HOPS_APART, 0)
-        memory[_LAST_STATUS] = hop
+        self.signed_code(hop - slots[_LAST_STATUS] - f.STATUS_HOPS_APART, 0)
+        slots[_LAST_STATUS] = hop
         at = int(self.values_at)
         for index in range(int(len(status))):
-            self.signed_code(values[index] - memory[at + index], 0)
-            memory[at + index] = values[index]
+            self.signed_code(values[index] - slots[at + index], 0)
+            slots[at + index] = values[index]
 
     def add_loss(self, hop: int, frames: int) -> None:
         """Add a count of lost frames, the first of which was noticed at ``hop``."""
@@ -185,15 +185,15 @@ class Block:
     @viper
     def code(self, value: int, order: int) -> None:
         """Append an Exp-Golomb code. The buffer holds its leading zeros already."""
-        memory = ptr32(self.coder_state)
+        slots = ptr32(self.slots)
         packed = ptr8(self.packed)
         value += 1 << order
-        end = memory[BLOCK_BIT] + order + 1
+        end = slots[BLOCK_BIT] + order + 1
         rest = value >> (order + 1)
         while rest:
             end += 2
             rest >>= 1
-        memory[BLOCK_BIT] = end
+        slots[BLOCK_BIT] = end
         value <<= (0 - end) & 7
         at = (end - 1) >> 3
         while value:

@@ -14,6 +14,7 @@ from pulsewire_fw.log.layout import PIECE_BYTES, room
 from pulsewire_fw.settings import DRAFT_SUFFIX
 
 _FROM_END = 2
+_MOST_FREE_BYTES = 1 << 28  # keeps every size a small integer
 
 
 class LogFile:
@@ -40,14 +41,14 @@ class LogFile:
         present = os.listdir(folder)
         if name + DRAFT_SUFFIX in present:
             os.remove(self.path + DRAFT_SUFFIX)
+        free = 0
+        if appends and self.most_bytes is None:
+            system = os.statvfs(folder)  # first, since littlefs counts an open file twice
+            free = room(min(system[1] * system[4], _MOST_FREE_BYTES))
         if appends or name in present:
             self._handle = open(self.path, "a+b" if appends else "rb")  # noqa: SIM115
             self.used = self._handle.seek(0, _FROM_END)
-        if self.most_bytes is not None:
-            self.limit = self.most_bytes
-        else:
-            system = os.statvfs(folder)
-            self.limit = self.used + room(min(system[1] * system[4], 1 << 28))
+        self.limit = self.used + free if self.most_bytes is None else self.most_bytes
 
     def close(self) -> None:
         """Let go of it. All that was appended has been flushed, so a failure loses nothing."""

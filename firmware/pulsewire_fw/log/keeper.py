@@ -21,10 +21,6 @@ from pulsewire_fw.stages.memory import words
 
 _MOST_LOGGED_LOSS = 1 << 20  # frames in one record; the rest go into the next
 _NO_LOSS = -1
-_OXYGEN_STATE = 0
-_OXYGEN_RATIO = 1
-_OXYGEN_PERFUSION = 2
-_OXYGEN_QUALITY = 3
 
 # Slots of ``Follower.tally``.
 _BLOCK_HOPS = 0
@@ -51,17 +47,17 @@ class Follower:
         self.channel_count = len(names)
         traits = f.TRAIT_ECG * int(pipeline.has_ecg) + f.TRAIT_MOTION * int(run.has_motion)
         oxygen_at = 2 * len(names) + 2 * int(run.has_motion)
-        has_oxygen = bool(getattr(run.front_end, "lights", None))
+        has_oxygen = bool(run.lights)
         traits += f.TRAIT_OXYGEN * int(has_oxygen)
         self.status_values = words(oxygen_at + 3 * int(has_oxygen))
         remark = getattr(run.front_end, "remark", b"")
         self.block = Block(names, remark, traits, len(self.status_values))
-        self.block_memory = self.block.coder_state
+        self.block_slots = self.block.slots
         self.tally = words(_HIGHEST + c.AXES)
         self.tally[_CROWDED_BIT] = self.block.crowded_bit
         self.tally[_MOTION_AT] = len(names) if run.has_motion else 0
         self.tally[_OXYGEN_AT] = oxygen_at if has_oxygen else 0
-        self.tally[_WHOLE_BIT] = self.block_memory[BLOCK_BIT]
+        self.tally[_WHOLE_BIT] = self.block_slots[BLOCK_BIT]
         self.restart()
 
     def restart(self) -> None:
@@ -102,7 +98,7 @@ class Follower:
             tally[_UNTIL_STATUS] = f.STATUS_HOPS_APART
             self.note_loss()
             self._note_status()
-        tally[_WHOLE_BIT] = ptr32(self.block_memory)[BLOCK_BIT]
+        tally[_WHOLE_BIT] = ptr32(self.block_slots)[BLOCK_BIT]
         return 1 if hops >= f.BLOCK_HOPS or tally[_WHOLE_BIT] > tally[_CROWDED_BIT] else 0
 
     def note_loss(self) -> None:
@@ -141,13 +137,15 @@ class Follower:
             values[2 * channels + 1] = faults[channels]
         at = tally[_OXYGEN_AT]
         if at:
-            oxygen = ptr32(self.followed.oxygen)  # type: ignore[attr-defined]
-            band = oxygen[_OXYGEN_QUALITY] // f.QUALITY_BAND
+            oxygen = ptr32(self.followed.oxygen)
+            band = oxygen[c.OXYGEN_QUALITY] // f.QUALITY_BAND
             if band > 3:
                 band = 3
-            values[at] = oxygen[_OXYGEN_STATE] | band << f.LIGHT_BAND_SHIFT
-            values[at + 1] = (oxygen[_OXYGEN_RATIO] + f.RATIO_UNIT // 2) // f.RATIO_UNIT
-            values[at + 2] = (oxygen[_OXYGEN_PERFUSION] + f.PERFUSION_UNIT // 2) // f.PERFUSION_UNIT
+            values[at] = oxygen[c.OXYGEN_STATE] | band << f.LIGHT_BAND_SHIFT
+            values[at + 1] = (oxygen[c.OXYGEN_RATIO] + f.RATIO_UNIT // 2) // f.RATIO_UNIT
+            values[at + 2] = (
+                oxygen[c.OXYGEN_PERFUSION] + f.PERFUSION_UNIT // 2
+            ) // f.PERFUSION_UNIT
         self.block.add_status(tally[_BLOCK_HOPS], self.status_values)
 
 
@@ -234,7 +232,7 @@ class Log(LogService):
             self._after = f.AFTER_STOP
         tally[_BLOCK_HOPS] = 0
         block.empty()
-        tally[_WHOLE_BIT] = block.coder_state[BLOCK_BIT]
+        tally[_WHOLE_BIT] = block.slots[BLOCK_BIT]
         self._advance(0, hops * c.HOP_TICKS)
 
     def close(self) -> None:
