@@ -45,7 +45,8 @@ class Follower:
         self.ring_state = run.ring.state
         self.sensor_faults = run.reporter.faults
         self.channel_count = len(names)
-        traits = f.TRAIT_ECG * int(pipeline.has_ecg) + f.TRAIT_MOTION * int(run.has_motion)
+        has_ecg = getattr(run.front_end, "has_ecg", False)  # the pipeline is not laid out yet
+        traits = f.TRAIT_ECG * int(has_ecg) + f.TRAIT_MOTION * int(run.has_motion)
         oxygen_at = 2 * len(names) + 2 * int(run.has_motion)
         has_oxygen = bool(run.lights)
         traits += f.TRAIT_OXYGEN * int(has_oxygen)
