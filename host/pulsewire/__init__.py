@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from pulsewire.targets.calibrating import calibrate
     from pulsewire.targets.converting import convert
     from pulsewire.targets.doctor import doctor
+    from pulsewire.targets.downloading import download
     from pulsewire.targets.replaying import demo, replay
     from pulsewire.targets.streaming import stream
     from pulsewire.targets.verification import verify
@@ -52,6 +53,7 @@ __all__ = [
     "demo",
     "denoise",
     "doctor",
+    "download",
     "ensemble_average",
     "find_pulses",
     "flash",
@@ -86,6 +88,7 @@ _HOMES = {
     "demo": "targets.replaying",
     "denoise": "analysis.wavelets",
     "doctor": "targets.doctor",
+    "download": "targets.downloading",
     "ensemble_average": "analysis.ensemble",
     "find_pulses": "analysis.pulses",
     "flash": "board.flashing",

@@ -108,14 +108,20 @@ def _check_place(name: StrPath, source: Sources) -> None:
         raise InputError(f"cannot write {path}: it is write-protected")
 
 
+def is_downloaded(path: Path) -> bool:
+    """Whether a file is the table of a log, which the board may have erased since."""
+    with path.open("rb") as file:
+        return bool(re.search(rb"\brun_time_s\b", file.readline(_SNIFF_BYTES)))
+
+
 def _holds_samples(path: Path) -> bool:
     """Whether a file is binary or full of numbers, and not a result, which names its version."""
     if path.name.lower().endswith(INTERVALS_SUFFIX):
         return False
+    if is_downloaded(path):
+        return True
     with path.open("rb") as file:
         head = file.read(_SNIFF_BYTES)
-    if re.match(rb".*\brun_time_s\b", head):  # a downloaded log, which the board may have erased
-        return True
     if re.search(rb'format_version|name="generator" content="pulsewire', head):
         return False
     if re.match(_RATES_HEADER, head):

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from pulsewire.beats.events import Beat
 from pulsewire.beats.figures import MEASURED, OF_MODEL
 from pulsewire.beats.table import COLUMNS
 from pulsewire.plotting import Plottable
@@ -24,6 +25,14 @@ def frame(rows: Iterable[Mapping[str, object]], columns: Sequence[str]) -> "Data
     return table.astype(dict.fromkeys(numbers, float))
 
 
+def beats_frame(beats: Iterable[Beat]) -> "DataFrame":
+    """The beats as a table."""
+    names = (*COLUMNS[:-1], "trusted")
+    rows = ({name: getattr(beat, name) for name in names} for beat in beats)
+    flags = {"irregular": "boolean", "pat_ambiguous": "boolean", "trusted": "bool"}
+    return frame(rows, names).astype(flags)
+
+
 class BeatResult(Plottable):
     """Gives a result that has a ``summary`` and ``beats`` its table, figures and short repr."""
 
@@ -39,10 +48,7 @@ class BeatResult(Plottable):
     def to_dataframe(self) -> "DataFrame":
         """A row for each beat, with the columns of BEATS.csv and ``trusted``."""
         result: Any = self
-        names = (*COLUMNS[:-1], "trusted")
-        rows = ({name: getattr(beat, name) for name in names} for beat in result.beats)
-        flags = {"irregular": "boolean", "pat_ambiguous": "boolean", "trusted": "bool"}
-        return frame(rows, names).astype(flags)
+        return beats_frame(result.beats)
 
     def plot(self, kind: str = "signals", start_s: float | None = None) -> "Figure":
         """Ten seconds of ``signals`` with their beats, or a figure of the whole recording.

@@ -117,7 +117,8 @@ class Hello:
         )
 
 
-def _fault_names(bits: int) -> tuple[str, ...]:
+def fault_names(bits: int) -> tuple[str, ...]:
+    """The FAULT_NAMES of these bits."""
     return tuple(name for bit, name in FAULT_NAMES.items() if bits & bit)
 
 
@@ -188,14 +189,14 @@ class Status:
         """Read a status message. ``before`` and ``oxygen`` are the last rates and oxygen."""
         tail = message.tail.tolist()
         signals = tuple(SIGNAL_NAMES.get(state, f"state {state}") for state in tail[::2])
-        faults = tuple(map(_fault_names, tail[1::2]))
+        faults = tuple(map(fault_names, tail[1::2]))
         status = cls(time_s, signals, faults, message.fields["clock_ms"])
         if oxygen is not None and oxygen.fields["hops"] == message.fields["hops"]:
             status = replace(status, oxygen=OxygenReport.parse(oxygen.tail.tolist()))
         if before is None or before.fields["hops"] != message.fields["hops"]:
             return status
         bits = before.fields["motion_faults"]
-        motion_faults = None if bits == protocol.NO_MOTION else _fault_names(bits)
+        motion_faults = None if bits == protocol.NO_MOTION else fault_names(bits)
         return replace(status, rates=parse_rates(before.tail.tolist()), motion_faults=motion_faults)
 
     @property

@@ -15,6 +15,7 @@ from pulsewire.cli import (
     demo,
     denoise,
     doctor,
+    download,
     ensemble,
     flash,
     identify,
@@ -36,7 +37,7 @@ from pulsewire.errors import PulsewireError
 from pulsewire_fw import VERSION
 
 _JOBS = {
-    "a board": (boards, flash, stream, view, doctor, calibrate),
+    "a board": (boards, flash, stream, view, download, doctor, calibrate),
     "a recording": (analyze, review, report, replay, convert, simulate),
     "pulse shape": (ensemble, identify, denoise, mask, segment),
     "checking": (demo, verify, score, bench),

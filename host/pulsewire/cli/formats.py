@@ -22,6 +22,7 @@ OUTPUTS = {
     "mask compare": {"-o": "JSON"},
     "report": {"-o": "HTML"},
     "stream": {"-o": "CSV", "--rates": "CSV", "--record": "a board recording"},
+    "download": {"-o": "CSV"},
     "view": {"--record": "a board recording"},
 }
 _SUGGESTS = {".txt": "plain text", ".htm": "HTML", ".md": "Markdown", ".gz": "gzip"} | {

@@ -14,7 +14,7 @@ import pytest
 from pulsewire.cli import build_parser, main
 
 DEVICES = ("/dev/ttyACM0", "COM3", "/media/me/CIRCUITPY")
-BOARD_COMMANDS = ("flash", "stream", "view", "doctor", "calibrate")
+BOARD_COMMANDS = ("flash", "stream", "view", "download", "doctor", "calibrate")
 EMULATORS = {"rp2040", "pico2", "circuitpython"}
 PAGES = ("view", "review")
 SERVE_S = 1.5

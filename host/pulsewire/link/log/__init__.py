@@ -1,0 +1,1 @@
+"""A board's log: fetching it, and reading its blocks into runs."""
