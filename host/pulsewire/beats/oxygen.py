@@ -40,6 +40,13 @@ class OxygenReading(NamedTuple):
     quality: int = 0  # as a beat's
     note: str = ""
 
+    @property
+    def remark(self) -> str:
+        """The note, and beside a saturation the words that always go with one."""
+        if self.spo2_percent is None:
+            return self.note
+        return f"{ESTIMATE}, {self.note}" if self.note else ESTIMATE
+
 
 @dataclass(frozen=True)
 class Curve:

@@ -10,7 +10,7 @@ from pulsewire.errors import InputError
 # Commands that write a recording or a picture are absent: there the suffix chooses the format.
 OUTPUTS = {
     "demo": {"-o": "CSV"},
-    "replay": {"-o": "CSV", "--rates": "CSV"},
+    "replay": {"-o": "CSV", "--rates": "CSV", "--oxygen": "CSV"},
     "analyze": {
         **dict.fromkeys(("-o", "--table", "--summary", "--pulses"), "CSV"),
         "--intervals": "plain text",
@@ -21,7 +21,7 @@ OUTPUTS = {
     "mask build": {"-o": "JSON"},
     "mask compare": {"-o": "JSON"},
     "report": {"-o": "HTML"},
-    "stream": {"-o": "CSV", "--rates": "CSV", "--record": "a board recording"},
+    "stream": {"-o": "CSV", "--rates": "CSV", "--oxygen": "CSV", "--record": "a board recording"},
     "download": {"-o": "CSV"},
     "view": {"--record": "a board recording"},
 }

@@ -34,7 +34,13 @@ def json_lines(live: LiveStream) -> Listener:
 
     def take(update: Update) -> None:
         if isinstance(update, Status):
-            put(entry(update) | {"losses": asdict(live.losses)})
+            content = entry(update) | {"losses": asdict(live.losses)}
+            if update.oxygen and live.oxygen:
+                content["oxygen"] |= {
+                    "spo2_percent": live.oxygen.spo2_percent,
+                    "note": live.oxygen.remark,
+                }
+            put(content)
         elif live.raw or not isinstance(update, Samples):
             put(entry(update))
 
@@ -53,7 +59,7 @@ def status_line(live: LiveStream, terminal: TextIO, stack: ExitStack) -> Listene
             line.clear()
             say(update)
         if isinstance(update, Gap | Connection | Status):
-            line.show(status_text(live.time_s, vitals.read(live.time_s), live.losses))
+            line.show(status_text(live.time_s, vitals.read(live.time_s, live.oxygen), live.losses))
 
     return take
 

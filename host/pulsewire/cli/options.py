@@ -248,6 +248,13 @@ def add_rates(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_oxygen(parser: argparse.ArgumentParser) -> None:
+    """--oxygen and --oxygen-curve."""
+    text = "write the ratio, perfusion and SpO2 (an uncalibrated estimate) here, once a second"
+    parser.add_argument("--oxygen", metavar="OXYGEN.csv", help=text)
+    add_oxygen_curve(parser)
+
+
 def add_recording_output(parser: argparse.ArgumentParser) -> None:
     """-o for a command that writes a recording, and --force."""
     parser.add_argument(

@@ -26,21 +26,25 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     options.add_target(parser)
     options.add_output(parser)
     options.add_rates(parser)
+    options.add_oxygen(parser)
     return parser
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Print each recording's summary, and write the tables if asked."""
-    return run_each(arguments, _run_one, {"output": ".beats.csv", "rates": ".rates.csv"})
+    suffixes = {"output": ".beats.csv", "rates": ".rates.csv", "oxygen": ".oxygen.csv"}
+    return run_each(arguments, _run_one, suffixes)
 
 
 def _run_one(arguments: Job) -> Figures:
     from pulsewire.beats import BeatWriter, open_table
+    from pulsewire.beats.rates import NO_RATES
     from pulsewire.targets.replaying import replay
 
-    check_distinct({"-o": arguments.output, "--rates": arguments.rates})
-    if arguments.rates is not None:
-        check_result(arguments.rates, arguments.file)
+    tables = {"--rates": arguments.rates, "--oxygen": arguments.oxygen}
+    check_distinct({"-o": arguments.output} | tables)
+    for place in filter(None, tables.values()):
+        check_result(place, arguments.file)
     recording = options.read_input(arguments)
     output = arguments.output
     with ExitStack() as stack:
@@ -53,6 +57,7 @@ def _run_one(arguments: Job) -> Figures:
             on_beat=table.write if table else lambda beat: None,
             progress=stack.enter_context(progress_bar("replaying")),
             rates=arguments.rates,
+            oxygen=arguments.oxygen,
         )
     title = f"{arguments.title or recording.name}: {recording.duration_s:.1f} s"
     show(arguments, f"{title} through target {arguments.target}", result.summary)
@@ -62,8 +67,13 @@ def _run_one(arguments: Job) -> Figures:
         count = sum(channel.beats for channel in result.summary.channels.values())
         tell(arguments, f"Wrote {count} beats to {output}")
     if arguments.rates is not None:
+        if lacking := NO_RATES in result.notes:
+            say(f"note: {NO_RATES}")
+        tell(arguments, f"Wrote {'no' if lacking else 'the'} rates to {arguments.rates}")
+    if arguments.oxygen is not None:
         for note in result.notes:
-            say(f"note: {note}")
-        tell(arguments, f"Wrote {'no' if result.notes else 'the'} rates to {arguments.rates}")
+            if note != NO_RATES:
+                say(f"note: {note}")
+        tell(arguments, f"Wrote the oxygen readings to {arguments.oxygen}")
     figures = {"target": arguments.target, "duration_s": recording.duration_s}
     return {**figures, **result.summary.as_dict(), "agreement": result.agreement}

@@ -26,6 +26,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     text = f"{options.FILE_HELP}; a list of intervals or a BEATS.csv"
     parser.add_argument("file", metavar="RECORDING", help=text)
     options.add_input_flags(parser)
+    options.add_oxygen_curve(parser)
     options.add_rr(parser)
     add_edits(parser, "keep the edits here, or none only to look")
     options.add_page(parser)

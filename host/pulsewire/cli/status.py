@@ -3,6 +3,7 @@
 import shutil
 from typing import TextIO
 
+from pulsewire.beats.oxygen import EXTRAPOLATED, LIMITED, SWAPPED, OxygenReading
 from pulsewire.beats.reports import MOTION_NAME
 from pulsewire.beats.summary import printable
 from pulsewire.beats.updates import Losses
@@ -19,8 +20,16 @@ def _health(channel: ChannelVitals) -> str:
     return f"{name} {channel.state}"
 
 
+def _oxygen(reading: OxygenReading) -> str:
+    """Its label comes first, so that a narrow terminal never shows the number without it."""
+    if reading.spo2_percent is None:
+        return "SpO2 - (red and IR swapped?)" if reading.note == SWAPPED else "SpO2 -"
+    limit = {LIMITED: "limited to ", EXTRAPOLATED: "out of range at "}.get(reading.note, "")
+    return f"SpO2 (uncalibrated estimate) {limit}{reading.spo2_percent:.0f}%"
+
+
 def status_text(time_s: float, reading: Reading, losses: Losses) -> str:
-    """Heart rate, PAT, rhythm, quality and link losses. Of many sites, the worst is named."""
+    """Heart rate, SpO2, PAT, rhythm, quality and link losses. Of many sites, the worst is named."""
     minutes, seconds = divmod(int(time_s), 60)
     parts = [f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"]
     if reading.connected:
@@ -30,8 +39,13 @@ def status_text(time_s: float, reading: Reading, losses: Losses) -> str:
             parts[-1] += " (tracked)"
         if reading.motion not in (None, "good"):  # early, since a narrow terminal cuts the end
             parts.append(f"{MOTION_NAME} {reading.motion}")
+        if reading.oxygen:
+            parts.append(_oxygen(reading.oxygen))
         timed = next((one for one in reading.channels if one.pat_ms is not None), None)
-        parts.append(f"PAT {timed.pat_ms:.0f}{'?' * timed.pat_ambiguous} ms" if timed else "PAT -")
+        if timed or not reading.oxygen:  # which leaves little room
+            parts.append(
+                f"PAT {timed.pat_ms:.0f}{'?' * timed.pat_ambiguous} ms" if timed else "PAT -"
+            )
         if timed and timed.pat_unusual:
             parts[-1] += " (implausible)"
         parts.append(leader.rhythm or "rhythm -")

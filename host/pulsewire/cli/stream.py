@@ -36,6 +36,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     parser.add_argument("--seconds", metavar="N", type=options.positive, help="stop after N s")
     options.add_output(parser)
     options.add_rates(parser)
+    options.add_oxygen(parser)
     parser.add_argument(
         "--record", metavar="FILE", help="save the samples, beats, gaps and the board's identity"
     )
@@ -71,6 +72,8 @@ def run(arguments: argparse.Namespace) -> int:
                 raw=arguments.raw,
                 reconnect=arguments.reconnect,
                 rates=arguments.rates,
+                oxygen=arguments.oxygen,
+                oxygen_curve=arguments.oxygen_curve,
                 on_note=lambda text: say(f"note: {text}"),
                 **saving,
             )
@@ -119,9 +122,8 @@ def _check(arguments: argparse.Namespace) -> None:
         raise InputError("-o - cannot share standard output with --beats")
     if arguments.output not in (None, "-"):
         check_result(arguments.output)
-    check_distinct(
-        {"-o": arguments.output, "--rates": arguments.rates, "--record": arguments.record}
-    )
+    tables = {"-o": arguments.output, "--rates": arguments.rates, "--oxygen": arguments.oxygen}
+    check_distinct(tables | {"--record": arguments.record})
 
 
 def _is_file(output: TextIO) -> bool:

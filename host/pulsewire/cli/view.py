@@ -43,6 +43,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     parser.add_argument("--record", metavar="FILE", help="also save the board, as stream does")
     parser.add_argument("--force", action="store_true", help="let --record replace a file")
     options.add_input_flags(parser)
+    options.add_oxygen_curve(parser)
     return parser
 
 
@@ -96,6 +97,7 @@ def _source(arguments: argparse.Namespace) -> str | None:
     name: str | None = DEMO if arguments.demo else arguments.file
     for flag, value in options.input_flags(arguments).items():
         if value and flag != "seconds" and not is_file(name):
+            flag = flag.replace("_", "-")
             raise InputError(f"--{flag} is for reading a recording, not a board or the demo")
     return name
 

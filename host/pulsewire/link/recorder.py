@@ -18,6 +18,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pulsewire.beats.oxygen import Curve
 from pulsewire.beats.reports import Status
 from pulsewire.beats.updates import Restart, Samples
 from pulsewire.errors import InputError, LinkError
@@ -130,6 +131,8 @@ class Recorder:
 
     def _run(self) -> str:
         board, origin_s = asdict(self._live.hello), self._live.origin_s
+        if (curve := self._live.oximeter.curve) != Curve.of(self._live.hello.oxygen_curve):
+            board["oxygen_curve"] = str(curve)
         run = {"type": "run", "origin_s": origin_s, "board": board, "lowpass": dict(self._lowpass)}
         return _comment(run)
 

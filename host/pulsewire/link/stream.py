@@ -17,12 +17,14 @@ from pulsewire.beats.events import (
     unambiguous,
     untimed,
 )
+from pulsewire.beats.oxygen import Curve, OxygenReading
 from pulsewire.beats.reports import Hello, Status
 from pulsewire.beats.summary import Summary
 from pulsewire.beats.updates import Connection, Gap, Losses, Restart, Samples
 from pulsewire.errors import LinkError
 from pulsewire.link.codec import Message, counted_since
 from pulsewire.link.ending import SAME_BEAT_S, Ending, part_before
+from pulsewire.link.oximeter import Oximeter
 from pulsewire.link.reconnect import Tether
 from pulsewire.link.session import Session
 from pulsewire.recordings.names import without_transit
@@ -82,6 +84,7 @@ class LiveStream:
             raise LinkError(f"the board on {session.name} has no sensors to stream from")
         self.names = tuple(channel.name for channel in self.hello.channels)
         self.summary = Summary(self.names, self.hello.channels[0].is_ecg)
+        self.oximeter = Oximeter(self.names, Curve.of(self.hello.oxygen_curve))
         self._beside_first = without_transit([c.name for c in self.hello.channels if not c.is_ecg])
         self.losses = Losses()
         self._tether = Tether(session, self.hello, reopen)
@@ -108,6 +111,11 @@ class LiveStream:
     def time_s(self) -> float:
         """How far the board is known to have got."""
         return self._origin_s + self._hops * HOP_S
+
+    @property
+    def oxygen(self) -> OxygenReading | None:
+        """The latest reading, whose SpO2 is an uncalibrated estimate. None without both lights."""
+        return self.oximeter.latest
 
     @property
     def origin_s(self) -> float:
@@ -156,6 +164,7 @@ class LiveStream:
             ):
                 update = self._mark(update) if isinstance(update, Beat) else update
                 self.summary.add(update)
+                self.oximeter.add(update, self.summary)
                 yield update
             if isinstance(update, Status):
                 if self.time_s == status_s and self._heard - self._started > self._seconds:
@@ -177,6 +186,7 @@ class LiveStream:
         self._whole_frames = 0  # since the last status, that came with no sample missing
         self._unsure = False  # messages were lost, and no count has yet told if beats were too
         self._status_wait = 0
+        self._oxygen: Message | None = None  # the last, which a status of the same hop takes
         self._ending.begin_run(origin_s)
         self._edge_s = self._seconds  # the end of the hop in which the stream ends
         if self.seconds is not None and math.isfinite(self.seconds):
@@ -290,9 +300,10 @@ class LiveStream:
             axes = None if motion is None else motion.tail.astype(np.int32).reshape(-1, AXES)
             return Samples(self.time_s - HOP_S, frames, axes)
         if message.code == protocol.MSG_STATUS:
-            return Status.parse(
-                message, self.time_s, self._just_before(message, protocol.MSG_RATES)
-            )
+            rates = self._just_before(message, protocol.MSG_RATES)
+            return Status.parse(message, self.time_s, rates, self._oxygen)
+        if message.code == protocol.MSG_OXYGEN:
+            self._oxygen = message
         return None
 
     def _just_before(self, message: Message, code: int) -> Message | None:

@@ -8,6 +8,7 @@ from statistics import median
 from pulsewire.beats import Beat, ChannelSummary, Summary
 from pulsewire.beats.figures import NO_BEATS, too_few_for_verdict, unusual_pat
 from pulsewire.beats.intervals import FEWEST_FOR_RATE, Interval, Intervals
+from pulsewire.beats.oxygen import OxygenReading
 from pulsewire.beats.reports import MOVING_SIGNALS, Status
 from pulsewire.beats.swing import BEATS_SEEN, is_breathing
 from pulsewire.beats.updates import Connection, Restart
@@ -48,6 +49,7 @@ class Reading:
     connected: bool
     channels: tuple[ChannelVitals, ...]
     motion: str | None = None  # the accelerometer's fault or "good"; None without one
+    oxygen: OxygenReading | None = None  # None without red and infrared
 
     @property
     def leader(self) -> ChannelVitals:
@@ -84,8 +86,8 @@ class Vitals:
             self._rated = None
             self._recent = {name: _Recent() for name in self._names}
 
-    def read(self, time_s: float) -> Reading:
-        """The figures at this time of the stream."""
+    def read(self, time_s: float, oxygen: OxygenReading | None = None) -> Reading:
+        """The figures at this time of the stream. ``oxygen`` is its latest reading."""
         summaries = Summary(self._names, self._has_ecg).channels.values()
         channels = [
             self._recent[summary.name].read(summary, state, time_s)
@@ -105,7 +107,9 @@ class Vitals:
             )
         leader = Reading(self._connected, tuple(channels)).leader
         reconciled = tuple(self._beside(leader, channel) for channel in channels)
-        return Reading(self._connected, reconciled, status.motion_state if status else None)
+        if oxygen and not (self._connected and oxygen.time_s > time_s - FRESH_S):
+            oxygen = OxygenReading(oxygen.time_s, note=NO_BEATS)
+        return Reading(self._connected, reconciled, status.motion_state if status else None, oxygen)
 
     def _beside(self, leader: ChannelVitals, channel: ChannelVitals) -> ChannelVitals:
         """The channel, without a rate that the ECG or the motion tracker contradicts."""

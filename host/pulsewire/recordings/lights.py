@@ -35,9 +35,7 @@ def lost_level(red: Channel, infrared: Channel) -> str:
     return ""
 
 
-def light_gain(light: Channel, most: float) -> float:
-    """A gain that takes the light to LIGHT_RAIL only where it is clipped; else at most ``most``."""
-    levels = _levels(light)
+def _rail(light: Channel, levels: Levels) -> float:
     top = max(levels.maximum, -levels.minimum)
     at_top = near_top = 0
     for _, values in chunks(light.closed_up().series):
@@ -45,6 +43,18 @@ def light_gain(light: Channel, most: float) -> float:
         at_top += np.count_nonzero(below == 0)
         near_top += np.count_nonzero((below > 0) & (below < _NEAR_TOP * levels.beat))
     is_full_scale = top > 1 and float(np.log2(top + 1)).is_integer()
-    if at_top > 1 and (is_full_scale or at_top > _PILED_UP * (near_top + 1)):
-        return (LIGHT_RAIL + 1) / top
+    is_clipped = at_top > 1 and (is_full_scale or at_top > _PILED_UP * (near_top + 1))
+    return top if is_clipped else np.inf
+
+
+def rail_of(light: Channel) -> float:
+    """The size at which the light is clipped; infinite if it never is."""
+    return _rail(light, _levels(light))
+
+
+def light_gain(light: Channel, most: float) -> float:
+    """A gain that takes the light to LIGHT_RAIL only where it is clipped; else at most ``most``."""
+    levels = _levels(light)
+    if (rail := _rail(light, levels)) < np.inf:
+        return (LIGHT_RAIL + 1) / rail
     return min(most, _HEADROOM * LIGHT_RAIL / max(levels.high, -levels.low))

@@ -13,9 +13,11 @@ from pulsewire.beats import Beat, Summary, open_table
 from pulsewire.beats.events import HOP_S, later, unambiguous, untimed
 from pulsewire.beats.notebook import BeatResult
 from pulsewire.beats.oxygen import Curve, OxygenReading
+from pulsewire.beats.oxygen_table import open_oxygen
 from pulsewire.beats.rates import RateReader, ReportedRate, open_rates
 from pulsewire.beats.reports import Status
 from pulsewire.beats.updates import Updates
+from pulsewire.link.oximeter import Oximeter
 from pulsewire.outputs import StrPath, check_distinct
 from pulsewire.progress import Progress
 from pulsewire.recordings import Feed, Recording, as_recording, to_feed
@@ -59,37 +61,6 @@ class Replay(BeatResult):
     notes: list[str] = field(default_factory=list)  # what the target could not do
     # One a second from red and infrared, each an uncalibrated estimate; empty with ``on_beat``.
     oxygen: list[OxygenReading] = field(default_factory=list)
-    oxygen: list[OxygenReading] = field(default_factory=list)  # like rates
-
-
-class _Oximetry:
-    """Hands on each status's oxygen, and says once why a recording gives none."""
-
-    def __init__(
-        self,
-        feed: Feed,
-        curve: Curve,
-        takers: Sequence[Callable[[OxygenReading], None]],
-        notes: list[str],
-    ) -> None:
-        self._expected, self._curve = feed.lights is not None, curve
-        self._takers, self._notes = takers, notes
-        if feed.no_oxygen:
-            self._say(feed.no_oxygen)
-
-    def add(self, status: Status) -> None:
-        if status.oxygen:
-            reading = status.oxygen.reading(status.time_s, self._curve)
-            if status.oxygen.state == "swapped":
-                self._say(reading.note)
-            for take in self._takers:
-                take(reading)
-        elif self._expected:
-            self._say("the board's firmware is too old for it, or has no room; flash it again")
-
-    def _say(self, reason: str) -> None:
-        if (note := f"No oxygen: {reason}.") not in self._notes:
-            self._notes.append(note)
 
 
 def _key(beat: Beat, names: Sequence[str]) -> int:
@@ -134,7 +105,7 @@ def _on_the_clock(updates: Updates, cuts: Cuts, start_s: float, origin_s: float)
         yield later(update, origin_s + removed_s)
 
 
-@for_each(output=".beats.csv", rates=".rates.csv")
+@for_each(output=".beats.csv", rates=".rates.csv", oxygen=".oxygen.csv")
 def replay(
     source: Source | None = None,
     target: str | Target = "python",
@@ -143,6 +114,7 @@ def replay(
     on_beat: OnBeat | None = None,
     progress: Progress | None = None,
     rates: StrPath | None = None,
+    oxygen: StrPath | None = None,
     **reading: Unpack[Reading],
 ) -> Replay:
     """Run a recording through the firmware.
@@ -162,11 +134,13 @@ def replay(
         Takes the share of the recording that is done.
     rates
         Where to write the table of the firmware's heart rates, one a second for each channel.
+    oxygen
+        Where to write the table of its oxygen readings, one a second.
     reading
         With a file, the options of ``open_recording``. Without one, ``fs`` and the arrays ``ecg``,
         ``ppg`` and ``acc``, and any of ``start``, ``seconds`` and ``polarity``.
     """
-    check_distinct({"output": output, "rates": rates})
+    check_distinct({"output": output, "rates": rates, "oxygen": oxygen})
     recording = as_recording(source, **reading)
     feed = to_feed(recording, motion=True, oxygen=True)
     result = Replay(recording, Summary(feed.names, feed.has_ecg), [])
@@ -185,10 +159,13 @@ def replay(
             rate_takers.append(stack.enter_context(open_rates(rates, source=recording.files)).write)
         reader = RateReader(feed.names, rate_takers, result.notes.append)
         stack.callback(reader.close)
-        oxygen_takers: list[Callable[[OxygenReading], None]] = (
-            [] if on_beat else [result.oxygen.append]
-        )
-        oximetry = _Oximetry(feed, Curve.of(recording.oxygen_curve), oxygen_takers, result.notes)
+        oximeter = Oximeter(feed.names, Curve.of(recording.oxygen_curve), feed.no_oxygen)
+        oximeter.tell(result.notes.append, oxygen is not None)
+        if not on_beat and oximeter.has_lights:
+            oximeter.takers.append(result.oxygen.append)
+        if oxygen is not None:
+            table = stack.enter_context(open_oxygen(oxygen, source=recording.files))
+            oximeter.takers.append(table.write)
         updates = _updates(
             feed, stack.enter_context(open_target(target)), progress, recording.start_s
         )
@@ -202,8 +179,7 @@ def replay(
                 update = untimed(update)
             result.summary.add(update)
             reader.add(update)
-            if isinstance(update, Status):
-                oximetry.add(update)
+            oximeter.add(update, result.summary)
             if isinstance(update, Beat):
                 for take in takers:
                     take(update)

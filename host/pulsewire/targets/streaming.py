@@ -4,6 +4,8 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
+from pulsewire.beats.oxygen import Curve, CurveLike
+from pulsewire.beats.oxygen_table import open_oxygen
 from pulsewire.beats.rates import RateReader, open_rates
 from pulsewire.beats.updates import Connection, Gap, Losses, Restart, Samples
 from pulsewire.errors import InputError
@@ -29,6 +31,8 @@ def stream(
     force: bool = False,
     rates: StrPath | None = None,
     on_note: Callable[[str], None] = warnings.warn,
+    oxygen: StrPath | None = None,
+    oxygen_curve: CurveLike = None,
 ) -> Iterator[LiveStream]:
     """Read live beats from a board, whose detectors start afresh unless the port is Bluetooth.
 
@@ -51,9 +55,13 @@ def stream(
     rates
         Write the table of the firmware's heart rates here, as they are read. Without ``force``,
         an earlier table is kept under another name. Each ``Status`` of ``updates()`` has them too.
+    oxygen
+        Likewise the table of oxygen readings. The stream's ``oxygen`` is always the latest.
+    oxygen_curve
+        As for ``open_recording``. None is the curve in the board's profile, or else the maker's.
     on_note
-        Is told where that earlier table went, if the firmware is too old to report rates, and if
-        the samples do not fit a Bluetooth link.
+        Is told where an earlier table went, if the firmware reports no rates or oxygen, if red and
+        infrared seem swapped, and if the samples do not fit a Bluetooth link.
 
     Examples
     --------
@@ -67,9 +75,11 @@ def stream(
         raise InputError(f"seconds must be more than 0, not {seconds}")
     if record is not None:
         recorder.check_name(record, force)
-    if rates is not None:
-        check_result(rates)
-        check_distinct({"rates": rates, "record": record})
+    tables = [path for path in (rates, oxygen) if path is not None]
+    for path in tables:
+        check_result(path)
+    check_distinct({"rates": rates, "oxygen": oxygen, "record": record})
+    curve = None if oxygen_curve is None else Curve.of(oxygen_curve)
     with ExitStack() as stack:
         reopen = False
         if not isinstance(port, Session):
@@ -77,6 +87,8 @@ def stream(
             reopen = port.name not in ("python", "demo", *EMULATED)
         lowpass = {} if record is None else recorder.own_lowpass(port)
         live = LiveStream(port, seconds, raw or record is not None, reconnect, reopen)
+        live.oximeter.curve = curve or live.oximeter.curve
+        live.oximeter.tell(on_note, oxygen is not None)
         if reopen:
             stack.callback(lambda: live.session.close())
         if port.is_radio and live.raw:
@@ -85,9 +97,12 @@ def stream(
             saving = stack.enter_context(recorder.recording_to(record, live, lowpass, force))
             live.listeners.append(saving.add)
             live.raw = raw
+        for path in tables:
+            if not force and (kept := set_aside(path)):
+                on_note(f"the earlier {path} is kept as {kept}")
+        if oxygen is not None:
+            live.oximeter.takers.append(stack.enter_context(open_oxygen(oxygen, live=True)).write)
         if rates is not None:
-            if not force and (kept := set_aside(rates)):
-                on_note(f"the earlier {rates} is kept as {kept}")
             table = stack.enter_context(open_rates(rates, live=True))
             reader = RateReader(live.names, [table.write], on_note)
             stack.callback(reader.close)

@@ -3,10 +3,11 @@
 import csv
 import html
 import json
-from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
+from two_lights import FS, TIME_S, halves, lights, saved
 
 import pulsewire
 from pulsewire.beats.oxygen import (
@@ -23,31 +24,6 @@ from pulsewire.cli import main
 from pulsewire.errors import InputError
 from pulsewire.recordings.edit import Edit
 from pulsewire.recordings.names import red_and_infrared
-
-FS, SECONDS = 50, 40
-TIME_S = np.arange(FS * SECONDS) / FS
-
-
-@cache
-def pulse():
-    site = pulsewire.simulate(SECONDS).recording.ppg[0]
-    wave = np.interp(TIME_S, np.arange(len(site.samples)) / site.rate_hz, site.samples)
-    return (wave - wave.mean()) / np.ptp(wave)
-
-
-def lights(ratio):
-    """Raw counts, whose infrared pulse is 2 % of its level."""
-    return {"Red": 80_000 * (1 - 0.02 * ratio * pulse()), "IR": 120_000 * (1 - 0.02 * pulse())}
-
-
-def halves(first, second):
-    return lights(np.where(TIME_S < SECONDS / 2, first, second))
-
-
-def saved(path, ppg):
-    table = np.column_stack([TIME_S, *ppg.values()])
-    np.savetxt(path, table, "%.2f", ",", header=",".join(["time_s", *ppg]), comments="")
-    return str(path)
 
 
 @pytest.mark.parametrize(
@@ -135,3 +111,24 @@ def test_edits_of_either_light_are_followed():
     assert edited.summary.channels["IR"].spo2_percent == pytest.approx(79.6, abs=0.1)
     wanted_s = [t for t in whole.track("IR").time_s if t > 25.2 and abs(t - gone_s) > 0.1]
     assert [one.time_s for one in edited.oxygen.readings] == wanted_s
+
+
+def test_clipped_pulses_give_no_value():
+    ppg = lights(0.5)
+    ppg["IR"] = ppg["IR"].clip(None, 120_000)
+    assert pulsewire.analyze(fs=FS, ppg=ppg, seconds=12).summary.channels["IR"].spo2_percent is None
+
+
+def test_real_light_agrees_with_an_oximeter(data_dir):
+    def spans(path):
+        values = path.with_suffix(".values.csv")
+        return np.loadtxt(values, delimiter=",", skiprows=1, usecols=(1, 2, 3), ndmin=2)
+
+    seated = data_dir / "oxygen/seated_0.csv"
+    own = pulsewire.analyze(seated).spans("IR")
+    errors = [own.summary(a, b).spo2_percent - percent for a, b, percent in spans(seated)]
+    assert np.sqrt(np.mean(np.square(errors))) < 1.5
+    clips = sorted(data_dir.glob("oxygen/hypoxia_??.csv"))
+    rows = [row for row in pulsewire.summarize(clips).rows if row.get("channel") == "IR"]
+    pairs = [(row["spo2_percent"], spans(Path(row["path"]))[0, 2]) for row in rows]
+    assert len(pairs) >= 27 and np.corrcoef(np.transpose(pairs))[0, 1] > 0.9

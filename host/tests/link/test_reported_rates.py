@@ -91,7 +91,7 @@ def test_json_lines_carry_the_rates(attach, capsys, tmp_path):
 
 def test_a_firmware_without_rates_gets_one_note(board, tmp_path, monkeypatch):
     parse = Status.parse
-    monkeypatch.setattr(Status, "parse", lambda message, time_s, _: parse(message, time_s))
+    monkeypatch.setattr(Status, "parse", lambda message, time_s, *_: parse(message, time_s))
     path = tmp_path / "r.csv"
     with pytest.warns(UserWarning, match="too old") as told, stream(board(), 6, rates=path) as live:
         assert list(live)

@@ -17,8 +17,10 @@ from browsing import Page, eventually
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 from scipy import ndimage
+from two_lights import FS, lights
 
 from pulsewire import Beat, Recording, simulate
+from pulsewire.beats.oxygen import Curve
 from pulsewire.beats.updates import Connection, Gap
 from pulsewire.targets.playback import play_demo
 from pulsewire.views.live import open_view
@@ -140,6 +142,14 @@ def test_the_demo_has_traces_beats_a_window_ahead_and_a_trend(page):
         assert all(resource["name"].startswith(shown.url) for resource in loaded)
         page.browser.refresh()
         eventually(check)
+
+
+def test_oxygen_is_shown_as_an_estimate(page):
+    recording = replace(Recording.from_arrays(FS, ppg=lights(0.8)), oxygen_curve=Curve(0, -25, 110))
+    with open_view(recording, speed=100, seconds=12) as shown:
+        shown.play()
+        page.browser.get(shown.url)
+        page.expect("#oxygen-figure dt, #oxygen", "SpO₂, uncalibrated estimate", "90 %")
 
 
 def test_early_late_and_untrusted_beats_differ_in_shape(page):

@@ -21,7 +21,7 @@ from pulsewire.analysis.timing.heights import amplitudes
 from pulsewire.analysis.timing.judging import Judge, Verdicts, odd_shapes
 from pulsewire.analysis.timing.listed import tracks_of
 from pulsewire.analysis.timing.measuring import measures_of
-from pulsewire.analysis.timing.oximetry import Oxygen, oxygen_of
+from pulsewire.analysis.timing.oximetry import Lights, Oxygen, oxygen_of
 from pulsewire.analysis.timing.points import PointFinder, Points
 from pulsewire.analysis.timing.pressures import beat_pressures
 from pulsewire.analysis.timing.rows import Forecasts, beats_of, columns_of
@@ -216,7 +216,12 @@ class Heartbeats(BeatResult):
     @cached_property
     def oxygen(self) -> Oxygen:
         """The readings of the red and infrared channels, or the reason for none."""
-        return oxygen_of(self.recording, self.tracks, self.editor.found.tracks)
+        found = self.editor.found
+        return oxygen_of(self.recording, found._lights, self.tracks, found.tracks)
+
+    @cached_property
+    def _lights(self) -> Lights:
+        return Lights.of(self.recording)
 
     @cached_property
     def breathing(self) -> Breathing:

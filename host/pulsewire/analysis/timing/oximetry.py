@@ -21,9 +21,9 @@ from pulsewire.beats.oxygen import (
 )
 from pulsewire.recordings import Channel, Recording
 from pulsewire.recordings.excluded import excluded_spans
+from pulsewire.recordings.lights import lost_level, rail_of
 from pulsewire.recordings.names import red_and_infrared
 from pulsewire.recordings.series import Floats
-from pulsewire_fw.frontends.max30102_light import FULL_SCALE
 
 _SMOOTH_S = 0.025  # the deviation of a Gaussian, which passes 5 Hz at half the power
 _POINTS = 16  # at which a pulse's rise is read, from its foot to its peak
@@ -34,7 +34,6 @@ _STEP = 3.0  # pulse heights, by which the level must move from one pulse to the
 _FEWEST = 2  # pulses in a reading
 _LEAST_LIKENESS = 0.8  # the correlation of the two lights' rises
 _SAME_PULSE_S = 0.1
-_MOST_PERFUSION = 0.2  # no body gives more
 _TURNED = "the light rises with each pulse, so its level may not be the sensor's own"
 
 
@@ -47,42 +46,46 @@ class Oxygen(NamedTuple):
     caution: str = ""
 
 
+class Lights(NamedTuple):
+    """What is measured of red and infrared once, before any edit."""
+
+    channels: Sequence[Channel] = ()
+    rails: Sequence[float] = ()
+    reason: str = ""  # why they can give no oxygen
+
+    @classmethod
+    def of(cls, recording: Recording) -> "Lights":
+        """Empty unless the recording has both waveforms."""
+        places = red_and_infrared([one.name for one in recording.ppg])
+        if recording.listed or places is None:
+            return cls()
+        both = [recording.ppg[place] for place in places]
+        return cls(both, list(map(rail_of, both)), "" if recording.board else lost_level(*both))
+
+
 def oxygen_of(
-    recording: Recording, tracks: Mapping[str, Track], found: Mapping[str, Track]
+    recording: Recording, lights: Lights, tracks: Mapping[str, Track], found: Mapping[str, Track]
 ) -> Oxygen:
     """The readings that a table lists, or else the waveforms'. ``found`` is before any edit."""
     if recording.listed:
         return _listed(recording, tracks)
-    waves = [one for one in recording.ppg if one.name in tracks]
-    if (places := red_and_infrared([one.name for one in waves])) is None:
-        return Oxygen()
-    lights = [waves[place] for place in places]
-    red, infrared = names = lights[0].name, lights[1].name
-    own, other = (infrared, red) if found[infrared].trusted.any() else names
+    names = tuple(one.name for one in lights.channels if one.name in tracks)
+    if lights.reason or not names:
+        return Oxygen(names, (), lights.reason)
+    red, infrared = names
+    own, other = (infrared, red) if found[infrared].trusted.any() else (red, infrared)
     track, spans = tracks[own], [excluded_spans(recording, name) for name in names]
     removed_s = found[other].time_s[found[other].places_in(tracks[other]) < 0]
     left_out = [*spans, removed_s[:, None] + [-_SAME_PULSE_S, _SAME_PULSE_S]]
     kept = ~np.any([touches(one, track.foot_s, track.time_s, track.peak_s) for one in left_out], 0)
     rows = _rises(lights, track, kept, recording.start_s)
-    known = rows[:, np.isfinite(rows).all(axis=0)]
-    if reason := _without_level(names, known):
-        return Oxygen(names, (), reason)
     readings = _readings(track, rows, np.concatenate(spans)[:, 0], Curve.of(recording.oxygen_curve))
     ratios = [one.ratio for one in readings if one.ratio is not None]
     if ratios and np.median(ratios) > SWAPPED_RATIO:  # or a dip to 85 % would be shown as 74 %
         readings = [one._replace(spo2_percent=None, note=SWAPPED) for one in readings]
-    pairs = zip(lights, known[3:], strict=True)
-    turned = any(len(levels) and light.polarity * levels[0] > 0 for light, levels in pairs)
+    pairs = zip(lights.channels, rows[3:, np.isfinite(rows).all(axis=0)], strict=True)
+    turned = any(len(levels) and light.polarity * np.median(levels) > 0 for light, levels in pairs)
     return Oxygen(names, list(compress(readings, kept)), caution=_TURNED * turned)
-
-
-def _without_level(names: Sequence[str], rows: Floats) -> str:
-    """The reason, if a light's level was taken out, as a high-pass or a rescaling does."""
-    ratio, perfusion, _, *levels = rows
-    for name, heights, level in zip(names, (ratio * perfusion, perfusion), levels, strict=True):
-        if len(level) and (np.median(heights) > _MOST_PERFUSION or level.min() < 0 < level.max()):
-            return f"{name!r} has lost its level, and the sensor's raw counts are needed"
-    return ""
 
 
 def _listed(recording: Recording, tracks: Mapping[str, Track]) -> Oxygen:
@@ -98,25 +101,25 @@ def _listed(recording: Recording, tracks: Mapping[str, Track]) -> Oxygen:
     return Oxygen()
 
 
-def _smooth(light: Channel, times_s: Floats) -> Floats:
-    """The light at these times; NaN near a missing sample, or one at a MAX30102's rail."""
+def _smooth(light: Channel, rail: float, times_s: Floats) -> Floats:
+    """The light at these times; NaN near a missing sample, or a clipped one."""
     places = (times_s + light.delay_s) * light.rate_hz
     reach = 2 * _MARGIN_S * light.rate_hz
     first = int(np.clip(places.min() - reach, 0, len(light.series) - 1))
     samples = light.series[first : max(int(places.max() + reach) + 2, first + 1)]
-    samples = np.where(np.abs(samples) == FULL_SCALE, np.nan, samples)
+    samples = np.where(np.abs(samples) >= rail, np.nan, samples)
     smooth = gaussian_filter1d(samples, _SMOOTH_S * light.rate_hz, mode="nearest")
     return np.asarray(np.interp(places - first, np.arange(len(smooth)), smooth))
 
 
-def _rises(lights: Sequence[Channel], track: Track, kept: Flags, start_s: float) -> Floats:
+def _rises(lights: Lights, track: Track, kept: Flags, start_s: float) -> Floats:
     """Rows of each trusted pulse's ratio, perfusion and likeness, and each light's level."""
     rows = np.full((5, len(track)), np.nan)
     known = np.flatnonzero(kept & track.trusted & (track.peak_s > track.foot_s))
     batches = track.time_s[known] // _BATCH_S
     for own in np.split(known, np.flatnonzero(np.diff(batches)) + 1) if len(known) else ():
         times_s = np.linspace(track.foot_s[own], track.peak_s[own], _POINTS, axis=1) - start_s
-        waves = np.array([_smooth(light, times_s) for light in lights])
+        waves = np.array([_smooth(*one, times_s) for one in zip(*lights[:2], strict=True)])
         levels = waves.mean(axis=2, keepdims=True)
         with np.errstate(divide="ignore", invalid="ignore"):
             red, infrared = waves / levels - 1

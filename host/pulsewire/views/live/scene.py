@@ -146,11 +146,13 @@ class Scene:
 
     def _read_figures(self) -> dict[str, Any]:
         # Beats age by the sample clock, so a board whose samples have stopped would keep its last.
-        reading = self._vitals.read(float("inf") if self._phase == "stalled" else self._time_s)
+        time_s = float("inf") if self._phase == "stalled" else self._time_s
+        reading = self._vitals.read(time_s, self._live.oxygen)
         is_file = self.caption.kind == "recording"
         return {
             "channels": [asdict(channel) for channel in reading.channels],
             "leader": reading.channels.index(reading.leader),
             "motion": reading.motion,
+            "oxygen": reading.oxygen and reading.oxygen._asdict(),
             "losses": self.caption.losses if is_file else str(self._live.losses),
         }

@@ -8,8 +8,10 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from pulsewire.beats.oxygen import Curve
 from pulsewire.beats.summary import printable
 from pulsewire.errors import InputError
+from pulsewire.link.oximeter import Oximeter
 from pulsewire.link.ports import NoBoardError, find_port, is_radio
 from pulsewire.link.session import Session
 from pulsewire.link.stream import LiveStream
@@ -109,7 +111,7 @@ def _open_recording(
     seconds: float | None,
     on_note: Callable[[str], None],
 ) -> Iterator[tuple[LiveStream, Caption]]:
-    feed, zero_s = to_feed(recording, motion=True), recording.start_s
+    feed, zero_s = to_feed(recording, motion=True, oxygen=True), recording.start_s
     start_s, end_s = max(span_s(start, seconds)[0], zero_s), zero_s + feed.frame_count / RATE_HZ
     if start_s >= end_s:
         raise InputError(f"--start {start_s:g} leaves nothing to read: it ends at {end_s:g} s")
@@ -122,6 +124,8 @@ def _open_recording(
     live = Playback(feed, speed, zero_s, start_s, end_s)
     with live.session:
         live.wired = recording.wired
+        live.oximeter = Oximeter(feed.names, Curve.of(recording.oxygen_curve), feed.no_oxygen)
+        live.oximeter.tell(on_note, False)
         if live.shortened:
             on_note(
                 f"the detectors begin {LONGEST_LEAD_S // 60} minutes before --start, "

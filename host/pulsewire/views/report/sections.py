@@ -4,6 +4,7 @@ from pulsewire.analysis.ensemble import Ensemble
 from pulsewire.analysis.timing.editing import Outcome
 from pulsewire.analysis.timing.heartbeats import Heartbeats
 from pulsewire.beats.events import HOP_S
+from pulsewire.beats.rates import NO_RATES
 from pulsewire.board.calibration.search import NoiseBand
 from pulsewire.targets.replaying import Replay
 from pulsewire.views.report import (
@@ -94,8 +95,8 @@ def _motion(page: Page, shown: Shown) -> None:
     )
     if shown.whose == "board":
         page.paragraph("A recording does not keep these rates, so they come from its samples.")
-    for note in shown.result.notes if isinstance(shown.result, Replay) else ():
-        page.paragraph(f"There is no rate: {note}.", notice=True)
+    if isinstance(shown.result, Replay) and NO_RATES in shown.result.notes:
+        page.paragraph(f"There is no rate: {NO_RATES}.", notice=True)
     figure = motion_figures.rate_in_motion(shown.recording, shown.result.rates)
     page.figure(figure, "The reported heart rate and the level of motion over time")
 

@@ -74,6 +74,7 @@ export function showFigures(source, figures, phase) {
   const rate = amount(leader.heart_rate_bpm, "bpm");
   const origin = `${leader.tracked ? "tracked, " : ""}from ${leader.name}`;
   putFigure("rate", rate, rate ? origin : reason([leader], "rate_bpm"));
+  showOxygen(figures?.oxygen);
   showPat(source, channels);
   const early = leader.early ? `${leader.early} early in 10 s` : "";
   putFigure("rhythm", leader.rhythm, reason([leader], "rhythm") || early);
@@ -88,6 +89,14 @@ function showLosses(losses) {
   if (losses === null) putFigure("losses", null, "this file does not say");
   else if (losses && losses !== "none") putFigure("losses", "some", losses);
   else putFigure("losses", losses, "");
+}
+
+/** The figure appears with the first reading, and then keeps its place. */
+function showOxygen(reading) {
+  if (reading) document.getElementById("oxygen-figure").hidden = false;
+  const percent = amount(reading?.spo2_percent ?? null, "%");
+  const perfusion = percent && `perfusion ${reading.perfusion_percent.toFixed(1)} %`;
+  putFigure("oxygen", percent, reading?.note || perfusion || "");
 }
 
 function showPat(source, channels) {
