@@ -7,8 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pulsewire.board.profiles import Profile, load_profile
+from pulsewire.board.profiles.script import OTHER_LED
 from pulsewire.errors import InputError
 from pulsewire.recordings.feed import to_feed
+from pulsewire.recordings.lights import lost_level
+from pulsewire.recordings.names import red_and_infrared
 from pulsewire.recordings.recording import Channel, Recording
 from pulsewire.targets.emulator.accelerometers import ACCELEROMETER_MODELS, AccelerometerModel
 from pulsewire.targets.emulator.board import Board, interpolated
@@ -22,6 +25,7 @@ from pulsewire_fw.constants import COUNTS_PER_G, GAP, RATE_HZ
 
 _MIDDLE_V, _SWING_V = 1.65, 1.0
 _MIDDLE_COUNTS, _SWING_COUNTS = 100_000, 1500  # a pulse is a few percent of the light
+_USUAL_RATIO = 0.5
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,19 @@ def _in_g(recording: Recording) -> list[np.ndarray]:
     return [_bridged(np.where(axis > GAP, axis / COUNTS_PER_G, np.nan)) for axis in counts]
 
 
+def _lights(recording: Recording, ratio: float | None) -> dict[str, tuple[Channel, np.ndarray]]:
+    """The counts of each LED, and the channel that they come from."""
+    places = red_and_infrared([light.name for light in recording.ppg])
+    red, infrared = (recording.ppg[place] for place in places or (0, 0))
+    if places and ratio is None and not lost_level(red, infrared):
+        own = (("red", red, _bridged(red.samples)), ("ir", infrared, _bridged(infrared.samples)))
+        return {led: (one, _MIDDLE_COUNTS * raw / np.median(raw)) for led, one, raw in own}
+    pulse = _unit(infrared)
+    pulse = _SWING_COUNTS * (pulse - pulse.mean())
+    sizes = {"red": _USUAL_RATIO if ratio is None else ratio, "ir": 1.0}
+    return {led: (infrared, _MIDDLE_COUNTS - size * pulse) for led, size in sizes.items()}
+
+
 def wear(
     pico: Board,
     profile: Profile | str,
@@ -71,6 +88,7 @@ def wear(
     *,
     rate_hz: float = RATE_HZ,
     clock_error: float = 0.0,
+    ratio: float | None = None,
 ) -> Worn:
     """Connect the profile's sensors to the board, and play ``recording`` into them from now on.
 
@@ -78,6 +96,9 @@ def wear(
     order and with beats up. Each signal is scaled to fit its sensor, and inverted and delayed as
     the profile says. PPG channels are used again if the profile has more. ``clock_error`` is the
     optical sensor's, such as 0.015. An accelerometer gets the recording's motion, or lies still.
+
+    A profile's red and infrared get the recording's own, if it has both with their level. If not,
+    or with ``ratio``, they show one pulse at that ratio of ratios, which is 0.5 by default.
     """
     if isinstance(profile, str):
         profile = load_profile(profile)
@@ -104,6 +125,7 @@ def wear(
                 pico.set_pin(pin, True)
             pico.connect_i2c(i2c.bus, chip)
     pulses = cycle(recording.ppg)
+    lights = _lights(recording, ratio) if profile.has_oxygen and recording.ppg else {}
     for channel in profile.channels:
         played = recording.ecg if channel.kind == "ecg" else next(pulses, None)
         if played is None:
@@ -113,11 +135,13 @@ def wear(
             )
         middle, swing = (_MIDDLE_COUNTS, _SWING_COUNTS) if channel.led else (_MIDDLE_V, _SWING_V)
         samples = middle + swing * channel.sign * _unit(played)
+        if channel.led in lights:
+            played, samples = lights[channel.led]
         signal = interpolated(samples, played.rate_hz, start_s + channel.delay_ms / 1000)
         if channel.pin is not None:
             pico.signals[channel.pin] = signal
         elif optical and channel.led:
-            optical.light[channel.led] = signal
+            optical.light[OTHER_LED[channel.led] if light and light.swapped else channel.led] = signal
         elif converter and channel.input is not None:
             converter.volts[channel.input] = signal
     max30102 = optical if isinstance(optical, Max30102Model) else None
