@@ -65,7 +65,8 @@ OXYGEN_PERFUSION = 2  # infrared's pulse over its level
 OXYGEN_QUALITY = 3  # as a beat's
 OXYGEN_WORDS = 4
 OXYGEN_MOST = (1 << 15) - 1
-RATIO_STEPS = 4096  # to a ratio of 1
+RATIO_BITS = 12
+RATIO_STEPS = 1 << RATIO_BITS  # to a ratio of 1
 PERFUSION_STEPS = 1000  # to 1 %
 
 LIGHT_SETTLING = 0

@@ -324,6 +324,7 @@ LIGHT_FINE_BITS = 6  # added before it is scaled
 LIGHT_BITS = 10  # that it has afterwards
 LIGHT_STEP = 2  # a change that is this many times the usual steepest is a step of level
 LIGHT_USUAL_RANK = 3  # among the periods, since a step can fall in two
+LIGHT_LEAST_ODD = 32  # scaled; about a quarter of red's steepest change
 LIGHT_LEAST_LEVEL = 4  # times the steepest change
 LIGHT_SMOOTH_BITS = 2  # neighbouring cells of a pulse correlate by more than a quarter
 LIGHT_QUALITY_SLOPE = 250  # so the quality is 50 where infrared explains 80 % of red

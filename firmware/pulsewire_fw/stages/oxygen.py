@@ -23,7 +23,8 @@ _RING_MASK = _RING - 1
 _SUM = 0
 _STEEPEST = 2  # the largest change over two cells
 _RISE = 4  # of the infrared pulse
-_PERIOD_ROW = 5
+_ODD = 5  # the largest change of red that infrared does not explain, by the latest slope
+_PERIOD_ROW = 6
 
 _COLUMN = 0  # of red, and then of infrared
 _NEXT_CELL = 2
@@ -164,9 +165,16 @@ class Oxygen:
         if not (self._scale(0) and self._scale(1)):
             reading[c.OXYGEN_STATE] = c.LIGHT_UNSTEADY
             return
-        ratio = self._regress()
-        if not ratio:
+        slope = self._regress()
+        ratio = _share(slope, abs(state[_LEVEL + 1]), abs(state[_LEVEL]))
+        if not (slope and ratio):
             reading[c.OXYGEN_STATE] = c.LIGHT_UNLIKE
+            return
+        # A small step can hide in an upstroke, but not in what is left when the pulse is taken out.
+        self._compare(slope)
+        if self._has_step(_ODD, t.LIGHT_LEAST_ODD):
+            reading[c.OXYGEN_STATE] = c.LIGHT_UNSTEADY
+            reading[c.OXYGEN_QUALITY] = 0
             return
         if ratio < t.RATIO_IN_ORDER:
             state[_ORDER] = c.LIGHT_GOOD
@@ -183,9 +191,7 @@ class Oxygen:
         """Choose a light's scale. False if its level has a step, or is too low for its pulse."""
         steepest = self._ranked(_STEEPEST + light, 1)
         level = self._mean(light)
-        if steepest > t.LIGHT_STEP * self._ranked(_STEEPEST + light, t.LIGHT_USUAL_RANK):
-            return False
-        if steepest * t.LIGHT_LEAST_LEVEL >= abs(level):
+        if self._has_step(_STEEPEST + light, 0) or steepest * t.LIGHT_LEAST_LEVEL >= abs(level):
             return False
         largest = (steepest * t.LIGHT_LAG) << t.LIGHT_FINE_BITS
         shift = 0
@@ -194,6 +200,37 @@ class Oxygen:
         self.state[_SHIFT + light] = shift
         self.state[_LEVEL + light] = (level << t.LIGHT_FINE_BITS) >> shift
         return True
+
+    def _has_step(self, word: int, least: int) -> bool:
+        usual = self._ranked(word, t.LIGHT_USUAL_RANK)
+        return self._ranked(word, 1) > max(t.LIGHT_STEP * usual, least)
+
+    @viper
+    def _compare(self, slope: int) -> None:
+        """Fill in each clean period's _ODD."""
+        cells = ptr32(self.cells)
+        periods = ptr32(self.periods)
+        state = ptr32(self.state)
+        red_shift = state[_SHIFT]
+        ir_shift = state[_SHIFT + 1]
+        if (state[_LEVEL] ^ state[_LEVEL + 1]) < 0:
+            slope = 0 - slope
+        cell = state[_NEXT_CELL] - state[_CLEAN] * t.LIGHT_PERIOD + 2
+        largest = 0
+        while cell < state[_NEXT_CELL]:
+            new = cell & _RING_MASK
+            old = (cell - 2) & _RING_MASK
+            red = ((cells[new] - cells[old]) << t.LIGHT_FINE_BITS) >> red_shift
+            ir = ((cells[_RING + new] - cells[_RING + old]) << t.LIGHT_FINE_BITS) >> ir_shift
+            odd = red - ((slope * ir) >> c.RATIO_BITS)
+            if odd < 0:
+                odd = 0 - odd
+            if odd > largest:
+                largest = odd
+            cell += 1
+            if (cell & (t.LIGHT_PERIOD - 1)) == 0:
+                periods[new // t.LIGHT_PERIOD * _PERIOD_ROW + _ODD] = largest
+                largest = 0
 
     @viper
     def _mean(self, light: int) -> int:
@@ -229,7 +266,7 @@ class Oxygen:
 
     @viper
     def _regress(self) -> int:
-        """Write the quality; return the ratio, or 0 if the lights are too unlike to give one."""
+        """Write the quality; return the scaled slope, or 0 if the lights are too unlike for one."""
         cells = ptr32(self.cells)
         state = ptr32(self.state)
         reading = ptr32(self.reading)
@@ -260,9 +297,7 @@ class Oxygen:
             last_red = red
             last_ir = ir
             cell += 1
-        red_level = state[_LEVEL]
-        ir_level = state[_LEVEL + 1]
-        if (red_level ^ ir_level) < 0:
+        if (state[_LEVEL] ^ state[_LEVEL + 1]) < 0:
             shared = 0 - shared
             shared_lagged = 0 - shared_lagged
         if shared <= 0 or shared_lagged <= 0 or ir_lagged <= ir_power >> t.LIGHT_SMOOTH_BITS:
@@ -273,5 +308,4 @@ class Oxygen:
             reading[c.OXYGEN_QUALITY] = quality if quality < 100 else 100
         if quality < c.TRUSTED_QUALITY:
             return 0
-        slope = _share(c.RATIO_STEPS, shared_lagged, ir_lagged << 1)
-        return int(_share(slope, abs(ir_level), abs(red_level)))
+        return int(_share(c.RATIO_STEPS, shared_lagged, ir_lagged << 1))

@@ -60,14 +60,20 @@ def _share(whole: int, part: int, of: int) -> int:
     return min((whole * part + of // 2) // of, c.OXYGEN_MOST) if of else c.OXYGEN_MOST
 
 
+def _has_step(largest: Ints, least: int) -> bool:
+    """Whether one period's largest change, in any column, stands out from the others'."""
+    ranked = np.sort(largest, axis=0)[::-1]
+    usual = ranked[t.LIGHT_USUAL_RANK - 1]
+    return bool((ranked[0] > np.maximum(t.LIGHT_STEP * usual, least)).any())
+
+
 def _reading(cells: Ints, steepest: Ints, rises: Ints) -> tuple[int, int, int, int]:
     """The state, ratio, perfusion and quality of a window of clean periods."""
     levels = cells.sum(axis=0) // len(cells)
-    ranked = np.sort(steepest, axis=0)[::-1]
-    stepped = ranked[0] > t.LIGHT_STEP * ranked[t.LIGHT_USUAL_RANK - 1]
-    if (stepped | (ranked[0] * t.LIGHT_LEAST_LEVEL >= abs(levels))).any():
+    most = steepest.max(axis=0)
+    if _has_step(steepest, 0) or (most * t.LIGHT_LEAST_LEVEL >= abs(levels)).any():
         return c.LIGHT_UNSTEADY, 0, 0, 0
-    largest = (ranked[0] * t.LIGHT_LAG << t.LIGHT_FINE_BITS).tolist()
+    largest = (most * t.LIGHT_LAG << t.LIGHT_FINE_BITS).tolist()
     shifts = np.array([max(size.bit_length() - t.LIGHT_BITS, 0) for size in largest])
     lag = t.LIGHT_LAG
     bends = 2 * cells[lag:-lag] - cells[: -2 * lag] - cells[2 * lag :]
@@ -81,9 +87,14 @@ def _reading(cells: Ints, steepest: Ints, rises: Ints) -> tuple[int, int, int, i
     quality = explained * t.LIGHT_QUALITY_SLOPE // c.RATIO_STEPS + 100 - t.LIGHT_QUALITY_SLOPE
     quality = min(max(quality, 0), 100)
     red_level, ir_level = abs(levels << t.LIGHT_FINE_BITS >> shifts).tolist()
-    ratio = _share(_share(c.RATIO_STEPS, shared_lagged, 2 * ir_lagged), ir_level, red_level)
-    if quality < c.TRUSTED_QUALITY or not ratio:
+    slope = _share(c.RATIO_STEPS, shared_lagged, 2 * ir_lagged)
+    ratio = _share(slope, ir_level, red_level)
+    if quality < c.TRUSTED_QUALITY or not (slope and ratio):
         return c.LIGHT_UNLIKE, 0, 0, quality
+    red, infrared = (cells[2:] - cells[:-2] << t.LIGHT_FINE_BITS >> shifts).T
+    odd = abs(red - (slope * np.sign(levels).prod() * infrared >> c.RATIO_BITS))
+    if _has_step(np.pad(odd, (2, 0)).reshape(len(rises), -1).max(axis=1), t.LIGHT_LEAST_ODD):
+        return c.LIGHT_UNSTEADY, 0, 0, 0
     rise = int(np.sort(rises)[len(rises) // 2])
     perfusion = _share(25 * c.PERFUSION_STEPS, 4 * rise, abs(int(levels[1])))
     return c.LIGHT_GOOD, ratio, perfusion, quality

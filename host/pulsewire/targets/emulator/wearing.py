@@ -141,7 +141,9 @@ def wear(
         if channel.pin is not None:
             pico.signals[channel.pin] = signal
         elif optical and channel.led:
-            optical.light[OTHER_LED[channel.led] if light and light.swapped else channel.led] = signal
+            optical.light[OTHER_LED[channel.led] if light and light.swapped else channel.led] = (
+                signal
+            )
         elif converter and channel.input is not None:
             converter.volts[channel.input] = signal
     max30102 = optical if isinstance(optical, Max30102Model) else None
