@@ -418,7 +418,7 @@ class Summary:
 
     def note_runs(self, lines: Sequence[str]) -> None:
         """Take a line on each run of a log. The time between two is no jump of a clock."""
-        pooled = f"these figures pool {len(lines)} runs; summarize() gives each its own"
+        pooled = f"these figures pool {len(lines)} runs; SUMMARY.csv gives each its own"
         self._jump_remarks = [*lines, *[pooled] * (len(lines) > 1)]
 
     def add(self, update: object) -> None:

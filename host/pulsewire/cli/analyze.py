@@ -178,11 +178,22 @@ def _save_conditions(
             say(f"note: {title} has no normal interval, so {place} is not written")
 
 
+def _of_runs(result: "Analysis") -> str:
+    """What stands in for the summary of a log with several runs, whose figures follow as rows."""
+    from pulsewire.analysis.timing.runs import run_lines
+    from pulsewire.beats.summary import printable
+
+    lines = run_lines(result.recording)
+    for one in result.summary.channels.values():
+        doubts = ["many PATs may belong to another R peak"] * one.pat_doubtful
+        lines += [printable(f"{one.name}, overall: {text}") for text in one.troubles() + doubts]
+    return "\n".join([*lines, *result.table.velocity_lines()])
+
+
 def _run_one(events: "list[Condition] | None", arguments: Job) -> Figures:
     from pulsewire.analysis.study_rows import conditions_text, rows_of
     from pulsewire.analysis.timing import analyze
     from pulsewire.analysis.timing.result import title_of
-    from pulsewire.analysis.timing.runs import run_lines
     from pulsewire.beats import BeatWriter
 
     outputs = (getattr(arguments, name) for name in _SUFFIXES)
@@ -207,11 +218,12 @@ def _run_one(events: "list[Condition] | None", arguments: Job) -> Figures:
         # Rows and intervals need the list of beats anyway; without them, memory is saved.
         for beat in result.beats if wanted or intervals else result.iter_beats():
             writer.write(beat)
+    if recording.runs and arguments.output is not None:
+        say("note: The table of beats that analyze writes has no runs, time of day or oxygen.")
     if arguments.table == "-":
         result.table.write(sys.stdout)
     edits = say_edits(result.edits)
-    overall = "\n".join(run_lines(recording)) if by_run else result
-    show(arguments, title_of(recording, arguments.title), overall)
+    show(arguments, title_of(recording, arguments.title), _of_runs(result) if by_run else result)
     spans = events, arguments.window, arguments.step
     rows = rows_of(result, *spans, model=arguments.model) if wanted else []
     if by_condition:

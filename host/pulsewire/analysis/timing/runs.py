@@ -7,6 +7,7 @@ from pulsewire.recordings import Recording
 from pulsewire.recordings.runs import Run
 from pulsewire.recordings.series import Floats
 
+_GAP = "nothing logged"
 _LONGEST_STEPS = 2  # usual steps from one report to the next; more is a gap, and in no state
 
 
@@ -32,8 +33,7 @@ def troubles_of(recording: Recording, run: Run) -> dict[str, Floats]:
     gaps = [row for row in rows if row.kind == "gap"]
     for cause in dict.fromkeys(row.note for row in gaps):
         edges_s = [(row.time_s, row.end_s) for row in gaps if row.note == cause]
-        title = f"{len(edges_s):,} gap{'s' * (len(edges_s) > 1)}" + f" ({cause})" * bool(cause)
-        found[printable(title)] = np.array(edges_s, np.float64)
+        found[printable(_GAP + f" ({cause})" * bool(cause))] = np.array(edges_s, np.float64)
     return {title: spans_s.clip(run.start_s, run.end_s) for title, spans_s in found.items()}
 
 
@@ -48,6 +48,7 @@ def run_lines(recording: Recording) -> list[str]:
         parts = [f"{run.label}: {lasting(run.end_s - run.start_s)}, {when}"]
         parts[0] += f", an unknown time after {recording.runs[place - 1].label}" * (place > 0)
         for title, spans_s in troubles_of(recording, run).items():
-            parts.append(f"{title} for {lasting(float(np.diff(spans_s).sum()))}")
+            times = f" in {len(spans_s):,} spans" * (len(spans_s) > 1)
+            parts.append(f"{title} for {lasting(float(np.diff(spans_s).sum()))}{times}")
         lines.append("; ".join(parts))
     return lines

@@ -13,7 +13,7 @@ from pulsewire.recordings.series import Floats
 from pulsewire.views.report import drawing, edit_marks
 from pulsewire.views.report.choosing import Shown
 from pulsewire.views.report.drawing import BLUE, INK, ORANGE, PURPLE, RED, SKY
-from pulsewire.views.report.time_axis import shorten_jumps
+from pulsewire.views.report.time_axis import shorten_jumps, show_runs
 from pulsewire_fw.constants import TRUSTED_QUALITY
 
 STRETCH_S = 10.0
@@ -104,7 +104,10 @@ def timeline(recording: Recording, rows: Sequence[Axes]) -> float:
     )
     ends_s = recording.start_s + np.array([0, recording.duration_s])
     rows[-1].set(xlim=ends_s / seconds, xlabel=f"Time ({unit})")
-    shorten_jumps(rows, jumps, ends_s.tolist(), seconds)
+    if recording.runs:
+        show_runs(rows, recording.runs, seconds)
+    else:
+        shorten_jumps(rows, jumps, ends_s.tolist(), seconds)
     for axes in rows:
         axes.grid(axis="y", color="#eeeeee")
     return seconds

@@ -18,14 +18,17 @@ def add(page: Page, shown: Shown, found: Heartbeats | None) -> None:
         return
     page.heading("Breathing")
     breathing = found.breathing
-    if (whole := breathing.over()).per_min is None:
-        page.paragraph(f"There is no breathing rate overall: {whole.reason}.", notice=True)
-    else:
-        page.paragraph(
-            f"The median rate is {whole.per_min:.1f} breaths a minute, from {whole.source}."
-        )
-    if whole.caution:
-        page.paragraph(f"Take care: {whole.caution}.", notice=True)
+    runs = shown.recording.runs if shown.by_run else ()
+    rates = {f"in {run.label}": breathing.over(run.start_s, run.end_s) for run in runs}
+    for where, rate in (rates or {"": breathing.over()}).items():
+        if rate.per_min is None:
+            text = f"There is no breathing rate {where or 'overall'}: {rate.reason}."
+        else:
+            subject = f"The median rate {where}".strip()
+            text = f"{subject} is {rate.per_min:.1f} breaths a minute, from {rate.source}."
+        page.paragraph(text, notice=rate.per_min is None)
+        if rate.caution:
+            page.paragraph(f"Take care: {rate.caution}.", notice=True)
     if np.isfinite(breathing.per_min).any():
         page.paragraph(
             "Each point is the rate in the minute around it. A tick along the bottom is a minute "

@@ -6,6 +6,7 @@ from typing import Literal
 
 from pulsewire.analysis.timing.excluding import touches
 from pulsewire.analysis.timing.heartbeats import Heartbeats, summary_before_beats
+from pulsewire.analysis.timing.measuring import measures_of
 from pulsewire.beats import Beat, Summary
 from pulsewire.beats.events import CALLS, unambiguous, untimed
 from pulsewire.beats.intervals import Intervals
@@ -13,6 +14,7 @@ from pulsewire.beats.spans import Spans
 from pulsewire.beats.summary import ChannelSummary
 from pulsewire.errors import InputError
 from pulsewire.recordings import Channel, Recording
+from pulsewire.recordings.conditions import bounds_s, conditions_of
 from pulsewire.recordings.excluded import excluded_spans
 from pulsewire.recordings.names import without_transit
 from pulsewire.recordings.series import Floats
@@ -48,8 +50,9 @@ class Shown:
         """Each channel's intervals, as the summary has judged them."""
         if isinstance(self.result, Heartbeats):
             return {name: self.result.spans(name) for name in self.summary.channels}
+        wholes, oxygen = self.summary.channels, self.result.oxygen
         return {
-            channel.name: Spans(self.summary.channels[channel.name], beats, Intervals()(beats))
+            channel.name: Spans(wholes[channel.name], beats, Intervals()(beats), oxygen=oxygen)
             for channel, beats in self.tracks
         }
 
@@ -57,6 +60,20 @@ class Shown:
     def wholes(self) -> dict[str, ChannelSummary]:
         """Each channel's figures as in SUMMARY.csv, with those that need the whole series."""
         return {name: spans.summary() for name, spans in self.spans.items()}
+
+    @cached_property
+    def by_run(self) -> dict[str, Summary]:
+        """A summary of each of a log's runs by its label, if it has several."""
+        recording, summaries = self.recording, dict[str, Summary]()
+        if len(recording.runs) < 2 or not isinstance(self.result, Heartbeats):
+            return summaries
+        for run in conditions_of(recording):
+            span_s = bounds_s(recording, run)
+            summary = summaries[run.label] = Summary([], recording.ecg is not None)
+            for name, measures in measures_of(self.result, *span_s).items():
+                part = summary.channels[name] = self.spans[name].summary(*span_s)
+                part.span_s, part.measures = run.end_s - run.start_s, measures
+        return summaries
 
     def excluded(self, channel: str) -> Floats:
         """The spans that a channel's figures leave out. A board's and the firmware's have none."""

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
 
-from pulsewire.beats.intervals import Interval
+from pulsewire.beats.intervals import FEWEST_FOR_VARIABILITY, Interval
 from pulsewire.beats.summary import ChannelSummary
 from pulsewire.recordings import Channel
 from pulsewire.recordings.series import Floats
@@ -52,7 +52,9 @@ def over_time(shown: Shown, in_bpm: bool = False) -> Figure | None:
         _along(axes, 0.03, np.divide(untrusted_s, unit_s), "|", PURPLE, "not trusted")
         edit_marks.draw(axes, shown, [channel], unit_s)
         if number in varies:
-            _moving_rmssd(rows[-1], intervals, unit_s, look)
+            runs = [spans.intervals(run.start_s, run.end_s) for run in shown.recording.runs]
+            for own in runs or [intervals]:
+                _moving_rmssd(rows[-1], own, unit_s, look)
     if varies:
         rows[-1].set(ylabel="RMSSD (ms)", ylim=(0, 1.1 * rows[-1].dataLim.ymax or 1))
     drawing.legend(figure)
@@ -95,6 +97,8 @@ def _moving_rmssd(
     axes: Axes, intervals: Sequence[Interval], unit_s: float, look: dict[str, Any]
 ) -> None:
     pairs = [(one.end_s, one.step_ms) for one in intervals if one.step_ms is not None]
+    if len(pairs) < FEWEST_FOR_VARIABILITY:
+        return
     end_s, steps_ms = np.array(pairs).T
     width = min(RMSSD_BEATS, len(pairs))
     rmssd_ms = np.sqrt(np.convolve(steps_ms**2, np.ones(width) / width, "valid"))

@@ -1,5 +1,6 @@
 """What the report says of the intervals and their variability."""
 
+from pulsewire.beats.summary import ChannelSummary
 from pulsewire.views.report import drawing, interval_figures
 from pulsewire.views.report.choosing import Shown
 from pulsewire.views.report.page import Page
@@ -31,11 +32,15 @@ def add(page: Page, shown: Shown) -> None:
     page.figure(figure, "Each interval over time, with those left out marked")
 
     page.heading("Variability")
-    _table(page, shown)
+    parts = {f", {label}": one.channels for label, one in shown.by_run.items()} or {
+        "": shown.wholes
+    }
+    _table(page, {name + run: one for run, own in parts.items() for name, one in own.items()})
     figures = {
-        channel.name: interval_figures.variability(
-            shown.wholes[channel.name], number, drawing.name_of(channel)
+        channel.name + run: interval_figures.variability(
+            own[channel.name], number, drawing.name_of(channel) + run
         )
+        for run, own in parts.items()
         for number, channel in interval_figures.drawn_channels(shown).items()
     }
     if any(figures.values()):
@@ -49,10 +54,10 @@ def add(page: Page, shown: Shown) -> None:
             page.figure(figure, f"The Poincaré plot and the spectrum of {name}")
 
 
-def _table(page: Page, shown: Shown) -> None:
+def _table(page: Page, wholes: dict[str, ChannelSummary]) -> None:
     rows = [["channel", *(title for title, _ in _COLUMNS.values())]]
     reasons: dict[str, dict[str, None]] = {}
-    for name, whole in shown.wholes.items():
+    for name, whole in wholes.items():
         values = ((whole.figure(key), form) for key, (_, form) in _COLUMNS.items())
         rows.append([name, *("-" if one is None else form.format(one) for one, form in values)])
         for key, reason in whole.withheld().items():

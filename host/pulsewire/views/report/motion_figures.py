@@ -28,6 +28,11 @@ def _starts_s(recording: Recording) -> Floats:
     return axis.cuts.restored_s(np.arange(axis.closed_up().duration_s // LEVEL_S) * LEVEL_S)
 
 
+def times_s(recording: Recording) -> Floats:
+    """The middle of each ``LEVEL_S``, on the file's clock."""
+    return recording.start_s + _starts_s(recording) + LEVEL_S / 2
+
+
 def levels_g(recording: Recording) -> Floats:
     """The RMS of the acceleration about its mean in each ``LEVEL_S``; NaN without samples."""
     one_g = 1.0 if recording.board else measure_gravity(recording.motion)[1]  # a board's is in g
@@ -51,7 +56,7 @@ def rate_in_motion(recording: Recording, rates: Sequence[ReportedRate]) -> Figur
                 top.plot(*np.array(rows).T, **look)
     top.set_ylabel("Reported rate (bpm)")
     levels = levels_g(recording)
-    times = (recording.start_s + _starts_s(recording) + LEVEL_S / 2) / unit_s
+    times = times_s(recording) / unit_s
     bottom.plot(times, levels, color=INK, linewidth=1)
     bottom.set(ylabel="Motion (g RMS)", ylim=(0, 1.1 * np.fmax.reduce(levels, initial=0.1)))
     drawing.legend(figure)

@@ -23,6 +23,10 @@ def add(page: Page, shown: Shown) -> None:
         return
     recording, result = shown.recording, shown.result
     page.heading("Oxygen")
+    if shown.by_run:
+        lines = [
+            f"{run}, {text}" for run, one in shown.by_run.items() for text in one.oxygen_lines()
+        ]
     for line in lines:
         page.paragraph(f"{line[0].upper()}{line[1:]}.")
     readings = result.oxygen.readings if isinstance(result, Heartbeats) else result.oxygen

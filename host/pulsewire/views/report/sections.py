@@ -3,8 +3,10 @@
 from pulsewire.analysis.ensemble import Ensemble
 from pulsewire.analysis.timing.editing import Outcome
 from pulsewire.analysis.timing.heartbeats import Heartbeats
+from pulsewire.analysis.timing.runs import run_lines
 from pulsewire.beats.events import HOP_S
 from pulsewire.beats.rates import NO_RATES
+from pulsewire.beats.summary import lasting
 from pulsewire.board.calibration.search import NoiseBand
 from pulsewire.targets.replaying import Replay
 from pulsewire.views.report import (
@@ -12,6 +14,7 @@ from pulsewire.views.report import (
     breathing_section,
     drawing,
     edit_marks,
+    hours_section,
     interval_section,
     model_section,
     motion_figures,
@@ -44,6 +47,9 @@ def compose(evidence: Evidence) -> Page:
     page = Page(shown.recording.name)
     with drawing.style():
         _overview(page, shown, evidence.edits)
+        if hours_section.is_due(shown.recording):
+            hours_section.add(page, shown, evidence.found)
+        _summary(page, shown)
         if shown.recording.motion and (shown.result.rates or shown.whose == "firmware"):
             _motion(page, shown)
         if not shown.recording.listed:
@@ -67,21 +73,32 @@ def _overview(page: Page, shown: Shown, edits: Outcome) -> None:
         one.name if recording.listed else f"{one.name} at {one.rate_hz:.5g} Hz"
         for one in recording.channels
     )
+    length = lasting(recording.known_s) if recording.runs else f"{recording.duration_s:,.1f} s"
     page.paragraph(
-        f"{recording.duration_s:,.1f} s of {channels}. This is not a medical device, and nothing "
-        "here is a diagnosis."
+        f"{length} of {channels}. This is not a medical device, and nothing here is a diagnosis."
     )
     page.paragraph(_WHOSE[shown.whose])
     end_s = recording.start_s + recording.duration_s
     if shown.whose != "offline" and recording.board and recording.board.until_s < end_s - HOP_S:
         page.paragraph(f"The recording keeps beats up to {recording.board.until_s:g} s only.")
     edit_marks.tell(page, edits, shown)
-    for table in shown.summary.rows(), *shown.summary.pulse_tables():
-        page.table(table)
-    for line in shown.summary.basis():
-        page.paragraph(line)
-    for remark in shown.summary.remarks():
-        page.paragraph(remark, notice=True)
+    for line in run_lines(recording):
+        page.paragraph(f"R{line[1:]}.")
+
+
+def _summary(page: Page, shown: Shown) -> None:
+    """The figures of the whole, or of each of a log's runs."""
+    recording, told = shown.recording, run_lines(shown.recording)
+    for label, summary in (shown.by_run or {"": shown.summary}).items():
+        if hours_section.is_due(recording):
+            page.heading(f"Summary of {label}" if label else "Summary")
+        for table in summary.rows(), *summary.pulse_tables():
+            page.table(table)
+        for line in summary.basis():
+            page.paragraph(line)
+        for remark in summary.remarks():
+            if remark not in told:
+                page.paragraph(remark, notice=True)
     if recording.notes:
         page.paragraph("How the file was read: " + " ".join(recording.notes))
 
