@@ -188,4 +188,4 @@ def test_edits_and_review(night):
     assert after[0]["rate_bpm"] == pytest.approx(SHORT.bpm(np.arange(90, 180)).mean(), abs=0.3)
     assert after[1]["rmssd_ms"] == before[1]["rmssd_ms"]
     with open_review(night) as server, urlopen(f"{server.url}state") as answer:
-        assert "480.0 s in 2 runs" in answer.read().decode()
+        assert '"applied":1' in answer.read().decode()
