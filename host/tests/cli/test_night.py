@@ -80,6 +80,11 @@ def test_each_run_has_its_rows(night, capsys):
     assert float(rows[2]["spo2_percent"]) == pytest.approx(96, abs=0.2)
 
 
+def test_a_gap_of_unknown_length_is_given_none(night):
+    rewrite(night.with_name("night.status.csv"), r"^gap,2,420,460", "gap,2,420,420")
+    assert run_lines(as_beats_or_recording(night))[1].endswith("block) for an unknown time")
+
+
 def test_no_window_or_event_reaches_across_runs(saved):
     found = pulsewire.analyze(saved, ecg="ECG")
 

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from pulsewire.beats.reports import MOTION_NAME
 from pulsewire.beats.summary import lasting, printable
 from pulsewire.recordings import Recording
+from pulsewire.recordings.lists.night import StatusRow
 from pulsewire.recordings.runs import Run
 from pulsewire.recordings.series import Floats
 
@@ -21,8 +23,11 @@ def troubles_of(recording: Recording, run: Run) -> dict[str, Floats]:
     """The [start, end] rows of each state but "good", by channel, and of the gaps, by cause."""
     rows = [r for r in (recording.listed.status if recording.listed else ()) if r.run == run.number]
     found = {}
-    for channel in dict.fromkeys(row.channel for row in rows if row.kind == "signal"):
-        own = [row for row in rows if row.kind == "signal" and row.channel == channel]
+    reports: dict[str, list[StatusRow]] = {}
+    for row in rows:
+        if row.kind != "gap":
+            reports.setdefault(row.channel or MOTION_NAME, []).append(row)
+    for channel, own in reports.items():
         ends_s, states = np.array([r.time_s for r in own]), np.array([r.state for r in own])
         starts_s = np.append(run.start_s, ends_s[:-1])  # a report is of the time since the last
         usual_s = np.median(steps_s := ends_s - starts_s)
@@ -37,6 +42,14 @@ def troubles_of(recording: Recording, run: Run) -> dict[str, Floats]:
     return {title: spans_s.clip(run.start_s, run.end_s) for title, spans_s in found.items()}
 
 
+def total_of(spans_s: Floats) -> str:
+    """Their time in words. A gap that ends where it begins has an unknown length."""
+    lengths_s = np.diff(spans_s)
+    if not lengths_s.any():
+        return "an unknown time"
+    return "at least " * (not lengths_s.all()) + lasting(float(lengths_s.sum()))
+
+
 def run_lines(recording: Recording) -> list[str]:
     """A line for each run."""
     lines = []
@@ -49,6 +62,6 @@ def run_lines(recording: Recording) -> list[str]:
         parts[0] += f", an unknown time after {recording.runs[place - 1].label}" * (place > 0)
         for title, spans_s in troubles_of(recording, run).items():
             times = f" in {len(spans_s):,} spans" * (len(spans_s) > 1)
-            parts.append(f"{title} for {lasting(float(np.diff(spans_s).sum()))}{times}")
+            parts.append(f"{title} for {total_of(spans_s)}{times}")
         lines.append("; ".join(parts))
     return lines

@@ -86,6 +86,8 @@ def _companion(path: Path, beats: Sequence[StatusRow], notes: list[str]) -> list
                 f"{file.name} is not used: its runs are not those of the beats, {_MISSING}"
             )
             return []
+    if unknown := len(found) - len(rows):
+        own.append(f"Rows of an unknown kind are not used: {unknown:,}.")
     notes += [f"{file.name}: {note}" for note in own]
     return rows
 
@@ -142,7 +144,7 @@ def _reading(row: StatusRow) -> OxygenReading:
     elif row.state == "swapped" or (row.ratio or 0) > SWAPPED_RATIO:
         note = SWAPPED
     else:
-        note = BEYOND if row.ratio else ""
+        note = BEYOND if row.ratio else row.note
     quality = FULL_QUALITY * bool(row.ratio) if row.quality is None else round(row.quality)
     values = row.ratio, row.spo2_percent, row.perfusion_percent
     return OxygenReading(row.end_s or row.time_s, *values, quality, note)
@@ -180,6 +182,10 @@ def with_log(
     return listed._replace(
         beats=beats,
         runs=tuple(runs),
-        status=tuple(r for r in rows if r.kind in ("signal", "movement") or r.state == "lost"),
+        status=tuple(
+            r
+            for r in rows
+            if r.kind in ("signal", "movement") or (r.kind == "gap" and r.state != "off")
+        ),
         oxygen=dict.fromkeys(owners, readings),
     )

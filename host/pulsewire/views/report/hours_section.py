@@ -7,10 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pulsewire.analysis.timing.heartbeats import Heartbeats
-from pulsewire.analysis.timing.runs import troubles_of
+from pulsewire.analysis.timing.runs import total_of, troubles_of
 from pulsewire.analysis.trends import STEP_S, Trends, trends_of
 from pulsewire.beats.oxygen import ESTIMATE
-from pulsewire.beats.summary import lasting
 from pulsewire.recordings import Recording
 from pulsewire.recordings.series import Floats
 from pulsewire.views.report import drawing, edit_marks, motion_figures
@@ -126,7 +125,7 @@ def _draw_lanes(axes: Axes, lanes: dict[str, Floats], unit_s: float) -> None:
         bars = [(start, end - start) for start, end in spans_s / unit_s]
         axes.broken_barh(bars, (-place - 0.92, 0.34), color=drawing.ORANGE, linewidth=1)
         axes.axhline(-place - 0.75, color="0.8", linewidth=0.6, zorder=0.5)
-        text = f"{lasting(float(np.diff(spans_s).sum()))}: {title}"
+        text = f"{total_of(spans_s)}: {title}"
         axes.text(0.01, -place - 0.42, text, transform=across)
     if not lanes:
         axes.text(0.01, -0.6, "Trusted beats throughout", transform=across)
