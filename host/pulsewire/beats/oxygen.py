@@ -126,7 +126,7 @@ def label_of(percent: float) -> str:
 
 
 MAKER_CURVE = Curve()
-CurveLike = Curve | str | Sequence[float] | None
+CurveLike = Curve | str | Sequence[float | str] | None
 
 
 @dataclass

@@ -101,7 +101,7 @@ def test_a_step_of_the_level_enters_no_reading():
     assert [one.time_s for one in readings if one.note == STEPPED] == [pytest.approx(20, abs=1.5)]
     known = [one for one in readings if one.ratio]
     assert [one.ratio for one in known] == pytest.approx([0.5] * len(known), abs=0.005)
-    assert len(known) > 35 and known[5].perfusion_percent == pytest.approx(1.8, abs=0.3)
+    assert len(known) > 35 and known[5].perfusion_percent == pytest.approx(1.95, abs=0.12)
 
 
 def test_edits_of_either_light_are_followed():

@@ -149,7 +149,8 @@ def test_oxygen_is_shown_as_an_estimate(page):
     with open_view(recording, speed=100, seconds=12) as shown:
         shown.play()
         page.browser.get(shown.url)
-        page.expect("#oxygen-figure dt, #oxygen", "SpO₂, uncalibrated estimate", "90 %")
+        page.expect("#oxygen", "90 %")
+        assert page.texts("#oxygen-note")[0].startswith("uncalibrated estimate, perfusion 1.9")
 
 
 def test_early_late_and_untrusted_beats_differ_in_shape(page):

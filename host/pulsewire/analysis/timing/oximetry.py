@@ -26,6 +26,7 @@ from pulsewire.recordings.names import red_and_infrared
 from pulsewire.recordings.series import Floats
 
 _SMOOTH_S = 0.025  # the deviation of a Gaussian, which passes 5 Hz at half the power
+_SHARP_S = 0.008  # the same for the perfusion, which that much smoothing would lower by a tenth
 _POINTS = 16  # at which a pulse's rise is read, from its foot to its peak
 _MARGIN_S = 0.1  # around a rise; the smoothing reaches this far
 _BATCH_S = 300
@@ -101,14 +102,14 @@ def _listed(recording: Recording, tracks: Mapping[str, Track]) -> Oxygen:
     return Oxygen()
 
 
-def _smooth(light: Channel, rail: float, times_s: Floats) -> Floats:
+def _smooth(light: Channel, rail: float, times_s: Floats, width_s: float = _SMOOTH_S) -> Floats:
     """The light at these times; NaN near a missing sample, or a clipped one."""
     places = (times_s + light.delay_s) * light.rate_hz
     reach = 2 * _MARGIN_S * light.rate_hz
     first = int(np.clip(places.min() - reach, 0, len(light.series) - 1))
     samples = light.series[first : max(int(places.max() + reach) + 2, first + 1)]
     samples = np.where(np.abs(samples) >= rail, np.nan, samples)
-    smooth = gaussian_filter1d(samples, _SMOOTH_S * light.rate_hz, mode="nearest")
+    smooth = gaussian_filter1d(samples, width_s * light.rate_hz, mode="nearest")
     return np.asarray(np.interp(places - first, np.arange(len(smooth)), smooth))
 
 
@@ -121,11 +122,13 @@ def _rises(lights: Lights, track: Track, kept: Flags, start_s: float) -> Floats:
         times_s = np.linspace(track.foot_s[own], track.peak_s[own], _POINTS, axis=1) - start_s
         waves = np.array([_smooth(*one, times_s) for one in zip(*lights[:2], strict=True)])
         levels = waves.mean(axis=2, keepdims=True)
+        ends = _smooth(lights.channels[1], lights.rails[1], times_s[:, [0, -1]], _SHARP_S)
         with np.errstate(divide="ignore", invalid="ignore"):
             red, infrared = waves / levels - 1
             sizes = np.linalg.norm([red, infrared], axis=2)
             likeness = (red * infrared).sum(axis=1) / sizes.prod(axis=0)
-            rows[:, own] = sizes[0] / sizes[1], np.ptp(infrared, axis=1), likeness, *levels[..., 0]
+            perfusion = np.ptp(ends / levels[1], axis=1)
+            rows[:, own] = sizes[0] / sizes[1], perfusion, likeness, *levels[..., 0]
     return rows
 
 

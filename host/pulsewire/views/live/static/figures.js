@@ -95,8 +95,8 @@ function showLosses(losses) {
 function showOxygen(reading) {
   if (reading) document.getElementById("oxygen-figure").hidden = false;
   const percent = amount(reading?.spo2_percent ?? null, "%");
-  const perfusion = percent && `perfusion ${reading.perfusion_percent.toFixed(1)} %`;
-  putFigure("oxygen", percent, reading?.note || perfusion || "");
+  const more = reading?.note || (percent && `perfusion ${reading.perfusion_percent.toFixed(1)} %`);
+  putFigure("oxygen", percent, percent ? `uncalibrated estimate, ${more}` : (more ?? ""));
 }
 
 function showPat(source, channels) {
