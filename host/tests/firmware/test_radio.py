@@ -308,7 +308,11 @@ def test_a_client_can_change_nothing(start):
     rig.request(p.MSG_CALIBRATE, channel=p.CAPTURE_ALL)
     rig.request(p.MSG_HOSTED, options=0, has_ecg=1, ppg_count=1)
     rig.request(p.MSG_FEED, [1, 2], position=0)
-    assert [m.fields["result"] for m in rig.heard(p.MSG_REPLY)] == [p.RESULT_REFUSED] * 5
+    rig.request(p.MSG_SURVEY, flush=1)
+    rig.request(p.MSG_FETCH, piece=0, count=1)
+    rig.request(p.MSG_ERASE, length_high=0, length_low=1, check_high=0, check_low=0)
+    assert [m.fields["result"] for m in rig.heard(p.MSG_REPLY)] == [p.RESULT_REFUSED] * 8
+    assert rig.device.requests.log is None and not rig.heard(p.MSG_PIECE)
     assert rig.device.run.settings.table.tolist() == table and rig.front_end.started_ms == 0
 
 
