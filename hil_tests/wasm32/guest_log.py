@@ -55,7 +55,7 @@ class BoardDouble:
     def idle(self):
         self.turn.write(b".")
         self.hops += 1
-        if self.hops == 600:
+        if self.hops == 130:
             log.file._handle = self.read_only
 
 
