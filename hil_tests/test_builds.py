@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 from runtimes import open_runtime
 
-from pulsewire import replay, simulate, verify
+from pulsewire import download, replay, simulate, verify
 from pulsewire.beats.updates import Samples
 from pulsewire.board.bundle import Bundle, build_bundle
+from pulsewire.board.flashing.capacity import check_capacity
 from pulsewire.board.profiles import load_profile, profile_names
-from pulsewire.errors import LinkError
+from pulsewire.errors import InputError, LinkError
 from pulsewire.link.settings import apply_cutoffs, read_settings
 from pulsewire.recordings import Recording
 from pulsewire.targets import BoardTarget
@@ -31,6 +32,16 @@ WITH_MOTION = (
     "pico2+ad8232+pulse+mpu6050",
     "pico-circuitpython+pulse+lis3dh",
 )
+WITH_A_LOG_OR_OXYGEN = (
+    ("pico", "ad8232,max30102x2,lis3dh,log"),
+    ("pico", "max30102,log"),
+    ("pico", "ad8232,mcp3208x2,log"),
+    ("pico-w", "ad8232,pulse,ble,log"),
+    ("pico-w", "ad8232,pulse,max30102x2,lis3dh,ble,log"),
+    ("pico2", "ad8232,pulse,log"),
+    ("pico2", "ad8232,max30102x2,log"),
+    ("pico-circuitpython", "max30102x2"),
+)
 USUAL = {
     "pico-w-pico-w-native",
     "pico2-pico2-bytecode",
@@ -39,17 +50,27 @@ USUAL = {
 }
 
 
+def is_offered(profile, form):
+    try:
+        check_capacity(profile, form == "native")
+    except InputError:
+        return False
+    return True
+
+
 def builds():
-    for profile in map(load_profile, [*profile_names(), *WITH_MOTION]):
+    chosen = [load_profile(*choice) for choice in WITH_A_LOG_OR_OXYGEN]
+    for profile in [*map(load_profile, [*profile_names(), *WITH_MOTION]), *chosen]:
         forms = ["native", "bytecode"] if profile.runtime == "micropython" else ["source"]
+        forms = [form for form in forms if is_offered(profile, form)]
         for board, model in MODELS.items():
             if profile.bluetooth and board != "pico-w":  # no other has a radio
                 continue
             if (model.chip, model.runtime) == (profile.chip, profile.runtime):
-                yield from ((board, profile.name, form) for form in forms)
+                yield from ((board, profile, form) for form in forms)
 
 
-BUILDS = {"-".join(build): build for build in builds()}
+BUILDS = {f"{board}-{one.name}-{form}": (board, one, form) for board, one, form in builds()}
 
 
 @pytest.fixture(scope="module")
@@ -108,14 +129,14 @@ def test_a_recording_on_the_pins_gives_its_samples_and_its_beats(
     pytestconfig, skip_slow, source, build
 ):
     skip_slow(build not in USUAL)
-    board, name, form = BUILDS[build]
-    profile = load_profile(name)
+    board, profile, form = BUILDS[build]
     recording = for_profile(source, profile)
     bundle = build_bundle(profile, native=form == "native")
     with open_runtime(pytestconfig, board, bundle=bundle) as session:
         worn = wear(session.port.pico, profile, recording)
         with stream(session, SECONDS, raw=True) as live:
             updates = list(live.updates())
+        logged = download(session) if profile.log else None
         exact = verify(simulate(1).recording, BoardTarget(session))
 
     frames = np.concatenate([update.frames for update in updates if isinstance(update, Samples)])
@@ -150,7 +171,24 @@ def test_a_recording_on_the_pins_gives_its_samples_and_its_beats(
         assert times_s == pytest.approx([b.time_s for b in true], abs=within_s)
         assert np.diff(times_s) == pytest.approx(np.diff([b.time_s for b in true]), abs=0.003)
         assert [b.pat_ms for b in got] == pytest.approx([b.pat_ms for b in true], abs=2)
+        if logged:
+            assert_logged(got, logged.beats)
     assert exact, str(exact.difference)
+
+
+def assert_logged(streamed, logged):
+    """The log has these beats of one channel, to 1 ms. Its clock began before the stream's."""
+    own = [beat for beat in logged if beat.channel == streamed[0].channel]
+    stretches = (own[at : at + len(streamed)] for at in range(len(own) - len(streamed) + 1))
+
+    def misses_ms(beats):
+        pairs = list(zip(beats, streamed, strict=True))
+        spread = 1000 * np.ptp([mine.time_s - theirs.time_s for mine, theirs in pairs])
+        return max(spread, *(abs((a.pat_ms or 0) - (b.pat_ms or 0)) for a, b in pairs))
+
+    same = min(stretches, key=misses_ms)
+    assert misses_ms(same) <= 1.001
+    assert [beat.quality >= 50 for beat in same] == [beat.quality >= 50 for beat in streamed]
 
 
 @pytest.mark.parametrize("board", ["pico2", "circuitpython"])

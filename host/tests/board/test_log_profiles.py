@@ -2,15 +2,19 @@
 
 import pytest
 import serial
+from board_doubles import FaultyCable, FrontEndDouble, wearer_samples
 from prompt_double import PromptDouble
 
-from pulsewire import LinkError, flash
+from pulsewire import LinkError, doctor, flash
 from pulsewire.board.bundle import Bundle
 from pulsewire.board.flashing import boards
 from pulsewire.board.profiles import load_profile, profile_text
 from pulsewire.cli import main
 from pulsewire.link.session import Session
+from pulsewire.targets.python_port import PythonPort
+from pulsewire_fw.device import Device
 from pulsewire_fw.log import layout
+from pulsewire_fw.log.keeper import Log
 
 NIGHT = bytes(range(256)) * 400
 
@@ -69,3 +73,39 @@ def test_flash_refuses_rather_than_delete_the_log_and_restarts_the_old_firmware(
     assert log.read_bytes() == NIGHT
     with Session(serial.Serial(board.path, timeout=0.02), board.path) as session:
         assert session.identify().board == "earlier"
+
+
+def powered_up(folder, room=None):
+    """A session with the firmware under CPython. It logs if it is given ``room``."""
+    port = PythonPort(FrontEndDouble(cable := FaultyCable(), wearer_samples(8)), cable)
+    log = Log(str(folder / layout.LOG_NAME), room) if room else None
+    port.device = Device(cable, cable, port.front_end, storage=str(folder / "cfg"), log=log)
+    port.run(0.5)
+    return Session(port, "double")
+
+
+def test_the_doctor_gives_the_hours_and_tells_of_earlier_runs_and_a_full_log(tmp_path):
+    def examined(room=None):
+        result = doctor(session := powered_up(tmp_path, room), 6)
+        if log := session.port.device.requests.log:
+            log.file.close()
+        return [one.code for one in result.findings if "log" in one.code], " ".join(result.notes)
+
+    assert examined() == ([], "")
+    faults, notes = examined(int(3.25 * layout.bytes_per_hour(True, 1, False, False)))
+    assert not faults and "about 3.2 hours at 70 bpm" in notes and "only the present run" in notes
+    faults, notes = examined(100)
+    assert faults == ["log_full"] and "earlier run" in notes and "hours" not in notes
+    faults, notes = examined()
+    assert not faults and "earlier run" in notes and "hours" not in notes
+
+
+def test_the_doctor_finds_a_log_whose_write_failed(tmp_path, monkeypatch):
+    def fail(*_):
+        raise OSError(5)
+
+    session = powered_up(tmp_path, 100_000)
+    file = session.port.device.requests.log.file
+    monkeypatch.setattr(file, "append", fail)
+    assert "log_failed" in [finding.code for finding in doctor(session, 6).findings]
+    file.close()

@@ -11,6 +11,7 @@ from pulsewire.beats.reports import Hello, Status
 from pulsewire.beats.summary import Summary
 from pulsewire.beats.updates import Frames, Losses, Samples
 from pulsewire.board.diagnosis.findings import Finding
+from pulsewire.board.diagnosis.log_state import examine_log
 from pulsewire.board.diagnosis.signals import examine, examine_motion
 from pulsewire.errors import LinkError
 from pulsewire.link import shortfall
@@ -55,6 +56,10 @@ def examine_board(session: Session, seconds: float) -> Diagnosis:
         result.hello = _reach(session, result)
         if result.hello:
             _listen(session, seconds, result)
+        if result.hello and not session.is_radio:  # last, since loading its code may cost samples
+            findings, notes = examine_log(session)
+            result.findings += findings
+            result.notes += notes
     except WrongFirmwareError as error:
         result.add("wrong_firmware", error)
     except LinkError as error:

@@ -2,7 +2,7 @@
 
 from pulsewire.board.flashing.install import NoRoomError
 from pulsewire.board.flashing.repl import Repl
-from pulsewire.board.log_hours import free_hours
+from pulsewire.board.log_hours import free_hours, kib
 from pulsewire.board.profiles import Profile
 from pulsewire_fw.log import layout
 
@@ -34,7 +34,7 @@ def no_room(error: NoRoomError, held: int, logging: Profile | None) -> NoRoomErr
         parts.append(f"Of that need, {least_room(logging) // 1024} KiB are for an hour's log")
     if held:
         parts.append(
-            f"A log takes {_kib(held)} of the board's flash, and flash never deletes one: "
+            f"A log takes {kib(held)} of the board's flash, and flash never deletes one: "
             "`pulsewire download -o BEATS.csv --erase` saves it and frees its room"
         )
     return NoRoomError(". ".join(parts))
@@ -43,14 +43,10 @@ def no_room(error: NoRoomError, held: int, logging: Profile | None) -> NoRoomErr
 def kept_note(held: int, library: bool) -> str:
     """What to say of a log that was there before."""
     first = "flash the firmware again, and " if library else ""
-    return f"kept the board's log of {_kib(held)}: to save it, {first}run `pulsewire download`"
+    return f"kept the board's log of {kib(held)}: to save it, {first}run `pulsewire download`"
 
 
 def room_note(repl: Repl, profile: Profile) -> str:
     """How long the profile can log in the space that is free now."""
     block, free = repl.space()
     return free_hours(layout.room(block * free), _hourly(profile))
-
-
-def _kib(size: int) -> str:
-    return f"{-(-size // 1024)} KiB"
