@@ -26,6 +26,7 @@ def write_main(profile: Profile, script: Script) -> None:
 
     # Buffers placed among the garbage of the imports would leave no long stretch of heap free.
     script.add(f"{script.use('gc', 'collect')}()")
+    script.tight = profile.bluetooth or profile.log
     script.recovery = f"{script.use(_RUNTIME, 'Rp2Recovery')}(rp2350={profile.chip == 'rp2350'})"
     add_led(profile, script, _RUNTIME, machine_pin_writer(script))
     add_radio(profile, script, "upy", "ScheduledLoop")
@@ -61,6 +62,7 @@ def write_main(profile: Profile, script: Script) -> None:
             f"({i2c.bus}, {i2c.sda}, {i2c.scl}, {address}, {profile.chip == 'rp2350'})"
         ),
     )
+    script.tidy()
     run = script.use(_RUNTIME, "run")
     log = f", {script.use('pulsewire_fw.log.keeper', 'Log')}()" if profile.log else ""
     script.add(f"{run}({profile.name!r}, front_end, led{log})")

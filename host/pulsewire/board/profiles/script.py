@@ -39,6 +39,7 @@ class Script:
         self._imports: dict[str, set[str]] = {}
         self._lines: list[str] = []
         self.recovery = ""  # the text that makes the runtime's ``Recovery``
+        self.tight = False  # whether the heap is too short for garbage to lie among the buffers
 
     def use(self, module: str, name: str) -> str:
         """Import ``name`` from ``module``, and return it."""
@@ -49,8 +50,14 @@ class Script:
         """Append a statement."""
         self._lines.append(statement)
 
+    def tidy(self) -> None:
+        """Collect the garbage, if the heap is ``tight``."""
+        if self.tight:
+            self.add(f"{self.use('gc', 'collect')}()")
+
     def build(self, module: str, name: str, *arguments: str, **values: object) -> None:
         """Bind ``front_end`` to a new ``name`` from the firmware's ``frontends.<module>``."""
+        self.tidy()
         listed = [*arguments, *(f"{key}={value!r}" for key, value in values.items())]
         body = "".join(f"    {argument},\n" for argument in listed)
         self.add(f"front_end = {self.use(f'{FRONT_ENDS}.{module}', name)}(\n{body})")
