@@ -23,7 +23,7 @@ _PPG_KB = 6
 _MCP3208_KB, _INPUT_KB = 24, 1.5
 _I2C_KB, _MOTION_KB = 7, 27.5
 _BLUETOOTH_KB = 26
-_LOG_KB, _OXYGEN_KB = 0, 0
+_LOG_KB = 29
 
 
 class Costs(NamedTuple):
@@ -71,8 +71,7 @@ def _fits_pico_w(profile: Profile, native: bool) -> bool:
         + (SENSORS[profile.optical.part].heap_kb if profile.optical and light else 0)
         + _MOTION_KB * motion
         + _BLUETOOTH_KB * profile.bluetooth
-        + _LOG_KB * profile.log
-        + _OXYGEN_KB * profile.has_oxygen
+        + _LOG_KB * (profile.log and native)
     )
     return needed + _SPARE_KB <= _ROOM_KB + _BYTECODE_SAVES_KB * (not native)
 
