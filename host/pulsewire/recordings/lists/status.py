@@ -51,7 +51,8 @@ def _row(cells: Cells, marks: Cells) -> tuple[StatusRow, str] | None:
         if name not in values:
             raise InputError(f"the row has no {name}")
     stamp, state = values.pop("time_of_day", ""), values.get("state", "").lower()
-    return StatusRow(**values | {"kind": kind, "run": round(values["run"]), "state": state}), stamp
+    values.update(kind=kind, run=round(values["run"]), state=state)
+    return StatusRow(**values), stamp
 
 
 def of_beat(beat: Beat, cells: Cells, marks: Cells) -> tuple[StatusRow, str]:
