@@ -40,8 +40,8 @@ def _rail(light: Channel, levels: Levels) -> float:
     at_top = near_top = 0
     for _, values in chunks(light.closed_up().series):
         below = top - np.abs(values)
-        at_top += np.count_nonzero(below == 0)
-        near_top += np.count_nonzero((below > 0) & (below < _NEAR_TOP * levels.beat))
+        at_top += int(np.count_nonzero(below == 0))
+        near_top += int(np.count_nonzero((below > 0) & (below < _NEAR_TOP * levels.beat)))
     is_full_scale = top > 1 and float(np.log2(top + 1)).is_integer()
     is_clipped = at_top > 1 and (is_full_scale or at_top > _PILED_UP * (near_top + 1))
     return top if is_clipped else np.inf

@@ -131,7 +131,7 @@ def test_browsers_that_stall_or_leave_hold_nothing_up(capfd):
 
 
 def scene_of_a_double():
-    live = SimpleNamespace(names=("a", "b"), seconds=None, time_s=0.0, losses=Losses())
+    live = SimpleNamespace(names=("a", "b"), seconds=None, oxygen=None, time_s=0.0, losses=Losses())
     live.hello = SimpleNamespace(channels=[SimpleNamespace(is_ecg=True)], has_motion=False)
     return live, Scene(live, Caption("board", "double", False, 1, None, ()))
 

@@ -68,7 +68,7 @@ def _trend(recording: Recording, readings: Sequence[OxygenReading]) -> Figure:
         top.plot(*_thinned(empty, unit_s), **look)
     top.set(title=f"SpO2, {ESTIMATE}", ylabel="SpO2 (%)", ylim=(lowest, 100.5))
     if known := [(one.time_s, one.perfusion_percent) for one in readings if one.perfusion_percent]:
-        bottom.plot(*_thinned(known, unit_s), **drawing.dots(0, len(readings)))
+        bottom.plot(*_thinned(known, unit_s), **drawing.dots(6, len(readings)))
     bottom.set(ylabel="Perfusion (%)", ylim=(0, 1.1 * max((one for _, one in known), default=1)))
     drawing.legend(figure)
     return figure
