@@ -131,7 +131,7 @@ def _block(body: bytes) -> Block | None:
             has_ecg=bool(traits & f.TRAIT_ECG),
             has_motion=bool(traits & f.TRAIT_MOTION),
             has_oxygen=bool(traits & f.TRAIT_OXYGEN),
-            curve=Curve.of(curve.decode().split() or None),
+            curve=Curve.of(curve.decode().replace(" ", ",") or None),
         )
         shift = f.COARSE_BITS if traits & f.TRAIT_COARSE else 0
         _read_records(block, _Bits(body[records:]), base_s * TICKS_PER_S, shift)
