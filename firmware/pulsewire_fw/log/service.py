@@ -27,7 +27,6 @@ class LogService:
         self.summary = words(p.LOG_WORDS)
         self.summary[p.LOG_RUN] = p.NO_RUN
         self._halves = array("H", range(PIECE_BYTES // 2))
-        self._piece = words(PIECE_BYTES // 2)
         self._next_piece = 0
         self._last_piece = -1
         self._fetch_epoch = 0
@@ -112,7 +111,8 @@ class LogService:
             if not size:
                 sender.flush = self._plain_flush
                 break
-            halves, piece = self._halves, self._piece
+            # A request is done with as soon as it has come, so its words are free to borrow.
+            halves, piece = self._halves, self.run.receiver.words
             for index in range(PIECE_BYTES // 2):
                 piece[index] = halves[index]
             sender.fields[p.PIECE_NUMBER] = self._next_piece
