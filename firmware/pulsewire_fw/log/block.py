@@ -79,6 +79,8 @@ class Block:
 
     def cut(self, bit: int) -> None:
         """Drop what was added from ``bit`` on."""
+        for at in range((bit >> 3) + 1, len(self.packed)):
+            self.packed[at] = 0
         self.packed[bit >> 3] &= 0xFF00 >> (bit & 7)
         self.slots[BLOCK_BIT] = bit
 

@@ -115,8 +115,10 @@ def test_a_firmware_without_a_log_serves_the_one_that_was_left(path):
 
 def test_a_record_that_ctrl_c_split_is_left_out(path):
     night = MadeUpNight(path).wear(20)
-    night.port.log.follower.block.code(f.TAG_BEAT, 0)
+    night.port.device.run.ring.skip(5)
+    night.wear(0.128).port.log.follower.block.code(0xFFFFF - 1, 19)
     night.switch_off()
+    assert [frames for _, frames in blocks_of(path)[0].losses] == [5]
     assert len(blocks_of(path)[0].beats) == len(night.beats)
 
 
