@@ -105,3 +105,7 @@ def test_a_third_pin_counts_against_the_heap_of_a_pico_w_alone():
         check_capacity(three, True)
     assert check_capacity(three, False) is None
     assert check_capacity(replace(three, chip="rp2350", board=None), True) is None
+
+
+def test_oxygen_gets_a_warning_where_it_has_not_run():
+    assert "not been tested" in check_capacity(load_profile("esp32", "max30102x2"), True)

@@ -25,6 +25,11 @@ _I2C_KB, _MOTION_KB = 7, 27.5
 _BLUETOOTH_KB = 26
 _LOG_KB = 29
 
+_UNTRIED_OXYGEN = (
+    "oxygen has not been tested on this chip, and may not leave enough memory or time: "
+    "check with `pulsewire doctor`"
+)
+
 
 class Costs(NamedTuple):
     """Percent of the CPU that one channel takes while raw samples are sent, by its source."""
@@ -120,7 +125,7 @@ def check_capacity(profile: Profile, native: bool, *, by_choice: bool = True) ->
         )
     needed = cpu_percent(profile, native)
     if needed <= MOST_PERCENT:
-        return None
+        return _UNTRIED_OXYGEN if profile.has_oxygen and profile.chip.startswith("esp") else None
     channels = profile.channels
     fit = max(n for n in range(len(channels)) if _percent(profile, n, native) <= MOST_PERCENT)
     fewer = f"keep only the first {fit} channels in a copy of the profile"
