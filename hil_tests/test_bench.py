@@ -12,7 +12,12 @@ from pulsewire.targets.benchmark.stopwatch import STAGES
 
 @pytest.mark.parametrize(
     ("board", "profile", "budget"),
-    [("rp2040", "pico", 5500), ("rp2040", "pico-max30102", 8500), ("pico-w", "pico-w-ble", 8000)],
+    [
+        ("rp2040", "pico", 5500),
+        ("rp2040", "pico-max30102", 8500),
+        ("pico-w", "pico-w-ble", 8000),
+        ("rp2040", "pico-oxygen", 10_000),
+    ],
 )
 def test_a_pico_keeps_its_budget(pytestconfig, skip_slow, board, profile, budget):
     require_runtime(pytestconfig, board)

@@ -38,7 +38,8 @@ def test_a_known_ratio(target, wearer):
     assert actual[6].ratio == pytest.approx(0.7, abs=0.01)
 
 
-def test_every_state_beside_an_ecg(thorough, assert_exact, wearer):
+def test_every_state_beside_an_ecg(skip_slow, target, assert_exact, wearer):
+    skip_slow(target.name != "python")
     ecg, pulse = np.hsplit(wearer(36, heart_rate_bpm=120), 2)
     second = np.arange(len(pulse)) / c.RATE_HZ
     lights = np.where(second[:, None] < 9, lit(pulse, 2), lit(pulse, 0.5))
@@ -62,7 +63,8 @@ def test_any_red_beside_the_tallest_pulse(thorough, assert_exact, scaled, wearer
         assert c.LIGHT_UNLIKE in states
 
 
-def test_damaged_lights(thorough, assert_exact, scaled, wearer):
+def test_damaged_lights(skip_slow, assert_exact, scaled, wearer):
+    skip_slow(True)
     for seed in range(scaled(3, 1)):
         rng = np.random.default_rng(seed)
         pulse = wearer(scaled(16, 8), seed=seed, ecg=False, heart_rate_bpm=rng.uniform(90, 200))
