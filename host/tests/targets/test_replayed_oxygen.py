@@ -118,7 +118,7 @@ def test_a_deep_fall_is_not_taken_for_swapped_lights_afterwards():
 )
 def test_a_file_without_its_level_gets_a_message_and_its_beats(change):
     result = replayed(*map(change, lights()))
-    assert not result.oxygen
+    assert {(r.ratio, r.spo2_percent) for r in result.oxygen} == {(None, None)}
     assert "has lost its level" in result.notes[0]
     assert len(result.beats) > 50
 
@@ -133,8 +133,8 @@ def test_a_firmware_without_oxygen_gets_a_message(monkeypatch):
     monkeypatch.setattr(Run, "set_lights", lambda *_: protocol.RESULT_UNKNOWN)
     result = replayed(*lights()[:, :500], target="python")
     assert result.beats
-    assert not result.oxygen
-    assert "flash it again" in result.notes[0]
+    assert {(r.ratio, r.spo2_percent) for r in result.oxygen} == {(None, None)}
+    assert "too old" in result.notes[0]
 
 
 def test_a_seated_person_is_read_within_a_point_and_a_half(data_dir):
