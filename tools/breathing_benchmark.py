@@ -1,6 +1,6 @@
 """Measure the breathing rate: the tables in docs/evidence/breathing.md.
 
-python tools/breathing_benchmark.py [chosen] [left-out] [channel] [fibrillation] [simulated] [nothing]
+python tools/breathing_benchmark.py [chosen left-out channel fibrillation simulated nothing]
 
 "chosen" is every other record of each set, from the first: the design was chosen on those.
 """
