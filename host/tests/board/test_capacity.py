@@ -109,3 +109,12 @@ def test_a_third_pin_counts_against_the_heap_of_a_pico_w_alone():
 
 def test_oxygen_gets_a_warning_where_it_has_not_run():
     assert "not been tested" in check_capacity(load_profile("esp32", "max30102x2"), True)
+
+
+def test_a_pico_w_logs_with_every_sensor_only_as_bytecode_and_with_no_more():
+    everything = "ad8232,pulse,max30102x2,lis3dh,ble,log"
+    with pytest.raises(InputError, match="Add --bytecode, or leave out the log"):
+        check_capacity(load_profile("pico-w", everything), True)
+    assert check_capacity(load_profile("pico-w", everything), False) is None
+    with pytest.raises(InputError, match="too little heap"):
+        check_capacity(load_profile("pico-w", f"{everything},mcp3208x1"), False)

@@ -23,7 +23,10 @@ _PPG_KB = 6
 _MCP3208_KB, _INPUT_KB = 24, 1.5
 _I2C_KB, _MOTION_KB = 7, 27.5
 _BLUETOOTH_KB = 26
-_LOG_KB = 29
+_OXYGEN_KB = 5  # estimated from the size of its code
+_LOG_KB, _LOG_BYTECODE_KB = 29, 15
+_MOTION_BYTECODE_SAVES_KB = 11  # beyond _BYTECODE_SAVES_KB
+_LOG_BYTECODE_SPARE_KB = 13  # what every sensor and Bluetooth leave; the radio stops below 8
 
 _UNTRIED_OXYGEN = (
     "oxygen has not been tested on this chip, and may not leave enough memory or time: "
@@ -76,9 +79,13 @@ def _fits_pico_w(profile: Profile, native: bool) -> bool:
         + (SENSORS[profile.optical.part].heap_kb if profile.optical and light else 0)
         + _MOTION_KB * motion
         + _BLUETOOTH_KB * profile.bluetooth
-        + _LOG_KB * (profile.log and native)
+        + _OXYGEN_KB * profile.has_oxygen
+        + (_LOG_KB if native else _LOG_BYTECODE_KB) * profile.log
     )
-    return needed + _SPARE_KB <= _ROOM_KB + _BYTECODE_SAVES_KB * (not native)
+    if native:
+        return needed + _SPARE_KB <= _ROOM_KB
+    spare = _LOG_BYTECODE_SPARE_KB if profile.log else _SPARE_KB
+    return needed + spare <= _ROOM_KB + _BYTECODE_SAVES_KB + _MOTION_BYTECODE_SAVES_KB * motion
 
 
 def _check_pico_w(profile: Profile, native: bool) -> None:
@@ -91,7 +98,14 @@ def _check_pico_w(profile: Profile, native: bool) -> None:
     fit = len(channels) - 1
     while fit > 1 and not _fits_pico_w(replace(profile, channels=channels[:fit]), native):
         fit -= 1
-    remedy = "Add --bytecode, or keep" if _fits_pico_w(profile, False) else "Keep"
+    as_bytecode = _fits_pico_w(profile, False)
+    if not _fits_pico_w(replace(profile, channels=channels[:fit]), native):
+        raise InputError(
+            f"{profile.name} is expected to run out of memory: a Pico W has too little heap for "
+            f"it. {'Add --bytecode, or leave' if as_bytecode else 'Leave'} out the log, "
+            "Bluetooth or the accelerometer. No file was changed"
+        )
+    remedy = "Add --bytecode, or keep" if as_bytecode else "Keep"
     raise InputError(
         f"{profile.name} is expected to run out of memory: a Pico W has too little heap for these "
         f"sensors{' beside Bluetooth' * profile.bluetooth}. {remedy} only the first {fit} of its "
