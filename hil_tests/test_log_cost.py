@@ -111,7 +111,9 @@ def test_a_full_log_stops_shows_it_and_overwrites_nothing():
     """The log starts with room for one more sector, and the file system is the real size."""
     files = firmware("pico-log", 2)
     disk = mounted(Pico(files).chip.flash)
-    size = room((disk.block_count - disk.used_block_count - 1) * SECTOR_BYTES) - 1000
+    # MicroPython's statvfs counts each folder's two sectors twice.
+    used = disk.used_block_count + 2 * sum(len(folders) for _, folders, _ in disk.walk("/"))
+    size = room((disk.block_count - used - 1) * SECTOR_BYTES) - 1000
     pico = Pico(earlier(size) | files, host=False)
     wear(pico, "pico-log", simulate(70).recording)
     rises_s, falls_s = watch(pico, LED_PIN)
