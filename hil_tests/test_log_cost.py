@@ -72,6 +72,7 @@ def test_a_usual_write_costs_no_sample_and_the_worst_a_counted_gap(profile):
     lost = [int(gap.reason.split()[0]) for gap in run.gaps if "sample" in gap.reason]
     assert usual == "none"
     assert sum(lost) == live.losses.sample_frames
+    assert bool(lost) == ("max30102" in profile)  # its FIFO holds less than the ADC's buffer
     assert live.losses.messages == live.losses.events == 0
 
     def errors_s(found, kind, shift_s):

@@ -29,7 +29,6 @@ pytestmark = pytest.mark.xdist_group("log_power")
 PROFILE = "pico-log"
 SETTINGS = "pulsewire.cfg"
 SETTLED_S = 3.5  # the detectors have learnt the signal
-TRUSTED_S = 5.5  # a board may trust its first pulses 3 s later than the reference does
 LATE_S = 60 - BLOCK_HOPS * HOP_S  # what a minute leaves for finding a beat and writing its block
 
 
@@ -104,7 +103,8 @@ def test_a_pico_on_its_battery_logs_the_reference_s_beats_before_and_after_a_cut
             errors_s = [b.time_s + shift_s - t.time_s for b, t in zip(got, true, strict=True)]
             assert np.abs(errors_s).max() < 0.004
             assert [b.pat_ms for b in got] == pytest.approx([b.pat_ms for b in true], abs=2)
-            assert all(b.trusted for b in got if b.time_s + shift_s > TRUSTED_S)
+            # A board may trust its pulses later than the reference; the next test checks those.
+            assert kind == "pulse" or [b.trusted for b in got] == [b.trusted for b in true]
 
 
 def test_the_log_has_the_times_that_the_board_sent_over_usb(night):
