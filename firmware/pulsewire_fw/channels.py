@@ -12,6 +12,7 @@ from pulsewire_fw.stages.clamp import Clamp
 from pulsewire_fw.stages.envelope import Envelope
 from pulsewire_fw.stages.fir import Decimator, Lowpass, MainsFir
 from pulsewire_fw.stages.landmarks import IS_NOISY, Landmarks
+from pulsewire_fw.stages.memory import push_front
 from pulsewire_fw.stages.noise import NOISY, Noise
 from pulsewire_fw.stages.pace import DISBELIEVED, PACE, SHAPE, Pace
 from pulsewire_fw.stages.predictor import DEADLINE, Predictor
@@ -67,8 +68,7 @@ class ChannelStages:
 
     def judge(self, events: "array[int]", row: int, doubted: bool) -> None:
         """Write a beat's quality, and then its rhythm."""
-        events[row + c.EVENT_QUALITY] = self.quality.rate(doubted, 0)
-        self.predictor.step(events, row)
+        raise NotImplementedError
 
     @viper
     def report(self, events: "array[int]", row: int, cell: int, hold: int) -> int:
@@ -142,6 +142,13 @@ class EcgChannel(ChannelStages):
         self.finder.vote(self.selector.table[BEAT_TAG])
         self.r_peaks.add(events[row + c.EVENT_AGE])
         return self.finder.bigeminy.spans_pair(self.selector.state[SINCE_PREVIOUS]) == 1
+
+    def judge(self, events: "array[int]", row: int, doubted: bool) -> None:
+        """Write a beat's quality and its rhythm, and pass the quality on."""
+        quality = self.quality.rate(doubted, 0)
+        events[row + c.EVENT_QUALITY] = quality
+        push_front(self.r_peaks.qualities, t.BEAT_HISTORY, quality)
+        self.predictor.step(events, row)
 
 
 class PpgChannel(ChannelStages):
@@ -234,6 +241,8 @@ class PpgChannel(ChannelStages):
         if tracker and (
             tracker.bars(self.pace.state[PACE]) or tracker.bars(events[row + c.EVENT_INTERVAL])
         ):
+            timing = DISBELIEVED
+        if self.quality.among_swells(events[row + c.EVENT_INTERVAL], events[row + c.EVENT_PEAK]):
             timing = DISBELIEVED
         quality = self.quality.rate(doubted, timing)
         if tracker and self.is_first:

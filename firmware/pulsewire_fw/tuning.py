@@ -187,6 +187,13 @@ LONGEST_RHYTHM = 3000 * MS
 # Quality.
 MERIT_DOUBT = 8  # recent merit starts this far below T_TRUST_RECENT
 RESIDUE_LEVELS = 42  # a "beat" this far below the raw activity is what the filter left of hum
+BLUNT_CONTRAST = 48  # a WIDE wave with less is a swell of slow noise, unless the beats around it
+BLUNT_COST = 24  # make up for this much merit
+LATE_CREST = 12  # 64ths of a period from upslope to peak; a pulse takes about 8, and a swell 16
+LATE_CHANGE = 6  # such a wave is a swell if its interval differs from the last by a sixth,
+MIDWAY_CREST = 15  # and this one
+MIDWAY_CHANGE = 24  # if by a 24th
+SWELL_VOTES = 12  # either way; a swell gives two, and any other wave takes one away
 GOOD_HOPS = 24
 SEARCH_HOPS = 64
 

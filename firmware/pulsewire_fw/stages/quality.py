@@ -2,8 +2,9 @@
 
 A beat's merit comes from its likeness to earlier beats and its contrast. Noise throws up single
 candidates of high merit but never a run of them, so the score is the lower of the beat's own and
-the recent beats'. A pulse's timing can add to both, or rule it out. Activity within 2^24 is
-averaged with three more bits.
+the recent beats'. Slow noise is the exception, since all its swells look alike, but they are wide
+and stand out less than a wide QRS does. A pulse's timing can add to both scores, or rule it out.
+Activity within 2^24 is averaged with three more bits.
 """
 
 from pulsewire_fw import tuning as t
@@ -26,6 +27,7 @@ from pulsewire_fw.stages.selector import (
     BEAT_CONTRAST,
     BEAT_LEVEL,
     BEAT_LIKENESS,
+    BEAT_WIDTH,
     SINCE_PREVIOUS,
     Selector,
 )
@@ -35,6 +37,8 @@ _WAITING = 1  # hops since a trusted beat
 _ACTIVITY = 2
 _UNREPEATED = 3
 _SINCE_RAIL = 4  # hops
+_INTERVAL = 5  # the last pulse's
+_SWELLS = 6  # votes
 
 
 class Quality:
@@ -43,7 +47,7 @@ class Quality:
     def __init__(self, baseline: Baseline, selector: Selector) -> None:
         self.input = baseline.state
         self.selector = selector
-        self.state = words(_SINCE_RAIL + 1)
+        self.state = words(_SWELLS + 1)
         self.reset()
 
     def reset(self) -> None:
@@ -51,6 +55,27 @@ class Quality:
         clear(self.state)
         self.state[_WAITING] = t.GOOD_HOPS
         self.state[_SINCE_RAIL] = t.GOOD_HOPS
+
+    def among_swells(self, interval: int, peak: int) -> bool:
+        """Count a pulse's vote, and say whether recent ones are swells of slow noise.
+
+        Those crest late and come unevenly. A fast pulse does the first, and a fibrillating one the
+        second.
+        """
+        state = self.state
+        last = state[_INTERVAL]
+        if interval > 0 and peak >= 0:
+            state[_INTERVAL] = interval
+            period = (interval + last) >> 1
+            change = abs(interval - last)
+            if last:
+                if (64 * peak > t.LATE_CREST * period and change * t.LATE_CHANGE > period) or (
+                    64 * peak > t.MIDWAY_CREST * period and change * t.MIDWAY_CHANGE > period
+                ):
+                    state[_SWELLS] = min(state[_SWELLS] + 2, t.SWELL_VOTES)
+                else:
+                    state[_SWELLS] = max(state[_SWELLS] - 1, -t.SWELL_VOTES)
+        return state[_SWELLS] >= 0
 
     @viper
     def rate(self, doubted: int, timing: int) -> int:
@@ -65,6 +90,8 @@ class Quality:
         if contrast > tuning[t.T_MERIT_CONTRAST]:
             contrast = tuning[t.T_MERIT_CONTRAST]
         merit = tuning[t.T_MERIT_LIKENESS] * beat[BEAT_LIKENESS] + (contrast if contrast > 0 else 0)
+        if beat[BEAT_WIDTH] >= t.WIDE and contrast < t.BLUNT_CONTRAST:
+            merit -= t.BLUNT_COST
         residue = int(level_of(state[_ACTIVITY] >> 3)) - t.RESIDUE_LEVELS
         if doubted or beat[BEAT_LEVEL] < residue or beat[BEAT_LEVEL] < tuning[t.T_FAINTEST]:
             merit = 0

@@ -24,7 +24,7 @@ BEAT_LEVEL = 1
 BEAT_CONTRAST = 2
 BEAT_LIKENESS = 3
 BEAT_TAG = 4  # the nominating stage's own
-_WIDTH = 5
+BEAT_WIDTH = 5
 _PAIRED = 6  # 1 for the lesser beat of a bigeminy
 _SHADOW = 7  # levels by which a candidate just before it outdoes it, as a QRS does its T wave
 _SCORE = 8  # of the best chain that ends here,
@@ -133,14 +133,14 @@ class Selector:
         while row < used:
             apart = table[row + BEAT_AGE] - age
             if apart > t.SHADOW_FROM and apart < t.SHADOW_UNTIL:
-                drop = table[row + BEAT_LEVEL] - level + ((table[row + _WIDTH] - width) >> 1)
+                drop = table[row + BEAT_LEVEL] - level + ((table[row + BEAT_WIDTH] - width) >> 1)
                 if drop + tuning[t.T_SHADOW_MARGIN] > shadow:
                     shadow = drop + tuning[t.T_SHADOW_MARGIN]
             row += ROW
         if shadow > tuning[t.T_SHADOW_MAX]:
             shadow = tuning[t.T_SHADOW_MAX]
         table[used + _SHADOW] = shadow
-        table[used + _WIDTH] = width
+        table[used + BEAT_WIDTH] = width
         table[used + _PAIRED] = state[NEXT_PAIRED]
         table[used + BEAT_AGE] = age
         table[used + BEAT_LEVEL] = level
@@ -218,7 +218,7 @@ class Selector:
         for row in range(ROW, self.state[USED], ROW):
             table[row + BEAT_LIKENESS] = self.templates.compare(table[row + BEAT_AGE], cell, 0)
         self.state[_LEVEL] = table[strongest + BEAT_LEVEL] << 4
-        self.state[_USUAL_WIDTH] = table[strongest + _WIDTH] << 4
+        self.state[_USUAL_WIDTH] = table[strongest + BEAT_WIDTH] << 4
         self.state[_CLUTTER] = self.state[_LEVEL] - (t.FIRST_CLUTTER << 4)
         self.state[_KNOWN] = _KNOWS_SHAPE
 
@@ -258,7 +258,9 @@ class Selector:
             excess = table[row + BEAT_LEVEL] - (expected >> 4)
             if excess < 0:
                 # A wide beat is taller than its level says, and a narrow one is steeper.
-                wider = table[row + _WIDTH] - (state[_USUAL_WIDTH] >> 4) - tuning[t.T_WIDTH_MARGIN]
+                wider = (
+                    table[row + BEAT_WIDTH] - (state[_USUAL_WIDTH] >> 4) - tuning[t.T_WIDTH_MARGIN]
+                )
                 excess += (
                     wider * (tuning[t.T_WIDER] if wider > 0 else 0 - tuning[t.T_NARROWER])
                 ) >> 3
@@ -357,7 +359,7 @@ class Selector:
         table[BEAT_LIKENESS] = int(self.templates.compare(table[BEAT_AGE], cell, forfeit))
         self.templates.learn()
 
-        state[_USUAL_WIDTH] += ((table[_WIDTH] << 4) - state[_USUAL_WIDTH]) >> 2
+        state[_USUAL_WIDTH] += ((table[BEAT_WIDTH] << 4) - state[_USUAL_WIDTH]) >> 2
         level = table[BEAT_LEVEL] << 4
         expected = state[_EXPECTED]
         change = level - expected

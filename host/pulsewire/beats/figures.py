@@ -23,6 +23,7 @@ NO_BEATS = "no trusted beats"
 BANDS = {"LF": (0.04, 0.15, 110.0), "HF": (0.15, 0.4, 55.0)}
 # Shares of the intervals. If many are left out, the rest are the most alike, and read too low.
 _MOST_LEFT_OUT, _MOST_LEFT_OUT_IF_IRREGULAR, _WARN_LEFT_OUT = 0.5, 0.15, 0.2
+_STRAY_SHARE, _STRAY_RUN = 0.25, 20  # of the beats, and beats in a row
 _WARN_COVERED = 0.5  # of the span, by the intervals that give the rate
 _SLOW_BREATHS_PER_MIN = 60 * BANDS["LF"][1]
 _USUAL_PAT_MS = USUAL_PAT_FROM // MS, USUAL_PAT_TO // MS
@@ -54,16 +55,20 @@ def too_few_for_verdict(intervals: int) -> str | None:
     return _too_few("intervals to judge the rhythm", intervals, FEWEST_FOR_VERDICT)
 
 
+def _beatless(c: "ChannelSummary") -> str | None:
+    """Noise has a few trusted beats by chance, but no long run of them."""
+    if not c.trusted:
+        return NO_BEATS
+    strays = c.trusted < _STRAY_SHARE * c.beats and c.longest_run < _STRAY_RUN
+    return f"only {c.trusted} stray beats of {c.beats} are trusted, as in noise" if strays else None
+
+
 def _enough(what: str, of: Callable[["ChannelSummary"], Sized], fewest: int) -> Need:
-    return lambda c: _too_few(what, len(of(c)), fewest) if c.trusted else NO_BEATS
+    return lambda c: _beatless(c) or _too_few(what, len(of(c)), fewest)
 
 
 def _verdict(c: "ChannelSummary") -> str | None:
-    return (
-        too_few_for_verdict(min(len(c.intervals), c.trusted - c.unjudged))
-        if c.trusted
-        else NO_BEATS
-    )
+    return _beatless(c) or too_few_for_verdict(min(len(c.intervals), c.trusted - c.unjudged))
 
 
 def _left_out(c: "ChannelSummary") -> float:

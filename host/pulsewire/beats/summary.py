@@ -96,6 +96,8 @@ class ChannelSummary:
     is_pressure: bool = False
     across_kinds: bool = False  # its PTT runs between a pressure and a PPG
     oxygen: OxygenCounts | None = field(default=None, repr=False, compare=False)  # of its sensor
+    longest_run: int = field(default=0, init=False, repr=False)  # of trusted beats
+    _run: int = field(default=0, init=False, repr=False)
 
     def add_tracked(self, rate: Rate) -> None:
         """Count a report of the motion tracker."""
@@ -129,6 +131,8 @@ class ChannelSummary:
         trusted, normal = beats.trusted, intervals.normal
         self.beats += len(trusted)
         self.trusted += _count(trusted)
+        runs = np.diff(np.flatnonzero(~trusted), prepend=-1 - self._run, append=len(trusted)) - 1
+        self._run, self.longest_run = int(runs[-1]), max(self.longest_run, int(runs.max()))
         self.irregular += self._flags.add(beats)
         self.unjudged += _count(trusted & np.isnan(beats.irregular))
         self.ambiguous += _count(trusted & (beats.pat_ambiguous == 1) & ~np.isnan(beats.pat_ms))

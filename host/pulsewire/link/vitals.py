@@ -177,6 +177,8 @@ class _Recent:
         judged = 0 if irregular is None else len(self._since(time_s - _VERDICT_WINDOW_S))
         if reason := too_few_for_verdict(judged) if trusted else NO_BEATS:
             withheld["rhythm"] = reason
+        elif poor:
+            reason = withheld["rhythm"] = _MOSTLY_UNTRUSTED
         irregular = irregular and not is_breathing(list(self._beats)[-BEATS_SEEN:])
         return ChannelVitals(
             summary.name,

@@ -17,6 +17,7 @@ class History:
     def __init__(self) -> None:
         self._hops: list[int] = []
         self._times: list[int] = []
+        self.trusted: set[int] = set()  # the times of those that are
 
     def add(self, hop: int, time: int) -> None:
         """Note a beat."""

@@ -85,6 +85,8 @@ class ChannelStages:
                     periods = pace.period, event[c.EVENT_INTERVAL]
                     if self.tracker and any(self.tracker.bars(hop, one) for one in periods):
                         timing = None
+                    if quality.among_swells(event[c.EVENT_INTERVAL], event[c.EVENT_PEAK]):
+                        timing = None
                 event[c.EVENT_QUALITY] = quality.rate(hop, beat, apart, doubted, timing)
                 if self.tracker and not leader:
                     self.tracker.vote(hop, event[c.EVENT_INTERVAL], event[c.EVENT_QUALITY])
@@ -99,6 +101,8 @@ class ChannelStages:
                 awaited = None if due_to == c.UNKNOWN else (beat.time, beat.time + due_to)
                 self.events.append([hop, *event])
                 self.history.add(hop, beat.time - self._delay)
+                if trusted:
+                    self.history.trusted.add(beat.time - self._delay)
             if awaited and hop_end(hop) - awaited[1] >= selector.tuning[t.T_WAIT]:
                 if not holes(*awaited, hop):
                     self.events.append([hop, *self._event(hop, c.KIND_OVERDUE, awaited[1])])
@@ -172,7 +176,8 @@ class ChannelStages:
                 event[c.EVENT_PEAK] = peak
             time = beat.time - self._delay
             paired = arrival.pair(time, r_peaks.known_at(hop), hop_end(hop))
-            event[c.EVENT_PAT], event[c.EVENT_AMBIGUOUS] = paired
+            if time - paired[0] in r_peaks.trusted:
+                event[c.EVENT_PAT], event[c.EVENT_AMBIGUOUS] = paired
             if first_site:
                 event[c.EVENT_PTT] = transit(time, first_site.known_at(hop), selector.period)
             return bool(ecg and ecg.signal[hop] == c.SIGNAL_GOOD and arrival.is_adrift())

@@ -27,6 +27,19 @@ class Quality:
         self._activity_before: list[int] = level_of(np.append(0, self._activity) // 8).tolist()
         self._trusted = np.zeros(len(self._activity), bool)
         self._recent = 0
+        self._interval = self._swells = 0
+
+    def among_swells(self, interval: int, peak: int) -> bool:
+        """Count a pulse's vote, and say whether recent ones are swells of slow noise."""
+        if c.UNKNOWN not in (interval, peak):
+            last, self._interval = self._interval, interval
+            period, change = (interval + last) // 2, abs(interval - last)
+            limits = (t.LATE_CREST, t.LATE_CHANGE), (t.MIDWAY_CREST, t.MIDWAY_CHANGE)
+            swell = any(64 * peak > crest * period and change * n > period for crest, n in limits)
+            if last:
+                votes = self._swells + (2 if swell else -1)
+                self._swells = clip(votes, -t.SWELL_VOTES, t.SWELL_VOTES)
+        return self._swells >= 0
 
     def rate(
         self, hop: int, beat: Candidate, since_previous: int, doubted: bool, timing: int | None
@@ -35,6 +48,8 @@ class Quality:
         tuning = self._tuning
         merit = tuning[t.T_MERIT_LIKENESS] * beat.likeness
         merit += clip(beat.contrast, 0, tuning[t.T_MERIT_CONTRAST])
+        if beat.width >= t.WIDE and beat.contrast < t.BLUNT_CONTRAST:
+            merit -= t.BLUNT_COST
         faintest = max(self._activity_before[hop] - t.RESIDUE_LEVELS, tuning[t.T_FAINTEST])
         if doubted or beat.level < faintest:
             merit = 0

@@ -179,7 +179,9 @@ class Heartbeats(BeatResult):
         sites = {site.track.name: site for site in self.sites}
         if (site := sites.get(name)) is None:
             return np.full((3, len(self.tracks[name])), np.nan)
-        r_s = np.zeros(0) if self.ecg is None else self.ecg.time_s
+        r_s = (
+            np.zeros(0) if self.ecg is None else np.where(self.ecg.trusted, self.ecg.time_s, np.nan)
+        )
         earlier_s = np.array([site.r.pick(r_s), site.first.pick(self.sites[0].track.time_s)])
         pat_ms, ptt_ms = np.round(1000 * (site.track.time_s - earlier_s), 2)
         ptt_ms[:] = np.nan if name in without_transit(list(sites)) else ptt_ms
