@@ -66,6 +66,7 @@ class Ensemble(Plottable):
     reflected: Wave | None
     foot_s: Floats = field(default_factory=lambda: np.zeros(0))  # of each row, as in BEATS.csv
     condition: Condition | None = None  # if it is not of the whole recording
+    notes: tuple[str, ...] = ()  # what a reader of its figures should know
 
     def __repr__(self) -> str:
         kept = f"{self.accepted.sum()} of {len(self.accepted)} pulses"
@@ -218,7 +219,9 @@ def average_pulses(pulses: Pulses, *, ellipse_size: float | None = ELLIPSE_SIZE)
     average[[0, -1]] = 0
     start_s = pulses.clock.to_file((pulses.start + shifts) / pulses.fs)
     shape = (minima, maxima, *find_waves(average, pulses.fs))
-    return Ensemble(pulses.fs, average, rows, accepted, start_s, *shape, pulses.start_s)
+    return Ensemble(
+        pulses.fs, average, rows, accepted, start_s, *shape, pulses.start_s, notes=pulses.notes
+    )
 
 
 def sort_pulses(

@@ -44,6 +44,7 @@ def describe(ensemble: Ensemble) -> dict[str, object]:
         "amplitude": ensemble.amplitude,
         "reflection_index": ensemble.reflection_index,
         "reflection_reason": ensemble.reflection_reason,
+        "notes": list(ensemble.notes),
         "direct": asdict(ensemble.direct),
         "reflected": asdict(ensemble.reflected) if ensemble.reflected else None,
         "average": ensemble.average.tolist(),

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sized
 from typing import TYPE_CHECKING, NamedTuple
 
 from pulsewire.beats.intervals import FEWEST_FOR_RATE, FEWEST_FOR_VARIABILITY, FEWEST_FOR_VERDICT
+from pulsewire.beats.lamp import NOT_A_PULSE
 from pulsewire.beats.oxygen import ESTIMATE
 from pulsewire_fw.tuning import MS, USUAL_PAT_FROM, USUAL_PAT_TO
 
@@ -121,11 +122,15 @@ def _unsynchronised(c: "ChannelSummary") -> str | None:
     return text if c.across_kinds and c.ptt_ms is not None else None
 
 
+def _lamp(c: "ChannelSummary") -> str | None:
+    return NOT_A_PULSE if c.is_lamp else None
+
+
 def cautions(c: "ChannelSummary") -> list[str]:
     """The warnings that go wherever the figures go."""
     return [
         text
-        for warning in (_thinned, _patchy, unusual_pat, _unsynchronised)
+        for warning in (_lamp, _thinned, _patchy, unusual_pat, _unsynchronised)
         if (text := warning(c))
     ]
 

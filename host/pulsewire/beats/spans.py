@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from operator import attrgetter
 from typing import TypeVar
@@ -34,6 +34,7 @@ class Spans:
     judged: Sequence[Interval]
     rates: Sequence[ReportedRate] = ()
     oxygen: Sequence[OxygenReading] = ()
+    is_lamp: Callable[[float, float], bool] | None = None  # of a span; else the whole's verdict
 
     def intervals(self, start_s: float = -math.inf, end_s: float = math.inf) -> list[Interval]:
         """Those whose two beats both lie in the span."""
@@ -54,6 +55,7 @@ class Spans:
             across_kinds=whole.across_kinds,
             _series=Series(beats, intervals),
         )
+        part.lamp = self.is_lamp(start_s, end_s) if self.is_lamp else whole.is_lamp
         part.count(beats, intervals)
         part.count_tracked(_within(self.rates, "time_s", start_s, end_s))
         if whole.oxygen:

@@ -26,12 +26,14 @@ from pulsewire.beats.figures import (
     oxygen_cautions,
 )
 from pulsewire.beats.intervals import Interval, Intervals
+from pulsewire.beats.lamp import LampWatch
 from pulsewire.beats.measures import Measures
 from pulsewire.beats.oxygen import ESTIMATE, OxygenCounts, OxygenReading
 from pulsewire.beats.rates import ReportedRate
 from pulsewire.beats.reports import MOTION_NAME, MOVING_SIGNALS, Rate, Status
 from pulsewire.beats.swing import Confirmation
 from pulsewire.beats.tally import Tally
+from pulsewire.beats.updates import Samples
 from pulsewire_fw.constants import TRUSTED_QUALITY
 
 if TYPE_CHECKING:
@@ -98,6 +100,12 @@ class ChannelSummary:
     oxygen: OxygenCounts | None = field(default=None, repr=False, compare=False)  # of its sensor
     longest_run: int = field(default=0, init=False, repr=False)  # of trusted beats
     _run: int = field(default=0, init=False, repr=False)
+    lamp: bool | LampWatch = field(default_factory=LampWatch, init=False, repr=False, compare=False)
+
+    @property
+    def is_lamp(self) -> bool:
+        """Whether it is a pure sine or square wave: by its recording, or else as it streamed."""
+        return self.lamp.mostly if isinstance(self.lamp, LampWatch) else self.lamp
 
     def add_tracked(self, rate: Rate) -> None:
         """Count a report of the motion tracker."""
@@ -112,6 +120,8 @@ class ChannelSummary:
 
     def add(self, beat: Beat) -> None:
         """Count a beat as it arrives, and judge its interval, which the next beat may revise."""
+        if isinstance(self.lamp, LampWatch):
+            self.lamp.add_beat(beat)
         # The newest intervals count at once, so a stream may end, or be read, at any beat.
         taken, settled = self._unsettled, self._judge.add(beat)
         self.missed -= sum(one.missed for one in taken)
@@ -426,9 +436,13 @@ class Summary:
         self._jump_remarks = [*lines, *[pooled] * (len(lines) > 1)]
 
     def add(self, update: object) -> None:
-        """Count a beat or a status, and ignore anything else."""
+        """Count a beat, samples or a status, and ignore anything else."""
         if isinstance(update, Beat):
             self.channels[update.channel].add(update)
+        elif isinstance(update, Samples):
+            for channel, counts in zip(self.channels.values(), update.frames.T, strict=False):
+                if isinstance(channel.lamp, LampWatch):
+                    channel.lamp.add_samples(counts.tolist())
         elif isinstance(update, Status):
             states = zip(self.channels.values(), update.signals, update.faults, strict=False)
             for channel, signal, faults in states:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from pulsewire.analysis.ensemble import Ensemble
     from pulsewire.recordings.conditions import Condition
 
-_FIGURES = ("amplitude", "direct", "reflected", "reflection_index", "reflection_reason")
+_FIGURES = ("amplitude", "direct", "reflected", "reflection_index", "reflection_reason", "notes")
 
 
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
@@ -116,3 +116,4 @@ def _lines(name: str, unit: str, ensemble: "Ensemble") -> Iterator[str]:
     index = ensemble.reflection_index
     verdict = f"none: {ensemble.reflection_reason}" if index is None else f"{index:.3f}"
     yield f"  reflection index  {verdict}"
+    yield from (f"  {note}" for note in ensemble.notes)

@@ -37,6 +37,8 @@ def status_text(time_s: float, reading: Reading, losses: Losses) -> str:
         parts.append(f"{leader.heart_rate_bpm:3.0f} bpm" if leader.heart_rate_bpm else "  - bpm")
         if leader.tracked:
             parts[-1] += " (tracked)"
+        if lamp := next((one for one in reading.channels if one.lamp), None):
+            parts.append(f"({printable(lamp.name)[:_NAME_CHARS]} does not look like a pulse)")
         if reading.motion not in (None, "good"):  # early, since a narrow terminal cuts the end
             parts.append(f"{MOTION_NAME} {reading.motion}")
         if reading.oxygen:

@@ -8,10 +8,11 @@ from statistics import median
 from pulsewire.beats import Beat, ChannelSummary, Summary
 from pulsewire.beats.figures import NO_BEATS, too_few_for_verdict, unusual_pat
 from pulsewire.beats.intervals import FEWEST_FOR_RATE, Interval, Intervals
+from pulsewire.beats.lamp import LampWatch
 from pulsewire.beats.oxygen import OxygenReading
 from pulsewire.beats.reports import MOVING_SIGNALS, Status
 from pulsewire.beats.swing import BEATS_SEEN, is_breathing
-from pulsewire.beats.updates import Connection, Restart
+from pulsewire.beats.updates import Connection, Restart, Samples
 from pulsewire_fw.constants import TRUSTED_QUALITY
 
 WINDOW_S = 10.0  # of the present figures
@@ -40,6 +41,7 @@ class ChannelVitals:
     withheld: dict[str, str] = field(default_factory=dict, compare=False)
     pat_unusual: bool = False  # no body gives such a PAT
     doubt: str = ""  # why the leader's rate is to be believed, and not this channel's
+    lamp: bool = False  # it does not look like a pulse, but like a pure sine or square wave
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,9 @@ class Vitals:
         """Take note of any update."""
         if isinstance(update, Beat):
             self._recent[update.channel].add(update)
+        elif isinstance(update, Samples):
+            for recent, counts in zip(self._recent.values(), update.frames.T, strict=False):
+                recent.lamp.add_samples(counts.tolist())
         elif isinstance(update, Status):
             self._states = list(update.states)
             self._rated = update if update.rates else self._rated
@@ -142,11 +147,13 @@ class _Recent:
     """One channel's last beats. It chooses which are of the present; the summary does the rest."""
 
     def __init__(self) -> None:
+        self.lamp = LampWatch()
         self._judge = Intervals()
         self._beats: deque[Beat] = deque(maxlen=64)
         self._intervals: deque[Interval] = deque(maxlen=64)
 
     def add(self, beat: Beat) -> None:
+        self.lamp.add_beat(beat)
         self._beats.append(beat)
         self._intervals.extend(self._judge.add(beat))
 
@@ -191,4 +198,5 @@ class _Recent:
             early=sum(beat.trusted and beat.rhythm == "early" for beat in recent),
             withheld=withheld,
             pat_unusual=unusual_pat(summary) is not None,
+            lamp=self.lamp.now and bool(trusted),
         )

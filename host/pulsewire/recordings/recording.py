@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pulsewire.beats.events import Beat
+from pulsewire.beats.lamp import is_lamp
 from pulsewire.beats.oxygen import Curve, OxygenReading
 from pulsewire.beats.summary import printable
 from pulsewire.errors import InputError, check_positive
@@ -126,6 +127,11 @@ class Channel:
     def closed_up(self) -> Self:
         """The channel with each jump of its clock shortened to about ten seconds."""
         return replace(self, series=self.cuts.close(self.series))
+
+    def is_lamp(self, start_s: float = 0.0, end_s: float = math.inf) -> bool:
+        """Whether it is a pure sine or square wave between these times from its first sample."""
+        span_s = self.cuts.closed_s(np.clip([start_s, end_s], 0, self.duration_s))
+        return is_lamp(self.closed_up().series, self.rate_hz, *span_s)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -146,6 +146,8 @@ def replay(
     result = Replay(recording, Summary(feed.names, feed.has_ecg), [])
     result.summary.note_pressures(recording.pressure_names)
     result.summary.note_jumps(feed.jumps, recording.duration_s, recording.start_s)
+    for wave in recording.channels:
+        result.summary.channels[wave.name].lamp = wave.is_lamp()
     takers = [on_beat or result.beats.append]
     beside_first = without_transit([channel.name for channel in recording.ppg])
     found = array("q")

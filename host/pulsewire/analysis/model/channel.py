@@ -61,6 +61,7 @@ def identify_channel(
     try:
         train, unlike = _train(heartbeats.pulses(channel_name, start_s, end_s))
         pulses = train.pulses
+        notes += pulses.notes
         kept = _usable(pulses, notes)
     except InputError as error:
         return described(error=str(error))

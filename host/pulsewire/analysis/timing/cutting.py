@@ -8,6 +8,7 @@ import numpy as np
 from pulsewire.analysis.noise import SHAPE_HZ, made_of_pulses
 from pulsewire.analysis.samples import CLIP_S, MIN_CLIP_S, Indices, checked_ppg, smoothed
 from pulsewire.analysis.timing.tracks import Track
+from pulsewire.beats.lamp import NOT_A_PULSE, is_lamp
 from pulsewire.errors import InputError
 from pulsewire.recordings import Channel
 from pulsewire.recordings.jumps import Cuts
@@ -75,6 +76,12 @@ class Pulses:
     def duration_s(self) -> Floats:
         """The time from foot to foot."""
         return (self.stop - self.start) / self.fs
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What goes wherever their figures go."""
+        lamp = len(self) and is_lamp(self.samples[self.start[0] : self.stop[-1] + 1], self.fs)
+        return (f"{NOT_A_PULSE.capitalize()}.",) if lamp else ()
 
     def pulse(self, index: int, *, level: bool = True) -> Floats:
         """One pulse; with ``level``, less the line between its feet, so that both ends are 0."""

@@ -5,7 +5,7 @@ import math
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Unpack
@@ -213,7 +213,13 @@ class Heartbeats(BeatResult):
         rates = self.track(channel).rates
         beats = [beat for beat in self.beats if beat.channel == channel]
         judged = self._verdicts[channel].intervals()
-        return Spans(self.summary.channels[channel], beats, judged, rates, self.oxygen.readings)
+        whole, lamp = self.summary.channels[channel], partial(self._is_lamp, channel)
+        return Spans(whole, beats, judged, rates, self.oxygen.readings, lamp)
+
+    def _is_lamp(self, channel: str, start_s: float, end_s: float) -> bool:
+        wave = next(one for one in self.recording.channels if one.name == channel)
+        origin_s = self.recording.start_s
+        return not self.recording.listed and wave.is_lamp(start_s - origin_s, end_s - origin_s)
 
     @cached_property
     def oxygen(self) -> Oxygen:
@@ -301,6 +307,8 @@ def summary_before_beats(recording: Recording, tracks: dict[str, Track]) -> Summ
     summary = Summary(names, recording.ecg is not None)
     summary.note_pressures(recording.pressure_names)
     summary.note_jumps(recording.jumps, recording.duration_s, recording.start_s)
+    for wave in recording.channels:
+        summary.channels[wave.name].lamp = not recording.listed and wave.is_lamp()
     if recording.runs:
         summary.note_runs(run_lines(recording))
     for name, track in tracks.items():

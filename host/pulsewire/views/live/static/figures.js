@@ -4,6 +4,7 @@ import { clockText } from "./clock.js";
 import { hasPat } from "./trend.js";
 
 const DASH = "–";
+const LAMP = "does not look like a pulse";
 const CALM_STATES = ["good", "searching", "tracked", ""];
 const UNKNOWN = { state: "", quality: null, heart_rate_bpm: null, pat_ms: null, rhythm: null };
 
@@ -72,7 +73,7 @@ export function showFigures(source, figures, phase) {
   }));
   const leader = channels[figures?.leader ?? 0];
   const rate = amount(leader.heart_rate_bpm, "bpm");
-  const origin = `${leader.tracked ? "tracked, " : ""}from ${leader.name}`;
+  const origin = `${leader.tracked ? "tracked, " : ""}from ${leader.name}${leader.lamp ? `, which ${LAMP}` : ""}`;
   putFigure("rate", rate, rate ? origin : reason([leader], "rate_bpm"));
   showOxygen(figures?.oxygen);
   showPat(source, channels);
@@ -127,7 +128,8 @@ function showState(lane, text) {
 
 function showLane(lane, channel, leader) {
   showState(lane, channel.state);
-  put(lane.querySelector(".advice"), channel.doubt ? `Believe ${leader.name}: ${channel.doubt}` : "");
+  const doubt = channel.doubt ? `Believe ${leader.name}: ${channel.doubt}` : "";
+  put(lane.querySelector(".advice"), channel.lamp ? `This ${LAMP}: is it a blinking lamp?` : doubt);
   const pat = amount(channel.pat_ms, "ms");
   const parts = [
     pat && `PAT ${pat}${channel.pat_ambiguous ? "?" : ""}${channel.pat_unusual ? " (implausible)" : ""}`,
