@@ -231,7 +231,11 @@ class PpgChannel(ChannelStages):
             self.arrival.first_site.add(events[row + c.EVENT_AGE])
         else:
             self.arrival.transit(events, row, self.selector.state[PERIOD])
-        return self.arrival.pair(events, row) == 1 and self.signal[0] == c.SIGNAL_GOOD
+        adrift = self.arrival.pair(events, row)
+        pat = events[row + c.EVENT_PAT]
+        if pat > 0 and not self.arrival.r_peaks.trusts(events[row + c.EVENT_AGE] + pat):
+            events[row + c.EVENT_PAT] = events[row + c.EVENT_AMBIGUOUS] = c.UNKNOWN
+        return adrift == 1 and self.signal[0] == c.SIGNAL_GOOD
 
     def judge(self, events: "array[int]", row: int, doubted: bool) -> None:
         """Write a pulse's quality, in which its timing counts, and then its rhythm."""

@@ -51,12 +51,12 @@ class History:
         """Note a beat."""
         push_front(self.ages, t.BEAT_HISTORY, age)
 
-    def trusts(self, age: int) -> int:
-        """Return 1 if the beat of this age is a trusted one."""
+    def trusts(self, age: int) -> bool:
+        """Whether the beat of this age is a trusted one."""
         for i in range(t.BEAT_HISTORY):
             if self.ages[i] == age:
-                return 1 if self.qualities[i] >= TRUSTED_QUALITY else 0
-        return 0
+                return self.qualities[i] >= TRUSTED_QUALITY
+        return False
 
     @viper
     def nearest(self, age: int, reach: int) -> int:
@@ -92,7 +92,7 @@ class Arrival:
 
     @viper
     def pair(self, events: "array[int]", row: int) -> int:
-        """Write a pulse's PAT if its R peak is trusted, and whether another would do as well.
+        """Write a pulse's PAT, and whether another R peak would do as well.
 
         Return 1 if recent pulses keep to no delay at all, as those of movement do not.
         """
@@ -112,9 +112,8 @@ class Arrival:
                 rivals += 1
                 if chosen < 0 or delays[i] < delays[chosen]:
                     chosen = i
-        delay = found[chosen] if chosen >= 0 else 0
-        if delay > 0 and int(self.r_peaks.trusts(event[row + EVENT_AGE] + delay)):
-            event[row + EVENT_PAT] = delay
+        if chosen >= 0 and found[chosen] > 0:
+            event[row + EVENT_PAT] = found[chosen]
             event[row + EVENT_AMBIGUOUS] = (
                 int(self._is_ambiguous(chosen, least)) if rivals > 1 else 0
             )

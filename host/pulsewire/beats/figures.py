@@ -24,7 +24,7 @@ NO_BEATS = "no trusted beats"
 BANDS = {"LF": (0.04, 0.15, 110.0), "HF": (0.15, 0.4, 55.0)}
 # Shares of the intervals. If many are left out, the rest are the most alike, and read too low.
 _MOST_LEFT_OUT, _MOST_LEFT_OUT_IF_IRREGULAR, _WARN_LEFT_OUT = 0.5, 0.15, 0.2
-_STRAY_SHARE, _STRAY_RUN = 0.25, 20  # of the beats, and beats in a row
+_STRAY_SHARE, _STRAY_RUN = 0.15, 20  # of the beats, and beats in a row
 _WARN_COVERED = 0.5  # of the span, by the intervals that give the rate
 _SLOW_BREATHS_PER_MIN = 60 * BANDS["LF"][1]
 _USUAL_PAT_MS = USUAL_PAT_FROM // MS, USUAL_PAT_TO // MS

@@ -30,6 +30,7 @@ WORDS = dict.fromkeys(VARIABILITY, ("variability", "RMSSD")) | {
     **dict.fromkeys(("breaths_per_min", "breathing_source"), ("no breathing rate",)),
     **{name: (one.title, "pulse's shape needs") for name, one in INDICES.items()},
     **dict.fromkeys(PRESSURES, ("pressures need",)),
+    "spo2_percent": ("SpO2",),
     "unit": ("unit",),
     "path": ("no path",),
 }

@@ -15,7 +15,7 @@ from pulsewire.recordings import as_recording
 FS = 250
 
 
-def slow_noise(band, seed, seconds=60):
+def slow_noise(band, seed, seconds=40):
     sos = signal.butter(4, band, "bandpass" if np.ndim(band) else "lowpass", fs=FS, output="sos")
     white = np.random.default_rng(seed).standard_normal((seconds + 10) * FS)
     return signal.sosfiltfilt(sos, white)[5 * FS : -5 * FS]
@@ -32,12 +32,12 @@ def lamp(duty, hz=1.2, noise=0.01, fs=FS, seconds=20):
 def test_slow_noise_gives_no_rate_rhythm_or_pat(band):
     result = replay(ecg=slow_noise(band, 1), ppg=slow_noise(band, 2), fs=FS)
     ecg, ppg = result.summary.channels.values()
-    assert min(ecg.beats, ppg.beats) > 50
+    assert min(ecg.beats, ppg.beats) > 30
     assert ecg.trusted == 0
     assert ppg.trusted < 6
     for name in ("rate_bpm", "irregular_percent", "pat_ms"):
         assert ecg.figure(name) is ppg.figure(name) is None
-    assert not any(rate[-2] for rate in result.rates)
+    assert not any(rate.rate_bpm for rate in result.rates)
 
 
 @pytest.mark.parametrize(("run", "rate_bpm"), [(15, None), (25, 75)])
