@@ -1,6 +1,7 @@
 """Maxima between samples, and stretches cut around places."""
 
 import numpy as np
+from scipy import ndimage
 
 from pulsewire.analysis.samples import Indices
 from pulsewire.recordings.series import Floats
@@ -11,6 +12,11 @@ _LEVEL_SHARE = 0.03  # of the steepest slope
 def around(values: Floats, places: Indices, start: int, stop: int) -> Floats:
     """A row for each place, from ``start`` to ``stop`` samples after it; the ends are held."""
     return values.take(places[:, None] + np.arange(start, stop), mode="clip")
+
+
+def nearby(values: Floats, count: int) -> Floats:
+    """The median of so many values around each."""
+    return np.asarray(ndimage.median_filter(values, min(count, len(values) | 1), mode="mirror"))
 
 
 def row_medians(rows: Floats) -> Floats:

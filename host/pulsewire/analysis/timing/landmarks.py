@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage, signal
 
 from pulsewire.analysis.noise import CLIP_HZ, DOUBTED, SHAPE_HZ, made_of_pulses, repeats_as_pulses
-from pulsewire.analysis.peaks import around, levelling, row_medians
+from pulsewire.analysis.peaks import around, levelling, nearby, row_medians
 from pulsewire.analysis.samples import Flags, Indices, smoothed
 from pulsewire.analysis.timing.batches import Groups, Windows
 from pulsewire.analysis.timing.filtering import PPG_DETAILS, keep_details
@@ -65,11 +65,6 @@ def _agreed(rows: Floats, looks: Indices) -> Floats:
     return np.asarray(groups.trimmed_mean(rows, _TRIM)[agreed])
 
 
-def _nearby(values: Floats, count: int) -> Floats:
-    """The median of so many values around each."""
-    return np.asarray(ndimage.median_filter(values, min(count, len(values) | 1), mode="mirror"))
-
-
 def _lowest(slopes: Floats, level: Floats, reach: Floats, noise: Floats) -> Floats:
     """How far back from each upslope the minimum is, given where the slope has become ``level``.
 
@@ -81,7 +76,7 @@ def _lowest(slopes: Floats, level: Floats, reach: Floats, noise: Floats) -> Floa
     depths[np.arange(depths.shape[1]) > reach[:, None]] = -np.inf
     steepest = np.maximum(slopes[:, 0], 1e-30)
     dips = (depths.max(axis=1) - at_level) / steepest
-    lower = np.minimum(dips, _nearby(dips, _PACE)) > _DIP[0] + _DIP[1] * noise / steepest
+    lower = np.minimum(dips, nearby(dips, _PACE)) > _DIP[0] + _DIP[1] * noise / steepest
     return np.where(lower, np.maximum(depths.argmax(axis=1), level), level)
 
 
@@ -108,7 +103,7 @@ def _rounded(
     the narrow one pushes the ends of a rise apart, the more so the more pointed it is.
     """
     foot, peak = ends
-    share = np.interp(_nearby(ripple, _PACE), _RIPPLED, (0, 1))
+    share = np.interp(nearby(ripple, _PACE), _RIPPLED, (0, 1))
     if not share.any():
         return foot, peak
     level, own = _continued(level)
@@ -117,7 +112,7 @@ def _rounded(
     room = np.append(foot[1:], np.inf) - tops
     high = tops + levelling(around(slope, tops, 0, _PEAK_REACH), room, 0)
     fall = -around(slope, np.rint(high).astype(np.intp), 0, _FALL).mean(axis=1)
-    share *= np.interp(_nearby(fall / np.maximum(slope[tops], 1e-30), _PACE), _POINTED, (1, 0))
+    share *= np.interp(nearby(fall / np.maximum(slope[tops], 1e-30), _PACE), _POINTED, (1, 0))
     return foot + share * (low - foot).clip(-_PUSH, _PUSH), peak + share * (high - peak)
 
 
@@ -157,8 +152,8 @@ def _quality(level: Floats, feet: Floats, likeness: Floats, fullness: Floats) ->
     Noise in the heart's band also resembles its own average, and so does a train of spikes.
     Neither is trusted.
     """
-    nearby = _nearby(likeness, _NEIGHBOURS)
-    quality = np.minimum(_graded(likeness, _TRUSTED_OWN), _graded(nearby, _TRUSTED_NEARBY))
+    theirs = nearby(likeness, _NEIGHBOURS)
+    quality = np.minimum(_graded(likeness, _TRUSTED_OWN), _graded(theirs, _TRUSTED_NEARBY))
     starts = np.rint(feet).clip(0).astype(np.intp)
     waves = np.flatnonzero(np.diff(starts) > _SEEN)
     if len(waves) < 2:
@@ -169,7 +164,7 @@ def _quality(level: Floats, feet: Floats, likeness: Floats, fullness: Floats) ->
     alike = quality[waves] >= TRUSTED_QUALITY
     clear = made_of_pulses(shape, starts[waves], starts[waves + 1], alike)
     clear = clear.take(np.searchsorted(waves, np.arange(len(feet))), mode="clip")
-    clear &= _nearby(fullness, _NEIGHBOURS) > _SPIKY
+    clear &= nearby(fullness, _NEIGHBOURS) > _SPIKY
     return np.asarray(np.where(clear, quality, np.minimum(quality, DOUBTED)))
 
 
@@ -177,7 +172,7 @@ def _intruders(upslope: Floats, likeness: Floats) -> Flags:
     """Which are ill-shaped waves between two better pulses that are only a period apart."""
     found = np.zeros(len(upslope), bool)
     if len(upslope) > 2:
-        between = upslope[2:] - upslope[:-2] < _ONE_PERIOD * _nearby(np.diff(upslope), _PACE)[1:]
+        between = upslope[2:] - upslope[:-2] < _ONE_PERIOD * nearby(np.diff(upslope), _PACE)[1:]
         worse = likeness[1:-1] < np.minimum(likeness[2:], likeness[:-2]).clip(max=_TRUSTED_OWN)
         found[1:-1] = between & worse
     return found
@@ -189,12 +184,12 @@ def _imitated(upslope: Floats, likeness: Floats, shaped: Flags) -> Flags:
     Movement resembles its own average for a few seconds, but seldom for long. And it breaks a
     steady rhythm with odd intervals, whereas fibrillation is uneven throughout.
     """
-    pure = _nearby(likeness, _NEIGHBOURS) > _PURE_NEARBY
+    pure = nearby(likeness, _NEIGHBOURS) > _PURE_NEARBY
     share = ndimage.uniform_filter1d(shaped.astype(np.float64), _STRETCH, mode="mirror")
     doubted = ~pure & (ndimage.maximum_filter1d(share, _STRETCH) < _LASTING)
     intervals = np.log(np.diff(upslope).clip(1))
-    off = np.abs(intervals - _nearby(intervals, _PACE))
-    uneven = (_nearby(off, _STRETCH) > _UNEVEN) & (_nearby(likeness, _STRETCH)[1:] > _FAIR)
+    off = np.abs(intervals - nearby(intervals, _PACE))
+    uneven = (nearby(off, _STRETCH) > _UNEVEN) & (nearby(likeness, _STRETCH)[1:] > _FAIR)
     sure = pure[1:] & (np.minimum(likeness[1:], likeness[:-1]) > _PURE_OWN)
     odd = np.flatnonzero((off > _ODD) & ~uneven & ~sure)
     doubted[odd + (likeness[odd + 1] < likeness[odd])] = True  # the worse of its two ends

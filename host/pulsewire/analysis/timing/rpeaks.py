@@ -8,6 +8,7 @@ from pulsewire.analysis.peaks import around, row_medians, summits
 from pulsewire.analysis.samples import Flags, Indices
 from pulsewire.analysis.timing.filtering import ECG_DETAILS, joined, keep_details
 from pulsewire.analysis.timing.pieces import Piece
+from pulsewire.analysis.timing.second_pass import reconsider
 from pulsewire.recordings.feed import padded
 from pulsewire.recordings.series import Floats
 from pulsewire.reference.channels import ChannelStages
@@ -95,12 +96,15 @@ def locate_r_peaks(piece: Piece) -> Floats:
     rough, quality = rows[piece.is_whole(rows[:, 0], rows[:, 0])].T
     if not len(rough):
         return np.zeros((0, 5))
-    bands = _EDGE_DETAILS, ECG_DETAILS, _QRS_DETAILS
-    edges, filtered, qrs = keep_details(joined(piece.values), *bands)
-    centres = _past_p_waves(np.abs(edges), np.rint(rough).astype(np.intp))
+    bands = keep_details(joined(piece.values), _EDGE_DETAILS, ECG_DETAILS, _QRS_DETAILS)
+    edges, filtered, qrs = bands
+    chosen, quality = reconsider(bands[:2], rough.round().astype(np.intp), quality)
+    whole = piece.is_whole(1.0 * chosen, 1.0 * chosen)
+    chosen, quality = chosen[whole], quality[whole]
+    centres = _past_p_waves(np.abs(edges), chosen)
     waves, up, down = _waves(filtered, centres)
     # The wave that the detector chose is timed, so that ``replay`` and ``analyze`` agree.
-    moved = centres != np.rint(rough)
+    moved = centres != chosen
     lean = np.median((up / down)[moved]) if moved.any() else 1.0
     waves[~np.where(moved, lean > 1 / _UPRIGHT_FAVOUR, _is_crest(waves))] *= -1
     same = summits(waves[:, _REACH - _SAME_WAVE : _REACH + _SAME_WAVE + 1]) - _SAME_WAVE

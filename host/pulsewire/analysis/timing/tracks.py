@@ -19,6 +19,7 @@ from pulsewire.analysis.timing.landmarks import locate_pulses
 from pulsewire.analysis.timing.motion import follow_motion
 from pulsewire.analysis.timing.pieces import pieces
 from pulsewire.analysis.timing.rpeaks import locate_r_peaks
+from pulsewire.analysis.timing.second_pass import EVIDENT
 from pulsewire.beats import ReportedRate
 from pulsewire.beats.events import CALLS
 from pulsewire.errors import InputError
@@ -134,7 +135,8 @@ def _keeps_time(track: Track) -> bool:
 
 
 def _shows_a_heart(track: Track) -> bool:
-    trusted = max(int(track.trusted.sum()), sum(rate.trusted for rate in track.rates))
+    shown = track.quality >= (EVIDENT if track.kind == "r" else TRUSTED_QUALITY)
+    trusted = max(int(shown.sum()), sum(rate.trusted for rate in track.rates))
     is_clip = track.kind == "pulse" and track.states.total() <= CLIP_S
     return trusted >= (1 if is_clip else _FEWEST_TRUSTED) or _keeps_time(track)
 
