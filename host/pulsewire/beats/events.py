@@ -52,7 +52,7 @@ class Beat:
     next_to_s: float | None = None
     after_gap: bool = False  # a live stream may have lost this channel's beats just before
     amplitude: float | None = None  # from foot to peak in the channel's unit; only offline
-    odd_shape: int | None = None  # 0 for the usual shape, 1 unusual, 2 very; only offline
+    odd_shape: int | None = None  # 0 for the usual shape, 1 unusual, 2 very, 3 noisy; only offline
     edited: str | None = None  # what a person made of it, as one of CALLS; only offline
 
     @property

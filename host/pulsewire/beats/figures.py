@@ -82,6 +82,8 @@ def _representative(c: "ChannelSummary") -> str | None:
     if share <= (_MOST_LEFT_OUT_IF_IRREGULAR if irregular else _MOST_LEFT_OUT):
         # A gentle fibrillation has few intervals that stand out, but none that is normal.
         return "variability is not given in an irregular rhythm" if irregular else None
+    if share == 1 and not irregular:
+        return "variability is not given, since every interval is too noisy to time, early or late"
     return (
         f"variability is not given, since it leaves out {share:.0%} of the intervals as early or "
         f"late{', in an irregular rhythm' * irregular}"

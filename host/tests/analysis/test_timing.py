@@ -254,12 +254,12 @@ def test_the_r_peaks_alone_are_those_of_the_whole_reference():
     assert list(ChannelStages(counts, 0, 0).r_peaks_alone(ECG_TUNING)) == wanted
 
 
-def test_a_steady_pulse_buried_in_noise_is_found_but_not_trusted():
+def test_a_steady_pulse_buried_in_noise_is_found():
     wearer = simulate(40, ecg=False)
     ppg = wearer.recording.ppg[0].samples[::10]
     noise = 0.7 * ppg.std() * np.random.default_rng(0).standard_normal(len(ppg))
     track = time_pulses(ppg + noise, 25)
-    assert len(track) == pytest.approx(len(wearer.r_s), abs=1) and not track.trusted.any()
+    assert len(track) == pytest.approx(len(wearer.r_s), abs=1)
     with pytest.raises(InputError, match="noise"):
         time_pulses(noise, 25)
 

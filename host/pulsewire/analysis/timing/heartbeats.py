@@ -321,7 +321,8 @@ def _later(track: Track, seconds: float) -> Track:
     times_s = {name: getattr(track, name) + seconds for name in LANDMARKS.values()}
     rates = tuple(rate._replace(time_s=rate.time_s + seconds) for rate in track.rates)
     gaps_s = tuple(edge_s + seconds for edge_s in track.gaps_s)
-    return replace(track, rates=rates, gaps_s=gaps_s, **times_s)
+    rough_s = tuple(edge_s + seconds for edge_s in track.rough_s)
+    return replace(track, rates=rates, gaps_s=gaps_s, rough_s=rough_s, **times_s)
 
 
 def _as_found(recording: Recording, progress: Progress | None) -> Heartbeats:

@@ -28,6 +28,7 @@ REASONS = (
     "beat called ectopic",
     "after a beat called ectopic",
     "missed beat",
+    "too noisy to time",
     "fast run",
     "extra beat",
     "unusual shape",
@@ -37,6 +38,7 @@ REASONS = (
     "among pauses",
     "too few to judge",
 )
+_ROUGH = 3.0  # the oddness of a pulse that was dug out of noise
 _MISSED = REASONS.index("missed beat")
 
 _NEAR, _AROUND, _WIDE = 15, 61, 301  # intervals for the level, the scatter, and the resting level
@@ -109,7 +111,7 @@ def _limit(scatter: Floats, times: float, least: float, most: float) -> Floats:
 def odd_shapes(track: Track, channel: Channel, origin_s: float = 0.0) -> Floats:
     """For each beat, 1 if its shape is unusual, 2 if so much that its time does not matter, or 0.
 
-    ``origin_s`` is the track's time at the channel's first sample.
+    A pulse that is too noisy to time has 3. ``origin_s`` is the track's time at the channel's first sample.
     """
     if track.trusted.sum() <= FEWEST_FOR_RATE:  # too few to have a usual shape
         return np.full(len(track), np.nan)
@@ -122,7 +124,7 @@ def odd_shapes(track: Track, channel: Channel, origin_s: float = 0.0) -> Floats:
     # Noise spoils a stretch of beats, where a ventricular beat has a clean one beside it.
     noise = np.fmax(np.fmin(_before(unlike), _after(unlike)), _local(unlike, trusted, _AROUND))
     foreign = (unlike > _limit(noise, *_LONE)) | (unusual & (unlike > _FOREIGN))
-    return np.where(foreign, 2.0, unusual)
+    return np.select([track._rough, foreign], [_ROUGH, 2.0], unusual)
 
 
 def _fast_runs(ms: Floats, usable: Flags) -> Flags:
@@ -164,7 +166,8 @@ def judge(track: Track, oddness: Floats | None = None) -> Verdicts:
     length = np.log(ms)
     fall, rise = _before(length) - length, _after(length) - length
     oddness = np.zeros(len(track)) if oddness is None else oddness
-    unusual, foreign = oddness >= 1, oddness >= 2
+    rough = oddness >= _ROUGH
+    unusual, foreign = (oddness >= 1) & ~rough, (oddness >= 2) & ~rough
     run, bigeminy = _fast_runs(ms, usable), _bigeminy(fall, rise)
     lasting = ndimage.binary_opening(run, np.ones(3))  # one or two are just early beats
     normal, ectopic = track.is_called("normal"), track.is_called("ectopic")
@@ -192,11 +195,12 @@ def judge(track: Track, oddness: Floats | None = None) -> Verdicts:
     among_halts = ndimage.convolve1d(halts * 1, np.ones(_HALTS_AMONG), mode="constant") >= _HALTS
     extra &= ~normal
     whole = ~missed | (excess < np.log(2 - _EXACT))  # a longer one must still stay out of the rate
-    faults = [ectopic & whole, _before(ectopic, False) & whole, missed, lasting & ~normal]
+    faults = [ectopic & whole, _before(ectopic, False) & whole, missed]
+    faults += [rough | _before(rough, False), lasting & ~normal]
     faults += [extra | _before(extra, False), misshapen & ~normal, early, after_early]
     faults += [excess > _limit(spread, *_LONG), among_halts]
     reason = np.select(faults, list(range(1, len(faults) + 1)))
-    reason[(normal | _before(normal, False)) & ~early & ~after_early] = 0
+    reason[(normal | _before(normal, False)) & ~early & ~after_early & ~rough] = 0
     return Verdicts(np.flatnonzero(usable), track.time_s[usable], ms[usable], reason[usable])
 
 

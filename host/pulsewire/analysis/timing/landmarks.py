@@ -45,8 +45,12 @@ _STRETCH, _LASTING = 65, 0.75  # pulses, and the share of them that must be well
 _PACE = 15  # intervals whose median is the period
 _ODD, _UNEVEN = 0.17, 0.06  # how far one interval is from the period, and most are; as logarithms
 _ONE_PERIOD = 1.2  # at most, in periods
+_RESTLESS = 0.5  # of all pulses; with fewer well shaped, the wearer probably moves
+_LIMP, _STEP = 0.07, RATE_HZ // 2  # the least alternation, and the longest step of a runner
+_SPLITTING = 0.85  # likeness below which a pulse that splits a period is doubted
 _FAIR = 0.95  # likeness at which an uneven rhythm is the heart's
 _DIP = (0.03, 4)  # in samples of the steepest slope: at least this, and so many times the hiss
+_BURIED = 0.25  # with no more than this share trusted, pulses are sought in a narrower band
 _SEGMENT = 10 * RATE_HZ
 _PULSE_HZ = (0.7, 3.0)
 _HARMONICS = 2.7
@@ -178,6 +182,17 @@ def _intruders(upslope: Floats, likeness: Floats) -> Flags:
     return found
 
 
+def _limping(intervals: Floats) -> Flags:
+    """Which intervals, as logarithms, are fast and alternate, as left and right steps do."""
+    next_to, next_but_one = (
+        nearby(np.abs(intervals - np.roll(intervals, lag)), _PACE) for lag in (1, 2)
+    )
+    limps = (next_to > np.maximum(_LIMP, 2 * next_but_one)) & (
+        np.logaddexp(intervals, np.roll(intervals, 1)) < np.log(2 * _STEP)
+    )
+    return np.asarray(ndimage.maximum_filter1d(limps, _PACE))
+
+
 def _imitated(upslope: Floats, likeness: Floats, shaped: Flags) -> Flags:
     """Which pulses movement may have made or displaced, though they are well enough ``shaped``.
 
@@ -188,29 +203,33 @@ def _imitated(upslope: Floats, likeness: Floats, shaped: Flags) -> Flags:
     share = ndimage.uniform_filter1d(shaped.astype(np.float64), _STRETCH, mode="mirror")
     doubted = ~pure & (ndimage.maximum_filter1d(share, _STRETCH) < _LASTING)
     intervals = np.log(np.diff(upslope).clip(1))
-    off = np.abs(intervals - nearby(intervals, _PACE))
+    pace = nearby(intervals, _PACE)
+    off = np.abs(intervals - pace)
     uneven = (nearby(off, _STRETCH) > _UNEVEN) & (nearby(likeness, _STRETCH)[1:] > _FAIR)
     sure = pure[1:] & (np.minimum(likeness[1:], likeness[:-1]) > _PURE_OWN)
     odd = np.flatnonzero((off > _ODD) & ~uneven & ~sure)
     doubted[odd + (likeness[odd + 1] < likeness[odd])] = True  # the worse of its two ends
+    if shaped.mean() < _RESTLESS:  # then these are likelier from movement than from the heart
+        doubted[1:] |= _limping(intervals)
+        halves = np.abs(np.logaddexp(intervals[1:], intervals[:-1]) - pace[1:]) < _UNEVEN
+        halves &= np.minimum(off[1:], off[:-1]) > _ODD
+        doubted[1:-1] |= halves & (likeness[1:-1] < _SPLITTING)
     return np.asarray(doubted)
 
 
-def locate_pulses(piece: Piece) -> Floats:
+def locate_pulses(piece: Piece) -> tuple[Floats, bool]:
     """A row for each pulse: its upslope, foot, sharpest bend and peak as places, and its quality.
 
-    A landmark that a gap hides is NaN.
+    A landmark that a gap hides is NaN. The flag says that the pulses were dug out of noise, which
+    moves each by tens of milliseconds: they give a rate, but no variability.
     """
     level = piece.steadied()
     rows = _located(piece, level)
-    if np.any(rows[:, 4] >= TRUSTED_QUALITY):
-        return rows
-    if not (cutoff_hz := _buried_below_hz(level)):
-        return rows
-    # Noise this strong moves each pulse by tens of milliseconds, which would pass for variability.
-    rows = _located(piece, smoothed(level, RATE_HZ, cutoff_hz))
-    rows[:, 4] = np.minimum(rows[:, 4], DOUBTED)
-    return rows
+    trusted = np.sum(rows[:, 4] >= TRUSTED_QUALITY)
+    if trusted > _BURIED * len(rows) or not (cutoff_hz := _buried_below_hz(level)):
+        return rows, False
+    dug = _located(piece, smoothed(level, RATE_HZ, cutoff_hz))
+    return (dug, True) if np.sum(dug[:, 4] >= TRUSTED_QUALITY) >= 2 * trusted else (rows, False)
 
 
 def _buried_below_hz(level: Floats) -> float | None:

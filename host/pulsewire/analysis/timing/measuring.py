@@ -29,7 +29,7 @@ def measures_of(
     for site in () if found.recording.listed else found.sites:
         track, points = site.track, found.points(site.track.name).columns()
         first, stop = np.searchsorted(track.time_s, [start_s, end_s])
-        own = first + np.flatnonzero(track.trusted[first:stop])
+        own = first + np.flatnonzero((track.trusted & ~track._rough)[first:stop])
         columns = {name: points[name] for name in INDICES} | found.pressures(track.name)
         medians = {name: _median(values[own]) for name, values in columns.items()}
         whole = int(np.isfinite(points["end_s"][own]).sum())

@@ -17,7 +17,7 @@ from pulsewire_fw.constants import TRUSTED_QUALITY
 
 EVIDENT = TRUSTED_QUALITY - 1  # a quality that shows a heart; the firmware never gives it
 _PACE, _RUN, _SIZES = 31, 9, 61  # beats that give the period, the trust, and the usual sizes
-_SETTLED = 0.6  # where the detector trusts this share of _PACE beats, they stand
+_SETTLED, _ALL_SETTLED = 0.6, 0.9  # beats stand if this share is trusted: of _PACE, or of all
 _FEWEST = 5
 _HALF = 24  # of the filter
 _CELL, _CELLS = 10, 15  # the noise is the median power of so many cells
@@ -172,7 +172,10 @@ def reconsider(bands: Floats, found: Indices, quality: Floats) -> tuple[Indices,
 
     ``bands`` has two rows: the ECG's part from 16 to 31 Hz, and the ECG as it is timed.
     """
-    share = ndimage.uniform_filter1d(1.0 * (quality >= TRUSTED_QUALITY), _PACE, mode="mirror")
+    trusted = 1.0 * (quality >= TRUSTED_QUALITY)
+    if trusted.mean() > _ALL_SETTLED:  # what is doubted in so clean an ECG is mostly ectopic
+        return found, quality
+    share = ndimage.uniform_filter1d(trusted, _PACE, mode="mirror")
     doubted = ndimage.maximum_filter1d(share < _SETTLED, _PACE)
     turns = np.flatnonzero(np.diff(doubted)) + 1
     ends = np.concatenate([[0], (found[turns - 1] + found[turns]) // 2, [bands.shape[1]]])

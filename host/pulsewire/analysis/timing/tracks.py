@@ -53,6 +53,7 @@ class Track:
     rates: tuple[ReportedRate, ...] = ()  # the tracker's: on the first PPG, with an accelerometer
     gaps_s: tuple[float, ...] = ()  # where each gap starts and ends, in turn
     called: Floats | None = None  # what a person made of each beat, as its place in CALLS
+    rough_s: tuple[float, ...] = ()  # where each span of pulses dug out of noise starts and ends
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -61,6 +62,11 @@ class Track:
     def trusted(self) -> Flags:
         """Which beats are good enough to count toward a rate or a PAT."""
         return self.quality >= TRUSTED_QUALITY
+
+    @property
+    def _rough(self) -> Flags:
+        """Which pulses are too noisy for their exact times and shapes to be used."""
+        return np.asarray(np.searchsorted(self.rough_s, self.time_s) % 2 == 1)
 
     @property
     def calls(self) -> Floats:
@@ -100,6 +106,7 @@ def _tracks(recording: Recording, progress: Progress) -> Iterator[Track]:
     for number, channel in enumerate(feed.channels):
         is_ecg = feed.has_ecg and number == 0
         found, gaps, missing = [np.zeros((0, 5))], [], []
+        rough: list[int] = []
         for piece in pieces(channel, feed.frame_count):
             own, holes = piece.own, np.isnan(piece.values)
             gaps.append(
@@ -107,7 +114,8 @@ def _tracks(recording: Recording, progress: Progress) -> Iterator[Track]:
             )
             missing.append(holes[own][::RATE_HZ].copy())
             if not holes.all():
-                rows = (locate_r_peaks if is_ecg else locate_pulses)(piece)
+                rows, buried = (locate_r_peaks(piece), False) if is_ecg else locate_pulses(piece)
+                rough += [piece.first + own.start, piece.first + own.stop] * buried
                 rows = rows[(rows[:, 0] > own.start - _SEAM) & (rows[:, 0] < own.stop + _SEAM)]
                 rows[:, :4] += piece.first
                 found.append(rows)
@@ -122,6 +130,7 @@ def _tracks(recording: Recording, progress: Progress) -> Iterator[Track]:
         kind = "r" if is_ecg else "pulse"
         gaps_s = np.concatenate(gaps) / RATE_HZ
         track = _track(channel.name, kind, rows, gaps_s, np.concatenate(missing), cuts)
+        track = replace(track, rough_s=tuple(cuts.restored_s(np.array(rough) / RATE_HZ).tolist()))
         if motion and site == 0:
             track = replace(track, rates=tuple(motion.rates(channel.name, cuts)))
         yield track
