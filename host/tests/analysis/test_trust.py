@@ -71,7 +71,7 @@ def test_a_foot_that_creeps_up_to_its_pulse_is_the_firmware_s_minimum(data_dir):
 
 
 def test_a_steady_ecg_keeps_its_beats_though_few_are_trusted(data_dir):
-    """The firmware finds these beats and trusts hardly any, so refusing them would be less right."""
+    """The firmware finds these beats and trusts few, so refusing them would be less right."""
     result = analyze(data_dir / "wrist/s4_run.hea", ecg="ECG")
     (ecg,) = result.summary.channels.values()
     assert ecg.beats > 750 and ecg.trusted < ecg.beats / 2

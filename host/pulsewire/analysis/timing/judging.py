@@ -111,7 +111,8 @@ def _limit(scatter: Floats, times: float, least: float, most: float) -> Floats:
 def odd_shapes(track: Track, channel: Channel, origin_s: float = 0.0) -> Floats:
     """For each beat, 1 if its shape is unusual, 2 if so much that its time does not matter, or 0.
 
-    A pulse that is too noisy to time has 3. ``origin_s`` is the track's time at the channel's first sample.
+    A pulse that is too noisy to time has 3. ``origin_s`` is the track's time at the channel's
+    first sample.
     """
     if track.trusted.sum() <= FEWEST_FOR_RATE:  # too few to have a usual shape
         return np.full(len(track), np.nan)
