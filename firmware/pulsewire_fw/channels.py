@@ -169,7 +169,8 @@ class PpgChannel(ChannelStages):
         self.segmenter = Segmenter(self.clamp.heights)
         self.landmarks = Landmarks(self.clamp, self.segmenter.starts, baseline, self.selector)
         self.arrival = Arrival(r_peaks, first_site)
-        self.pace = Pace()
+        self.pace = Pace(slopes)
+        self.bluntness = 0  # of the last pulse
         self.tracker: Tracker | None = None  # while there is an accelerometer
         self.is_first = is_first
         self.signal = signal  # every channel's state, the ECG's first
@@ -227,6 +228,8 @@ class PpgChannel(ChannelStages):
     def complete(self, events: "array[int]", row: int, cell: int) -> bool:
         """Add the landmarks, PAT and PTT. Doubt pulses that do not follow a good ECG's beats."""
         self.landmarks.measure(events, row, cell)
+        age = self.selector.table[BEAT_AGE]
+        self.bluntness = self.pace.bluntness(age, events[row + c.EVENT_INTERVAL], cell)
         if self.is_first:
             self.arrival.first_site.add(events[row + c.EVENT_AGE])
         else:
@@ -240,17 +243,17 @@ class PpgChannel(ChannelStages):
     def judge(self, events: "array[int]", row: int, doubted: bool) -> None:
         """Write a pulse's quality, in which its timing counts, and then its rhythm."""
         likeness = self.selector.table[BEAT_LIKENESS]
-        timing = self.pace.judge(events[row + c.EVENT_INTERVAL], likeness, self.noise.state[NOISY])
+        interval = events[row + c.EVENT_INTERVAL]
         tracker = self.tracker
-        if tracker and (
-            tracker.bars(self.pace.state[PACE]) or tracker.bars(events[row + c.EVENT_INTERVAL])
-        ):
+        blunt = 0 if tracker and tracker.sees_motion() else self.bluntness  # it knows the steps
+        timing = self.pace.judge(interval, likeness, blunt, self.noise.state[NOISY])
+        if tracker and (tracker.bars(self.pace.state[PACE]) or tracker.bars(interval)):
             timing = DISBELIEVED
         if self.quality.among_swells(events[row + c.EVENT_INTERVAL], events[row + c.EVENT_PEAK]):
             timing = DISBELIEVED
         quality = self.quality.rate(doubted, timing)
         if tracker and self.is_first:
-            tracker.vote(events[row + c.EVENT_INTERVAL], quality)
+            tracker.vote(interval, quality)
         events[row + c.EVENT_QUALITY] = quality
         if quality >= c.TRUSTED_QUALITY:
             self.pace.confirm()

@@ -210,14 +210,16 @@ UNEVEN_SPREAD = 15  # the median distance beyond which the rhythm predicts nothi
 PACE_FIRST = 3  # intervals that set the period and the shape
 PERIOD_STEP = 28  # the most that a later one moves it
 RUN_TRUSTED = 8  # intervals in step that vouch for the next
-RUN_LONG = 16  # and for one of a poor shape, which noise seldom reaches
 RUN_MOST = 22
 RUN_COST = 2  # how many of them an interval out of step undoes
 RUN_MERIT = 32  # merit that such a run makes up for
 UNEVEN_MERIT = 16  # and an uneven rhythm, whose early pulses are small and misshapen
 RATE_JUMP = 24  # how far the period may be from the last one known
-RATE_DRIFT = 800 * MS  # time in which that grows by one
+RATE_DRIFT = 1200 * MS  # time in which that grows by one
 PACE_FORGOTTEN = 1 << 23  # by then, 35 minutes on, any rate is in reach
+BLUNT = 64  # a wave whose fall and second rise are together as steep as its upstroke
+BLUNT_CELLS = 96  # the most of an interval that is searched for them
+TRUST_KEPT = 8000 * MS  # blunt waves are believed only this soon after a trusted pulse
 
 # The rate from the beats.
 RATE_INTERVALS = 32

@@ -81,6 +81,10 @@ class Tracker:
                 votes[place] += weight * (reach - off if off > 0 else reach + off) // reach
             off += 1
 
+    def sees_motion(self) -> bool:
+        """Whether the accelerometer moved at the last reading."""
+        return self.state[_MOVING] == 1
+
     def bars(self, period: int) -> bool:
         """Whether pulses of this period stray from a trusted rate, or else follow the steps."""
         state = self.state

@@ -12,7 +12,7 @@ from pulsewire.reference.clamp import clamp, without_drift
 from pulsewire.reference.envelope import envelope
 from pulsewire.reference.landmarks import Landmarks
 from pulsewire.reference.noise import noisy_hops
-from pulsewire.reference.pace import Pace
+from pulsewire.reference.pace import Pace, bluntness
 from pulsewire.reference.predictor import Predictor
 from pulsewire.reference.quality import Quality
 from pulsewire.reference.rpeaks import RPeaks
@@ -81,8 +81,12 @@ class ChannelStages:
                 doubted = complete(hop, beat, event)
                 timing: int | None = 0
                 if pace and noisy is not None:
-                    timing = pace.judge(event[c.EVENT_INTERVAL], beat.likeness, bool(noisy[hop]))
-                    periods = pace.period, event[c.EVENT_INTERVAL]
+                    interval = event[c.EVENT_INTERVAL]
+                    blunt = bluntness(self.stages["lowpass"], beat.time, interval)
+                    if self.tracker and self.tracker.sees_motion(hop):
+                        blunt = 0  # it knows the steps
+                    timing = pace.judge(interval, beat.likeness, blunt, bool(noisy[hop]))
+                    periods = pace.period, interval
                     if self.tracker and any(self.tracker.bars(hop, one) for one in periods):
                         timing = None
                     if quality.among_swells(event[c.EVENT_INTERVAL], event[c.EVENT_PEAK]):

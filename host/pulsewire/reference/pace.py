@@ -1,8 +1,19 @@
 """Whether a pulse's timing can be believed."""
 
-from pulsewire.reference.arrays import clip
+import numpy as np
+
+from pulsewire.reference.arrays import Ints, clip, gather
 from pulsewire_fw import tuning as t
 from pulsewire_fw.constants import UNKNOWN
+
+
+def bluntness(slopes: Ints, time: int, interval: int) -> int:
+    """The steepest fall before a pulse plus the steepest rise midway, in 64ths of its own."""
+    top = (time + t.PPG_LAG + t.CELL_TICKS // 2) // t.CELL_TICKS
+    cells = clip(interval // t.CELL_TICKS, 0, t.BLUNT_CELLS)
+    *before, upstroke = gather(slopes, np.arange(top - cells, top + 1)).tolist()
+    rivals: int = max([0, *before[cells // 4 : cells - cells // 4]]) - min([0, *before])
+    return int(t.BLUNT * rivals // upstroke) if rivals < 2 * upstroke else 2 * t.BLUNT
 
 
 class Pace:
@@ -16,14 +27,15 @@ class Pace:
         self._run = 0
         self._spread = 0
         self._known_period = 0
-        self._waited = 0
+        self._waited = t.TRUST_KEPT
+        self._bluntness = 16 * t.BLUNT
 
     @property
     def shape(self) -> int:
         """The recent pulses' likeness."""
         return self._shape // 16
 
-    def judge(self, interval: int, likeness: int, noisy: bool) -> int | None:
+    def judge(self, interval: int, likeness: int, bluntness: int, noisy: bool) -> int | None:
         """The merit that a pulse earns by its timing, or None if that rules it out."""
         well_shaped = min(likeness, self._likeness) >= t.SHAPE_FAIR
         self._likeness = likeness
@@ -32,6 +44,7 @@ class Pace:
             return None
         pulses = 2 if self._seen < t.PACE_FIRST else 16
         self._shape += (16 * max(likeness, t.SHAPE_LEAST) - self._shape) // pulses
+        self._bluntness += (16 * bluntness - self._bluntness) // pulses
         if self._waited < t.PACE_FORGOTTEN:
             self._waited += interval
 
@@ -43,18 +56,17 @@ class Pace:
         self._run = clip(self._run + (1 if in_step else -t.RUN_COST), 0, t.RUN_MOST)
         in_run = in_step and self._run >= t.RUN_TRUSTED
         merit = None
-        least = t.SHAPE_FAIR if noisy or self._run < t.RUN_LONG else t.SHAPE_POOR
-        if in_run and self.shape >= least:
+        if in_run and self.shape >= (t.SHAPE_FAIR if noisy else t.SHAPE_POOR):
             merit = t.RUN_MERIT
         elif self.shape >= t.SHAPE_FAIR and self._spread >= t.UNEVEN_SPREAD:
             merit = t.UNEVEN_MERIT
         elif self.shape >= t.SHAPE_CLEAN and not miscounted:
             merit = 0
-        if self._known_period and self.shape < t.SHAPE_PURE:
-            if self._has_jumped():
-                merit = None
-            elif in_run:
-                self.confirm()
+        if in_run and not self._known_period:
+            self._known_period, self._waited = self.period, t.TRUST_KEPT
+        unearned = not noisy and self._waited >= t.TRUST_KEPT and self._bluntness > 16 * t.BLUNT
+        if self.shape < t.SHAPE_PURE and (unearned or self._has_jumped()):
+            merit = None
 
         if off <= self._spread:
             self._spread = max(self._spread - 1, 0)
@@ -73,5 +85,5 @@ class Pace:
         self._known_period, self._waited = self.period, 0
 
     def _has_jumped(self) -> bool:
-        shorter, longer = sorted((self.period, self._known_period))
+        shorter, longer = sorted((self.period, self._known_period or self.period))
         return 256 * (longer - shorter) // shorter > t.RATE_JUMP + self._waited // t.RATE_DRIFT

@@ -50,11 +50,15 @@ class Tracker:
             nearness = np.maximum(reach - np.abs(_PLACES + t.FIRST_BIN - turns), 0)
             self._votes += weight * nearness // reach
 
+    def sees_motion(self, hop: int) -> bool:
+        """Whether the accelerometer moved at the last reading."""
+        return hop >= RATE_EVERY and bool(self._moving[hop // RATE_EVERY - 1])
+
     def bars(self, hop: int, period: int) -> bool:
         """Whether pulses of this period stray from a trusted rate, or else follow the steps."""
         reading = hop // RATE_EVERY - 1
         self._read_until(reading + 1)
-        if period <= 0 or reading < 0 or not self._moving[reading]:
+        if period <= 0 or not self.sees_motion(hop):
             return False
         turns = _turns(period)
         _, quality, place = self._readings[reading]

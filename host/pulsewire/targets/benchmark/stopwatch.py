@@ -16,7 +16,7 @@ STAGES = {
     "selector": {"Selector.advance": 2, "Selector.choose": 3},
     "predictor": {"Predictor.step": 3},
     "arrival": {"History.step": 1, "Arrival.pair": 3, "Arrival.transit": 4},
-    "quality": {"Quality.step": 1, "Quality.rate": 3, "Pace.judge": 4},
+    "quality": {"Quality.step": 1, "Quality.rate": 3, "Pace.bluntness": 4, "Pace.judge": 5},
     "framing": {"Reporter.report": 4, "Reporter.status": 3},
     "usb": {"Sender.flush": 1, "Receiver.receive": 1},
 }

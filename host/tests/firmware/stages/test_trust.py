@@ -86,15 +86,46 @@ def test_a_clean_pulse_may_change_its_rate_at_once(before_s, after_s):
 
 
 def test_a_rougher_wave_at_another_rate_is_not_believed():
-    pace = Pace()
+    pace = Pace(None)
     for _ in range(30):
-        pace.judge(600 * t.MS, 60, False)
+        pace.judge(600 * t.MS, 60, 40, False)
         pace.confirm()
     for _ in range(20):
-        pace.judge(c.UNKNOWN, 30, False)
-        pace.judge(250 * t.MS, 30, False)
-    assert {pace.judge(380 * t.MS, 56, False) for _ in range(100)} == {DISBELIEVED}
-    assert [pace.judge(380 * t.MS, 56, False) for _ in range(400)][-1] == t.RUN_MERIT
+        pace.judge(c.UNKNOWN, 30, 40, False)
+        pace.judge(250 * t.MS, 30, 40, False)
+    assert {pace.judge(380 * t.MS, 56, 40, False) for _ in range(100)} == {DISBELIEVED}
+    assert [pace.judge(380 * t.MS, 56, 40, False) for _ in range(400)][-1] == t.RUN_MERIT
+
+
+def follow(pace, count, period_ms, bluntness, likeness=52):
+    """Whether each of these steady pulses is believed."""
+    believed = []
+    for _ in range(count):
+        believed.append(pace.judge(period_ms * t.MS, likeness, bluntness, False) != DISBELIEVED)
+        if believed[-1]:
+            pace.confirm()
+    return believed
+
+
+def test_blunt_waves_keep_trust_but_do_not_earn_it():
+    pace = Pace(None)
+    assert not any(follow(pace, 200, 500, 80))
+    assert follow(pace, 30, 500, 40)[-1]
+    assert all(follow(pace, 200, 500, 80))
+
+
+def test_a_run_too_rough_to_trust_still_rules_out_a_jump_to_the_steps():
+    pace = Pace(None)
+    assert not any(follow(pace, 30, 520, 40, likeness=35))
+    assert not any(follow(pace, 100, 360, 40))
+
+
+def test_a_stride_of_two_steps_is_not_trusted():
+    time_s = np.arange(40 * RATE_HZ) / RATE_HZ
+    stride = np.sin(2 * np.pi * 1.4 * time_s) + 0.5 * np.cos(2 * np.pi * 2.8 * time_s)
+    beats = pulses(stride + 0.25 * band_noise(0, len(time_s), [0.5, 3]))
+    assert len(beats) > 50
+    assert not any(beat.trusted for beat in beats if beat.time_s > 12)
 
 
 @pytest.mark.parametrize("size", [0.3, 0.6, 1, 3])
@@ -135,16 +166,16 @@ def test_a_verdict_does_not_outlast_a_long_gap():
 
 def test_pace_equals_its_reference():
     rng = np.random.default_rng(0)
-    ours, theirs, seen = Pace(), reference.Pace(), set()
+    ours, theirs, seen = Pace(None), reference.Pace(), set()
     for _ in range(300):
         period, spread = rng.integers(1200, 8000), rng.choice([0.02, 0.1, 0.5])
-        shape, noisy = rng.integers(30, 65), rng.random() < 0.5
+        shape, blunt, noisy = rng.integers(30, 65), int(rng.integers(30, 90)), rng.random() < 0.5
         for _ in range(40):
             interval = int(np.clip(period * rng.lognormal(0, spread), 960, t.LONGEST))
             interval = c.UNKNOWN if rng.random() < 0.02 else interval
             likeness = int(min(shape + rng.integers(-6, 7), 64))
-            merit = theirs.judge(interval, likeness, noisy)
-            assert ours.judge(interval, likeness, noisy) == (
+            merit = theirs.judge(interval, likeness, blunt, noisy)
+            assert ours.judge(interval, likeness, blunt, noisy) == (
                 DISBELIEVED if merit is None else merit
             )
             seen.add(merit)
