@@ -32,6 +32,7 @@ PPG_LAG = 416  # delay of the PPG's filtered slope
 
 # R peaks.
 BAND_SPAN = 3
+BLEND_FROM = -15  # levels of the upper band over the lower, from which it gives way in 8 steps
 ENVELOPE_WEIGHTS = (1, 2, 3, 3, 2, 1)
 QRS_CELLS = 4  # a QRS candidate tops the envelope this far either way
 QRS_WAIT_CELLS = 5
@@ -99,7 +100,6 @@ FIRST_JITTER = 200 * MS
 SLOW_PERIOD = 1200 * MS  # a longer one is forgotten at a beat that is LEVEL_STEP stronger
 LONGEST_PERIOD = 2500 * MS
 LEVEL_STEP = 24
-FIRST_CLUTTER = 32  # levels below the first beat
 SHADOW_FROM = 140 * MS  # a top that follows another sooner belongs to the same wave
 SHADOW_UNTIL = 304 * MS
 SILENT_HOPS = 4  # this many wholly missing hops settle whatever is pending
@@ -120,45 +120,40 @@ def _tuned(ecg: int, ppg: int) -> int:
 
 
 # What a candidate earns by itself.
-T_BIAS = _tuned(-280, 176)  # evidence that every candidate starts with
-T_WEAKER = _tuned(15, 6)  # evidence lost per level below the recent beats
+T_BIAS = _tuned(-296, 176)  # evidence that every candidate starts with
+T_WEAKER = _tuned(14, 6)  # evidence lost per level below the recent beats
 T_NOISY_WEAKER = _tuned(0, 12)  # the same in a noisy PPG, which offers many more candidates
-T_STRONGER = _tuned(-2, -1)  # evidence per level above them, up to two octaves
-T_CONTRAST = _tuned(8, 4)  # evidence per level above the background
-T_CONTRAST_MAX = _tuned(61, -6)  # levels of contrast that count, at most
-T_LIKENESS = _tuned(3, 3)  # evidence per unit of likeness
-T_ODD = _tuned(18, 13)  # likeness forfeited by matching only the second template
-T_HOPELESS = _tuned(-800, -512)  # evidence at or below which a candidate is not kept
-T_WIDER = _tuned(3, 0)  # 8ths of a level of weakness excused per unit of width above the usual
-T_NARROWER = _tuned(4, 0)  # and below it
-T_WIDTH_MARGIN = _tuned(6, 0)  # width above the usual that divides the two
-T_CLEAR = _tuned(2, 0)  # evidence per level above the clutter: the candidates that were no beats
-T_CLEAR_MAX = _tuned(40, 0)  # levels of that which count, at most
+T_STRONGER = _tuned(-3, -1)  # evidence per level above them, up to two octaves
+T_CONTRAST = _tuned(10, 4)  # evidence per level above the background
+T_CONTRAST_MAX = _tuned(69, -6)  # levels of contrast that count, at most
+T_LIKENESS = _tuned(4, 3)  # evidence per unit of likeness
+T_ODD = _tuned(15, 13)  # likeness forfeited by matching only the second template
+T_HOPELESS = _tuned(-950, -512)  # evidence at or below which a candidate is not kept
 T_SHADOW = _tuned(8, 0)  # 32nds of evidence lost per level of shadow and unit of unlikeness
-T_SHADOW_MARGIN = _tuned(8, 0)  # levels added to the drop since a candidate just before: shadow
-T_SHADOW_MAX = _tuned(19, 0)  # levels of shadow that count, at most
-T_PAIRED = _tuned(500, 0)  # evidence for being the lesser beat of a bigeminy
+T_SHADOW_MARGIN = _tuned(13, 0)  # levels added to the drop since a candidate just before: shadow
+T_PAIRED = _tuned(650, 0)  # evidence for being the lesser beat of a bigeminy
 
 # What it earns from the rhythm.
 T_REFRACTORY = _tuned(220 * MS, 240 * MS)  # the least time between two beats
-T_ON_TIME = _tuned(356, 297)  # evidence for coming one period after the last beat
-T_ON_TIME_WIDTH = _tuned(34, 19)  # 64ths of a period, beyond the jitter, to fade over
-T_STEADY = _tuned(12, 18)  # 64ths of a period of jitter at which it is halved
-T_EARLY = _tuned(28, 34)  # 64ths of a period before which a beat is early
-T_EARLY_COST = _tuned(172, 346)  # evidence lost for a whole period's earliness
-T_EARLY_WEAK = _tuned(10, 39)  # evidence lost besides, per unit of weakness
-T_ECHO = _tuned(176 * MS, 262 * MS)  # time in which a T wave or dicrotic wave follows
+T_ON_TIME = _tuned(398, 297)  # evidence for coming one period after the last beat
+T_ON_TIME_WIDTH = _tuned(35, 19)  # 64ths of a period, beyond the jitter, to fade over
+T_PERIOD_BITS = _tuned(2, 3)  # an interval moves the period by 1 / 2^this of the difference
+T_STEADY = _tuned(11, 18)  # 64ths of a period of jitter at which it is halved
+T_EARLY = _tuned(26, 34)  # 64ths of a period before which a beat is early
+T_EARLY_COST = _tuned(453, 346)  # evidence lost for a whole period's earliness
+T_EARLY_WEAK = _tuned(0, 39)  # evidence lost besides, per unit of weakness
+T_ECHO = _tuned(196 * MS, 262 * MS)  # time in which a T wave or dicrotic wave follows
 T_ECHO_PERIOD = _tuned(15, 17)  # 64ths of a period that add to that time
-T_ECHO_COST = _tuned(32, 82)  # evidence lost there per unit of weakness, at most
-T_WEAK_MARGIN = _tuned(20, -5)  # levels added to the drop since the last beat: weakness
-T_WEAK_SHAPE = _tuned(19, 8)  # 32nds of the unlikeness that add to the weakness
+T_ECHO_COST = _tuned(44, 82)  # evidence lost there per unit of weakness, at most
+T_WEAK_MARGIN = _tuned(16, -5)  # levels added to the drop since the last beat: weakness
+T_WEAK_SHAPE = _tuned(24, 8)  # 32nds of the unlikeness that add to the weakness
 
 # When beats are reported, and given up.
-T_SURE = _tuned(394, 400)  # evidence with which a beat is sure
+T_SURE = _tuned(365, 400)  # evidence with which a beat is sure
 T_WAIT = _tuned(314 * MS, 378 * MS)  # age at which a sure beat is reported
-T_LOST = _tuned(1888 * MS, 950 * MS)  # silence, plus half a period, that loses the beat
-T_FADE = _tuned(7, 7)  # levels a hop by which the expected level then drops
-T_FLOOR = _tuned(29, -3)  # levels above the background at which it stops
+T_LOST = _tuned(1277 * MS, 950 * MS)  # silence, plus half a period, that loses the beat
+T_FADE = _tuned(11, 7)  # levels a hop by which the expected level then drops
+T_FLOOR = _tuned(16, -3)  # levels above the background at which it stops
 T_GAP_CELLS = _tuned(5, 7)  # cells either way in which three holes rule out a beat
 
 # Which beats are trusted.

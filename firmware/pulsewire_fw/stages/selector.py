@@ -41,15 +41,12 @@ PERIOD = 5
 _JITTER = 6
 SINCE_PREVIOUS = 7  # from the beat before the last one to the last
 _SILENCE = 8  # since the last beat or hole
-_USUAL_WIDTH = 9  # of recent beats, with four more bits
-_CLUTTER = 10  # the level of recent candidates that were no beats, likewise
-NEXT_WIDTH = 11  # an ECG sets these two before each offer
-NEXT_PAIRED = 12
+NEXT_WIDTH = 9  # an ECG sets these two before each offer
+NEXT_PAIRED = 10
 
 _KNOWS_SHAPE = 1  # a template and a level
 _KNOWS_PERIOD = 2  # and a period too
 _TWO_OCTAVES = 32  # in levels
-_CLUTTER_BITS = 3
 _NO_CHAIN = -(1 << 20)
 
 
@@ -108,7 +105,6 @@ class Selector:
         if weaker > 0 and state[NEXT_PAIRED] == 0 and table[BEAT_AGE] <= tuning[t.T_LOST]:
             evidence = tuning[t.T_BIAS] + tuning[t.T_CONTRAST] * contrast
             if evidence - tuning[t.T_WEAKER] * weaker <= tuning[t.T_HOPELESS]:
-                state[_CLUTTER] += ((level << 4) - state[_CLUTTER]) >> _CLUTTER_BITS
                 return
         reach = tuning[t.T_GAP_CELLS] * t.CELL_TICKS
         near = int(self.baseline.holes_between(age + reach, age - reach, cell))
@@ -137,8 +133,6 @@ class Selector:
                 if drop + tuning[t.T_SHADOW_MARGIN] > shadow:
                     shadow = drop + tuning[t.T_SHADOW_MARGIN]
             row += ROW
-        if shadow > tuning[t.T_SHADOW_MAX]:
-            shadow = tuning[t.T_SHADOW_MAX]
         table[used + _SHADOW] = shadow
         table[used + BEAT_WIDTH] = width
         table[used + _PAIRED] = state[NEXT_PAIRED]
@@ -199,9 +193,6 @@ class Selector:
                     for i in range(_SCORE):
                         table[kept + i] = table[row + i]
                 kept += ROW
-            elif row != first:
-                change = (table[row + BEAT_LEVEL] << 4) - state[_CLUTTER]
-                state[_CLUTTER] += change >> _CLUTTER_BITS
             row += ROW
         state[USED] = kept
         return 1 if first else 0
@@ -218,8 +209,6 @@ class Selector:
         for row in range(ROW, self.state[USED], ROW):
             table[row + BEAT_LIKENESS] = self.templates.compare(table[row + BEAT_AGE], cell, 0)
         self.state[_LEVEL] = table[strongest + BEAT_LEVEL] << 4
-        self.state[_USUAL_WIDTH] = table[strongest + BEAT_WIDTH] << 4
-        self.state[_CLUTTER] = self.state[_LEVEL] - (t.FIRST_CLUTTER << 4)
         self.state[_KNOWN] = _KNOWS_SHAPE
 
     @viper
@@ -257,25 +246,13 @@ class Selector:
         while row < used:
             excess = table[row + BEAT_LEVEL] - (expected >> 4)
             if excess < 0:
-                # A wide beat is taller than its level says, and a narrow one is steeper.
-                wider = (
-                    table[row + BEAT_WIDTH] - (state[_USUAL_WIDTH] >> 4) - tuning[t.T_WIDTH_MARGIN]
-                )
-                excess += (
-                    wider * (tuning[t.T_WIDER] if wider > 0 else 0 - tuning[t.T_NARROWER])
-                ) >> 3
-                for_size = tuning[t.T_WEAKER] * excess if excess < 0 else 0
+                for_size = tuning[t.T_WEAKER] * excess
             else:
                 for_size = tuning[t.T_STRONGER] * (
                     excess if excess < _TWO_OCTAVES else _TWO_OCTAVES
                 )
             for_shape = tuning[t.T_LIKENESS] * table[row + BEAT_LIKENESS]
             for_contrast = tuning[t.T_CONTRAST] * table[row + BEAT_CONTRAST]
-            above = table[row + BEAT_LEVEL] - (state[_CLUTTER] >> 4)
-            if above > tuning[t.T_CLEAR_MAX]:
-                above = tuning[t.T_CLEAR_MAX]
-            if above > 0:
-                for_contrast += tuning[t.T_CLEAR] * above
             shadow = table[row + _SHADOW] * (64 - table[row + BEAT_LIKENESS])
             for_place = tuning[t.T_PAIRED] * table[row + _PAIRED] - (
                 (tuning[t.T_SHADOW] * shadow) >> 5
@@ -355,31 +332,20 @@ class Selector:
         state[SINCE_PREVIOUS] = apart
         if state[_SILENCE] > table[BEAT_AGE]:
             state[_SILENCE] = table[BEAT_AGE]
-        forfeit = ptr32(self.tuning)[t.T_ODD]  # the templates may be newer than the candidate
+        tuning = ptr32(self.tuning)
+        forfeit = tuning[t.T_ODD]  # the templates may be newer than the candidate
         table[BEAT_LIKENESS] = int(self.templates.compare(table[BEAT_AGE], cell, forfeit))
         self.templates.learn()
 
-        state[_USUAL_WIDTH] += ((table[BEAT_WIDTH] << 4) - state[_USUAL_WIDTH]) >> 2
-        level = table[BEAT_LEVEL] << 4
-        expected = state[_EXPECTED]
-        change = level - expected
-        if change > t.LEVEL_STEP << 4:
-            change = t.LEVEL_STEP << 4
-            if state[PERIOD] > t.SLOW_PERIOD:  # it may be that of the noise before a new signal
-                state[PERIOD] = t.FIRST_PERIOD
-        elif change < 0 - (t.LEVEL_STEP << 4):
-            change = 0 - (t.LEVEL_STEP << 4)
-        state[_LEVEL] = expected + ((change * 5) >> 4)
+        change = (table[BEAT_LEVEL] << 4) - state[_EXPECTED]
+        state[_LEVEL] = state[_EXPECTED] + ((change * 5) >> 4)
+        if change > t.LEVEL_STEP << 4 and state[PERIOD] > t.SLOW_PERIOD:
+            state[PERIOD] = t.FIRST_PERIOD  # it may be that of the noise before a new signal
 
         if apart < t.LONGEST_PERIOD:
             if state[_KNOWN] == _KNOWS_SHAPE:
                 state[PERIOD] = apart
                 state[_KNOWN] = _KNOWS_PERIOD
             change = apart - state[PERIOD]
-            most = state[PERIOD] >> 1
-            if change > most:
-                change = most
-            elif change < 0 - most:
-                change = 0 - most
-            state[PERIOD] += change >> 3
+            state[PERIOD] += change >> tuning[t.T_PERIOD_BITS]
             state[_JITTER] += ((change if change > 0 else 0 - change) - state[_JITTER]) >> 3

@@ -50,8 +50,6 @@ class Selector:
         self._jitter = t.FIRST_JITTER
         self._period_known = False
         self._level = 0
-        self._width = 0
-        self._clutter = 0
         average = 0
         for level, clear in zip(level_of(backgrounds).tolist(), self._clear_hops, strict=True):
             if clear >= 2:
@@ -78,7 +76,6 @@ class Selector:
         if time - last < tuning[t.T_REFRACTORY]:
             return
         if hopeless and (hop + 1) * HOP_TICKS - last <= tuning[t.T_LOST]:
-            self._reject(candidate)
             return
         holes = self._baseline.holes_between
         reach = tuning[t.T_GAP_CELLS] * t.CELL_TICKS
@@ -93,8 +90,7 @@ class Selector:
         for other in self._pending:
             if candidate.width > t.NARROW and t.SHADOW_FROM < time - other.time < t.SHADOW_UNTIL:
                 drop = other.level - candidate.level + (other.width - candidate.width) // 2
-                shadow = min(drop + tuning[t.T_SHADOW_MARGIN], tuning[t.T_SHADOW_MAX])
-                candidate.shadow = max(candidate.shadow, shadow)
+                candidate.shadow = max(candidate.shadow, drop + tuning[t.T_SHADOW_MARGIN])
         self._keep([*self._pending, candidate])
 
     def _keep(self, pending: list[Candidate]) -> None:
@@ -103,17 +99,8 @@ class Selector:
             if self._oldest is None or candidate.time < self._oldest:
                 self._oldest = candidate.time
 
-    def _reject(self, candidate: Candidate) -> None:
-        self._clutter += (16 * candidate.level - self._clutter) // 8
-
-    def _drop_before(self, time: int, beat: Candidate | None = None) -> None:
-        kept = []
-        for candidate in self._pending:
-            if candidate.time >= time:
-                kept.append(candidate)
-            elif candidate is not beat:
-                self._reject(candidate)
-        self._keep(kept)
+    def _drop_before(self, time: int) -> None:
+        self._keep([candidate for candidate in self._pending if candidate.time >= time])
 
     def choose(self, hop: int, hold_after: int | None) -> Candidate | None:
         """The next beat that is due. One later than ``hold_after`` waits a little longer."""
@@ -126,7 +113,6 @@ class Selector:
                 return None
             model = max(self._pending, key=lambda candidate: candidate.level)
             self._templates, self._level = Templates(model.shape), 16 * model.level
-            self._width, self._clutter = 16 * model.width, 16 * (model.level - t.FIRST_CLUTTER)
             for candidate in self._pending:
                 candidate.likeness = self._templates.likeness(candidate.shape, 0)
         age = now - self._oldest
@@ -135,7 +121,7 @@ class Selector:
         last = self._last_time(hop)
         expected = self._expected_level(hop, last)
         # Most hops change nothing that the best chain depends on.
-        inputs = last, expected // 16, self._clutter, len(self._pending), self._pending[-1], tuning
+        inputs = last, expected // 16, len(self._pending), self._pending[-1], tuning
         if inputs != self._chain_inputs:
             self._chain, self._chain_inputs = self._best_chain(last, expected // 16), inputs
         chain = self._chain
@@ -151,7 +137,7 @@ class Selector:
         beat = chain[0][0]
         beat.likeness = self._templates.learn(beat.shape, tuning[t.T_ODD])
         self._accept(hop, beat, expected)
-        self._drop_before(beat.time + tuning[t.T_REFRACTORY], beat)
+        self._drop_before(beat.time + tuning[t.T_REFRACTORY])
         return beat
 
     def _expected_level(self, hop: int, last: int) -> int:
@@ -181,16 +167,12 @@ class Selector:
         ends = [(last, self.last.level if self.last else 0, top, winner)]
         for beat in self._pending:
             excess = beat.level - expected
-            wider = beat.width - self._width // 16 - tuning[t.T_WIDTH_MARGIN]
-            excused = abs(wider) * tuning[t.T_WIDER if wider > 0 else t.T_NARROWER] // 8
-            clear = clip(beat.level - self._clutter // 16, 0, tuning[t.T_CLEAR_MAX])
             evidence = (
                 tuning[t.T_BIAS]
-                + tuning[t.T_WEAKER] * min(excess + excused, 0)
+                + tuning[t.T_WEAKER] * min(excess, 0)
                 + tuning[t.T_STRONGER] * clip(excess, 0, 32)
                 + tuning[t.T_CONTRAST] * beat.contrast
                 + tuning[t.T_LIKENESS] * beat.likeness
-                + tuning[t.T_CLEAR] * clear
                 + tuning[t.T_PAIRED] * beat.paired
                 - tuning[t.T_SHADOW] * beat.shadow * (64 - beat.likeness) // 32
             )
@@ -221,14 +203,13 @@ class Selector:
     def _accept(self, hop: int, beat: Candidate, expected: int) -> None:
         apart = self.since_previous = beat.time - self._last_time(hop)
         self.last = beat
-        self._width += (16 * beat.width - self._width) // 4
-        step = 16 * t.LEVEL_STEP
-        if 16 * beat.level - expected > step and self.period > t.SLOW_PERIOD:
+        rise = 16 * beat.level - expected
+        self._level = expected + rise * 5 // 16
+        if rise > 16 * t.LEVEL_STEP and self.period > t.SLOW_PERIOD:
             self.period = t.FIRST_PERIOD
-        self._level = expected + clip(16 * beat.level - expected, -step, step) * 5 // 16
         if apart < t.LONGEST_PERIOD:
             if not self._period_known:
                 self.period, self._period_known = apart, True
-            change = clip(apart - self.period, -(self.period // 2), self.period // 2)
-            self.period += change // 8
+            change = apart - self.period
+            self.period += change >> self.tuning[t.T_PERIOD_BITS]
             self._jitter += (abs(change) - self._jitter) // 8
