@@ -1,4 +1,4 @@
-"""Altered copies of recordings, for the robustness tables of accuracy.py."""
+"""Altered copies of recordings, for tune.py and the robustness tables of accuracy.py."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from accuracy_offline import Both, analyzed
 from scipy import signal
 
 from pulsewire.beats.matching import WARM_UP_S, match
@@ -17,7 +18,7 @@ from pulsewire.recordings.levels import measure_levels
 from pulsewire.recordings.series import Floats, bridged
 from pulsewire.reference import Trace
 from pulsewire.reference.target import ReferenceTarget
-from pulsewire.scoring import Score, read_labels, score_recording
+from pulsewire.scoring import read_labels, score_recording
 from pulsewire.targets.replaying import replay
 from pulsewire_fw.constants import GAP, SAMPLE_MAX
 
@@ -58,17 +59,20 @@ def scaled(recording: Recording, factor: float) -> Recording:
     return replace(recording, channels=tuple(channels))
 
 
-def with_noise(recording: Recording, noise: Path, snr_db: float) -> Recording:
+def with_noise(recording: Recording, noise: Path, snr_db: float, from_s: float = 0) -> Recording:
     """Add a noise record's first channel to the ECG, and its second to the PPG.
 
     The signal's power is a typical beat's height squared, over 8. The noise's is its variance
-    about each second's mean.
+    about each second's mean. It is read from ``from_s`` on, and repeats if it is too short.
     """
     channels = []
     for channel in recording.channels:
         column = 1 if channel.kind == "ecg" else 2
-        source = open_recording(noise, ecg=column, seconds=channel.duration_s + 1).channels[0]
-        added = _resampled(source.samples, source.rate_hz, channel.rate_hz)[: len(channel.series)]
+        source = open_recording(
+            noise, ecg=column, start=from_s or None, seconds=channel.duration_s + 1
+        ).channels[0]
+        added = _resampled(source.samples, source.rate_hz, channel.rate_hz)
+        added = np.resize(added, len(channel.series))
         width = round(channel.rate_hz)
         power = added[: len(added) // width * width].reshape(-1, width).var(axis=1).mean()
         wanted = measure_levels(channel.series, channel.rate_hz).beat ** 2 / 8 / 10 ** (snr_db / 10)
@@ -95,9 +99,10 @@ class Amplified(ReferenceTarget):
 
     def trace(self, setup: Setup, blocks: Iterable[Frames]) -> Trace:
         """See ``Target``."""
-        return super().trace(setup, map(self._amplified, blocks))
+        return super().trace(setup, map(self.amplified, blocks))
 
-    def _amplified(self, block: Frames) -> Frames:
+    def amplified(self, block: Frames) -> Frames:
+        """The counts that the firmware gets."""
         counts = np.rint(block * self._factor).clip(-SAMPLE_MAX, SAMPLE_MAX)
         return np.where(block == GAP, GAP, counts).astype(np.int32)
 
@@ -112,18 +117,23 @@ INPUTS: dict[str, tuple[Callable[[Recording], Recording], float]] = {
 }
 
 
-def scores(path: Path, noises: Path, cache: Path) -> dict[str, Score]:
-    """A record's score under each of INPUTS and NOISES."""
+def noisy(path: Path, noises: Path, name: str, cache: Path | None = None) -> Both:
+    """A record's scores under one of NOISES; with a cache, the peers' too."""
+    noise, snr_db = NOISES[name]
+    recording = with_noise(open_recording(path, seconds=SECONDS), noises / noise, snr_db)
+    labels = read_labels(path.with_suffix(".ref.csv"))
+    firmware = score_recording(recording, labels, peers=bool(cache), cache=cache)
+    return Both(firmware, analyzed(recording, labels))
+
+
+def scores(path: Path, noises: Path, cache: Path | None) -> dict[str, Both]:
+    """A record's scores under each of NOISES, and the firmware's under each of INPUTS."""
     recording = open_recording(path, seconds=SECONDS)
     labels = read_labels(path.with_suffix(".ref.csv"))
-    results = {
-        name: score_recording(alter(recording), labels, Amplified(factor))
+    return {name: noisy(path, noises, name, cache) for name in NOISES} | {
+        name: Both(score_recording(alter(recording), labels, Amplified(factor)))
         for name, (alter, factor) in INPUTS.items()
     }
-    for name, (noise, snr_db) in NOISES.items():
-        noisy = with_noise(recording, noises / noise, snr_db)
-        results[name] = score_recording(noisy, labels, peers=True, cache=cache)
-    return results
 
 
 def following(path: Path) -> dict[tuple[float, str], Floats]:

@@ -1,6 +1,5 @@
 """The parts of tools/accuracy.py that a table's truth rests on."""
 
-from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +9,7 @@ import wfdb
 from pulsewire.errors import InputError
 from pulsewire.recordings import Recording
 from pulsewire.recordings.feed import Setup
-from pulsewire.scoring import RecordScore, Report, Score, Share
+from pulsewire.scoring import Counts, Detection, Labels, RecordScore, Score, Share
 from pulsewire.scoring.figures import SHARES
 from pulsewire_fw.constants import GAP, SAMPLE_MAX
 
@@ -20,9 +19,8 @@ RECORDING = Recording.from_arrays(300, WAVE, WAVE, polarity=1)
 
 
 @pytest.fixture
-def tool(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).resolve().parents[3] / "tools")
-    return import_module("accuracy")
+def tool(tools):
+    return tools("accuracy")
 
 
 def test_only_the_marked_text_is_rewritten(tool):
@@ -63,9 +61,33 @@ def test_the_firmware_gets_the_amplified_counts(tool, monkeypatch):
 
 def test_our_rate_error_stands_beside_the_published_ones(tool):
     shares = dict.fromkeys(SHARES, Share(4, 5)) | {"trusted_rates_close": Share(49, 50)}
-    record = RecordScore(Path("a"), Score(shares=shares, rate_errors_bpm=(2.0,)))
-    sets = {name: [record] for name in tool.MOTION_SETS}
-    lines = tool.motion_table(Report("reference", sets, []))
+    both = tool.Both(Score(shares=shares, rate_errors_bpm=(2.0,)))
+    lines = tool.motion_table({name: {(1, True): both} for name in tool.MOTION_SETS})
     assert "| `spc2015` | 2.00 | 1.5 (missed) | 2.34 | 1.28 | 1.02 |" in lines
     assert "| `bami1` | 2.00 | 3 | - | - | - |" in lines
     assert "| `bami1` | 80.00 | 80.00 | 98.00 | 70 | 97 |" in lines
+
+
+def test_a_refused_record_counts_as_missed(tool):
+    flat = Recording.from_arrays(300, np.zeros(6000))
+    result = tool.offline.analyzed(flat, Labels(r_s=np.arange(5.5, 19)))
+    assert result.detections["r"].counts == Counts(0, 14, 0)
+
+
+def test_kept_peers_stay_beside_new_scores(tool):
+    page = "| T | F1 | sleepecg | NeuroKit2 | wfdb xqrs |\n|---|\n| a | 1 | 2 | 3 | 4 |\n"
+    both = tool.Both(*(Score({"r": Detection(Counts(n, 1, 1))}) for n in (3, 9)))
+    _, row = tool.f1_rows("T", {"a": both}, "r", tool.cells_of(page))
+    assert row == ["a", "75.00", "3", "1", "1", "90.00", "2", "3", "4"]
+    with pytest.raises(InputError, match="no peers' scores for b"):
+        tool.f1_rows("T", {"b": both}, "r", tool.cells_of(page))
+
+
+def test_only_a_record_without_labels_to_score_is_left_out(tool):
+    good, empty, bad = (
+        RecordScore(Path("a"), error=error) for error in (None, "no label is left to score", "torn")
+    )
+    assert tool.offline.scorable([good, empty]) == [good]
+    for records in ([good, bad], [empty]):
+        with pytest.raises(InputError):
+            tool.offline.scorable(records)
