@@ -1,201 +1,235 @@
-"""Search for the detectors' tuned values, and score the result on subjects that were left out."""
+"""Search for the detectors' tuned values, and score the result on whole sets that were left out."""
 
 import argparse
+import inspect
+import math
 import random
 import re
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
+from itertools import cycle, islice
 from pathlib import Path
 
+import accuracy_variants as variants
 import numpy as np
-from numpy.typing import NDArray
+from accuracy_offline import alone
 
-from pulsewire.beats.matching import Counts, compare
+from pulsewire.beats.summary import aligned_table
+from pulsewire.beats.updates import Frames
 from pulsewire.errors import InputError, PulsewireError
-from pulsewire.recordings import open_recording, to_feed
-from pulsewire.recordings.feed import padded
+from pulsewire.recordings import Recording, open_recording
+from pulsewire.recordings.feed import Setup, padded
 from pulsewire.recordings.finding import find_sets
-from pulsewire.recordings.labels import Labels, find_labels, read_labels
-from pulsewire.targets import reference
-from pulsewire_fw import constants as c
+from pulsewire.recordings.labels import Labels, find_labels, find_values, read_labels
+from pulsewire.reference import Trace, run
+from pulsewire.scoring import Share, score_recording
+from pulsewire.scoring.record import tracks
 from pulsewire_fw import tuning
 
 Tuning = tuple[int, ...]
 SLOTS = {name: slot for name, slot in vars(tuning).items() if name.startswith("T_")}
-# The selector divides by these, or needs them for its number ranges.
-_POSITIVE = {"T_STEADY", "T_ON_TIME_WIDTH", "T_ECHO", "T_ECHO_PERIOD", "T_REFRACTORY", "T_FADE"}
-_TIMES = {"T_REFRACTORY", "T_ECHO", "T_WAIT", "T_LOST"}
-_SAME_SUBJECT = {"mitdb/202": "mitdb/201"}
+UNSEEN = "spc2015_unseen"
+WRONG_COST = 20  # a wrong trusted interval is as bad as this many that are not trusted
+_TIMES = set(re.findall(r"^(T_\w+) = .*\* MS", inspect.getsource(tuning), re.MULTILINE))
 _SAME_SUBJECTS = {"nstdb": "mitdb", "wrist_acc": "wrist"}
-_SUBJECT = re.compile(r"^(s\d+)_|^(\d+)e_?\d+$|^(?:DATA|TEST)_(S?\d+)_")
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """One channel as the firmware takes it, and its labels."""
+    """One channel, as recorded or altered, and its labels."""
 
-    set_name: str
-    subject: str
-    is_ecg: bool
-    samples: NDArray[np.int32]
+    row: str  # its set's name, marked if it is altered
+    group: str  # sets that share subjects are left out together
+    recording: Recording
     labels: Labels
+    gain: float = 1
 
 
-Engine = Callable[[Record, Tuning], NDArray[np.int64]]
-Scorer = Callable[[Sequence[Record], Tuning], list[Counts]]
+Scorer = Callable[[Sequence[Record], Tuning], dict[str, float]]
 
 
-def subject(set_name: str, record: str) -> str:
-    """Who a record is of. In the public sets, some subjects have several."""
-    found = _SUBJECT.match(record)
-    name = next(filter(None, found.groups())) if found else record
-    name = f"{_SAME_SUBJECTS.get(set_name, set_name)}/{name}"
-    return _SAME_SUBJECT.get(name, name)
+class Tuned(variants.Amplified):
+    """The numpy reference with other tuned values, for one channel."""
+
+    def __init__(self, values: Tuning, gain: float) -> None:
+        super().__init__(gain)
+        self._values = values
+
+    def trace(self, setup: Setup, blocks: Iterable[Frames]) -> Trace:
+        """See ``Target``."""
+        samples = np.concatenate(list(padded(map(self.amplified, blocks), setup.stride)))
+        return run(samples, setup.has_ecg, ecg_tuning=self._values, ppg_tuning=self._values)
 
 
-def load(kind: str, paths: Sequence[Path]) -> list[Record]:
-    """The ECG or the first PPG of every labelled recording that has one."""
-    records = []
-    for set_name, files in find_sets(paths)[0].items():
+def alterations(noises: Path, invert: bool) -> list[tuple[Callable[[Recording], Recording], float]]:
+    """What may be done to a recording and to its counts. The noise is not what the docs score."""
+    noisy = [
+        (partial(variants.with_noise, noise=noises / name, snr_db=db, from_s=from_s), 1.0)
+        for turn, (name, db) in enumerate(variants.NOISES.values())
+        for from_s in [variants.SECONDS * (1 + turn % 4)]
+    ]
+    others = [v for name, v in variants.INPUTS.items() if name.endswith("Hz") or v[1] != 1]
+    found = [*noisy, *others, *[(partial(variants.scaled, factor=-1), 1.0)] * invert]
+    random.Random(0).shuffle(found)
+    return found
+
+
+def _scorable(recording: Recording, labels: Labels) -> bool:
+    try:
+        return bool(tracks(recording, labels.until(recording.duration_s), []))
+    except InputError:
+        return False
+
+
+def load(
+    kind: str, paths: Sequence[Path], noises: Path | None, copies: int, seconds: float
+) -> Iterator[Record]:
+    """The ECG or every PPG of each recording, and altered copies that take the changes in turn."""
+    for path in paths:
+        inside = [path, *path.rglob("*")]
+        if any(UNSEEN in (*one.parts, *one.resolve().parts) for one in inside):
+            raise InputError(f"{path}: {UNSEEN} is for the docs' figure only, never for tuning")
+    for name, files in find_sets(paths, rates=True)[0].items():
+        group, turn = _SAME_SUBJECTS.get(name, name), 0
         for file in files:
-            recording = open_recording(file)
-            channels = [channel for channel in recording.channels if channel.kind == kind][:1]
-            if not (table := find_labels(file)):
+            whole = open_recording(file, seconds=seconds)
+            rates = find_values(file) if kind == "ppg" else None
+            if not (table := rates or find_labels(file)):
                 raise InputError(f"{file} has no labels beside it")
-            if channels:
-                feed = to_feed(replace(recording, channels=tuple(channels)))
-                samples = np.concatenate(list(padded(feed.blocks(), 1)))
-                labels = read_labels(table).until(recording.duration_s)
-                who = subject(set_name, file.stem)
-                records.append(Record(set_name, who, kind == "ecg", samples, labels))
-    return records
+            labels, noise = read_labels(table), noises or file.parents[1] / "nstdb"
+            if not rates and not _scorable(whole, labels):
+                print(f"tune: {file} is left out: it has no label to score", file=sys.stderr)
+                continue
+            # Turning a PPG over moves its peaks from their labels, but keeps its rate.
+            changes = alterations(noise, kind == "ecg" or bool(rates))
+            for one in (alone(whole, c) for c in whole.channels if c.kind == kind):
+                yield Record(name, group, one, labels)
+                for alter, gain in islice(cycle(changes), turn, turn + copies):
+                    yield Record(f"{name}, altered", group, alter(one), labels, gain)
+                turn += copies
 
 
-def folds(records: Sequence[Record], count: int, seed: int) -> list[list[Record]]:
-    """Deal the subjects out at random, each set as evenly as can be."""
-    subjects = sorted({record.subject for record in records})
-    if len(subjects) < count:
-        raise InputError(f"{count} folds need as many subjects, and there are {len(subjects)}")
-    random.Random(seed).shuffle(subjects)
-    subjects.sort(key=lambda name: name.partition("/")[0])
-    hands = [set(subjects[first::count]) for first in range(count)]
-    return [[record for record in records if record.subject in hand] for hand in hands]
+def errors(values: Tuning, record: Record) -> Share:
+    """1 - F1; or against reference rates, the beats that end no right trusted interval."""
+    with np.errstate(divide="raise"):
+        result = score_recording(record.recording, record.labels, Tuned(values, record.gain))
+    if share := result.shares.get("wrong_intervals"):
+        rates = record.labels.until(record.recording.duration_s).rates
+        beats = round(rates[:, 2].mean() * np.ptp(rates[:, :2]) / 60)
+        return Share(max(beats - share.whole, 0) + WRONG_COST * share.part, beats)
+    (counts,) = (detection.counts for detection in result.detections.values())
+    return Share(counts.misses + counts.extras, 2 * counts.hits + counts.misses + counts.extras)
 
 
-def reference_events(record: Record, values: Tuning) -> NDArray[np.int64]:
-    """The firmware's events with these values, by the numpy reference."""
-    return reference.run(record.samples, record.is_ecg, ecg_tuning=values, ppg_tuning=values).events
-
-
-def counts(engine: Engine, values: Tuning, record: Record) -> Counts:
-    """Hits, misses and extras, by the rules of ``pulsewire score``."""
-    rows = engine(record, values)
-    rows = rows[rows[:, 1 + c.EVENT_KIND] != c.KIND_OVERDUE]
-    peaks = rows[:, 1 + c.EVENT_PEAK]
-    ticks = (rows[:, 0] + 1) * c.HOP_TICKS - rows[:, 1 + c.EVENT_AGE]
-    found_s = (ticks + np.where(peaks == c.UNKNOWN, 0, peaks)) / c.TICKS_PER_S
-    labels = record.labels
-    if record.is_ecg:
-        return compare(labels.r_s, found_s, labels.skip_ecg).counts
-    if len(labels.pulse_s):
-        return compare(labels.pulse_s, found_s, labels.skip_ppg).counts
-    skips_s = np.concatenate([labels.skip_ecg, labels.skip_ppg])
-    return compare(labels.r_s, found_s, skips_s, lagged=True).counts
-
-
-def f1_by_set(records: Sequence[Record], results: Sequence[Counts]) -> dict[str, float]:
-    """Each set's pooled F1."""
-    pooled: dict[str, Counts] = {}
+def pooled(records: Sequence[Record], results: Iterable[Share]) -> dict[str, float]:
+    """Each row's errors in percent."""
+    rows: dict[str, Share] = {}
     for record, result in zip(records, results, strict=True):
-        pooled[record.set_name] = pooled.get(record.set_name, Counts()) + result
-    return {name: total.f1 or 0.0 for name, total in pooled.items()}
+        rows[record.row] = rows.get(record.row, Share()) + result
+    return {row: total.percent or 0.0 for row, total in rows.items()}
+
+
+def _with(values: Tuning, name: str, value: int) -> Tuning:
+    return (*values[: SLOTS[name]], value, *values[SLOTS[name] + 1 :])
 
 
 def search(
-    records: Sequence[Record],
-    start: Tuning,
-    names: Sequence[str],
-    score: Scorer,
-    steps: int,
-    seed: int,
+    records: Sequence[Record], start: Tuning, score: Scorer, given: argparse.Namespace
 ) -> Tuning:
     """Change one value at a time at random, and keep each change that lowers the errors.
 
-    Errors count by their logarithm, so that a noisy set cannot outweigh a clean one.
+    Errors count by their logarithm, so that a noisy set cannot outweigh a clean one. A positive
+    value stays so, since the firmware may divide by it.
     """
 
     def loss(values: Tuning) -> float:
-        scores = f1_by_set(records, score(records, values)).values()
-        return sum(np.log(100.05 - f1) for f1 in scores)
+        return sum(math.log(0.05 + percent) for percent in score(records, values).values())
 
-    chance = random.Random(seed)
+    chance = random.Random(given.seed)
     best, least = start, loss(start)
-    for _ in range(steps):
-        name = chance.choice(names)
-        slot, unit = SLOTS[name], tuning.MS if name in _TIMES else 1
-        size = max(1, round(abs(chance.gauss(0, 0.3)) * max(abs(best[slot]), 4) / unit))
-        value = best[slot] + chance.choice((-unit, unit)) * size
-        trial = (*best[:slot], value, *best[slot + 1 :])
-        if (value > 0 or name not in _POSITIVE) and (found := loss(trial)) < least:
+    for _ in range(given.steps):
+        name = chance.choice(given.only)
+        now, unit = best[SLOTS[name]], tuning.MS if name in _TIMES else 1
+        size = max(1, round(abs(chance.gauss(0, 0.3)) * max(abs(now), 4) / unit))
+        trial = _with(best, name, value := now + chance.choice((-unit, unit)) * size)
+        if (value > 0 or start[SLOTS[name]] <= 0) and (found := loss(trial)) < least:
             best, least = trial, found
     return best
 
 
-def cross_validate(
-    records: Sequence[Record],
-    tune: Callable[[Sequence[Record]], Tuning],
-    score: Scorer,
-    count: int,
-    seed: int,
-) -> dict[str, float]:
-    """Each set's F1 when every record is scored by values tuned without its subject."""
-    scored, results = [], []
-    for fold in folds(records, count, seed):
-        scored += fold
-        results += score(fold, tune([record for record in records if record not in fold]))
-    return f1_by_set(scored, results)
-
-
-def main(argv: Sequence[str] | None = None, engine: Engine = reference_events) -> int:
-    """Print each set's F1 now, tuned and left out, and then the values that changed."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("kind", choices=("ecg", "ppg"))
-    parser.add_argument("sets", nargs="+", type=Path, help="folders of labelled recordings")
-    parser.add_argument("--only", nargs="+", choices=SLOTS, metavar="T_NAME", default=list(SLOTS))
-    parser.add_argument("--steps", type=int, default=200, help="changes to try (default 200)")
-    parser.add_argument("--folds", type=int, default=3, choices=range(2, 11), metavar="N")
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--jobs", type=int, default=1, help="records to run at once")
-    given = parser.parse_args(argv)
-    start = tuning.ECG_TUNING if given.kind == "ecg" else tuning.PPG_TUNING
-    with ExitStack() as stack:
-        each = stack.enter_context(ProcessPoolExecutor(given.jobs)).map if given.jobs > 1 else map
-
-        def score(records: Sequence[Record], values: Tuning) -> list[Counts]:
-            return list(each(partial(counts, engine, values), records))
-
-        def tune(records: Sequence[Record]) -> Tuning:
-            return search(records, start, given.only, score, given.steps, given.seed)
-
-        try:
-            records = load(given.kind, given.sets)
-            left_out = cross_validate(records, tune, score, given.folds, given.seed)
-        except PulsewireError as error:
-            print(f"tune: {error}", file=sys.stderr)
-            return error.exit_status
-        best = tune(records)
-        now, tuned = (f1_by_set(records, score(records, values)) for values in (start, best))
-    print(f"{'F1':16}{'now':>9}{'tuned':>9}{'left out':>9}")
-    for name in now:
-        print(f"{name:16}{now[name]:9.2f}{tuned[name]:9.2f}{left_out[name]:9.2f}")
+def retune(
+    records: Sequence[Record], start: Tuning, score: Scorer, given: argparse.Namespace
+) -> str:
+    """Each row's errors now, tuned, and tuned without its set; then the values that changed."""
+    groups = sorted({record.group for record in records})
+    if len(groups) < 2:
+        raise InputError(f"leaving a set out needs two of different subjects, not {len(groups)}")
+    left_out = {}
+    for group in groups:
+        values = search([one for one in records if one.group != group], start, score, given)
+        left_out |= score([one for one in records if one.group == group], values)
+    best = search(records, start, score, given)
+    columns = score(records, start), score(records, best), left_out
+    rows = [[row, *(f"{column[row]:.2f}" for column in columns)] for row in columns[0]]
+    lines = [aligned_table([["Errors %", "now", "tuned", "left out"], *rows])]
     for name, slot in SLOTS.items():
         if best[slot] != start[slot]:
             value = f"{best[slot] // tuning.MS} * MS" if name in _TIMES else best[slot]
-            print(f"{name}, for the {given.kind.upper()}: {value}")
+            lines.append(f"{name}, for the {given.kind.upper()}: {value}")
+    return "\n".join(lines)
+
+
+def ablate(
+    records: Sequence[Record], start: Tuning, score: Scorer, given: argparse.Namespace
+) -> str:
+    """What setting each value to zero adds to each row's errors."""
+    now = score(records, start)
+    rows = [["Errors %", *now], ["now", *(f"{percent:.2f}" for percent in now.values())]]
+    for name in given.only:
+        try:
+            off = score(records, _with(start, name, 0))
+            rows.append([f"{name} off", *(f"{off[row] - now[row]:+z.2f}" for row in now)])
+        except ArithmeticError:
+            rows.append([f"{name} off", *["a divisor"] * len(now)])
+    return aligned_table(rows)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Print the result of ``retune`` or of ``ablate``."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("kind", choices=("ecg", "ppg"))
+    add("sets", nargs="+", type=Path, help="folders of labelled recordings")
+    add("--ablate", action="store_true", help="set each value to zero in turn; do not search")
+    add("--only", nargs="+", choices=SLOTS, metavar="T_NAME", help="default: all that are not zero")
+    add("--copies", type=int, default=2, choices=range(14), metavar="N", help="altered; default 2")
+    add("--noises", type=Path, help="the folder of em and ma (default: nstdb beside each set)")
+    add("--seconds", type=float, default=variants.SECONDS, help="of each record (default 300)")
+    add("--steps", type=int, default=200, help="changes to try (default 200)")
+    add("--seed", type=int, default=0)
+    add("--jobs", type=int, default=1, help="records to run at once")
+    given = parser.parse_args(argv)
+    start = tuning.ECG_TUNING if given.kind == "ecg" else tuning.PPG_TUNING
+    given.only = given.only or [name for name, slot in SLOTS.items() if start[slot]]
+    with ExitStack() as stack:
+        each = stack.enter_context(ProcessPoolExecutor(given.jobs)).map if given.jobs > 1 else map
+
+        def score(records: Sequence[Record], values: Tuning) -> dict[str, float]:
+            return pooled(records, each(partial(errors, values), records))
+
+        try:
+            sets = [path.absolute() for path in given.sets]
+            records = list(load(given.kind, sets, given.noises, given.copies, given.seconds))
+            if not records:
+                raise InputError(f"no recording has a channel of the kind {given.kind.upper()}")
+            print((ablate if given.ablate else retune)(records, start, score, given))
+        except PulsewireError as error:
+            print(f"tune: {error}", file=sys.stderr)
+            return error.exit_status
     return 0
 
 
