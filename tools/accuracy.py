@@ -278,7 +278,7 @@ def make_tables(
     data: Path, peers: Peers, jobs: int, chosen: Sequence[str] = TABLES
 ) -> dict[str, str]:
     """The chosen tables, by their markers. Only the sets that they need are scored."""
-    tables = {}
+    tables: dict[str, str] = {}
     if set(chosen) & set(BEAT_TABLES):
         tables |= beat_tables(data, peers, jobs)
     if set(chosen) & set(MOTION_TABLES):

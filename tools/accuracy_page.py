@@ -17,7 +17,7 @@ def markdown(rows: Sequence[Row]) -> str:
 
 def cells_of(text: str) -> Cells:
     """Every cell of a page's tables."""
-    cells = {}
+    cells: Cells = {}
     for table in re.findall(r"(?:^\|.*\n)+", text, re.MULTILINE):
         header, _, *rows = (
             [cell.strip() for cell in line.split("|")[1:-1]] for line in table.splitlines()

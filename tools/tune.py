@@ -31,6 +31,7 @@ from pulsewire.scoring.record import tracks
 from pulsewire_fw import tuning
 
 Tuning = tuple[int, ...]
+Change = tuple[Callable[[Recording], Recording], float]  # to a recording, and to its counts
 SLOTS = {name: slot for name, slot in vars(tuning).items() if name.startswith("T_")}
 UNSEEN = "spc2015_unseen"
 WRONG_COST = 20  # a wrong trusted interval is as bad as this many that are not trusted
@@ -65,7 +66,7 @@ class Tuned(variants.Amplified):
         return run(samples, setup.has_ecg, ecg_tuning=self._values, ppg_tuning=self._values)
 
 
-def alterations(noises: Path, invert: bool) -> list[tuple[Callable[[Recording], Recording], float]]:
+def alterations(noises: Path, invert: bool) -> list[Change]:
     """What may be done to a recording and to its counts. The noise is not what the docs score."""
     noisy = [
         (partial(variants.with_noise, noise=noises / name, snr_db=db, from_s=from_s), 1.0)
@@ -73,7 +74,9 @@ def alterations(noises: Path, invert: bool) -> list[tuple[Callable[[Recording], 
         for from_s in [variants.SECONDS * (1 + turn % 4)]
     ]
     others = [v for name, v in variants.INPUTS.items() if name.endswith("Hz") or v[1] != 1]
-    found = [*noisy, *others, *[(partial(variants.scaled, factor=-1), 1.0)] * invert]
+    found: list[Change] = [*noisy, *others]
+    if invert:
+        found.append((partial(variants.scaled, factor=-1), 1))
     random.Random(0).shuffle(found)
     return found
 
@@ -168,7 +171,7 @@ def retune(
     groups = sorted({record.group for record in records})
     if len(groups) < 2:
         raise InputError(f"leaving a set out needs two of different subjects, not {len(groups)}")
-    left_out = {}
+    left_out: dict[str, float] = {}
     for group in groups:
         values = search([one for one in records if one.group != group], start, score, given)
         left_out |= score([one for one in records if one.group == group], values)
