@@ -198,5 +198,5 @@ class _Recent:
             early=sum(beat.trusted and beat.rhythm == "early" for beat in recent),
             withheld=withheld,
             pat_unusual=unusual_pat(summary) is not None,
-            lamp=self.lamp.now and bool(trusted),
+            lamp=self.lamp.now and bool(fresh),
         )

@@ -64,7 +64,7 @@ def test_a_rounded_pulse_as_steady_as_a_pacemaker_is_no_lamp():
 
 @pytest.mark.parametrize("duty", [None, 0.5])
 def test_a_lamp_has_its_note_wherever_its_figures_are(duty):
-    wave = lamp(duty, noise=0.003)
+    wave = lamp(duty, 2, noise=0.003)
     recording = as_recording(None, ppg=wave, fs=FS)
     played, found = replay(recording, "reference"), analyze(recording)
     for summary in (played.summary, found.summary):
@@ -72,7 +72,7 @@ def test_a_lamp_has_its_note_wherever_its_figures_are(duty):
         assert f"PPG: {NOT_A_PULSE}" in summary.as_dict()["remarks"]
     assert NOT_A_PULSE in summarize(found).rows[0]["note"]
     assert "not look like a pulse" in ensemble_average(found).notes[0]
-    first = identify(as_recording(None, ppg=wave[: 7 * FS], fs=FS)).records[0].channels[0]
+    first = identify(as_recording(None, ppg=wave[: 6 * FS], fs=FS)).records[0].channels[0]
     assert "not look like a pulse" in first.notes[0]
 
     samples = Samples(0, np.rint(1000 * wave).astype(np.int32)[:, None])
