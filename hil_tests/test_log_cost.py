@@ -21,6 +21,7 @@ from pulsewire.targets.emulator.pico import Pico
 from pulsewire.targets.streaming import stream
 from pulsewire_fw import protocol
 from pulsewire_fw.constants import RATE_HZ
+from pulsewire_fw.log.file import APPEND_PARTS
 from pulsewire_fw.log.layout import BLOCK_HOPS, LOG_NAME, bytes_per_hour, room
 
 PERIOD_S = BLOCK_HOPS * HOP_S
@@ -176,7 +177,8 @@ from pulsewire_fw.log.file import LogFile
 log, block = LogFile("/{LOG_NAME}", None), bytearray({length})
 log.reopen(True)
 for _ in range({blocks}):
-    log.append(block, {length}, int)
+    for part in range({APPEND_PARTS}):
+        log.append(block, {length}, part)
 print("appended", log.used)
 """
     files = build_modules(["pulsewire_fw.log.file"], None).files

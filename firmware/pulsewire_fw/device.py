@@ -67,6 +67,7 @@ class Device:
         if front_end is not None:
             front_end.fill(ring)
         busy = False
+        log = None  # unless a block is due
         offset = ring.take()
         if offset >= 0:
             samples = ring.samples
@@ -79,13 +80,17 @@ class Device:
                 log = None
             if run.reporter.report(samples, offset, events) == REPORT_STATUS_DUE:
                 run.send_status()
-            if log is not None:  # only now, since writing lets the front end refill the ring
-                log.write()
             state = ring.state
             busy = state[HELD] >= HOP or state[OWED] > 0
         elif (run.clock.ticks_ms() - run.status_ms) & CLOCK_MASK > _QUIET_MS:
             run.send_status()
         received = run.receiver.receive()
+        if received > 0 and self.log is not None and self.log.is_asked_to_write():
+            log = self.log
+        if log is not None and front_end is not None:
+            while log.write_part():  # only now that the hop is reported may the ring be refilled
+                front_end.fill(ring)
+            busy = True
         if received:
             busy = True
             if received > 0:

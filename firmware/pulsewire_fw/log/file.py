@@ -7,12 +7,12 @@ complete. So a power cut leaves the log as it was before the step, or as it is a
 import os
 import sys
 from binascii import crc32
-from collections.abc import Callable
 from typing import Any
 
 from pulsewire_fw.log.layout import PIECE_BYTES, room
 from pulsewire_fw.settings import DRAFT_SUFFIX
 
+APPEND_PARTS = 3
 _FROM_END = 2
 _MOST_FREE_BYTES = 1 << 28  # keeps every size a small integer
 
@@ -20,8 +20,7 @@ _MOST_FREE_BYTES = 1 << 28  # keeps every size a small integer
 class LogFile:
     """``used`` is its length. It may grow to ``limit``: ``most_bytes``, or what there is room for.
 
-    Only ``append`` and ``read_piece`` allocate nothing. A ``breathe`` is called between steps that
-    may each erase a sector, to empty the sensors' FIFOs.
+    Only ``append`` and ``read_piece`` allocate nothing.
     """
 
     def __init__(self, path: str, most_bytes: int | None) -> None:
@@ -59,15 +58,18 @@ class LogFile:
             except OSError:
                 pass
 
-    def append(self, data: bytearray, length: int, breathe: Callable[[], None]) -> None:
-        """Add the first ``length`` bytes of ``data``, for good."""
-        breathe()
-        self._write(data, 0, 1)  # littlefs copies the last sector to a newly erased one
-        breathe()
-        self._write(data, 1, length - 1)  # this may run over into another
-        breathe()
-        self._handle.flush()  # and the directory's sector may be full
-        self.used += length
+    def append(self, data: bytearray, length: int, part: int) -> None:
+        """Add the first ``length`` bytes of ``data``, for good: call it for each of APPEND_PARTS.
+
+        Each ``part``, from 0 on, may erase a sector.
+        """
+        if part == 0:
+            self._write(data, 0, 1)  # littlefs copies the last sector to a newly erased one
+        elif part == 1:
+            self._write(data, 1, length - 1)  # this may run over into another
+        else:
+            self._handle.flush()  # and the directory's sector may be full
+            self.used += length
 
     def _write(self, data: bytearray, start: int, count: int) -> None:
         if self._takes_ranges:
@@ -97,17 +99,13 @@ class LogFile:
         self._handle.seek(length - count)
         return crc32(self._handle.read(count)) == check
 
-    def erase_start(self, length: int, breathe: Callable[[], None]) -> None:
+    def erase_start(self, length: int) -> None:
         """Keep only what follows the first ``length`` bytes. ``reopen`` it, whatever happens."""
         self._handle.seek(length)
         with open(self.path + DRAFT_SUFFIX, "wb") as draft:
             while data := self._handle.read(PIECE_BYTES):
-                breathe()
                 draft.write(data)
-            breathe()
         if os.stat(self.path + DRAFT_SUFFIX)[6] != self.used - length:
             raise OSError
         self.close()
-        breathe()
         os.rename(self.path + DRAFT_SUFFIX, self.path)
-        breathe()

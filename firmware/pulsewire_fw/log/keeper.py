@@ -9,9 +9,11 @@ from collections.abc import Callable
 
 from pulsewire_fw import constants as c
 from pulsewire_fw import protocol as p
+from pulsewire_fw.framing import RECEIVE_MESSAGE
 from pulsewire_fw.interfaces import CLOCK_MASK
 from pulsewire_fw.log import layout as f
 from pulsewire_fw.log.block import BLOCK_BIT, Block
+from pulsewire_fw.log.file import APPEND_PARTS
 from pulsewire_fw.log.service import LogService
 from pulsewire_fw.native import ptr32, viper
 from pulsewire_fw.reporter import RUN_BOOT
@@ -21,6 +23,7 @@ from pulsewire_fw.stages.memory import words
 
 _MOST_LOGGED_LOSS = 1 << 20  # frames in one record; the rest go into the next
 _NO_LOSS = -1
+_UNSEALED = -1
 
 # Slots of ``Follower.tally``.
 _BLOCK_HOPS = 0
@@ -153,7 +156,8 @@ class Follower:
 class Log(LogService):
     """Give it to a ``Device`` that has a front end. See ``LogService`` for the arguments.
 
-    After each live hop, call ``step``, and then ``write`` if it says so. Neither allocates.
+    After each live hop, call ``step``. If it says so, ``write`` the block, or call ``write_part``
+    until that is done. None of them allocates.
     """
 
     def __init__(self, path: str = f.LOG_FILE, room: int | None = None) -> None:
@@ -161,6 +165,9 @@ class Log(LogService):
         self._base_s = 0
         self._after = f.AFTER_POWER_UP
         self._stopped_ms = -1  # when a host stopped the sampling, until it starts again
+        self._next_part = _UNSEALED  # of the block that is being written,
+        self._sealed_bytes = self._sealed_hops = 0
+        self._is_last = False  # and whether it fills the log
 
     def attach(self, run: Run) -> None:
         """Follow this run, which has yet to go live."""
@@ -205,41 +212,70 @@ class Log(LogService):
         self.summary[p.LOG_CLOCK_S] = self._base_s + ticks // c.TICKS_PER_S
         self.summary[p.LOG_CLOCK_TICKS] = ticks % c.TICKS_PER_S
 
+    def is_asked_to_write(self) -> bool:
+        """Whether the request just received is a survey that wants the open block written."""
+        receiver = self.run.receiver
+        is_survey = receiver.state[RECEIVE_MESSAGE] == p.MSG_SURVEY
+        return is_survey and receiver.words[p.SURVEY_FLUSH] == 1
+
     def write(self) -> None:
         """End the open block, and write it unless the log has stopped."""
+        while self.write_part():
+            pass
+
+    def write_part(self) -> bool:
+        """Do as much of ``write`` as may erase one sector; return True if more is to come.
+
+        In between, the caller can empty the sensors' FIFOs. Doing so from here would overflow the
+        stack, of which a chain of drivers takes nearly all as bytecode.
+        """
         block = self.follower.block
         tally = self.follower.tally
-        hops = tally[_BLOCK_HOPS]
-        if not hops:
-            return
-        self.follower.note_loss()
-        if self.logging == p.LOGGING_ON:
-            is_last = not self._has_room_after(block.length())
-            block.field(f.AT_BASE, 4, self._base_s)
-            block.field(f.AT_START, 2, tally[_BLOCK_START])
-            block.field(f.AT_HOPS, 2, hops)
-            length = block.seal(self._after << f.TRAIT_AFTER_SHIFT | f.TRAIT_FULL * is_last)
-            self._after = f.AFTER_BLOCK
-            # Ctrl-C may come at any point from here on, and ``close`` must not write it twice.
-            tally[_BLOCK_HOPS] = 0
+        # Ctrl-C may come at any point, and ``close`` must not write anything twice.
+        part = self._next_part
+        self._next_part = _UNSEALED
+        if part == _UNSEALED:
+            self._sealed_hops = tally[_BLOCK_HOPS]
+            if not self._sealed_hops:
+                return False
+            self.follower.note_loss()
+            if self.logging == p.LOGGING_ON:
+                self._seal()
+                tally[_BLOCK_HOPS] = self._next_part = 0
+                return True
+            self._after = f.AFTER_STOP
+        else:
             try:
-                self.file.append(block.packed, length, self.breathe)
-                if is_last:
+                self.file.append(block.packed, self._sealed_bytes, part)
+                if part + 1 < APPEND_PARTS:
+                    self._next_part = part + 1
+                    return True
+                if self._is_last:
                     self._set_state(p.LOGGING_FULL)
             except OSError:
                 self._set_state(p.LOGGING_FAILED)
                 self._after = f.AFTER_STOP
-        else:
-            self._after = f.AFTER_STOP
         tally[_BLOCK_HOPS] = 0
         block.empty()
         tally[_WHOLE_BIT] = block.slots[BLOCK_BIT]
-        self._advance(0, hops * c.HOP_TICKS)
+        self._advance(0, self._sealed_hops * c.HOP_TICKS)
+        return False
+
+    def _seal(self) -> None:
+        block = self.follower.block
+        self._is_last = not self._has_room_after(block.length())
+        block.field(f.AT_BASE, 4, self._base_s)
+        block.field(f.AT_START, 2, self.follower.tally[_BLOCK_START])
+        block.field(f.AT_HOPS, 2, self._sealed_hops)
+        traits = self._after << f.TRAIT_AFTER_SHIFT | f.TRAIT_FULL * self._is_last
+        self._sealed_bytes = block.seal(traits)
+        self._after = f.AFTER_BLOCK
 
     def close(self) -> None:
         """Write what there is, as the firmware ends. The sensors are left alone."""
         self.run.sampling = False
-        self.follower.block.cut(self.follower.tally[_WHOLE_BIT])  # Ctrl-C may have split a record
+        if self._next_part == _UNSEALED:  # Ctrl-C may have split a record
+            self.follower.block.cut(self.follower.tally[_WHOLE_BIT])
         self.write()
         self.file.close()
 

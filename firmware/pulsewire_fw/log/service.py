@@ -37,12 +37,6 @@ class LogService:
         self._sender: Any = run.sender
         self._plain_flush = self._sender.flush
         self._filling_flush = self._flush_and_fill
-        self.breathe = self._drain_sensors
-
-    def _drain_sensors(self) -> None:
-        run = self.run
-        if run.sampling and run.front_end is not None:
-            run.front_end.fill(run.ring)
 
     def reopen(self) -> None:
         """Open the file anew."""
@@ -87,7 +81,7 @@ class LogService:
         if not self.file.has_start(length, check):
             return p.RESULT_REFUSED
         try:
-            self.file.erase_start(length, self.breathe)
+            self.file.erase_start(length)
         finally:
             self.reopen()
         return p.ANSWER_LOG

@@ -1,11 +1,13 @@
 """Keeping the log, in the real firmware under CPython. The sensors are a double."""
 
+import sys
 from array import array
 
 import numpy as np
 import pytest
 from log_doubles import MadeUpNight
 
+from pulsewire import download
 from pulsewire.errors import PulsewireError
 from pulsewire.link.log import transfer
 from pulsewire.link.log.blocks import Block, read_blocks
@@ -120,6 +122,29 @@ def test_a_record_that_ctrl_c_split_is_left_out(path):
     night.switch_off()
     assert [frames for _, frames in blocks_of(path)[0].losses] == [5]
     assert len(blocks_of(path)[0].beats) == len(night.beats)
+
+
+def test_the_loop_itself_empties_the_sensors_between_the_parts_of_a_write(path, monkeypatch):
+    """From any deeper, a chain of drivers in bytecode overflows a Pico's stack."""
+    night, calls = MadeUpNight(path), []
+    night.wear(5)
+    file, front_end = night.port.log.file, night.port.front_end
+    append = file.append
+    monkeypatch.setattr(file, "append", lambda *args: calls.append(args[-1]) or append(*args))
+    monkeypatch.setattr(front_end, "fill", lambda _: calls.append(sys._getframe(1).f_code.co_name))
+    download(night.session, path.with_name("night.csv"), erase=True)
+    assert calls[calls.index(0) - 1 :][:6] == ["poll", 0, "poll", 1, "poll", 2]
+    assert set(calls) == {"poll", 0, 1, 2}
+
+
+@pytest.mark.parametrize("parts", [1, 2, 3])
+def test_ctrl_c_between_the_parts_of_a_write_loses_nothing(path, parts):
+    night = MadeUpNight(path)
+    night.wear(5)
+    assert all(night.port.log.write_part() for _ in range(parts))
+    night.port.log.close()
+    (block,) = blocks_of(path)
+    assert len(block.beats) == len(night.beats) > 4
 
 
 def test_movement_and_oxygen_are_in_each_status(path):
