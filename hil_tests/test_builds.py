@@ -17,6 +17,7 @@ from pulsewire.errors import InputError, LinkError
 from pulsewire.link.settings import apply_cutoffs, read_settings
 from pulsewire.recordings import Recording
 from pulsewire.targets import BoardTarget
+from pulsewire.targets.benchmark.heap import micropython_heap
 from pulsewire.targets.emulator import wear
 from pulsewire.targets.emulator.catalogue import MODELS
 from pulsewire.targets.streaming import stream
@@ -138,6 +139,8 @@ def test_a_recording_on_the_pins_gives_its_samples_and_its_beats(
             updates = list(live.updates())
         logged = download(session) if profile.log else None
         exact = verify(simulate(1).recording, BoardTarget(session))
+        if board == "pico-w" and profile.log:  # what flash promises
+            assert micropython_heap(session.port.pico).free >= 20 * 1024
 
     frames = np.concatenate([update.frames for update in updates if isinstance(update, Samples)])
     assert len(frames) >= SECONDS * RATE_HZ

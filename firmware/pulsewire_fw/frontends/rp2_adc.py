@@ -9,10 +9,12 @@ perhaps the right one. Flipped bits keep such an error until ``fill`` sees it an
 Only a later reading of one of our own pins can undo it sooner. The ADC keeps its pace throughout.
 
 Range: a frame's three 12-bit codes are summed, centred and scaled to within signed 16 bits.
-Memory: 8, 16 or 32 KiB for one, two or three pins, half of it to align the ring.
+Memory: 8, 16 or 32 KiB for one, two or three pins, half of it to align the ring. A build that
+is short of heap saves that half with ``snugly_aligned``.
 """
 
 from array import array
+from collections.abc import Callable
 from time import ticks_ms  # type: ignore[attr-defined]
 from typing import Any, cast
 
@@ -100,6 +102,7 @@ class Rp2Adc:
         signs: tuple[int, ...],
         delays: tuple[int, ...],
         rp2350: bool = False,
+        make_ring: "Callable[[str, int, int], tuple[array[int], int]]" = aligned,
     ) -> None:
         count = len(pins)
         turns = 1 << count - 1
@@ -112,7 +115,7 @@ class Rp2Adc:
         self.rails = array("i")
         self.faults = zeros(count)
         self._hop = zeros(HOP * count)
-        self._codes, ring = aligned("H", HALF_WORDS, ring_bits)
+        self._codes, ring = make_ring("H", HALF_WORDS, ring_bits)
         self._flips, flips = aligned("I", WORDS, _FLIPS_BITS)
         self._codes_at = addressof(self._codes) + 2 * ring
         self._flips_at = addressof(self._flips) + 4 * flips

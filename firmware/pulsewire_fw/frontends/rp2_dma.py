@@ -5,6 +5,7 @@ wrapping, this needs no aligned memory, fits any length, and has no transfer cou
 """
 
 from array import array
+from gc import collect
 from typing import Any, cast
 
 from rp2 import DMA
@@ -60,6 +61,28 @@ def aligned(typecode: str, size: int, ring_bits: int) -> tuple["array[int]", int
     """
     items = array(typecode, range(2 << ring_bits - size))
     return items, (-addressof(items) & (1 << ring_bits) - 1) >> size
+
+
+def snugly_aligned(typecode: str, size: int, ring_bits: int) -> tuple["array[int]", int]:
+    """As ``aligned``, but in half the memory if the heap has a stretch of three rings free.
+
+    The heap hands out the first place that fits. A trial shows where that is, and a spacer then
+    takes it up to a boundary. The spacer is longer than the ring, so it fits no earlier hole.
+    """
+    length = 1 << ring_bits
+    try:
+        gap = -addressof(bytearray(length)) & length - 1
+        collect()
+        spacer = bytearray(length + gap)
+        items = array(typecode, range(length >> size))
+        del spacer
+        if not addressof(items) & length - 1:
+            return items, 0
+        del items
+    except MemoryError:
+        pass
+    collect()
+    return aligned(typecode, size, ring_bits)
 
 
 class DmaLoop:

@@ -26,7 +26,7 @@ _BLUETOOTH_KB = 26
 _OXYGEN_KB = 5  # estimated from the size of its code
 _LOG_KB, _LOG_BYTECODE_KB = 29, 15
 _MOTION_BYTECODE_SAVES_KB = 11  # beyond _BYTECODE_SAVES_KB
-_LOG_BYTECODE_SPARE_KB = 13  # what every sensor and Bluetooth leave; the radio stops below 8
+_SNUG_RING_SAVES_KB = 8  # beside the log and Bluetooth; measured only for two pins, as bytecode
 
 _UNTRIED_OXYGEN = (
     "oxygen has not been tested on this chip, and may not leave enough memory or time: "
@@ -69,9 +69,10 @@ def _percent(profile: Profile, channels: int, native: bool) -> float:
 def _fits_pico_w(profile: Profile, native: bool) -> bool:
     channels = profile.channels
     inputs = sum(channel.input is not None for channel in channels)
+    pins = sum(channel.pin is not None for channel in channels)
     light, motion = any(channel.led for channel in channels), bool(profile.accelerometer)
     needed = (
-        _ADC_KB[sum(channel.pin is not None for channel in channels)]
+        _ADC_KB[pins]
         + _PPG_KB * max(1, sum(channel.kind == "ppg" for channel in channels))
         + _MCP3208_KB * bool(inputs)
         + _INPUT_KB * inputs
@@ -82,10 +83,10 @@ def _fits_pico_w(profile: Profile, native: bool) -> bool:
         + _OXYGEN_KB * profile.has_oxygen
         + (_LOG_KB if native else _LOG_BYTECODE_KB) * profile.log
     )
-    if native:
-        return needed + _SPARE_KB <= _ROOM_KB
-    spare = _LOG_BYTECODE_SPARE_KB if profile.log else _SPARE_KB
-    return needed + spare <= _ROOM_KB + _BYTECODE_SAVES_KB + _MOTION_BYTECODE_SAVES_KB * motion
+    if not native:
+        needed -= _BYTECODE_SAVES_KB + _MOTION_BYTECODE_SAVES_KB * motion
+        needed -= _SNUG_RING_SAVES_KB * (pins == 2 and profile.log and profile.bluetooth)
+    return needed + _SPARE_KB <= _ROOM_KB
 
 
 def _check_pico_w(profile: Profile, native: bool) -> None:

@@ -31,9 +31,13 @@ def write_main(profile: Profile, script: Script) -> None:
     add_led(profile, script, _RUNTIME, machine_pin_writer(script))
     add_radio(profile, script, "upy", "ScheduledLoop")
     if own := [channel for channel in profile.channels if channel.pin is not None]:
+        snug = []
+        if profile.bluetooth and profile.log:
+            snug = [f"make_ring={script.use(f'{FRONT_ENDS}.rp2_dma', 'snugly_aligned')}"]
         script.build(
             "rp2_adc",
             "Rp2Adc",
+            *snug,
             has_ecg=own[0].kind == "ecg",
             pins=tuple(channel.pin for channel in own),
             rp2350=profile.chip == "rp2350",
