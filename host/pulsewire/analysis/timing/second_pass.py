@@ -31,6 +31,7 @@ _STRAIN, _LOOSE = 0.2, 0.2  # an odd interval's cost, and the scatter that any r
 _BEFORE = 10  # candidates that may come before each
 _CHANCE, _MARKED, _CLEAR = 4.5, 6.0, 10.0  # contrast; the peaks of Gaussian noise reach about 3
 _LIKE, _OWN_LIKE, _CLEAR_LIKE = 0.65, 0.75, 0.9
+_SHARPEST, _ALIKE = 0.45, 0.86  # steady jolts reach neither this sharpness nor this likeness
 _STEADY, _ON_TIME, _OWN_SIZE = 0.08, 0.1, 0.5  # how far from the usual, as logarithms
 _SHARP, _LEVEL = 0.26, 0.17  # of a wave's height: its part above 16 Hz, and the step across it
 
@@ -126,15 +127,17 @@ def _graded(bands: Floats, slope: Floats, fit: _Fit, beats: Indices) -> Floats:
     off = np.maximum(np.append(off, 0), np.append(0, off))
     edges, waves = (around(band, beats, -_HALF // 2, _HALF // 2 + 1) for band in bands)
     height = np.ptp(waves, axis=1) + 1e-9
-    sharp = nearby(np.ptp(edges, axis=1) / height, _PACE) > _SHARP
+    sharp = nearby(np.ptp(edges, axis=1) / height, _PACE)
     level = nearby(np.abs(waves[:, -1] - waves[:, 0]) / height, _PACE) < _LEVEL
     run_contrast, run_like = nearby(contrast, _RUN), nearby(like, _RUN)
     steady = (nearby(off, _RUN) < _STEADY) & (run_contrast > _CHANCE) & (run_like > _LIKE)
-    plain = steady & (off < _ON_TIME) & (like > _OWN_LIKE)
+    unmistakable = (sharp > _SHARPEST) | (run_like > _ALIKE)
+    plain = steady & unmistakable & (off < _ON_TIME) & (like > _OWN_LIKE)
     plain |= (contrast > _CLEAR) & (like > _CLEAR_LIKE)
     plain &= np.abs(np.log(size.clip(1e-3))) < _OWN_SIZE
     evident = steady | (run_contrast > _MARKED) & (run_like > _LIKE)
-    return np.asarray(np.select([plain, evident], [TRUSTED_QUALITY, EVIDENT]) * (sharp | level))
+    grades = np.select([plain, evident], [TRUSTED_QUALITY, EVIDENT])
+    return np.asarray(grades * ((sharp > _SHARP) | level))
 
 
 def _stretch(bands: Floats, found: Indices, quality: Floats) -> tuple[Indices, Floats]:
