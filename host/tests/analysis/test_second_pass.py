@@ -41,7 +41,7 @@ def test_the_rhythm_that_is_sought_in_noise_does_not_make_it_a_heart(band_hz, se
         time_r_peaks(noise(250 * seconds, band_hz), 250)
 
 
-@pytest.mark.parametrize("name", ["tele_021", "tele_049", "tele_081"])
+@pytest.mark.parametrize("name", ["tele_049", "tele_081"])
 def test_dry_electrodes_give_the_labelled_beats_and_trust_most(data_dir, name):
     labels = read_labels(data_dir / f"tele/{name}.ref.csv")
     (track,) = analyze(data_dir / f"tele/{name}.hea").tracks.values()

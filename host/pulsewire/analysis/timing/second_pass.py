@@ -136,8 +136,9 @@ def _graded(bands: Floats, slope: Floats, fit: _Fit, beats: Indices) -> Floats:
     plain |= (contrast > _CLEAR) & (like > _CLEAR_LIKE)
     plain &= np.abs(np.log(size.clip(1e-3))) < _OWN_SIZE
     evident = steady | (run_contrast > _MARKED) & (run_like > _LIKE)
-    grades = np.select([plain, evident], [TRUSTED_QUALITY, EVIDENT])
-    return np.asarray(grades * ((sharp > _SHARP) | level))
+    is_qrs = (sharp > _SHARP) | level
+    evident = (evident & is_qrs) | (steady & (run_like > _CLEAR_LIKE))
+    return np.select([plain & is_qrs, evident], [TRUSTED_QUALITY, EVIDENT])
 
 
 def _stretch(bands: Floats, found: Indices, quality: Floats) -> tuple[Indices, Floats]:
