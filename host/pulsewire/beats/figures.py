@@ -13,7 +13,7 @@ from pulsewire.beats.oxygen import ESTIMATE
 from pulsewire_fw.tuning import MS, USUAL_PAT_FROM, USUAL_PAT_TO
 
 if TYPE_CHECKING:
-    from pulsewire.beats.summary import ChannelSummary
+    from pulsewire.beats.channel import ChannelSummary
 
 # Takes a channel, and gives the reason to withhold a figure, or None. A reason is a whole
 # sentence without a semicolon, since a note lists them.

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from operator import attrgetter
 from typing import TypeVar
 
+from pulsewire.beats.channel import ChannelSummary
 from pulsewire.beats.events import Beat
 from pulsewire.beats.intervals import Interval
 from pulsewire.beats.oxygen import OxygenCounts, OxygenReading
 from pulsewire.beats.rates import ReportedRate
-from pulsewire.beats.summary import ChannelSummary
 from pulsewire.beats.variability import Series
 
 _Timed = TypeVar("_Timed")

@@ -12,9 +12,9 @@ from scipy import signal
 
 import pulsewire
 from pulsewire.analysis.study_rows import conditions_text
+from pulsewire.beats.channel import ChannelSummary
 from pulsewire.beats.figures import INDICES, MEASURED, PRESSURES
 from pulsewire.beats.measures import Measures, Median
-from pulsewire.beats.summary import ChannelSummary
 from pulsewire.cli import main
 
 FS, PART_S = 250, 64

@@ -8,10 +8,10 @@ from pulsewire.analysis.timing.excluding import touches
 from pulsewire.analysis.timing.heartbeats import Heartbeats, summary_before_beats
 from pulsewire.analysis.timing.measuring import measures_of
 from pulsewire.beats import Beat, Summary
+from pulsewire.beats.channel import ChannelSummary
 from pulsewire.beats.events import CALLS, unambiguous, untimed
 from pulsewire.beats.intervals import Intervals
 from pulsewire.beats.spans import Spans
-from pulsewire.beats.summary import ChannelSummary
 from pulsewire.errors import InputError
 from pulsewire.recordings import Channel, Recording
 from pulsewire.recordings.conditions import bounds_s, conditions_of

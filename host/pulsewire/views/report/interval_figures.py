@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
 
+from pulsewire.beats.channel import ChannelSummary
 from pulsewire.beats.intervals import FEWEST_FOR_VARIABILITY, Interval
-from pulsewire.beats.summary import ChannelSummary
 from pulsewire.recordings import Channel
 from pulsewire.recordings.series import Floats
 from pulsewire.views.report import drawing, edit_marks

@@ -1,6 +1,6 @@
 """What the report says of the intervals and their variability."""
 
-from pulsewire.beats.summary import ChannelSummary
+from pulsewire.beats.channel import ChannelSummary
 from pulsewire.views.report import drawing, interval_figures
 from pulsewire.views.report.choosing import Shown
 from pulsewire.views.report.page import Page
