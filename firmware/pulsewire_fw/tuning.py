@@ -120,27 +120,27 @@ def _tuned(ecg: int, ppg: int) -> int:
 
 
 # What a candidate earns by itself.
-T_BIAS = _tuned(-296, 176)  # evidence that every candidate starts with
+T_BIAS = _tuned(-293, 176)  # evidence that every candidate starts with
 T_WEAKER = _tuned(14, 6)  # evidence lost per level below the recent beats
 T_NOISY_WEAKER = _tuned(0, 12)  # the same in a noisy PPG, which offers many more candidates
-T_STRONGER = _tuned(-3, -1)  # evidence per level above them, up to two octaves
+T_STRONGER = _tuned(-4, -1)  # evidence per level above them, up to two octaves
 T_CONTRAST = _tuned(10, 4)  # evidence per level above the background
-T_CONTRAST_MAX = _tuned(69, -6)  # levels of contrast that count, at most
+T_CONTRAST_MAX = _tuned(67, -6)  # levels of contrast that count, at most
 T_LIKENESS = _tuned(4, 3)  # evidence per unit of likeness
-T_ODD = _tuned(15, 13)  # likeness forfeited by matching only the second template
+T_ODD = _tuned(18, 13)  # likeness forfeited by matching only the second template
 T_HOPELESS = _tuned(-950, -512)  # evidence at or below which a candidate is not kept
 T_SHADOW = _tuned(8, 0)  # 32nds of evidence lost per level of shadow and unit of unlikeness
-T_SHADOW_MARGIN = _tuned(13, 0)  # levels added to the drop since a candidate just before: shadow
+T_SHADOW_MARGIN = _tuned(14, 0)  # levels added to the drop since a candidate just before: shadow
 T_PAIRED = _tuned(650, 0)  # evidence for being the lesser beat of a bigeminy
 
 # What it earns from the rhythm.
 T_REFRACTORY = _tuned(220 * MS, 240 * MS)  # the least time between two beats
-T_ON_TIME = _tuned(398, 297)  # evidence for coming one period after the last beat
-T_ON_TIME_WIDTH = _tuned(35, 19)  # 64ths of a period, beyond the jitter, to fade over
+T_ON_TIME = _tuned(443, 297)  # evidence for coming one period after the last beat
+T_ON_TIME_WIDTH = _tuned(34, 19)  # 64ths of a period, beyond the jitter, to fade over
 T_PERIOD_BITS = _tuned(2, 3)  # an interval moves the period by 1 / 2^this of the difference
-T_STEADY = _tuned(11, 18)  # 64ths of a period of jitter at which it is halved
-T_EARLY = _tuned(26, 34)  # 64ths of a period before which a beat is early
-T_EARLY_COST = _tuned(453, 346)  # evidence lost for a whole period's earliness
+T_STEADY = _tuned(9, 18)  # 64ths of a period of jitter at which it is halved
+T_EARLY = _tuned(28, 34)  # 64ths of a period before which a beat is early
+T_EARLY_COST = _tuned(531, 346)  # evidence lost for a whole period's earliness
 T_EARLY_WEAK = _tuned(0, 39)  # evidence lost besides, per unit of weakness
 T_ECHO = _tuned(196 * MS, 262 * MS)  # time in which a T wave or dicrotic wave follows
 T_ECHO_PERIOD = _tuned(15, 17)  # 64ths of a period that add to that time
@@ -149,9 +149,9 @@ T_WEAK_MARGIN = _tuned(16, -5)  # levels added to the drop since the last beat: 
 T_WEAK_SHAPE = _tuned(24, 8)  # 32nds of the unlikeness that add to the weakness
 
 # When beats are reported, and given up.
-T_SURE = _tuned(365, 400)  # evidence with which a beat is sure
+T_SURE = _tuned(326, 400)  # evidence with which a beat is sure
 T_WAIT = _tuned(314 * MS, 378 * MS)  # age at which a sure beat is reported
-T_LOST = _tuned(1277 * MS, 950 * MS)  # silence, plus half a period, that loses the beat
+T_LOST = _tuned(1609 * MS, 950 * MS)  # silence, plus half a period, that loses the beat
 T_FADE = _tuned(11, 7)  # levels a hop by which the expected level then drops
 T_FLOOR = _tuned(16, -3)  # levels above the background at which it stops
 T_GAP_CELLS = _tuned(5, 7)  # cells either way in which three holes rule out a beat
