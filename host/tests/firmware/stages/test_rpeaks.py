@@ -19,7 +19,7 @@ def test_r_peaks_are_found_in_muscle_noise():
     ecg = wearer.recording.ecg
     band = signal.butter(2, [20, 45], "band", fs=ecg.rate_hz)
     noise = signal.lfilter(*band, np.random.default_rng(0).standard_normal(len(ecg.samples)))
-    noisy = ecg.samples + 0.14 * np.ptp(ecg.samples) * noise / noise.std()
+    noisy = ecg.samples + 0.23 * np.ptp(ecg.samples) * noise / noise.std()
     beats = replay(Recording.from_arrays(ecg.rate_hz, noisy), "reference").beats
     found_s = np.array([beat.time_s for beat in beats])
     assert compare(wearer.r_s, found_s, np.zeros((0, 2))).counts.f1 > 97
