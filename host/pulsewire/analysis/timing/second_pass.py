@@ -17,7 +17,7 @@ from pulsewire_fw.constants import TRUSTED_QUALITY
 
 EVIDENT = TRUSTED_QUALITY - 1  # a quality that shows a heart; the firmware never gives it
 _PACE, _RUN, _SIZES = 31, 9, 61  # beats that give the period, the trust, and the usual sizes
-_SETTLED, _ALL_SETTLED = 0.6, 0.9  # beats stand if this share is trusted: of _PACE, or of all
+_SETTLED = 0.6  # beats stand if this share is trusted: of _PACE, or of all
 _FEWEST = 5
 _HALF = 24  # of the filter
 _CELL, _CELLS = 10, 15  # the noise is the median power of so many cells
@@ -73,7 +73,8 @@ class _Fit:
         return np.asarray(around(self.output, places, -reach, reach + 1).max(axis=1))
 
     def _usual_heights(self, places: Indices) -> Floats:
-        return np.interp(places, self.beats, nearby(self._heights(self.beats), _SIZES).clip(1e-6))
+        usual = nearby(self._heights(self.beats), _SIZES).clip(1e-6)
+        return np.asarray(np.interp(places, self.beats, usual))
 
     def peaks(self) -> Indices:
         """Where the output is high enough for a beat."""
@@ -95,7 +96,7 @@ def _best_train(places: Indices, merit: Floats, beats: Indices) -> Indices:
     scatter = nearby(np.abs(intervals - level), _SIZES)
     period, scatter = (np.interp(places, beats[1:], one) for one in (level, scatter))
     weight = _STRAIN / (scatter**2 + _LOOSE**2)
-    apart = places[:, None] - around(places, np.arange(len(places)), -_BEFORE, 0)
+    apart = places[:, None] - around(1.0 * places, np.arange(len(places)), -_BEFORE, 0)
     strain = np.minimum((np.log(apart.clip(1)) - period[:, None]) ** 2, 1)
     gains = np.where(apart < _CLOSEST, -np.inf, merit[:, None] - weight[:, None] * strain)
     firsts = merit - weight * (places > 1.5 * np.exp(period))
@@ -177,7 +178,7 @@ def reconsider(bands: Floats, found: Indices, quality: Floats) -> tuple[Indices,
     ``bands`` has two rows: the ECG's part from 16 to 31 Hz, and the ECG as it is timed.
     """
     trusted = 1.0 * (quality >= TRUSTED_QUALITY)
-    if trusted.mean() > _ALL_SETTLED:  # what is doubted in so clean an ECG is mostly ectopic
+    if trusted.mean() > _SETTLED:  # what is doubted in such an ECG is mostly ectopic
         return found, quality
     share = ndimage.uniform_filter1d(trusted, _PACE, mode="mirror")
     doubted = ndimage.maximum_filter1d(share < _SETTLED, _PACE)
