@@ -83,10 +83,12 @@ def for_profile(source, profile):
     """The recording, with the profile's channels."""
     ecg, ppg = source.ecg, source.ppg[0]
     time_s = np.arange(len(ppg.samples)) / ppg.rate_hz
-    pulses = {
-        channel.name: np.interp(time_s - site * SITE_STEP_S, time_s, ppg.samples * ppg.polarity)
-        for site, channel in enumerate(c for c in profile.channels if c.kind == "ppg")
-    }
+    channels = [channel for channel in profile.channels if channel.kind == "ppg"]
+    lit = [site for site, channel in enumerate(channels) if channel.led]
+    pulses = {}
+    for site, channel in enumerate(channels):
+        later_s = (lit[0] if channel.led else site) * SITE_STEP_S  # both lights are at one site
+        pulses[channel.name] = np.interp(time_s - later_s, time_s, ppg.samples * ppg.polarity)
     heart = ecg.samples * ecg.polarity if profile.channels[0].kind == "ecg" else None
     return Recording.from_arrays(ppg.rate_hz, heart, pulses, polarity=1)
 
