@@ -99,7 +99,7 @@ def locate_r_peaks(piece: Piece) -> Floats:
     bands = keep_details(joined(piece.values), _EDGE_DETAILS, ECG_DETAILS, _QRS_DETAILS)
     edges, filtered, qrs = bands
     chosen, quality = reconsider(bands[:2], rough.round().astype(np.intp), quality)
-    whole = piece.is_whole(1.0 * chosen, 1.0 * chosen)
+    whole = piece.is_whole(chosen.astype(float), chosen.astype(float))
     chosen, quality = chosen[whole], quality[whole]
     centres = _past_p_waves(np.abs(edges), chosen)
     waves, up, down = _waves(filtered, centres)

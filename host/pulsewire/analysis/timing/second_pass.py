@@ -96,7 +96,7 @@ def _best_train(places: Indices, merit: Floats, beats: Indices) -> Indices:
     scatter = nearby(np.abs(intervals - level), _SIZES)
     period, scatter = (np.interp(places, beats[1:], one) for one in (level, scatter))
     weight = _STRAIN / (scatter**2 + _LOOSE**2)
-    apart = places[:, None] - around(1.0 * places, np.arange(len(places)), -_BEFORE, 0)
+    apart = places[:, None] - around(places.astype(float), np.arange(len(places)), -_BEFORE, 0)
     strain = np.minimum((np.log(apart.clip(1)) - period[:, None]) ** 2, 1)
     gains = np.where(apart < _CLOSEST, -np.inf, merit[:, None] - weight[:, None] * strain)
     firsts = merit - weight * (places > 1.5 * np.exp(period))
