@@ -245,11 +245,12 @@ class PpgChannel(ChannelStages):
         likeness = self.selector.table[BEAT_LIKENESS]
         interval = events[row + c.EVENT_INTERVAL]
         tracker = self.tracker
-        blunt = 0 if tracker and tracker.sees_motion() else self.bluntness  # it knows the steps
+        moving = tracker and tracker.sees_motion()  # then it knows the pulse from steps and noise
+        blunt = 0 if moving else self.bluntness
         timing = self.pace.judge(interval, likeness, blunt, self.noise.state[NOISY])
         if tracker and (tracker.bars(self.pace.state[PACE]) or tracker.bars(interval)):
             timing = DISBELIEVED
-        if self.quality.among_swells(events[row + c.EVENT_INTERVAL], events[row + c.EVENT_PEAK]):
+        if self.quality.among_swells(interval, events[row + c.EVENT_PEAK]) and not moving:
             timing = DISBELIEVED
         quality = self.quality.rate(doubted, timing)
         if tracker and self.is_first:

@@ -83,13 +83,13 @@ class ChannelStages:
                 if pace and noisy is not None:
                     interval = event[c.EVENT_INTERVAL]
                     blunt = bluntness(self.stages["lowpass"], beat.time, interval)
-                    if self.tracker and self.tracker.sees_motion(hop):
-                        blunt = 0  # it knows the steps
+                    if moving := self.tracker and self.tracker.sees_motion(hop):
+                        blunt = 0  # it knows the pulse from steps and noise
                     timing = pace.judge(interval, beat.likeness, blunt, bool(noisy[hop]))
                     periods = pace.period, interval
                     if self.tracker and any(self.tracker.bars(hop, one) for one in periods):
                         timing = None
-                    if quality.among_swells(event[c.EVENT_INTERVAL], event[c.EVENT_PEAK]):
+                    if quality.among_swells(interval, event[c.EVENT_PEAK]) and not moving:
                         timing = None
                 event[c.EVENT_QUALITY] = quality.rate(hop, beat, apart, doubted, timing)
                 if self.tracker and not leader:
