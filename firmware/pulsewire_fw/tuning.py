@@ -32,7 +32,7 @@ PPG_LAG = 416  # delay of the PPG's filtered slope
 
 # R peaks.
 BAND_SPAN = 3
-BLEND_FROM = -15  # levels of the upper band over the lower, from which it gives way in 8 steps
+BLEND_FROM = -9  # levels of the upper band over the lower, from which it gives way in 8 steps
 ENVELOPE_WEIGHTS = (1, 2, 3, 3, 2, 1)
 QRS_CELLS = 4  # a QRS candidate tops the envelope this far either way
 QRS_WAIT_CELLS = 5
@@ -214,7 +214,8 @@ RATE_DRIFT = 1200 * MS  # time in which that grows by one
 PACE_FORGOTTEN = 1 << 23  # by then, 35 minutes on, any rate is in reach
 BLUNT = 64  # a wave whose fall and second rise are together as steep as its upstroke
 BLUNT_CELLS = 96  # the most of an interval that is searched for them
-TRUST_KEPT = 8000 * MS  # blunt waves are believed only this soon after a trusted pulse
+TRUST_KEPT = 8000 * MS  # blunt waves are believed only this soon after a trusted pulse,
+SLOWEST_STEPS = 800 * MS  # or if they are slower than a runner's strides
 
 # The rate from the beats.
 RATE_INTERVALS = 32

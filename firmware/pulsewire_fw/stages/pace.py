@@ -116,7 +116,8 @@ class Pace:
         """1 if the waves are blunt and new, or their rate is one that the heart cannot have yet."""
         state = self.state
         period, known, waited = state[PACE], state[_KNOWN_PERIOD], state[_WAITED]
-        if not noisy and waited >= t.TRUST_KEPT and state[_BLUNTNESS] > t.BLUNT << 4:
+        is_new = waited >= t.TRUST_KEPT and period < t.SLOWEST_STEPS
+        if is_new and not noisy and state[_BLUNTNESS] > t.BLUNT << 4:
             return 1
         jump = (abs(known - period) << 8) // min(known, period) if known else 0
         return 1 if jump > t.RATE_JUMP + waited // t.RATE_DRIFT else 0

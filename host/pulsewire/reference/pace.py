@@ -64,7 +64,8 @@ class Pace:
             merit = 0
         if in_run and not self._known_period:
             self._known_period, self._waited = self.period, t.TRUST_KEPT
-        unearned = not noisy and self._waited >= t.TRUST_KEPT and self._bluntness > 16 * t.BLUNT
+        is_new = self._waited >= t.TRUST_KEPT and self.period < t.SLOWEST_STEPS
+        unearned = is_new and not noisy and self._bluntness > 16 * t.BLUNT
         if self.shape < t.SHAPE_PURE and (unearned or self._has_jumped()):
             merit = None
 

@@ -129,7 +129,7 @@ def flawed():
         return slice(round(time_s * RATE_HZ) - half, round(time_s * RATE_HZ) + half)
 
     ecg[around(false_s, 12)] += ecg[around(r_s[9], 12)]
-    ecg[around(missed_s, 100)] *= 0.04
+    ecg[around(missed_s, 100)] *= 0.015
     return np.column_stack([np.arange(len(ecg)) / RATE_HZ, ecg, ppg]), false_s, missed_s, r_s
 
 
