@@ -153,7 +153,7 @@ T_SURE = _tuned(326, 400)  # evidence with which a beat is sure
 T_WAIT = _tuned(314 * MS, 378 * MS)  # age at which a sure beat is reported
 T_LOST = _tuned(1609 * MS, 950 * MS)  # silence, plus half a period, that loses the beat
 T_FADE = _tuned(11, 7)  # levels a hop by which the expected level then drops
-T_FLOOR = _tuned(22, -3)  # levels above the background at which it stops
+T_FLOOR = _tuned(25, -3)  # levels above the background at which it stops
 T_GAP_CELLS = _tuned(5, 7)  # cells either way in which three holes rule out a beat
 
 # Which beats are trusted.
