@@ -26,7 +26,7 @@ def write_main(profile: Profile, script: Script) -> None:
 
     # Buffers placed among the garbage of the imports would leave no long stretch of heap free.
     script.add(f"{script.use('gc', 'collect')}()")
-    script.tight = profile.bluetooth or profile.log
+    script.tight = profile.log
     script.recovery = f"{script.use(_RUNTIME, 'Rp2Recovery')}(rp2350={profile.chip == 'rp2350'})"
     add_led(profile, script, _RUNTIME, machine_pin_writer(script))
     add_radio(profile, script, "upy", "ScheduledLoop")
