@@ -38,6 +38,8 @@ def metered_bundle(name, code, patches):
     """The profile's bytecode bundle. There is no viper here, so "native" has only its weave."""
     with (
         mock.patch.object(transform, "weave", WEAVES[code]),
+        # The cache of rewritten modules knows nothing of the other weave.
+        mock.patch.object(build, "transform", transform.transform.__wrapped__),
         mock.patch.object(build, "compile_mpy", _compile_metered),
     ):
         files = build_bundle(name, native=False, patches=patches).files

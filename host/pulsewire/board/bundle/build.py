@@ -14,9 +14,6 @@ from pulsewire.board.bundle.transform import BoardModule, transform
 from pulsewire.board.profiles import Profile, load_profile
 from pulsewire.board.profiles.main_circuitpython import boot_source
 
-# Rewriting takes seconds, and a program that builds several bundles shares most of their modules.
-_transformed: dict[tuple[bytes, str, bool, bool], BoardModule] = {}
-
 
 @dataclass(frozen=True)
 class Bundle:
@@ -62,10 +59,7 @@ def board_texts(
     while waiting:
         module = waiting.pop()
         if module and module not in modules:
-            key = sources.digest, module, native, paced
-            if key not in _transformed:
-                _transformed[key] = transform(sources, module, native=native, paced=paced)
-            modules[module] = _transformed[key]
+            modules[module] = transform(sources, module, native=native, paced=paced)
             waiting += [*modules[module].imports, module.rpartition(".")[0]]
 
     def place(module: str, line: int) -> str:

@@ -5,7 +5,6 @@ Board-only modules import ``machine`` or ``rp2``, so importing them on the host 
 
 import ast
 import builtins
-import hashlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -145,13 +144,6 @@ class Sources:
         if module not in self._trees:
             self._trees[module] = self.parse(module)
         return self._trees[module]
-
-    @cached_property
-    def digest(self) -> bytes:
-        """Equal for two packages only if all their files and patches are."""
-        paths = sorted(self._root.rglob("*.py"))
-        files = [(path.relative_to(self._root), path.read_bytes()) for path in paths]
-        return hashlib.sha256(repr((files, self._patched)).encode()).digest()
 
     @cached_property
     def trees(self) -> list[ast.Module]:
