@@ -40,7 +40,8 @@ _PICO = _each("serves the power supply, the LED or the radio on a Pico", 23, 24,
 
 CHIPS = {
     "rp2040": Chip("rp2", "armv6m", _BOTH, tuple(range(30)), (26, 27, 28), _PICO, led_pin=25),
-    "rp2350": Chip("rp2", "armv7m", _BOTH[:1], tuple(range(30)), (26, 27, 28), _PICO, led_pin=25),
+    # Its cores run ARMv7-M too, but only ARMv6-M kernels are tidied, which makes them faster.
+    "rp2350": Chip("rp2", "armv6m", _BOTH[:1], tuple(range(30)), (26, 27, 28), _PICO, led_pin=25),
     "esp32": Chip(
         "esp32",
         "xtensawin",
